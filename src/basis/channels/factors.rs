@@ -1,0 +1,37 @@
+//! F and F_z on a set of waves, with a lookup by index.
+
+use crate::geometry::scheme::Wave;
+use crate::geometry::{Index, Tiling};
+use faer::c64;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+pub struct StructureFactors {
+    pub indices: Vec<Index>,
+    pub window: Vec<c64>,
+    pub hops: Vec<Vec<c64>>,
+    places: FxHashMap<i128, u32>,
+}
+
+/// One integer per index. It is linear, so the name of a difference is the difference of the names.
+pub fn name(index: Index) -> i128 {
+    index.iter().fold(0, |name, &h| (name << 24) + i128::from(h))
+}
+
+impl StructureFactors {
+    pub fn new(indices: Vec<Index>, window: Vec<c64>, hops: Vec<Vec<c64>>) -> Self {
+        let places = indices.iter().enumerate().map(|(place, &index)| (name(index), place as u32)).collect();
+        Self { indices, window, hops, places }
+    }
+
+    pub fn compute(tiling: &Tiling, waves: &[Wave], with_hops: bool) -> Self {
+        let window = waves.par_iter().map(|wave| tiling.structure_factor(wave)).collect();
+        let of_hop = |hop| waves.par_iter().map(|wave| tiling.hop_structure_factor(hop, wave)).collect();
+        let hops = tiling.hops.iter().filter(|_| with_hops).map(of_hop).collect();
+        Self::new(waves.iter().map(|wave| wave.index).collect(), window, hops)
+    }
+
+    pub(super) fn place(&self, name: i128) -> usize {
+        self.places[&name] as usize
+    }
+}

@@ -1,0 +1,143 @@
+//! The paper's basis: plane waves e^{−iG·r} after truncated canonical orthogonalisation.
+//!
+//! S_GG' = F(G − G'), M_z = Xᵀ [F_z(G − G') e^{−iG'·z}] X and v = Xᵀ S e₀. Each cutoff holds −G with G,
+//! so cosines and sines span the same space, and make all of these real.
+
+mod factors;
+pub mod orthogonalise;
+mod quadrature;
+
+pub use factors::StructureFactors;
+
+use super::{Basis, Estimate, Shifts};
+use crate::error::Result;
+use crate::geometry::module::Cutoff;
+use crate::geometry::scheme::{Wave, ball, ball_radius};
+use crate::geometry::{Tiling, dot, negate};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par, c64};
+use orthogonalise::Orthogonal;
+use rayon::prelude::*;
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+
+/// Round-off in F_z grows by 1/σ in M_z, so weaker modes than this are integrated directly.
+const CLOSED_FORM_FLOOR: f64 = 1e-10;
+
+/// The real function α e^{−iG·r} + ᾱ e^{iG·r}.
+#[derive(Clone, Copy)]
+struct Channel {
+    wave: Wave,
+    name: i128,
+    alpha: c64,
+}
+
+pub struct Channels<'a> {
+    tiling: &'a Tiling,
+    factors: &'a StructureFactors,
+    /// The constant comes first.
+    list: Vec<Channel>,
+}
+
+impl<'a> Channels<'a> {
+    /// `factors` must cover the doubled cutoff.
+    pub fn new(tiling: &'a Tiling, cutoff: Cutoff, factors: &'a StructureFactors) -> Self {
+        let mut list = Vec::new();
+        for wave in cutoff.waves(&tiling.scheme).into_iter().filter(|wave| wave.index >= negate(wave.index)) {
+            let name = factors::name(wave.index);
+            let alphas = if name == 0 { vec![0.5.into()] } else { vec![FRAC_1_SQRT_2.into(), -c64::I * FRAC_1_SQRT_2] };
+            list.extend(alphas.into_iter().map(|alpha| Channel { wave, name, alpha }));
+        }
+        Self { tiling, factors, list }
+    }
+
+    pub fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    /// ⟨a| shift |b⟩ for the factors of one window, where the shift multiplies b's α by `phase`.
+    fn element(&self, factors: &[c64], a: usize, b: usize, phase: c64) -> f64 {
+        let (a, b) = (&self.list[a], &self.list[b]);
+        let (beta, at) = (b.alpha * phase, |name| factors[self.factors.place(name)]);
+        2.0 * (a.alpha.conj() * (beta * at(a.name - b.name) + beta.conj() * at(a.name + b.name))).re
+    }
+
+    pub fn overlap(&self, a: usize, b: usize) -> f64 {
+        self.element(&self.factors.window, a, b, c64::ONE)
+    }
+
+    pub fn orthogonalise(&self, tau: f64) -> Result<Orthogonal> {
+        orthogonalise::canonical(self.len(), &|a, b| self.overlap(a, b), tau)
+    }
+
+    pub fn basis(&self, tau: f64) -> Result<Basis> {
+        let modes = self.orthogonalise(tau)?;
+        if modes.weakest >= CLOSED_FORM_FLOOR { Ok(self.closed_form(&modes)) } else { self.by_quadrature(&modes) }
+    }
+
+    pub fn closed_form(&self, modes: &Orthogonal) -> Basis {
+        let (used, x) = (&modes.channels, modes.coefficients.as_ref());
+        let shift = |(hop, factors): (&crate::geometry::Hop, &Vec<c64>)| {
+            let mut raw = Mat::zeros(used.len(), used.len());
+            in_column_blocks(&mut raw, |first, mut block| {
+                for (j, &b) in used[first..][..block.ncols()].iter().enumerate() {
+                    let phase = c64::cis(-dot(self.list[b].wave.physical, hop.physical));
+                    used.iter().enumerate().for_each(|(i, &a)| block[(i, j)] = self.element(factors, a, b, phase));
+                }
+            });
+            product(x.transpose(), product(raw.as_ref(), x).as_ref())
+        };
+        let shifts = self.tiling.hops.iter().zip(&self.factors.hops).map(shift).collect();
+        let constant = Mat::from_fn(used.len(), 1, |i, _| self.overlap(used[i], 0));
+        let wave = product(x.transpose(), constant.as_ref()).col_as_slice(0).to_vec();
+        Basis { shifts: Shifts::Dense(shifts), wave, positions: Vec::new() }
+    }
+}
+
+/// Works on blocks of columns in parallel. Their width is fixed, so no result depends on the thread count.
+fn in_column_blocks(matrix: &mut Mat<f64>, work: impl Fn(usize, faer::MatMut<'_, f64>) + Sync) {
+    const WIDTH: usize = 192;
+    let (mut rest, mut blocks) = (matrix.as_mut(), Vec::new());
+    while rest.ncols() > 0 {
+        let width = WIDTH.min(rest.ncols());
+        let (block, tail) = rest.split_at_col_mut(width);
+        blocks.push(block);
+        rest = tail;
+    }
+    blocks.into_par_iter().enumerate().for_each(|(i, block)| work(i * WIDTH, block));
+}
+
+fn add_product(sum: &mut Mat<f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>, factor: f64) {
+    in_column_blocks(sum, |first, block| {
+        let columns = right.subcols(first, block.ncols());
+        matmul(block, Accum::Add, left, columns, factor, Par::Seq);
+    });
+}
+
+fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
+    let mut result = Mat::zeros(left.nrows(), right.ncols());
+    add_product(&mut result, left, right, 1.0);
+    result
+}
+
+pub fn estimate(tiling: &Tiling, cutoff: Cutoff) -> Estimate {
+    let (count, hops) = (cutoff.count(&tiling.scheme), tiling.hops.len() as f64);
+    let dimension = tiling.scheme.internal_dimension;
+    // A band-limited space on a window has one mode per cell of phase space, and a fringe of weak ones
+    // whose width is fitted to the paper's table.
+    let modes_of = |area: f64| {
+        let core = area * ball(dimension, cutoff.internal_radius(&tiling.scheme)) / TAU.powi(dimension as i32);
+        if dimension == 0 { 1.0 } else { ball(dimension, ball_radius(dimension, core) + 9.0) }
+    };
+    let size = tiling.window.iter().map(|piece| modes_of(piece.polygon.area())).sum::<f64>().min(count);
+    let factors = 16.0 * count * (hops + 1.0) * 200.0;
+    let memory = factors + 8.0 * (count * size + (3.0 * hops + 4.0) * size * size);
+    let seconds = (count * size * size + (4.0 * hops + 30.0) * size.powi(3)) / 4e10 + factors * 5e-9;
+    Estimate { size, elements: hops * size * size, dense: true, memory, seconds }
+}
+
+/// The depth whose cells match a cutoff's accuracy. The error of a local spectrum is about 3.5/R⊥ for
+/// channels and 0.057 e^{−0.73(depth − 4)} for cells.
+pub fn equivalent_depth(tiling: &Tiling, cutoff: Cutoff) -> usize {
+    let error = 3.5 / cutoff.internal_radius(&tiling.scheme);
+    (4.0 + (0.057 / error).ln() / 0.73).ceil().max(2.0) as usize
+}

@@ -1,0 +1,99 @@
+//! Orthonormal functions φ_a over the window. A basis is nothing but
+//! (M_z)_ab = ∫ φ_a(y) φ_b(y + z⊥) dy/|W| and v_a = ∫ φ_a dy/|W|, and every one here is real.
+
+pub mod cells;
+pub mod channels;
+pub mod kp;
+pub mod patch;
+
+#[cfg(test)]
+mod tests;
+
+use crate::geometry::Tiling;
+use crate::geometry::module::Cutoff;
+use crate::geometry::point_group::Operation;
+use faer::Mat;
+use serde::Serialize;
+
+#[derive(Debug, Clone, Serialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum BasisSpec {
+    Channels {
+        #[serde(flatten)]
+        cutoff: Cutoff,
+        tau: f64,
+    },
+    Cells {
+        depth: usize,
+    },
+    Kp {
+        /// Rings of the disc that stands in for the mesh.
+        #[serde(skip)]
+        rings: usize,
+    },
+    Patch {
+        sites: usize,
+        interior: f64,
+        /// Random vectors that stand in for the mesh.
+        #[serde(skip)]
+        vectors: usize,
+    },
+}
+
+/// An entry (row, column, value) of a sparse M_z.
+pub type Element = (u32, u32, f64);
+
+/// M_z for one of each pair ±z; M_{−z} is its transpose.
+pub enum Shifts {
+    Sparse(Vec<Vec<Element>>),
+    Dense(Vec<Mat<f64>>),
+}
+
+pub struct Basis {
+    pub shifts: Shifts,
+    /// The plane wave v.
+    pub wave: Vec<f64>,
+    /// Site coordinates by axis, for a patch.
+    pub positions: Vec<Vec<f64>>,
+}
+
+/// What a basis will cost, known before it is built.
+#[derive(Debug, Clone, Copy)]
+pub struct Estimate {
+    pub size: f64,
+    /// Stored entries of all M_z.
+    pub elements: f64,
+    pub dense: bool,
+    /// Peak bytes while it is built.
+    pub memory: f64,
+    pub seconds: f64,
+}
+
+impl Estimate {
+    fn sparse(tiling: &Tiling, size: f64, seconds: f64) -> Self {
+        let elements = size * tiling.hops.iter().map(|hop| 1.2 * tiling.frequency(hop)).sum::<f64>();
+        Self { size, elements, dense: false, memory: 1000.0 * size + 100.0 * elements, seconds }
+    }
+}
+
+impl BasisSpec {
+    pub fn estimate(&self, tiling: &Tiling) -> Estimate {
+        match *self {
+            Self::Channels { cutoff, .. } => channels::estimate(tiling, cutoff),
+            Self::Cells { depth } => cells::estimate(tiling, depth),
+            Self::Kp { .. } => Estimate::sparse(tiling, 1.0, 0.0),
+            Self::Patch { sites, .. } => Estimate::sparse(tiling, sites as f64, 2e-6 * sites as f64),
+        }
+    }
+
+    /// Whether the span of the basis keeps a symmetry of the tiling.
+    pub fn respects(&self, operation: &Operation) -> bool {
+        let permutes_axes = || operation.lattice.iter().all(|image| image.iter().map(|x| x.abs()).sum::<i32>() == 1);
+        match self {
+            Self::Channels { cutoff: Cutoff::Index { .. }, .. } => permutes_axes(),
+            Self::Channels { cutoff: Cutoff::Mixed { .. }, .. } => operation.internal_isometry,
+            Self::Cells { .. } | Self::Kp { .. } => true,
+            Self::Patch { .. } => false,
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! The one error type: a cause, a fix, and where in the user's input it lies.
+
+use std::fmt;
+use std::ops::Range;
+use std::path::Path;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// The input is wrong or too large.
+    Input,
+    Failure,
+}
+
+/// The user's text, with the part that is at fault.
+#[derive(Debug, Clone)]
+pub struct Excerpt {
+    pub name: String,
+    pub text: String,
+    pub span: Range<usize>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Error {
+    pub kind: Kind,
+    pub message: String,
+    pub hint: Option<String>,
+    /// The dotted pipeline key at fault.
+    pub key: Option<String>,
+    pub excerpt: Option<Box<Excerpt>>,
+}
+
+impl Error {
+    pub fn input(message: impl Into<String>) -> Self {
+        Self { kind: Kind::Input, message: message.into(), hint: None, key: None, excerpt: None }
+    }
+
+    /// An input error that belongs to one pipeline key.
+    pub fn at(key: impl Into<String>, message: impl Into<String>) -> Self {
+        Self { key: Some(key.into()), ..Self::input(message) }
+    }
+
+    pub fn failure(message: impl Into<String>) -> Self {
+        Self { kind: Kind::Failure, ..Self::input(message) }
+    }
+
+    pub fn io(action: &str, path: &Path, cause: &std::io::Error) -> Self {
+        use std::io::ErrorKind::{FileTooLarge, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+        let error = Self::failure(format!("cannot {action} {}: {cause}", path.display()));
+        match cause.kind() {
+            StorageFull | QuotaExceeded | FileTooLarge => {
+                error.hint("free some space (see `qcpipe cache gc --help`) and run again; finished work is kept")
+            }
+            PermissionDenied | ReadOnlyFilesystem => {
+                error.hint("change its permissions, or name another folder with --cache or --out")
+            }
+            _ => error,
+        }
+    }
+
+    pub fn hint(mut self, hint: impl Into<String>) -> Self {
+        self.hint = Some(hint.into());
+        self
+    }
+
+    /// Blames `key` unless a more precise one is blamed already.
+    pub fn or_at(mut self, key: impl Into<String>) -> Self {
+        if self.kind == Kind::Input {
+            self.key.get_or_insert_with(|| key.into());
+        }
+        self
+    }
+
+    pub fn showing(mut self, name: &str, text: &str, span: Range<usize>) -> Self {
+        self.excerpt = Some(Box::new(Excerpt { name: name.into(), text: text.into(), span }));
+        self
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.key {
+            Some(key) => write!(f, "{key}: {}", self.message),
+            None => f.write_str(&self.message),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A hint for an unknown word: the nearest known one if it is close, and the full list.
+pub fn suggest<S: AsRef<str>>(word: &str, known: &[S]) -> String {
+    let names: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
+    let word: String = word.to_lowercase().chars().take(64).collect();
+    let likeness = |name: &str| strsim::jaro_winkler(&word, &name.to_lowercase());
+    let nearest = names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    match nearest {
+        None => "there is none to choose from".into(),
+        Some(name) if likeness(name) > 0.8 => format!("did you mean `{name}`? The choices are: {}", names.join(", ")),
+        Some(_) => format!("the choices are: {}", names.join(", ")),
+    }
+}

@@ -1,0 +1,160 @@
+//! Typed formulas: kernels, matrix entries and any number in a pipeline.
+//!
+//! The grammar is written here because it must bind as physicists expect (−E² and 1/2), bound its own
+//! nesting, and evaluate both real kernels and complex matrix entries.
+
+mod functions;
+mod parse;
+
+use crate::error::{Error, Result};
+use faer::c64;
+use functions::FUNCTIONS;
+pub use functions::{fermi, gauss};
+
+/// One instruction of a stack machine, so that evaluation needs no recursion.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Op {
+    Number(f64),
+    ImaginaryUnit,
+    Variable(usize),
+    Call(usize),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Expr {
+    program: Vec<Op>,
+}
+
+impl Expr {
+    /// A real formula in the given variables.
+    pub fn real(text: &str, variables: &[&str]) -> Result<Self> {
+        parse::parse(text, variables, false).map(|program| Self { program })
+    }
+
+    /// A formula that may also use `i`.
+    pub fn complex(text: &str, variables: &[&str]) -> Result<Self> {
+        parse::parse(text, variables, true).map(|program| Self { program })
+    }
+
+    pub fn number(value: f64) -> Self {
+        Self { program: vec![Op::Number(value)] }
+    }
+
+    /// The value of a formula without variables.
+    pub fn constant(text: &str) -> Result<f64> {
+        let value = Self::real(text, &[])?.evaluate(&[], &mut Vec::new());
+        if value.is_finite() { Ok(value) } else { Err(Error::input(format!("`{text}` is not a finite number"))) }
+    }
+
+    /// `stack` is scratch space that a loop can reuse.
+    pub fn evaluate(&self, variables: &[f64], stack: &mut Vec<f64>) -> f64 {
+        stack.clear();
+        for op in &self.program {
+            let value = match *op {
+                Op::Number(value) => value,
+                Op::ImaginaryUnit => f64::NAN,
+                Op::Variable(index) => variables[index],
+                Op::Call(index) => {
+                    let first = stack.len() - FUNCTIONS[index].arity;
+                    let value = (FUNCTIONS[index].real)(&stack[first..]);
+                    stack.truncate(first);
+                    value
+                }
+            };
+            stack.push(value);
+        }
+        stack[0]
+    }
+
+    pub fn evaluate_complex(&self, variables: &[f64]) -> c64 {
+        let mut stack: Vec<c64> = Vec::new();
+        for op in &self.program {
+            let value = match *op {
+                Op::Number(value) => value.into(),
+                Op::ImaginaryUnit => c64::I,
+                Op::Variable(index) => variables[index].into(),
+                Op::Call(index) => {
+                    let arguments = stack.split_off(stack.len() - FUNCTIONS[index].arity);
+                    FUNCTIONS[index].on_complex(&arguments)
+                }
+            };
+            stack.push(value);
+        }
+        stack[0]
+    }
+}
+
+/// The postfix form, which is the same however the formula was spaced or its numbers spelled.
+impl serde::Serialize for Expr {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        let words = self.program.iter().map(|op| match *op {
+            Op::Number(value) => (value + 0.0).to_string(),
+            Op::ImaginaryUnit => "i".into(),
+            Op::Variable(index) => format!("x{}", index + 1),
+            Op::Call(index) => FUNCTIONS[index].name.into(),
+        });
+        serializer.serialize_str(&words.collect::<Vec<_>>().join(" "))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(text: &str, energy: f64) -> f64 {
+        Expr::real(text, &["E"]).unwrap().evaluate(&[energy], &mut Vec::new())
+    }
+
+    #[test]
+    fn operators_bind_as_on_paper() {
+        let cases = [
+            ("-E^2", -9.0),
+            ("1/2", 0.5),
+            ("2^3^2", 512.0),
+            ("2^-1", 0.5),
+            ("-2**2", -4.0),
+            ("8/2/2", 2.0),
+            ("1 - 2 - 3", -4.0),
+            ("2*-E", -6.0),
+            ("\u{2212}E² + 1e1", 1.0),
+            ("MAX(E, .5e1)", 5.0),
+            ("fermi(E, 3, 0.1)", 0.5),
+            ("fermi(E, 4, 0)", 1.0),
+        ];
+        for (text, value) in cases {
+            assert_eq!(at(text, 3.0), value, "{text}");
+        }
+    }
+
+    #[test]
+    fn complex_entries() {
+        let value = |text| Expr::complex(text, &["t"]).unwrap().evaluate_complex(&[2.0]);
+        assert_eq!(value("1 - 0.5i*t"), c64::new(1.0, -1.0));
+        assert!((value("exp(i*pi/t)") - c64::I).norm() < 1e-15);
+    }
+
+    #[test]
+    fn bad_formulas_name_their_cause() {
+        let deep = format!("{}E{}", "(".repeat(500), ")".repeat(500));
+        let cases = [("exq(E)", "exp"), ("2E", "*"), ("e^2", "exp(1)"), ("gauss(E)", "3"), ("(E", ")"), (&deep, "nest")];
+        for (text, word) in cases {
+            let error = Expr::real(text, &["E"]).unwrap_err();
+            assert!(format!("{error:?}").contains(word), "{text}: {error:?}");
+        }
+    }
+
+    #[test]
+    fn random_text_never_panics() {
+        let pieces = ["E", "(", ")", "-", "^", "*", "1", ".", "e", ",", "exp", "²", " ", "π", "i"];
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut accepted = 0;
+        for _ in 0..20_000 {
+            let text: String = (0..rng.usize(0..8)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
+            if let Ok(expr) = Expr::real(&text, &["E"]) {
+                expr.evaluate(&[0.3], &mut Vec::new());
+                accepted += 1;
+            }
+        }
+        assert!(accepted > 100);
+    }
+}

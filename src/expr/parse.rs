@@ -1,0 +1,171 @@
+//! Text to postfix, by recursive descent.
+
+use super::Op;
+use super::functions::FUNCTIONS;
+use crate::error::{Error, Result, suggest};
+use std::f64::consts::PI;
+
+const MAX_LENGTH: usize = 10_000;
+const MAX_NESTING: usize = 100;
+const CONSTANTS: [(&str, f64); 3] = [("pi", PI), ("π", PI), ("golden", std::f64::consts::GOLDEN_RATIO)];
+
+struct Parser<'a> {
+    rest: &'a str,
+    variables: &'a [&'a str],
+    complex: bool,
+    nesting: usize,
+    program: Vec<Op>,
+}
+
+pub fn parse(text: &str, variables: &[&str], complex: bool) -> Result<Vec<Op>> {
+    if text.len() > MAX_LENGTH {
+        return Err(Error::input(format!("the formula is longer than the limit of {MAX_LENGTH} characters")));
+    }
+    let text = text.replace(['\u{2212}', '\u{2013}'], "-").replace(['·', '×'], "*");
+    let text = text.replace("**", "^").replace('²', "^2").replace('³', "^3");
+    let mut parser = Parser { rest: &text, variables, complex, nesting: 0, program: Vec::new() };
+    parser.sum()?;
+    if parser.rest.trim().is_empty() {
+        return Ok(parser.program);
+    }
+    Err(parser.expected("an operator").hint("write a product with *, as in 2*E, and a decimal with a point"))
+}
+
+impl<'a> Parser<'a> {
+    fn expected(&self, what: &str) -> Error {
+        match self.rest.trim().chars().take(20).collect::<String>().as_str() {
+            "" => Error::input(format!("the formula ends where {what} should follow")),
+            found => Error::input(format!("expected {what} at `{found}`")),
+        }
+    }
+
+    fn take(&mut self, symbols: &[&'static str]) -> Option<&'static str> {
+        self.rest = self.rest.trim_start();
+        let symbol = symbols.iter().find(|symbol| self.rest.starts_with(**symbol))?;
+        self.rest = &self.rest[symbol.len()..];
+        Some(symbol)
+    }
+
+    fn take_while(&mut self, accept: impl Fn(char) -> bool) -> &'a str {
+        let (taken, rest) = self.rest.split_at(self.rest.find(|c| !accept(c)).unwrap_or(self.rest.len()));
+        self.rest = rest;
+        taken
+    }
+
+    fn operator(&mut self, symbol: &str) {
+        self.program.extend(FUNCTIONS.iter().position(|f| f.name == symbol).map(Op::Call));
+    }
+
+    fn chain(&mut self, symbols: &[&'static str], operand: fn(&mut Self) -> Result<()>) -> Result<()> {
+        operand(self)?;
+        while let Some(symbol) = self.take(symbols) {
+            operand(self)?;
+            self.operator(symbol);
+        }
+        Ok(())
+    }
+
+    fn sum(&mut self) -> Result<()> {
+        self.chain(&["+", "-"], |parser| parser.chain(&["*", "/"], Self::signed))
+    }
+
+    /// A sign binds more loosely than a power, and powers group to the right.
+    fn signed(&mut self) -> Result<()> {
+        self.nesting += 1;
+        if self.nesting > MAX_NESTING {
+            return Err(Error::input(format!("the formula nests deeper than the limit of {MAX_NESTING} levels")));
+        }
+        if let Some(sign) = self.take(&["+", "-"]) {
+            self.signed()?;
+            if sign == "-" {
+                self.operator("~");
+            }
+        } else {
+            self.atom()?;
+            if self.take(&["^"]).is_some() {
+                self.signed()?;
+                self.operator("^");
+            }
+        }
+        self.nesting -= 1;
+        Ok(())
+    }
+
+    fn close(&mut self) -> Result<()> {
+        self.take(&[")"]).map(drop).ok_or_else(|| self.expected("`)`"))
+    }
+
+    fn atom(&mut self) -> Result<()> {
+        if self.take(&["("]).is_some() {
+            self.sum()?;
+            return self.close();
+        }
+        if self.rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
+            return self.number();
+        }
+        match self.take_while(|c| c.is_alphanumeric() || c == '_') {
+            "" => Err(self.expected("a number, a name or `(`")),
+            name if self.take(&["("]).is_some() => self.call(name),
+            name => self.name(name),
+        }
+    }
+
+    fn number(&mut self) -> Result<()> {
+        let start = self.rest;
+        self.take_while(|c| c.is_ascii_digit() || c == '.');
+        if let Some(exponent) = self.rest.strip_prefix(['e', 'E']) {
+            let digits = exponent.strip_prefix(['+', '-']).unwrap_or(exponent);
+            if digits.starts_with(|c: char| c.is_ascii_digit()) {
+                self.rest = digits.trim_start_matches(|c: char| c.is_ascii_digit());
+            }
+        }
+        let text = &start[..start.len() - self.rest.len()];
+        self.program.push(Op::Number(text.parse().map_err(|_| Error::input(format!("`{text}` is not a number")))?));
+        if let Some(rest) = self.rest.strip_prefix(['i', 'j']).filter(|_| self.complex) {
+            self.rest = rest;
+            self.program.push(Op::ImaginaryUnit);
+            self.operator("*");
+        }
+        Ok(())
+    }
+
+    fn call(&mut self, name: &str) -> Result<()> {
+        let Some(index) = FUNCTIONS.iter().position(|f| f.name.eq_ignore_ascii_case(name)) else {
+            let names: Vec<_> = FUNCTIONS.iter().map(|f| f.name).filter(|name| name.len() > 1).collect();
+            return Err(Error::input(format!("unknown function `{name}`")).hint(suggest(name, &names)));
+        };
+        let mut count = 0;
+        while count == 0 || self.take(&[","]).is_some() {
+            self.sum()?;
+            count += 1;
+        }
+        self.close()?;
+        let arity = FUNCTIONS[index].arity;
+        if count != arity {
+            return Err(Error::input(format!("`{name}` takes {arity} argument(s), not {count}")));
+        }
+        self.program.push(Op::Call(index));
+        Ok(())
+    }
+
+    fn name(&mut self, name: &str) -> Result<()> {
+        let exact = self.variables.iter().position(|v| *v == name);
+        if exact.is_none() && name == "e" {
+            return Err(Error::input("`e` is ambiguous").hint("write E for the energy, or exp(1) for Euler's number"));
+        }
+        let op = if let Some(index) = exact {
+            Op::Variable(index)
+        } else if self.complex && name == "i" {
+            Op::ImaginaryUnit
+        } else if let Some((_, value)) = CONSTANTS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+            Op::Number(*value)
+        } else if let Some(index) = self.variables.iter().position(|v| !self.complex && v.eq_ignore_ascii_case(name)) {
+            Op::Variable(index)
+        } else {
+            let known = [self.variables, &["pi", "golden"]].concat();
+            return Err(Error::input(format!("unknown name `{name}` in a formula")).hint(suggest(name, &known)));
+        };
+        self.program.push(op);
+        Ok(())
+    }
+}

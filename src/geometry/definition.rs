@@ -1,0 +1,39 @@
+//! A tiling as data. The built-in ones and the user's own take the same form.
+
+use super::Vector;
+use serde::Serialize;
+
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Definition {
+    /// P∥, one row per physical axis.
+    pub parallel: Vec<Vec<f64>>,
+    /// P⊥, one row per continuous internal axis.
+    pub internal: Vec<Vec<f64>>,
+    pub layers: Option<Vec<i32>>,
+    pub window: Window,
+    pub hops: Vec<Vec<i32>>,
+    /// Every neighbour within this distance is a hop too.
+    pub hop_distance: Option<f64>,
+    /// The hops that are tile edges; all of them if absent.
+    pub edges: Option<Vec<Vec<i32>>>,
+    /// γ, one entry per lattice axis; empty for none.
+    pub phason: Vec<f64>,
+    /// A shift of the window given in internal space itself; empty for none.
+    pub shift: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Default, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Window {
+    /// The projected unit cube: centred, or with layers the slices of [0, 1]^D.
+    #[default]
+    Cube,
+    Pieces(Vec<(i32, Shape)>),
+}
+
+#[derive(Debug, Clone, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Shape {
+    Interval([f64; 2]),
+    Polygon(Vec<Vector>),
+}

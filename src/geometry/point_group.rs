@@ -1,0 +1,90 @@
+//! The rotations and mirrors that map a tiling's hops, lattice and window onto themselves.
+
+use super::lattice::each_in_box;
+use super::{Index, MAX_RANK, Piece, Tiling, Vector, add, angle, dot, norm, offset, scale, sub, transform, unit};
+
+const CLOSE: f64 = 1e-9;
+
+#[derive(Debug, Clone)]
+pub struct Operation {
+    /// R, by rows.
+    pub physical: [Vector; 2],
+    /// The image of each lattice axis.
+    pub lattice: Vec<Index>,
+    /// Whether it preserves lengths in internal space too.
+    pub internal_isometry: bool,
+    /// The image of each hop, and whether that runs backwards.
+    pub hops: Vec<(usize, bool)>,
+}
+
+/// The identity comes first.
+pub fn point_group(tiling: &Tiling) -> Vec<Operation> {
+    let scheme = &tiling.scheme;
+    let mut short = Vec::new();
+    each_in_box(scheme.rank(), -2, 2, |n| short.push((n, scheme.physical(n))));
+    short.sort_by_key(|(n, _)| super::index_dot(*n, *n));
+    candidates(tiling).into_iter().filter_map(|matrix| verify(tiling, &short, matrix)).collect()
+}
+
+/// Every orthogonal map that takes the first hop to another of its length.
+fn candidates(tiling: &Tiling) -> Vec<[Vector; 2]> {
+    if tiling.scheme.dimension == 1 {
+        return vec![[[1.0, 0.0], [0.0, 1.0]], [[-1.0, 0.0], [0.0, -1.0]]];
+    }
+    let first = &tiling.hops[0];
+    let mut matrices = Vec::new();
+    for hop in tiling.hops.iter().filter(|hop| (hop.length() - first.length()).abs() < CLOSE) {
+        let (sin, cos) = (angle(hop.physical) - angle(first.physical)).sin_cos();
+        let (mirror_sin, mirror_cos) = (angle(hop.physical) + angle(first.physical)).sin_cos();
+        for matrix in [[[cos, -sin], [sin, cos]], [[mirror_cos, mirror_sin], [mirror_sin, -mirror_cos]]] {
+            matrices.extend([matrix, matrix.map(|row| scale(row, -1.0))]);
+        }
+    }
+    matrices
+}
+
+fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: [Vector; 2]) -> Option<Operation> {
+    let scheme = &tiling.scheme;
+    let image_of_axis = |axis| {
+        let target = transform(physical, scheme.physical(unit(axis)));
+        short.iter().find(|(_, r)| norm(sub(*r, target)) < CLOSE).map(|(n, _)| *n)
+    };
+    let lattice: Vec<Index> = (0..scheme.rank()).map(image_of_axis).collect::<Option<_>>()?;
+    let image = |n: Index| lattice.iter().zip(n).fold([0; MAX_RANK], |sum, (axis, times)| offset(sum, *axis, times));
+    let hops = tiling.hops.iter().map(|hop| tiling.find_hop(image(hop.index))).collect::<Option<_>>()?;
+    let internal = internal_map(tiling, &lattice)?;
+    let multiplies_layers = |factor: &i32| {
+        (0..scheme.rank()).all(|j| scheme.same_layer(scheme.layer(lattice[j]), factor * scheme.layer(unit(j))))
+    };
+    let factor = [1, -1].into_iter().chain(2..scheme.period().unwrap_or(0)).find(multiplies_layers)?;
+    let internal_isometry = internal.iter().all(|row| (norm(*row) - 1.0).abs() < CLOSE) && dot(internal[0], internal[1]).abs() < CLOSE;
+    maps_window(tiling, internal, factor).then_some(Operation { physical, lattice, internal_isometry, hops })
+}
+
+/// R⊥ with P⊥A = R⊥P⊥, by least squares, if it fits exactly.
+fn internal_map(tiling: &Tiling, lattice: &[Index]) -> Option<[Vector; 2]> {
+    let scheme = &tiling.scheme;
+    let mut pairs: Vec<(Vector, Vector)> =
+        lattice.iter().enumerate().map(|(j, image)| (scheme.internal(&unit(j)), scheme.internal(image))).collect();
+    pairs.extend([[1.0, 0.0], [0.0, 1.0]][scheme.internal_dimension..].iter().map(|&padding| (padding, padding)));
+    let moment = |row: &dyn Fn(&(Vector, Vector)) -> f64| pairs.iter().fold([0.0; 2], |sum, p| add(sum, scale(p.0, row(p))));
+    let [[a, b], [_, d]] = [0, 1].map(|i| moment(&|pair| pair.0[i]));
+    let inverse = [[d, -b], [-b, a]].map(|row| scale(row, 1.0 / (a * d - b * b)));
+    let map = [0, 1].map(|i| transform(inverse, moment(&|pair| pair.1[i])));
+    pairs.iter().all(|(from, to)| norm(sub(transform(map, *from), *to)) < CLOSE).then_some(map)
+}
+
+/// Whether the mapped window is a translate of the window: translates hold the same patterns.
+fn maps_window(tiling: &Tiling, internal: [Vector; 2], factor: i32) -> bool {
+    let first = &tiling.window[0];
+    tiling.window.iter().any(|target| {
+        let shift = sub(target.polygon.centre(), transform(internal, first.polygon.centre()));
+        let lands_on = |from: &Piece, to: &Piece| {
+            let is_corner = |point| to.polygon.corners().any(|corner| norm(sub(corner, point)) < CLOSE);
+            tiling.scheme.same_layer(factor * (from.layer - first.layer) + target.layer, to.layer)
+                && from.polygon.sides.len() == to.polygon.sides.len()
+                && from.polygon.corners().all(|corner| is_corner(add(transform(internal, corner), shift)))
+        };
+        tiling.window.iter().all(|from| tiling.window.iter().any(|to| lands_on(from, to)))
+    })
+}

@@ -1,0 +1,76 @@
+//! Λ = { P∥n : P⊥n ∈ W }, with its hops.
+
+use super::definition::Definition;
+use super::scheme::{Scheme, Wave, ball_radius};
+use super::{Hop, Index, MAX_RANK, Piece, fourier, hops, lattice, negate, norm, window};
+use crate::error::{Error, Result};
+use faer::c64;
+
+#[derive(Debug, Clone)]
+pub struct Tiling {
+    pub scheme: Scheme,
+    pub window: Vec<Piece>,
+    /// |W|.
+    pub area: f64,
+    pub hops: Vec<Hop>,
+}
+
+impl Tiling {
+    pub fn new(definition: &Definition) -> Result<Self> {
+        let scheme = Scheme::new(&definition.parallel, &definition.internal, definition.layers.as_deref())?;
+        refuse_rational(&scheme)?;
+        let window = window::build(&scheme, definition)?;
+        let area = window::area(&window);
+        let spacing = ball_radius(scheme.dimension, scheme.volume / area);
+        let extent = window.iter().map(|piece| piece.polygon.radius_about(piece.polygon.centre())).fold(0.0, f64::max);
+        let generator = (0..scheme.rank()).map(|j| norm(scheme.internal(&super::unit(j)))).fold(0.0, f64::max);
+        if !(1e-3..=1e3).contains(&spacing) || (scheme.internal_dimension == 2 && extent > 100.0 * generator) {
+            return Err(Error::at("geometry.window", format!("the window is out of scale: sites lie {spacing:.1e} apart"))
+                .hint("scale the projections and the window so that lengths are of order one"));
+        }
+        let hops = hops::build(&scheme, &window, definition)?;
+        Ok(Self { scheme, window, area, hops })
+    }
+
+    /// Sites per unit area.
+    pub fn density(&self) -> f64 {
+        self.area / self.scheme.volume
+    }
+
+    /// The fraction of sites that have this hop.
+    pub fn frequency(&self, hop: &Hop) -> f64 {
+        window::area(&hop.window) / self.area
+    }
+
+    pub fn structure_factor(&self, wave: &Wave) -> c64 {
+        fourier::structure_factor(&self.window, self.area, wave)
+    }
+
+    pub fn hop_structure_factor(&self, hop: &Hop, wave: &Wave) -> c64 {
+        fourier::structure_factor(&hop.window, self.area, wave)
+    }
+
+    /// Which hop the lattice vector is, and whether it runs backwards.
+    pub fn find_hop(&self, n: Index) -> Option<(usize, bool)> {
+        let find = |n| self.hops.iter().position(|hop| self.scheme.same_step(hop.index, n));
+        find(n).map(|hop| (hop, false)).or_else(|| find(negate(n)).map(|hop| (hop, true)))
+    }
+}
+
+/// With a rational slope the sites do not fill the window evenly, so a mean over the window would be a
+/// mean over different crystals.
+fn refuse_rational(scheme: &Scheme) -> Result<()> {
+    let reach = [0, 1, 200, 20, 6, 4][scheme.rank()];
+    let mut rational = false;
+    if scheme.internal_dimension > 0 {
+        lattice::each_in_box(scheme.rank(), -reach, reach, |index| {
+            let wave = scheme.wave(index);
+            rational |= norm(wave.physical) < 1e-12 * norm(wave.internal) && scheme.reduced(index) != [0; MAX_RANK];
+        });
+    }
+    if rational {
+        return Err(Error::at("geometry.internal", "the projection is singular: its slope is rational, so the set is periodic")
+            .hint("use irrational entries such as \"sqrt(2)\", or describe a crystal without `internal`"));
+    }
+    Ok(())
+}

@@ -1,0 +1,212 @@
+//! μ^ij_pq(k) = Σ_α ⟨J_i T_p v α | T_q J_j v α⟩.
+//!
+//! The vectors are made in f64 and kept in f32 panels. Each wanted real combination is then a real GEMM,
+//! since Re⟨a|b⟩ is the dot product of the split parts and Im⟨a|b⟩ = Re⟨a|−ib⟩.
+
+use super::operator::Chain;
+use super::{Bounds, LANES, Lanes, Operator, Probe, inner, times_i};
+use crate::error::Result;
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::sync::Mutex;
+
+/// Bytes of panels that one thread may hold. Beyond it the right-hand recurrences are run again.
+pub const PANEL_BUDGET: usize = 600 << 20;
+const RIGHT_BLOCK: usize = 160;
+const AXES: [char; 3] = ['x', 'y', 'z'];
+
+/// Which combinations of the tensor are formed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Components {
+    /// Im(μ^yx − μ^xy).
+    Hall,
+    /// Re Σ_i μ^ii.
+    Longitudinal,
+    /// Re and Im of every μ^ij, with i running slowest and Re first.
+    Tensor,
+}
+
+/// A right-hand chain T_q i^turns J_axis v, and the (left axis, output) of each product that it enters.
+struct Right {
+    axis: usize,
+    turns: usize,
+    products: Vec<(usize, usize)>,
+}
+
+impl Components {
+    /// Each output's name, and whether it is an imaginary part.
+    pub fn outputs(self, dimension: usize) -> Vec<(String, bool)> {
+        let axes = &AXES[..dimension];
+        match self {
+            Self::Hall => vec![("yx-xy".into(), true)],
+            Self::Longitudinal => vec![(axes.iter().map(|i| format!("{i}{i}")).collect::<Vec<_>>().join("+"), false)],
+            Self::Tensor => {
+                let names = axes.iter().flat_map(|i| axes.iter().map(move |j| format!("{i}{j}")));
+                names.flat_map(|name| [(name.clone(), false), (name, true)]).collect()
+            }
+        }
+    }
+
+    fn rights(self, dimension: usize) -> Vec<Right> {
+        match self {
+            Self::Hall => vec![Right { axis: 0, turns: 3, products: vec![(1, 0)] }, Right { axis: 1, turns: 1, products: vec![(0, 0)] }],
+            Self::Longitudinal => (0..dimension).map(|axis| Right { axis, turns: 0, products: vec![(axis, 0)] }).collect(),
+            Self::Tensor => {
+                let right = |axis: usize, part: usize| {
+                    let products = (0..dimension).map(|i| (i, 2 * (i * dimension + axis) + part)).collect();
+                    Right { axis, turns: 3 * part, products }
+                };
+                (0..dimension).flat_map(|axis| [right(axis, 0), right(axis, 1)]).collect()
+            }
+        }
+    }
+
+    /// Applications of H or J per order, and GEMMs.
+    pub fn cost(self, dimension: usize) -> (usize, usize) {
+        let rights = self.rights(dimension);
+        (1 + dimension + rights.len(), rights.iter().map(|right| right.products.len()).sum())
+    }
+}
+
+/// Panel memory that tasks hand on, since mapping it afresh costs as much as filling it.
+pub struct Workspace {
+    budget: usize,
+    spare: Mutex<Vec<Vec<f32>>>,
+}
+
+impl Workspace {
+    pub fn new(budget: usize) -> Self {
+        Self { budget, spare: Mutex::default() }
+    }
+
+    fn with<T>(&self, length: usize, work: impl FnOnce(&mut [f32]) -> T) -> T {
+        let spare = self.spare.lock().ok().and_then(|mut spare| spare.pop());
+        let mut buffer = spare.filter(|buffer| buffer.len() >= length).unwrap_or_else(|| vec![0.0; length]);
+        let result = work(&mut buffer[..length]);
+        self.spare.lock().iter_mut().for_each(|spare| spare.push(std::mem::take(&mut buffer)));
+        result
+    }
+}
+
+pub struct Correlation<'a> {
+    pub operator: &'a Operator<'a>,
+    pub bounds: Bounds,
+    pub order: usize,
+    pub components: Components,
+    pub workspace: &'a Workspace,
+}
+
+impl Correlation<'_> {
+    /// For each probe, the outputs one after another, each with q running fastest.
+    pub fn compute(&self, probes: &[Probe<'_>]) -> Result<Vec<Vec<f32>>> {
+        let batch = |probes: &[Probe<'_>]| {
+            let mut sums = vec![vec![0.0; self.values_per_point()]; probes.len()];
+            // Orbitals are summed in order, a few at a time, to bound the memory.
+            for orbitals in (0..self.operator.orbitals()).collect::<Vec<_>>().chunks(4) {
+                let terms: Vec<_> = orbitals.par_iter().map(|&orbital| self.of_orbital(probes, orbital)).collect::<Result<_>>()?;
+                for (sum, term) in terms.iter().flat_map(|term| term.iter().enumerate()) {
+                    sums[sum].iter_mut().zip(term).for_each(|(sum, term)| *sum += term);
+                }
+            }
+            Ok(sums)
+        };
+        let batches: Vec<Vec<Vec<f32>>> = probes.par_chunks(LANES).map(batch).collect::<Result<_>>()?;
+        Ok(batches.into_iter().flatten().collect())
+    }
+
+    fn dimension(&self) -> usize {
+        self.operator.problem.axes.len()
+    }
+
+    fn values_per_point(&self) -> usize {
+        self.components.outputs(self.dimension()).len() * self.order * self.order
+    }
+
+    /// How many orders the left and the right panels hold.
+    fn blocks(&self) -> (usize, usize) {
+        let slots = self.workspace.budget / (LANES * self.operator.length() * size_of::<f32>());
+        let even = |most: usize| self.order.div_ceil(self.order.div_ceil(most.max(1)));
+        let right = even(RIGHT_BLOCK.min(slots / 4));
+        (even(slots.saturating_sub(right) / self.dimension()), right)
+    }
+
+    fn of_orbital(&self, probes: &[Probe<'_>], orbital: usize) -> Result<Vec<Vec<f32>>> {
+        let (operator, order, length) = (self.operator, self.order, self.operator.length());
+        let doubled = operator.doubled(probes, self.bounds);
+        let currents: Vec<_> = (0..self.dimension()).map(|axis| operator.current(probes, axis)).collect();
+        let start = operator.start(probes, orbital);
+        let first_norm = inner(&start, &start);
+        let mut left_chain = Chain::new(operator, &doubled, start.clone());
+        let (left_block, right_block) = self.blocks();
+        let mut results = vec![vec![0.0; self.values_per_point()]; probes.len()];
+        let (mut vector, mut scratch) = (vec![Lanes::default(); length], Vec::new());
+        self.workspace.with((self.dimension() * left_block + right_block) * LANES * length, |memory| {
+            let (right, lefts) = memory.split_at_mut(right_block * LANES * length);
+            let mut right = Panel { values: right, length };
+            let mut lefts: Vec<_> = lefts.chunks_mut(left_block * LANES * length).map(|values| Panel { values, length }).collect();
+            for first_p in (0..order).step_by(left_block) {
+                let count_p = left_block.min(order - first_p);
+                for p in 0..count_p {
+                    let [norms, _] = left_chain.advance_with(|spread| {
+                        for (current, panel) in currents.iter().zip(&mut lefts) {
+                            spread.apply(current, 0.0, &mut vector);
+                            panel.store(operator, p, &vector);
+                        }
+                    });
+                    self.bounds.check(norms, first_norm)?;
+                }
+                for Right { axis, turns, products } in self.components.rights(self.dimension()) {
+                    operator.spread(&start, &mut scratch).apply(&currents[axis], 0.0, &mut vector);
+                    (0..turns).for_each(|_| times_i(&mut vector));
+                    let right_norm = inner(&vector, &vector);
+                    let mut chain = Chain::new(operator, &doubled, vector.clone());
+                    for first_q in (0..order).step_by(right_block) {
+                        let count_q = right_block.min(order - first_q);
+                        for q in 0..count_q {
+                            right.store(operator, q, chain.vector());
+                            self.bounds.check(chain.advance()[0], right_norm)?;
+                        }
+                        for (lane, result) in results.iter_mut().enumerate() {
+                            for &(left, output) in &products {
+                                let all = MatMut::from_column_major_slice_mut(&mut result[output * order * order..][..order * order], order, order);
+                                let target = all.submatrix_mut(first_q, first_p, count_q, count_p);
+                                matmul(target, Accum::Add, right.lane(lane, count_q).transpose(), lefts[left].lane(lane, count_p), 1.0, Par::Seq);
+                            }
+                        }
+                    }
+                }
+            }
+            Ok(results)
+        })
+    }
+}
+
+/// Vectors of successive orders, as one column-major matrix per lane.
+struct Panel<'a> {
+    values: &'a mut [f32],
+    length: usize,
+}
+
+impl Panel<'_> {
+    fn lane(&self, lane: usize, columns: usize) -> MatRef<'_, f32> {
+        MatRef::from_column_major_slice(&self.values[lane * self.values.len() / LANES..][..self.length * columns], self.length, columns)
+    }
+
+    fn store(&mut self, operator: &Operator<'_>, column: usize, vector: &[Lanes]) {
+        let mut lanes = self.values.chunks_exact_mut(self.values.len() / LANES);
+        let targets: [&mut [f32]; LANES] =
+            std::array::from_fn(|_| lanes.next().map(|lane| &mut lane[column * vector.len()..][..vector.len()]).unwrap_or_default());
+        operator.arch.dispatch(
+            #[inline(always)]
+            || {
+                let [a, b, c, d, e, f, g, h] = targets.map(|target| &mut target[..vector.len()]);
+                for (i, Lanes(x)) in vector.iter().enumerate() {
+                    [a[i], b[i], c[i], d[i], e[i], f[i], g[i], h[i]] = x.map(|x| x as f32);
+                }
+            },
+        );
+    }
+}

@@ -1,0 +1,42 @@
+//! The real-space Chern marker, Im⟨v| P X Q Y P |v⟩, with P a Chebyshev series and Q = 1 − P.
+
+use super::operator::Chain;
+use super::vector_kernel::Coefficients;
+use super::{Bounds, LANES, Lanes, Operator, Probe, inner, mix, splat, times_i};
+use crate::error::Result;
+use rayon::prelude::*;
+
+/// One value per probe, summed over orbitals. `projector` holds the coefficients of P.
+pub fn marker(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, projector: &[f64]) -> Result<Vec<f64>> {
+    let batch = |probes: &[Probe<'_>]| {
+        let doubled = operator.doubled(probes, bounds);
+        let project = |vector| series(operator, &doubled, bounds, projector, vector);
+        let of_orbital = |orbital| {
+            let occupied = project(operator.start(probes, orbital))?;
+            let [mut left, mut right] = [0, 1].map(|axis| times_position(operator, axis, &occupied));
+            let projected = project(right.clone())?;
+            mix(&mut right, splat(1.0), &projected, splat(-1.0));
+            times_i(&mut left);
+            Ok(inner(&left, &right))
+        };
+        let terms: Vec<Lanes> = (0..operator.orbitals()).into_par_iter().map(of_orbital).collect::<Result<_>>()?;
+        Ok((0..probes.len()).map(|lane| terms.iter().map(|term| term.0[lane]).sum()).collect())
+    };
+    let batches: Vec<Vec<f64>> = probes.par_chunks(LANES).map(batch).collect::<Result<_>>()?;
+    Ok(batches.concat())
+}
+
+fn series(operator: &Operator<'_>, doubled: &Coefficients, bounds: Bounds, coefficients: &[f64], start: Vec<Lanes>) -> Result<Vec<Lanes>> {
+    let (first_norm, mut sum) = (inner(&start, &start), vec![Lanes::default(); start.len()]);
+    let mut chain = Chain::new(operator, doubled, start);
+    for &coefficient in coefficients {
+        mix(&mut sum, splat(1.0), chain.vector(), splat(coefficient));
+        bounds.check(chain.advance()[0], first_norm)?;
+    }
+    Ok(sum)
+}
+
+fn times_position(operator: &Operator<'_>, axis: usize, vector: &[Lanes]) -> Vec<Lanes> {
+    let sites = vector.chunks_exact(2 * operator.orbitals()).zip(&operator.basis.positions[axis]);
+    sites.flat_map(|(site, &position)| site.iter().map(move |x| Lanes(x.0.map(|x| x * position)))).collect()
+}

@@ -1,0 +1,205 @@
+//! H(k) and J_i(k) = ∂H/∂k_i as actions on vectors, for a batch of k-points.
+
+use super::vector_kernel::{Coefficients, Dots, Entry, Layout, Pass};
+use super::{Bounds, LANES, Lanes, mix, splat};
+use crate::basis::{Basis, Shifts};
+use crate::mesh::Point;
+use crate::model::{Block, Hamiltonian};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par, c64};
+use pulp::Arch;
+use serde::{Deserialize, Serialize};
+use std::f64::consts::TAU;
+
+/// All that defines H(k), but for the basis.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Problem {
+    pub hamiltonian: Hamiltonian,
+    /// Each hop's lattice vector n.
+    pub lattice: Vec<Vec<f64>>,
+    /// z_i for each axis i and hop.
+    pub axes: Vec<Vec<f64>>,
+    /// Whether e^{−ik·z} is cut off after its second order.
+    pub quadratic: bool,
+}
+
+/// A k-point, and the seed of its random phases if it takes part in a stochastic trace.
+#[derive(Clone, Copy)]
+pub struct Probe<'a> {
+    pub point: &'a Point,
+    pub seed: Option<u64>,
+}
+
+impl Problem {
+    /// The factor of t_z ⊗ M_z in H, and its derivative by k·z.
+    pub(super) fn phase(&self, hop: usize, point: &Point) -> (c64, c64) {
+        let angle: f64 = self.lattice[hop].iter().zip(&point.theta).map(|(n, theta)| n * theta).sum();
+        if self.quadratic {
+            (c64::new(1.0 - angle * angle / 2.0, -angle), c64::new(-angle, -1.0))
+        } else {
+            (c64::cis(-angle), -c64::I * c64::cis(-angle))
+        }
+    }
+}
+
+pub struct Operator<'a> {
+    pub problem: &'a Problem,
+    pub basis: &'a Basis,
+    pub arch: Arch,
+    /// The hops whose t_z is not zero. Directed hop 2j runs along the j-th, and 2j + 1 against it.
+    active: Vec<usize>,
+    layout: Layout,
+}
+
+impl<'a> Operator<'a> {
+    pub fn new(problem: &'a Problem, basis: &'a Basis) -> Self {
+        let hops = &problem.hamiltonian.hops;
+        let active: Vec<usize> = (0..hops.len()).filter(|&hop| hops[hop].norm() > 0.0).collect();
+        let size = basis.wave.len();
+        let mut rows: Vec<Vec<Entry>> = vec![Vec::new(); size];
+        for (place, &hop) in active.iter().enumerate() {
+            let (forward, backward) = (2 * place as u32, 2 * place as u32 + 1);
+            match &basis.shifts {
+                Shifts::Sparse(matrices) => {
+                    for &(a, b, value) in &matrices[hop] {
+                        rows[a as usize].push(Entry { source: b, hop: forward, value });
+                        rows[b as usize].push(Entry { source: a, hop: backward, value });
+                    }
+                }
+                Shifts::Dense(_) => {
+                    for (a, row) in rows.iter_mut().enumerate() {
+                        row.extend([forward, backward].map(|hop| Entry { source: hop * size as u32 + a as u32, hop, value: 1.0 }));
+                    }
+                }
+            }
+        }
+        let directed: Vec<Block> = active.iter().flat_map(|&hop| [hops[hop].clone(), hops[hop].adjoint()]).collect();
+        let (real, mut imaginary): (Vec<f64>, Vec<f64>) = directed.iter().flat_map(Block::values).map(|t| (t.re, t.im)).unzip();
+        if imaginary.iter().all(|&t| t == 0.0) {
+            imaginary.clear();
+        }
+        let row_ends = rows.iter().scan(0, |end, row| Some(*end + row.len() as u32).inspect(|next| *end = *next)).collect();
+        let layout = Layout { orbitals: problem.hamiltonian.orbitals(), row_ends, entries: rows.concat(), real, imaginary };
+        Self { problem, basis, arch: Arch::new(), active, layout }
+    }
+
+    pub fn orbitals(&self) -> usize {
+        self.layout.orbitals
+    }
+
+    /// Real numbers per k-point in a vector.
+    pub fn length(&self) -> usize {
+        2 * self.orbitals() * self.basis.wave.len()
+    }
+
+    /// Floating-point operations of one application, per k-point.
+    pub fn flops(&self) -> f64 {
+        let (n, size) = (self.orbitals(), self.basis.wave.len());
+        let per_entry = 2 + 6 * n + 4 * n * n * if self.layout.imaginary.is_empty() { 1 } else { 2 };
+        let onsite = self.problem.hamiltonian.onsite.values().flat_map(|h| [h.re, h.im]).filter(|&h| h != 0.0).count();
+        let products = if matches!(self.basis.shifts, Shifts::Dense(_)) { 8 * self.active.len() * size * size * n } else { 0 };
+        (products + per_entry * self.layout.entries.len() + (10 * n + 4 * onsite) * size) as f64
+    }
+
+    /// v ⊗ |orbital⟩ in every lane.
+    pub(super) fn start(&self, probes: &[Probe<'_>], orbital: usize) -> Vec<Lanes> {
+        let mut vector = vec![Lanes::default(); self.length()];
+        for (lane, probe) in probes.iter().enumerate() {
+            let mut rng = probe.seed.map(|seed| fastrand::Rng::with_seed(seed << 16 | orbital as u64).fork());
+            for (block, &v) in vector.chunks_exact_mut(2 * self.orbitals()).zip(&self.basis.wave) {
+                let value = rng.as_mut().map_or(c64::from(v), |rng| v * c64::cis(TAU * rng.f64()));
+                (block[2 * orbital].0[lane], block[2 * orbital + 1].0[lane]) = (value.re, value.im);
+            }
+        }
+        vector
+    }
+
+    /// 2H̄.
+    pub(super) fn doubled(&self, probes: &[Probe<'_>], bounds: Bounds) -> Coefficients {
+        let factor = 2.0 / bounds.half_width;
+        let onsite = self.problem.hamiltonian.onsite.mixed(factor, &Block::scalar(self.orbitals(), bounds.centre), -factor);
+        let phases = self.phases(probes, |hop, point| factor * self.problem.phase(hop, point).0);
+        Coefficients { phases, onsite: onsite.values().map(|h| [h.re, h.im]).collect() }
+    }
+
+    /// J along one axis.
+    pub(super) fn current(&self, probes: &[Probe<'_>], axis: usize) -> Coefficients {
+        let phases = self.phases(probes, |hop, point| self.problem.axes[axis][hop] * self.problem.phase(hop, point).1);
+        Coefficients { phases, onsite: vec![[0.0; 2]; self.orbitals().pow(2)] }
+    }
+
+    fn phases(&self, probes: &[Probe<'_>], forward: impl Fn(usize, &Point) -> c64) -> Vec<[Lanes; 2]> {
+        let both_ways = |&hop: &usize| {
+            let values: [c64; LANES] = std::array::from_fn(|l| probes.get(l).map_or(c64::ZERO, |p| forward(hop, p.point)));
+            [1.0, -1.0].map(|sign| [Lanes(values.map(|z| z.re)), Lanes(values.map(|z| sign * z.im))])
+        };
+        self.active.iter().flat_map(both_ways).collect()
+    }
+
+    /// Prepares to apply any number of operators to x. For a dense basis that forms each M_z x: one real
+    /// GEMM serves all k-points and orbitals.
+    pub(super) fn spread<'x>(&'x self, x: &'x [Lanes], scratch: &'x mut Vec<Lanes>) -> Spread<'x> {
+        let Shifts::Dense(matrices) = &self.basis.shifts else { return Spread { operator: self, x, sources: x } };
+        let (size, width) = (self.basis.wave.len(), 2 * self.orbitals() * LANES);
+        scratch.resize(2 * self.active.len() * x.len(), Lanes::default());
+        let rows = MatRef::<f64>::from_column_major_slice(bytemuck::cast_slice(x), width, size);
+        let directed = self.active.iter().flat_map(|&hop| [matrices[hop].transpose(), matrices[hop].as_ref()]);
+        for (transposed, target) in directed.zip(scratch.chunks_exact_mut(x.len())) {
+            let target = MatMut::from_column_major_slice_mut(bytemuck::cast_slice_mut(target), width, size);
+            matmul(target, Accum::Replace, rows, transposed, 1.0, Par::Seq);
+        }
+        Spread { operator: self, x, sources: scratch }
+    }
+}
+
+pub(super) struct Spread<'a> {
+    operator: &'a Operator<'a>,
+    x: &'a [Lanes],
+    sources: &'a [Lanes],
+}
+
+impl Spread<'_> {
+    /// y ← keep·y + A x.
+    pub fn apply(&self, coefficients: &Coefficients, keep: f64, y: &mut [Lanes]) -> Dots {
+        Pass { layout: &self.operator.layout, coefficients, sources: self.sources, x: self.x, y, keep }.run(self.operator.arch)
+    }
+}
+
+/// The vectors T_n(H̄) x, one after another, updated in place.
+pub(super) struct Chain<'a> {
+    operator: &'a Operator<'a>,
+    doubled: &'a Coefficients,
+    current: Vec<Lanes>,
+    previous: Vec<Lanes>,
+    scratch: Vec<Lanes>,
+    started: bool,
+}
+
+impl<'a> Chain<'a> {
+    pub fn new(operator: &'a Operator<'a>, doubled: &'a Coefficients, start: Vec<Lanes>) -> Self {
+        let previous = vec![Lanes::default(); start.len()];
+        Self { operator, doubled, current: start, previous, scratch: Vec::new(), started: false }
+    }
+
+    pub fn vector(&self) -> &[Lanes] {
+        &self.current
+    }
+
+    /// Steps from n to n + 1, and returns ⟨n|n⟩ and ⟨n|n+1⟩.
+    pub fn advance(&mut self) -> Dots {
+        self.advance_with(|_| ())
+    }
+
+    /// The same, after `before` has applied its own operators to vector n.
+    pub fn advance_with(&mut self, before: impl FnOnce(&Spread<'_>)) -> Dots {
+        let spread = self.operator.spread(&self.current, &mut self.scratch);
+        before(&spread);
+        let mut dots = spread.apply(self.doubled, -1.0, &mut self.previous);
+        if !std::mem::replace(&mut self.started, true) {
+            mix(&mut self.previous, splat(0.5), &self.current, splat(0.0));
+            dots[1] = Lanes(dots[1].0.map(|twice| twice / 2.0));
+        }
+        std::mem::swap(&mut self.current, &mut self.previous);
+        dots
+    }
+}

@@ -1,0 +1,40 @@
+//! The piecewise-linear rule on a polygon: each triangle Γ–M–K is cut into m² equal ones, and each of
+//! those gives a third of its area to each corner.
+
+use crate::geometry::{Vector, add, cross, direction, scale};
+use std::f64::consts::TAU;
+
+/// The first corner lies on the x axis.
+pub fn regular(sides: usize, radius: f64) -> Vec<Vector> {
+    (0..sides).map(|i| scale(direction(TAU * i as f64 / sides as f64), radius)).collect()
+}
+
+/// Points with weights that sum to one. Two corners are an interval, which gets the trapezoid rule.
+pub fn triangulate(corners: &[Vector], divisions: usize) -> Vec<(Vector, f64)> {
+    let m = divisions as f64;
+    if let [end, _] = *corners {
+        let weight = |i| if i % (2 * divisions) == 0 { 0.25 / m } else { 0.5 / m };
+        return (0..=2 * divisions).map(|i| (scale(end, (m - i as f64) / m), weight(i))).collect();
+    }
+    let next = corners.iter().cycle().skip(1);
+    let rays: Vec<Vector> = corners.iter().zip(next).flat_map(|(&a, &b)| [scale(add(a, b), 0.5), b]).collect();
+    let ray = |i: usize| rays[i % rays.len()];
+    let areas: Vec<f64> = (0..rays.len()).map(|i| cross(ray(i), ray(i + 1))).collect();
+    let third = 1.0 / (3.0 * m * m * areas.iter().sum::<f64>());
+    let mut points = vec![([0.0; 2], 1.0 / (3.0 * m * m))];
+    // A wedge owns its first ray, which it shares with the wedge before, and leaves its last to the next.
+    for (wedge, area) in areas.iter().enumerate() {
+        let before = areas[(wedge + areas.len() - 1) % areas.len()];
+        for (ring, step) in (1..=divisions).flat_map(|ring| (0..ring).map(move |step| (ring, step))) {
+            let k = add(scale(ray(wedge), (ring - step) as f64 / m), scale(ray(wedge + 1), step as f64 / m));
+            let touching = match (step == 0, ring == divisions) {
+                (true, true) => area + before,
+                (true, false) => 3.0 * (area + before),
+                (false, true) => 3.0 * area,
+                (false, false) => 6.0 * area,
+            };
+            points.push((k, touching * third));
+        }
+    }
+    points
+}

@@ -1,0 +1,118 @@
+//! The user's own complex matrices, given per hop or per hop length.
+
+use super::{Block, Hamiltonian};
+use crate::error::{Error, Result};
+use crate::expr::Expr;
+use crate::geometry::scheme::padded;
+use crate::geometry::{Hop, Tiling, Vector, negate, norm, scale};
+use serde::Serialize;
+use std::collections::BTreeMap;
+
+/// What an entry may use after the named parameters: the hop's components, length and angle.
+pub const HOP_VARIABLES: [&str; 4] = ["dx", "dy", "r", "phi"];
+
+/// A typed length selects the hops that lie this close to it, so that 0.618 finds 1/τ.
+const LENGTH_TOLERANCE: f64 = 1e-3;
+const MAX_ENTRY: f64 = 1e9;
+
+pub type Formulas = Vec<Vec<Expr>>;
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Blocks {
+    pub parameters: BTreeMap<String, f64>,
+    pub onsite: Option<Formulas>,
+    pub hops: Vec<Term>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Term {
+    pub selector: Selector,
+    pub matrix: Formulas,
+}
+
+#[derive(Debug, Clone, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Selector {
+    Hop(Vec<i32>),
+    Length(f64),
+}
+
+impl Blocks {
+    pub fn build(&self, tiling: &Tiling) -> Result<Hamiltonian> {
+        let Some(size) = self.onsite.iter().chain(self.hops.iter().map(|term| &term.matrix)).map(Vec::len).next() else {
+            return Err(Error::at("model", "a `blocks` model needs `onsite` or at least one [[model.hops]]"));
+        };
+        let onsite = match &self.onsite {
+            Some(formulas) => self.evaluate(formulas, size, [0.0; 2]).map_err(|error| error.or_at("model.onsite"))?,
+            None => Block::scalar(size, 0.0),
+        };
+        if differ(&onsite, &onsite.adjoint()) {
+            return Err(Error::at("model.onsite", "the matrix is not Hermitian")
+                .hint("entry (j, i) must be the complex conjugate of entry (i, j)"));
+        }
+        let mut given: Vec<Option<(Block, bool)>> = vec![None; tiling.hops.len()];
+        for (number, term) in self.hops.iter().enumerate() {
+            self.add(tiling, term, size, &mut given).map_err(|error| error.or_at(format!("model.hops.{}", number + 1)))?;
+        }
+        let hops = given.into_iter().map(|block| block.map_or_else(|| Block::scalar(size, 0.0), |(block, _)| block));
+        Ok(Hamiltonian { onsite: onsite.mixed(0.5, &onsite.adjoint(), 0.5), hops: hops.collect() })
+    }
+
+    /// `given` holds each forward t_z so far, and whether it was written for the backward hop.
+    fn add(&self, tiling: &Tiling, term: &Term, size: usize, given: &mut [Option<(Block, bool)>]) -> Result<()> {
+        for (place, backwards) in select(tiling, &term.selector)? {
+            let hop = &tiling.hops[place];
+            let block = self.evaluate(&term.matrix, size, scale(hop.physical, if backwards { -1.0 } else { 1.0 }))?;
+            let forward = if backwards { block.adjoint() } else { block };
+            let (earlier, earlier_backwards) = given[place].get_or_insert((forward.clone(), backwards));
+            if differ(earlier, &forward) {
+                let name = |backwards| format!("{:?}", &(if backwards { negate(hop.index) } else { hop.index })[..tiling.scheme.rank()]);
+                let (first, second) = (name(*earlier_backwards), name(backwards));
+                return Err(Error::input(format!("the matrices for the hops {first} and {second} contradict each other"))
+                    .hint("the reverse of a hop has the adjoint matrix, and is added for you: give each pair once. A matrix given by `length` must turn into its adjoint when dx and dy change sign"));
+            }
+        }
+        Ok(())
+    }
+
+    fn evaluate(&self, formulas: &Formulas, size: usize, z: Vector) -> Result<Block> {
+        if formulas.len() != size || formulas.iter().any(|row| row.len() != size) {
+            return Err(Error::input(format!("the matrix must be {size} × {size}, a row and a column per orbital")));
+        }
+        let values: Vec<f64> = self.parameters.values().copied().chain([z[0], z[1], norm(z), z[1].atan2(z[0])]).collect();
+        let block = Block::new(size, |i, j| formulas[i][j].evaluate_complex(&values));
+        if let Some(place) = block.values().position(|z| z.is_nan() || z.norm() > MAX_ENTRY) {
+            let (row, column) = (place / size + 1, place % size + 1);
+            return Err(Error::input(format!("entry ({row}, {column}) is not a finite number below {MAX_ENTRY:e}")));
+        }
+        Ok(block)
+    }
+}
+
+fn differ(a: &Block, b: &Block) -> bool {
+    a.distance(b) > 1e-9 * a.norm().max(b.norm()) + 1e-14
+}
+
+/// The hops that a term covers, and whether each runs backwards.
+fn select(tiling: &Tiling, selector: &Selector) -> Result<Vec<(usize, bool)>> {
+    let rank = tiling.scheme.rank();
+    match selector {
+        Selector::Hop(n) => tiling.find_hop(padded(n)).filter(|_| n.len() == rank).map(|found| vec![found]).ok_or_else(|| {
+            let known: Vec<&[i32]> = tiling.hops.iter().map(|hop| &hop.index[..rank]).collect();
+            Error::input(format!("the hop {n:?} never occurs among the tiling's hops"))
+                .hint(format!("they are ± {known:?}; add more with geometry.hops or geometry.hop_distance"))
+        }),
+        Selector::Length(length) => {
+            let miss = |hop: &Hop| (hop.length() - length).abs();
+            let nearest = tiling.hops.iter().map(miss).fold(f64::MAX, f64::min);
+            if nearest > LENGTH_TOLERANCE * length {
+                let mut known: Vec<String> = tiling.hops.iter().map(|hop| format!("{:.4}", hop.length())).collect();
+                known.dedup();
+                return Err(Error::input(format!("a hop of length {length} never occurs among the tiling's hops"))
+                    .hint(format!("their lengths are {}; add more with geometry.hop_distance", known.join(", "))));
+            }
+            let places = (0..tiling.hops.len()).filter(|&place| miss(&tiling.hops[place]) < nearest + 1e-9);
+            Ok(places.flat_map(|place| [(place, false), (place, true)]).collect())
+        }
+    }
+}

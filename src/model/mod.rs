@@ -1,0 +1,61 @@
+//! Tight-binding models: H(k) = h₀ ⊗ 1 + Σ_z e^{−ik·z} t_z ⊗ M_z, with t_z = ⟨r|H|r+z⟩.
+
+mod block;
+pub mod blocks;
+pub mod sectors;
+pub mod sp;
+pub mod symmetry;
+pub mod vertex;
+
+pub use block::Block;
+
+use crate::error::Result;
+use crate::geometry::Tiling;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Serialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum ModelSpec {
+    Sp(sp::Sp),
+    Vertex(vertex::Vertex),
+    Blocks(blocks::Blocks),
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Hamiltonian {
+    pub onsite: Block,
+    /// t_z for each of the tiling's hops; t_{−z} = t_z†.
+    pub hops: Vec<Block>,
+}
+
+pub struct Model {
+    pub hamiltonian: Hamiltonian,
+    /// An energy added to each orbital. It is kept apart from h₀ so that a sector which it merely shifts
+    /// keeps its moments, to the last bit.
+    pub shifts: Vec<f64>,
+}
+
+impl ModelSpec {
+    pub fn build(&self, tiling: &Tiling) -> Result<Model> {
+        let unshifted = |hamiltonian: Hamiltonian| Model { shifts: vec![0.0; hamiltonian.orbitals()], hamiltonian };
+        match self {
+            Self::Sp(model) => Ok(model.build(tiling)),
+            Self::Vertex(model) => model.build(tiling).map(unshifted),
+            Self::Blocks(model) => model.build(tiling).map(unshifted),
+        }
+    }
+}
+
+impl Hamiltonian {
+    pub fn orbitals(&self) -> usize {
+        self.onsite.size
+    }
+
+    pub fn blocks(&self) -> impl Iterator<Item = &Block> {
+        std::iter::once(&self.onsite).chain(&self.hops)
+    }
+
+    pub fn map(&self, change: impl Fn(&Block) -> Block) -> Self {
+        Self { onsite: change(&self.onsite), hops: self.hops.iter().map(change).collect() }
+    }
+}

@@ -1,0 +1,150 @@
+//! C = 2πiρ(𝒞_yx − 𝒞_xy) with the Fermi level in a gap. It is reported as computed, never rounded.
+
+use super::gaps::{Criterion, Gap, orbitals};
+use super::spectrum::Pairs;
+use super::{Advice, Source, dot};
+use crate::error::Result;
+use crate::kpm::Bounds;
+use crate::kpm::chebyshev::{coefficients, jackson_pairs, node_count, node_energies, pair_weights};
+use crate::table::Table;
+use serde::Serialize;
+use std::f64::consts::{PI, TAU};
+
+/// A gap is tracked if its filling lies this close to the target.
+const FILLING_WINDOW: f64 = 0.05;
+/// The smooth step must fit this many times into half the gap.
+const STEPS_PER_HALF_GAP: f64 = 2.2;
+/// The marker multiplies by positions, so its projector must be sharper.
+const MARKER_STEPS_PER_HALF_GAP: f64 = 3.0;
+const MAX_MARKER_ORDER: f64 = 20_000.0;
+/// Farther than this from every integer, a value is not converged.
+const SUSPICIOUS: f64 = 0.1;
+
+#[derive(Debug, Clone, Copy, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kernel {
+    Streda,
+    Jackson,
+}
+
+#[derive(Debug, Clone, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Levels {
+    Fillings(Vec<f64>),
+    Fermi(Vec<f64>),
+}
+
+impl Levels {
+    pub fn values(&self) -> &[f64] {
+        let (Self::Fillings(values) | Self::Fermi(values)) = self;
+        values
+    }
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Chern {
+    #[serde(flatten)]
+    pub levels: Levels,
+    #[serde(flatten)]
+    pub criterion: Criterion,
+    pub kernel: Kernel,
+}
+
+/// The open gap nearest in filling to the target.
+pub fn tracked(source: &dyn Source, gaps: &[Gap], target: f64) -> Option<Gap> {
+    let miss = |gap: &Gap| (gap.states / orbitals(source) - target).abs();
+    gaps.iter().copied().filter(|gap| miss(gap) <= FILLING_WINDOW).min_by(|a, b| miss(a).total_cmp(&miss(b)))
+}
+
+impl Chern {
+    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+        let (staircase, gaps) = self.criterion.find(source, advice)?;
+        let (levels, by_filling) = (self.levels.values(), matches!(self.levels, Levels::Fillings(_)));
+        let gap_of = |&level: &f64| if by_filling { tracked(source, &gaps, level) } else { gaps.iter().copied().find(|gap| gap.holds(level)) };
+        let open: Vec<Option<Gap>> = levels.iter().map(gap_of).collect();
+        let fermi: Vec<Option<f64>> =
+            levels.iter().zip(&open).map(|(&level, gap)| if by_filling { gap.map(|gap| gap.centre()) } else { Some(level) }).collect();
+        let chern = open.iter().map(|gap| gap.map(|gap| self.in_gap(source, gap, advice)).transpose()).collect::<Result<Vec<_>>>()?;
+        Ok(Table::default()
+            .nullable("target", levels.iter().map(|&level| by_filling.then_some(level)))
+            .nullable("filling", fermi.iter().map(|fermi| fermi.map(|energy| staircase.count(energy) / orbitals(source))))
+            .nullable("lower", open.iter().map(|gap| gap.map(|gap| gap.lower)))
+            .nullable("upper", open.iter().map(|gap| gap.map(|gap| gap.upper)))
+            .nullable("fermi", fermi)
+            .nullable("chern", chern))
+    }
+
+    /// Each sector is smoothed across its own gap, which is wider than the common one.
+    pub fn in_gap(&self, source: &dyn Source, common: Gap, advice: &mut Advice) -> Result<f64> {
+        let mut sum = 0.0;
+        for (sector, view) in source.sectors().iter().enumerate() {
+            let spectrum = source.spectrum(sector)?;
+            let common = Gap { lower: common.lower - view.shift, upper: common.upper - view.shift, ..common };
+            let (staircase, tolerance) = (spectrum.staircase(), self.criterion.gap_tolerance);
+            if !staircase.is_inside(staircase.count(common.centre()), tolerance) {
+                // The sector is empty or full, so the kernel vanishes on its whole spectrum.
+                continue;
+            }
+            let own = spectrum.gaps(tolerance, self.criterion.min_gap).into_iter().find(|gap| gap.holds(common.centre()));
+            let gap = own.unwrap_or(common);
+            let value = match source.marker(sector, &|| projector(spectrum.bounds, gap))? {
+                Some(marker) => 2.0 * marker,
+                None => -self.antisymmetric_part(&*source.pairs(sector)?, gap, advice),
+            };
+            sum += TAU * source.tiling().density() * if view.conjugate { -value } else { value };
+        }
+        if (sum - sum.round()).abs() > SUSPICIOUS {
+            advice.note("a Chern number lies far from every integer; `qcpipe converge` shows what limits it");
+        }
+        Ok(sum)
+    }
+
+    /// Im(𝒞_yx − 𝒞_xy) of one sector.
+    fn antisymmetric_part(&self, pairs: &Pairs, gap: Gap, advice: &mut Advice) -> f64 {
+        let (half, a) = (gap.half_width(), pairs.bounds.half_width);
+        advice.correlation_order(pairs.order, 2.0 * STEPS_PER_HALF_GAP.powi(2) * a / half);
+        pairs.chern.get([gap.lower, gap.upper, f64::from(self.kernel as u8)], || {
+            let energies = pairs.energies();
+            match self.kernel {
+                Kernel::Streda => {
+                    let width = (2.0 * half * a / pairs.order as f64).sqrt().min(half / STEPS_PER_HALF_GAP);
+                    dot(pairs.weights(), &streda(&energies, gap.centre(), width))
+                }
+                Kernel::Jackson => {
+                    let damped = jackson_pairs(&pairs.moments, pairs.order);
+                    dot(&pair_weights(&damped, pairs.order, energies.len()), &smoothed_fermi(&energies, gap))
+                }
+            }
+        })
+    }
+}
+
+fn smooth_step(energy: f64, centre: f64, width: f64) -> f64 {
+    libm::erfc((energy - centre) / width) / 2.0
+}
+
+/// K = [f − f′ − Δ(∂f + ∂f′)/2] / 2Δ², which is smooth and vanishes on the diagonal.
+fn streda(energies: &[f64], centre: f64, width: f64) -> Vec<f64> {
+    let slope = |energy: f64| -(-((energy - centre) / width).powi(2)).exp() / (width * PI.sqrt());
+    let nodes: Vec<[f64; 3]> = energies.iter().map(|&e| [e, smooth_step(e, centre, width), slope(e)]).collect();
+    let kernel = |a: [f64; 3], b: [f64; 3]| {
+        let delta = a[0] - b[0];
+        if delta == 0.0 { 0.0 } else { (a[1] - b[1] - delta * (a[2] + b[2]) / 2.0) / (2.0 * delta * delta) }
+    };
+    nodes.iter().flat_map(|&a| nodes.iter().map(move |&b| kernel(a, b))).collect()
+}
+
+/// K = χ(E)(1 − χ(E′))/(E − E′)², with each factor falling to zero between its edge and the gap's centre.
+fn smoothed_fermi(energies: &[f64], gap: Gap) -> Vec<f64> {
+    let rise = |distance: f64| (PI / 2.0 * (distance / gap.half_width()).clamp(0.0, 1.0)).sin().powi(2);
+    let kernel = |a: f64, b: f64| if a < b { rise(gap.centre() - a) * rise(b - gap.centre()) / (a - b).powi(2) } else { 0.0 };
+    energies.iter().flat_map(|&a| energies.iter().map(move |&b| kernel(a, b))).collect()
+}
+
+/// The coefficients of a step in the gap, to the order at which they have fallen by e^{−steps²}.
+fn projector(bounds: Bounds, gap: Gap) -> Vec<f64> {
+    let width = gap.half_width() / MARKER_STEPS_PER_HALF_GAP;
+    let order = (2.0 * MARKER_STEPS_PER_HALF_GAP * bounds.half_width / width).min(MAX_MARKER_ORDER) as usize;
+    let step = node_energies(bounds, node_count(order)).into_iter().map(|energy| smooth_step(energy, gap.centre(), width));
+    coefficients(step.collect())[..order].to_vec()
+}

@@ -1,0 +1,126 @@
+//! The density of states Σ_n c_n(E) μ_n, of the mesh average or of each k-point.
+
+use super::spectrum::{Spectrum, spectra};
+use super::{Advice, Source, momentum_columns, sum_over_sectors};
+use crate::error::Result;
+use crate::expr::gauss;
+use crate::kpm::Bounds;
+use crate::kpm::chebyshev::jackson;
+use crate::kpm::resolution::{TOLERANCE, for_gaussian, for_pole, jackson_width};
+use crate::table::Table;
+use rayon::prelude::*;
+use serde::Serialize;
+use std::f64::consts::{PI, SQRT_2};
+
+/// A Gaussian is below 10⁻¹⁷ of its peak this many widths out.
+pub const GAUSSIAN_REACH: f64 = 9.0;
+
+#[derive(Debug, Clone, Copy, Serialize)]
+#[serde(tag = "kernel", content = "width", rename_all = "snake_case")]
+pub enum Broadening {
+    Gaussian(f64),
+    /// The half width at half maximum.
+    Lorentzian(f64),
+    Jackson,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Density {
+    /// The whole spectrum, if absent.
+    pub energy: Option<Vec<f64>>,
+    #[serde(flatten)]
+    pub broadening: Broadening,
+}
+
+impl Broadening {
+    pub fn needed_order(self, bounds: Bounds) -> f64 {
+        match self {
+            Self::Gaussian(width) => for_gaussian(bounds, width, TOLERANCE),
+            Self::Lorentzian(width) => for_pole(bounds, width, TOLERANCE),
+            Self::Jackson => 0.0,
+        }
+    }
+
+    /// The density at each energy less `shift`, or its integral up to there.
+    pub fn apply(self, spectrum: &Spectrum, energies: &[f64], shift: f64, integrated: bool) -> Vec<f64> {
+        let (nodes, below) = (spectrum.nodes(), f64::from(integrated));
+        let damped: Vec<f64> = match self {
+            Self::Jackson => spectrum.moments.iter().zip(jackson(spectrum.moments.len())).map(|(mu, g)| mu * g).collect(),
+            _ => Vec::new(),
+        };
+        let at = |centre: f64| match self {
+            Self::Gaussian(width) => nodes.integrate_near(centre, GAUSSIAN_REACH * width, below, |e| {
+                if integrated { libm::erfc((e - centre) / (SQRT_2 * width)) / 2.0 } else { gauss(e, centre, width) }
+            }),
+            Self::Lorentzian(width) => nodes.integrate_near(centre, f64::INFINITY, below, |e| {
+                let x = (centre - e) / width;
+                if integrated { 0.5 + x.atan() / PI } else { 1.0 / (PI * width * (1.0 + x * x)) }
+            }),
+            Self::Jackson => series(&damped, spectrum.bounds, centre)[usize::from(integrated)],
+        };
+        energies.par_iter().with_min_len(64).map(|energy| at(energy - shift)).collect()
+    }
+}
+
+/// The density with these moments and its integral, at one energy.
+fn series(moments: &[f64], bounds: Bounds, energy: f64) -> [f64; 2] {
+    let x = (energy - bounds.centre) / bounds.half_width;
+    if x.abs() >= 1.0 {
+        return [0.0, if x > 0.0 { moments[0] } else { 0.0 }];
+    }
+    let (angle, step) = (x.acos(), faer::c64::cis(x.acos()));
+    let (mut turn, mut density, mut integral) = (step, moments[0], moments[0] * (PI - angle));
+    for (n, mu) in moments.iter().enumerate().skip(1) {
+        density += 2.0 * mu * turn.re;
+        integral -= 2.0 * mu * turn.im / n as f64;
+        turn *= step;
+    }
+    [density / (PI * bounds.half_width * step.im), integral / PI]
+}
+
+impl Density {
+    pub fn bulk(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+        let energies = self.energies(source)?;
+        let mut sums = [vec![0.0; energies.len()], vec![0.0; energies.len()]];
+        for (spectrum, shift) in spectra(source)? {
+            advice.order(spectrum.moments.len(), self.broadening.needed_order(spectrum.bounds));
+            for (sum, integrated) in sums.iter_mut().zip([false, true]) {
+                let values = self.broadening.apply(&spectrum, &energies, shift, integrated);
+                sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+            }
+        }
+        let [dos, idos] = sums;
+        Ok(Table::default().float("energy", energies).float("dos", dos).float("idos", idos))
+    }
+
+    pub fn local(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+        let energies = &self.energies(source)?;
+        let weights = sum_over_sectors(source, |bounds| {
+            advice.order(source.orders().0, self.broadening.needed_order(bounds));
+            Ok(move |moments: &[f64]| self.broadening.apply(&Spectrum::new(bounds, moments.to_vec()), energies, 0.0, false))
+        })?;
+        let table = momentum_columns(&source.images(0)?, energies.len());
+        Ok(table.float("energy", energies.iter().copied().cycle().take(weights.len())).float("weight", weights))
+    }
+
+    /// By default, round numbers that cover the spectrum and its tails with several to a width.
+    fn energies(&self, source: &dyn Source) -> Result<Vec<f64>> {
+        if let Some(energies) = &self.energy {
+            return Ok(energies.clone());
+        }
+        let (mut low, mut high) = (f64::MAX, f64::MIN);
+        for (sector, view) in source.sectors().iter().enumerate() {
+            let bounds = source.bounds(sector)?.shifted(view.shift);
+            (low, high) = (low.min(bounds.energy(-1.0)), high.max(bounds.energy(1.0)));
+        }
+        let width = match self.broadening {
+            Broadening::Gaussian(width) | Broadening::Lorentzian(width) => width,
+            Broadening::Jackson => jackson_width(Bounds::between(low, high), source.orders().0),
+        };
+        let largest_step = (width / 4.0).max((high - low) / 5000.0);
+        let decade = 10f64.powf(-largest_step.log10().floor());
+        let step = [5.0, 2.0].into_iter().find(|step| step / decade <= largest_step).unwrap_or(1.0);
+        let [first, last] = [low - 5.0 * width, high + 5.0 * width].map(|edge| (edge * decade / step).round() as i64);
+        Ok((first..=last).map(|i| i as f64 * step / decade).collect())
+    }
+}

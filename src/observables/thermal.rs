@@ -1,0 +1,93 @@
+//! Electrons per site Tr f(H), the band energy Tr H f(H), and the chemical potential for a filling.
+
+use super::gaps::orbitals;
+use super::spectrum::{Nodes, spectra};
+use super::{Advice, Source};
+use crate::error::Result;
+use crate::expr::fermi;
+use crate::kpm::resolution::{TOLERANCE, for_temperature};
+use crate::table::Table;
+use serde::Serialize;
+
+/// The Fermi function is within 10⁻¹⁷ of 0 or 1 this many kT out.
+const THERMAL_REACH: f64 = 40.0;
+/// In a gap the count hardly moves, so the potential is the midpoint of where it is this close to its target.
+const COUNT_SLACK: f64 = 1e-4;
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Electrons {
+    pub fermi: Vec<f64>,
+    pub kt: f64,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct ChemicalPotential {
+    pub fillings: Vec<f64>,
+    pub kt: f64,
+}
+
+/// Each sector's measure, and that measure times the energy.
+struct Gas {
+    measures: Vec<[Nodes; 2]>,
+    kt: f64,
+}
+
+impl Gas {
+    fn new(source: &dyn Source, kt: f64, advice: &mut Advice) -> Result<Self> {
+        let mut measures = Vec::new();
+        for (spectrum, shift) in spectra(source)? {
+            let (energies, weights): (Vec<f64>, Vec<f64>) = if kt > 0.0 {
+                advice.order(spectrum.moments.len(), for_temperature(spectrum.bounds, kt, TOLERANCE));
+                (spectrum.nodes().energies.clone(), spectrum.nodes().weights.clone())
+            } else {
+                // A sharp step needs Jackson's kernel, or it rings.
+                let steps = spectrum.staircase();
+                steps.energies.windows(2).zip(steps.counts.windows(2)).map(|(e, n)| ((e[0] + e[1]) / 2.0, n[1] - n[0])).unzip()
+            };
+            let energies: Vec<f64> = energies.iter().map(|energy| energy + shift).collect();
+            let weighted = energies.iter().zip(&weights).map(|(energy, weight)| energy * weight).collect();
+            measures.push([Nodes::new(energies.clone(), weights), Nodes::new(energies, weighted)]);
+        }
+        Ok(Self { measures, kt })
+    }
+
+    /// Tr Hⁿ f(H) for n = 0 or 1.
+    fn occupied(&self, power: usize, level: f64) -> f64 {
+        let of = |nodes: &Nodes| nodes.integrate_near(level, THERMAL_REACH * self.kt, 1.0, |e| fermi(e, level, self.kt));
+        self.measures.iter().map(|measure| of(&measure[power])).sum()
+    }
+
+    fn level_for(&self, electrons: f64) -> f64 {
+        let energies = self.measures.iter().flat_map(|measure| &measure[0].energies);
+        let far = energies.fold(0.0, |far, energy| energy.abs().max(far)) + THERMAL_REACH * self.kt;
+        let (low, high) = (0..60).fold((-far, far), |(low, high), _| {
+            let middle = (low + high) / 2.0;
+            if self.occupied(0, middle) < electrons { (middle, high) } else { (low, middle) }
+        });
+        (low + high) / 2.0
+    }
+
+    fn table(&self, table: Table, levels: &[f64], orbitals: f64) -> Table {
+        let column = |power, unit: f64| levels.iter().map(move |&level| self.occupied(power, level) / unit);
+        let table = table.float("fermi", levels.to_vec()).float("electrons", column(0, 1.0));
+        table.float("filling", column(0, orbitals)).float("band_energy", column(1, 1.0))
+    }
+}
+
+impl Electrons {
+    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+        Ok(Gas::new(source, self.kt, advice)?.table(Table::default(), &self.fermi, orbitals(source)))
+    }
+}
+
+impl ChemicalPotential {
+    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+        let (gas, orbitals) = (Gas::new(source, self.kt, advice)?, orbitals(source));
+        let level = |filling: &f64| {
+            let slack = COUNT_SLACK * filling.min(1.0 - filling) * orbitals;
+            (gas.level_for(filling * orbitals - slack) + gas.level_for(filling * orbitals + slack)) / 2.0
+        };
+        let levels: Vec<f64> = self.fillings.iter().map(level).collect();
+        Ok(gas.table(Table::default().float("target", self.fillings.clone()), &levels, orbitals))
+    }
+}

@@ -1,0 +1,76 @@
+//! The trace per site of a typed or tabulated function of H: Σ_n c_n μ_n.
+
+use super::gaps::interpolate;
+use super::kernel::{Slice, readable};
+use super::spectrum::spectra;
+use super::{Advice, Source, dot, momentum_columns, sum_over_sectors};
+use crate::error::{Error, Result};
+use crate::expr::Expr;
+use crate::kpm::Bounds;
+use crate::kpm::chebyshev::{coefficients, node_count};
+use crate::kpm::resolution::TOLERANCE;
+use crate::table::Table;
+use serde::Serialize;
+use std::cell::RefCell;
+
+/// Linear interpolation has a kink at every row, which no order resolves and no user minds.
+const TABLE_TOLERANCE: f64 = 1e-2;
+/// A table that ends below this fraction of its peak goes on as zero.
+const NEGLIGIBLE_END: f64 = 1e-6;
+
+#[derive(Debug, Clone, Serialize)]
+#[serde(untagged)]
+pub enum Kernel {
+    Formula(Expr),
+    /// The energies ascend.
+    Table { energies: Vec<f64>, values: Vec<f64> },
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Trace {
+    pub kernel: Kernel,
+    pub local: bool,
+}
+
+impl Trace {
+    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+        let order = source.orders().0;
+        if self.local {
+            let values = sum_over_sectors(source, |bounds| {
+                let series = self.series(bounds, order, advice)?;
+                Ok(move |moments: &[f64]| vec![dot(&series, moments)])
+            })?;
+            return Ok(momentum_columns(&source.images(0)?, 1).float("value", values));
+        }
+        let mut sum = 0.0;
+        for (spectrum, shift) in spectra(source)? {
+            sum += dot(&self.series(spectrum.bounds.shifted(shift), order, advice)?, &spectrum.moments);
+        }
+        Ok(Table::default().float("value", [sum]))
+    }
+
+    fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Vec<f64>> {
+        let stack = RefCell::new(Vec::new());
+        let (kernel, tolerance): (&dyn Fn(f64) -> f64, f64) = match &self.kernel {
+            Kernel::Formula(formula) => (&|energy| formula.evaluate(&[energy], &mut stack.borrow_mut()), TOLERANCE),
+            Kernel::Table { energies, values } => {
+                refuse_short_table(energies, values, bounds)?;
+                (&|energy| interpolate(energies, values, energy), TABLE_TOLERANCE)
+            }
+        };
+        let slice = Slice { bounds, kernel, place: &|energy| format!("E = {}", readable(energy)) };
+        let needed = slice.needed_order(order, tolerance, 0.0, advice)?;
+        advice.order(order, needed);
+        Ok(coefficients(slice.values(node_count(order.max(1024)))?))
+    }
+}
+
+fn refuse_short_table(energies: &[f64], values: &[f64], bounds: Bounds) -> Result<()> {
+    let matters = |row: usize| values[row].abs() > NEGLIGIBLE_END * values.iter().fold(0.0, |peak, v| v.abs().max(peak));
+    let (low, high, last) = (bounds.energy(-1.0), bounds.energy(1.0), energies.len() - 1);
+    if (energies[0] > low && matters(0)) || (energies[last] < high && matters(last)) {
+        let message = format!("the table covers {} … {} eV, but the spectrum's bounds are {low:.3} … {high:.3} eV", energies[0], energies[last]);
+        return Err(Error::at("kernel", message).hint("extend the table, or end it on zero if the kernel vanishes beyond it"));
+    }
+    Ok(())
+}

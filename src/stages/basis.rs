@@ -1,0 +1,92 @@
+//! M_z and v, a row of a matrix in each row of the table.
+
+use super::structure_factors;
+use crate::basis::channels::Channels;
+use crate::basis::{Basis, BasisSpec, Shifts, cells, kp, patch};
+use crate::error::Result;
+use crate::geometry::Tiling;
+use crate::store::key::Recipe;
+use crate::table::{Column, Lists, Table};
+use faer::Mat;
+
+pub const NAME: &str = "basis";
+const VERSION: u32 = 1;
+const POSITIONS: [&str; 3] = ["x", "y", "z"];
+
+pub fn recipe(spec: &BasisSpec, geometry: &str, factors: Option<&str>) -> Recipe {
+    let recipe = Recipe::new(NAME, VERSION).with("basis", spec).input("geometry", geometry);
+    factors.into_iter().fold(recipe, |recipe, factors| recipe.input(structure_factors::NAME, factors))
+}
+
+/// `factors` is asked for by the channels alone.
+pub fn compute(spec: &BasisSpec, tiling: &Tiling, factors: impl FnOnce() -> Result<Table>) -> Result<Table> {
+    Ok(encode(match *spec {
+        BasisSpec::Channels { cutoff, tau } => Channels::new(tiling, cutoff, &structure_factors::factors(&factors()?)?).basis(tau)?,
+        BasisSpec::Cells { depth } => cells::build(tiling, depth),
+        BasisSpec::Kp { .. } => kp::build(tiling),
+        BasisSpec::Patch { sites, interior, .. } => patch::build(tiling, sites, interior),
+    }))
+}
+
+/// A dense row has no `columns`.
+fn encode(basis: Basis) -> Table {
+    let (mut places, mut columns, mut values) = (Vec::new(), Lists::default(), Lists::default());
+    let (dense, hops) = match &basis.shifts {
+        Shifts::Sparse(matrices) => (false, matrices.len()),
+        Shifts::Dense(matrices) => (true, matrices.len()),
+    };
+    match basis.shifts {
+        Shifts::Sparse(matrices) => {
+            for (hop, row) in matrices.iter().enumerate().flat_map(|(hop, m)| m.chunk_by(|a, b| a.0 == b.0).map(move |row| (hop, row))) {
+                places.push(("hop", hop, row[0].0 as usize));
+                columns.push(row.iter().map(|element| element.1 as i32));
+                values.push(row.iter().map(|element| element.2));
+            }
+        }
+        Shifts::Dense(matrices) => {
+            for (hop, matrix) in matrices.into_iter().enumerate() {
+                let transposed = matrix.transpose().to_owned();
+                for row in 0..matrix.nrows() {
+                    places.push(("hop", hop, row));
+                    columns.push([]);
+                    values.push(transposed.col_as_slice(row).iter().copied());
+                }
+            }
+        }
+    }
+    let (size, elements) = (basis.wave.len(), values.values.len());
+    for (part, vector) in [("wave", basis.wave)].into_iter().chain(POSITIONS.into_iter().zip(basis.positions)) {
+        places.push((part, 0, 0));
+        columns.push([]);
+        values.push(vector);
+    }
+    Table::default()
+        .text("part", places.iter().map(|place| place.0))
+        .index("hop", places.iter().map(|place| place.1))
+        .index("row", places.iter().map(|place| place.2))
+        .with("columns", Column::Ints(columns))
+        .with("values", Column::Floats(values))
+        .with_meta("size", size)
+        .with_meta("hops", hops)
+        .with_meta("elements", elements)
+        .with_meta("dense", u8::from(dense))
+}
+
+pub fn decode(table: &Table) -> Result<Basis> {
+    let (size, count) = (table.meta_number("size")? as usize, table.meta_number("hops")? as usize);
+    let (parts, hops, rows) = (table.texts("part")?, table.ints("hop")?, table.ints("row")?);
+    let (columns, values) = (table.int_lists("columns")?, table.float_lists("values")?);
+    let shifts = if table.meta_number("dense")? > 0.0 {
+        let matrix = |hop: usize| faer::MatRef::from_row_major_slice(&values.values[hop * size * size..][..size * size], size, size);
+        Shifts::Dense((0..count).map(|hop| matrix(hop).to_owned()).collect::<Vec<Mat<f64>>>())
+    } else {
+        let mut matrices = vec![Vec::new(); count];
+        for i in (0..table.rows()).filter(|&i| &*parts[i] == "hop") {
+            let elements = columns.row(i).iter().zip(values.row(i)).map(|(&column, &value)| (rows[i] as u32, column as u32, value));
+            matrices[hops[i] as usize].extend(elements);
+        }
+        Shifts::Sparse(matrices)
+    };
+    let vector = |name: &str| parts.iter().rposition(|part| &**part == name).map(|i| values.row(i).to_vec());
+    Ok(Basis { shifts, wave: vector("wave").unwrap_or_default(), positions: POSITIONS.into_iter().filter_map(vector).collect() })
+}

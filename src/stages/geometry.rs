@@ -1,0 +1,52 @@
+//! The tiling: its lattice axes, window pieces, hops and hop windows.
+
+use crate::geometry::definition::Definition;
+use crate::geometry::{Index, Piece, Tiling, unit};
+use crate::store::key::Recipe;
+use crate::table::{Column, Table};
+
+pub const NAME: &str = "geometry";
+const VERSION: u32 = 1;
+
+pub fn recipe(definition: &Definition) -> Recipe {
+    Recipe::new(NAME, VERSION).with("geometry", definition)
+}
+
+struct Row<'a> {
+    part: &'static str,
+    number: usize,
+    index: Index,
+    piece: Option<&'a Piece>,
+}
+
+pub fn compute(tiling: &Tiling) -> Table {
+    let scheme = &tiling.scheme;
+    let mut rows: Vec<Row<'_>> = (0..scheme.rank()).map(|j| Row { part: "axis", number: j, index: unit(j), piece: None }).collect();
+    for (number, piece) in tiling.window.iter().enumerate() {
+        rows.push(Row { part: "window", number, index: Index::default(), piece: Some(piece) });
+    }
+    for (number, hop) in tiling.hops.iter().enumerate() {
+        let part = if hop.is_edge { "edge" } else { "hop" };
+        rows.extend(hop.window.iter().map(|piece| Row { part, number, index: hop.index, piece: Some(piece) }));
+    }
+    let corners = |axis: usize| {
+        let of = |row: &Row<'_>| row.piece.iter().flat_map(|piece| piece.polygon.corners()).map(|c| c[axis]).collect::<Vec<_>>();
+        Column::Floats(rows.iter().map(of).collect())
+    };
+    Table::default()
+        .text("part", rows.iter().map(|row| row.part))
+        .index("number", rows.iter().map(|row| row.number))
+        .with("index", Column::Ints(rows.iter().map(|row| row.index[..scheme.rank()].to_vec()).collect()))
+        .float("x", rows.iter().map(|row| scheme.physical(row.index)[0]))
+        .float("y", rows.iter().map(|row| scheme.physical(row.index)[1]))
+        .float("x_internal", rows.iter().map(|row| scheme.internal(&row.index)[0]))
+        .float("y_internal", rows.iter().map(|row| scheme.internal(&row.index)[1]))
+        .int("layer", rows.iter().map(|row| row.piece.map_or(scheme.layer(row.index), |piece| piece.layer).into()))
+        .nullable("frequency", rows.iter().map(|row| row.piece.map(|piece| piece.polygon.area() / tiling.area)))
+        .with("corners_x", corners(0))
+        .with("corners_y", corners(1))
+        .with_meta("dimension", scheme.dimension)
+        .with_meta("internal_dimension", scheme.internal_dimension)
+        .with_meta("density", tiling.density())
+        .with_meta("window_area", tiling.area)
+}

@@ -1,0 +1,24 @@
+//! Im⟨v| P X Q Y P |v⟩ of a patch's random vectors, for one gap of one sector.
+
+use super::moments::probes;
+use crate::error::Result;
+use crate::kpm::{Bounds, Operator, marker};
+use crate::mesh::Point;
+use crate::store::key::Recipe;
+use crate::table::Table;
+
+pub const NAME: &str = "marker";
+const VERSION: u32 = 1;
+
+pub fn recipe(sector: &Recipe, bounds: &str, projector: &[f64]) -> Recipe {
+    Recipe { stage: NAME.into(), version: VERSION, ..sector.clone() }.with("projector", &projector).input("bounds", bounds)
+}
+
+pub fn compute(operator: &Operator<'_>, points: &[Point], bounds: Bounds, projector: &[f64]) -> Result<Table> {
+    let values = marker::marker(operator, &probes(points, 0..points.len(), true), bounds, projector)?;
+    Ok(Table::default().index("point", 0..points.len()).float("im", values).with_meta("order", projector.len()))
+}
+
+pub fn mean(table: &Table) -> Result<f64> {
+    Ok(table.floats("im")?.iter().sum::<f64>() / table.rows() as f64)
+}

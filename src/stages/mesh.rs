@@ -1,0 +1,64 @@
+//! The points at which moments are computed, and the whole mesh as images of them.
+//!
+//! ε is in the key but not in the table, so two values that select one zone give one content hash.
+
+use super::structure_factors;
+use crate::error::Result;
+use crate::mesh::{Image, Mesh, MeshSpec, Point, Symmetry};
+use crate::store::key::Recipe;
+use crate::table::{Column, Table};
+
+pub const NAME: &str = "mesh";
+pub const IMAGES: &str = "mesh_images";
+const VERSION: u32 = 1;
+const AXES: [&str; 2] = ["kx", "ky"];
+
+/// `stage` is `NAME` or `IMAGES`.
+pub fn recipe(stage: &str, spec: &MeshSpec, symmetries: &[Symmetry], geometry: &str, zone: Option<&str>) -> Recipe {
+    let recipe = Recipe::new(stage, VERSION).with("mesh", spec).with("mesh.operations", &symmetries);
+    let recipe = recipe.with("mesh.symmetries", &symmetries.len()).input("geometry", geometry);
+    zone.into_iter().fold(recipe, |recipe, zone| recipe.input(structure_factors::NAME, zone))
+}
+
+/// Adds `kx` and `ky`, which are null where the mesh has no such component.
+pub fn with_momenta<'a>(table: Table, momenta: impl Iterator<Item = &'a [f64]> + Clone) -> Table {
+    AXES.iter().enumerate().fold(table, |table, (axis, name)| table.nullable(name, momenta.clone().map(|k| k.get(axis).copied())))
+}
+
+fn momentum(table: &Table, row: usize) -> Vec<f64> {
+    AXES.iter().filter_map(|name| table.number(name, row)).collect()
+}
+
+pub fn encode_points(mesh: &Mesh) -> Table {
+    let table = with_momenta(Table::default().index("point", 0..mesh.points.len()), mesh.points.iter().map(|point| &point.k[..]))
+        .float("weight", mesh.points.iter().map(|point| point.weight))
+        .with("theta", Column::Floats(mesh.points.iter().map(|point| point.theta.clone()).collect()))
+        .with_meta("points", mesh.points.len());
+    mesh.radius.into_iter().fold(table, |table, radius| table.with_meta("radius", radius))
+}
+
+pub fn decode_points(table: &Table) -> Result<Vec<Point>> {
+    let (weights, theta) = (table.floats("weight")?, table.float_lists("theta")?);
+    Ok((0..table.rows()).map(|i| Point { k: momentum(table, i), theta: theta.row(i).to_vec(), weight: weights[i] }).collect())
+}
+
+pub fn encode_images(mesh: &Mesh) -> Table {
+    let images = &mesh.images;
+    with_momenta(Table::default().index("point", images.iter().map(|image| image.source)), images.iter().map(|image| &image.k[..]))
+        .float("weight", images.iter().map(|image| image.weight))
+        .with("matrix", Column::Floats(images.iter().map(|image| image.matrix.clone()).collect()))
+        .with("conjugate", Column::Bool(images.iter().map(|image| image.conjugate).collect()))
+}
+
+pub fn decode_images(table: &Table) -> Result<Vec<Image>> {
+    let (sources, weights) = (table.ints("point")?, table.floats("weight")?);
+    let (matrices, conjugate) = (table.float_lists("matrix")?, table.bools("conjugate")?);
+    let image = |i: usize| Image {
+        k: momentum(table, i),
+        weight: weights[i],
+        source: sources[i] as usize,
+        matrix: matrices.row(i).to_vec(),
+        conjugate: conjugate[i],
+    };
+    Ok((0..table.rows()).map(image).collect())
+}

@@ -1,0 +1,176 @@
+//! Per-k moments μ_n and μ^ij_pq of one sector, in shards of k-points.
+
+use super::bounds::with_bounds;
+use super::mesh::with_momenta;
+use super::units::with_units;
+use crate::basis::Estimate;
+use crate::error::Result;
+use crate::kpm::correlation::{Components, Correlation, Workspace};
+use crate::kpm::{Bounds, LANES, Operator, Probe, Problem, moments};
+use crate::mesh::Point;
+use crate::store::key::Recipe;
+use crate::table::{Column, Lists, Table};
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+pub const NAME: &str = "moments";
+pub const CORRELATION: &str = "correlation_moments";
+const VERSION: u32 = 1;
+
+/// A shard aims at this much work, about a second, unless it would outgrow these many bytes.
+const SHARD_FLOPS: f64 = 3e10;
+const SHARD_BYTES: f64 = 2e6;
+/// Per core, for estimates.
+const FLOP_RATE: f64 = 3e10;
+
+/// Which moments: μ_n, or some combinations of μ_pq.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Request {
+    pub components: Option<Components>,
+    pub order: usize,
+}
+
+/// What the moments of one k-point take.
+#[derive(Debug, Clone, Copy)]
+pub struct Cost {
+    pub flops: f64,
+    pub bytes: f64,
+    /// Working memory of one thread.
+    pub memory: f64,
+}
+
+impl Cost {
+    pub fn seconds(self) -> f64 {
+        self.flops / FLOP_RATE
+    }
+
+    /// It fixes the layout on disk, so a change here is a change of `VERSION`.
+    pub fn shard_points(self) -> usize {
+        ((SHARD_FLOPS / self.flops).min(SHARD_BYTES / self.bytes) as usize / LANES).max(1) * LANES
+    }
+}
+
+impl Request {
+    pub fn stage(self) -> &'static str {
+        if self.components.is_some() { CORRELATION } else { NAME }
+    }
+
+    pub fn order_key(self) -> &'static str {
+        if self.components.is_some() { "moments.correlation_order" } else { "moments.order" }
+    }
+
+    /// The key leaves out the order, so that all orders lie side by side and a higher one can be found.
+    pub fn family(self, sector: &Recipe, bounds: &str, shard_points: Option<usize>) -> Recipe {
+        let recipe = Recipe { stage: self.stage().into(), version: VERSION, ..sector.clone() };
+        recipe.with("components", &self.components).with("moments.shard_points", &shard_points).input("bounds", bounds)
+    }
+
+    pub fn cost(self, basis: &Estimate, orbitals: usize, dimension: usize) -> Cost {
+        let (n, order) = (orbitals as f64, self.order as f64);
+        let length = 2.0 * n * basis.size;
+        let step = basis.elements * if basis.dense { 8.0 * n } else { 8.0 * n * n + 12.0 * n + 4.0 } + 8.0 * length;
+        let spread = if basis.dense { 2.0 * basis.elements / basis.size.powi(2) } else { 0.0 };
+        let vector = (8 * LANES) as f64 * length;
+        let Some(components) = self.components else {
+            return Cost { flops: n * step * order / 2.0, bytes: 8.0 * order, memory: vector * (2.0 + spread) + 2000.0 * order };
+        };
+        let (steps, products) = components.cost(dimension);
+        let steps = (if basis.dense { steps - dimension } else { steps }) as f64;
+        let bytes = 4.0 * components.outputs(dimension).len() as f64 * order * order;
+        let panels = (vector / 2.0 * order * (dimension + 1) as f64).min(crate::kpm::correlation::PANEL_BUDGET as f64);
+        // A product in f32 runs at about three times the rate of the recurrence.
+        let flops = n * order * (steps * step + products as f64 * 2.0 * order * length / 3.0);
+        Cost { flops, bytes, memory: panels + vector * (8.0 + 3.0 * spread) + 8.0 * LANES as f64 * bytes }
+    }
+}
+
+/// All that a process needs to compute any shard of one set of moments.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Job {
+    pub family: Recipe,
+    pub request: Request,
+    pub problem: Problem,
+    pub bounds: Bounds,
+    /// Whether each point starts from its own random phases.
+    pub stochastic: bool,
+    /// The entries that hold the basis and the mesh.
+    pub basis: String,
+    pub mesh: String,
+    pub points: usize,
+    pub shard_points: usize,
+}
+
+pub fn probes(points: &[Point], range: std::ops::Range<usize>, stochastic: bool) -> Vec<Probe<'_>> {
+    range.map(|i| Probe { point: &points[i], seed: stochastic.then_some(i as u64) }).collect()
+}
+
+/// The short name that joins moments to `sectors`.
+pub fn set_name(family: &Recipe) -> String {
+    family.key()[..12].into()
+}
+
+impl Job {
+    pub fn recipe(&self) -> Recipe {
+        self.family.clone().with(self.request.order_key(), &self.request.order)
+    }
+
+    pub fn shards(&self) -> usize {
+        self.points.div_ceil(self.shard_points)
+    }
+
+    pub fn shard_name(&self, shard: usize) -> String {
+        format!("{}/{}/{shard:07}", self.family.name(), self.request.order)
+    }
+
+    pub fn compute(&self, shard: usize, operator: &Operator<'_>, points: &[Point], workspace: &Workspace) -> Result<Table> {
+        let range = shard * self.shard_points..self.points.min((shard + 1) * self.shard_points);
+        let (probes, order) = (probes(points, range.clone(), self.stochastic), self.request.order);
+        let outputs = self.request.components.map(|components| components.outputs(self.problem.axes.len()));
+        let mut names: Vec<Arc<str>> = outputs.iter().flatten().map(|(name, _)| name.as_str().into()).collect();
+        names.dedup();
+        let rows: Vec<usize> = range.flat_map(|point| std::iter::repeat_n(point, order * names.len().max(1))).collect();
+        let table = Table::default().text("set", vec![Arc::<str>::from(set_name(&self.family)); rows.len()]).index("point", rows.clone());
+        let table = with_momenta(table, rows.iter().map(|&i| &points[i].k[..])).float("weight", rows.iter().map(|&i| points[i].weight));
+        let (table, counter) = (with_bounds(table, self.bounds, rows.len()), (0..order).cycle().take(rows.len()));
+        let table = match self.request.components {
+            None => table.index("n", counter).float("mu", moments::moments(operator, &probes, self.bounds, order)?.concat()),
+            Some(components) => {
+                let values = Correlation { operator, bounds: self.bounds, order, components, workspace }.compute(&probes)?;
+                let [re, im] = split_parts(&values, &outputs.unwrap_or_default(), order).map(Column::Singles);
+                let names = names.iter().flat_map(|name| std::iter::repeat_n(name.clone(), order)).cycle().take(rows.len());
+                table.text("component", names).index("p", counter).with("re", re).with("im", im)
+            }
+        };
+        Ok(with_units(table.with_meta("order", order)))
+    }
+}
+
+/// Rows of Re and of Im over q. A part that was not formed has empty rows.
+pub(super) fn split_parts<T: Copy>(points: &[Vec<T>], outputs: &[(String, bool)], order: usize) -> [Lists<T>; 2] {
+    [false, true].map(|imaginary| {
+        let is_formed = outputs.iter().any(|output| output.1 == imaginary);
+        let blocks = points.iter().flat_map(|values| values.chunks(order * order).zip(outputs));
+        let wanted = blocks.filter(|(_, output)| output.1 == imaginary || !is_formed).flat_map(|(block, _)| block.chunks(order));
+        wanted.map(|row| row[..if is_formed { order } else { 0 }].iter().copied()).collect()
+    })
+}
+
+/// The inverse of `split_parts` for the given rows, cut down to `order`.
+pub(super) fn join_parts<T: Copy + Into<f64>>(parts: [&Lists<T>; 2], rows: std::ops::Range<usize>, stored: usize, order: usize) -> Vec<f64> {
+    let wanted = rows.step_by(stored).flat_map(|first| parts.into_iter().flat_map(move |part| (first..first + order).map(|row| part.row(row))));
+    wanted.fold(Vec::new(), |mut values, row| {
+        values.extend(row.iter().take(order).map(|&value| value.into()));
+        values
+    })
+}
+
+/// Each point's moments from a shard, cut down to the order of the request.
+pub fn decode(table: &Table, request: Request) -> Result<Vec<Vec<f64>>> {
+    let stored = table.meta_number("order")? as usize;
+    if request.components.is_none() {
+        return Ok(table.floats("mu")?.chunks(stored).map(|moments| moments[..request.order].to_vec()).collect());
+    }
+    let (parts, points) = ([table.single_lists("re")?, table.single_lists("im")?], table.ints("point")?);
+    let rows = points.partition_point(|&point| point == points[0]);
+    Ok((0..table.rows()).step_by(rows).map(|first| join_parts(parts, first..first + rows, stored, request.order)).collect())
+}

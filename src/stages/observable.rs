@@ -1,0 +1,68 @@
+//! One result table for a whole sweep, so that a sweep of any length is one entry.
+
+use crate::error::{Error, Result};
+use crate::store::key::{Fields, Hasher, Recipe, content_hash};
+use crate::table::{Column, Table};
+use std::collections::BTreeMap;
+
+pub const NAME: &str = "observable";
+const VERSION: u32 = 1;
+
+/// Folds the fields of every sweep point into one value per name.
+#[derive(Default)]
+pub struct Gathered(BTreeMap<String, (String, bool, Hasher)>);
+
+impl Gathered {
+    pub fn add(&mut self, point: usize, name: &str, value: &str) {
+        if !self.0.contains_key(name) {
+            self.0.insert(name.into(), (value.into(), false, Hasher::default()));
+        }
+        if let Some((first, varies, hasher)) = self.0.get_mut(name) {
+            *varies |= first != value;
+            hasher.field((point as u64).to_le_bytes()).field(value);
+        }
+    }
+
+    pub fn add_all(&mut self, point: usize, fields: &Fields) {
+        fields.iter().for_each(|(name, value)| self.add(point, name, value));
+    }
+
+    /// The values for people, and a digest of them all, point by point.
+    fn finish(self) -> (Fields, String) {
+        let digests = self.0.iter().map(|(name, (_, _, hasher))| (name.clone(), hasher.finish())).collect();
+        let summary = |(name, (first, varies, hasher)): (String, (String, bool, Hasher))| {
+            (name, if varies { format!("{first}, … #{}", &hasher.finish()[..8]) } else { first })
+        };
+        (self.0.into_iter().map(summary).collect(), Hasher::default().fields(&digests).finish())
+    }
+}
+
+/// `sweep` holds the sweep's columns, one row per point.
+pub fn recipe(sweep: &Table, parameters: Gathered, inputs: Gathered, notes: Gathered) -> Recipe {
+    let ((parameters, all_parameters), (inputs, all_inputs)) = (parameters.finish(), inputs.finish());
+    let whole = Hasher::default().field(content_hash(sweep)).field(all_parameters).field(all_inputs).finish();
+    Recipe { parameters, inputs, notes: notes.finish().0, ..Recipe::new(NAME, VERSION) }.with("sweep", &whole)
+}
+
+/// Puts the sweep's columns before the results; `rows` says how many each point has.
+pub fn with_sweep(sweep: &Table, rows: &[usize], results: Table) -> Table {
+    let points = || rows.iter().enumerate().flat_map(|(point, &count)| std::iter::repeat_n(point, count));
+    let short = |key: &str| key.rsplit('.').next().unwrap_or_default().to_owned();
+    let name = |key: &str| {
+        let clashes = sweep.columns.iter().filter(|(other, _)| short(other) == short(key)).count() > 1;
+        if clashes || results.column(&short(key)).is_some() { key.replace('.', "_") } else { short(key) }
+    };
+    let mut columns: Vec<(String, Column)> = sweep.columns.iter().map(|(key, column)| (name(key), column.take(points()))).collect();
+    let names: Vec<String> = columns.iter().map(|(name, _)| name.clone()).collect();
+    columns.extend(results.columns);
+    Table { columns, meta: results.meta }.with_meta("sweep", names.join("\n"))
+}
+
+/// A result that overflowed must never be stored.
+pub fn refuse_non_finite(table: &Table) -> Result<()> {
+    let is_bad = |column: &Column| (0..column.len()).any(|row| column.number(row).is_some_and(|value| !value.is_finite()));
+    match table.columns.iter().find(|(_, column)| is_bad(column)) {
+        Some((name, _)) => Err(Error::input(format!("the column `{name}` is not finite")).hint("the kernel or the model overflows; scale it down")),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,59 @@
+//! F on the strong waves that bound a zone, or F and F_z on all differences of a set of channels.
+
+use crate::basis::channels::StructureFactors;
+use crate::error::Result;
+use crate::geometry::module::Cutoff;
+use crate::geometry::scheme::{Wave, padded};
+use crate::geometry::{Tiling, Vector, zone};
+use crate::store::key::Recipe;
+use crate::table::{Column, Table};
+use faer::c64;
+
+pub const NAME: &str = "structure_factors";
+const VERSION: u32 = 1;
+
+#[derive(Clone, Copy)]
+pub enum Selection {
+    Strong { epsilon: f64 },
+    Differences(Cutoff),
+}
+
+pub fn recipe(geometry: &str, selection: Selection) -> Recipe {
+    let recipe = Recipe::new(NAME, VERSION).input("geometry", geometry);
+    match selection {
+        Selection::Strong { epsilon } => recipe.with("mesh.epsilon", &epsilon),
+        Selection::Differences(cutoff) => recipe.with("basis", &cutoff),
+    }
+}
+
+pub fn compute(tiling: &Tiling, selection: Selection) -> Result<Table> {
+    let (waves, with_hops) = match selection {
+        Selection::Strong { epsilon } => (zone::strong_waves(tiling, epsilon).map_err(|error| error.or_at("mesh.epsilon"))?, false),
+        Selection::Differences(cutoff) => (cutoff.doubled().waves(&tiling.scheme), true),
+    };
+    let factors = StructureFactors::compute(tiling, &waves, with_hops);
+    let of_hops = |part: fn(&c64) -> f64| Column::Floats((0..waves.len()).map(|i| factors.hops.iter().map(move |hop| part(&hop[i]))).collect());
+    let column = |value: fn(&Wave) -> f64| waves.iter().map(value);
+    Ok(Table::default()
+        .with("index", Column::Ints(waves.iter().map(|wave| wave.index[..tiling.scheme.rank()].to_vec()).collect()))
+        .float("gx", column(|wave| wave.physical[0]))
+        .float("gy", column(|wave| wave.physical[1]))
+        .float("gx_internal", column(|wave| wave.internal[0]))
+        .float("gy_internal", column(|wave| wave.internal[1]))
+        .float("re", factors.window.iter().map(|f| f.re))
+        .float("im", factors.window.iter().map(|f| f.im))
+        .with("hop_re", of_hops(|f| f.re))
+        .with("hop_im", of_hops(|f| f.im)))
+}
+
+pub fn factors(table: &Table) -> Result<StructureFactors> {
+    let window = table.floats("re")?.iter().zip(table.floats("im")?).map(|(&re, &im)| c64::new(re, im)).collect();
+    let (re, im) = (table.float_lists("hop_re")?, table.float_lists("hop_im")?);
+    let of_hop = |hop: usize| re.rows().zip(im.rows()).map(|(re, im)| c64::new(re[hop], im[hop])).collect();
+    Ok(StructureFactors::new(table.int_lists("index")?.rows().map(padded).collect(), window, (0..re.row(0).len()).map(of_hop).collect()))
+}
+
+pub fn zone_corners(tiling: &Tiling, table: &Table) -> Result<Vec<Vector>> {
+    let vectors: Vec<Vector> = table.floats("gx")?.iter().zip(table.floats("gy")?).map(|(&x, &y)| [x, y]).collect();
+    Ok(zone::corners(tiling.scheme.dimension, &vectors))
+}

@@ -1,0 +1,124 @@
+//! Tables to Parquet and back, in a form that Polars, pandas and DuckDB all read well.
+
+use crate::table::{Column, Lists, Table};
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Float32Type, Float64Type, Int32Type, Int64Type};
+use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, BinaryArray, BooleanArray, Float64Array, Int64Array, ListArray, PrimitiveArray, RecordBatch, StringArray};
+use arrow_buffer::OffsetBuffer;
+use arrow_schema::{DataType, Field};
+use bytes::Bytes;
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::arrow::arrow_writer::ArrowWriterOptions;
+use parquet::basic::{Compression, Encoding};
+use parquet::errors::{ParquetError, Result};
+use parquet::file::metadata::{KeyValue, ParquetMetaDataReader};
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::schema::types::ColumnPath;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// Arrow copies what it writes, so long lists go in batches of about this many values.
+const BATCH_VALUES: usize = 1 << 22;
+
+/// `footer` is written in the order given.
+pub fn encode(table: &Table, footer: Vec<(String, String)>) -> Result<Vec<u8>> {
+    let mut properties = WriterProperties::builder()
+        .set_compression(Compression::ZSTD(Default::default()))
+        .set_dictionary_enabled(false)
+        .set_statistics_enabled(EnabledStatistics::None)
+        .set_key_value_metadata(Some(footer.into_iter().map(|(key, value)| KeyValue::new(key, value)).collect()));
+    let mut values = 1;
+    for (name, column) in &table.columns {
+        let own = ColumnPath::new(vec![name.clone()]);
+        let element = ColumnPath::new(vec![name.clone(), "list".into(), "element".into()]);
+        properties = match column {
+            Column::Float(_) | Column::Nullable(_) => properties.set_column_encoding(own, Encoding::BYTE_STREAM_SPLIT),
+            Column::Singles(_) | Column::Floats(_) => properties.set_column_encoding(element, Encoding::BYTE_STREAM_SPLIT),
+            Column::Text(_) => properties.set_column_dictionary_enabled(own, true),
+            _ => properties,
+        };
+        values += match column {
+            Column::Singles(lists) => lists.values.len(),
+            Column::Floats(lists) => lists.values.len(),
+            _ => 0,
+        };
+    }
+    let batch = |rows: std::ops::Range<usize>| {
+        let field = |(name, column): &(String, Column)| (name.clone(), array(column, rows.clone()), matches!(column, Column::Nullable(_)));
+        RecordBatch::try_from_iter_with_nullable(table.columns.iter().map(field))
+    };
+    let options = ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
+    let mut writer = ArrowWriter::try_new_with_options(Vec::new(), batch(0..0)?.schema(), options)?;
+    let step = table.rows().div_ceil(values.div_ceil(BATCH_VALUES)).max(1);
+    for first in (0..table.rows()).step_by(step) {
+        writer.write(&batch(first..table.rows().min(first + step))?)?;
+        writer.flush()?;
+    }
+    writer.into_inner()
+}
+
+fn array(column: &Column, rows: std::ops::Range<usize>) -> ArrayRef {
+    fn list<T: ArrowPrimitiveType>(lists: &Lists<T::Native>, rows: std::ops::Range<usize>) -> ArrayRef {
+        let offsets = &lists.offsets[rows.start..=rows.end];
+        let values = PrimitiveArray::<T>::new(lists.values[offsets[0]..offsets[rows.len()]].to_vec().into(), None);
+        let lengths = OffsetBuffer::from_lengths(offsets.windows(2).map(|ends| ends[1] - ends[0]));
+        Arc::new(ListArray::new(Arc::new(Field::new("element", T::DATA_TYPE, false)), lengths, Arc::new(values), None))
+    }
+    match column {
+        Column::Float(values) => Arc::new(Float64Array::from(values[rows].to_vec())),
+        Column::Nullable(values) => Arc::new(values[rows].iter().collect::<Float64Array>()),
+        Column::Int(values) => Arc::new(Int64Array::from(values[rows].to_vec())),
+        Column::Bool(values) => Arc::new(BooleanArray::from(values[rows].to_vec())),
+        Column::Text(values) => Arc::new(StringArray::from_iter_values(&values[rows])),
+        Column::Bytes(values) => Arc::new(BinaryArray::from_iter_values(&values[rows])),
+        Column::Singles(lists) => list::<Float32Type>(lists, rows),
+        Column::Floats(lists) => list::<Float64Type>(lists, rows),
+        Column::Ints(lists) => list::<Int32Type>(lists, rows),
+    }
+}
+
+pub fn footer(bytes: &Bytes) -> Result<BTreeMap<String, String>> {
+    let metadata = ParquetMetaDataReader::new().parse_and_finish(bytes)?;
+    let pairs = metadata.file_metadata().key_value_metadata().into_iter().flatten();
+    Ok(pairs.map(|pair| (pair.key.clone(), pair.value.clone().unwrap_or_default())).collect())
+}
+
+/// The columns, without the metadata.
+pub fn decode(bytes: &Bytes) -> Result<Table> {
+    let builder = ParquetRecordBatchReaderBuilder::try_new(bytes.clone())?;
+    let (schema, rows) = (builder.schema().clone(), builder.metadata().file_metadata().num_rows() as usize);
+    let batch = builder.with_batch_size(rows.max(1)).build()?.next().transpose()?;
+    let batch = batch.unwrap_or_else(|| RecordBatch::new_empty(schema.clone()));
+    let named = schema.fields().iter().zip(batch.columns()).map(|(field, array)| Ok((field.name().clone(), column(field, array)?)));
+    Ok(Table { columns: named.collect::<Result<_>>()?, ..Table::default() })
+}
+
+fn column(field: &Field, array: &ArrayRef) -> Result<Column> {
+    fn lists<T: ArrowPrimitiveType>(array: &ArrayRef) -> Lists<T::Native> {
+        let array = array.as_list::<i32>();
+        let offsets = array.value_offsets().iter().map(|&offset| offset as usize).collect();
+        Lists { offsets, values: array.values().as_primitive::<T>().values().to_vec() }
+    }
+    Ok(match field.data_type() {
+        DataType::Float64 if field.is_nullable() => Column::Nullable(array.as_primitive::<Float64Type>().iter().collect()),
+        DataType::Float64 => Column::Float(array.as_primitive::<Float64Type>().values().to_vec()),
+        DataType::Int64 => Column::Int(array.as_primitive::<Int64Type>().values().to_vec()),
+        DataType::Boolean => Column::Bool(array.as_boolean().values().iter().collect()),
+        DataType::Utf8 => {
+            let (strings, mut last) = (array.as_string::<i32>(), Arc::<str>::from(""));
+            let shared = |row| {
+                if *last != *strings.value(row) {
+                    last = strings.value(row).into();
+                }
+                last.clone()
+            };
+            Column::Text((0..strings.len()).map(shared).collect())
+        }
+        DataType::Binary => Column::Bytes(array.as_binary::<i32>().iter().flatten().map(<[u8]>::to_vec).collect()),
+        DataType::List(item) if *item.data_type() == DataType::Float32 => Column::Singles(lists::<Float32Type>(array)),
+        DataType::List(item) if *item.data_type() == DataType::Float64 => Column::Floats(lists::<Float64Type>(array)),
+        DataType::List(item) if *item.data_type() == DataType::Int32 => Column::Ints(lists::<Int32Type>(array)),
+        other => return Err(ParquetError::General(format!("unexpected column type {other}"))),
+    })
+}

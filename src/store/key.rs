@@ -1,0 +1,177 @@
+//! Keys and content hashes, both BLAKE3 over length-prefixed fields.
+//!
+//! | enters a key                                  | never does                          |
+//! |-----------------------------------------------|-------------------------------------|
+//! | the stage's name and version                  | paths, times, the crate's version   |
+//! | the parameters that it uses, in canonical form| notes, threads, Slurm settings      |
+//! | the content hashes of its inputs              | the keys of its inputs              |
+//!
+//! A content hash covers a table's names, values and metadata, but not the bytes of its file.
+
+use crate::table::{Column, Lists, Table};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::collections::BTreeMap;
+
+/// Dotted names with canonical values.
+pub type Fields = BTreeMap<String, String>;
+
+/// Longer values are kept as their start and their digest.
+const LONGEST_VALUE: usize = 120;
+const DIGEST_LENGTH: usize = 32;
+
+#[derive(Default)]
+pub struct Hasher(blake3::Hasher);
+
+impl Hasher {
+    pub fn field(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
+        self.0.update(&(bytes.as_ref().len() as u64).to_le_bytes()).update(bytes.as_ref());
+        self
+    }
+
+    pub fn fields(&mut self, fields: &Fields) -> &mut Self {
+        self.field((fields.len() as u64).to_le_bytes());
+        fields.iter().fold(self, |hasher, (name, value)| hasher.field(name).field(value))
+    }
+
+    fn lists<T: bytemuck::Pod>(&mut self, tag: &str, lists: &Lists<T>) -> &mut Self {
+        let offsets: Vec<u64> = lists.offsets.iter().map(|&offset| offset as u64).collect();
+        self.field(tag).field(bytemuck::cast_slice(&offsets)).field(bytemuck::cast_slice(&lists.values))
+    }
+
+    pub fn finish(&self) -> String {
+        self.0.finalize().to_hex()[..DIGEST_LENGTH].into()
+    }
+}
+
+pub fn digest(bytes: impl AsRef<[u8]>) -> String {
+    Hasher::default().field(bytes).finish()
+}
+
+pub fn is_digest(text: &str) -> bool {
+    text.len() == DIGEST_LENGTH && text.bytes().all(|c| matches!(c, b'0'..=b'9' | b'a'..=b'f'))
+}
+
+pub fn content_hash(table: &Table) -> String {
+    let mut hasher = Hasher::default();
+    hasher.fields(&table.meta);
+    for (name, column) in &table.columns {
+        hasher.field(name).field((column.len() as u64).to_le_bytes());
+        match column {
+            Column::Float(values) => hasher.field("float").field(bytemuck::cast_slice(values)),
+            Column::Nullable(values) => {
+                let bits: Vec<u64> = values.iter().map(|value| value.map_or(u64::MAX, f64::to_bits)).collect();
+                hasher.field("nullable").field(bytemuck::cast_slice(&bits))
+            }
+            Column::Int(values) => hasher.field("int").field(bytemuck::cast_slice(values)),
+            Column::Bool(values) => hasher.field("bool").field(bytemuck::cast_slice(values)),
+            Column::Text(values) => values.chunk_by(|a, b| a == b).fold(hasher.field("text"), |hasher, run| {
+                hasher.field(run[0].as_bytes()).field((run.len() as u64).to_le_bytes())
+            }),
+            Column::Bytes(values) => values.iter().fold(hasher.field("bytes"), Hasher::field),
+            Column::Singles(lists) => hasher.lists("singles", lists),
+            Column::Floats(lists) => hasher.lists("floats", lists),
+            Column::Ints(lists) => hasher.lists("ints", lists),
+        };
+    }
+    hasher.finish()
+}
+
+/// A value's fields under `prefix`. Numbers are spelled one way, so 1, 1.0 and 1e0 agree, as do ±0.
+pub fn fields(prefix: &str, value: &impl Serialize) -> Fields {
+    fn flatten(name: String, value: &Value, fields: &mut Fields) {
+        match value {
+            Value::Null => {}
+            Value::Object(members) => members.iter().for_each(|(key, member)| flatten(format!("{name}.{key}"), member, fields)),
+            _ => drop(fields.insert(name, shortened(canonical(value)))),
+        }
+    }
+    let mut fields = Fields::new();
+    let value = serde_json::to_value(value).expect("parameters are plain data with string keys");
+    flatten(prefix.into(), &value, &mut fields);
+    fields
+}
+
+fn canonical(value: &Value) -> String {
+    match value {
+        Value::Number(number) => format!("{:?}", number.as_f64().unwrap_or(f64::NAN) + 0.0).trim_end_matches(".0").into(),
+        Value::Array(items) => format!("[{}]", items.iter().map(canonical).collect::<Vec<_>>().join(", ")),
+        Value::Object(members) => {
+            let sorted: BTreeMap<_, _> = members.iter().map(|(key, member)| (key, canonical(member))).collect();
+            format!("{sorted:?}")
+        }
+        _ => value.to_string(),
+    }
+}
+
+pub fn shortened(value: String) -> String {
+    if value.len() <= LONGEST_VALUE { value } else { format!("{}… #{}", value.chars().take(40).collect::<String>(), digest(&value)) }
+}
+
+/// The inputs of a key. It is stored with the entry, so that a rerun can say what changed.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Recipe {
+    pub stage: String,
+    pub version: u32,
+    pub parameters: Fields,
+    pub inputs: Fields,
+    /// The user's own names for what the parameters encode. They explain a key without entering it.
+    pub notes: Fields,
+}
+
+impl Recipe {
+    pub fn new(stage: &str, version: u32) -> Self {
+        Self { stage: stage.into(), version, ..Self::default() }
+    }
+
+    pub fn with(mut self, name: &str, value: &impl Serialize) -> Self {
+        self.parameters.extend(fields(name, value));
+        self
+    }
+
+    pub fn input(mut self, name: &str, content: &str) -> Self {
+        self.inputs.insert(name.into(), content.into());
+        self
+    }
+
+    pub fn noting(mut self, notes: &Fields) -> Self {
+        self.notes.extend(notes.clone());
+        self
+    }
+
+    pub fn key(&self) -> String {
+        Hasher::default().field(&self.stage).field(self.version.to_le_bytes()).fields(&self.parameters).fields(&self.inputs).finish()
+    }
+
+    /// Where the entry lies in the cache.
+    pub fn name(&self) -> String {
+        format!("{}/{}", self.stage, self.key())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spelling_and_order_do_not_matter_but_every_bit_does() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        let key = |json: &str| Recipe::new("stage", 1).with("p", &serde_json::from_str::<Value>(json).unwrap()).key();
+        for _ in 0..500 {
+            let (whole, real) = (rng.i32(-1000..1000), (rng.f64() - 0.5) * 10f64.powi(rng.i32(-20..20)));
+            let padding = vec![0.5; rng.usize(0..60)];
+            let plain = key(&format!(r#"{{"a": {whole}, "b": [{padding:?}, {real:?}], "z": 0.0}}"#));
+            assert_eq!(plain, key(&format!(r#"{{"z": -0.0, "b": [{padding:?}, {real:e}], "a": {whole}.0e0}}"#)));
+            assert_ne!(plain, key(&format!(r#"{{"a": {whole}, "b": [{padding:?}, {:?}], "z": 0.0}}"#, real.next_up())));
+        }
+    }
+
+    #[test]
+    fn fields_cannot_run_into_each_other() {
+        let recipe = || Recipe::new("stage", 1);
+        assert_ne!(recipe().input("ab", "c").key(), recipe().input("a", "bc").key());
+        assert_ne!(recipe().input("a", "1").key(), recipe().with("a", &1).key());
+        assert_ne!(recipe().key(), Recipe::new("stage", 2).key());
+        assert_eq!(recipe().key(), recipe().noting(&fields("a", &1)).key());
+    }
+}

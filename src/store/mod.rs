@@ -1,0 +1,148 @@
+//! The cache: self-checking Parquet files, named by their keys and written atomically. It has no locks.
+//!
+//! ```text
+//! STAGE/KEY.parquet                  an entry
+//! STAGE/KEY/ORDER/SHARD.parquet      a shard of moments
+//! packs/DIGEST.parquet               many small entries of a large sweep
+//! usage/DIGEST.parquet               what one pipeline used, and when
+//! tmp/                               files on their way in
+//! ```
+
+pub mod atomic;
+mod codec;
+mod entry;
+pub mod key;
+pub mod maintenance;
+mod packs;
+pub mod usage;
+
+pub use entry::Entry;
+
+use crate::error::{Error, Result};
+use entry::Opened;
+use packs::Packs;
+use std::collections::BTreeSet;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub enum Lookup {
+    Found(Entry),
+    Absent,
+    /// With what is wrong.
+    Damaged(String),
+}
+
+pub struct Store {
+    root: PathBuf,
+    packs: Mutex<Packs>,
+}
+
+impl Store {
+    /// Nothing is created until something is stored.
+    pub fn new(root: &Path) -> Self {
+        Self { root: root.into(), packs: Mutex::default() }
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.root.join(format!("{name}.parquet"))
+    }
+
+    pub fn scratch(&self) -> PathBuf {
+        self.root.join("tmp")
+    }
+
+    fn packs(&self) -> MutexGuard<'_, Packs> {
+        self.packs.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The entry, after a check of every byte.
+    pub fn get(&self, name: &str) -> Result<Lookup> {
+        match self.read(name)? {
+            Lookup::Absent => self.packs().get(self, name),
+            found => Ok(found),
+        }
+    }
+
+    fn read(&self, name: &str) -> Result<Lookup> {
+        match std::fs::read(self.path(name)) {
+            Ok(bytes) => self.open(name, bytes),
+            Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::StaleNetworkFileHandle) => Ok(Lookup::Absent),
+            Err(cause) => Err(Error::io("read", &self.path(name), &cause)),
+        }
+    }
+
+    fn open(&self, name: &str, bytes: Vec<u8>) -> Result<Lookup> {
+        match Entry::open(bytes.into()) {
+            Opened::Sound(entry) if entry.record.name == name => Ok(Lookup::Found(*entry)),
+            Opened::Sound(_) => Ok(Lookup::Damaged("it holds another entry".into())),
+            Opened::Damaged(cause) => Ok(Lookup::Damaged(cause.into())),
+            Opened::Newer(format) => {
+                let path = self.path(name);
+                Err(Error::failure(format!("{} has format {format}, newer than this qcpipe's {}", path.display(), entry::FORMAT))
+                    .hint("upgrade qcpipe, or name another cache with --cache"))
+            }
+        }
+    }
+
+    pub fn put(&self, entry: &Entry) -> Result<()> {
+        // A file that is already there is damaged, and must be replaced where it lies.
+        let may_pack = !self.path(&entry.record.name).exists();
+        if may_pack && self.packs().offer(self, entry)? { Ok(()) } else { self.write(entry) }
+    }
+
+    /// Stores the entry as a file of its own.
+    pub fn write(&self, entry: &Entry) -> Result<()> {
+        atomic::write(&self.path(&entry.record.name), &entry.bytes, &self.scratch(), true)
+    }
+
+    /// From now on small entries share files.
+    pub fn start_packing(&self) {
+        self.packs().enabled = true;
+    }
+
+    pub fn flush(&self) -> Result<()> {
+        self.packs().flush(self)
+    }
+
+    /// Looks again for packs that other processes have written.
+    pub fn refresh(&self) {
+        self.packs().scanned = false;
+    }
+
+    /// The file that holds an entry: its own, or a pack.
+    pub fn holder(&self, name: &str) -> String {
+        if self.path(name).exists() { name.into() } else { self.packs().holder(self, name).unwrap_or_else(|| name.into()) }
+    }
+
+    /// The names one level below a folder of entries.
+    pub fn children(&self, folder: &str) -> BTreeSet<String> {
+        let mut names = self.packs().children(self, folder);
+        names.extend(listing(&self.root.join(folder)).into_iter().map(|(name, _)| name));
+        names
+    }
+
+    /// The packs that were passed over, each with what is wrong.
+    pub fn damaged_packs(&self) -> Vec<(String, String)> {
+        std::mem::take(&mut self.packs().damaged)
+    }
+}
+
+/// What a folder holds, by name; links are left out, and so is a folder that cannot be read.
+fn listing(folder: &Path) -> Vec<(String, std::fs::Metadata)> {
+    let items = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut items: Vec<_> = items.filter_map(|item| Some((item.file_name().into_string().ok()?, item.metadata().ok()?))).collect();
+    items.retain(|(_, metadata)| !metadata.is_symlink());
+    items.sort_by(|a, b| a.0.cmp(&b.0));
+    items
+}
+
+/// The names of the entries that lie directly in one folder.
+fn entries_in(store: &Store, folder: &str) -> Vec<String> {
+    let stem = |(file, _): (String, _)| Some(format!("{folder}/{}", file.strip_suffix(".parquet").filter(|stem| key::is_digest(stem))?));
+    listing(&store.root.join(folder)).into_iter().filter_map(stem).collect()
+}

@@ -1,0 +1,120 @@
+//! Packs hold the small entries of a large sweep, byte for byte, so that it leaves few files.
+
+use super::key::{Recipe, digest};
+use super::{Entry, Lookup, Store, entries_in};
+use crate::error::Result;
+use crate::table::{Column, Table};
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+const FOLDER: &str = "packs";
+const SMALL_ENTRY: usize = 256 << 10;
+/// A pack is written once it is this large or this old, which bounds what a killed run loses.
+const FULL: usize = 16 << 20;
+const PATIENCE: Duration = Duration::from_secs(20);
+
+#[derive(Default)]
+pub struct Packs {
+    pub enabled: bool,
+    pub scanned: bool,
+    pub damaged: Vec<(String, String)>,
+    known: BTreeSet<String>,
+    /// The pack and the row of each entry.
+    index: BTreeMap<String, (String, usize)>,
+    /// The packs read last, since a sweep reads entries in the order that it wrote them.
+    recent: Vec<(String, Table)>,
+    waiting: BTreeMap<String, Entry>,
+    waiting_bytes: usize,
+    waiting_since: Option<Instant>,
+}
+
+impl Packs {
+    fn scan(&mut self, store: &Store) -> Result<()> {
+        if !std::mem::replace(&mut self.scanned, true) {
+            for pack in entries_in(store, FOLDER) {
+                if !self.known.contains(&pack) {
+                    self.load(store, &pack)?.inspect(|entry| self.learn(entry));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn load(&mut self, store: &Store, pack: &str) -> Result<Option<Entry>> {
+        self.known.insert(pack.into());
+        match store.read(pack)? {
+            Lookup::Found(entry) => return Ok(Some(entry)),
+            Lookup::Damaged(cause) => self.damaged.push((pack.into(), cause)),
+            Lookup::Absent => {}
+        }
+        self.index.retain(|_, (holder, _)| holder != pack);
+        Ok(None)
+    }
+
+    fn learn(&mut self, pack: &Entry) {
+        for (row, name) in pack.head().meta_lines("entries").into_iter().enumerate() {
+            self.index.insert(name.into(), (pack.record.name.clone(), row));
+        }
+    }
+
+    pub fn get(&mut self, store: &Store, name: &str) -> Result<Lookup> {
+        if let Some(entry) = self.waiting.get(name) {
+            return Ok(Lookup::Found(entry.clone()));
+        }
+        self.scan(store)?;
+        let Some((pack, row)) = self.index.get(name).cloned() else { return Ok(Lookup::Absent) };
+        let table = match self.recent.iter().position(|(own, _)| *own == pack) {
+            Some(place) => self.recent.remove(place).1,
+            None => match self.load(store, &pack)? {
+                Some(entry) => entry.table()?,
+                None => return Ok(Lookup::Absent),
+            },
+        };
+        let bytes = table.bytes("file")?[row].clone();
+        self.recent.insert(0, (pack, table));
+        self.recent.truncate(8);
+        store.open(name, bytes)
+    }
+
+    pub fn holder(&mut self, store: &Store, name: &str) -> Option<String> {
+        self.scan(store).ok()?;
+        self.index.get(name).map(|(pack, _)| pack.clone())
+    }
+
+    pub fn children(&mut self, store: &Store, folder: &str) -> BTreeSet<String> {
+        // A pack that cannot be read shows its error when an entry is looked up.
+        self.scanned &= self.scan(store).is_ok();
+        let prefix = format!("{folder}/");
+        let below = self.index.range(prefix.clone()..).map_while(|(name, _)| name.strip_prefix(&prefix));
+        below.filter_map(|rest| rest.split('/').next()).map(String::from).collect()
+    }
+
+    /// Whether the entry was taken.
+    pub fn offer(&mut self, store: &Store, entry: &Entry) -> Result<bool> {
+        if !self.enabled || entry.bytes.len() > SMALL_ENTRY {
+            return Ok(false);
+        }
+        self.waiting.insert(entry.record.name.clone(), entry.clone());
+        self.waiting_bytes += entry.bytes.len();
+        if self.waiting_bytes > FULL || self.waiting_since.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
+            self.flush(store)?;
+        }
+        Ok(true)
+    }
+
+    pub fn flush(&mut self, store: &Store) -> Result<()> {
+        let entries = std::mem::take(&mut self.waiting);
+        (self.waiting_bytes, self.waiting_since) = (0, None);
+        if entries.len() <= 8 {
+            return entries.values().try_for_each(|entry| store.write(entry));
+        }
+        let names = entries.keys().cloned().collect::<Vec<_>>().join("\n");
+        let files = Column::Bytes(entries.values().map(|entry| entry.bytes.to_vec()).collect());
+        let table = Table::default().text("name", entries.into_keys()).with("file", files).with_meta("entries", &names);
+        let pack = Entry::new(format!("{FOLDER}/{}", digest(names)), Recipe::new(FOLDER, 1), &table)?;
+        store.write(&pack)?;
+        self.known.insert(pack.record.name.clone());
+        self.learn(&pack);
+        Ok(())
+    }
+}
