@@ -205,7 +205,7 @@ impl Table {
         self.column(name).map(|column| column.label(row)).unwrap_or_default()
     }
 
-    getters!(floats: Float -> [f64], nullables: Nullable -> [Option<f64>], ints: Int -> [i64], bools: Bool -> [bool],
+    getters!(floats: Float -> [f64], ints: Int -> [i64], bools: Bool -> [bool],
         texts: Text -> [Arc<str>], bytes: Bytes -> [Vec<u8>], single_lists: Singles -> Lists<f32>,
         float_lists: Floats -> Lists<f64>, int_lists: Ints -> Lists<i32>);
 

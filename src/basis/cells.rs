@@ -36,7 +36,9 @@ pub fn build(tiling: &Tiling, depth: usize) -> Basis {
     let matrix = |hop: &Hop| -> Vec<Element> {
         let mut overlaps: BTreeMap<(usize, usize), f64> = BTreeMap::new();
         for (from, cell) in cells.iter().enumerate() {
-            for (to, overlap) in cell.parts.iter().flat_map(|part| atlas.landings(cell.layer, part, Step::along(hop, 1))) {
+            for (to, overlap) in
+                cell.parts.iter().flat_map(|part| atlas.landings(cell.layer, part, Step::along(hop, 1)))
+            {
                 *overlaps.entry((from, to)).or_default() += overlap.area();
             }
         }
@@ -122,7 +124,8 @@ impl<'a> Atlas<'a> {
     }
 
     fn buckets(&self, polygon: &Polygon, shift: Vector) -> impl Iterator<Item = usize> + use<> {
-        let bucket = |corner: Vector, i: usize| ((corner[i] + shift[i] - self.origin[i]) / self.bucket_size[i]).floor() as isize;
+        let bucket =
+            |corner: Vector, i: usize| ((corner[i] + shift[i] - self.origin[i]) / self.bucket_size[i]).floor() as isize;
         let [low, high] = polygon.bounding_box();
         let [columns, rows] = [0, 1].map(|i| bucket(low, i).max(0)..(bucket(high, i) + 1).min(self.shape[i] as isize));
         let height = self.shape[1];
@@ -132,7 +135,8 @@ impl<'a> Atlas<'a> {
     /// The parts of `polygon` that the step takes into a cell, each with that cell.
     fn landings(&self, layer: i32, polygon: &Polygon, step: Step) -> Vec<(usize, Polygon)> {
         let mut near: Vec<u32> = Vec::new();
-        for (_, buckets) in self.layers.iter().filter(|(to, _)| self.tiling.scheme.same_layer(layer + step.layer, **to)) {
+        for (_, buckets) in self.layers.iter().filter(|(to, _)| self.tiling.scheme.same_layer(layer + step.layer, **to))
+        {
             self.buckets(polygon, step.internal).for_each(|bucket| near.extend(&buckets[bucket]));
         }
         near.sort_unstable();
@@ -150,7 +154,8 @@ impl<'a> Atlas<'a> {
         if by_target.is_empty() {
             return vec![parts];
         }
-        let targets = self.tiling.window.iter().filter(|to| self.tiling.scheme.same_layer(layer + step.layer, to.layer));
+        let targets =
+            self.tiling.window.iter().filter(|to| self.tiling.scheme.same_layer(layer + step.layer, to.layer));
         let outside = targets.fold(parts.clone(), |rest, to| {
             rest.iter().flat_map(|part| part.missing(&to.polygon, step.internal)).collect()
         });

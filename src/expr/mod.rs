@@ -40,6 +40,10 @@ impl Expr {
         Self { program: vec![Op::Number(value)] }
     }
 
+    pub fn uses(&self, variable: usize) -> bool {
+        self.program.contains(&Op::Variable(variable))
+    }
+
     /// The value of a formula without variables.
     pub fn constant(text: &str) -> Result<f64> {
         let value = Self::real(text, &[])?.evaluate(&[], &mut Vec::new());
@@ -136,7 +140,8 @@ mod tests {
     #[test]
     fn bad_formulas_name_their_cause() {
         let deep = format!("{}E{}", "(".repeat(500), ")".repeat(500));
-        let cases = [("exq(E)", "exp"), ("2E", "*"), ("e^2", "exp(1)"), ("gauss(E)", "3"), ("(E", ")"), (&deep, "nest")];
+        let cases =
+            [("exq(E)", "exp"), ("2E", "*"), ("e^2", "exp(1)"), ("gauss(E)", "3"), ("(E", ")"), (&deep, "nest")];
         for (text, word) in cases {
             let error = Expr::real(text, &["E"]).unwrap_err();
             assert!(format!("{error:?}").contains(word), "{text}: {error:?}");

@@ -3,8 +3,6 @@
 use super::definition::Definition;
 use std::f64::consts::{GOLDEN_RATIO, PI};
 
-pub const NAMES: [&str; 4] = ["penrose", "ammann-beenker", "fibonacci", "square"];
-
 pub fn named(name: &str) -> Option<Definition> {
     let (parallel, internal, layers, diagonals) = match name {
         "penrose" => {

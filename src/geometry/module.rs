@@ -86,7 +86,9 @@ pub fn peak_reach(tiling: &Tiling, amplitude: f64) -> f64 {
 pub fn peaks(tiling: &Tiling, radius: f64, amplitude: f64) -> Result<Vec<Wave>> {
     let reach = peak_reach(tiling, amplitude);
     if tiling.scheme.wave_count(radius, reach) > MAX_SEARCH {
-        return Err(Error::input(format!("the search for peaks would visit more than the limit of {MAX_SEARCH:e} waves")));
+        return Err(Error::input(format!(
+            "the search for peaks would visit more than the limit of {MAX_SEARCH:e} waves"
+        )));
     }
     let mut waves = tiling.scheme.waves(radius, reach);
     waves.retain(|wave| tiling.structure_factor(wave).norm() >= amplitude);

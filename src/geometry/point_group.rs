@@ -57,7 +57,8 @@ fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: [Vector; 2]) -> 
         (0..scheme.rank()).all(|j| scheme.same_layer(scheme.layer(lattice[j]), factor * scheme.layer(unit(j))))
     };
     let factor = [1, -1].into_iter().chain(2..scheme.period().unwrap_or(0)).find(multiplies_layers)?;
-    let internal_isometry = internal.iter().all(|row| (norm(*row) - 1.0).abs() < CLOSE) && dot(internal[0], internal[1]).abs() < CLOSE;
+    let internal_isometry =
+        internal.iter().all(|row| (norm(*row) - 1.0).abs() < CLOSE) && dot(internal[0], internal[1]).abs() < CLOSE;
     maps_window(tiling, internal, factor).then_some(Operation { physical, lattice, internal_isometry, hops })
 }
 
@@ -67,7 +68,8 @@ fn internal_map(tiling: &Tiling, lattice: &[Index]) -> Option<[Vector; 2]> {
     let mut pairs: Vec<(Vector, Vector)> =
         lattice.iter().enumerate().map(|(j, image)| (scheme.internal(&unit(j)), scheme.internal(image))).collect();
     pairs.extend([[1.0, 0.0], [0.0, 1.0]][scheme.internal_dimension..].iter().map(|&padding| (padding, padding)));
-    let moment = |row: &dyn Fn(&(Vector, Vector)) -> f64| pairs.iter().fold([0.0; 2], |sum, p| add(sum, scale(p.0, row(p))));
+    let moment =
+        |row: &dyn Fn(&(Vector, Vector)) -> f64| pairs.iter().fold([0.0; 2], |sum, p| add(sum, scale(p.0, row(p))));
     let [[a, b], [_, d]] = [0, 1].map(|i| moment(&|pair| pair.0[i]));
     let inverse = [[d, -b], [-b, a]].map(|row| scale(row, 1.0 / (a * d - b * b)));
     let map = [0, 1].map(|i| transform(inverse, moment(&|pair| pair.1[i])));

@@ -28,7 +28,10 @@ impl HalfPlane {
     pub fn meet(&self, other: &Self) -> Vector {
         let (a, b) = (self.normal, other.normal);
         let determinant = cross(a, b);
-        [(self.offset * b[1] - other.offset * a[1]) / determinant, (other.offset * a[0] - self.offset * b[0]) / determinant]
+        [
+            (self.offset * b[1] - other.offset * a[1]) / determinant,
+            (other.offset * a[0] - self.offset * b[0]) / determinant,
+        ]
     }
 }
 

@@ -49,7 +49,8 @@ impl Scheme {
         let inverse = matrix.partial_piv_lu().inverse();
         let dual = (0..rank).map(|i| (0..rank).map(|j| TAU * inverse[(j, i)]).collect()).collect();
         let redundant = layers.and_then(|_| {
-            let multiple = |period: i32| (0..rank).map(|j| f64::from(period) * inverse[(j, rank - 1)]).collect::<Vec<_>>();
+            let multiple =
+                |period: i32| (0..rank).map(|j| f64::from(period) * inverse[(j, rank - 1)]).collect::<Vec<_>>();
             let whole = (1..=64).map(multiple).find(|u| u.iter().all(|x| (x - x.round()).abs() < 1e-9))?;
             Some(padded(&whole.iter().map(|x| x.round() as i32).collect::<Vec<_>>()))
         });

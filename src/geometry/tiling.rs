@@ -25,8 +25,11 @@ impl Tiling {
         let extent = window.iter().map(|piece| piece.polygon.radius_about(piece.polygon.centre())).fold(0.0, f64::max);
         let generator = (0..scheme.rank()).map(|j| norm(scheme.internal(&super::unit(j)))).fold(0.0, f64::max);
         if !(1e-3..=1e3).contains(&spacing) || (scheme.internal_dimension == 2 && extent > 100.0 * generator) {
-            return Err(Error::at("geometry.window", format!("the window is out of scale: sites lie {spacing:.1e} apart"))
-                .hint("scale the projections and the window so that lengths are of order one"));
+            return Err(Error::at(
+                "geometry.window",
+                format!("the window is out of scale: sites lie {spacing:.1e} apart"),
+            )
+            .hint("scale the projections and the window so that lengths are of order one"));
         }
         let hops = hops::build(&scheme, &window, definition)?;
         Ok(Self { scheme, window, area, hops })
@@ -69,8 +72,11 @@ fn refuse_rational(scheme: &Scheme) -> Result<()> {
         });
     }
     if rational {
-        return Err(Error::at("geometry.internal", "the projection is singular: its slope is rational, so the set is periodic")
-            .hint("use irrational entries such as \"sqrt(2)\", or describe a crystal without `internal`"));
+        return Err(Error::at(
+            "geometry.internal",
+            "the projection is singular: its slope is rational, so the set is periodic",
+        )
+        .hint("use irrational entries such as \"sqrt(2)\", or describe a crystal without `internal`"));
     }
     Ok(())
 }

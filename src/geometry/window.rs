@@ -22,13 +22,16 @@ pub fn area(pieces: &[Piece]) -> f64 {
 pub fn build(scheme: &Scheme, definition: &Definition) -> Result<Vec<Piece>> {
     let mut pieces = match &definition.window {
         Window::Cube => cube(scheme),
-        Window::Pieces(shapes) => shapes.iter().map(|(layer, shape)| piece(scheme, *layer, shape)).collect::<Result<_>>()?,
+        Window::Pieces(shapes) => {
+            shapes.iter().map(|(layer, shape)| piece(scheme, *layer, shape)).collect::<Result<_>>()?
+        }
     };
     if pieces.is_empty() {
         return Err(Error::at(KEY, "the window is empty").hint("give it at least one piece with a positive size"));
     }
     for (i, a) in pieces.iter().enumerate() {
-        let overlaps = |b: &Piece| scheme.same_layer(a.layer, b.layer) && a.polygon.landing_in(&b.polygon, [0.0; 2]).is_some();
+        let overlaps =
+            |b: &Piece| scheme.same_layer(a.layer, b.layer) && a.polygon.landing_in(&b.polygon, [0.0; 2]).is_some();
         if let Some(j) = pieces[..i].iter().position(overlaps) {
             return Err(Error::at(KEY, format!("pieces {} and {} of the window overlap", j + 1, i + 1)));
         }
@@ -93,12 +96,15 @@ fn piece(scheme: &Scheme, layer: i32, shape: &Shape) -> Result<Piece> {
     }
     let empty = || Error::at(KEY, "the window is empty: a piece has no length or area");
     let polygon = match (shape, scheme.internal_dimension) {
-        (Shape::Interval([low, high]), 1) if low >= high => return Err(empty().hint("write an interval as [low, high]")),
+        (Shape::Interval([low, high]), 1) if low >= high => {
+            return Err(empty().hint("write an interval as [low, high]"));
+        }
         (Shape::Interval(ends), 1) => padded_hull(scheme, &ends.map(|end| [end, 0.0])).ok_or_else(empty)?,
         (Shape::Polygon(corners), 2) => {
             let hull = Polygon::hull(corners).ok_or_else(empty)?;
             let edges = || corners.iter().zip(corners.iter().cycle().skip(1));
-            let enclosed = edges().map(|(&a, &b)| cross(sub(a, corners[0]), sub(b, corners[0]))).sum::<f64>().abs() / 2.0;
+            let enclosed =
+                edges().map(|(&a, &b)| cross(sub(a, corners[0]), sub(b, corners[0]))).sum::<f64>().abs() / 2.0;
             let outline: f64 = edges().map(|(&a, &b)| norm(sub(a, b))).sum();
             let hull_outline: f64 = hull.edges().map(|(a, b)| norm(sub(a, b))).sum();
             if (enclosed / hull.area() - 1.0).abs() > 1e-8 || outline > hull_outline * (1.0 + 1e-8) {

@@ -60,7 +60,10 @@ pub fn estimate(operator: &Operator<'_>, points: &[Point], margin: f64) -> Bound
     let half_width = if is_flat { 1.0 } else { tight.half_width * (1.0 + margin) };
     // Rounding keeps the last bits of the estimate, which differ between processors, out of the keys.
     let grain = (half_width / 256.0).log2().floor().exp2();
-    Bounds { half_width: ((half_width / grain).ceil() + 1.0) * grain, centre: (tight.centre / grain).round() * grain + 0.0 }
+    Bounds {
+        half_width: ((half_width / grain).ceil() + 1.0) * grain,
+        centre: (tight.centre / grain).round() * grain + 0.0,
+    }
 }
 
 /// The lowest and highest Ritz value at each point.
@@ -83,8 +86,13 @@ fn lanczos(operator: &Operator<'_>, probes: &[Probe<'_>]) -> Vec<[f64; 2]> {
     }
     let extremes = |lane: usize| {
         // After β = 0 the Krylov space is exhausted.
-        let length = tridiagonal.iter().position(|(_, beta)| beta.0[lane] == 0.0).map_or(tridiagonal.len(), |last| last + 1);
-        [-1.0, 1.0].map(|sign| sign * highest(&tridiagonal[..length].iter().map(|(a, b)| (sign * a.0[lane], b.0[lane])).collect::<Vec<_>>()))
+        let length =
+            tridiagonal.iter().position(|(_, beta)| beta.0[lane] == 0.0).map_or(tridiagonal.len(), |last| last + 1);
+        [-1.0, 1.0].map(|sign| {
+            sign * highest(
+                &tridiagonal[..length].iter().map(|(a, b)| (sign * a.0[lane], b.0[lane])).collect::<Vec<_>>(),
+            )
+        })
     };
     (0..probes.len()).map(extremes).collect()
 }

@@ -44,7 +44,8 @@ pub fn node_weights(moments: &[f64], count: usize) -> Vec<f64> {
 /// The weights w_jk of a square array μ_pq, both row after row.
 pub fn pair_weights(moments: &[f64], order: usize, count: usize) -> Vec<f64> {
     let rows: Vec<Vec<f64>> = moments.chunks(order).map(|row| node_weights(row, count)).collect();
-    let columns: Vec<Vec<f64>> = (0..count).map(|k| node_weights(&rows.iter().map(|row| row[k]).collect::<Vec<_>>(), count)).collect();
+    let columns: Vec<Vec<f64>> =
+        (0..count).map(|k| node_weights(&rows.iter().map(|row| row[k]).collect::<Vec<_>>(), count)).collect();
     (0..count).flat_map(|j| columns.iter().map(move |column| column[j])).collect()
 }
 
@@ -58,7 +59,9 @@ pub fn pair_coefficients(values: &[f64], order: usize, count: usize) -> Vec<f64>
 /// Jackson's factors g_0 … g_{order−1}, which keep a truncated density positive.
 pub fn jackson(order: usize) -> Vec<f64> {
     let step = PI / (order + 1) as f64;
-    let factor = |n: usize| ((order + 1 - n) as f64 * (step * n as f64).cos() + (step * n as f64).sin() / step.tan()) * step / PI;
+    let factor = |n: usize| {
+        ((order + 1 - n) as f64 * (step * n as f64).cos() + (step * n as f64).sin() / step.tan()) * step / PI
+    };
     (0..order).map(factor).collect()
 }
 

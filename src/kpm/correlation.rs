@@ -52,8 +52,13 @@ impl Components {
 
     fn rights(self, dimension: usize) -> Vec<Right> {
         match self {
-            Self::Hall => vec![Right { axis: 0, turns: 3, products: vec![(1, 0)] }, Right { axis: 1, turns: 1, products: vec![(0, 0)] }],
-            Self::Longitudinal => (0..dimension).map(|axis| Right { axis, turns: 0, products: vec![(axis, 0)] }).collect(),
+            Self::Hall => vec![
+                Right { axis: 0, turns: 3, products: vec![(1, 0)] },
+                Right { axis: 1, turns: 1, products: vec![(0, 0)] },
+            ],
+            Self::Longitudinal => {
+                (0..dimension).map(|axis| Right { axis, turns: 0, products: vec![(axis, 0)] }).collect()
+            }
             Self::Tensor => {
                 let right = |axis: usize, part: usize| {
                     let products = (0..dimension).map(|i| (i, 2 * (i * dimension + axis) + part)).collect();
@@ -106,7 +111,8 @@ impl Correlation<'_> {
             let mut sums = vec![vec![0.0; self.values_per_point()]; probes.len()];
             // Orbitals are summed in order, a few at a time, to bound the memory.
             for orbitals in (0..self.operator.orbitals()).collect::<Vec<_>>().chunks(4) {
-                let terms: Vec<_> = orbitals.par_iter().map(|&orbital| self.of_orbital(probes, orbital)).collect::<Result<_>>()?;
+                let terms: Vec<_> =
+                    orbitals.par_iter().map(|&orbital| self.of_orbital(probes, orbital)).collect::<Result<_>>()?;
                 for (sum, term) in terms.iter().flat_map(|term| term.iter().enumerate()) {
                     sums[sum].iter_mut().zip(term).for_each(|(sum, term)| *sum += term);
                 }
@@ -146,7 +152,8 @@ impl Correlation<'_> {
         self.workspace.with((self.dimension() * left_block + right_block) * LANES * length, |memory| {
             let (right, lefts) = memory.split_at_mut(right_block * LANES * length);
             let mut right = Panel { values: right, length };
-            let mut lefts: Vec<_> = lefts.chunks_mut(left_block * LANES * length).map(|values| Panel { values, length }).collect();
+            let mut lefts: Vec<_> =
+                lefts.chunks_mut(left_block * LANES * length).map(|values| Panel { values, length }).collect();
             for first_p in (0..order).step_by(left_block) {
                 let count_p = left_block.min(order - first_p);
                 for p in 0..count_p {
@@ -171,9 +178,20 @@ impl Correlation<'_> {
                         }
                         for (lane, result) in results.iter_mut().enumerate() {
                             for &(left, output) in &products {
-                                let all = MatMut::from_column_major_slice_mut(&mut result[output * order * order..][..order * order], order, order);
+                                let all = MatMut::from_column_major_slice_mut(
+                                    &mut result[output * order * order..][..order * order],
+                                    order,
+                                    order,
+                                );
                                 let target = all.submatrix_mut(first_q, first_p, count_q, count_p);
-                                matmul(target, Accum::Add, right.lane(lane, count_q).transpose(), lefts[left].lane(lane, count_p), 1.0, Par::Seq);
+                                matmul(
+                                    target,
+                                    Accum::Add,
+                                    right.lane(lane, count_q).transpose(),
+                                    lefts[left].lane(lane, count_p),
+                                    1.0,
+                                    Par::Seq,
+                                );
                             }
                         }
                     }
@@ -192,13 +210,18 @@ struct Panel<'a> {
 
 impl Panel<'_> {
     fn lane(&self, lane: usize, columns: usize) -> MatRef<'_, f32> {
-        MatRef::from_column_major_slice(&self.values[lane * self.values.len() / LANES..][..self.length * columns], self.length, columns)
+        MatRef::from_column_major_slice(
+            &self.values[lane * self.values.len() / LANES..][..self.length * columns],
+            self.length,
+            columns,
+        )
     }
 
     fn store(&mut self, operator: &Operator<'_>, column: usize, vector: &[Lanes]) {
         let mut lanes = self.values.chunks_exact_mut(self.values.len() / LANES);
-        let targets: [&mut [f32]; LANES] =
-            std::array::from_fn(|_| lanes.next().map(|lane| &mut lane[column * vector.len()..][..vector.len()]).unwrap_or_default());
+        let targets: [&mut [f32]; LANES] = std::array::from_fn(|_| {
+            lanes.next().map(|lane| &mut lane[column * vector.len()..][..vector.len()]).unwrap_or_default()
+        });
         operator.arch.dispatch(
             #[inline(always)]
             || {

@@ -26,7 +26,13 @@ pub fn marker(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, pro
     Ok(batches.concat())
 }
 
-fn series(operator: &Operator<'_>, doubled: &Coefficients, bounds: Bounds, coefficients: &[f64], start: Vec<Lanes>) -> Result<Vec<Lanes>> {
+fn series(
+    operator: &Operator<'_>,
+    doubled: &Coefficients,
+    bounds: Bounds,
+    coefficients: &[f64],
+    start: Vec<Lanes>,
+) -> Result<Vec<Lanes>> {
     let (first_norm, mut sum) = (inner(&start, &start), vec![Lanes::default(); start.len()]);
     let mut chain = Chain::new(operator, doubled, start);
     for &coefficient in coefficients {

@@ -16,8 +16,8 @@ pub mod plain;
 mod tests;
 
 pub use bounds::Bounds;
-pub use vector_kernel::MAX_ORBITALS;
 pub use operator::{Operator, Probe, Problem};
+pub use vector_kernel::MAX_ORBITALS;
 
 /// k-points that share one pass over M_z. It is the same on every processor, as are the shards.
 pub const LANES: usize = 8;

@@ -9,7 +9,8 @@ use rayon::prelude::*;
 pub fn moments(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, order: usize) -> Result<Vec<Vec<f64>>> {
     let batch = |probes: &[Probe<'_>]| {
         let orbitals = (0..operator.orbitals()).into_par_iter();
-        let terms: Vec<_> = orbitals.map(|orbital| of_orbital(operator, probes, bounds, order, orbital)).collect::<Result<_>>()?;
+        let terms: Vec<_> =
+            orbitals.map(|orbital| of_orbital(operator, probes, bounds, order, orbital)).collect::<Result<_>>()?;
         let sum = |lane: usize| (0..order).map(|n| terms.iter().map(|term| term[n].0[lane]).sum()).collect();
         Ok((0..probes.len()).map(sum).collect())
     };
@@ -17,7 +18,13 @@ pub fn moments(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, or
     Ok(batches.concat())
 }
 
-fn of_orbital(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, order: usize, orbital: usize) -> Result<Vec<Lanes>> {
+fn of_orbital(
+    operator: &Operator<'_>,
+    probes: &[Probe<'_>],
+    bounds: Bounds,
+    order: usize,
+    orbital: usize,
+) -> Result<Vec<Lanes>> {
     let doubled = operator.doubled(probes, bounds);
     let mut chain = Chain::new(operator, &doubled, operator.start(probes, orbital));
     let first = chain.advance();

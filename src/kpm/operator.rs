@@ -3,6 +3,7 @@
 use super::vector_kernel::{Coefficients, Dots, Entry, Layout, Pass};
 use super::{Bounds, LANES, Lanes, mix, splat};
 use crate::basis::{Basis, Shifts};
+use crate::geometry::Tiling;
 use crate::mesh::Point;
 use crate::model::{Block, Hamiltonian};
 use faer::linalg::matmul::matmul;
@@ -31,6 +32,18 @@ pub struct Probe<'a> {
 }
 
 impl Problem {
+    pub fn new(tiling: &Tiling, hamiltonian: Hamiltonian, quadratic: bool) -> Self {
+        let lattice = tiling
+            .hops
+            .iter()
+            .map(|hop| hop.index[..tiling.scheme.rank()].iter().map(|&n| n.into()).collect())
+            .collect();
+        let axes = (0..tiling.scheme.dimension)
+            .map(|axis| tiling.hops.iter().map(|hop| hop.physical[axis]).collect())
+            .collect();
+        Self { hamiltonian, lattice, axes, quadratic }
+    }
+
     /// The factor of t_z ⊗ M_z in H, and its derivative by k·z.
     pub(super) fn phase(&self, hop: usize, point: &Point) -> (c64, c64) {
         let angle: f64 = self.lattice[hop].iter().zip(&point.theta).map(|(n, theta)| n * theta).sum();
@@ -68,18 +81,25 @@ impl<'a> Operator<'a> {
                 }
                 Shifts::Dense(_) => {
                     for (a, row) in rows.iter_mut().enumerate() {
-                        row.extend([forward, backward].map(|hop| Entry { source: hop * size as u32 + a as u32, hop, value: 1.0 }));
+                        row.extend([forward, backward].map(|hop| Entry {
+                            source: hop * size as u32 + a as u32,
+                            hop,
+                            value: 1.0,
+                        }));
                     }
                 }
             }
         }
         let directed: Vec<Block> = active.iter().flat_map(|&hop| [hops[hop].clone(), hops[hop].adjoint()]).collect();
-        let (real, mut imaginary): (Vec<f64>, Vec<f64>) = directed.iter().flat_map(Block::values).map(|t| (t.re, t.im)).unzip();
+        let (real, mut imaginary): (Vec<f64>, Vec<f64>) =
+            directed.iter().flat_map(Block::values).map(|t| (t.re, t.im)).unzip();
         if imaginary.iter().all(|&t| t == 0.0) {
             imaginary.clear();
         }
-        let row_ends = rows.iter().scan(0, |end, row| Some(*end + row.len() as u32).inspect(|next| *end = *next)).collect();
-        let layout = Layout { orbitals: problem.hamiltonian.orbitals(), row_ends, entries: rows.concat(), real, imaginary };
+        let row_ends =
+            rows.iter().scan(0, |end, row| Some(*end + row.len() as u32).inspect(|next| *end = *next)).collect();
+        let layout =
+            Layout { orbitals: problem.hamiltonian.orbitals(), row_ends, entries: rows.concat(), real, imaginary };
         Self { problem, basis, arch: Arch::new(), active, layout }
     }
 
@@ -97,7 +117,8 @@ impl<'a> Operator<'a> {
         let (n, size) = (self.orbitals(), self.basis.wave.len());
         let per_entry = 2 + 6 * n + 4 * n * n * if self.layout.imaginary.is_empty() { 1 } else { 2 };
         let onsite = self.problem.hamiltonian.onsite.values().flat_map(|h| [h.re, h.im]).filter(|&h| h != 0.0).count();
-        let products = if matches!(self.basis.shifts, Shifts::Dense(_)) { 8 * self.active.len() * size * size * n } else { 0 };
+        let products =
+            if matches!(self.basis.shifts, Shifts::Dense(_)) { 8 * self.active.len() * size * size * n } else { 0 };
         (products + per_entry * self.layout.entries.len() + (10 * n + 4 * onsite) * size) as f64
     }
 
@@ -117,7 +138,8 @@ impl<'a> Operator<'a> {
     /// 2H̄.
     pub(super) fn doubled(&self, probes: &[Probe<'_>], bounds: Bounds) -> Coefficients {
         let factor = 2.0 / bounds.half_width;
-        let onsite = self.problem.hamiltonian.onsite.mixed(factor, &Block::scalar(self.orbitals(), bounds.centre), -factor);
+        let onsite =
+            self.problem.hamiltonian.onsite.mixed(factor, &Block::scalar(self.orbitals(), bounds.centre), -factor);
         let phases = self.phases(probes, |hop, point| factor * self.problem.phase(hop, point).0);
         Coefficients { phases, onsite: onsite.values().map(|h| [h.re, h.im]).collect() }
     }
@@ -130,7 +152,8 @@ impl<'a> Operator<'a> {
 
     fn phases(&self, probes: &[Probe<'_>], forward: impl Fn(usize, &Point) -> c64) -> Vec<[Lanes; 2]> {
         let both_ways = |&hop: &usize| {
-            let values: [c64; LANES] = std::array::from_fn(|l| probes.get(l).map_or(c64::ZERO, |p| forward(hop, p.point)));
+            let values: [c64; LANES] =
+                std::array::from_fn(|l| probes.get(l).map_or(c64::ZERO, |p| forward(hop, p.point)));
             [1.0, -1.0].map(|sign| [Lanes(values.map(|z| z.re)), Lanes(values.map(|z| sign * z.im))])
         };
         self.active.iter().flat_map(both_ways).collect()
@@ -161,7 +184,8 @@ pub(super) struct Spread<'a> {
 impl Spread<'_> {
     /// y ← keep·y + A x.
     pub fn apply(&self, coefficients: &Coefficients, keep: f64, y: &mut [Lanes]) -> Dots {
-        Pass { layout: &self.operator.layout, coefficients, sources: self.sources, x: self.x, y, keep }.run(self.operator.arch)
+        Pass { layout: &self.operator.layout, coefficients, sources: self.sources, x: self.x, y, keep }
+            .run(self.operator.arch)
     }
 }
 

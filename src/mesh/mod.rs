@@ -19,17 +19,39 @@ use serde::Serialize;
 #[derive(Debug, Clone, Serialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum MeshSpec {
-    Pbz { epsilon: f64, divisions: usize },
-    Torus { divisions: usize },
-    Polygon { sides: usize, radius: f64, divisions: usize },
-    Path { epsilon: f64, divisions: usize },
+    Pbz {
+        epsilon: f64,
+        divisions: usize,
+    },
+    Torus {
+        divisions: usize,
+    },
+    Polygon {
+        sides: usize,
+        radius: f64,
+        divisions: usize,
+    },
+    Path {
+        epsilon: f64,
+        divisions: usize,
+    },
     /// A square of half width `extent`, or one that just holds the zone at `epsilon`.
-    Grid { epsilon: Option<f64>, extent: Option<f64>, divisions: usize },
-    Points { k: Vec<Vector> },
+    Grid {
+        epsilon: Option<f64>,
+        extent: Option<f64>,
+        divisions: usize,
+    },
+    Points {
+        k: Vec<Vector>,
+    },
     /// The ball that holds one state per site and band, for the k·p model.
-    Disc { rings: usize },
+    Disc {
+        rings: usize,
+    },
     /// Random-phase vectors at k = 0, for a trace over a patch.
-    Random { vectors: usize },
+    Random {
+        vectors: usize,
+    },
 }
 
 /// A point at which moments are computed. Its weight includes those of its images.
@@ -112,7 +134,9 @@ impl MeshSpec {
             }
             Self::Points { ref k } => return Ok(reduce::momenta(&tiling.scheme, evenly(k.clone()), &symmetries[..1])),
             Self::Disc { rings } => (disc::points(tiling, rings), None),
-            Self::Random { vectors } => return Ok(reduce::momenta(&tiling.scheme, evenly(vec![[0.0; 2]; vectors]), &symmetries[..1])),
+            Self::Random { vectors } => {
+                return Ok(reduce::momenta(&tiling.scheme, evenly(vec![[0.0; 2]; vectors]), &symmetries[..1]));
+            }
         };
         Ok(Mesh { radius, ..reduce::momenta(&tiling.scheme, weighted, symmetries) })
     }

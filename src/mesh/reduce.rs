@@ -18,7 +18,11 @@ pub struct Symmetry {
 
 impl Symmetry {
     pub fn identity(scheme: &Scheme) -> Self {
-        Self { lattice: (0..scheme.rank()).map(unit).collect(), physical: [[1.0, 0.0], [0.0, 1.0]], reverses_time: false }
+        Self {
+            lattice: (0..scheme.rank()).map(unit).collect(),
+            physical: [[1.0, 0.0], [0.0, 1.0]],
+            reverses_time: false,
+        }
     }
 
     /// −1 if it reverses time, and with it every momentum.
@@ -33,7 +37,12 @@ impl Symmetry {
 }
 
 /// `image_of` finds where a symmetry takes a point, if that lies on the mesh.
-pub fn orbits(dimension: usize, all: Vec<Point>, symmetries: &[Symmetry], image_of: impl Fn(&Symmetry, usize) -> Option<usize>) -> Mesh {
+pub fn orbits(
+    dimension: usize,
+    all: Vec<Point>,
+    symmetries: &[Symmetry],
+    image_of: impl Fn(&Symmetry, usize) -> Option<usize>,
+) -> Mesh {
     let mut origins: Vec<Option<(usize, &Symmetry)>> = vec![None; all.len()];
     let mut points = Vec::new();
     for (index, point) in all.iter().enumerate() {
@@ -59,7 +68,11 @@ pub fn momenta(scheme: &Scheme, weighted: Vec<(Vector, f64)>, symmetries: &[Symm
     let bin = 1e-10 * weighted.iter().map(|(k, _)| norm(*k)).fold(f64::MIN_POSITIVE, f64::max);
     let name = |k: Vector| k.map(|x| (x / bin + 0.318).floor() as i64);
     let places: FxHashMap<_, _> = weighted.iter().enumerate().map(|(place, (k, _))| (name(*k), place)).collect();
-    let point = |&(k, weight): &(Vector, f64)| Point { k: k[..scheme.dimension].to_vec(), theta: scheme.torus_point(k), weight };
+    let point = |&(k, weight): &(Vector, f64)| Point {
+        k: k[..scheme.dimension].to_vec(),
+        theta: scheme.torus_point(k),
+        weight,
+    };
     orbits(scheme.dimension, weighted.iter().map(point).collect(), symmetries, |symmetry, index| {
         places.get(&name(transform(symmetry.on_momenta(), weighted[index].0))).copied()
     })

@@ -39,7 +39,8 @@ pub enum Selector {
 
 impl Blocks {
     pub fn build(&self, tiling: &Tiling) -> Result<Hamiltonian> {
-        let Some(size) = self.onsite.iter().chain(self.hops.iter().map(|term| &term.matrix)).map(Vec::len).next() else {
+        let Some(size) = self.onsite.iter().chain(self.hops.iter().map(|term| &term.matrix)).map(Vec::len).next()
+        else {
             return Err(Error::at("model", "a `blocks` model needs `onsite` or at least one [[model.hops]]"));
         };
         let onsite = match &self.onsite {
@@ -52,7 +53,8 @@ impl Blocks {
         }
         let mut given: Vec<Option<(Block, bool)>> = vec![None; tiling.hops.len()];
         for (number, term) in self.hops.iter().enumerate() {
-            self.add(tiling, term, size, &mut given).map_err(|error| error.or_at(format!("model.hops.{}", number + 1)))?;
+            self.add(tiling, term, size, &mut given)
+                .map_err(|error| error.or_at(format!("model.hops.{}", number + 1)))?;
         }
         let hops = given.into_iter().map(|block| block.map_or_else(|| Block::scalar(size, 0.0), |(block, _)| block));
         Ok(Hamiltonian { onsite: onsite.mixed(0.5, &onsite.adjoint(), 0.5), hops: hops.collect() })
@@ -66,7 +68,9 @@ impl Blocks {
             let forward = if backwards { block.adjoint() } else { block };
             let (earlier, earlier_backwards) = given[place].get_or_insert((forward.clone(), backwards));
             if differ(earlier, &forward) {
-                let name = |backwards| format!("{:?}", &(if backwards { negate(hop.index) } else { hop.index })[..tiling.scheme.rank()]);
+                let name = |backwards| {
+                    format!("{:?}", &(if backwards { negate(hop.index) } else { hop.index })[..tiling.scheme.rank()])
+                };
                 let (first, second) = (name(*earlier_backwards), name(backwards));
                 return Err(Error::input(format!("the matrices for the hops {first} and {second} contradict each other"))
                     .hint("the reverse of a hop has the adjoint matrix, and is added for you: give each pair once. A matrix given by `length` must turn into its adjoint when dx and dy change sign"));
@@ -79,7 +83,8 @@ impl Blocks {
         if formulas.len() != size || formulas.iter().any(|row| row.len() != size) {
             return Err(Error::input(format!("the matrix must be {size} × {size}, a row and a column per orbital")));
         }
-        let values: Vec<f64> = self.parameters.values().copied().chain([z[0], z[1], norm(z), z[1].atan2(z[0])]).collect();
+        let values: Vec<f64> =
+            self.parameters.values().copied().chain([z[0], z[1], norm(z), z[1].atan2(z[0])]).collect();
         let block = Block::new(size, |i, j| formulas[i][j].evaluate_complex(&values));
         if let Some(place) = block.values().position(|z| z.is_nan() || z.norm() > MAX_ENTRY) {
             let (row, column) = (place / size + 1, place % size + 1);
@@ -97,11 +102,13 @@ fn differ(a: &Block, b: &Block) -> bool {
 fn select(tiling: &Tiling, selector: &Selector) -> Result<Vec<(usize, bool)>> {
     let rank = tiling.scheme.rank();
     match selector {
-        Selector::Hop(n) => tiling.find_hop(padded(n)).filter(|_| n.len() == rank).map(|found| vec![found]).ok_or_else(|| {
-            let known: Vec<&[i32]> = tiling.hops.iter().map(|hop| &hop.index[..rank]).collect();
-            Error::input(format!("the hop {n:?} never occurs among the tiling's hops"))
-                .hint(format!("they are ± {known:?}; add more with geometry.hops or geometry.hop_distance"))
-        }),
+        Selector::Hop(n) => {
+            tiling.find_hop(padded(n)).filter(|_| n.len() == rank).map(|found| vec![found]).ok_or_else(|| {
+                let known: Vec<&[i32]> = tiling.hops.iter().map(|hop| &hop.index[..rank]).collect();
+                Error::input(format!("the hop {n:?} never occurs among the tiling's hops"))
+                    .hint(format!("they are ± {known:?}; add more with geometry.hops or geometry.hop_distance"))
+            })
+        }
         Selector::Length(length) => {
             let miss = |hop: &Hop| (hop.length() - length).abs();
             let nearest = tiling.hops.iter().map(miss).fold(f64::MAX, f64::min);

@@ -11,7 +11,8 @@ pub struct Sector {
 
 pub fn split(model: &Model) -> Vec<Sector> {
     let size = model.hamiltonian.orbitals();
-    let coupled = |i, j| model.hamiltonian.blocks().any(|block| block.at(i, j) != c64::ZERO || block.at(j, i) != c64::ZERO);
+    let coupled =
+        |i, j| model.hamiltonian.blocks().any(|block| block.at(i, j) != c64::ZERO || block.at(j, i) != c64::ZERO);
     let mut unplaced: Vec<usize> = (0..size).collect();
     let mut sectors = Vec::new();
     while !unplaced.is_empty() {

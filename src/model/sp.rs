@@ -61,6 +61,9 @@ impl Sp {
             [-l * sp, l * l * sigma + m * m * pi, l * m * (sigma - pi)],
             [-m * sp, l * m * (sigma - pi), m * m * sigma + l * l * pi],
         ];
-        Block::new(6, |i, j| if i / 3 == j / 3 { (orbital[i % 3][j % 3] / hop.length().powi(2)).into() } else { c64::ZERO })
+        Block::new(
+            6,
+            |i, j| if i / 3 == j / 3 { (orbital[i % 3][j % 3] / hop.length().powi(2)).into() } else { c64::ZERO },
+        )
     }
 }

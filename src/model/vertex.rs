@@ -17,7 +17,8 @@ impl Vertex {
         let mut lengths: Vec<f64> = tiling.hops.iter().filter(|hop| hop.is_edge).map(Hop::length).collect();
         lengths.dedup_by(|a, b| (*a - *b).abs() < 1e-7);
         if self.hopping.len() != 1 && self.hopping.len() != lengths.len() {
-            let message = format!("it has {} values, but the tile edges have the lengths {lengths:.4?}", self.hopping.len());
+            let message =
+                format!("it has {} values, but the tile edges have the lengths {lengths:.4?}", self.hopping.len());
             return Err(Error::at("model.hopping", message).hint("give one number, or one per length, longest first"));
         }
         let amplitude = |hop: &Hop| {

@@ -37,7 +37,9 @@ impl Advice {
                 let enough = (needed * 1.02 / 10.0).ceil() * 10.0;
                 format!("order {stored} cannot resolve this kernel; {key} = {enough} would")
             } else {
-                format!("order {stored} cannot resolve this kernel, nor would any practical {key}; smooth its jumps and kinks")
+                format!(
+                    "order {stored} cannot resolve this kernel, nor would any practical {key}; smooth its jumps and kinks"
+                )
             }
         };
         self.orders.iter().map(about_order).chain(self.notes.iter().cloned()).collect()

@@ -60,14 +60,25 @@ impl Chern {
     pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let (staircase, gaps) = self.criterion.find(source, advice)?;
         let (levels, by_filling) = (self.levels.values(), matches!(self.levels, Levels::Fillings(_)));
-        let gap_of = |&level: &f64| if by_filling { tracked(source, &gaps, level) } else { gaps.iter().copied().find(|gap| gap.holds(level)) };
+        let gap_of = |&level: &f64| {
+            if by_filling { tracked(source, &gaps, level) } else { gaps.iter().copied().find(|gap| gap.holds(level)) }
+        };
         let open: Vec<Option<Gap>> = levels.iter().map(gap_of).collect();
-        let fermi: Vec<Option<f64>> =
-            levels.iter().zip(&open).map(|(&level, gap)| if by_filling { gap.map(|gap| gap.centre()) } else { Some(level) }).collect();
-        let chern = open.iter().map(|gap| gap.map(|gap| self.in_gap(source, gap, advice)).transpose()).collect::<Result<Vec<_>>>()?;
+        let fermi: Vec<Option<f64>> = levels
+            .iter()
+            .zip(&open)
+            .map(|(&level, gap)| if by_filling { gap.map(|gap| gap.centre()) } else { Some(level) })
+            .collect();
+        let chern = open
+            .iter()
+            .map(|gap| gap.map(|gap| self.in_gap(source, gap, advice)).transpose())
+            .collect::<Result<Vec<_>>>()?;
         Ok(Table::default()
             .nullable("target", levels.iter().map(|&level| by_filling.then_some(level)))
-            .nullable("filling", fermi.iter().map(|fermi| fermi.map(|energy| staircase.count(energy) / orbitals(source))))
+            .nullable(
+                "filling",
+                fermi.iter().map(|fermi| fermi.map(|energy| staircase.count(energy) / orbitals(source))),
+            )
             .nullable("lower", open.iter().map(|gap| gap.map(|gap| gap.lower)))
             .nullable("upper", open.iter().map(|gap| gap.map(|gap| gap.upper)))
             .nullable("fermi", fermi)
@@ -85,7 +96,8 @@ impl Chern {
                 // The sector is empty or full, so the kernel vanishes on its whole spectrum.
                 continue;
             }
-            let own = spectrum.gaps(tolerance, self.criterion.min_gap).into_iter().find(|gap| gap.holds(common.centre()));
+            let own =
+                spectrum.gaps(tolerance, self.criterion.min_gap).into_iter().find(|gap| gap.holds(common.centre()));
             let gap = own.unwrap_or(common);
             let value = match source.marker(sector, &|| projector(spectrum.bounds, gap))? {
                 Some(marker) => 2.0 * marker,
@@ -137,7 +149,8 @@ fn streda(energies: &[f64], centre: f64, width: f64) -> Vec<f64> {
 /// K = χ(E)(1 − χ(E′))/(E − E′)², with each factor falling to zero between its edge and the gap's centre.
 fn smoothed_fermi(energies: &[f64], gap: Gap) -> Vec<f64> {
     let rise = |distance: f64| (PI / 2.0 * (distance / gap.half_width()).clamp(0.0, 1.0)).sin().powi(2);
-    let kernel = |a: f64, b: f64| if a < b { rise(gap.centre() - a) * rise(b - gap.centre()) / (a - b).powi(2) } else { 0.0 };
+    let kernel =
+        |a: f64, b: f64| if a < b { rise(gap.centre() - a) * rise(b - gap.centre()) / (a - b).powi(2) } else { 0.0 };
     energies.iter().flat_map(|&a| energies.iter().map(move |&b| kernel(a, b))).collect()
 }
 
@@ -145,6 +158,7 @@ fn smoothed_fermi(energies: &[f64], gap: Gap) -> Vec<f64> {
 fn projector(bounds: Bounds, gap: Gap) -> Vec<f64> {
     let width = gap.half_width() / MARKER_STEPS_PER_HALF_GAP;
     let order = (2.0 * MARKER_STEPS_PER_HALF_GAP * bounds.half_width / width).min(MAX_MARKER_ORDER) as usize;
-    let step = node_energies(bounds, node_count(order)).into_iter().map(|energy| smooth_step(energy, gap.centre(), width));
+    let step =
+        node_energies(bounds, node_count(order)).into_iter().map(|energy| smooth_step(energy, gap.centre(), width));
     coefficients(step.collect())[..order].to_vec()
 }

@@ -21,11 +21,19 @@ pub fn roles(kind: &str) -> Option<(&'static [&'static str], &'static [&'static 
 
 /// The largest difference between the given rows and the rows of `reference` that have the same `keys`;
 /// `None` if no row has a partner.
-pub fn largest_difference(table: &Table, rows: &[usize], reference: &Table, keys: &[&str], values: &[&str]) -> Option<f64> {
+pub fn largest_difference(
+    table: &Table,
+    rows: &[usize],
+    reference: &Table,
+    keys: &[&str],
+    values: &[&str],
+) -> Option<f64> {
     let place = |table: &Table, row| keys.iter().map(|key| table.label(key, row)).collect::<Vec<_>>();
     let partners: HashMap<_, _> = (0..reference.rows()).map(|row| (place(reference, row), row)).collect();
     let pairs = rows.iter().filter_map(|&row| Some((row, *partners.get(&place(table, row))?)));
-    let differences = pairs.flat_map(|(row, partner)| values.iter().filter_map(move |v| Some((table.number(v, row)? - reference.number(v, partner)?).abs())));
+    let differences = pairs.flat_map(|(row, partner)| {
+        values.iter().filter_map(move |v| Some((table.number(v, row)? - reference.number(v, partner)?).abs()))
+    });
     differences.reduce(f64::max)
 }
 
@@ -36,12 +44,19 @@ pub fn stack(sources: &[(&str, &Table)]) -> Result<Table> {
     let mut stacked = Table::default();
     for (name, table) in sources {
         let own: Vec<&str> = table.meta_lines("sweep").into_iter().filter(|name| !shared.contains(name)).collect();
-        let label = |row| own.iter().fold(name.to_string(), |label, key| format!("{label}, {key} = {}", table.label(key, row)));
+        let label =
+            |row| own.iter().fold(name.to_string(), |label, key| format!("{label}, {key} = {}", table.label(key, row)));
         let mut part = Table::default().text("source", (0..table.rows()).map(label));
         part.columns.extend(table.columns.iter().filter(|(name, _)| !own.contains(&name.as_str())).cloned());
         stacked.append(part).map_err(|error| error.or_at("of"))?;
     }
-    stacked.meta = sources[0].1.meta.iter().filter(|(key, _)| ["kind", "mesh"].contains(&key.as_str())).map(|(k, v)| (k.clone(), v.clone())).collect();
+    stacked.meta = sources[0]
+        .1
+        .meta
+        .iter()
+        .filter(|(key, _)| ["kind", "mesh"].contains(&key.as_str()))
+        .map(|(k, v)| (k.clone(), v.clone()))
+        .collect();
     Ok(stacked.with_meta("sweep", [&["source"], &shared[..]].concat().join("\n")))
 }
 
@@ -67,7 +82,10 @@ pub fn errors(sources: &[(&str, &Table, &[Extent])], reference: &Table) -> Resul
         }
         let groups = table.groups(&swept, 0..table.rows());
         let error = |rows: &Vec<usize>| {
-            let disjoint = || Error::at("of", format!("`{name}` and the reference have no row in common")).hint("give both the same energies and momenta");
+            let disjoint = || {
+                Error::at("of", format!("`{name}` and the reference have no row in common"))
+                    .hint("give both the same energies and momenta")
+            };
             largest_difference(table, rows, reference, &keys, values).ok_or_else(disjoint)
         };
         let firsts = || groups.iter().map(|rows| rows[0]);

@@ -56,10 +56,17 @@ impl Optical {
             let weights = pairs.weights();
             let at = |omega: f64| -> f64 {
                 let row = |(j, row): (usize, &[f64])| -> f64 {
-                    let edge = |side: f64| energies.partition_point(|&e| e < energies[j] + omega + side * GAUSSIAN_REACH * self.width);
+                    let edge = |side: f64| {
+                        energies.partition_point(|&e| e < energies[j] + omega + side * GAUSSIAN_REACH * self.width)
+                    };
                     let term = |k: usize| {
-                        let slope = if j == k { f[j] * (1.0 - f[j]) / kt } else { (f[j] - f[k]) / (energies[k] - energies[j]) };
-                        if slope == 0.0 { 0.0 } else { row[k] * slope * gauss(energies[k] - energies[j], omega, self.width) }
+                        let slope =
+                            if j == k { f[j] * (1.0 - f[j]) / kt } else { (f[j] - f[k]) / (energies[k] - energies[j]) };
+                        if slope == 0.0 {
+                            0.0
+                        } else {
+                            row[k] * slope * gauss(energies[k] - energies[j], omega, self.width)
+                        }
                     };
                     (edge(-1.0)..edge(1.0)).map(term).sum()
                 };
@@ -89,7 +96,8 @@ impl Hall {
             }
             let factor = TAU * source.tiling().density() * if view.conjugate { 1.0 } else { -1.0 };
             for (sigma, &level) in sigma.iter_mut().zip(&self.fermi) {
-                *sigma += factor * dot(&net, &energies.iter().map(|&e| fermi(e + view.shift, level, kt)).collect::<Vec<_>>());
+                *sigma +=
+                    factor * dot(&net, &energies.iter().map(|&e| fermi(e + view.shift, level, kt)).collect::<Vec<_>>());
             }
         }
         Ok(Table::default().float("fermi", self.fermi.clone()).float("sigma_xy", sigma))

@@ -31,7 +31,8 @@ impl Correlation {
         let mut sums = Vec::new();
         for (sector, view) in source.sectors().iter().enumerate() {
             let series = self.series(source.bounds(sector)?.shifted(view.shift), source.orders().1, advice)?;
-            let contract = |moments: &[f64]| moments.chunks(series.len()).map(|output| dot(&series, output)).collect::<Vec<_>>();
+            let contract =
+                |moments: &[f64]| moments.chunks(series.len()).map(|output| dot(&series, output)).collect::<Vec<_>>();
             let values = if self.local {
                 let (computed, images) = (source.map_points(sector, &contract)?, source.images(sector)?);
                 let mut values = vec![0.0; images.len() * outputs.len()];
@@ -56,12 +57,19 @@ impl Correlation {
     fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Vec<f64>> {
         let count = node_count(order);
         let energies = node_energies(bounds, count);
-        let rows: Vec<Result<Vec<f64>>> = energies.par_iter().map(|&fixed| self.along(bounds, fixed, false, |slice| slice.values(count))).collect();
+        let rows: Vec<Result<Vec<f64>>> =
+            energies.par_iter().map(|&fixed| self.along(bounds, fixed, false, |slice| slice.values(count))).collect();
         let values = rows.into_iter().collect::<Result<Vec<_>>>()?.concat();
         let top = (0..values.len()).max_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs())).unwrap_or_default();
-        let evenly = (0..SLICES).map(|i| bounds.energy((2 * i + 1) as f64 / SLICES as f64 - 1.0)).flat_map(|e| [(e, false), (e, true)]);
-        for (fixed, swapped) in [(energies[top / count], false), (energies[top % count], true)].into_iter().chain(evenly) {
-            let needed = self.along(bounds, fixed, swapped, |slice| slice.needed_order(order, PAIR_TOLERANCE, values[top].abs(), advice))?;
+        let evenly = (0..SLICES)
+            .map(|i| bounds.energy((2 * i + 1) as f64 / SLICES as f64 - 1.0))
+            .flat_map(|e| [(e, false), (e, true)]);
+        for (fixed, swapped) in
+            [(energies[top / count], false), (energies[top % count], true)].into_iter().chain(evenly)
+        {
+            let needed = self.along(bounds, fixed, swapped, |slice| {
+                slice.needed_order(order, PAIR_TOLERANCE, values[top].abs(), advice)
+            })?;
             if !self.jackson {
                 advice.correlation_order(order, needed);
             }

@@ -45,7 +45,9 @@ impl Broadening {
     pub fn apply(self, spectrum: &Spectrum, energies: &[f64], shift: f64, integrated: bool) -> Vec<f64> {
         let (nodes, below) = (spectrum.nodes(), f64::from(integrated));
         let damped: Vec<f64> = match self {
-            Self::Jackson => spectrum.moments.iter().zip(jackson(spectrum.moments.len())).map(|(mu, g)| mu * g).collect(),
+            Self::Jackson => {
+                spectrum.moments.iter().zip(jackson(spectrum.moments.len())).map(|(mu, g)| mu * g).collect()
+            }
             _ => Vec::new(),
         };
         let at = |centre: f64| match self {
@@ -97,7 +99,9 @@ impl Density {
         let energies = &self.energies(source)?;
         let weights = sum_over_sectors(source, |bounds| {
             advice.order(source.orders().0, self.broadening.needed_order(bounds));
-            Ok(move |moments: &[f64]| self.broadening.apply(&Spectrum::new(bounds, moments.to_vec()), energies, 0.0, false))
+            Ok(move |moments: &[f64]| {
+                self.broadening.apply(&Spectrum::new(bounds, moments.to_vec()), energies, 0.0, false)
+            })
         })?;
         let table = momentum_columns(&source.images(0)?, energies.len());
         Ok(table.float("energy", energies.iter().copied().cycle().take(weights.len())).float("weight", weights))

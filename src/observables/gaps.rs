@@ -52,11 +52,14 @@ impl Staircase {
     /// Of all sectors together.
     pub fn total(source: &dyn Source) -> Result<Self> {
         let spectra = spectra(source)?;
-        let mut energies: Vec<f64> =
-            spectra.iter().flat_map(|(spectrum, shift)| spectrum.staircase().energies.iter().map(move |e| e + shift)).collect();
+        let mut energies: Vec<f64> = spectra
+            .iter()
+            .flat_map(|(spectrum, shift)| spectrum.staircase().energies.iter().map(move |e| e + shift))
+            .collect();
         energies.sort_by(f64::total_cmp);
         energies.dedup();
-        let count = |energy: &f64| spectra.iter().map(|(spectrum, shift)| spectrum.staircase().count(energy - shift)).sum();
+        let count =
+            |energy: &f64| spectra.iter().map(|(spectrum, shift)| spectrum.staircase().count(energy - shift)).sum();
         Ok(Self { counts: energies.iter().map(count).collect(), energies })
     }
 
@@ -95,7 +98,8 @@ impl Staircase {
 
     fn plateau_around(&self, energy: f64, tolerance: f64) -> Gap {
         let states = self.count(energy);
-        let [lower, upper] = [states - tolerance, states + tolerance].map(|n| interpolate(&self.counts, &self.energies, n));
+        let [lower, upper] =
+            [states - tolerance, states + tolerance].map(|n| interpolate(&self.counts, &self.energies, n));
         Gap { lower, upper, states }
     }
 }
@@ -122,7 +126,9 @@ impl Criterion {
 
     pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let (_, gaps) = self.find(source, advice)?;
-        let table = Table::default().float("lower", gaps.iter().map(|gap| gap.lower)).float("upper", gaps.iter().map(|gap| gap.upper));
+        let table = Table::default()
+            .float("lower", gaps.iter().map(|gap| gap.lower))
+            .float("upper", gaps.iter().map(|gap| gap.upper));
         Ok(table.float("filling", gaps.iter().map(|gap| gap.states / orbitals(source))))
     }
 }
@@ -144,12 +150,21 @@ impl Pseudogaps {
         let (energies, dos) = (table.floats("energy")?, table.floats("dos")?);
         // Each side's peak is the highest point before the DOS falls lower than here.
         let ratio = |i: usize| {
-            let peak = |side: &mut dyn Iterator<Item = &f64>| side.take_while(|&&d| d >= dos[i]).fold(dos[i], |a, &b| a.max(b));
+            let peak = |side: &mut dyn Iterator<Item = &f64>| {
+                side.take_while(|&&d| d >= dos[i]).fold(dos[i], |a, &b| a.max(b))
+            };
             dos[i] / peak(&mut dos[..i].iter().rev()).min(peak(&mut dos[i..].iter()))
         };
-        let in_band = |energy| staircase.is_inside(staircase.count(energy), self.criterion.gap_tolerance) && !gaps.iter().any(|gap| gap.holds(energy));
-        let minima: Vec<usize> = (0..dos.len()).filter(|&i| in_band(energies[i]) && ratio(i) <= self.max_ratio).collect();
+        let in_band = |energy| {
+            staircase.is_inside(staircase.count(energy), self.criterion.gap_tolerance)
+                && !gaps.iter().any(|gap| gap.holds(energy))
+        };
+        let minima: Vec<usize> =
+            (0..dos.len()).filter(|&i| in_band(energies[i]) && ratio(i) <= self.max_ratio).collect();
         let pick = |values: &[f64]| minima.iter().map(|&i| values[i]).collect::<Vec<_>>();
-        Ok(Table::default().float("energy", pick(energies)).float("dos", pick(dos)).float("ratio", minima.iter().map(|&i| ratio(i))))
+        Ok(Table::default()
+            .float("energy", pick(energies))
+            .float("dos", pick(dos))
+            .float("ratio", minima.iter().map(|&i| ratio(i))))
     }
 }

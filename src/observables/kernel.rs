@@ -19,21 +19,25 @@ pub struct Slice<'a> {
 
 impl Slice<'_> {
     pub fn values(&self, count: usize) -> Result<Vec<f64>> {
-        let value = |energy| Some((self.kernel)(energy)).filter(|value| value.is_finite()).ok_or_else(|| self.not_finite(energy));
+        let value = |energy| {
+            Some((self.kernel)(energy)).filter(|value| value.is_finite()).ok_or_else(|| self.not_finite(energy))
+        };
         node_energies(self.bounds, count).into_iter().map(value).collect()
     }
 
     fn not_finite(&self, energy: f64) -> Error {
         let (low, high) = (self.bounds.energy(-1.0), self.bounds.energy(1.0));
-        Error::at("kernel", format!("the kernel is not finite at {} eV", (self.place)(energy)))
-            .hint(format!("it must be finite from {low:.3} to {high:.3} eV, gaps included; give a pole a width, as in 1/(x^2 + 0.01)"))
+        Error::at("kernel", format!("the kernel is not finite at {} eV", (self.place)(energy))).hint(format!(
+            "it must be finite from {low:.3} to {high:.3} eV, gaps included; give a pole a width, as in 1/(x^2 + 0.01)"
+        ))
     }
 
     /// The order that leaves an error of `tolerance` times the larger of `peak` and the slice's own.
     pub fn needed_order(&self, stored: usize, tolerance: f64, peak: f64, advice: &mut Advice) -> Result<f64> {
         advice.inspections += 1;
         let fine = FINE_NODES.max((8 * stored).next_power_of_two());
-        let coarse = if advice.inspections <= FINE_INSPECTIONS { fine } else { (4 * stored).next_power_of_two().max(2048) };
+        let coarse =
+            if advice.inspections <= FINE_INSPECTIONS { fine } else { (4 * stored).next_power_of_two().max(2048) };
         for count in [coarse, fine] {
             let values = self.values(count)?;
             let top = (0..count).max_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs())).unwrap_or_default();

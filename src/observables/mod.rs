@@ -85,7 +85,9 @@ pub enum Observable {
 impl Observable {
     pub fn needs(&self) -> Needs {
         let (moments, components, local) = match self {
-            Self::Dos(_) | Self::Gaps(_) | Self::Pseudogaps(_) | Self::Electrons(_) | Self::ChemicalPotential(_) => (true, None, false),
+            Self::Dos(_) | Self::Gaps(_) | Self::Pseudogaps(_) | Self::Electrons(_) | Self::ChemicalPotential(_) => {
+                (true, None, false)
+            }
             Self::Spectral(_) => (true, None, true),
             Self::Trace(trace) => (true, None, trace.local),
             Self::Chern(_) | Self::Transitions(_) => (true, Some(Components::Hall), false),
@@ -131,7 +133,9 @@ impl Observable {
 
 /// A table that starts with the components of k, with `rows` rows for each point of the mesh.
 fn momentum_columns(images: &[Image], rows: usize) -> Table {
-    let along = |axis: usize| images.iter().flat_map(move |image| std::iter::repeat_n(image.k.get(axis).copied().unwrap_or(0.0), rows));
+    let along = |axis: usize| {
+        images.iter().flat_map(move |image| std::iter::repeat_n(image.k.get(axis).copied().unwrap_or(0.0), rows))
+    };
     Table::default().float("kx", along(0)).float("ky", along(1))
 }
 
@@ -145,7 +149,9 @@ fn sum_over_sectors<M: Fn(&[f64]) -> Vec<f64> + Sync>(
         let values = source.map_points(sector, &map_of(source.bounds(sector)?.shifted(view.shift))?)?;
         let images = source.images(sector)?;
         sums.resize(images.len() * values[0].len(), 0.0);
-        sums.iter_mut().zip(images.iter().flat_map(|image| &values[image.source])).for_each(|(sum, value)| *sum += value);
+        sums.iter_mut()
+            .zip(images.iter().flat_map(|image| &values[image.source]))
+            .for_each(|(sum, value)| *sum += value);
     }
     Ok(sums)
 }

@@ -103,6 +103,7 @@ impl Pairs {
 
     /// The weights of the first combination on pairs of nodes, row after row.
     pub fn weights(&self) -> &[f64] {
-        self.weights.get_or_init(|| pair_weights(&self.moments[..self.order * self.order], self.order, node_count(self.order)))
+        self.weights
+            .get_or_init(|| pair_weights(&self.moments[..self.order * self.order], self.order, node_count(self.order)))
     }
 }

@@ -16,12 +16,26 @@ const MAX_ROWS: f64 = 2e6;
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Structure {
     /// The tile edges in a ball, and those of a second tiling whose window lies `overlay` further on.
-    Tiling { radius: f64, overlay: Option<Vec<f64>> },
-    Diffraction { radius: f64, min_amplitude: f64 },
-    Zones { epsilon: Vec<f64> },
-    Module { l1_radius: Vec<usize> },
+    Tiling {
+        radius: f64,
+        overlay: Option<Vec<f64>>,
+    },
+    Diffraction {
+        radius: f64,
+        min_amplitude: f64,
+    },
+    Zones {
+        epsilon: Vec<f64>,
+    },
+    Module {
+        l1_radius: Vec<usize>,
+    },
     /// N_G at each radius, and N_τ up to `retained_up_to`.
-    ChannelCounts { l1_radius: Vec<usize>, tau: f64, retained_up_to: usize },
+    ChannelCounts {
+        l1_radius: Vec<usize>,
+        tau: f64,
+        retained_up_to: usize,
+    },
 }
 
 fn with_points(table: Table, [x, y]: [&str; 2], points: impl Iterator<Item = Vector> + Clone) -> Table {
@@ -33,22 +47,33 @@ impl Structure {
     pub fn check(&self, tiling: &Tiling) -> Result<()> {
         let (key, rows) = match self {
             Self::Tiling { overlay: Some(shift), .. } if shift.len() != tiling.scheme.internal_dimension => {
-                let message = format!("it needs {} components, one per internal axis", tiling.scheme.internal_dimension);
+                let message =
+                    format!("it needs {} components, one per internal axis", tiling.scheme.internal_dimension);
                 return Err(Error::at("overlay", message));
             }
             Self::Tiling { radius, .. } => ("radius", 2.0 * ball(tiling.scheme.dimension, *radius) * tiling.density()),
-            Self::Module { l1_radius } => {
-                ("l1_radius", l1_radius.iter().map(|&l1_radius| Cutoff::Index { l1_radius }.count(&tiling.scheme)).sum())
-            }
+            Self::Module { l1_radius } => (
+                "l1_radius",
+                l1_radius.iter().map(|&l1_radius| Cutoff::Index { l1_radius }.count(&tiling.scheme)).sum(),
+            ),
             _ => return Ok(()),
         };
-        if rows > MAX_ROWS { Err(Error::at(key, format!("that makes {rows:.1e} rows; the limit is {MAX_ROWS:e}"))) } else { Ok(()) }
+        if rows > MAX_ROWS {
+            Err(Error::at(key, format!("that makes {rows:.1e} rows; the limit is {MAX_ROWS:e}")))
+        } else {
+            Ok(())
+        }
     }
 
     /// The largest cutoff that will be orthogonalised.
     pub fn orthogonalised(&self) -> Option<Cutoff> {
         let Self::ChannelCounts { l1_radius, retained_up_to, .. } = self else { return None };
-        l1_radius.iter().copied().filter(|radius| radius <= retained_up_to).max().map(|l1_radius| Cutoff::Index { l1_radius })
+        l1_radius
+            .iter()
+            .copied()
+            .filter(|radius| radius <= retained_up_to)
+            .max()
+            .map(|l1_radius| Cutoff::Index { l1_radius })
     }
 
     pub fn evaluate(&self, tiling: &Tiling) -> Result<Table> {
@@ -64,23 +89,32 @@ impl Structure {
                 for &epsilon in epsilon {
                     let waves = zone::strong_waves(tiling, epsilon).map_err(|error| error.or_at("epsilon"))?;
                     let vectors: Vec<Vector> = waves.iter().map(|wave| wave.physical).collect();
-                    rows.extend(zone::corners(tiling.scheme.dimension, &vectors).into_iter().map(|corner| (epsilon, corner)));
+                    rows.extend(
+                        zone::corners(tiling.scheme.dimension, &vectors).into_iter().map(|corner| (epsilon, corner)),
+                    );
                 }
                 let table = Table::default().float("epsilon", rows.iter().map(|row| row.0));
-                Ok(with_points(table, ["kx", "ky"], rows.iter().map(|row| row.1)).float("radius", rows.iter().map(|row| norm(row.1))))
+                Ok(with_points(table, ["kx", "ky"], rows.iter().map(|row| row.1))
+                    .float("radius", rows.iter().map(|row| norm(row.1))))
             }
             Self::Module { l1_radius } => {
-                let waves = |&l1_radius: &usize| Cutoff::Index { l1_radius }.waves(&tiling.scheme).into_iter().map(move |w| (l1_radius, w));
+                let waves = |&l1_radius: &usize| {
+                    Cutoff::Index { l1_radius }.waves(&tiling.scheme).into_iter().map(move |w| (l1_radius, w))
+                };
                 let rows: Vec<_> = l1_radius.iter().flat_map(waves).collect();
                 let table = Table::default().index("l1_radius", rows.iter().map(|row| row.0));
                 Ok(with_points(table, ["kx", "ky"], rows.iter().map(|row| row.1.physical)))
             }
             Self::ChannelCounts { l1_radius, tau, retained_up_to } => {
                 let cutoffs = || l1_radius.iter().map(|&l1_radius| (l1_radius, Cutoff::Index { l1_radius }));
-                let waves = self.orthogonalised().map(|cutoff| cutoff.doubled().waves(&tiling.scheme)).unwrap_or_default();
+                let waves =
+                    self.orthogonalised().map(|cutoff| cutoff.doubled().waves(&tiling.scheme)).unwrap_or_default();
                 let factors = StructureFactors::compute(tiling, &waves, false);
-                let retained = |cutoff| Ok(Channels::new(tiling, cutoff, &factors).orthogonalise(*tau)?.coefficients.ncols() as f64);
-                let retained = cutoffs().map(|(radius, cutoff)| (radius <= *retained_up_to).then(|| retained(cutoff)).transpose());
+                let retained = |cutoff| {
+                    Ok(Channels::new(tiling, cutoff, &factors).orthogonalise(*tau)?.coefficients.ncols() as f64)
+                };
+                let retained =
+                    cutoffs().map(|(radius, cutoff)| (radius <= *retained_up_to).then(|| retained(cutoff)).transpose());
                 Ok(Table::default()
                     .index("l1_radius", l1_radius.clone())
                     .index("channels", cutoffs().map(|(_, cutoff)| cutoff.waves(&tiling.scheme).len()))
@@ -107,5 +141,6 @@ fn edge_table(tiling: &Tiling, radius: f64, overlay: Option<&[f64]>) -> Table {
         }
     }
     let end = |which: usize| edges.keys().map(move |edge| tiling.scheme.physical(edge[which]));
-    with_points(with_points(Table::default(), ["x1", "y1"], end(0)), ["x2", "y2"], end(1)).text("member", edges.values().copied())
+    with_points(with_points(Table::default(), ["x1", "y1"], end(0)), ["x2", "y2"], end(1))
+        .text("member", edges.values().copied())
 }

@@ -42,7 +42,12 @@ impl Gas {
             } else {
                 // A sharp step needs Jackson's kernel, or it rings.
                 let steps = spectrum.staircase();
-                steps.energies.windows(2).zip(steps.counts.windows(2)).map(|(e, n)| ((e[0] + e[1]) / 2.0, n[1] - n[0])).unzip()
+                steps
+                    .energies
+                    .windows(2)
+                    .zip(steps.counts.windows(2))
+                    .map(|(e, n)| ((e[0] + e[1]) / 2.0, n[1] - n[0]))
+                    .unzip()
             };
             let energies: Vec<f64> = energies.iter().map(|energy| energy + shift).collect();
             let weighted = energies.iter().zip(&weights).map(|(energy, weight)| energy * weight).collect();
@@ -53,7 +58,8 @@ impl Gas {
 
     /// Tr Hⁿ f(H) for n = 0 or 1.
     fn occupied(&self, power: usize, level: f64) -> f64 {
-        let of = |nodes: &Nodes| nodes.integrate_near(level, THERMAL_REACH * self.kt, 1.0, |e| fermi(e, level, self.kt));
+        let of =
+            |nodes: &Nodes| nodes.integrate_near(level, THERMAL_REACH * self.kt, 1.0, |e| fermi(e, level, self.kt));
         self.measures.iter().map(|measure| of(&measure[power])).sum()
     }
 

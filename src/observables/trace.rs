@@ -23,7 +23,10 @@ const NEGLIGIBLE_END: f64 = 1e-6;
 pub enum Kernel {
     Formula(Expr),
     /// The energies ascend.
-    Table { energies: Vec<f64>, values: Vec<f64> },
+    Table {
+        energies: Vec<f64>,
+        values: Vec<f64>,
+    },
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -66,11 +69,17 @@ impl Trace {
 }
 
 fn refuse_short_table(energies: &[f64], values: &[f64], bounds: Bounds) -> Result<()> {
-    let matters = |row: usize| values[row].abs() > NEGLIGIBLE_END * values.iter().fold(0.0, |peak, v| v.abs().max(peak));
+    let matters =
+        |row: usize| values[row].abs() > NEGLIGIBLE_END * values.iter().fold(0.0, |peak, v| v.abs().max(peak));
     let (low, high, last) = (bounds.energy(-1.0), bounds.energy(1.0), energies.len() - 1);
     if (energies[0] > low && matters(0)) || (energies[last] < high && matters(last)) {
-        let message = format!("the table covers {} … {} eV, but the spectrum's bounds are {low:.3} … {high:.3} eV", energies[0], energies[last]);
-        return Err(Error::at("kernel", message).hint("extend the table, or end it on zero if the kernel vanishes beyond it"));
+        let message = format!(
+            "the table covers {} … {} eV, but the spectrum's bounds are {low:.3} … {high:.3} eV",
+            energies[0], energies[last]
+        );
+        return Err(
+            Error::at("kernel", message).hint("extend the table, or end it on zero if the kernel vanishes beyond it")
+        );
     }
     Ok(())
 }

@@ -21,7 +21,12 @@ pub fn recipe(request: Request, moments: &str, images: &str) -> Recipe {
 }
 
 /// `shards` yields the points of each shard in turn.
-pub fn compute(request: Request, bounds: Bounds, images: &[Image], shards: impl Iterator<Item = Result<Vec<Vec<f64>>>>) -> Result<Table> {
+pub fn compute(
+    request: Request,
+    bounds: Bounds,
+    images: &[Image],
+    shards: impl Iterator<Item = Result<Vec<Vec<f64>>>>,
+) -> Result<Table> {
     // μ_n is a scalar, like the trace of the tensor.
     let mut maps = weighted_maps(request.components.unwrap_or(Components::Longitudinal), images).into_iter();
     let mut sum = Vec::new();
@@ -39,7 +44,11 @@ pub fn compute(request: Request, bounds: Bounds, images: &[Image], shards: impl 
             let [re, im] = split_parts(&[sum], &outputs, order).map(Column::Floats);
             outputs.dedup_by(|a, b| a.0 == b.0);
             let names = outputs.iter().flat_map(|(name, _)| std::iter::repeat_n(name.as_str(), order));
-            Table::default().text("component", names).index("p", (0..order).cycle().take(re.len())).with("re", re).with("im", im)
+            Table::default()
+                .text("component", names)
+                .index("p", (0..order).cycle().take(re.len()))
+                .with("re", re)
+                .with("im", im)
         }
     };
     let rows = table.rows();

@@ -21,7 +21,9 @@ pub fn recipe(spec: &BasisSpec, geometry: &str, factors: Option<&str>) -> Recipe
 /// `factors` is asked for by the channels alone.
 pub fn compute(spec: &BasisSpec, tiling: &Tiling, factors: impl FnOnce() -> Result<Table>) -> Result<Table> {
     Ok(encode(match *spec {
-        BasisSpec::Channels { cutoff, tau } => Channels::new(tiling, cutoff, &structure_factors::factors(&factors()?)?).basis(tau)?,
+        BasisSpec::Channels { cutoff, tau } => {
+            Channels::new(tiling, cutoff, &structure_factors::factors(&factors()?)?).basis(tau)?
+        }
         BasisSpec::Cells { depth } => cells::build(tiling, depth),
         BasisSpec::Kp { .. } => kp::build(tiling),
         BasisSpec::Patch { sites, interior, .. } => patch::build(tiling, sites, interior),
@@ -37,7 +39,11 @@ fn encode(basis: Basis) -> Table {
     };
     match basis.shifts {
         Shifts::Sparse(matrices) => {
-            for (hop, row) in matrices.iter().enumerate().flat_map(|(hop, m)| m.chunk_by(|a, b| a.0 == b.0).map(move |row| (hop, row))) {
+            for (hop, row) in matrices
+                .iter()
+                .enumerate()
+                .flat_map(|(hop, m)| m.chunk_by(|a, b| a.0 == b.0).map(move |row| (hop, row)))
+            {
                 places.push(("hop", hop, row[0].0 as usize));
                 columns.push(row.iter().map(|element| element.1 as i32));
                 values.push(row.iter().map(|element| element.2));
@@ -77,16 +83,26 @@ pub fn decode(table: &Table) -> Result<Basis> {
     let (parts, hops, rows) = (table.texts("part")?, table.ints("hop")?, table.ints("row")?);
     let (columns, values) = (table.int_lists("columns")?, table.float_lists("values")?);
     let shifts = if table.meta_number("dense")? > 0.0 {
-        let matrix = |hop: usize| faer::MatRef::from_row_major_slice(&values.values[hop * size * size..][..size * size], size, size);
+        let matrix = |hop: usize| {
+            faer::MatRef::from_row_major_slice(&values.values[hop * size * size..][..size * size], size, size)
+        };
         Shifts::Dense((0..count).map(|hop| matrix(hop).to_owned()).collect::<Vec<Mat<f64>>>())
     } else {
         let mut matrices = vec![Vec::new(); count];
         for i in (0..table.rows()).filter(|&i| &*parts[i] == "hop") {
-            let elements = columns.row(i).iter().zip(values.row(i)).map(|(&column, &value)| (rows[i] as u32, column as u32, value));
+            let elements = columns
+                .row(i)
+                .iter()
+                .zip(values.row(i))
+                .map(|(&column, &value)| (rows[i] as u32, column as u32, value));
             matrices[hops[i] as usize].extend(elements);
         }
         Shifts::Sparse(matrices)
     };
     let vector = |name: &str| parts.iter().rposition(|part| &**part == name).map(|i| values.row(i).to_vec());
-    Ok(Basis { shifts, wave: vector("wave").unwrap_or_default(), positions: POSITIONS.into_iter().filter_map(vector).collect() })
+    Ok(Basis {
+        shifts,
+        wave: vector("wave").unwrap_or_default(),
+        positions: POSITIONS.into_iter().filter_map(vector).collect(),
+    })
 }

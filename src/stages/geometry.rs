@@ -21,7 +21,8 @@ struct Row<'a> {
 
 pub fn compute(tiling: &Tiling) -> Table {
     let scheme = &tiling.scheme;
-    let mut rows: Vec<Row<'_>> = (0..scheme.rank()).map(|j| Row { part: "axis", number: j, index: unit(j), piece: None }).collect();
+    let mut rows: Vec<Row<'_>> =
+        (0..scheme.rank()).map(|j| Row { part: "axis", number: j, index: unit(j), piece: None }).collect();
     for (number, piece) in tiling.window.iter().enumerate() {
         rows.push(Row { part: "window", number, index: Index::default(), piece: Some(piece) });
     }
@@ -30,7 +31,9 @@ pub fn compute(tiling: &Tiling) -> Table {
         rows.extend(hop.window.iter().map(|piece| Row { part, number, index: hop.index, piece: Some(piece) }));
     }
     let corners = |axis: usize| {
-        let of = |row: &Row<'_>| row.piece.iter().flat_map(|piece| piece.polygon.corners()).map(|c| c[axis]).collect::<Vec<_>>();
+        let of = |row: &Row<'_>| {
+            row.piece.iter().flat_map(|piece| piece.polygon.corners()).map(|c| c[axis]).collect::<Vec<_>>()
+        };
         Column::Floats(rows.iter().map(of).collect())
     };
     Table::default()

@@ -11,7 +11,9 @@ pub const NAME: &str = "marker";
 const VERSION: u32 = 1;
 
 pub fn recipe(sector: &Recipe, bounds: &str, projector: &[f64]) -> Recipe {
-    Recipe { stage: NAME.into(), version: VERSION, ..sector.clone() }.with("projector", &projector).input("bounds", bounds)
+    Recipe { stage: NAME.into(), version: VERSION, ..sector.clone() }
+        .with("projector", &projector)
+        .input("bounds", bounds)
 }
 
 pub fn compute(operator: &Operator<'_>, points: &[Point], bounds: Bounds, projector: &[f64]) -> Result<Table> {

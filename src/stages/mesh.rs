@@ -22,7 +22,9 @@ pub fn recipe(stage: &str, spec: &MeshSpec, symmetries: &[Symmetry], geometry: &
 
 /// Adds `kx` and `ky`, which are null where the mesh has no such component.
 pub fn with_momenta<'a>(table: Table, momenta: impl Iterator<Item = &'a [f64]> + Clone) -> Table {
-    AXES.iter().enumerate().fold(table, |table, (axis, name)| table.nullable(name, momenta.clone().map(|k| k.get(axis).copied())))
+    AXES.iter()
+        .enumerate()
+        .fold(table, |table, (axis, name)| table.nullable(name, momenta.clone().map(|k| k.get(axis).copied())))
 }
 
 fn momentum(table: &Table, row: usize) -> Vec<f64> {
@@ -30,24 +32,32 @@ fn momentum(table: &Table, row: usize) -> Vec<f64> {
 }
 
 pub fn encode_points(mesh: &Mesh) -> Table {
-    let table = with_momenta(Table::default().index("point", 0..mesh.points.len()), mesh.points.iter().map(|point| &point.k[..]))
-        .float("weight", mesh.points.iter().map(|point| point.weight))
-        .with("theta", Column::Floats(mesh.points.iter().map(|point| point.theta.clone()).collect()))
-        .with_meta("points", mesh.points.len());
+    let table = with_momenta(
+        Table::default().index("point", 0..mesh.points.len()),
+        mesh.points.iter().map(|point| &point.k[..]),
+    )
+    .float("weight", mesh.points.iter().map(|point| point.weight))
+    .with("theta", Column::Floats(mesh.points.iter().map(|point| point.theta.clone()).collect()))
+    .with_meta("points", mesh.points.len());
     mesh.radius.into_iter().fold(table, |table, radius| table.with_meta("radius", radius))
 }
 
 pub fn decode_points(table: &Table) -> Result<Vec<Point>> {
     let (weights, theta) = (table.floats("weight")?, table.float_lists("theta")?);
-    Ok((0..table.rows()).map(|i| Point { k: momentum(table, i), theta: theta.row(i).to_vec(), weight: weights[i] }).collect())
+    Ok((0..table.rows())
+        .map(|i| Point { k: momentum(table, i), theta: theta.row(i).to_vec(), weight: weights[i] })
+        .collect())
 }
 
 pub fn encode_images(mesh: &Mesh) -> Table {
     let images = &mesh.images;
-    with_momenta(Table::default().index("point", images.iter().map(|image| image.source)), images.iter().map(|image| &image.k[..]))
-        .float("weight", images.iter().map(|image| image.weight))
-        .with("matrix", Column::Floats(images.iter().map(|image| image.matrix.clone()).collect()))
-        .with("conjugate", Column::Bool(images.iter().map(|image| image.conjugate).collect()))
+    with_momenta(
+        Table::default().index("point", images.iter().map(|image| image.source)),
+        images.iter().map(|image| &image.k[..]),
+    )
+    .float("weight", images.iter().map(|image| image.weight))
+    .with("matrix", Column::Floats(images.iter().map(|image| image.matrix.clone()).collect()))
+    .with("conjugate", Column::Bool(images.iter().map(|image| image.conjugate).collect()))
 }
 
 pub fn decode_images(table: &Table) -> Result<Vec<Image>> {

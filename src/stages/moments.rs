@@ -72,7 +72,11 @@ impl Request {
         let spread = if basis.dense { 2.0 * basis.elements / basis.size.powi(2) } else { 0.0 };
         let vector = (8 * LANES) as f64 * length;
         let Some(components) = self.components else {
-            return Cost { flops: n * step * order / 2.0, bytes: 8.0 * order, memory: vector * (2.0 + spread) + 2000.0 * order };
+            return Cost {
+                flops: n * step * order / 2.0,
+                bytes: 8.0 * order,
+                memory: vector * (2.0 + spread) + 2000.0 * order,
+            };
         };
         let (steps, products) = components.cost(dimension);
         let steps = (if basis.dense { steps - dimension } else { steps }) as f64;
@@ -122,22 +126,35 @@ impl Job {
         format!("{}/{}/{shard:07}", self.family.name(), self.request.order)
     }
 
-    pub fn compute(&self, shard: usize, operator: &Operator<'_>, points: &[Point], workspace: &Workspace) -> Result<Table> {
+    pub fn compute(
+        &self,
+        shard: usize,
+        operator: &Operator<'_>,
+        points: &[Point],
+        workspace: &Workspace,
+    ) -> Result<Table> {
         let range = shard * self.shard_points..self.points.min((shard + 1) * self.shard_points);
         let (probes, order) = (probes(points, range.clone(), self.stochastic), self.request.order);
         let outputs = self.request.components.map(|components| components.outputs(self.problem.axes.len()));
         let mut names: Vec<Arc<str>> = outputs.iter().flatten().map(|(name, _)| name.as_str().into()).collect();
         names.dedup();
         let rows: Vec<usize> = range.flat_map(|point| std::iter::repeat_n(point, order * names.len().max(1))).collect();
-        let table = Table::default().text("set", vec![Arc::<str>::from(set_name(&self.family)); rows.len()]).index("point", rows.clone());
-        let table = with_momenta(table, rows.iter().map(|&i| &points[i].k[..])).float("weight", rows.iter().map(|&i| points[i].weight));
+        let table = Table::default()
+            .text("set", vec![Arc::<str>::from(set_name(&self.family)); rows.len()])
+            .index("point", rows.clone());
+        let table = with_momenta(table, rows.iter().map(|&i| &points[i].k[..]))
+            .float("weight", rows.iter().map(|&i| points[i].weight));
         let (table, counter) = (with_bounds(table, self.bounds, rows.len()), (0..order).cycle().take(rows.len()));
         let table = match self.request.components {
-            None => table.index("n", counter).float("mu", moments::moments(operator, &probes, self.bounds, order)?.concat()),
+            None => {
+                table.index("n", counter).float("mu", moments::moments(operator, &probes, self.bounds, order)?.concat())
+            }
             Some(components) => {
-                let values = Correlation { operator, bounds: self.bounds, order, components, workspace }.compute(&probes)?;
+                let values =
+                    Correlation { operator, bounds: self.bounds, order, components, workspace }.compute(&probes)?;
                 let [re, im] = split_parts(&values, &outputs.unwrap_or_default(), order).map(Column::Singles);
-                let names = names.iter().flat_map(|name| std::iter::repeat_n(name.clone(), order)).cycle().take(rows.len());
+                let names =
+                    names.iter().flat_map(|name| std::iter::repeat_n(name.clone(), order)).cycle().take(rows.len());
                 table.text("component", names).index("p", counter).with("re", re).with("im", im)
             }
         };
@@ -150,14 +167,22 @@ pub(super) fn split_parts<T: Copy>(points: &[Vec<T>], outputs: &[(String, bool)]
     [false, true].map(|imaginary| {
         let is_formed = outputs.iter().any(|output| output.1 == imaginary);
         let blocks = points.iter().flat_map(|values| values.chunks(order * order).zip(outputs));
-        let wanted = blocks.filter(|(_, output)| output.1 == imaginary || !is_formed).flat_map(|(block, _)| block.chunks(order));
+        let wanted =
+            blocks.filter(|(_, output)| output.1 == imaginary || !is_formed).flat_map(|(block, _)| block.chunks(order));
         wanted.map(|row| row[..if is_formed { order } else { 0 }].iter().copied()).collect()
     })
 }
 
 /// The inverse of `split_parts` for the given rows, cut down to `order`.
-pub(super) fn join_parts<T: Copy + Into<f64>>(parts: [&Lists<T>; 2], rows: std::ops::Range<usize>, stored: usize, order: usize) -> Vec<f64> {
-    let wanted = rows.step_by(stored).flat_map(|first| parts.into_iter().flat_map(move |part| (first..first + order).map(|row| part.row(row))));
+pub(super) fn join_parts<T: Copy + Into<f64>>(
+    parts: [&Lists<T>; 2],
+    rows: std::ops::Range<usize>,
+    stored: usize,
+    order: usize,
+) -> Vec<f64> {
+    let wanted = rows
+        .step_by(stored)
+        .flat_map(|first| parts.into_iter().flat_map(move |part| (first..first + order).map(|row| part.row(row))));
     wanted.fold(Vec::new(), |mut values, row| {
         values.extend(row.iter().take(order).map(|&value| value.into()));
         values
@@ -172,5 +197,8 @@ pub fn decode(table: &Table, request: Request) -> Result<Vec<Vec<f64>>> {
     }
     let (parts, points) = ([table.single_lists("re")?, table.single_lists("im")?], table.ints("point")?);
     let rows = points.partition_point(|&point| point == points[0]);
-    Ok((0..table.rows()).step_by(rows).map(|first| join_parts(parts, first..first + rows, stored, request.order)).collect())
+    Ok((0..table.rows())
+        .step_by(rows)
+        .map(|first| join_parts(parts, first..first + rows, stored, request.order))
+        .collect())
 }

@@ -52,7 +52,8 @@ pub fn with_sweep(sweep: &Table, rows: &[usize], results: Table) -> Table {
         let clashes = sweep.columns.iter().filter(|(other, _)| short(other) == short(key)).count() > 1;
         if clashes || results.column(&short(key)).is_some() { key.replace('.', "_") } else { short(key) }
     };
-    let mut columns: Vec<(String, Column)> = sweep.columns.iter().map(|(key, column)| (name(key), column.take(points()))).collect();
+    let mut columns: Vec<(String, Column)> =
+        sweep.columns.iter().map(|(key, column)| (name(key), column.take(points()))).collect();
     let names: Vec<String> = columns.iter().map(|(name, _)| name.clone()).collect();
     columns.extend(results.columns);
     Table { columns, meta: results.meta }.with_meta("sweep", names.join("\n"))
@@ -60,9 +61,11 @@ pub fn with_sweep(sweep: &Table, rows: &[usize], results: Table) -> Table {
 
 /// A result that overflowed must never be stored.
 pub fn refuse_non_finite(table: &Table) -> Result<()> {
-    let is_bad = |column: &Column| (0..column.len()).any(|row| column.number(row).is_some_and(|value| !value.is_finite()));
+    let is_bad =
+        |column: &Column| (0..column.len()).any(|row| column.number(row).is_some_and(|value| !value.is_finite()));
     match table.columns.iter().find(|(_, column)| is_bad(column)) {
-        Some((name, _)) => Err(Error::input(format!("the column `{name}` is not finite")).hint("the kernel or the model overflows; scale it down")),
+        Some((name, _)) => Err(Error::input(format!("the column `{name}` is not finite"))
+            .hint("the kernel or the model overflows; scale it down")),
         None => Ok(()),
     }
 }

@@ -28,11 +28,15 @@ pub fn recipe(geometry: &str, selection: Selection) -> Recipe {
 
 pub fn compute(tiling: &Tiling, selection: Selection) -> Result<Table> {
     let (waves, with_hops) = match selection {
-        Selection::Strong { epsilon } => (zone::strong_waves(tiling, epsilon).map_err(|error| error.or_at("mesh.epsilon"))?, false),
+        Selection::Strong { epsilon } => {
+            (zone::strong_waves(tiling, epsilon).map_err(|error| error.or_at("mesh.epsilon"))?, false)
+        }
         Selection::Differences(cutoff) => (cutoff.doubled().waves(&tiling.scheme), true),
     };
     let factors = StructureFactors::compute(tiling, &waves, with_hops);
-    let of_hops = |part: fn(&c64) -> f64| Column::Floats((0..waves.len()).map(|i| factors.hops.iter().map(move |hop| part(&hop[i]))).collect());
+    let of_hops = |part: fn(&c64) -> f64| {
+        Column::Floats((0..waves.len()).map(|i| factors.hops.iter().map(move |hop| part(&hop[i]))).collect())
+    };
     let column = |value: fn(&Wave) -> f64| waves.iter().map(value);
     Ok(Table::default()
         .with("index", Column::Ints(waves.iter().map(|wave| wave.index[..tiling.scheme.rank()].to_vec()).collect()))
@@ -50,7 +54,11 @@ pub fn factors(table: &Table) -> Result<StructureFactors> {
     let window = table.floats("re")?.iter().zip(table.floats("im")?).map(|(&re, &im)| c64::new(re, im)).collect();
     let (re, im) = (table.float_lists("hop_re")?, table.float_lists("hop_im")?);
     let of_hop = |hop: usize| re.rows().zip(im.rows()).map(|(re, im)| c64::new(re[hop], im[hop])).collect();
-    Ok(StructureFactors::new(table.int_lists("index")?.rows().map(padded).collect(), window, (0..re.row(0).len()).map(of_hop).collect()))
+    Ok(StructureFactors::new(
+        table.int_lists("index")?.rows().map(padded).collect(),
+        window,
+        (0..re.row(0).len()).map(of_hop).collect(),
+    ))
 }
 
 pub fn zone_corners(tiling: &Tiling, table: &Table) -> Result<Vec<Vector>> {

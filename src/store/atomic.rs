@@ -45,7 +45,9 @@ pub fn write(path: &Path, bytes: &[u8], scratch: &Path, sync: bool) -> Result<()
         fs::rename(&temporary, path)
     };
     // A `gc` beside this run may remove a folder between its creation and its use.
-    let raced = |outcome: &std::io::Result<()>| outcome.as_ref().is_err_and(|e| matches!(e.kind(), ErrorKind::NotFound | ErrorKind::AlreadyExists));
+    let raced = |outcome: &std::io::Result<()>| {
+        outcome.as_ref().is_err_and(|e| matches!(e.kind(), ErrorKind::NotFound | ErrorKind::AlreadyExists))
+    };
     let outcome = (0..10).fold(attempt(), |outcome, _| if raced(&outcome) { attempt() } else { outcome });
     if outcome.is_err() {
         drop(fs::remove_file(&temporary));

@@ -3,7 +3,10 @@
 use crate::table::{Column, Lists, Table};
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, Float64Type, Int32Type, Int64Type};
-use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, BinaryArray, BooleanArray, Float64Array, Int64Array, ListArray, PrimitiveArray, RecordBatch, StringArray};
+use arrow_array::{
+    Array, ArrayRef, ArrowPrimitiveType, BinaryArray, BooleanArray, Float64Array, Int64Array, ListArray,
+    PrimitiveArray, RecordBatch, StringArray,
+};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field};
 use bytes::Bytes;
@@ -34,7 +37,9 @@ pub fn encode(table: &Table, footer: Vec<(String, String)>) -> Result<Vec<u8>> {
         let element = ColumnPath::new(vec![name.clone(), "list".into(), "element".into()]);
         properties = match column {
             Column::Float(_) | Column::Nullable(_) => properties.set_column_encoding(own, Encoding::BYTE_STREAM_SPLIT),
-            Column::Singles(_) | Column::Floats(_) => properties.set_column_encoding(element, Encoding::BYTE_STREAM_SPLIT),
+            Column::Singles(_) | Column::Floats(_) => {
+                properties.set_column_encoding(element, Encoding::BYTE_STREAM_SPLIT)
+            }
             Column::Text(_) => properties.set_column_dictionary_enabled(own, true),
             _ => properties,
         };
@@ -45,7 +50,9 @@ pub fn encode(table: &Table, footer: Vec<(String, String)>) -> Result<Vec<u8>> {
         };
     }
     let batch = |rows: std::ops::Range<usize>| {
-        let field = |(name, column): &(String, Column)| (name.clone(), array(column, rows.clone()), matches!(column, Column::Nullable(_)));
+        let field = |(name, column): &(String, Column)| {
+            (name.clone(), array(column, rows.clone()), matches!(column, Column::Nullable(_)))
+        };
         RecordBatch::try_from_iter_with_nullable(table.columns.iter().map(field))
     };
     let options = ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
@@ -90,7 +97,11 @@ pub fn decode(bytes: &Bytes) -> Result<Table> {
     let (schema, rows) = (builder.schema().clone(), builder.metadata().file_metadata().num_rows() as usize);
     let batch = builder.with_batch_size(rows.max(1)).build()?.next().transpose()?;
     let batch = batch.unwrap_or_else(|| RecordBatch::new_empty(schema.clone()));
-    let named = schema.fields().iter().zip(batch.columns()).map(|(field, array)| Ok((field.name().clone(), column(field, array)?)));
+    let named = schema
+        .fields()
+        .iter()
+        .zip(batch.columns())
+        .map(|(field, array)| Ok((field.name().clone(), column(field, array)?)));
     Ok(Table { columns: named.collect::<Result<_>>()?, ..Table::default() })
 }
 
@@ -101,7 +112,9 @@ fn column(field: &Field, array: &ArrayRef) -> Result<Column> {
         Lists { offsets, values: array.values().as_primitive::<T>().values().to_vec() }
     }
     Ok(match field.data_type() {
-        DataType::Float64 if field.is_nullable() => Column::Nullable(array.as_primitive::<Float64Type>().iter().collect()),
+        DataType::Float64 if field.is_nullable() => {
+            Column::Nullable(array.as_primitive::<Float64Type>().iter().collect())
+        }
         DataType::Float64 => Column::Float(array.as_primitive::<Float64Type>().values().to_vec()),
         DataType::Int64 => Column::Int(array.as_primitive::<Int64Type>().values().to_vec()),
         DataType::Boolean => Column::Bool(array.as_boolean().values().iter().collect()),

@@ -66,7 +66,9 @@ impl Entry {
         match checksum(&bytes) {
             None if bytes.is_empty() => return Opened::Damaged("it is empty"),
             None => return Opened::Damaged("it is truncated"),
-            Some((place, hash)) if bytes[place.clone()] != *hash.as_bytes() => return Opened::Damaged("its checksum is wrong"),
+            Some((place, hash)) if bytes[place.clone()] != *hash.as_bytes() => {
+                return Opened::Damaged("its checksum is wrong");
+            }
             Some(_) => {}
         }
         let mut meta = codec::footer(&bytes).unwrap_or_default();
@@ -80,7 +82,8 @@ impl Entry {
     }
 
     pub fn table(&self) -> Result<Table> {
-        let table = codec::decode(&self.bytes).map_err(|cause| Error::failure(format!("cannot decode {}: {cause}", self.record.name)))?;
+        let table = codec::decode(&self.bytes)
+            .map_err(|cause| Error::failure(format!("cannot decode {}: {cause}", self.record.name)))?;
         Ok(Table { meta: self.meta.clone(), ..table })
     }
 

@@ -82,7 +82,9 @@ pub fn fields(prefix: &str, value: &impl Serialize) -> Fields {
     fn flatten(name: String, value: &Value, fields: &mut Fields) {
         match value {
             Value::Null => {}
-            Value::Object(members) => members.iter().for_each(|(key, member)| flatten(format!("{name}.{key}"), member, fields)),
+            Value::Object(members) => {
+                members.iter().for_each(|(key, member)| flatten(format!("{name}.{key}"), member, fields))
+            }
             _ => drop(fields.insert(name, shortened(canonical(value)))),
         }
     }
@@ -94,7 +96,9 @@ pub fn fields(prefix: &str, value: &impl Serialize) -> Fields {
 
 fn canonical(value: &Value) -> String {
     match value {
-        Value::Number(number) => format!("{:?}", number.as_f64().unwrap_or(f64::NAN) + 0.0).trim_end_matches(".0").into(),
+        Value::Number(number) => {
+            format!("{:?}", number.as_f64().unwrap_or(f64::NAN) + 0.0).trim_end_matches(".0").into()
+        }
         Value::Array(items) => format!("[{}]", items.iter().map(canonical).collect::<Vec<_>>().join(", ")),
         Value::Object(members) => {
             let sorted: BTreeMap<_, _> = members.iter().map(|(key, member)| (key, canonical(member))).collect();
@@ -105,7 +109,11 @@ fn canonical(value: &Value) -> String {
 }
 
 pub fn shortened(value: String) -> String {
-    if value.len() <= LONGEST_VALUE { value } else { format!("{}… #{}", value.chars().take(40).collect::<String>(), digest(&value)) }
+    if value.len() <= LONGEST_VALUE {
+        value
+    } else {
+        format!("{}… #{}", value.chars().take(40).collect::<String>(), digest(&value))
+    }
 }
 
 /// The inputs of a key. It is stored with the entry, so that a rerun can say what changed.
@@ -140,7 +148,12 @@ impl Recipe {
     }
 
     pub fn key(&self) -> String {
-        Hasher::default().field(&self.stage).field(self.version.to_le_bytes()).fields(&self.parameters).fields(&self.inputs).finish()
+        Hasher::default()
+            .field(&self.stage)
+            .field(self.version.to_le_bytes())
+            .fields(&self.parameters)
+            .fields(&self.inputs)
+            .finish()
     }
 
     /// Where the entry lies in the cache.

@@ -85,7 +85,9 @@ impl Store {
         let check = |item: &Item| -> Result<Option<(String, String)>> {
             let fault = match self.read(&item.name)? {
                 Lookup::Damaged(cause) => Some(cause),
-                Lookup::Found(entry) if !entry.table().is_ok_and(|table| content_hash(&table) == entry.record.content) => {
+                Lookup::Found(entry)
+                    if !entry.table().is_ok_and(|table| content_hash(&table) == entry.record.content) =>
+                {
                     Some("its values differ from their hash".into())
                 }
                 _ => None,
@@ -93,9 +95,13 @@ impl Store {
             Ok(fault.map(|fault| (item.name.clone(), fault)))
         };
         let items = self.items()?;
-        let mut faults: Vec<_> = items.par_iter().map(check).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-        let expected: BTreeSet<String> = Usage::read_all(self)?.into_iter().flat_map(|usage| usage.files.into_keys()).collect();
-        faults.extend(expected.into_iter().filter(|name| !self.path(name).exists()).map(|name| (name, "it is missing".into())));
+        let mut faults: Vec<_> =
+            items.par_iter().map(check).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        let expected: BTreeSet<String> =
+            Usage::read_all(self)?.into_iter().flat_map(|usage| usage.files.into_keys()).collect();
+        faults.extend(
+            expected.into_iter().filter(|name| !self.path(name).exists()).map(|name| (name, "it is missing".into())),
+        );
         Ok((items.len(), faults))
     }
 
@@ -122,7 +128,8 @@ impl Store {
             file.seek(SeekFrom::Start(item.bytes.saturating_sub(4096)))?;
             file.read_to_end(&mut tail).map(|_| tail)
         };
-        !item.pipelines.is_empty() || tail().is_ok_and(|tail| tail.windows(SEAL.len()).any(|window| window == SEAL.as_bytes()))
+        !item.pipelines.is_empty()
+            || tail().is_ok_and(|tail| tail.windows(SEAL.len()).any(|window| window == SEAL.as_bytes()))
     }
 
     /// Removes files, the folders that this empties, and the memory of their use.
@@ -152,7 +159,8 @@ impl Store {
     /// Removes what killed runs left in the scratch folder, and returns how many items that was.
     pub fn sweep_scratch(&self) -> usize {
         let remove = |(name, metadata): &(String, std::fs::Metadata)| {
-            let (path, age) = (self.scratch().join(name), metadata.modified().ok().and_then(|time| time.elapsed().ok()));
+            let (path, age) =
+                (self.scratch().join(name), metadata.modified().ok().and_then(|time| time.elapsed().ok()));
             name.starts_with(atomic::PREFIX)
                 && if metadata.is_dir() {
                     age > Some(STALE_JOB) && std::fs::remove_dir_all(path).is_ok()

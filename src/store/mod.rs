@@ -71,7 +71,9 @@ impl Store {
     fn read(&self, name: &str) -> Result<Lookup> {
         match std::fs::read(self.path(name)) {
             Ok(bytes) => self.open(name, bytes),
-            Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::StaleNetworkFileHandle) => Ok(Lookup::Absent),
+            Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::StaleNetworkFileHandle) => {
+                Ok(Lookup::Absent)
+            }
             Err(cause) => Err(Error::io("read", &self.path(name), &cause)),
         }
     }
@@ -83,8 +85,12 @@ impl Store {
             Opened::Damaged(cause) => Ok(Lookup::Damaged(cause.into())),
             Opened::Newer(format) => {
                 let path = self.path(name);
-                Err(Error::failure(format!("{} has format {format}, newer than this qcpipe's {}", path.display(), entry::FORMAT))
-                    .hint("upgrade qcpipe, or name another cache with --cache"))
+                Err(Error::failure(format!(
+                    "{} has format {format}, newer than this qcpipe's {}",
+                    path.display(),
+                    entry::FORMAT
+                ))
+                .hint("upgrade qcpipe, or name another cache with --cache"))
             }
         }
     }
@@ -116,7 +122,11 @@ impl Store {
 
     /// The file that holds an entry: its own, or a pack.
     pub fn holder(&self, name: &str) -> String {
-        if self.path(name).exists() { name.into() } else { self.packs().holder(self, name).unwrap_or_else(|| name.into()) }
+        if self.path(name).exists() {
+            name.into()
+        } else {
+            self.packs().holder(self, name).unwrap_or_else(|| name.into())
+        }
     }
 
     /// The names one level below a folder of entries.
@@ -135,7 +145,8 @@ impl Store {
 /// What a folder holds, by name; links are left out, and so is a folder that cannot be read.
 fn listing(folder: &Path) -> Vec<(String, std::fs::Metadata)> {
     let items = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut items: Vec<_> = items.filter_map(|item| Some((item.file_name().into_string().ok()?, item.metadata().ok()?))).collect();
+    let mut items: Vec<_> =
+        items.filter_map(|item| Some((item.file_name().into_string().ok()?, item.metadata().ok()?))).collect();
     items.retain(|(_, metadata)| !metadata.is_symlink());
     items.sort_by(|a, b| a.0.cmp(&b.0));
     items
@@ -143,6 +154,8 @@ fn listing(folder: &Path) -> Vec<(String, std::fs::Metadata)> {
 
 /// The names of the entries that lie directly in one folder.
 fn entries_in(store: &Store, folder: &str) -> Vec<String> {
-    let stem = |(file, _): (String, _)| Some(format!("{folder}/{}", file.strip_suffix(".parquet").filter(|stem| key::is_digest(stem))?));
+    let stem = |(file, _): (String, _)| {
+        Some(format!("{folder}/{}", file.strip_suffix(".parquet").filter(|stem| key::is_digest(stem))?))
+    };
     listing(&store.root.join(folder)).into_iter().filter_map(stem).collect()
 }

@@ -35,7 +35,11 @@ impl Usage {
                 all.push(Self {
                     pipeline: table.meta.get("pipeline").cloned().unwrap_or_default(),
                     files: names.zip(table.ints("used")?.iter().copied()).collect(),
-                    recipes: table.meta.get("recipes").and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default(),
+                    recipes: table
+                        .meta
+                        .get("recipes")
+                        .and_then(|text| serde_json::from_str(text).ok())
+                        .unwrap_or_default(),
                 });
             }
         }
@@ -73,7 +77,9 @@ impl Usage {
             drop(std::fs::remove_file(store.path(&name)));
             return Ok(());
         }
-        let table = Table::default().text("file", self.files.keys().map(String::as_str)).int("used", self.files.values().copied());
+        let table = Table::default()
+            .text("file", self.files.keys().map(String::as_str))
+            .int("used", self.files.values().copied());
         let recipes = serde_json::to_string(&self.recipes).unwrap_or_default();
         let table = table.with_meta("pipeline", &self.pipeline).with_meta("recipes", recipes);
         store.write(&Entry::new(name, Recipe::new(FOLDER, 1), &table)?)

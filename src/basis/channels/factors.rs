@@ -7,7 +7,6 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 pub struct StructureFactors {
-    pub indices: Vec<Index>,
     pub window: Vec<c64>,
     pub hops: Vec<Vec<c64>>,
     places: FxHashMap<i128, u32>,
@@ -21,7 +20,7 @@ pub fn name(index: Index) -> i128 {
 impl StructureFactors {
     pub fn new(indices: Vec<Index>, window: Vec<c64>, hops: Vec<Vec<c64>>) -> Self {
         let places = indices.iter().enumerate().map(|(place, &index)| (name(index), place as u32)).collect();
-        Self { indices, window, hops, places }
+        Self { window, hops, places }
     }
 
     pub fn compute(tiling: &Tiling, waves: &[Wave], with_hops: bool) -> Self {

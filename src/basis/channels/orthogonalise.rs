@@ -85,10 +85,14 @@ fn pivoted_cholesky(size: usize, overlap: Overlap<'_>) -> (Vec<usize>, Mat<f64>)
         let mut schur = Mat::from_fn(candidates.len(), candidates.len(), |i, j| overlap(candidates[i], candidates[j]));
         let rows = rows_of(&candidates);
         add_product(&mut schur, rows.as_ref(), rows.transpose(), -1.0);
-        candidates.iter().enumerate().for_each(|(i, &channel)| residual[channel] = schur[(i, i)].min(residual[channel]));
+        candidates
+            .iter()
+            .enumerate()
+            .for_each(|(i, &channel)| residual[channel] = schur[(i, i)].min(residual[channel]));
         let (chosen, triangle) = choose_pivots(schur, floor);
         let chosen: Vec<usize> = chosen.into_iter().map(|i| candidates[i]).collect();
-        let columns: Vec<Vec<f64>> = (0..size).into_par_iter().map(|i| chosen.iter().map(|&p| overlap(p, i)).collect()).collect();
+        let columns: Vec<Vec<f64>> =
+            (0..size).into_par_iter().map(|i| chosen.iter().map(|&p| overlap(p, i)).collect()).collect();
         let mut block = Mat::from_fn(chosen.len(), size, |j, i| columns[i][j]);
         add_product(&mut block, rows_of(&chosen).as_ref(), factor.transpose(), -1.0);
         solve_lower_triangular_in_place(triangle.as_ref(), block.as_mut(), Par::Seq);

@@ -30,14 +30,20 @@ impl Channels<'_> {
         for chunk in self.nodes(&self.tiling.window).chunks(CHUNK) {
             let values = self.values(&modes.channels, &modes.coefficients, chunk, None);
             add_product(&mut gram, values.as_ref(), values.transpose(), 1.0);
-            add_product(&mut constant, values.as_ref(), Mat::from_fn(chunk.len(), 1, |i, _| chunk[i].weight.sqrt()).as_ref(), 1.0);
+            add_product(
+                &mut constant,
+                values.as_ref(),
+                Mat::from_fn(chunk.len(), 1, |i, _| chunk[i].weight.sqrt()).as_ref(),
+                1.0,
+            );
         }
         let (correction, _) = inverse_root(gram.as_ref(), EMPTY_MODE)?;
         let coefficients = product(modes.coefficients.as_ref(), correction.as_ref());
         let shift = |hop: &Hop| {
             let mut matrix = Mat::zeros(correction.ncols(), correction.ncols());
             for chunk in self.nodes(&hop.window).chunks(CHUNK) {
-                let [here, there] = [None, Some(hop)].map(|hop| self.values(&modes.channels, &coefficients, chunk, hop));
+                let [here, there] =
+                    [None, Some(hop)].map(|hop| self.values(&modes.channels, &coefficients, chunk, hop));
                 add_product(&mut matrix, here.as_ref(), there.transpose(), 1.0);
             }
             matrix
@@ -65,7 +71,8 @@ impl Channels<'_> {
     /// A tensor Gauss rule on a fan of quadrilaterals, exact to round-off for a product of two channels.
     fn nodes(&self, pieces: &[Piece]) -> Vec<Node> {
         let rule = |sides: [Vector; 2]| {
-            let turns = self.list.iter().flat_map(|c| sides.map(|side| dot(c.wave.internal, side).abs())).fold(0.0, f64::max);
+            let turns =
+                self.list.iter().flat_map(|c| sides.map(|side| dot(c.wave.internal, side).abs())).fold(0.0, f64::max);
             gauss_legendre((turns / 2.0 + 5.0 * turns.cbrt()) as usize + 4)
         };
         let mut nodes = Vec::new();
@@ -99,7 +106,8 @@ fn gauss_legendre(count: usize) -> Vec<(f64, f64)> {
         let (mut x, mut slope) = ((PI * (i as f64 + 0.75) / (n + 0.5)).cos(), 1.0);
         for _ in 0..8 {
             let degrees = (1..count).map(|k| k as f64);
-            let (lower, value) = degrees.fold((1.0, x), |(lower, p), k| (p, ((2.0 * k + 1.0) * x * p - k * lower) / (k + 1.0)));
+            let (lower, value) =
+                degrees.fold((1.0, x), |(lower, p), k| (p, ((2.0 * k + 1.0) * x * p - k * lower) / (k + 1.0)));
             slope = n * (x * value - lower) / (x * x - 1.0);
             x -= value / slope;
         }

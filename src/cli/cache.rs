@@ -1,0 +1,138 @@
+//! `qcpipe cache`.
+
+use super::{plan, print};
+use crate::error::{Error, Result};
+use crate::pipeline::progress::size;
+use crate::pipeline::{Pipeline, results};
+use crate::report::summary::aligned;
+use crate::store::Store;
+use crate::store::maintenance::{Item, Scope};
+use crate::store::usage::milliseconds;
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, SystemTime};
+
+#[derive(clap::Subcommand)]
+pub enum Cache {
+    /// Show each stage's size, when it was last used, and by which pipelines
+    Ls {
+        /// One line per file
+        #[arg(long)]
+        files: bool,
+    },
+    /// Check every file, and exit with 1 if any is damaged or missing
+    Verify {
+        /// Remove the damaged files and forget the missing ones
+        #[arg(long)]
+        remove: bool,
+    },
+    /// Remove entries within a scope
+    Gc(Gc),
+}
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("scope").required(true).multiple(true))]
+pub struct Gc {
+    /// Remove what has not been used for this long, such as 30d or 12h
+    #[arg(long, group = "scope", value_name = "AGE", value_parser = humantime::parse_duration)]
+    older_than: Option<Duration>,
+    /// Remove the least recently used until the cache is this small, such as 2GB
+    #[arg(long, group = "scope", value_name = "SIZE")]
+    max_size: Option<bytesize::ByteSize>,
+    /// Keep what these pipelines need as they now stand; on its own, remove all else
+    #[arg(long, group = "scope", value_name = "PIPELINE", num_args = 1..)]
+    keep: Vec<String>,
+    /// Only say what would be removed
+    #[arg(long)]
+    dry_run: bool,
+}
+
+impl Cache {
+    pub fn run(self, store: &Store) -> Result<()> {
+        match self {
+            Self::Ls { files } => {
+                let items = store.items()?;
+                print(overview(&items, files).into_iter().chain([format!(
+                    "{} in {}",
+                    total(&items),
+                    store.root().display()
+                )]))
+            }
+            Self::Verify { remove } => verify(store, remove),
+            Self::Gc(gc) => gc.run(store),
+        }
+    }
+}
+
+fn total(items: &[Item]) -> String {
+    format!("{} files, {}", items.len(), size(items.iter().map(|item| item.bytes as f64).sum()))
+}
+
+fn overview(items: &[Item], each_file: bool) -> Vec<String> {
+    let mut groups: BTreeMap<&str, Vec<&Item>> = BTreeMap::new();
+    items
+        .iter()
+        .for_each(|item| groups.entry(if each_file { &item.name } else { item.stage() }).or_default().push(item));
+    let row = |(name, items): (&str, Vec<&Item>)| {
+        let idle = (milliseconds(SystemTime::now()) - items.iter().map(|item| item.used).max().unwrap_or(0)).max(0)
+            as u64
+            / 1000;
+        let idle = humantime::format_duration(Duration::from_secs(idle)).to_string();
+        let pipelines: BTreeSet<&str> = items.iter().flat_map(|item| &item.pipelines).map(String::as_str).collect();
+        let (bytes, last_used) = (
+            items.iter().map(|item| item.bytes as f64).sum(),
+            format!("{} ago", idle.split(' ').next().unwrap_or_default()),
+        );
+        vec![
+            name.into(),
+            items.len().to_string(),
+            size(bytes),
+            last_used,
+            pipelines.into_iter().collect::<Vec<_>>().join(", "),
+        ]
+    };
+    let head =
+        [if each_file { "entry" } else { "stage" }, "files", "size", "last used", "by"].map(String::from).to_vec();
+    aligned(&(!items.is_empty()).then_some(head).into_iter().chain(groups.into_iter().map(row)).collect::<Vec<_>>())
+}
+
+fn verify(store: &Store, remove: bool) -> Result<()> {
+    let (count, faults) = store.verify()?;
+    print(faults.iter().map(|(name, fault)| format!("damaged: {}: {fault}", store.path(name).display())))?;
+    if faults.is_empty() {
+        return print([format!("All {count} files in {} are sound.", store.root().display())]);
+    }
+    let error = Error::failure(format!("{} damaged or missing files in {}", faults.len(), store.root().display()));
+    if !remove {
+        return Err(error
+            .hint("`qcpipe make` recomputes those that it needs, and `qcpipe cache verify --remove` clears the rest"));
+    }
+    store.remove(&faults.into_iter().map(|(name, _)| name).collect())?;
+    Err(error.hint("they are removed now, and `qcpipe make` recomputes those that it needs"))
+}
+
+impl Gc {
+    fn run(self, store: &Store) -> Result<()> {
+        let mut keep = BTreeSet::new();
+        for reference in &self.keep {
+            let pipeline = Pipeline::load(reference, &[])?;
+            let (engine, outcomes) = plan(store, &pipeline, &[])?;
+            keep.extend(engine.files(results::indirect_entries(&outcomes)));
+        }
+        let garbage = store.garbage(&Scope {
+            older_than: self.older_than,
+            max_size: self.max_size.map(|size| size.as_u64()),
+            keep,
+        })?;
+        let mut lines = overview(&garbage, false);
+        if self.dry_run {
+            lines.push(format!("Would remove {}.", total(&garbage)));
+        } else {
+            store.remove(&garbage.iter().map(|item| item.name.clone()).collect())?;
+            let leftovers = Some(store.sweep_scratch())
+                .filter(|&count| count > 0)
+                .map(|count| format!(", and {count} leftovers of killed runs"));
+            lines.push(format!("Removed {}{}.", total(&garbage), leftovers.unwrap_or_default()));
+        }
+        print(lines)
+    }
+}

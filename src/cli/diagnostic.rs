@@ -1,0 +1,42 @@
+//! Shows an error with the line that it is about.
+
+use crate::error::Error;
+use crate::pipeline::progress::printable;
+use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, NamedSource, Report};
+use std::io::{IsTerminal, Write};
+
+/// A longer line would bury the message.
+const LONGEST_LINE: usize = 400;
+
+pub fn show(error: &Error) {
+    let mut diagnostic = MietteDiagnostic::new(printable(&error.to_string()));
+    diagnostic.help = error.hint.as_deref().map(printable);
+    let report = match error.excerpt.as_deref() {
+        None => Report::new(diagnostic),
+        Some(excerpt) => {
+            let line = excerpt.text.bytes().take(excerpt.span.start).filter(|&byte| byte == b'\n').count();
+            if excerpt.name != "--set" {
+                diagnostic.message += &format!(" ({}, line {})", printable(&excerpt.name), line + 1);
+            }
+            if excerpt.text.lines().nth(line).is_none_or(|line| line.len() > LONGEST_LINE) {
+                Report::new(diagnostic)
+            } else {
+                // One byte for one, so that the span still fits.
+                let text = excerpt.text.replace(|c: char| c.is_ascii_control() && c != '\n', " ");
+                let label = LabeledSpan::at(excerpt.span.clone(), "here");
+                Report::new(diagnostic.with_label(label))
+                    .with_source_code(NamedSource::new(printable(&excerpt.name), text))
+            }
+        }
+    };
+    let is_coloured = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+    let mut theme = if is_coloured { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
+    theme.characters.error = "error:".into();
+    let mut text = String::new();
+    // Wrapping would split paths, which people copy and scripts look for.
+    let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).with_context_lines(0);
+    if handler.render_report(&mut text, report.as_ref()).is_err() {
+        text = format!("error: {}\n", printable(&error.to_string()));
+    }
+    drop(std::io::stderr().write_all(text.trim_start().as_bytes()));
+}

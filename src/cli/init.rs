@@ -1,0 +1,35 @@
+//! `qcpipe init`.
+
+use crate::error::{Error, Result, suggest};
+use crate::pipeline::catalogue::{self, BUILT_IN, FOLDER};
+use crate::store::atomic;
+use std::path::Path;
+
+#[derive(clap::Args)]
+pub struct Init {
+    /// A built-in pipeline
+    name: String,
+    /// The name of the copy [default: the same]
+    #[arg(long = "as", value_name = "NAME")]
+    copy: Option<String>,
+}
+
+impl Init {
+    pub fn run(self) -> Result<()> {
+        let known: Vec<&str> = BUILT_IN.iter().map(|(name, _)| *name).collect();
+        let unknown =
+            || Error::input(format!("there is no built-in pipeline `{}`", self.name)).hint(suggest(&self.name, &known));
+        let source = catalogue::built_in(&self.name).ok_or_else(unknown)?;
+        let name = self.copy.as_deref().map_or(source.name.as_str(), |copy| copy.trim_end_matches(".toml"));
+        if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-') {
+            return Err(Error::input(format!("`{name}` cannot name a pipeline")).hint("use letters, digits, _ and -"));
+        }
+        let path = Path::new(FOLDER).join(format!("{name}.toml"));
+        if path.symlink_metadata().is_ok() {
+            return Err(Error::input(format!("{} exists already, and is left as it is", path.display()))
+                .hint("name the copy with --as NAME"));
+        }
+        atomic::write(&path, source.text.as_bytes(), Path::new(FOLDER), false)?;
+        super::print([format!("Wrote {}. Edit it, then run `qcpipe make {name}`.", path.display())])
+    }
+}

@@ -1,0 +1,15 @@
+//! `qcpipe list`.
+
+use crate::error::Result;
+use crate::pipeline::catalogue;
+use crate::pipeline::read::{self, Document};
+use crate::report::summary::aligned;
+
+pub fn run() -> Result<()> {
+    let row = |name: String| {
+        let description = catalogue::find(&name).and_then(|source| read::description(&Document::parse(source, &[])?));
+        let description = description.unwrap_or_else(|error| format!("(cannot be read: {error})"));
+        vec![name, description.split_whitespace().collect::<Vec<_>>().join(" ")]
+    };
+    super::print(aligned(&catalogue::names().into_iter().map(row).collect::<Vec<_>>()))
+}

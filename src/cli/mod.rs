@@ -1,0 +1,166 @@
+//! The command line: one file per command.
+
+mod cache;
+mod completions;
+mod converge;
+mod dag;
+mod diagnostic;
+mod init;
+mod list;
+mod make;
+mod path;
+mod publish;
+mod query;
+mod shards;
+mod worker;
+
+use crate::error::{Error, Kind, Result};
+use crate::pipeline::engine::{Engine, Mode};
+use crate::pipeline::results::{self, Outcome};
+use crate::pipeline::study::Study;
+use crate::pipeline::{Pipeline, limits, progress, slurm};
+use crate::store::{Store, atomic};
+use clap::{Args, Parser, Subcommand};
+use std::ffi::OsString;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+/// Spectra, Chern numbers and conductivities of quasicrystals, computed in reciprocal space
+#[derive(Parser)]
+#[command(name = "qcpipe", version, after_help = "Start with `qcpipe make dos`, or see `qcpipe list`.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// The cache folder [default: $QCPIPE_CACHE, or else ./cache]
+    #[arg(long, global = true, value_name = "DIR", help_heading = "Global options")]
+    cache: Option<PathBuf>,
+    /// Threads to use; no result depends on it [default: one per core]
+    #[arg(long, short, global = true, value_name = "N", help_heading = "Global options", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    jobs: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Compute a pipeline's observables, reusing every stage that is unchanged
+    Make(make::Make),
+    /// Refine the basis, the mesh and the order in turn, and show how far each moves the results
+    Converge(converge::Converge),
+    /// List the pipelines, each with its description
+    List,
+    /// Copy a built-in pipeline into ./pipelines, to edit
+    Init(init::Init),
+    /// Show a pipeline's stages and their state
+    Dag(dag::Dag),
+    /// Print the Parquet files of one stage, one a line
+    Path(path::PathOf),
+    /// Run Polars SQL over a pipeline's results and stages
+    Query(query::Query),
+    /// List, check or shrink the cache
+    #[command(subcommand)]
+    Cache(cache::Cache),
+    /// Divide the missing moments into tasks for any scheduler
+    Shards(shards::Shards),
+    /// Compute one task of a plan that `shards` wrote
+    Worker(worker::Worker),
+    /// Print a completion script for a shell
+    Completions(completions::Completions),
+}
+
+/// The pipeline that a command is about.
+#[derive(Args)]
+struct Target {
+    /// A file, or a name from `qcpipe list`
+    pipeline: String,
+    /// Override one key, such as mesh.epsilon=0.28
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl Target {
+    fn load(&self) -> Result<Pipeline> {
+        Pipeline::load(&self.pipeline, &self.set)
+    }
+}
+
+/// An engine for these studies, once they are known to fit.
+fn start<'a>(store: &'a Store, pipeline: &Pipeline, studies: &[&Study], mode: Mode) -> Result<Engine<'a>> {
+    let engine = Engine::new(store, pipeline.name(), mode)?;
+    limits::check(&engine, pipeline, studies)?;
+    Ok(engine)
+}
+
+/// Every stage of a `make`, as far as the cache has it.
+fn plan<'a, 'p>(
+    store: &'a Store,
+    pipeline: &'p Pipeline,
+    observables: &[String],
+) -> Result<(Engine<'a>, Vec<Outcome<'p>>)> {
+    let studies = pipeline.select(observables)?;
+    let engine = start(store, pipeline, &studies, Mode::Plan)?;
+    let outcomes = results::resolve(&engine, pipeline, &studies)?;
+    results::sectors(&engine, &studies)?;
+    publish::pictures(&engine, &outcomes)?;
+    Ok((engine, outcomes))
+}
+
+/// Writes data to standard output. A reader that has had enough, such as `head`, is no error.
+fn emit(bytes: &[u8]) -> Result<()> {
+    let mut output = std::io::stdout().lock();
+    match output.write_all(bytes).and_then(|()| output.flush()) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::io("write", Path::new("standard output"), &cause))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn print(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
+    emit(lines.into_iter().map(|line| progress::printable(line.as_ref()) + "\n").collect::<String>().as_bytes())
+}
+
+pub fn run(arguments: Vec<OsString>) -> ExitCode {
+    let cli = match Cli::try_parse_from(arguments) {
+        Ok(cli) => cli,
+        Err(usage) => {
+            drop(usage.print());
+            return ExitCode::from(usage.exit_code() as u8);
+        }
+    };
+    // Every write is atomic, so an interrupt can end the process wherever it is.
+    drop(ctrlc::set_handler(|| {
+        let _no_more_jobs = slurm::cancel();
+        progress::say("\ninterrupted; finished shards are kept");
+        atomic::abandon_and_exit(130)
+    }));
+    match dispatch(cli) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            diagnostic::show(&error);
+            ExitCode::from(if error.kind == Kind::Input { 2 } else { 1 })
+        }
+    }
+}
+
+fn dispatch(cli: Cli) -> Result<()> {
+    let from_environment = std::env::var_os("QCPIPE_CACHE").filter(|folder| !folder.is_empty()).map(PathBuf::from);
+    let root = cli.cache.or(from_environment).unwrap_or_else(|| "cache".into());
+    let threads =
+        rayon::ThreadPoolBuilder::new().num_threads(cli.jobs.map_or(0, usize::from)).stack_size(16 << 20).build();
+    let threads = threads
+        .map_err(|cause| Error::failure(format!("cannot start threads: {cause}")).hint("pass a smaller --jobs"))?;
+    let store = Store::new(&root);
+    threads.install(|| match cli.command {
+        Command::Make(command) => command.run(&store),
+        Command::Converge(command) => command.run(&store),
+        Command::List => list::run(),
+        Command::Init(command) => command.run(),
+        Command::Dag(command) => command.run(&store),
+        Command::Path(command) => command.run(&store),
+        Command::Query(command) => command.run(&store),
+        Command::Cache(command) => command.run(&store),
+        Command::Shards(command) => command.run(&store),
+        Command::Worker(command) => command.run(&store),
+        Command::Completions(command) => command.run(),
+    })
+}

@@ -1,0 +1,161 @@
+//! `qcpipe query`. This is the only place where Polars runs.
+
+use super::path::{fetch, not_computed, steps_named};
+use super::{Target, emit, plan, print};
+use crate::error::{Error, Result};
+use crate::pipeline::engine::{Status, Step};
+use crate::report::summary::aligned;
+use crate::stages;
+use crate::store::Store;
+use crate::table::{self, Table};
+use polars::prelude::{
+    AnyValue, Column, DataFrame, IntoLazy, LazyFrame, NamedFrom, PolarsError, Series, UnionArgs, concat,
+};
+use polars::sql::{SQLContext, extract_table_identifiers};
+use serde_json::Value;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Table,
+    Csv,
+    Json,
+}
+
+#[derive(clap::Args)]
+pub struct Query {
+    #[command(flatten)]
+    target: Target,
+    /// Such as 'SELECT * FROM chern WHERE chern IS NOT NULL'
+    sql: String,
+    #[arg(long, value_enum, default_value = "table", ignore_case = true)]
+    format: Format,
+}
+
+fn rejected(cause: PolarsError) -> Error {
+    let text = cause.to_string();
+    Error::input(format!("the query failed: {}", text.split("\n\nResolved plan").next().unwrap_or_default().trim()))
+}
+
+impl Query {
+    pub fn run(self, store: &Store) -> Result<()> {
+        let pipeline = self.target.load()?;
+        let names = extract_table_identifiers(&self.sql, false, true).map_err(rejected)?;
+        let (engine, outcomes) = plan(store, &pipeline, &[])?;
+        let (mut context, mut unknown) = (SQLContext::new(), None);
+        for name in names {
+            // A name that is no table of ours may be one that the query defines itself.
+            match steps_named(&engine, &pipeline, &outcomes, &name) {
+                Ok(steps) if steps.iter().any(|step| step.status != Status::Cached) => {
+                    return Err(not_computed(&pipeline, &name));
+                }
+                Ok(steps) if steps.is_empty() => {
+                    return Err(Error::input(format!("{} does not use the stage `{name}`", pipeline.name())));
+                }
+                Ok(steps) => context.register(&name, self.load(store, &steps)?),
+                Err(error) => unknown = Some((name, error)),
+            }
+        }
+        let frame = context.execute(&self.sql).and_then(LazyFrame::collect).map_err(|cause| match unknown {
+            Some((name, error)) if cause.to_string().contains(&format!("relation '{name}'")) => error,
+            _ => rejected(cause),
+        })?;
+        self.show(&frame)
+    }
+
+    /// A stage's entries are stacked, with the tiling that each belongs to.
+    fn load(&self, store: &Store, steps: &[Step]) -> Result<LazyFrame> {
+        let mut tables: Vec<Table> = Vec::new();
+        for (step, name) in steps.iter().flat_map(|step| step.entries.iter().map(move |name| (step, name))) {
+            let mut table = fetch(store, name)?.table()?;
+            if ![stages::observable::NAME, stages::sectors::NAME, stages::PICTURE].contains(&step.stage.as_str()) {
+                let repeated = |text: &str| vec![std::sync::Arc::<str>::from(text); table.rows()];
+                let (tiling, key) = (repeated(&step.label), repeated(&step.key));
+                table = table.text("tiling", tiling).text("key", key);
+            }
+            // Converting a column costs more than reading it, so those that the query cannot mean are left out.
+            if !self.sql.replace("(*)", "").contains(['*', '^']) && !self.sql.to_lowercase().contains("natural") {
+                let first = table.columns[0].0.clone();
+                table
+                    .columns
+                    .retain(|(name, column)| *name == first || column.is_numeric() || self.sql.contains(name.as_str()));
+            }
+            match tables.last_mut() {
+                Some(last)
+                    if step.stage != stages::observable::NAME
+                        && last.columns.iter().map(|c| &c.0).eq(table.columns.iter().map(|c| &c.0)) =>
+                {
+                    last.append(table)?
+                }
+                _ => tables.push(table),
+            }
+        }
+        let frame = |table: Table| {
+            DataFrame::new_infer_height(table.columns.into_iter().map(convert).collect()).map(IntoLazy::lazy)
+        };
+        let frames: Vec<LazyFrame> =
+            tables.into_iter().map(frame).collect::<std::result::Result<_, _>>().map_err(rejected)?;
+        concat(frames, UnionArgs { diagonal: true, to_supertypes: true, ..UnionArgs::default() }).map_err(rejected)
+    }
+
+    fn show(&self, frame: &DataFrame) -> Result<()> {
+        let names: Vec<String> = frame.columns().iter().map(|column| column.name().to_string()).collect();
+        let cells = |row| frame.columns().iter().map(move |column| column.get(row).map_or(Value::Null, json));
+        let text = |value: Value| match value {
+            Value::Null => String::new(),
+            Value::String(text) => text,
+            other => other.to_string(),
+        };
+        let rows =
+            || std::iter::once(names.clone()).chain((0..frame.height()).map(|row| cells(row).map(text).collect()));
+        match self.format {
+            Format::Table => print(aligned(&rows().collect::<Vec<_>>())),
+            Format::Json => {
+                let member = |(name, value): (&String, Value)| format!("{}:{value}", Value::from(name.as_str()));
+                let object =
+                    |row| format!("{{{}}}", names.iter().zip(cells(row)).map(member).collect::<Vec<_>>().join(","));
+                emit(format!("[{}]\n", (0..frame.height()).map(object).collect::<Vec<_>>().join(",\n")).as_bytes())
+            }
+            Format::Csv => {
+                let mut bytes = Vec::new();
+                let mut writer = csv::Writer::from_writer(&mut bytes);
+                rows()
+                    .try_for_each(|row| writer.write_record(row))
+                    .map_err(|cause| Error::failure(format!("cannot write CSV: {cause}")))?;
+                drop(writer);
+                emit(&bytes)
+            }
+        }
+    }
+}
+
+fn convert((name, column): (String, table::Column)) -> Column {
+    let name = name.into();
+    match column {
+        table::Column::Float(values) => Column::new(name, values),
+        table::Column::Nullable(values) => Column::new(name, values),
+        table::Column::Int(values) => Column::new(name, values),
+        table::Column::Bool(values) => Column::new(name, values),
+        table::Column::Text(values) => Column::new(name, values.iter().map(|text| &**text).collect::<Vec<_>>()),
+        table::Column::Bytes(values) => Column::new(name, values),
+        table::Column::Singles(lists) => {
+            Column::new(name, lists.rows().map(|row| Series::new("".into(), row)).collect::<Vec<_>>())
+        }
+        table::Column::Floats(lists) => {
+            Column::new(name, lists.rows().map(|row| Series::new("".into(), row)).collect::<Vec<_>>())
+        }
+        table::Column::Ints(lists) => {
+            Column::new(name, lists.rows().map(|row| Series::new("".into(), row)).collect::<Vec<_>>())
+        }
+    }
+}
+
+fn json(value: AnyValue<'_>) -> Value {
+    match value {
+        AnyValue::Null => Value::Null,
+        AnyValue::Boolean(flag) => flag.into(),
+        AnyValue::List(items) => items.rechunk().iter().map(json).collect(),
+        _ if value.is_integer() => value.extract::<i64>().into(),
+        _ if value.dtype().is_numeric() => value.extract::<f64>().into(),
+        _ => value.get_str().map_or_else(|| value.to_string(), String::from).into(),
+    }
+}

@@ -1,0 +1,38 @@
+//! `qcpipe worker`.
+
+use crate::error::{Error, Result};
+use crate::pipeline::engine::shards::{Plan, patiently};
+use crate::pipeline::progress;
+use crate::store::{Store, atomic};
+use std::path::PathBuf;
+
+/// Seconds for which the plan itself may be late on a network file system.
+const PLAN_WAIT: f64 = 60.0;
+
+#[derive(clap::Args)]
+pub struct Worker {
+    /// The plan file
+    plan: PathBuf,
+    /// Which of its tasks, counted from 0
+    task: usize,
+}
+
+impl Worker {
+    pub fn run(self, store: &Store) -> Result<()> {
+        // Only a path that qcpipe handed out is worth waiting for; any other is a typing mistake.
+        let wait = if self.plan.to_string_lossy().contains(atomic::PREFIX) { PLAN_WAIT } else { 0.0 };
+        patiently(wait, || Ok(self.plan.exists().then_some(())))?;
+        let unusable = |cause: &dyn std::fmt::Display| {
+            Error::input(format!("{} is not a plan from `qcpipe shards`: {cause}", self.plan.display()))
+        };
+        let bytes = std::fs::read(&self.plan).map_err(|cause| unusable(&cause))?;
+        let plan: Plan = serde_json::from_slice(&bytes).map_err(|cause| unusable(&cause))?;
+        let computed = plan.work(store, self.task)?;
+        progress::say(&format!(
+            "task {}: computed {computed} of its {} shards",
+            self.task,
+            plan.tasks[self.task].len()
+        ));
+        Ok(())
+    }
+}

@@ -1,0 +1,195 @@
+//! Refines one numerical choice at a time, and measures how far that moves a result.
+
+use super::engine::Engine;
+use super::read::numerics::{MeshChoice, Moments};
+use super::study::{Body, Setup, Study, Sweep};
+use crate::basis::BasisSpec;
+use crate::error::Result;
+use crate::geometry::module::Cutoff;
+use crate::geometry::{Tiling, norm, zone};
+use crate::mesh::MeshSpec;
+use crate::observables::compare::{largest_difference, roles};
+use crate::table::Table;
+use std::collections::{BTreeSet, HashMap};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Knob {
+    Basis,
+    Mesh,
+    /// The size of the zone, as opposed to how finely it is divided.
+    Zone,
+    Order,
+}
+
+pub const KNOBS: [Knob; 4] = [Knob::Basis, Knob::Mesh, Knob::Zone, Knob::Order];
+
+/// Half as much again.
+fn more(value: usize) -> usize {
+    value + value.div_ceil(2).max(1)
+}
+
+fn finer_basis(basis: &BasisSpec) -> Option<BasisSpec> {
+    Some(match *basis {
+        BasisSpec::Cells { depth } => BasisSpec::Cells { depth: depth + (depth / 3).max(2) },
+        BasisSpec::Channels { cutoff: Cutoff::Index { l1_radius }, tau } => {
+            BasisSpec::Channels { cutoff: Cutoff::Index { l1_radius: l1_radius + 1 }, tau }
+        }
+        BasisSpec::Channels { cutoff: Cutoff::Mixed { r_parallel, r_internal }, tau } => BasisSpec::Channels {
+            cutoff: Cutoff::Mixed { r_parallel: r_parallel + 1.0, r_internal: (1.25 * r_internal).ceil() },
+            tau,
+        },
+        BasisSpec::Patch { sites, interior, vectors } => BasisSpec::Patch { sites: 2 * sites, interior, vectors },
+        BasisSpec::Kp { .. } => return None,
+    })
+}
+
+/// The first halving of ε that selects a larger zone, and how much larger that is.
+fn next_zone(tiling: &Tiling, epsilon: f64) -> Result<Option<(f64, f64)>> {
+    let reach = |epsilon| {
+        zone::strong_waves(tiling, epsilon)
+            .map(|waves| waves.iter().map(|wave| norm(wave.physical)).fold(f64::MAX, f64::min))
+    };
+    let own = reach(epsilon)?;
+    for smaller in (1..=4).map(|halvings| epsilon / f64::from(1 << halvings)).filter(|&smaller| smaller >= 1e-6) {
+        let growth = reach(smaller)? / own;
+        if growth > 1.001 {
+            return Ok(Some((smaller, growth)));
+        }
+    }
+    Ok(None)
+}
+
+/// `None` where the knob does not apply.
+fn refine(
+    engine: &Engine<'_>,
+    setup: &Setup,
+    knob: Knob,
+    zones: &mut HashMap<String, Option<(f64, f64)>>,
+) -> Result<Option<Setup>> {
+    let with_basis = |basis| Setup { basis: setup.basis.changed("basis", basis), ..setup.clone() };
+    let with_mesh =
+        |spec| Setup { mesh: setup.mesh.changed("mesh", MeshChoice { spec, ..setup.mesh.value }), ..setup.clone() };
+    Ok(match (knob, setup.mesh_in_use(), &setup.basis.value) {
+        (Knob::Basis, _, basis) => finer_basis(basis).map(with_basis),
+        (Knob::Order, ..) => {
+            let Moments { order, correlation_order, .. } = setup.moments.value;
+            let moments =
+                Moments { order: more(order), correlation_order: more(correlation_order), ..setup.moments.value };
+            Some(Setup { moments: setup.moments.changed("moments", moments), ..setup.clone() })
+        }
+        // A local result has no error from its mesh.
+        _ if setup.observable.value.needs().local => None,
+        (Knob::Mesh, MeshSpec::Torus { divisions }, _) => {
+            Some(with_mesh(MeshSpec::Torus { divisions: divisions + (divisions / 3).max(1) }))
+        }
+        (Knob::Mesh, MeshSpec::Pbz { epsilon, divisions }, _) => {
+            Some(with_mesh(MeshSpec::Pbz { epsilon, divisions: more(divisions) }))
+        }
+        (Knob::Mesh, MeshSpec::Polygon { sides, radius, divisions }, _) => {
+            Some(with_mesh(MeshSpec::Polygon { sides, radius, divisions: more(divisions) }))
+        }
+        (Knob::Mesh, _, &BasisSpec::Kp { rings }) => Some(with_basis(BasisSpec::Kp { rings: more(rings) })),
+        (Knob::Mesh, _, &BasisSpec::Patch { sites, interior, vectors }) => {
+            Some(with_basis(BasisSpec::Patch { sites, interior, vectors: 2 * vectors }))
+        }
+        (Knob::Zone, MeshSpec::Polygon { sides, radius, divisions }, _) => {
+            Some(with_mesh(MeshSpec::Polygon { sides, radius: 1.5 * radius, divisions: more(divisions) }))
+        }
+        (Knob::Zone, MeshSpec::Pbz { epsilon, divisions }, _) => {
+            let name = format!("{}{}", setup.geometry.id, setup.mesh.id);
+            if !zones.contains_key(&name) {
+                zones.insert(name.clone(), next_zone(&engine.shape(setup)?.tiling, epsilon)?);
+            }
+            // The spacing of the points stays as it was.
+            zones[&name].map(|(epsilon, growth)| {
+                with_mesh(MeshSpec::Pbz { epsilon, divisions: (divisions as f64 * growth).round() as usize })
+            })
+        }
+        _ => None,
+    })
+}
+
+/// The study with one knob turned, and what that changed; `None` if the knob applies nowhere in it.
+pub fn refined(engine: &Engine<'_>, study: &Study, knob: Knob) -> Result<Option<(Study, String)>> {
+    let Body::Direct(sweep) = &study.body else { return Ok(None) };
+    let (mut setups, mut changes, mut zones) = (Vec::new(), BTreeSet::new(), HashMap::new());
+    for setup in sweep.setups.iter().filter(|setup| !setup.requests().is_empty()) {
+        let finer = refine(engine, setup, knob, &mut zones)?.unwrap_or_else(|| setup.clone());
+        let settings = |setup: &Setup| {
+            let mut fields = crate::store::key::fields("mesh", &setup.mesh_in_use());
+            fields.extend(setup.basis.fields.clone());
+            fields
+                .extend(setup.requests().iter().map(|request| (request.order_key().into(), request.order.to_string())));
+            fields
+        };
+        let pairs =
+            settings(setup).into_iter().zip(settings(&finer).into_values()).filter(|((_, old), new)| old != new);
+        changes.extend(
+            pairs.map(|((key, old), new)| format!("{} {old} → {new}", key.rsplit('.').next().unwrap_or_default())),
+        );
+        setups.push(finer);
+    }
+    let mut finer = study.clone();
+    finer.body = Body::Direct(Sweep { columns: sweep.columns.clone(), setups });
+    Ok((!changes.is_empty()).then(|| (finer, changes.into_iter().take(4).collect::<Vec<_>>().join(", "))))
+}
+
+#[derive(Debug, Clone, serde::Serialize)]
+pub struct Movement {
+    /// The largest change of any value that both results have.
+    pub change: Option<f64>,
+    /// Gaps or transitions that only one of them has.
+    pub unmatched: usize,
+    pub quantity: String,
+}
+
+pub fn movement(before: &Table, after: &Table) -> Movement {
+    let (sweep, kind) = (before.meta_lines("sweep"), before.meta.get("kind").map_or("", String::as_str));
+    if let Some((places, values)) = roles(kind) {
+        let change = largest_difference(
+            after,
+            &(0..after.rows()).collect::<Vec<_>>(),
+            before,
+            &[&sweep[..], places].concat(),
+            values,
+        );
+        return Movement { change, unmatched: 0, quantity: values.join(", ") };
+    }
+    if kind == "chern" {
+        let pairs = || (0..before.rows()).map(|row| (before.number("chern", row), after.number("chern", row)));
+        let change = pairs().filter_map(|(a, b)| Some((a? - b?).abs())).reduce(f64::max);
+        return Movement {
+            change,
+            unmatched: pairs().filter(|(a, b)| a.is_some() != b.is_some()).count(),
+            quantity: "chern".into(),
+        };
+    }
+    // These list what they found, so a row's partner is the nearest one at the same sweep point.
+    let values: &[&str] = match kind {
+        "gaps" => &["lower", "upper"],
+        "transitions" => &["value"],
+        _ => &["energy"],
+    };
+    let keys = [&sweep[..], &["target"]].concat();
+    let grouped = |table: &Table| -> HashMap<Vec<String>, Vec<usize>> {
+        table
+            .groups(&keys, 0..table.rows())
+            .into_iter()
+            .map(|rows| (keys.iter().map(|key| table.label(key, rows[0])).collect(), rows))
+            .collect()
+    };
+    let distance = |a: usize, b: usize| {
+        values.iter().filter_map(|v| Some((before.number(v, a)? - after.number(v, b)?).abs())).fold(0.0, f64::max)
+    };
+    let (partners, mut distances) = (grouped(after), Vec::new());
+    for (place, own) in grouped(before) {
+        let others = partners.get(&place).map_or(&[][..], Vec::as_slice);
+        let mut nearest: Vec<f64> =
+            own.iter().filter_map(|&a| others.iter().map(|&b| distance(a, b)).reduce(f64::min)).collect();
+        nearest.sort_by(f64::total_cmp);
+        distances.extend(nearest.into_iter().take(others.len()));
+    }
+    let unmatched = before.rows() + after.rows() - 2 * distances.len();
+    Movement { change: distances.into_iter().reduce(f64::max), unmatched, quantity: values.join(", ") }
+}

@@ -1,0 +1,122 @@
+//! Computes shards of moments, in this process or as one task of a cluster job.
+
+use crate::basis::Basis;
+use crate::error::{Error, Result};
+use crate::kpm::Operator;
+use crate::kpm::correlation::{PANEL_BUDGET, Workspace};
+use crate::mesh::Point;
+use crate::stages::moments::Job;
+use crate::stages::{basis, mesh};
+use crate::store::{Entry, Lookup, Store};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::time::{Duration, Instant};
+
+/// Stores each shard as soon as it is done, and returns what `keep` takes from it.
+pub fn compute<T: Send>(
+    store: &Store,
+    job: &Job,
+    basis: &Basis,
+    points: &[Point],
+    shards: &[usize],
+    keep: impl Fn(Entry) -> T + Sync,
+) -> Result<Vec<T>> {
+    let (operator, workspace) = (Operator::new(&job.problem, basis), Workspace::new(PANEL_BUDGET));
+    let one = |&shard: &usize| {
+        let entry =
+            Entry::new(job.shard_name(shard), job.recipe(), &job.compute(shard, &operator, points, &workspace)?)?;
+        store.put(&entry)?;
+        Ok(keep(entry))
+    };
+    shards.par_iter().with_max_len(1).map(one).collect()
+}
+
+/// The missing shards of a run, divided into tasks for other processes.
+#[derive(Serialize, Deserialize)]
+pub struct Plan {
+    pub written_by: String,
+    pub jobs: Vec<Job>,
+    /// Each task's (job, shard) pairs.
+    pub tasks: Vec<Vec<(usize, usize)>>,
+    /// Seconds for which a file may be late.
+    pub file_wait: f64,
+}
+
+impl Plan {
+    pub fn new(pending: Vec<(Job, Vec<usize>)>, max_tasks: usize, file_wait: f64) -> Self {
+        let all: Vec<(usize, usize)> = pending
+            .iter()
+            .enumerate()
+            .flat_map(|(job, (_, shards))| shards.iter().map(move |&shard| (job, shard)))
+            .collect();
+        let count = max_tasks.min(all.len());
+        // Dealing them out in turn mixes cheap and costly jobs in every task.
+        let tasks = (0..count).map(|task| all.iter().skip(task).step_by(count).copied().collect()).collect();
+        Self {
+            written_by: env!("CARGO_PKG_VERSION").into(),
+            jobs: pending.into_iter().map(|(job, _)| job).collect(),
+            tasks,
+            file_wait,
+        }
+    }
+
+    /// The task's shards that are not yet whole in the cache.
+    pub fn missing(&self, store: &Store, task: usize) -> Result<Vec<(usize, usize)>> {
+        store.refresh();
+        let mut missing = Vec::new();
+        for &(job, shard) in &self.tasks[task] {
+            if !matches!(store.get(&self.jobs[job].shard_name(shard))?, Lookup::Found(_)) {
+                missing.push((job, shard));
+            }
+        }
+        Ok(missing)
+    }
+
+    /// Returns how many shards it had to compute.
+    pub fn work(&self, store: &Store, task: usize) -> Result<usize> {
+        if self.written_by != env!("CARGO_PKG_VERSION") {
+            return Err(Error::input(format!("the plan was written by qcpipe {}", self.written_by))
+                .hint("run the worker with that version"));
+        }
+        if task >= self.tasks.len() {
+            return Err(Error::input(format!(
+                "there is no task {task}; the plan has {}, counted from 0",
+                self.tasks.len()
+            )));
+        }
+        let missing = self.missing(store, task)?;
+        let by_job = || missing.chunk_by(|a, b| a.0 == b.0);
+        if by_job().count() > 8 {
+            store.start_packing();
+        }
+        for group in by_job() {
+            let job = &self.jobs[group[0].0];
+            let basis = basis::decode(&self.input(store, &job.basis)?.table()?)?;
+            let points = mesh::decode_points(&self.input(store, &job.mesh)?.table()?)?;
+            compute(store, job, &basis, &points, &group.iter().map(|pair| pair.1).collect::<Vec<_>>(), drop)?;
+        }
+        store.flush().map(|()| missing.len())
+    }
+
+    fn input(&self, store: &Store, name: &str) -> Result<Entry> {
+        let found = patiently(self.file_wait, || {
+            store.refresh();
+            Ok(if let Lookup::Found(entry) = store.get(name)? { Some(entry) } else { None })
+        })?;
+        found.ok_or_else(|| {
+            Error::failure(format!("{} is missing or damaged", store.path(name).display()))
+                .hint("every node must see the same cache folder")
+        })
+    }
+}
+
+/// Tries for a while, since a network file system shows other hosts' files late.
+pub fn patiently<T>(seconds: f64, mut attempt: impl FnMut() -> Result<Option<T>>) -> Result<Option<T>> {
+    let started = Instant::now();
+    loop {
+        match attempt()? {
+            None if started.elapsed().as_secs_f64() < seconds => std::thread::sleep(Duration::from_millis(250)),
+            outcome => return Ok(outcome),
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! One sweep point as its observable sees it: sectors whose moments are resolved when asked for.
+
+use super::frame::{Frame, Shape, points_of};
+use super::moment_set::MomentSet;
+use super::{Engine, Forecast, Node, Task};
+use crate::basis::BasisSpec;
+use crate::error::Result;
+use crate::geometry::Tiling;
+use crate::kpm::{Bounds, Operator};
+use crate::mesh::Image;
+use crate::model::{Block, sectors};
+use crate::observables::compare::Extent;
+use crate::observables::spectrum::{Pairs, Spectrum};
+use crate::observables::{Needs, Observable, PointMap, SectorView, Source};
+use crate::pipeline::study::Setup;
+use crate::stages::moments::Request;
+use crate::stages::{average, geometry, marker, mesh};
+use rayon::prelude::*;
+use std::rc::Rc;
+use std::sync::Arc;
+
+impl Setup {
+    /// On a patch the Chern number comes from the marker, which needs no μ_pq.
+    pub fn uses_marker(&self) -> bool {
+        matches!(self.basis.value, BasisSpec::Patch { .. })
+            && matches!(self.observable.value, Observable::Chern(_) | Observable::Transitions(_))
+    }
+
+    /// The moments that the observable needs, μ_n first.
+    pub fn requests(&self) -> Vec<Request> {
+        let (Needs { moments, components, .. }, orders) = (self.observable.value.needs(), &self.moments.value);
+        let single = moments.then_some(Request { components: None, order: orders.order });
+        let pairs =
+            components.filter(|_| !self.uses_marker()).map(|_| Request { components, order: orders.correlation_order });
+        single.into_iter().chain(pairs).collect()
+    }
+}
+
+pub struct System<'a> {
+    engine: &'a Engine<'a>,
+    setup: Setup,
+    shape: Rc<Shape>,
+    sectors: Vec<(SectorView, Rc<Frame>)>,
+}
+
+impl<'a> System<'a> {
+    pub fn new(engine: &'a Engine<'a>, setup: Setup) -> Result<Self> {
+        let shape = engine.shape(&setup)?;
+        let mut sectors: Vec<(SectorView, Rc<Frame>)> = Vec::new();
+        if !setup.requests().is_empty() {
+            for sector in sectors::split(&setup.model.value.build(&shape.tiling)?) {
+                // Time reversal gives H′(k) = H(−k)*, and inversion brings that back to k.
+                let reversed = sector.hamiltonian.map(Block::conjugate);
+                let is_partner = |frame: &&Rc<Frame>| {
+                    frame.has_inversion && frame.problem.hamiltonian == reversed && reversed != sector.hamiltonian
+                };
+                let partner = sectors.iter().map(|(_, frame)| frame).find(is_partner).cloned();
+                let view =
+                    SectorView { orbitals: reversed.orbitals(), shift: sector.shift, conjugate: partner.is_some() };
+                sectors.push((view, partner.map_or_else(|| engine.frame(&setup, &sector.hamiltonian), Ok)?));
+            }
+        }
+        Ok(Self { engine, setup, shape, sectors })
+    }
+
+    fn frame(&self, sector: usize) -> &Frame {
+        &self.sectors[sector].1
+    }
+
+    fn set(&self, sector: usize, request: Request) -> Result<Rc<MomentSet>> {
+        self.engine.moment_set(self.frame(sector), request, self.setup.moments.value.shard_points)
+    }
+
+    fn average(&self, sector: usize, request: Request) -> Result<Rc<Node>> {
+        let (frame, set) = (self.frame(sector), self.set(sector, request)?);
+        let recipe = average::recipe(request, &set.content, &frame.images.content).noting(&frame.recipe.notes);
+        self.engine.stage(Task::new(recipe, &frame.label), || {
+            average::compute(
+                request,
+                frame.kpm_bounds()?,
+                &self.engine.images_of(frame)?,
+                self.engine.read_points(frame, &set),
+            )
+        })
+    }
+
+    /// Resolves all that the observable reads, and returns each stage's name and content.
+    pub fn inputs(&self) -> Result<Vec<(&'static str, String)>> {
+        let mut inputs = vec![(geometry::NAME, self.engine.geometry(&self.setup)?.content.clone())];
+        for (sector, (_, frame)) in self.sectors.iter().enumerate() {
+            for request in self.setup.requests() {
+                if self.setup.observable.value.needs().local {
+                    inputs.extend([
+                        (request.stage(), self.set(sector, request)?.content.clone()),
+                        (mesh::IMAGES, frame.images.content.clone()),
+                    ]);
+                } else {
+                    inputs.push((request.stage(), self.average(sector, request)?.content.clone()));
+                }
+            }
+            if self.setup.uses_marker() {
+                inputs.push((crate::stages::basis::NAME, frame.basis.content.clone()));
+            }
+        }
+        Ok(inputs)
+    }
+
+    /// Each sector, with the stage and the name of each set of its moments.
+    pub fn sets(&self) -> Result<Vec<(SectorView, &'static str, String)>> {
+        let pairs = self
+            .setup
+            .requests()
+            .into_iter()
+            .flat_map(|request| (0..self.sectors.len()).map(move |sector| (sector, request)));
+        pairs
+            .map(|(sector, request)| {
+                Ok((self.sectors[sector].0, request.stage(), self.set(sector, request)?.name.clone()))
+            })
+            .collect()
+    }
+
+    pub fn extent(&self) -> Result<Extent> {
+        let frame = self.frame(0);
+        Ok(Extent {
+            basis_size: frame.size()?.size,
+            points: frame.points()? as f64,
+            radius: frame.mesh.entry()?.head().meta_number("radius").ok(),
+        })
+    }
+
+    /// The last of the observable's requests: μ_pq where it needs them, and μ_n otherwise.
+    fn main_request(&self) -> Request {
+        self.setup.requests().pop().unwrap_or(Request { components: None, order: self.orders().0 })
+    }
+}
+
+impl Source for System<'_> {
+    fn tiling(&self) -> &Tiling {
+        &self.shape.tiling
+    }
+
+    fn sectors(&self) -> Vec<SectorView> {
+        self.sectors.iter().map(|(view, _)| *view).collect()
+    }
+
+    fn bounds(&self, sector: usize) -> Result<Bounds> {
+        self.frame(sector).kpm_bounds()
+    }
+
+    fn orders(&self) -> (usize, usize) {
+        (self.setup.moments.value.order, self.setup.moments.value.correlation_order)
+    }
+
+    fn spectrum(&self, sector: usize) -> Result<Arc<Spectrum>> {
+        let node = self.average(sector, Request { components: None, order: self.orders().0 })?;
+        self.engine.spectra.get(&node.content, || average::spectrum(&node.table()?).map(Arc::new))
+    }
+
+    fn pairs(&self, sector: usize) -> Result<Arc<Pairs>> {
+        let node = self.average(sector, self.main_request())?;
+        self.engine.pairs.get(&node.content, || average::pairs(&node.table()?).map(Arc::new))
+    }
+
+    fn map_points(&self, sector: usize, map: PointMap<'_>) -> Result<Vec<Vec<f64>>> {
+        let (set, mut results) = (self.set(sector, self.main_request())?, Vec::new());
+        for points in self.engine.read_points(self.frame(sector), &set) {
+            results.par_extend(points?.par_iter().map(|moments| map(moments)));
+        }
+        Ok(results)
+    }
+
+    fn images(&self, sector: usize) -> Result<Arc<Vec<Image>>> {
+        self.engine.images_of(self.frame(sector))
+    }
+
+    fn marker(&self, sector: usize, projector: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>> {
+        if !self.setup.uses_marker() {
+            return Ok(None);
+        }
+        let (frame, projector) = (self.frame(sector), projector());
+        let task = Task::new(marker::recipe(&frame.recipe, &frame.bounds.content, &projector), &frame.label);
+        let cost = Request { components: None, order: 4 * projector.len() }.cost(
+            &frame.size()?,
+            self.sectors[sector].0.orbitals,
+            0,
+        );
+        let forecast = Forecast { seconds: cost.seconds() * frame.points()? as f64, ..task.forecast };
+        let node = self.engine.stage(Task { forecast, ..task }, || {
+            let basis = self.engine.basis_of(&frame.basis)?;
+            marker::compute(
+                &Operator::new(&frame.problem, &basis),
+                &points_of(&frame.mesh)?,
+                frame.kpm_bounds()?,
+                &projector,
+            )
+        })?;
+        marker::mean(&node.table()?).map(Some)
+    }
+}

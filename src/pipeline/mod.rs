@@ -1,0 +1,61 @@
+//! From a pipeline file to result tables: reading, sweeping, planning and running.
+
+pub mod catalogue;
+pub mod converge;
+pub mod engine;
+pub mod limits;
+pub mod progress;
+pub mod read;
+pub mod results;
+pub mod slurm;
+pub mod study;
+
+use crate::error::{Error, Result, suggest};
+use read::Document;
+use study::{Body, Study};
+
+pub struct Pipeline {
+    pub document: Document,
+    pub description: String,
+    /// One per observable; those made of others come last.
+    pub studies: Vec<Study>,
+    pub slurm: slurm::Settings,
+}
+
+impl Pipeline {
+    /// `reference` is a path or a name, and `overrides` holds each `--set KEY=VALUE`.
+    pub fn load(reference: &str, overrides: &[String]) -> Result<Self> {
+        Self::new(Document::parse(catalogue::find(reference)?, overrides)?)
+    }
+
+    pub fn new(document: Document) -> Result<Self> {
+        let read = || Ok((read::description(&document)?, study::read_all(&document)?, read::slurm(&document)?));
+        let (description, studies, slurm) = read().map_err(|error| document.locate(error))?;
+        Ok(Self { document, description, studies, slurm })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.document.source.name
+    }
+
+    /// The named observables with those they are made of; all of them if none is named.
+    pub fn select(&self, names: &[String]) -> Result<Vec<&Study>> {
+        let mut wanted: Vec<&str> = Vec::new();
+        for name in names {
+            let study = self.studies.iter().find(|study| study.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
+                let known: Vec<&str> = self.studies.iter().map(|study| study.name.as_str()).collect();
+                Error::input(format!("{} has no observable `{name}`", self.name())).hint(suggest(name, &known))
+            })?;
+            wanted.push(&study.name);
+            if let Body::Derived(derived) = &study.body {
+                wanted.extend(derived.sources().map(String::as_str));
+            }
+        }
+        Ok(self.studies.iter().filter(|study| names.is_empty() || wanted.contains(&study.name.as_str())).collect())
+    }
+
+    /// Points an error that arose in one study at the user's text.
+    pub fn blame(&self, study: &Study, error: Error) -> Error {
+        self.document.locate(study.qualify(error))
+    }
+}

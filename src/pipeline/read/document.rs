@@ -1,0 +1,181 @@
+//! A pipeline's TOML after `--set`, and where each key was written.
+
+use super::section::Section;
+use super::{kinds, sweep, text};
+use crate::error::{Error, Result};
+use crate::pipeline::catalogue::Source;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use toml::de::{DeTable, DeValue};
+use toml::{Table, Value};
+
+/// The children of these tables are the user's own names, which keep their case.
+const NAMED_BY_USER: [&str; 2] = ["observables", "parameters"];
+
+#[derive(Debug, Clone)]
+pub struct Document {
+    pub source: Source,
+    pub table: Table,
+    /// Each `--set`: its dotted key, and all of it as typed.
+    pub overrides: Vec<(String, String)>,
+    spans: BTreeMap<String, Range<usize>>,
+}
+
+impl Document {
+    pub fn parse(mut source: Source, overrides: &[String]) -> Result<Self> {
+        if source.text.parse::<Table>().is_err() {
+            let straightened = source.text.replace(['“', '”', '„'], "\"").replace(['‘', '’'], "'");
+            if straightened.parse::<Table>().is_ok() {
+                source.text = straightened;
+            }
+        }
+        let invalid = |cause: toml::de::Error| {
+            Error::input(format!("this is not valid TOML: {}", cause.message().trim()))
+                .hint("text and fractions need quotes (\"penrose\", \"5/6\"), and a decimal needs a point with a digit on each side")
+                .showing(&source.origin(), &source.text, cause.span().unwrap_or_default())
+        };
+        let mut spans = BTreeMap::new();
+        collect_spans(DeTable::parse(&source.text).map_err(invalid)?.get_ref(), "", &mut spans);
+        let table = source.text.parse().map_err(invalid)?;
+        let mut document = Self { source, table, overrides: Vec::new(), spans };
+        document.normalise().map_err(|error| document.locate(error))?;
+        let mut settings = overrides.iter().map(|text| Setting::parse(text)).collect::<Result<Vec<_>>>()?;
+        // A new kind drops the old one's keys, so it goes first.
+        settings.sort_by_key(|setting| !kinds::names_a_kind(&setting.key));
+        for Setting { key, value, typed } in settings {
+            document.overrides.push((key.clone(), typed));
+            document.set(&key, value).and_then(|()| document.normalise()).map_err(|error| document.locate(error))?;
+        }
+        Ok(document)
+    }
+
+    fn normalise(&mut self) -> Result<()> {
+        self.table = lower_case(std::mem::take(&mut self.table), "", false)?;
+        sweep::flatten_all(&mut self.table)
+    }
+
+    pub fn set(&mut self, key: &str, value: Value) -> Result<()> {
+        if sweep::absorb(&mut self.table, key, &value) {
+            return Ok(());
+        }
+        let (section, rest) = kinds::split(key);
+        let mut table = &mut self.table;
+        for part in section.split('.').filter(|part| !part.is_empty()) {
+            table = child(table, part, key)?;
+        }
+        let dropped = kinds::assign(table, section, rest, value, &[])?;
+        sweep::drop_axes(&mut self.table, section, &dropped);
+        Ok(())
+    }
+
+    /// Adds to an error the text in which its key was last given.
+    pub fn locate(&self, error: Error) -> Error {
+        let Some(key) = error.key.as_deref().filter(|_| error.excerpt.is_none()).map(str::to_lowercase) else {
+            return error;
+        };
+        let swept = format!("sweep.{key}");
+        let related = |set: &str| {
+            [&key, &swept]
+                .iter()
+                .any(|key| format!("{key}.").starts_with(&format!("{set}.")) || set.starts_with(&format!("{key}.")))
+        };
+        if let Some((_, typed)) = self.overrides.iter().rfind(|(set, _)| related(&set.to_lowercase())) {
+            return error.showing("--set", typed, 0..typed.len());
+        }
+        let in_sweep = self.spans.iter().find(|(path, _)| path.ends_with(&swept)).map(|(_, span)| span);
+        let mut enclosing =
+            std::iter::successors(Some(key.as_str()), |path| path.rsplit_once('.').map(|(parent, _)| parent));
+        match in_sweep.or_else(|| enclosing.find_map(|path| self.spans.get(path))) {
+            Some(span) => error.showing(&self.source.origin(), &self.source.text, span.clone()),
+            None => error,
+        }
+    }
+
+    pub fn root(&self) -> Section<'_> {
+        Section::new("", &self.table)
+    }
+}
+
+/// The table under `name`, made if it is missing.
+pub fn child<'a>(table: &'a mut Table, name: &str, key: &str) -> Result<&'a mut Table> {
+    let value = table.entry(name).or_insert_with(|| Table::new().into());
+    value
+        .as_table_mut()
+        .ok_or_else(|| Error::at(key, format!("`{name}` is not a table, so nothing can be set inside it")))
+}
+
+struct Setting {
+    key: String,
+    value: Value,
+    typed: String,
+}
+
+impl Setting {
+    fn parse(typed: &str) -> Result<Self> {
+        let typed = text::tidy(typed);
+        let (key, value) = typed.split_once('=').unwrap_or_default();
+        let key = dotted(&key.replace(['"', '\'', ' '], ""));
+        if key.split('.').any(str::is_empty) || key.split('.').count() > 16 {
+            return Err(
+                Error::input(format!("--set {typed} is not KEY=VALUE")).hint("write it like --set mesh.epsilon=0.28")
+            );
+        }
+        let value = value.trim();
+        match value.parse::<Value>() {
+            Err(cause) if value.starts_with(['[', '{']) => {
+                Err(Error::at(key, format!("`{value}` is not valid TOML: {}", cause.message())))
+            }
+            parsed => Ok(Self { key, value: parsed.unwrap_or_else(|_| value.into()), typed: typed.clone() }),
+        }
+    }
+}
+
+/// A dotted key in lower case, but for the user's own names.
+pub fn dotted(key: &str) -> String {
+    let mut parts: Vec<String> = Vec::new();
+    for part in key.split('.').map(str::trim) {
+        let is_name = parts.last().is_some_and(|parent| NAMED_BY_USER.contains(&parent.as_str()));
+        parts.push(if is_name { part.into() } else { part.to_lowercase() });
+    }
+    parts.join(".")
+}
+
+fn lower_case(table: Table, prefix: &str, keeps_case: bool) -> Result<Table> {
+    let mut lowered = Table::new();
+    for (key, value) in table {
+        let key = if keeps_case { key } else { dotted(&key) };
+        let (path, names) = (format!("{prefix}{key}."), !keeps_case && NAMED_BY_USER.contains(&key.as_str()));
+        let inner = |value| match value {
+            Value::Table(table) => lower_case(table, &path, names).map(Value::Table),
+            other => Ok(other),
+        };
+        let value = match value {
+            Value::Array(items) => Value::Array(items.into_iter().map(inner).collect::<Result<_>>()?),
+            other => inner(other)?,
+        };
+        if lowered.insert(key.clone(), value).is_some() {
+            return Err(Error::at(format!("{prefix}{key}"), "it is given twice, in different letter case"));
+        }
+    }
+    Ok(lowered)
+}
+
+fn collect_spans(table: &DeTable<'_>, prefix: &str, spans: &mut BTreeMap<String, Range<usize>>) {
+    for (key, value) in table {
+        let path = format!("{prefix}{}", key.get_ref().to_lowercase());
+        let mut span = key.span();
+        match value.get_ref() {
+            DeValue::Table(inner) => collect_spans(inner, &format!("{path}."), spans),
+            DeValue::Array(items) => {
+                for (number, item) in items.iter().enumerate() {
+                    if let DeValue::Table(inner) = item.get_ref() {
+                        spans.insert(format!("{path}.{}", number + 1), item.span());
+                        collect_spans(inner, &format!("{path}.{}.", number + 1), spans);
+                    }
+                }
+            }
+            _ => span.end = span.end.max(value.span().end),
+        }
+        spans.insert(path, span);
+    }
+}

@@ -1,0 +1,164 @@
+//! `[sweep]` tables: their axes, what `--set` does to them, and the columns that they add to results.
+
+use super::document::dotted;
+use super::kinds;
+use super::observable::simple_fraction;
+use super::section::{Section, number, numbers};
+use crate::error::{Error, Result};
+use crate::table::Column;
+use toml::{Table, Value};
+
+const RANGE_KEYS: [&str; 3] = ["from", "to", "step"];
+const WHOLE_KEYS: [&str; 10] = [
+    "depth",
+    "divisions",
+    "sides",
+    "sites",
+    "vectors",
+    "rings",
+    "l1_radius",
+    "order",
+    "correlation_order",
+    "shard_points",
+];
+
+#[derive(Debug, Clone)]
+pub struct Axis {
+    pub key: String,
+    pub values: Vec<Value>,
+}
+
+/// Visits the pipeline's sweep, and then each observable's with the sections that it replaces.
+fn each_sweep(root: &mut Table, mut visit: impl FnMut(&mut Table, &str, &[&str])) {
+    if let Some(Value::Table(sweep)) = root.get_mut("sweep") {
+        visit(sweep, "sweep", &[]);
+    }
+    for (name, observable) in root.get_mut("observables").and_then(Value::as_table_mut).into_iter().flatten() {
+        let replaced: Vec<&str> =
+            kinds::REPLACEABLE.into_iter().filter(|section| observable.get(section).is_some()).collect();
+        if let Some(Value::Table(sweep)) = observable.get_mut("sweep") {
+            visit(sweep, &format!("observables.{name}.sweep"), &replaced);
+        }
+    }
+}
+
+/// Makes `model.zeeman = …` without quotes the same as `"model.zeeman" = …`.
+pub fn flatten_all(root: &mut Table) -> Result<()> {
+    fn flatten(table: Table, prefix: &str, flat: &mut Vec<(String, Value)>) {
+        for (key, value) in table {
+            let key = dotted(&format!("{prefix}{key}"));
+            let is_section = matches!(kinds::split(&key), ("", _) | ("observables", _)) || key.ends_with(".parameters");
+            let is_range = |inner: &Table| !is_section && RANGE_KEYS.iter().any(|part| inner.contains_key(*part));
+            match value {
+                Value::Table(inner) if !inner.is_empty() && !is_range(&inner) => {
+                    flatten(inner, &format!("{key}."), flat)
+                }
+                other => flat.push((key, other)),
+            }
+        }
+    }
+    let mut outcome = Ok(());
+    each_sweep(root, |sweep, path, _| {
+        let mut flat = Vec::new();
+        flatten(std::mem::take(sweep), "", &mut flat);
+        for (key, value) in flat {
+            if sweep.insert(key.clone(), value).is_some() {
+                outcome = Err(Error::at(format!("{path}.{key}"), "it is swept twice"));
+            }
+        }
+    });
+    outcome
+}
+
+/// Takes a `--set` that concerns a sweep: it pins a swept key, or changes `sweep.KEY` itself. Returns
+/// whether nothing is left to set.
+pub fn absorb(root: &mut Table, key: &str, value: &Value) -> bool {
+    let mut absorbed = false;
+    each_sweep(root, |sweep, path, replaced| {
+        if let Some(axis) = key.strip_prefix(&format!("{path}.")) {
+            let (parent, last) = axis.rsplit_once('.').unwrap_or_default();
+            match sweep.get_mut(parent) {
+                Some(Value::Table(range)) => range.insert(last.into(), value.clone()),
+                _ => sweep.insert(axis.into(), value.clone()),
+            };
+            absorbed = true;
+        } else if let Some(values) = sweep.get_mut(key).filter(|_| !replaced.contains(&kinds::split(key).0)) {
+            let takes_lists = values.get(0).is_some_and(Value::is_array);
+            let is_several =
+                value.is_table() || (value.is_array() && takes_lists == value.get(0).is_some_and(Value::is_array));
+            *values = if is_several { value.clone() } else { Value::Array(vec![value.clone()]) };
+            absorbed |= is_several;
+        }
+    });
+    absorbed
+}
+
+/// Stops sweeping keys that a section no longer has.
+pub fn drop_axes(root: &mut Table, section: &str, keys: &[&str]) {
+    each_sweep(root, |sweep, _, replaced| {
+        let is_dropped =
+            |axis: &str| keys.iter().any(|key| format!("{axis}.").starts_with(&format!("{section}.{key}.")));
+        sweep.retain(|axis, _| replaced.contains(&section) || !is_dropped(axis));
+    });
+}
+
+/// The axes under `sweep` in the pipeline's root or in an observable.
+pub fn axes(owner: &Section<'_>) -> Result<Vec<Axis>> {
+    let Some(sweep) = owner.table("sweep")? else { return Ok(Vec::new()) };
+    let axis = |(key, value): (&String, &Value)| {
+        let values = match value {
+            Value::Table(_) => numbers(&sweep.path(key), value)?.into_iter().map(Value::Float).collect(),
+            Value::Array(items) if items.is_empty() => return Err(sweep.error(key, "the list is empty")),
+            Value::Array(items) => items.clone(),
+            single => vec![single.clone()],
+        };
+        Ok(Axis { key: key.clone(), values })
+    };
+    sweep.table.iter().map(axis).collect()
+}
+
+impl Axis {
+    /// The values in one spelling, so that `AB` and `1` give the columns that `ammann-beenker` and `1.0` do.
+    pub fn column(&self) -> Column {
+        let last = self.key.rsplit('.').next().unwrap_or_default();
+        let as_numbers: Option<Vec<f64>> = self.values.iter().map(|value| self.number(value)).collect();
+        match (as_numbers, self.values.iter().map(Value::as_bool).collect()) {
+            (Some(values), _) if WHOLE_KEYS.contains(&last) && values.iter().all(|v| v.fract() == 0.0) => {
+                Column::Int(values.into_iter().map(|value| value as i64).collect())
+            }
+            (Some(values), _) => Column::Float(values),
+            (_, Some(flags)) => Column::Bool(flags),
+            _ => Column::Text(self.values.iter().map(|value| self.label(value).into()).collect()),
+        }
+    }
+
+    fn number(&self, value: &Value) -> Option<f64> {
+        let value = number(value).ok().filter(|_| !self.key.ends_with(".kernel"))? + 0.0;
+        Some(if self.key.ends_with(".fillings") { simple_fraction(value) } else { value })
+    }
+
+    fn label(&self, value: &Value) -> String {
+        let is_word =
+            |text: &str| self.key.ends_with(".kernel") && text.len() > 2 && text.chars().all(char::is_alphabetic);
+        match (value, self.number(value)) {
+            (_, Some(number)) => number.to_string(),
+            (Value::Array(items), _) => {
+                format!("[{}]", items.iter().map(|item| self.label(item)).collect::<Vec<_>>().join(", "))
+            }
+            (Value::String(text), _) if kinds::names_a_kind(&self.key) => {
+                let all = [kinds::GEOMETRY, kinds::MODEL, kinds::BASIS, kinds::MESH];
+                all.into_iter()
+                    .find_map(|all| kinds::find(all, text))
+                    .map_or_else(|| text.clone(), |(name, _)| name.into())
+            }
+            (Value::String(text), _) => {
+                if is_word(text) {
+                    text.to_lowercase()
+                } else {
+                    text.clone()
+                }
+            }
+            (other, _) => other.to_string(),
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! The one place where a user's file becomes text, however it was saved.
+
+use crate::error::{Error, Result};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::io::Read;
+use std::path::Path;
+
+pub fn read(path: &Path, limit: u64) -> Result<String> {
+    let mut bytes = Vec::new();
+    let outcome = std::fs::File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
+    outcome.map_err(|cause| Error::input(format!("cannot read {}: {cause}", path.display())))?;
+    if bytes.len() as u64 > limit {
+        return Err(Error::input(format!("{} is larger than the limit of {} MiB", path.display(), limit >> 20)));
+    }
+    let text = decode(&bytes);
+    if text.contains('\0') {
+        return Err(Error::input(format!("{} is not a text file", path.display())).hint("save it as UTF-8 text"));
+    }
+    Ok(text)
+}
+
+/// A legacy code page can only be guessed, but it can only touch comments and descriptions too: names and
+/// numbers are ASCII in all of them.
+pub fn decode(bytes: &[u8]) -> String {
+    let zeros = |parity: usize| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    let encoding = match Encoding::for_bom(bytes) {
+        Some((marked, _)) => marked,
+        None if zeros(1) > bytes.len() / 4 => UTF_16LE,
+        None if zeros(0) > bytes.len() / 4 => UTF_16BE,
+        None if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        None => WINDOWS_1252,
+    };
+    tidy(encoding.decode(bytes).0.trim_end_matches('\u{1a}'))
+}
+
+/// Undoes what editors and PDF readers do to line ends, spaces and minus signs.
+pub fn tidy(text: &str) -> String {
+    let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n");
+    let mut characters = text.chars().filter(|c| !matches!(c, '\u{feff}' | '\u{200b}')).peekable();
+    let mut tidied = String::with_capacity(text.len());
+    while let Some(character) = characters.next() {
+        let is_sign = !tidied.ends_with(|c: char| c.is_ascii_alphanumeric() && c != 'e')
+            && characters.peek().is_some_and(char::is_ascii_digit);
+        tidied.push(match character {
+            '\r' => '\n',
+            '\u{2212}' => '-',
+            '\u{2010}'..='\u{2014}' if is_sign => '-',
+            '\u{a0}' | '\u{2009}' | '\u{202f}' | '\u{3000}' => ' ',
+            other => other,
+        });
+    }
+    tidied
+}
+
+/// A name without its case, spaces, dashes and underscores.
+pub fn folded(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}

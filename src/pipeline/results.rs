@@ -1,0 +1,203 @@
+//! Resolves observables: gathers the inputs of every sweep point into one key, and evaluates on a miss.
+
+use super::Pipeline;
+use super::engine::system::System;
+use super::engine::{Engine, Node, Task};
+use super::study::{Body, Derived, Setup, Study, Sweep};
+use crate::error::Result;
+use crate::observables::compare::{self, Extent};
+use crate::observables::{Advice, Observable, Source};
+use crate::stages::observable::{self, Gathered};
+use crate::stages::sectors;
+use crate::store::key::{Fields, fields};
+use crate::table::Table;
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+pub struct Outcome<'a> {
+    pub study: &'a Study,
+    pub node: Rc<Node>,
+}
+
+impl Outcome<'_> {
+    /// What its stored metadata lists under `key`.
+    pub fn listed(&self, key: &str) -> Vec<String> {
+        self.node
+            .entry
+            .iter()
+            .filter_map(|entry| entry.meta.get(key))
+            .flat_map(|text| text.lines().map(String::from))
+            .collect()
+    }
+}
+
+/// The entries that only an evaluation finds, such as those of a bisection.
+pub fn indirect_entries(outcomes: &[Outcome<'_>]) -> Vec<String> {
+    outcomes.iter().flat_map(|outcome| outcome.listed("uses")).collect()
+}
+
+/// `studies` must hold the sources of each derived one before it.
+pub fn resolve<'a>(engine: &Engine<'_>, pipeline: &Pipeline, studies: &[&'a Study]) -> Result<Vec<Outcome<'a>>> {
+    let mut outcomes = Vec::new();
+    for &study in studies {
+        let node = match &study.body {
+            Body::Direct(sweep) => direct(engine, study, sweep),
+            Body::Derived(derived) => self::derived(engine, study, derived, &outcomes),
+        };
+        outcomes.push(Outcome { study, node: node.map_err(|error| pipeline.blame(study, error))? });
+    }
+    Ok(outcomes)
+}
+
+fn named(study: &Study) -> Gathered {
+    let mut notes = Gathered::default();
+    notes.add(0, "name", &study.name);
+    notes
+}
+
+fn direct(engine: &Engine<'_>, study: &Study, sweep: &Sweep) -> Result<Rc<Node>> {
+    let (mut parameters, mut inputs, mut notes) = (Gathered::default(), Gathered::default(), named(study));
+    let mut contents = BTreeSet::new();
+    engine.take_touched();
+    for (point, setup) in sweep.setups.iter().enumerate() {
+        parameters.add_all(point, &setup.observable.fields);
+        parameters.add_all(point, &own_fields(setup));
+        notes.add_all(point, &setup.model.fields);
+        notes.add_all(point, &setup.notes());
+        for setup in setup.systems()? {
+            let system = System::new(engine, setup)?;
+            for (stage, content) in system.inputs()? {
+                inputs.add(point, stage, &content);
+                contents.insert(content);
+            }
+            system.sectors().iter().for_each(|view| {
+                parameters.add(point, "sectors", &format!("{} {:?} {} #", view.orbitals, view.shift, view.conjugate))
+            });
+        }
+    }
+    let gathered = engine.take_touched();
+    let recipe = observable::recipe(&sweep.columns, parameters, inputs, notes);
+    let mut task = Task { inputs: contents.into_iter().collect(), ..Task::new(recipe, &study.name) };
+    task.forecast.seconds += 1e-3 * sweep.setups.len() as f64;
+    task.forecast.disk_bytes +=
+        sweep.setups.iter().map(|setup| 16.0 * setup.observable.value.rows() as f64).sum::<f64>();
+    engine.stage(task, || {
+        engine.take_touched();
+        let table = evaluate(engine, sweep)?.with_meta("kind", study.kind);
+        let uses: Vec<String> = engine.take_touched().difference(&gathered).cloned().collect();
+        Ok(if uses.is_empty() { table } else { table.with_meta("uses", uses.join("\n")) })
+    })
+}
+
+/// What an evaluation reads beside its inputs.
+fn own_fields(setup: &Setup) -> Fields {
+    let mut own = Fields::new();
+    for request in setup.requests() {
+        own.insert(request.order_key().into(), request.order.to_string());
+        own.insert("mesh.kind".into(), mesh_kind(setup));
+    }
+    if let Observable::Transitions(transitions) = &setup.observable.value {
+        // A bisection builds the model between the scanned values.
+        own.extend(
+            setup
+                .model
+                .fields
+                .iter()
+                .filter(|(key, _)| **key != transitions.parameter)
+                .map(|(k, v)| (k.clone(), v.clone())),
+        );
+    }
+    own
+}
+
+fn mesh_kind(setup: &Setup) -> String {
+    match setup.mesh_in_use() {
+        crate::mesh::MeshSpec::Points { .. } => "points".into(),
+        spec => fields("mesh", &spec).get("mesh.kind").map(|kind| kind.trim_matches('"').into()).unwrap_or_default(),
+    }
+}
+
+fn evaluate(engine: &Engine<'_>, sweep: &Sweep) -> Result<Table> {
+    let (mut results, mut rows, mut advice) = (Table::default(), Vec::new(), Advice::default());
+    for setup in &sweep.setups {
+        let table = match &setup.observable.value {
+            Observable::Transitions(transitions) => {
+                let system_at = |value| {
+                    Ok(Box::new(System::new(engine, setup.at(&transitions.parameter, value)?)?) as Box<dyn Source>)
+                };
+                transitions.locate(&system_at, &mut advice)?
+            }
+            observable => observable.evaluate(&System::new(engine, setup.clone())?, &mut advice)?,
+        };
+        if !setup.requests().is_empty() && !setup.observable.value.needs().local && !setup.mesh_in_use().is_quadrature()
+        {
+            advice.note(format!(
+                "this is the mean over a `{}` mesh, not a bulk value; `torus` and `pbz` give those",
+                mesh_kind(setup)
+            ));
+        }
+        rows.push(table.rows());
+        results.append(table)?;
+    }
+    observable::refuse_non_finite(&results)?;
+    let table =
+        observable::with_sweep(&sweep.columns, &rows, results).with_meta("warnings", advice.warnings().join("\n"));
+    Ok(sweep
+        .setups
+        .iter()
+        .take(1)
+        .filter(|setup| !setup.requests().is_empty())
+        .fold(table, |table, setup| table.with_meta("mesh", mesh_kind(setup))))
+}
+
+fn derived(engine: &Engine<'_>, study: &Study, derived: &Derived, earlier: &[Outcome<'_>]) -> Result<Rc<Node>> {
+    let sources: Vec<&Outcome<'_>> =
+        derived.sources().filter_map(|name| earlier.iter().find(|outcome| outcome.study.name == *name)).collect();
+    let extent = |setup: &Setup| System::new(engine, setup.clone())?.extent();
+    let extents: Vec<Vec<Extent>> =
+        sources.iter().map(|source| source.study.setups().iter().map(extent).collect()).collect::<Result<_>>()?;
+    let (mut parameters, mut inputs) = (Gathered::default(), Gathered::default());
+    parameters.add_all(
+        0,
+        &fields(
+            "observable",
+            &serde_json::json!({"kind": study.kind, "of": derived.of, "against": derived.against, "extents": extents}),
+        ),
+    );
+    sources.iter().enumerate().for_each(|(place, source)| inputs.add(place, &source.study.name, &source.node.content));
+    engine.stage(
+        Task::new(observable::recipe(&Table::default(), parameters, inputs, named(study)), &study.name),
+        || {
+            let tables: Vec<Table> = sources.iter().map(|source| source.node.table()).collect::<Result<_>>()?;
+            let named = derived.of.iter().map(String::as_str).zip(&tables);
+            match tables.get(derived.of.len()) {
+                None => compare::stack(&named.collect::<Vec<_>>()),
+                Some(reference) => {
+                    let measured: Vec<_> =
+                        named.zip(&extents).map(|((name, table), extents)| (name, table, &extents[..])).collect();
+                    Ok(compare::errors(&measured, reference)?.with_meta("against", derived.against))
+                }
+            }
+        },
+    )
+}
+
+/// The `sectors` table of each study that has moments. `transitions` has no sweep point to join on.
+pub fn sectors(engine: &Engine<'_>, studies: &[&Study]) -> Result<()> {
+    for study in studies {
+        let Body::Direct(sweep) = &study.body else { continue };
+        if study.kind == "transitions" || sweep.setups[0].requests().is_empty() {
+            continue;
+        }
+        let (mut table, mut rows) = (Table::default(), Vec::new());
+        for setup in &sweep.setups {
+            let sets = System::new(engine, setup.clone())?.sets()?;
+            rows.push(sets.len());
+            table.append(sectors::rows(&study.name, &sets))?;
+        }
+        let table = observable::with_sweep(&sweep.columns, &rows, table);
+        let recipe = sectors::recipe(&table).noting(&Fields::from([("name".into(), study.name.clone())]));
+        engine.stage(Task { inputs: Vec::new(), ..Task::new(recipe, &study.name) }, || Ok(table))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,256 @@
+//! Runs the missing shards as a Slurm job array over the shared cache.
+//!
+//! A task counts as done when its shards are whole in the cache, whatever Slurm says of it. So it does not
+//! matter why one ended, and no accounting database is needed.
+
+use super::engine::shards::Plan;
+use super::progress::{self, Bar};
+use crate::error::{Error, Result};
+use crate::stages::moments::Job;
+use crate::store::{Store, atomic};
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+const ATTEMPTS: usize = 3;
+const DEFAULT_MAX_TASKS: usize = 256;
+const DEFAULT_FILE_WAIT: f64 = 60.0;
+/// For this long the controller may be unreachable.
+const CONTROLLER_PATIENCE: Duration = Duration::from_secs(600);
+const LOG_LINES: usize = 30;
+
+/// Paths arrive as arguments, so no text of the user's is ever shell code. The marker tells a task that
+/// failed from one whose files are late.
+const SCRIPT: &str = r#"#!/bin/sh
+trap 'touch "failed-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID"; exit 1' TERM
+"$1" worker "$2" "$SLURM_ARRAY_TASK_ID" --cache "$3" --jobs "${SLURM_CPUS_PER_TASK:-1}" && exit
+touch "failed-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID"
+exit 1
+"#;
+
+/// None of these enters a key.
+#[derive(Debug, Clone, Default, clap::Args)]
+#[command(next_help_heading = "Slurm (each overrides the pipeline's [slurm] table)")]
+pub struct Settings {
+    /// The partition to submit to
+    #[arg(long)]
+    pub partition: Option<String>,
+    /// The account to charge
+    #[arg(long)]
+    pub account: Option<String>,
+    /// The time limit of one task, as sbatch takes it
+    #[arg(long)]
+    pub time: Option<String>,
+    /// The memory of one task, as sbatch takes it
+    #[arg(long, alias = "mem")]
+    pub memory: Option<String>,
+    /// Threads of one task
+    #[arg(long, value_name = "N")]
+    pub cpus_per_task: Option<usize>,
+    /// The most tasks in the array [default: 256, or the cluster's limit]
+    #[arg(long, value_name = "N")]
+    pub max_tasks: Option<usize>,
+    /// How long a file may take to appear on the shared file system [default: 60]
+    #[arg(long, value_name = "SECONDS")]
+    pub file_wait: Option<f64>,
+}
+
+impl Settings {
+    pub fn or(self, other: &Self) -> Self {
+        let other = other.clone();
+        Self {
+            partition: self.partition.or(other.partition),
+            account: self.account.or(other.account),
+            time: self.time.or(other.time),
+            memory: self.memory.or(other.memory),
+            cpus_per_task: self.cpus_per_task.or(other.cpus_per_task),
+            max_tasks: self.max_tasks.or(other.max_tasks),
+            file_wait: self.file_wait.or(other.file_wait),
+        }
+    }
+
+    /// Divides the shards into tasks, and writes the plan into a new folder of the cache.
+    pub fn write_plan(&self, store: &Store, pending: Vec<(Job, Vec<usize>)>, limit: usize) -> Result<(Plan, PathBuf)> {
+        let max_tasks = self.max_tasks.unwrap_or(DEFAULT_MAX_TASKS).min(limit).max(1);
+        let plan =
+            Plan::new(pending, max_tasks, self.file_wait.filter(|wait| wait.is_finite()).unwrap_or(DEFAULT_FILE_WAIT));
+        let path = absolute(&store.scratch())?.join(atomic::unique_name()).join("plan.json");
+        let text =
+            serde_json::to_vec(&plan).map_err(|cause| Error::failure(format!("cannot encode the plan: {cause}")))?;
+        atomic::write(&path, &text, &store.scratch(), true)?;
+        Ok((plan, path))
+    }
+}
+
+static SUBMITTED: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+fn submitted() -> MutexGuard<'static, Vec<String>> {
+    SUBMITTED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Cancels every array that this process submitted. None is submitted while the returned guard lives.
+pub fn cancel() -> impl Sized {
+    let mut jobs = submitted();
+    if !jobs.is_empty() {
+        drop(output(Command::new("scancel").args(jobs.drain(..))));
+    }
+    jobs
+}
+
+fn absolute(path: &Path) -> Result<PathBuf> {
+    std::path::absolute(path).map_err(|cause| Error::io("resolve", path, &cause))
+}
+
+fn output(command: &mut Command) -> Result<String> {
+    let name = command.get_program().to_string_lossy().into_owned();
+    // In a group of its own, Ctrl-C cannot kill sbatch between submitting a job and naming it.
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(command, 0);
+    let done = command.stdin(Stdio::null()).output().map_err(|cause| {
+        Error::failure(format!("cannot run {name}: {cause}"))
+            .hint("run this on a host that has Slurm's commands, or use --executor local")
+    })?;
+    if done.status.success() {
+        return Ok(String::from_utf8_lossy(&done.stdout).into_owned());
+    }
+    Err(Error::failure(format!("{name} failed: {}", String::from_utf8_lossy(&done.stderr).trim())))
+}
+
+fn array_limit() -> usize {
+    let config = output(Command::new("scontrol").args(["show", "config"])).unwrap_or_default();
+    let value_after = |name: &str| {
+        let rest = config.split_once(name)?.1.trim_start_matches([' ', '=']);
+        rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()
+    };
+    value_after("MaxArraySize").unwrap_or(1001).min(value_after("max_array_tasks").unwrap_or(usize::MAX))
+}
+
+pub fn run(store: &Store, settings: &Settings, pending: Vec<(Job, Vec<usize>)>) -> Result<()> {
+    if pending.is_empty() {
+        return Ok(());
+    }
+    let (plan, path) = settings.write_plan(store, pending, array_limit())?;
+    let array = Array { store, settings, plan, folder: path.with_file_name(""), path };
+    atomic::write(&array.folder.join("task.sh"), SCRIPT.as_bytes(), &store.scratch(), true)?;
+    let outcome = array.supervise();
+    drop(cancel());
+    // After a failure the logs stay for the user to read.
+    if outcome.is_ok() || std::fs::read_dir(&array.folder).is_ok_and(|files| files.count() <= 2) {
+        drop(std::fs::remove_dir_all(&array.folder));
+    }
+    outcome
+}
+
+struct Array<'a> {
+    store: &'a Store,
+    settings: &'a Settings,
+    plan: Plan,
+    path: PathBuf,
+    folder: PathBuf,
+}
+
+struct Attempt {
+    job: String,
+    number: usize,
+    left_queue: Option<Instant>,
+}
+
+impl Array<'_> {
+    fn submit(&self, tasks: &str) -> Result<String> {
+        let mut command = Command::new("sbatch");
+        command
+            .args(["--parsable", "--job-name=qcpipe", "--ntasks=1", "--output=task-%A-%a.log"])
+            .arg(format!("--array={tasks}"));
+        let Settings { partition, account, time, memory, cpus_per_task, .. } = self.settings;
+        let cpus = cpus_per_task.map(|cpus| cpus.to_string());
+        for (flag, value) in
+            [("partition", partition), ("account", account), ("time", time), ("mem", memory), ("cpus-per-task", &cpus)]
+        {
+            command.args(value.iter().map(|value| format!("--{flag}={value}")));
+        }
+        let program = std::env::current_exe()
+            .map_err(|cause| Error::failure(format!("cannot find this program's path: {cause}")))?;
+        command.current_dir(&self.folder).arg("task.sh").arg(program).arg(&self.path).arg(absolute(self.store.root())?);
+        let mut jobs = submitted();
+        let answer = output(&mut command)?;
+        let job = answer.lines().last().and_then(|line| line.split(';').next()).unwrap_or_default().trim().to_owned();
+        jobs.push(job.clone());
+        Ok(job)
+    }
+
+    /// Each (job, task) that is still waiting or running.
+    fn queued(jobs: BTreeSet<&str>) -> Result<BTreeSet<(String, usize)>> {
+        let jobs = format!("--jobs={}", jobs.into_iter().collect::<Vec<_>>().join(","));
+        let listing = match output(Command::new("squeue").args(["--noheader", "--array", "--format=%F %K", &jobs])) {
+            Err(error) if error.message.contains("Invalid job id") => String::new(),
+            listing => listing?,
+        };
+        Ok(listing
+            .lines()
+            .filter_map(|line| line.trim().split_once(' '))
+            .filter_map(|(job, task)| Some((job.into(), task.parse().ok()?)))
+            .collect())
+    }
+
+    fn supervise(&self) -> Result<()> {
+        let (count, shards) = (self.plan.tasks.len(), self.plan.tasks.iter().map(Vec::len).sum());
+        let job = self.submit(&format!("0-{}", count - 1))?;
+        progress::say(&format!("slurm: job {job} runs {shards} shards in {count} tasks"));
+        let mut open: BTreeMap<usize, Attempt> =
+            (0..count).map(|task| (task, Attempt { job: job.clone(), number: 1, left_queue: None })).collect();
+        let (bar, started, mut last_answer) =
+            (Bar::new("slurm".into(), Some(shards), f64::INFINITY), Instant::now(), Instant::now());
+        while !open.is_empty() {
+            // A long job is polled less often, to spare the controller.
+            std::thread::sleep((started.elapsed() / 20).clamp(Duration::from_millis(500), Duration::from_secs(15)));
+            let queued = match Self::queued(open.values().map(|attempt| attempt.job.as_str()).collect()) {
+                Err(_) if last_answer.elapsed() < CONTROLLER_PATIENCE => continue,
+                queued => queued?,
+            };
+            last_answer = Instant::now();
+            let (mut done, mut failed) = (Vec::new(), Vec::new());
+            for (&task, attempt) in
+                open.iter_mut().filter(|(task, attempt)| !queued.contains(&(attempt.job.clone(), **task)))
+            {
+                let waited = attempt.left_queue.get_or_insert_with(Instant::now).elapsed().as_secs_f64();
+                if self.plan.missing(self.store, task)?.is_empty() {
+                    done.push(task);
+                } else if waited > self.plan.file_wait
+                    || self.folder.join(format!("failed-{}-{task}", attempt.job)).exists()
+                {
+                    if attempt.number == ATTEMPTS {
+                        return Err(self.gave_up(task, attempt));
+                    }
+                    bar.warn(&format!(
+                        "slurm: task {task} of job {} ended without its shards, and is retried",
+                        attempt.job
+                    ));
+                    failed.push((task, attempt));
+                }
+            }
+            if !failed.is_empty() {
+                let job =
+                    self.submit(&failed.iter().map(|(task, _)| task.to_string()).collect::<Vec<_>>().join(","))?;
+                failed.into_iter().for_each(|(_, attempt)| {
+                    *attempt = Attempt { job: job.clone(), number: attempt.number + 1, left_queue: None }
+                });
+            }
+            bar.advance(
+                done.iter().filter(|task| open.remove(task).is_some()).map(|&task| self.plan.tasks[task].len()).sum(),
+            );
+        }
+        Ok(())
+    }
+
+    fn gave_up(&self, task: usize, attempt: &Attempt) -> Error {
+        let path = self.folder.join(format!("task-{}-{task}.log", attempt.job));
+        let log = std::fs::read(&path)
+            .map_or_else(|_| "(it wrote no log)".into(), |bytes| String::from_utf8_lossy(&bytes).into_owned());
+        let lines: Vec<&str> = log.lines().collect();
+        let tail = lines[lines.len().saturating_sub(LOG_LINES)..].join("\n");
+        Error::failure(format!("Slurm task {task} failed {ATTEMPTS} times. The end of {}:\n{tail}", path.display()))
+            .hint("finished shards are kept; mend the cause, or raise --time or --memory, and run again")
+    }
+}

@@ -1,0 +1,143 @@
+//! What a picture shows, apart from how it is drawn.
+
+pub type Colour = [u8; 3];
+pub type Point = (f64, f64);
+
+/// Okabe and Ito's colours, which stay distinct under the common colour blindnesses.
+pub const PALETTE: [Colour; 8] = [
+    [0, 114, 178],
+    [213, 94, 0],
+    [0, 158, 115],
+    [204, 121, 167],
+    [230, 159, 0],
+    [86, 180, 233],
+    [60, 60, 60],
+    [170, 160, 40],
+];
+pub const INK: Colour = [30, 30, 30];
+pub const WHITE: Colour = [255, 255, 255];
+
+/// A perceptually uniform map from [0, 1].
+pub fn shade(fraction: f64) -> Colour {
+    colorous::VIRIDIS.eval_continuous(fraction.clamp(0.0, 1.0)).into_array()
+}
+
+#[derive(Clone, Default)]
+pub struct Axis {
+    pub label: String,
+    /// Fitted to the marks if absent.
+    pub range: Option<(f64, f64)>,
+    /// The values are decimal logarithms.
+    pub logarithmic: bool,
+    /// Chosen automatically if empty.
+    pub ticks: Vec<(f64, String)>,
+}
+
+impl Axis {
+    pub fn of(column: &str) -> Self {
+        Self { label: super::labels::axis(column), ..Self::default() }
+    }
+}
+
+pub enum Shape {
+    /// Each run of points is joined.
+    Lines { runs: Vec<Vec<Point>>, dashed: bool },
+    /// Filled down to zero.
+    Area(Vec<Point>),
+    /// Each with its radius, and its own colour if it has one.
+    Dots(Vec<(Point, f64, Option<Colour>)>),
+    /// Intervals of x, or of y, across the whole panel.
+    Bands { intervals: Vec<(f64, f64)>, along_y: bool },
+}
+
+pub struct Mark {
+    pub shape: Shape,
+    pub colour: Colour,
+    /// For the legend; empty for none.
+    pub label: String,
+}
+
+/// Values on a grid, with x running fastest. Both axes ascend.
+pub struct Map {
+    pub xs: Vec<f64>,
+    pub ys: Vec<f64>,
+    pub values: Vec<f64>,
+}
+
+pub struct Panel {
+    pub title: String,
+    pub x: Axis,
+    pub y: Axis,
+    /// Of the plotting area, in points.
+    pub size: (f64, f64),
+    pub map: Option<Map>,
+    pub colour_bar: Option<Axis>,
+    pub marks: Vec<Mark>,
+}
+
+impl Panel {
+    pub fn new(title: String, x: Axis, y: Axis) -> Self {
+        Self { title, x, y, size: (560.0, 380.0), map: None, colour_bar: None, marks: Vec::new() }
+    }
+
+    /// A square about the origin with one scale on both axes.
+    pub fn plane(title: String, [x, y]: [&str; 2], reach: f64) -> Self {
+        let axis = |column| Axis { range: Some((-reach, reach)), ..Axis::of(column) };
+        Self { size: (480.0, 480.0), ..Self::new(title, axis(x), axis(y)) }
+    }
+
+    pub fn add(&mut self, shape: Shape, colour: Colour, label: impl Into<String>) {
+        self.marks.push(Mark { shape, colour, label: label.into() });
+    }
+
+    pub fn show(&mut self, map: Map, label: String) {
+        self.colour_bar = Some(Axis { label, range: Some(colour_range(map.values.clone())), ..Axis::default() });
+        self.x.range = Some((map.xs[0], map.xs[map.xs.len() - 1]));
+        self.y.range = Some((map.ys[0], map.ys[map.ys.len() - 1]));
+        self.map = Some(map);
+    }
+
+    /// The ranges of x and y.
+    pub fn ranges(&self) -> [(f64, f64); 2] {
+        let mut values = [Vec::new(), Vec::new()];
+        for mark in &self.marks {
+            let points: Vec<Point> = match &mark.shape {
+                Shape::Lines { runs, .. } => runs.concat(),
+                Shape::Area(points) => points.clone(),
+                Shape::Dots(dots) => dots.iter().map(|dot| dot.0).collect(),
+                Shape::Bands { intervals, along_y } => {
+                    values[usize::from(*along_y)].extend(intervals.iter().flat_map(|&(low, high)| [low, high]));
+                    Vec::new()
+                }
+            };
+            values[0].extend(points.iter().map(|point| point.0));
+            values[1].extend(points.iter().map(|point| point.1));
+        }
+        [
+            self.x.range.unwrap_or_else(|| fitted(&values[0], 0.02)),
+            self.y.range.unwrap_or_else(|| fitted(&values[1], 0.06)),
+        ]
+    }
+}
+
+/// The colours stop short of the highest half percent, so that a few spikes do not darken the rest.
+pub fn colour_range(mut values: Vec<f64>) -> (f64, f64) {
+    values.sort_by(f64::total_cmp);
+    let high = values[((values.len() - 1) * 995).div_ceil(1000)];
+    let low = if values[0] < -0.01 * high.abs() { values[0] } else { 0.0 };
+    (low, high.max(low + 1e-9 * low.abs().max(1e-3)))
+}
+
+fn fitted(values: &[f64], padding: f64) -> (f64, f64) {
+    let finite = || values.iter().copied().filter(|value| value.is_finite());
+    let (Some(low), Some(high)) = (finite().reduce(f64::min), finite().reduce(f64::max)) else { return (0.0, 1.0) };
+    let pad = if high - low > 1e-7 * high.abs().max(low.abs()).max(1e-90) {
+        padding * (high - low)
+    } else {
+        (0.1 * high.abs()).max(0.1)
+    };
+    (low - pad, high + pad)
+}
+
+/// Rows of panels.
+pub type Figure = Vec<Vec<Panel>>;

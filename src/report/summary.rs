@@ -1,0 +1,134 @@
+//! The key numbers of a result, as lines of text.
+
+use super::labels::{self, settings};
+use crate::table::{Column, Table};
+
+const MOST_LINES: usize = 40;
+
+/// Columns padded to one width each; numbers are set flush right.
+pub fn aligned(rows: &[Vec<String>]) -> Vec<String> {
+    let count = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let cells = |column: usize| rows.iter().filter_map(move |row| row.get(column));
+    let widths: Vec<usize> =
+        (0..count).map(|column| cells(column).map(|cell| cell.chars().count()).max().unwrap_or(0)).collect();
+    let is_number =
+        |cell: &String| cell.is_empty() || cell.starts_with(|c: char| c.is_ascii_digit() || c == '-' || c == '+');
+    let numeric: Vec<bool> = (0..count).map(|column| cells(column).skip(1).all(is_number)).collect();
+    let pad = |(column, cell): (usize, &String)| {
+        let padding = " ".repeat(widths[column] - cell.chars().count());
+        if numeric[column] { padding + cell } else { format!("{cell}{padding}") }
+    };
+    rows.iter().map(|row| row.iter().enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end().into()).collect()
+}
+
+pub fn lines(table: &Table) -> Vec<String> {
+    let mut lines = match table.meta.get("kind").map_or("", String::as_str) {
+        _ if table.rows() == 0 => vec!["none found".into()],
+        "chern" => plateaus(table),
+        "transitions" => transitions(table),
+        "dos" => peaks(table, "energy", "dos"),
+        "optical" => peaks(table, "omega", "sigma"),
+        "hall" => peaks(table, "fermi", "sigma_xy"),
+        _ if table.rows() < MOST_LINES && table.column("kx").is_none() => whole(table),
+        _ => size(table),
+    };
+    if lines.len() > MOST_LINES {
+        let more = lines.len() - MOST_LINES;
+        lines.truncate(MOST_LINES);
+        lines.push(format!("and {more} more"));
+    }
+    lines
+}
+
+fn size(table: &Table) -> Vec<String> {
+    vec![format!(
+        "{} rows of {}",
+        table.rows(),
+        table.columns.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ")
+    )]
+}
+
+fn whole(table: &Table) -> Vec<String> {
+    let cell = |column: &Column, row| column.number(row).map_or_else(|| column.label(row), labels::number);
+    let rows = (0..table.rows()).map(|row| table.columns.iter().map(|(_, column)| cell(column, row)).collect());
+    aligned(
+        &std::iter::once(table.columns.iter().map(|(name, _)| name.clone()).collect()).chain(rows).collect::<Vec<_>>(),
+    )
+}
+
+fn peaks(table: &Table, x: &str, y: &str) -> Vec<String> {
+    let sweep = table.meta_lines("sweep");
+    let groups = table.groups(&sweep, 0..table.rows());
+    let line = |rows: &Vec<usize>| {
+        let at = |column, row| table.number(column, row).unwrap_or(f64::NAN);
+        let top = rows.iter().copied().max_by(|&a, &b| at(y, a).abs().total_cmp(&at(y, b).abs())).unwrap_or_default();
+        let total = table
+            .number("idos", rows[rows.len() - 1])
+            .map(|states| format!("{states:.4} states below {} eV", labels::number(at(x, rows[rows.len() - 1]))));
+        let cells = [
+            settings(table, &sweep, top),
+            format!("largest {y} {:.4} at {} eV", at(y, top), labels::number(at(x, top))),
+        ];
+        cells.into_iter().chain(total).filter(|cell| !cell.is_empty()).collect()
+    };
+    if groups.len() > 12 { size(table) } else { aligned(&groups.iter().map(line).collect::<Vec<_>>()) }
+}
+
+fn span(values: impl Iterator<Item = f64> + Clone, show: impl Fn(f64) -> String) -> String {
+    let [low, high] = [f64::min, f64::max].map(|pick| values.clone().reduce(pick).map(&show).unwrap_or_default());
+    if low == high { low } else { format!("{low} … {high}") }
+}
+
+fn signed(chern: f64) -> String {
+    format!("{chern:+.4}")
+}
+
+/// Each stretch of a sweep over which a gap stays open with one Chern number.
+fn plateaus(table: &Table) -> Vec<String> {
+    let sweep = table.meta_lines("sweep");
+    let numeric = sweep.iter().copied().filter(|name| table.column(name).is_some_and(Column::is_numeric));
+    let by_level = table.number("target", 0).is_none();
+    let x = numeric
+        .max_by_key(|name| table.groups(&[name], 0..table.rows()).len())
+        .filter(|_| !by_level)
+        .unwrap_or("fermi");
+    let keys: Vec<&str> = sweep.iter().copied().filter(|name| *name != x).chain(["target"]).collect();
+    let mut lines = Vec::new();
+    for rows in table.groups(&keys, 0..table.rows()) {
+        let chern = |row: &usize| table.number("chern", *row);
+        let is_same = |a: &usize, b: &usize| chern(a).zip(chern(b)).is_some_and(|(a, b)| (a - b).abs() < 0.5);
+        let open: Vec<&[usize]> = rows.chunk_by(is_same).filter(|run| chern(&run[0]).is_some()).collect();
+        let name = settings(table, &keys, rows[0]);
+        lines.extend(open.is_empty().then(|| vec![name.clone(), "no open gap".into()]));
+        for run in open {
+            let values = |column| run.iter().filter_map(move |&row| table.number(column, row));
+            let filling = format!("gap at filling {}", span(values("filling"), |filling| format!("{filling:.3}")));
+            lines.push(vec![
+                name.clone(),
+                format!("{x} {}", span(values(x), labels::number)),
+                format!("C = {}", span(values("chern"), signed)),
+                filling,
+            ]);
+        }
+    }
+    aligned(&lines)
+}
+
+fn transitions(table: &Table) -> Vec<String> {
+    let keys = [table.meta_lines("sweep"), vec!["target"]].concat();
+    let parameter = table.meta.get("parameter").and_then(|key| key.rsplit('.').next()).unwrap_or("value");
+    let line = |row| {
+        let side = |column| {
+            table.number(column, row).map_or_else(|| "no gap".into(), |chern| format!("C = {}", signed(chern)))
+        };
+        let value = table.number("value", row).unwrap_or(f64::NAN);
+        vec![
+            settings(table, &keys, row),
+            format!("{parameter} = {value:+.3}"),
+            side("chern_below"),
+            "→".into(),
+            side("chern_above"),
+        ]
+    };
+    aligned(&(0..table.rows()).map(line).collect::<Vec<_>>())
+}

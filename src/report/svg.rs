@@ -1,0 +1,280 @@
+//! Lays a figure out and draws it as SVG.
+
+use super::figure::{Axis, Colour, Figure, INK, Mark, Panel, Point, Shape};
+use super::{labels, raster};
+use crate::error::{Error, Result};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use plotters::coord::Shift;
+use plotters::coord::types::RangedCoordf64;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+const FONT: &str = "DejaVu Sans, Verdana, sans-serif";
+/// plotters works in whole units, so a point is several of them.
+const UNITS: f64 = 8.0;
+const LEFT: f64 = 92.0;
+const RIGHT: f64 = 24.0;
+const COLOUR_BAR: f64 = 104.0;
+const TITLE: f64 = 46.0;
+const LEGEND_LINE: f64 = 24.0;
+const BELOW: f64 = 66.0;
+const LONGEST_TEXT: usize = 64;
+
+struct Canvas<'a> {
+    area: DrawingArea<SVGBackend<'a>, Shift>,
+    /// They go under everything else.
+    images: String,
+}
+
+fn units((x, y): Point) -> (i32, i32) {
+    ((x * UNITS).round() as i32, (y * UNITS).round() as i32)
+}
+
+fn rgb([red, green, blue]: Colour) -> RGBColor {
+    RGBColor(red, green, blue)
+}
+
+fn stroke(colour: Colour, width: f64) -> ShapeStyle {
+    rgb(colour).stroke_width((width * UNITS) as u32)
+}
+
+fn failed(cause: impl std::fmt::Display) -> Error {
+    Error::failure(format!("cannot draw a picture: {cause}"))
+}
+
+/// Users' text, made short and free of what XML cannot hold.
+fn tame(text: &str) -> String {
+    let kept = text.chars().filter(|c| !c.is_control() && !matches!(c, '\u{fffe}' | '\u{ffff}'));
+    kept.take(LONGEST_TEXT).chain((text.chars().count() > LONGEST_TEXT).then_some('…')).collect()
+}
+
+/// Each legend entry's mark, line and offset.
+fn legend(panel: &Panel) -> Vec<(&Mark, usize, f64)> {
+    let (mut line, mut offset) = (0, 0.0);
+    let place = |mark| {
+        let Mark { label, .. }: &Mark = mark;
+        let width = 48.0 + 8.4 * tame(label).chars().count() as f64;
+        if offset > 0.0 && offset + width > panel.size.0 + RIGHT {
+            (line, offset) = (line + 1, 0.0);
+        }
+        offset += width;
+        (mark, line, offset - width)
+    };
+    panel.marks.iter().filter(|mark| !mark.label.is_empty()).map(place).collect()
+}
+
+fn ticks(axis: &Axis, (low, high): (f64, f64), length: f64) -> Vec<(f64, String)> {
+    if !axis.ticks.is_empty() {
+        return axis.ticks.clone();
+    }
+    let most = (length / 48.0).clamp(4.0, 9.0) as usize;
+    let decades: Vec<i32> = (low.ceil() as i32..=high.floor() as i32).take(700).collect();
+    if axis.logarithmic && decades.len() >= 2 {
+        let raised = |c: char| c.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻');
+        let tick = |&decade: &i32| {
+            (decade.into(), format!("10{}", decade.to_string().chars().map(raised).collect::<String>()))
+        };
+        return decades.iter().step_by(decades.len().div_ceil(most)).map(tick).collect();
+    }
+    let label = |value: f64| labels::number(value).replace('-', "−");
+    if axis.logarithmic {
+        let values = (low.floor() as i32..=high.floor() as i32)
+            .flat_map(|decade| [1.0, 2.0, 3.0, 5.0, 7.0].map(|lead| lead * 10f64.powi(decade)));
+        return values
+            .map(|value| (value.log10(), label(value)))
+            .filter(|tick| (low..=high).contains(&tick.0))
+            .collect();
+    }
+    // plotters finds round numbers reliably only on a range of ordinary size.
+    let scale = 10f64.powf((high - low).log10().floor());
+    let values = RangedCoordf64::from(low / scale..high / scale).key_points(most);
+    values
+        .into_iter()
+        .map(|value| (value * scale, label(if value.abs() < 1e-9 { 0.0 } else { value * scale })))
+        .collect()
+}
+
+pub fn render(figure: &Figure) -> Result<String> {
+    let width_of =
+        |panel: &Panel| LEFT + panel.size.0 + RIGHT + if panel.colour_bar.is_some() { COLOUR_BAR } else { 0.0 };
+    let head_of = |row: &[Panel]| {
+        TITLE
+            + LEGEND_LINE
+                * row.iter().filter_map(|p| legend(p).last().map(|entry| entry.1 + 1)).max().unwrap_or(0) as f64
+    };
+    let height_of = |row: &Vec<Panel>| head_of(row) + row.iter().map(|panel| panel.size.1).fold(0.0, f64::max) + BELOW;
+    let width = figure.iter().map(|row| row.iter().map(width_of).sum()).fold(0.0, f64::max);
+    let height: f64 = figure.iter().map(height_of).sum();
+    let (mut body, (right, bottom)) = (String::new(), units((width, height)));
+    let images = {
+        let area = SVGBackend::with_string(&mut body, (right as u32, bottom as u32)).into_drawing_area();
+        let (mut canvas, mut top) = (Canvas { area, images: String::new() }, 0.0);
+        for row in figure {
+            let mut left = 0.0;
+            for panel in row {
+                canvas.heading(panel, (left + LEFT, top))?;
+                canvas.panel(panel, (left + LEFT, top + head_of(row)))?;
+                left += width_of(panel);
+            }
+            top += height_of(row);
+        }
+        canvas.area.present().map_err(failed)?;
+        canvas.images
+    };
+    let drawn = body.split_once('>').map_or("</svg>", |(_, rest)| rest);
+    Ok(format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" width=\"{width}\" height=\"{height}\" \
+         viewBox=\"0 0 {right} {bottom}\" stroke-linejoin=\"round\">\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n{images}{drawn}"
+    ))
+}
+
+impl Canvas<'_> {
+    fn text(&self, text: &str, at: Point, size: f64, anchor: HPos, upright: bool) -> Result<()> {
+        // plotters divides every font size by 1.24.
+        let font = (FONT, size * UNITS * 1.24).into_font().transform(if upright {
+            FontTransform::None
+        } else {
+            FontTransform::Rotate270
+        });
+        let style = font.color(&rgb(INK)).pos(Pos::new(anchor, VPos::Center));
+        self.area.draw_text(&tame(text), &style, units(at)).map_err(failed)
+    }
+
+    fn line(&self, points: impl IntoIterator<Item = Point>, style: ShapeStyle) -> Result<()> {
+        self.area.draw(&PathElement::new(points.into_iter().map(units).collect::<Vec<_>>(), style)).map_err(failed)
+    }
+
+    fn rectangle(&self, from: Point, to: Point, style: ShapeStyle) -> Result<()> {
+        let corners = [from, (to.0, from.1), to, (from.0, to.1), from];
+        if style.filled {
+            self.area.draw(&Polygon::new(corners.map(units), style)).map_err(failed)
+        } else {
+            self.line(corners, style)
+        }
+    }
+
+    fn image(&mut self, png: &[u8], corner: Point, size: Point) {
+        let ((x, y), (width, height), data) = (units(corner), units(size), BASE64_STANDARD.encode(png));
+        self.images += &format!(
+            "<image x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" preserveAspectRatio=\"none\" xlink:href=\"data:image/png;base64,{data}\"/>\n"
+        );
+    }
+
+    fn heading(&self, panel: &Panel, (left, top): Point) -> Result<()> {
+        let size = (1.9 * panel.size.0 / tame(&panel.title).chars().count() as f64).min(20.0);
+        self.text(&panel.title, (left + panel.size.0 / 2.0, top + 26.0), size, HPos::Center, true)?;
+        for (mark, line, offset) in legend(panel) {
+            let (x, y) = (left + offset, top + TITLE + 6.0 + LEGEND_LINE * line as f64);
+            if panel.map.is_some() {
+                self.rectangle((x - 3.0, y - 8.0), (x + 29.0, y + 8.0), rgb(super::figure::shade(0.1)).filled())?;
+            }
+            let sample = match &mark.shape {
+                Shape::Lines { dashed, .. } => {
+                    Shape::Lines { runs: vec![vec![(x, y), (x + 26.0, y)]], dashed: *dashed }
+                }
+                Shape::Dots(dots) => {
+                    Shape::Dots(vec![((x + 13.0, y), dots.first().map_or(4.0, |dot| dot.1.max(3.0)), None)])
+                }
+                _ => Shape::Bands { intervals: vec![(x, x + 26.0)], along_y: false },
+            };
+            self.shape(&sample, mark.colour, &|point| point, [(x, y - 7.0), (x + 26.0, y + 7.0)])?;
+            self.text(&mark.label, (x + 34.0, y), 15.0, HPos::Left, true)?;
+        }
+        Ok(())
+    }
+
+    fn panel(&mut self, panel: &Panel, (left, top): Point) -> Result<()> {
+        let ((width, height), [xs, ys]) = (panel.size, panel.ranges());
+        let (right, bottom) = (left + width, top + height);
+        let along = |value: f64, (low, high): (f64, f64)| ((value - low) / (high - low)).clamp(0.0, 1.0);
+        let place = |(x, y): Point| (left + width * along(x, xs), bottom - height * along(y, ys));
+        let grid = if panel.map.is_some() || panel.size.0 == panel.size.1 {
+            TRANSPARENT.into()
+        } else {
+            stroke([228; 3], 1.0)
+        };
+        for (value, label) in ticks(&panel.x, xs, width * 0.75) {
+            let x = place((value, ys.0)).0;
+            self.line([(x, top), (x, bottom)], grid)?;
+            self.line([(x, bottom), (x, bottom + 5.0)], stroke(INK, 1.0))?;
+            self.text(&label, (x, bottom + 18.0), 15.0, HPos::Center, true)?;
+        }
+        for (value, label) in ticks(&panel.y, ys, height) {
+            let y = place((xs.0, value)).1;
+            self.line([(left, y), (right, y)], grid)?;
+            self.line([(left - 5.0, y), (left, y)], stroke(INK, 1.0))?;
+            self.text(&label, (left - 9.0, y), 15.0, HPos::Right, true)?;
+        }
+        self.text(&panel.x.label, (left + width / 2.0, bottom + 44.0), 17.0, HPos::Center, true)?;
+        self.text(&panel.y.label, (left - 72.0, top + height / 2.0), 17.0, HPos::Center, false)?;
+        if let Some((bar, range)) = panel.colour_bar.as_ref().and_then(|bar| Some((bar, bar.range?))) {
+            if let Some(map) = &panel.map {
+                self.image(&raster::map_image(map, range)?, (left, top), panel.size);
+            }
+            self.image(&raster::bar_image()?, (right + 14.0, top), (16.0, height));
+            self.rectangle((right + 14.0, top), (right + 30.0, bottom), stroke(INK, 1.0))?;
+            for (value, label) in ticks(bar, range, height) {
+                let y = bottom - height * along(value, range);
+                self.line([(right + 30.0, y), (right + 34.0, y)], stroke(INK, 1.0))?;
+                self.text(&label, (right + 38.0, y), 15.0, HPos::Left, true)?;
+            }
+            self.text(&bar.label, (right + COLOUR_BAR - 4.0, top + height / 2.0), 17.0, HPos::Center, false)?;
+        }
+        panel
+            .marks
+            .iter()
+            .try_for_each(|mark| self.shape(&mark.shape, mark.colour, &place, [(left, top), (right, bottom)]))?;
+        self.rectangle((left, top), (right, bottom), stroke(INK, 1.2))
+    }
+
+    fn shape(
+        &self,
+        shape: &Shape,
+        colour: Colour,
+        place: &dyn Fn(Point) -> Point,
+        [from, to]: [Point; 2],
+    ) -> Result<()> {
+        let (wash, placed) = (rgb(colour).mix(0.25).filled(), |run: &[Point]| {
+            run.iter().map(|&point| units(place(point))).collect::<Vec<_>>()
+        });
+        match shape {
+            Shape::Lines { runs, dashed: true } => runs.iter().try_for_each(|run| {
+                let dashes = plotters::element::DashedPathElement::new(
+                    placed(run),
+                    7 * UNITS as u32,
+                    5 * UNITS as u32,
+                    stroke(colour, 2.0),
+                );
+                self.area.draw(&dashes).map_err(failed)
+            }),
+            Shape::Lines { runs, .. } => {
+                let style =
+                    stroke(colour, if runs.iter().all(|run| run.len() == 2) && runs.len() > 20 { 1.25 } else { 2.0 });
+                runs.iter().try_for_each(|run| self.area.draw(&PathElement::new(placed(run), style)).map_err(failed))
+            }
+            Shape::Area(points) => {
+                let feet = points.last().into_iter().chain(points.first()).map(|point| (point.0, 0.0));
+                self.area
+                    .draw(&Polygon::new(placed(&points.iter().copied().chain(feet).collect::<Vec<_>>()), wash))
+                    .map_err(failed)
+            }
+            Shape::Dots(dots) => dots.iter().try_for_each(|&(point, radius, own)| {
+                self.area
+                    .draw(&Circle::new(
+                        units(place(point)),
+                        (radius * UNITS) as u32,
+                        rgb(own.unwrap_or(colour)).filled(),
+                    ))
+                    .map_err(failed)
+            }),
+            Shape::Bands { intervals, along_y } => intervals.iter().try_for_each(|&(low, high)| {
+                let (low, high) = (place((low, low)), place((high, high)));
+                if *along_y {
+                    self.rectangle((from.0, low.1), (to.0, high.1), wash)
+                } else {
+                    self.rectangle((low.0, from.1), (high.0, to.1), wash)
+                }
+            }),
+        }
+    }
+}

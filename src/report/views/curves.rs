@@ -1,0 +1,132 @@
+//! One quantity against another, as curves or, over a long sweep, as a map.
+
+use super::{View, add_curve, colour, dots, topology, wrap};
+use crate::report::figure::{Axis, Figure, INK, PALETTE, Panel, Shape};
+use crate::report::labels;
+
+/// From this many values a sweep is an axis of a map.
+const LONG_SWEEP: usize = 10;
+
+pub fn curves(view: &View<'_>, x: &str, ys: &[&str]) -> Figure {
+    let long = view.longest_sweep(LONG_SWEEP);
+    if long.is_some() && view.count(x) == 1 {
+        return values(view, &[], ys);
+    }
+    let rows_for = |y: &&str| {
+        let maps = long.and_then(|sweep| {
+            view.panels(long, &[]).iter().map(|view| map(view, sweep, x, y)).collect::<Option<Vec<_>>>()
+        });
+        wrap(maps.unwrap_or_else(|| view.facets(None).iter().map(|view| lines(view, x, y)).collect()), 2)
+    };
+    ys.iter().flat_map(rows_for).collect()
+}
+
+fn map(view: &View<'_>, sweep: &str, x: &str, y: &str) -> Option<Panel> {
+    let table = view.table;
+    let mut panel = Panel { size: (520.0, 520.0), ..Panel::new(view.title(), Axis::of(sweep), Axis::of(x)) };
+    panel.show(
+        view.map(|row| table.number(sweep, row).zip(table.number(x, row)), |row| table.number(y, row))?,
+        labels::axis(y),
+    );
+    if let Some(chern) = view.companion("chern") {
+        topology::add_gap_edges(&mut panel, &chern, sweep);
+    }
+    Some(panel)
+}
+
+pub fn lines(view: &View<'_>, x: &str, y: &str) -> Panel {
+    let mut panel = Panel::new(view.title(), Axis::of(x), Axis::of(y));
+    if x == "energy" {
+        add_gaps(&mut panel, view, false);
+    }
+    let series = view.series(None, &[]);
+    // The first of a comparison is the reference, and lies under the others.
+    let shades_first = view.table.column("source").is_some() || (series.len() == 1 && y == "dos");
+    for (number, (label, part)) in series.iter().enumerate() {
+        let points = part.curve(x, |row| view.table.number(y, row));
+        if number == 0 && shades_first {
+            panel.add(
+                Shape::Area(points.iter().flatten().copied().collect()),
+                if series.len() > 1 { INK } else { colour(0) },
+                label,
+            );
+        }
+        if series.len() == 1 || !shades_first || number > 0 {
+            add_curve(&mut panel, &points, number.saturating_sub(shades_first.into()), label.clone());
+        }
+    }
+    panel
+}
+
+/// Marks the gaps and pseudogaps of companions along the energy axis.
+pub fn add_gaps(panel: &mut Panel, view: &View<'_>, along_y: bool) {
+    const PSEUDOGAP_HALF_WIDTH: f64 = 0.03;
+    if let Some(gaps) = view.companion("gaps") {
+        panel.add(Shape::Bands { intervals: gaps.pairs("lower", "upper"), along_y }, PALETTE[1], "gap");
+    }
+    if let Some(minima) = view.companion("pseudogaps") {
+        let intervals = minima
+            .numbers("energy")
+            .into_iter()
+            .map(|e| (e - PSEUDOGAP_HALF_WIDTH, e + PSEUDOGAP_HALF_WIDTH))
+            .collect();
+        panel.add(Shape::Bands { intervals, along_y }, PALETTE[2], "pseudogap");
+    }
+}
+
+/// Single numbers: against a numeric sweep if there is one, and side by side otherwise.
+pub fn values<'a>(view: &View<'a>, extra: &[&'a str], ys: &[&str]) -> Figure {
+    let axis = |y: &str| match y {
+        "re" => Axis::of("Re C per site"),
+        "im" => Axis::of("Im C per site"),
+        _ => Axis::of(y),
+    };
+    let Some(sweep) = view.longest_sweep(2) else {
+        return wrap(ys.iter().map(|y| side_by_side(view, extra, y, axis(y))), 2);
+    };
+    let panel = |view: &View<'a>, y: &str| {
+        let mut panel = Panel::new(view.title(), Axis::of(sweep), axis(y));
+        for (number, (label, part)) in view.series(Some(sweep), extra).into_iter().enumerate() {
+            add_curve(&mut panel, &part.curve(sweep, |row| view.table.number(y, row)), number, label);
+        }
+        panel
+    };
+    ys.iter().flat_map(|y| wrap(view.facets(Some(sweep)).iter().map(|view| panel(view, y)), 2)).collect()
+}
+
+pub fn side_by_side<'a>(view: &View<'a>, extra: &[&'a str], y: &str, axis: Axis) -> Panel {
+    let series = view.series(None, extra);
+    let ticks = (1..=series.len()).map(|place| (place as f64, place.to_string())).collect();
+    let x = Axis { range: Some((0.4, series.len() as f64 + 0.6)), ticks, ..Axis::of("Case") };
+    let mut panel = Panel::new(view.title(), x, axis);
+    for (number, (label, part)) in series.iter().enumerate() {
+        let (place, values) = (number as f64 + 1.0, part.numbers(y));
+        panel.add(
+            Shape::Lines {
+                runs: values.iter().map(|&value| vec![(place, 0.0), (place, value)]).collect(),
+                dashed: false,
+            },
+            colour(number),
+            "",
+        );
+        let value = values.first().map_or_else(|| "none".into(), |&value| labels::number(value));
+        panel.add(
+            dots(values.iter().map(|&value| (place, value)), 6.0),
+            colour(number),
+            format!("{place}. {label}{}{value}", if label.is_empty() { "" } else { ": " }),
+        );
+    }
+    panel
+}
+
+pub fn pseudogaps(view: &View<'_>) -> Figure {
+    let panel = |view: &View<'_>| {
+        let y = Axis { range: Some((0.0, 1.0)), ..Axis::of("DOS at the minimum / lower peak beside it") };
+        let mut panel = Panel::new(view.title(), Axis::of("energy"), y);
+        for (number, (label, part)) in view.series(None, &[]).into_iter().enumerate() {
+            panel.add(dots(part.pairs("energy", "ratio"), 6.0), colour(number), label);
+        }
+        panel
+    };
+    wrap(view.facets(None).iter().map(panel), 2)
+}

@@ -1,0 +1,221 @@
+//! Chooses the picture for each kind of result.
+
+mod curves;
+mod errors;
+mod momentum;
+mod structure;
+mod topology;
+
+use super::figure::{Axis, Colour, Figure, Map, PALETTE, Panel, Point, Shape};
+use super::labels;
+use crate::table::Table;
+
+/// A picture of more would be unreadable; its title says when some are left out.
+const MOST_PANELS: usize = 12;
+const MOST_SERIES: usize = 12;
+/// Up to this many points, a curve shows each of them.
+const FEW_POINTS: usize = 30;
+
+/// Some rows of a result, with the other results that its picture may show.
+#[derive(Clone)]
+pub struct View<'a> {
+    table: &'a Table,
+    rows: Vec<usize>,
+    companions: &'a [Table],
+    /// The columns that have one value in these rows.
+    fixed: Vec<&'a str>,
+    remark: String,
+}
+
+pub fn figure(table: &Table, companions: &[Table]) -> Figure {
+    let view = View::whole(table, companions);
+    let is_local = table.column("kx").is_some();
+    let figure = match table.meta.get("kind").map_or("", String::as_str) {
+        _ if table.rows() == 0 => Vec::new(),
+        "dos" => curves::curves(&view, "energy", &["dos"]),
+        "optical" => curves::curves(&view, "omega", &["sigma"]),
+        "hall" => curves::curves(&view, "fermi", &["sigma_xy"]),
+        "electrons" => curves::curves(&view, "fermi", &["electrons", "band_energy"]),
+        "chemical_potential" => curves::curves(&view, "target", &["fermi"]),
+        "spectral" => momentum::local(&view),
+        "trace" | "correlation" if is_local => momentum::local(&view),
+        "trace" => curves::values(&view, &[], &["value"]),
+        "correlation" => curves::values(&view, &["component"], &["re", "im"]),
+        "gaps" => topology::gaps(&view),
+        "pseudogaps" => curves::pseudogaps(&view),
+        "chern" => topology::chern(&view),
+        "transitions" => topology::transitions(&view),
+        "tiling" => structure::tiling(&view),
+        "diffraction" | "zones" => structure::diffraction(&view),
+        "module" => structure::module(&view),
+        "channel_counts" => errors::counts(&view),
+        _ => errors::errors(&view),
+    };
+    if figure.is_empty() {
+        vec![vec![Panel::new("None were found".into(), Axis::of("energy"), Axis::of("filling"))]]
+    } else {
+        figure
+    }
+}
+
+fn wrap(panels: impl IntoIterator<Item = Panel>, per_row: usize) -> Figure {
+    let mut panels = panels.into_iter().peekable();
+    std::iter::from_fn(|| panels.peek().is_some().then(|| panels.by_ref().take(per_row.clamp(1, 4)).collect()))
+        .collect()
+}
+
+fn colour(series: usize) -> Colour {
+    PALETTE[series % PALETTE.len()]
+}
+
+fn dots(points: impl IntoIterator<Item = Point>, radius: f64) -> Shape {
+    Shape::Dots(points.into_iter().map(|point| (point, radius, None)).collect())
+}
+
+/// A curve that breaks at each null. Every other one is dashed, so that curves which coincide both show.
+fn add_curve(panel: &mut Panel, points: &[Option<Point>], series: usize, label: String) {
+    let runs: Vec<Vec<Point>> =
+        points.split(Option::is_none).map(|run| run.iter().flatten().copied().collect()).collect();
+    let is_sparse = points.len() <= FEW_POINTS;
+    let marked = runs.iter().filter(|run| is_sparse || run.len() == 1).flatten().copied();
+    panel.add(dots(marked, 4.0), colour(series), "");
+    panel.add(Shape::Lines { runs, dashed: series % 2 == 1 }, colour(series), label);
+}
+
+impl<'a> View<'a> {
+    fn whole(table: &'a Table, companions: &'a [Table]) -> Self {
+        let mut view =
+            Self { table, rows: (0..table.rows()).collect(), companions, fixed: Vec::new(), remark: String::new() };
+        view.fixed = table.meta_lines("sweep").into_iter().filter(|column| view.count(column) == 1).collect();
+        view
+    }
+
+    fn count(&self, column: &str) -> usize {
+        self.table.groups(&[column], self.rows.iter().copied()).len()
+    }
+
+    /// The sweep's columns that still vary.
+    fn free(&self) -> Vec<&'a str> {
+        self.table.meta_lines("sweep").into_iter().filter(|column| !self.fixed.contains(column)).collect()
+    }
+
+    /// The free numeric column with the most values, if it has at least `least`.
+    fn longest_sweep(&self, least: usize) -> Option<&'a str> {
+        let numeric = self
+            .free()
+            .into_iter()
+            .filter(|column| self.table.column(column).is_some_and(|column| column.is_numeric()));
+        numeric
+            .map(|column| (self.count(column), column))
+            .max()
+            .filter(|(count, _)| *count >= least)
+            .map(|(_, column)| column)
+    }
+
+    fn split(&self, columns: &[&'a str], most: usize) -> Vec<Self> {
+        let groups = self.table.groups(columns, self.rows.iter().copied());
+        let remark =
+            if groups.len() > most { format!(" (first {most} of {})", groups.len()) } else { self.remark.clone() };
+        let mut fixed = self.fixed.clone();
+        fixed.extend(columns.iter().filter(|column| !self.fixed.contains(column)));
+        let view = |rows| Self {
+            table: self.table,
+            rows,
+            companions: self.companions,
+            fixed: fixed.clone(),
+            remark: remark.clone(),
+        };
+        groups.into_iter().take(most).map(view).collect()
+    }
+
+    /// A panel for each tiling, and for each field too where curves would otherwise pile up.
+    fn facets(&self, except: Option<&str>) -> Vec<Self> {
+        let free: Vec<&str> = self.free().into_iter().filter(|column| Some(*column) != except).collect();
+        let is_crowded = free.iter().filter(|column| **column != "tiling").count() > 1;
+        self.split(
+            &free
+                .into_iter()
+                .filter(|&column| column == "tiling" || (column == "zeeman" && is_crowded))
+                .collect::<Vec<_>>(),
+            MOST_PANELS,
+        )
+    }
+
+    /// A panel for every combination of the free columns but one, and of `extra`.
+    fn panels(&self, except: Option<&str>, extra: &[&'a str]) -> Vec<Self> {
+        self.split(
+            &self
+                .free()
+                .into_iter()
+                .filter(|column| Some(*column) != except)
+                .chain(extra.iter().copied())
+                .collect::<Vec<_>>(),
+            MOST_PANELS,
+        )
+    }
+
+    /// The same, as curves of one panel, each with its label.
+    fn series(&self, except: Option<&str>, extra: &[&'a str]) -> Vec<(String, Self)> {
+        let columns: Vec<&str> =
+            self.free().into_iter().filter(|column| Some(*column) != except).chain(extra.iter().copied()).collect();
+        let labelled = |view: Self| {
+            (
+                labels::settings(self.table, &columns, view.rows[0])
+                    + if view.remark == self.remark { "" } else { &view.remark },
+                view,
+            )
+        };
+        self.split(&columns, MOST_SERIES).into_iter().map(labelled).collect()
+    }
+
+    fn title(&self) -> String {
+        labels::settings(self.table, &self.fixed, self.rows[0]) + &self.remark
+    }
+
+    fn numbers(&self, column: &str) -> Vec<f64> {
+        self.rows.iter().filter_map(|&row| self.table.number(column, row)).collect()
+    }
+
+    fn pairs(&self, x: &str, y: &str) -> Vec<Point> {
+        self.rows.iter().filter_map(|&row| self.table.number(x, row).zip(self.table.number(y, row))).collect()
+    }
+
+    /// In the order of x, with `None` for a null y.
+    fn curve(&self, x: &str, y: impl Fn(usize) -> Option<f64>) -> Vec<Option<Point>> {
+        let mut points: Vec<(f64, Option<f64>)> =
+            self.rows.iter().filter_map(|&row| Some((self.table.number(x, row)?, y(row)))).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        points.into_iter().map(|(x, y)| y.map(|y| (x, y))).collect()
+    }
+
+    /// The rows of the companion of this kind that belong to these rows' sweep point.
+    fn companion(&self, kind: &str) -> Option<Self> {
+        let table = self.companions.iter().find(|table| table.meta.get("kind").is_some_and(|own| own == kind))?;
+        let shared: Vec<&str> =
+            table.meta_lines("sweep").into_iter().filter(|column| self.fixed.contains(column)).collect();
+        let wanted: Vec<String> = shared.iter().map(|column| self.table.label(column, self.rows[0])).collect();
+        let rows: Vec<usize> = (0..table.rows())
+            .filter(|&row| shared.iter().map(|column| table.label(column, row)).eq(wanted.iter().cloned()))
+            .collect();
+        (!rows.is_empty()).then_some(Self { table, rows, companions: &[], fixed: shared, remark: String::new() })
+    }
+
+    /// The values on the grid that `place` spans; `None` unless that has two lines each way.
+    fn map(&self, place: impl Fn(usize) -> Option<Point>, value: impl Fn(usize) -> Option<f64>) -> Option<Map> {
+        let cells: Vec<(Point, f64)> = self.rows.iter().filter_map(|&row| place(row).zip(value(row))).collect();
+        let [xs, ys] = [|point: Point| point.0, |point: Point| point.1].map(|coordinate| {
+            let mut lines: Vec<f64> = cells.iter().map(|cell| coordinate(cell.0)).collect();
+            lines.sort_by(f64::total_cmp);
+            lines.dedup();
+            lines
+        });
+        if xs.len() < 2 || ys.len() < 2 || xs.len() * ys.len() > 4 * cells.len() {
+            return None;
+        }
+        let mut values = vec![0.0; xs.len() * ys.len()];
+        for ((x, y), value) in cells {
+            values[ys.partition_point(|&line| line < y) * xs.len() + xs.partition_point(|&line| line < x)] = value;
+        }
+        Some(Map { xs, ys, values })
+    }
+}

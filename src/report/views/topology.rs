@@ -1,0 +1,126 @@
+//! Gaps, Chern numbers and transitions.
+
+use super::{View, add_curve, colour, curves, dots, wrap};
+use crate::report::figure::{Axis, Figure, PALETTE, Panel, Point, Shape, WHITE};
+
+fn runs(points: &[Option<Point>]) -> Vec<Vec<Point>> {
+    points.split(Option::is_none).map(|run| run.iter().flatten().copied().collect()).collect()
+}
+
+pub fn add_gap_edges(panel: &mut Panel, chern: &View<'_>, sweep: &str) {
+    for (number, (label, part)) in chern.series(Some(sweep), &["target"]).into_iter().enumerate() {
+        let edges = ["lower", "upper"]
+            .into_iter()
+            .flat_map(|edge| runs(&part.curve(sweep, |row| chern.table.number(edge, row))));
+        panel.add(
+            Shape::Lines { runs: edges.collect(), dashed: false },
+            [WHITE, [255, 110, 90], PALETTE[3]][number % 3],
+            format!("gap at {label}"),
+        );
+    }
+}
+
+/// Whole numbers, at least from −1 to 1.
+fn chern_axis(values: &[f64]) -> Axis {
+    let reach = values.iter().fold(1.0, |reach: f64, value| reach.max(value.abs()));
+    let top = (reach + 0.25).floor().min(1e3) as i32;
+    let ticks =
+        (-top..=top).step_by(top as usize / 4 + 1).map(|n| (n.into(), n.to_string().replace('-', "−"))).collect();
+    Axis { range: Some((-reach - 0.25, reach + 0.25)), ticks, ..Axis::of("chern") }
+}
+
+/// The range of x over all rows, even those whose gap is closed.
+fn full_axis(view: &View<'_>, x: &str) -> Axis {
+    let values = view.numbers(x);
+    let (low, high) = values.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
+    let pad = if high > low { 0.03 * (high - low) } else { 0.5 };
+    Axis { range: Some((low - pad, high + pad)), ..Axis::of(x) }
+}
+
+pub fn chern(view: &View<'_>) -> Figure {
+    let (table, by_level) = (view.table, view.numbers("target").is_empty());
+    let Some(x) = view.longest_sweep(2).or(by_level.then_some("fermi")) else {
+        return vec![vec![curves::side_by_side(view, &["target"], "chern", chern_axis(&view.numbers("chern")))]];
+    };
+    let extra: &[&str] = if !by_level {
+        &["target"]
+    } else if x == "fermi" {
+        &[]
+    } else {
+        &["fermi"]
+    };
+    let (mut numbers, mut widths) = (Vec::new(), Vec::new());
+    for facet in view.facets(Some(x)) {
+        let mut number = Panel {
+            size: (560.0, 280.0),
+            ..Panel::new(facet.title(), full_axis(view, x), chern_axis(&view.numbers("chern")))
+        };
+        let mut width =
+            Panel { size: (560.0, 220.0), ..Panel::new(String::new(), full_axis(view, x), Axis::of("gap")) };
+        width.add(dots([(view.numbers(x)[0], 0.0)], 0.0), WHITE, "");
+        let series = facet.series(Some(x), extra);
+        for (index, (label, part)) in series.iter().enumerate() {
+            // Later dots are smaller, so that results which coincide all show.
+            let radius = 3.0 + (0.8 * (series.len() - 1 - index) as f64).min(6.0);
+            number.add(dots(part.pairs(x, "chern"), radius), colour(index), label);
+            let gap = |row| Some(table.number("upper", row)? - table.number("lower", row)?);
+            add_curve(&mut width, &part.curve(x, gap), index, String::new());
+        }
+        numbers.push(number);
+        widths.push(width);
+    }
+    wrap(numbers, 2).into_iter().zip(wrap(widths, 2)).flat_map(<[_; 2]>::from).collect()
+}
+
+pub fn transitions(view: &View<'_>) -> Figure {
+    let parameter = view.table.meta.get("parameter").and_then(|key| key.rsplit('.').next()).unwrap_or("value");
+    let y = chern_axis(&[view.numbers("chern_below"), view.numbers("chern_above")].concat());
+    let (x, span) = (full_axis(view, "value"), y.range.unwrap_or_default());
+    let stub = x.range.map_or(0.0, |(low, high)| 0.025 * (high - low));
+    let panel = |facet: &View<'_>| {
+        let mut panel = Panel::new(facet.title(), Axis { range: x.range, ..Axis::of(parameter) }, y.clone());
+        for (index, (label, part)) in facet.series(None, &["target"]).into_iter().enumerate() {
+            let uprights = part.numbers("value").into_iter().map(|value| vec![(value, span.0), (value, span.1)]);
+            panel.add(Shape::Lines { runs: uprights.collect(), dashed: true }, colour(index), label);
+            for (column, side) in [("chern_below", -stub), ("chern_above", stub)] {
+                let points = part.pairs("value", column);
+                panel.add(
+                    Shape::Lines {
+                        runs: points.iter().map(|&(at, c)| vec![(at, c), (at + side, c)]).collect(),
+                        dashed: false,
+                    },
+                    colour(index),
+                    "",
+                );
+                panel.add(dots(points, 4.5), colour(index), "");
+            }
+        }
+        panel
+    };
+    wrap(view.facets(None).iter().map(panel), 2)
+}
+
+/// Each gap as a bar: upright against a numeric sweep, and otherwise level at its filling.
+pub fn gaps(view: &View<'_>) -> Figure {
+    let sweep = view.longest_sweep(2);
+    let panel = |facet: &View<'_>| {
+        let filling = Axis { range: Some((0.0, 1.0)), ..Axis::of("filling") };
+        let (x, y) = sweep.map_or((Axis::of("energy"), filling), |sweep| (Axis::of(sweep), Axis::of("energy")));
+        let mut panel = Panel::new(facet.title(), x, y);
+        for (index, (label, part)) in facet.series(sweep, &[]).into_iter().enumerate() {
+            let bar = |((lower, upper), at): (Point, f64)| {
+                [lower, upper].map(|edge| if sweep.is_some() { (at, edge) } else { (edge, at) }).to_vec()
+            };
+            let bars: Vec<Vec<Point>> = part
+                .pairs("lower", "upper")
+                .into_iter()
+                .zip(part.numbers(sweep.unwrap_or("filling")))
+                .map(bar)
+                .collect();
+            panel.add(dots(bars.concat(), 2.5), colour(index), "");
+            panel.add(Shape::Lines { runs: bars, dashed: false }, colour(index), label);
+        }
+        panel
+    };
+    wrap(view.facets(sweep).iter().map(panel), 2)
+}
