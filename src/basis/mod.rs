@@ -7,7 +7,7 @@ pub mod kp;
 pub mod patch;
 
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;

@@ -18,7 +18,7 @@ mod window;
 pub mod zone;
 
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 pub use hops::Hop;
 pub use tiling::Tiling;

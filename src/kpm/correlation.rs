@@ -8,7 +8,6 @@ use super::{Bounds, LANES, Lanes, Operator, Probe, inner, times_i};
 use crate::error::Result;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::sync::Mutex;
 
@@ -107,20 +106,7 @@ pub struct Correlation<'a> {
 impl Correlation<'_> {
     /// For each probe, the outputs one after another, each with q running fastest.
     pub fn compute(&self, probes: &[Probe<'_>]) -> Result<Vec<Vec<f32>>> {
-        let batch = |probes: &[Probe<'_>]| {
-            let mut sums = vec![vec![0.0; self.values_per_point()]; probes.len()];
-            // Orbitals are summed in order, a few at a time, to bound the memory.
-            for orbitals in (0..self.operator.orbitals()).collect::<Vec<_>>().chunks(4) {
-                let terms: Vec<_> =
-                    orbitals.par_iter().map(|&orbital| self.of_orbital(probes, orbital)).collect::<Result<_>>()?;
-                for (sum, term) in terms.iter().flat_map(|term| term.iter().enumerate()) {
-                    sums[sum].iter_mut().zip(term).for_each(|(sum, term)| *sum += term);
-                }
-            }
-            Ok(sums)
-        };
-        let batches: Vec<Vec<Vec<f32>>> = probes.par_chunks(LANES).map(batch).collect::<Result<_>>()?;
-        Ok(batches.into_iter().flatten().collect())
+        self.operator.trace(probes, |lanes, start| self.batch(lanes, start))
     }
 
     fn dimension(&self) -> usize {
@@ -139,11 +125,10 @@ impl Correlation<'_> {
         (even(slots.saturating_sub(right) / self.dimension()), right)
     }
 
-    fn of_orbital(&self, probes: &[Probe<'_>], orbital: usize) -> Result<Vec<Vec<f32>>> {
+    fn batch(&self, probes: &[Probe<'_>], start: Vec<Lanes>) -> Result<Vec<Vec<f32>>> {
         let (operator, order, length) = (self.operator, self.order, self.operator.length());
         let doubled = operator.doubled(probes, self.bounds);
         let currents: Vec<_> = (0..self.dimension()).map(|axis| operator.current(probes, axis)).collect();
-        let start = operator.start(probes, orbital);
         let first_norm = inner(&start, &start);
         let mut left_chain = Chain::new(operator, &doubled, start.clone());
         let (left_block, right_block) = self.blocks();

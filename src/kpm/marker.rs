@@ -2,28 +2,22 @@
 
 use super::operator::Chain;
 use super::vector_kernel::Coefficients;
-use super::{Bounds, LANES, Lanes, Operator, Probe, inner, mix, splat, times_i};
+use super::{Bounds, Lanes, Operator, Probe, inner, mix, splat, times_i};
 use crate::error::Result;
-use rayon::prelude::*;
 
 /// One value per probe, summed over orbitals. `projector` holds the coefficients of P.
 pub fn marker(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, projector: &[f64]) -> Result<Vec<f64>> {
-    let batch = |probes: &[Probe<'_>]| {
-        let doubled = operator.doubled(probes, bounds);
+    let values = operator.trace(probes, |lanes, start| {
+        let doubled = operator.doubled(lanes, bounds);
         let project = |vector| series(operator, &doubled, bounds, projector, vector);
-        let of_orbital = |orbital| {
-            let occupied = project(operator.start(probes, orbital))?;
-            let [mut left, mut right] = [0, 1].map(|axis| times_position(operator, axis, &occupied));
-            let projected = project(right.clone())?;
-            mix(&mut right, splat(1.0), &projected, splat(-1.0));
-            times_i(&mut left);
-            Ok(inner(&left, &right))
-        };
-        let terms: Vec<Lanes> = (0..operator.orbitals()).into_par_iter().map(of_orbital).collect::<Result<_>>()?;
-        Ok((0..probes.len()).map(|lane| terms.iter().map(|term| term.0[lane]).sum()).collect())
-    };
-    let batches: Vec<Vec<f64>> = probes.par_chunks(LANES).map(batch).collect::<Result<_>>()?;
-    Ok(batches.concat())
+        let occupied = project(start)?;
+        let [mut left, mut right] = [0, 1].map(|axis| times_position(operator, axis, &occupied));
+        let projected = project(right.clone())?;
+        mix(&mut right, splat(1.0), &projected, splat(-1.0));
+        times_i(&mut left);
+        Ok(inner(&left, &right).0[..lanes.len()].iter().map(|&value| vec![value]).collect())
+    })?;
+    Ok(values.concat())
 }
 
 fn series(

@@ -3,14 +3,22 @@
 use super::vector_kernel::{Coefficients, Dots, Entry, Layout, Pass};
 use super::{Bounds, LANES, Lanes, mix, splat};
 use crate::basis::{Basis, Shifts};
+use crate::error::Result;
 use crate::geometry::Tiling;
 use crate::mesh::Point;
 use crate::model::{Block, Hamiltonian};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par, c64};
 use pulp::Arch;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
+use std::ops::AddAssign;
+
+/// Their results are held until they are summed, so this bounds the memory.
+const BATCHES_AT_ONCE: usize = 12;
+/// From this size a product takes long enough to share its hops between threads.
+const PARALLEL_SIZE: usize = 400;
 
 /// All that defines H(k), but for the basis.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -122,10 +130,36 @@ impl<'a> Operator<'a> {
         (products + per_entry * self.layout.entries.len() + (10 * n + 4 * onsite) * size) as f64
     }
 
-    /// v ⊗ |orbital⟩ in every lane.
-    pub(super) fn start(&self, probes: &[Probe<'_>], orbital: usize) -> Vec<Lanes> {
+    /// Runs `work` on every pair of a probe and a starting orbital, a batch of lanes at a time, and sums what
+    /// it returns for each lane over the orbitals, in their order.
+    pub(super) fn trace<T: Copy + Send + AddAssign>(
+        &self,
+        probes: &[Probe<'_>],
+        work: impl Fn(&[Probe<'_>], Vec<Lanes>) -> Result<Vec<Vec<T>>> + Sync,
+    ) -> Result<Vec<Vec<T>>> {
+        let pairs: Vec<(usize, usize)> =
+            (0..probes.len()).flat_map(|probe| (0..self.orbitals()).map(move |orbital| (probe, orbital))).collect();
+        let batch = |pairs: &[(usize, usize)]| {
+            let lanes: Vec<Probe<'_>> = pairs.iter().map(|&(probe, _)| probes[probe]).collect();
+            work(&lanes, self.start(&lanes, pairs.iter().map(|&(_, orbital)| orbital)))
+        };
+        let mut sums: Vec<Vec<T>> = Vec::new();
+        for wave in pairs.chunks(BATCHES_AT_ONCE * LANES) {
+            let terms: Vec<_> = wave.par_chunks(LANES).map(batch).collect::<Result<_>>()?;
+            for (&(probe, _), term) in wave.iter().zip(terms.into_iter().flatten()) {
+                match sums.get_mut(probe) {
+                    Some(sum) => sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += term),
+                    None => sums.push(term),
+                }
+            }
+        }
+        Ok(sums)
+    }
+
+    /// v ⊗ |orbital⟩ in each lane.
+    fn start(&self, probes: &[Probe<'_>], orbitals: impl Iterator<Item = usize>) -> Vec<Lanes> {
         let mut vector = vec![Lanes::default(); self.length()];
-        for (lane, probe) in probes.iter().enumerate() {
+        for (lane, (probe, orbital)) in probes.iter().zip(orbitals).enumerate() {
             let mut rng = probe.seed.map(|seed| fastrand::Rng::with_seed(seed << 16 | orbital as u64).fork());
             for (block, &v) in vector.chunks_exact_mut(2 * self.orbitals()).zip(&self.basis.wave) {
                 let value = rng.as_mut().map_or(c64::from(v), |rng| v * c64::cis(TAU * rng.f64()));
@@ -166,11 +200,20 @@ impl<'a> Operator<'a> {
         let (size, width) = (self.basis.wave.len(), 2 * self.orbitals() * LANES);
         scratch.resize(2 * self.active.len() * x.len(), Lanes::default());
         let rows = MatRef::<f64>::from_column_major_slice(bytemuck::cast_slice(x), width, size);
-        let directed = self.active.iter().flat_map(|&hop| [matrices[hop].transpose(), matrices[hop].as_ref()]);
-        for (transposed, target) in directed.zip(scratch.chunks_exact_mut(x.len())) {
-            let target = MatMut::from_column_major_slice_mut(bytemuck::cast_slice_mut(target), width, size);
-            matmul(target, Accum::Replace, rows, transposed, 1.0, Par::Seq);
-        }
+        let both_ways = |(&hop, targets): (&usize, &mut [Lanes])| {
+            for (transposed, target) in
+                [matrices[hop].transpose(), matrices[hop].as_ref()].into_iter().zip(targets.chunks_exact_mut(x.len()))
+            {
+                let target = MatMut::from_column_major_slice_mut(bytemuck::cast_slice_mut(target), width, size);
+                matmul(target, Accum::Replace, rows, transposed, 1.0, Par::Seq);
+            }
+        };
+        let together = if size >= PARALLEL_SIZE { 1 } else { usize::MAX };
+        self.active
+            .par_iter()
+            .zip(scratch.par_chunks_exact_mut(2 * x.len()))
+            .with_min_len(together)
+            .for_each(both_ways);
         Spread { operator: self, x, sources: scratch }
     }
 }

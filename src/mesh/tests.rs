@@ -1,1 +1,58 @@
+use super::*;
+use crate::geometry::point_group::point_group;
+use crate::geometry::tests::{assert_close, tiling};
+use crate::geometry::{dot, transform, zone};
 
+fn mesh(name: &str, spec: &MeshSpec) -> Mesh {
+    let tiling = tiling(name);
+    let symmetry = |operation: crate::geometry::point_group::Operation| Symmetry {
+        lattice: operation.lattice,
+        physical: operation.physical,
+        reverses_time: false,
+    };
+    let symmetries: Vec<_> = point_group(&tiling).into_iter().map(symmetry).collect();
+    let strong: Vec<_> = zone::strong_waves(&tiling, 0.04).unwrap().iter().map(|wave| wave.physical).collect();
+    spec.build(&tiling, &zone::corners(tiling.scheme.dimension, &strong), &symmetries).unwrap()
+}
+
+#[test]
+fn reduced_meshes_have_the_known_sizes_and_unit_weight() {
+    let (pbz, torus) = (MeshSpec::Pbz { epsilon: 0.04, divisions: 24 }, MeshSpec::Torus { divisions: 6 });
+    let cases = [
+        ("penrose", &pbz, 325),
+        ("ammann-beenker", &pbz, 325),
+        ("fibonacci", &pbz, 25),
+        ("penrose", &torus, 84),
+        ("ammann-beenker", &torus, 110),
+    ];
+    for (name, spec, points) in cases {
+        let mesh = mesh(name, spec);
+        assert_eq!(mesh.points.len(), points);
+        assert_close(mesh.points.iter().map(|point| point.weight).sum(), 1.0, 1e-12);
+        assert_close(mesh.images.iter().map(|image| image.weight).sum(), 1.0, 1e-12);
+    }
+}
+
+#[test]
+fn each_image_is_its_matrix_times_its_source() {
+    let mesh = mesh("penrose", &MeshSpec::Pbz { epsilon: 0.04, divisions: 5 });
+    for Image { k, matrix: m, source, .. } in &mesh.images {
+        let source = &mesh.points[*source].k;
+        let mapped = transform([[m[0], m[1]], [m[2], m[3]]], [source[0], source[1]]);
+        assert_close((mapped[0] - k[0]).hypot(mapped[1] - k[1]), 0.0, 1e-12);
+    }
+}
+
+#[test]
+fn the_rule_is_exact_for_linear_functions_and_of_second_order_beyond() {
+    // A triangle about the origin, with the centroid (1/3, 0) and ⟨y²⟩ = 1/6.
+    let mean = |divisions, f: &dyn Fn(Vector) -> f64| {
+        polygon::triangulate(&[[3.0, 0.0], [-1.0, 1.0], [-1.0, -1.0]], divisions)
+            .iter()
+            .map(|(k, weight)| weight * f(*k))
+            .sum::<f64>()
+    };
+    assert_close(mean(3, &|k| dot(k, [1.0, 5.0])), 1.0 / 3.0, 1e-14);
+    let error = |divisions| mean(divisions, &|k| k[1] * k[1]) - 1.0 / 6.0;
+    assert_close(error(4) / error(8), 4.0, 1e-9);
+}

@@ -135,6 +135,9 @@ pub fn run(store: &Store, settings: &Settings, pending: Vec<(Job, Vec<usize>)>) 
     let array = Array { store, settings, plan, folder: path.with_file_name(""), path };
     atomic::write(&array.folder.join("task.sh"), SCRIPT.as_bytes(), &store.scratch(), true)?;
     let outcome = array.supervise();
+    if outcome.is_ok() {
+        submitted().clear();
+    }
     drop(cancel());
     // After a failure the logs stay for the user to read.
     if outcome.is_ok() || std::fs::read_dir(&array.folder).is_ok_and(|files| files.count() <= 2) {

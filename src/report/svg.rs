@@ -69,7 +69,7 @@ fn ticks(axis: &Axis, (low, high): (f64, f64), length: f64) -> Vec<(f64, String)
     }
     let most = (length / 48.0).clamp(4.0, 9.0) as usize;
     let decades: Vec<i32> = (low.ceil() as i32..=high.floor() as i32).take(700).collect();
-    if axis.logarithmic && decades.len() >= 2 {
+    if axis.logarithmic && decades.len() >= 3 {
         let raised = |c: char| c.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻');
         let tick = |&decade: &i32| {
             (decade.into(), format!("10{}", decade.to_string().chars().map(raised).collect::<String>()))
@@ -79,7 +79,7 @@ fn ticks(axis: &Axis, (low, high): (f64, f64), length: f64) -> Vec<(f64, String)
     let label = |value: f64| labels::number(value).replace('-', "−");
     if axis.logarithmic {
         let values = (low.floor() as i32..=high.floor() as i32)
-            .flat_map(|decade| [1.0, 2.0, 3.0, 5.0, 7.0].map(|lead| lead * 10f64.powi(decade)));
+            .flat_map(|decade| [1.0, 2.0, 5.0].map(|lead| lead * 10f64.powi(decade)));
         return values
             .map(|value| (value.log10(), label(value)))
             .filter(|tick| (low..=high).contains(&tick.0))

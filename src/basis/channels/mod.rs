@@ -21,7 +21,7 @@ use rayon::prelude::*;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 /// Round-off in F_z grows by 1/σ in M_z, so weaker modes than this are integrated directly.
-const CLOSED_FORM_FLOOR: f64 = 1e-10;
+const CLOSED_FORM_FLOOR: f64 = 1e-8;
 
 /// The real function α e^{−iG·r} + ᾱ e^{iG·r}.
 #[derive(Clone, Copy)]

@@ -9,8 +9,8 @@ use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_uppe
 use faer::{Mat, MatRef, Par, Side};
 use rayon::prelude::*;
 
-/// Up to here the full eigenproblem takes under a second.
-const DIRECT_LIMIT: usize = 1000;
+/// Up to here the full eigenproblem takes about a second.
+const DIRECT_LIMIT: usize = 1500;
 /// Pivots tried at once.
 const BLOCK: usize = 256;
 /// A pivot must reach this fraction of the largest, which bounds the growth of round-off.

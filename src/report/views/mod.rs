@@ -169,7 +169,9 @@ impl<'a> View<'a> {
     }
 
     fn title(&self) -> String {
-        labels::settings(self.table, &self.fixed, self.rows[0]) + &self.remark
+        let mut columns = self.fixed.clone();
+        columns.sort_by_key(|column| *column != "tiling");
+        labels::settings(self.table, &columns, self.rows[0]) + &self.remark
     }
 
     fn numbers(&self, column: &str) -> Vec<f64> {

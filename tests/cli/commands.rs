@@ -1,0 +1,153 @@
+//! The commands around `make`, and the shipped pipelines.
+
+use crate::support::*;
+use std::path::Path;
+
+/// Run with `BLESS=1` after a deliberate addition. Nothing may be taken away.
+#[test]
+fn the_help_is_as_released() {
+    let (folder, path) = (Folder::with(""), in_tests("fixtures/help.txt"));
+    let commands = [
+        "",
+        "make",
+        "converge",
+        "list",
+        "init",
+        "dag",
+        "path",
+        "query",
+        "cache ls",
+        "cache verify",
+        "cache gc",
+        "shards",
+        "worker",
+        "completions",
+    ];
+    let help = commands
+        .map(|command| folder.run(&command.split_whitespace().chain(["--help"]).collect::<Vec<_>>()).ok().text())
+        .join("\n");
+    if std::env::var_os("BLESS").is_some() {
+        std::fs::write(&path, &help).unwrap();
+    }
+    assert_eq!(help, std::fs::read_to_string(path).unwrap());
+    assert!(folder.run(&["completions", "bash"]).ok().text().contains("--dry-run"));
+}
+
+#[test]
+fn every_shipped_pipeline_is_listed_and_plans() {
+    let folder = Folder::with("");
+    let listed = folder.run(&["list"]).ok().text();
+    for path in files(&in_tests("../pipelines")) {
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        assert!(listed.lines().any(|line| line.starts_with(&format!("{name}  "))), "{name} is not built in");
+        assert!(!folder.run(&["make", name, "--dry-run", "--json"]).ok().stages("planned").is_empty());
+    }
+}
+
+#[test]
+fn init_makes_a_copy_that_takes_precedence_and_never_overwrites() {
+    let folder = Folder::with("");
+    folder.run(&["init", "dos"]).ok();
+    folder.write("pipelines/dos.toml", SMALL);
+    folder.run(&["init", "dos"]).exits(2, &["exists already"]);
+    folder.run(&["init", "dos", "--as", "../mine"]).exits(2, &["cannot name"]);
+    assert!(folder.run(&["list"]).ok().text().contains("A small scan"));
+    assert!(folder.run(&["make", "dos"]).ok().text().contains("results/dos/report.html"));
+    assert!(folder.path("results/dos/hall.parquet").exists());
+}
+
+#[test]
+fn path_query_and_dag_see_what_make_stored() {
+    let folder = Folder::with(SMALL);
+    folder.run(&["path", "p.toml", "moments"]).exits(1, &["qcpipe make"]);
+    assert!(!folder.run(&["dag", "p.toml"]).ok().text().contains("cached"));
+    folder.make(&[]);
+    assert!(!folder.run(&["dag", "p.toml"]).ok().text().contains("planned"));
+    assert!(folder.run(&["dag", "p.toml", "--mermaid"]).ok().text().contains("s1 --> s2"));
+    assert!(folder.run(&["dag", "p.toml", "--dot"]).ok().text().contains("s1 -> s2;"));
+    let shards = folder.run(&["path", "p.toml", "moments"]).ok().text();
+    assert_eq!(
+        shards.lines().map(|path| rows(Path::new(path)).len()).collect::<Vec<_>>(),
+        [8 * 256, 8 * 256, 8 * 256, 4 * 256]
+    );
+    folder.run(&["path", "p.toml", "moment"]).exits(2, &["did you mean `moments`"]);
+
+    let query = |sql, format| folder.run(&["query", "p.toml", sql, "--format", format]);
+    let states = "SELECT s.zeeman, sum(m.weight * m.mu) AS states FROM moments m JOIN sectors s ON m.\"set\" = s.\"set\" \
+                  WHERE m.n = 0 AND s.observable = 'dos' GROUP BY s.zeeman ORDER BY zeeman";
+    let answer = query(states, "json").ok().json();
+    assert_all_close(
+        &[&answer[0]["states"], &answer[1]["states"], &answer[1]["zeeman"]].map(|value| value.as_f64().unwrap()),
+        &[6.0, 6.0, 0.8],
+        1e-12,
+    );
+    assert_eq!(
+        query("WITH t AS (SELECT * FROM dos) SELECT count(*) AS n, 'a,b' AS text FROM t", "csv").ok().text(),
+        "n,text\n182,\"a,b\"\n"
+    );
+    assert_eq!(query("SELECT * FROM hall", "table").ok().text().lines().count(), 3);
+    for stage in [
+        "geometry",
+        "structure_factors",
+        "basis",
+        "mesh",
+        "mesh_images",
+        "correlation_moments",
+        "correlation_average",
+        "observable",
+    ] {
+        assert!(
+            folder.run(&["query", "p.toml", &format!("SELECT * FROM {stage} LIMIT 1"), "--format", "json"]).ok().json()
+                [0]
+            .is_object()
+        );
+    }
+    query("SELECT * FROM hal", "table").exits(2, &["did you mean `hall`"]);
+    query("SELECT nothing FROM hall", "table").exits(2, &["nothing"]);
+    query("SELEKT", "table").exits(2, &["query failed"]);
+}
+
+#[test]
+fn converge_names_what_limits_the_accuracy() {
+    let folder = Folder::with("");
+    let limit = |settings: &[&str]| {
+        let settings = ["geometry.tiling=AB"].iter().chain(settings).flat_map(|setting| ["--set", setting]);
+        let verdict = Run(folder.command(&["converge", "dos", "--json"]).args(settings).output().unwrap()).ok().json();
+        verdict["observables"][0]["limited_by"].as_str().unwrap().to_owned()
+    };
+    assert_eq!(limit(&["basis.depth=1"]), "basis");
+    assert_eq!(limit(&["mesh.divisions=2"]), "mesh");
+    assert_eq!(limit(&["moments.order=30"]), "order");
+    assert_eq!(limit(&["basis.depth=4", "mesh={ kind = \"pbz\", epsilon = 0.28, divisions = 24 }"]), "zone");
+    folder.try_make("dos", &["geometry.tiling=AB", "basis.depth=3"]).ok().kept(&["moments"]);
+}
+
+/// Every kind of observable, on every shape of sweep that changes how it is drawn.
+#[test]
+fn every_observable_gets_its_pictures_and_a_place_in_the_report() {
+    let folder = Folder::with(include_str!("../fixtures/gallery.toml"));
+    for sweep in [
+        "sweep={}",
+        "sweep={ \"model.zeeman\" = { from = 0, to = 1, step = 0.1 } }",
+        "sweep={ \"geometry.tiling\" = [\"AB\", \"square\"], \"basis.depth\" = [0, 1] }",
+    ] {
+        folder.make(&[sweep]);
+        let report = std::fs::read_to_string(folder.path("out/report.html")).unwrap();
+        let tables: Vec<_> =
+            folder.files("out").into_iter().filter(|path| path.extension().unwrap() == "parquet").collect();
+        assert_eq!(
+            [tables.len(), report.matches("src=\"data:image/").count(), report.matches("src=").count()],
+            [23; 3]
+        );
+        for table in tables {
+            let svg = std::fs::read_to_string(table.with_extension("svg")).unwrap();
+            assert!(svg.contains("<text") && !svg.contains("2147483647"), "{table:?}");
+            let mut png = png::Decoder::new(std::io::Cursor::new(std::fs::read(table.with_extension("png")).unwrap()))
+                .read_info()
+                .unwrap();
+            let mut pixels = vec![0; png.output_buffer_size().unwrap()];
+            png.next_frame(&mut pixels).unwrap();
+            assert!(pixels.iter().filter(|&&level| level < 128).count() > 3000, "{table:?} is blank");
+        }
+    }
+}

@@ -1,0 +1,254 @@
+//! Runs qcpipe in a folder of its own, and reads what it wrote without using its code.
+
+use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::record::Field;
+use serde_json::Value;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+use std::time::{Duration, Instant};
+
+pub const BINARY: &str = env!("CARGO_BIN_EXE_qcpipe");
+pub const BOTH: [&str; 2] = ["penrose", "ammann-beenker"];
+
+/// Quick, and with every common stage.
+pub const SMALL: &str = r#"
+description = "A small scan"
+[geometry]
+tiling = "ammann-beenker"
+[model]
+kind = "sp"
+[basis]
+kind = "cells"
+depth = 2
+[mesh]
+kind = "pbz"
+epsilon = 0.04
+divisions = 6
+[moments]
+order = 256
+correlation_order = 48
+shard_points = 8
+[observables.dos]
+kind = "dos"
+energy = { from = -6, to = 3, step = 0.1 }
+[observables.hall]
+kind = "hall"
+fermi = 0.87
+kt = 0.1
+damping = 0.4
+[sweep]
+"model.zeeman" = [0.0, 0.8]
+"#;
+
+pub struct Folder(tempfile::TempDir);
+
+pub struct Run(pub Output);
+
+pub type Row = BTreeMap<String, Value>;
+
+impl Folder {
+    /// With `pipeline` as `p.toml`.
+    pub fn with(pipeline: &str) -> Self {
+        let folder = Self(tempfile::tempdir().unwrap());
+        folder.write("p.toml", pipeline);
+        folder
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn program(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
+        let mut command = Command::new(program);
+        command
+            .current_dir(self.0.path())
+            .env_remove("QCPIPE_CACHE")
+            .env_remove("QCPIPE_MEMORY")
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        command
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = self.program(BINARY);
+        command.args(arguments);
+        command
+    }
+
+    pub fn run(&self, arguments: &[&str]) -> Run {
+        Run(self.command(arguments).output().unwrap())
+    }
+
+    /// Makes a pipeline into `out`, with `--set` before each setting.
+    pub fn try_make(&self, pipeline: &str, settings: &[&str]) -> Run {
+        let settings = settings.iter().flat_map(|setting| ["--set", setting]);
+        self.run(&["make", pipeline, "--json", "--out", "out"].into_iter().chain(settings).collect::<Vec<_>>())
+    }
+
+    #[track_caller]
+    pub fn make(&self, settings: &[&str]) -> Run {
+        self.try_make("p.toml", settings).ok()
+    }
+
+    pub fn result(&self, name: &str) -> Vec<Row> {
+        rows(&self.path(&format!("out/{name}.parquet")))
+    }
+
+    /// Every result table in `out`, byte for byte.
+    pub fn results(&self) -> Vec<Vec<u8>> {
+        let tables =
+            self.files("out").into_iter().filter(|path| path.extension().is_some_and(|ending| ending == "parquet"));
+        let tables: Vec<_> = tables.map(|path| std::fs::read(path).unwrap()).collect();
+        assert!(!tables.is_empty());
+        tables
+    }
+
+    pub fn files(&self, below: &str) -> Vec<PathBuf> {
+        files(&self.path(below))
+    }
+}
+
+pub fn files(folder: &Path) -> Vec<PathBuf> {
+    let paths: BTreeSet<PathBuf> =
+        std::fs::read_dir(folder).into_iter().flatten().flatten().map(|item| item.path()).collect();
+    paths.into_iter().flat_map(|path| if path.is_dir() { files(&path) } else { vec![path] }).collect()
+}
+
+impl Run {
+    #[track_caller]
+    pub fn ok(self) -> Self {
+        self.exits(0, &[])
+    }
+
+    /// Checks the exit code, and that standard error holds each phrase.
+    #[track_caller]
+    pub fn exits(self, code: i32, phrases: &[&str]) -> Self {
+        let errors = self.errors();
+        assert_eq!(self.0.status.code(), Some(code), "{errors}");
+        assert!(!errors.contains("panicked"), "{errors}");
+        phrases.iter().for_each(|phrase| assert!(errors.contains(phrase), "`{phrase}` is not in:\n{errors}"));
+        self
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.0.stdout).into()
+    }
+
+    pub fn errors(&self) -> String {
+        String::from_utf8_lossy(&self.0.stderr).into()
+    }
+
+    pub fn json(&self) -> Value {
+        serde_json::from_slice(&self.0.stdout).unwrap()
+    }
+
+    pub fn stages(&self, status: &str) -> Vec<Value> {
+        self.json()["stages"].as_array().unwrap().iter().filter(|stage| stage["status"] == status).cloned().collect()
+    }
+
+    /// The reason of each stage of this name that ran.
+    pub fn reasons(&self, stage: &str) -> Vec<String> {
+        self.stages("computed")
+            .iter()
+            .filter(|own| own["stage"] == stage)
+            .map(|own| own["reason"].as_str().unwrap().into())
+            .collect()
+    }
+
+    pub fn computed(&self) -> BTreeSet<String> {
+        self.stages("computed").iter().map(|stage| stage["stage"].as_str().unwrap().into()).collect()
+    }
+
+    #[track_caller]
+    pub fn kept(self, stages: &[&str]) -> Self {
+        assert!(stages.iter().all(|stage| !self.computed().contains(*stage)), "{:?} ran", self.computed());
+        self
+    }
+}
+
+fn value(field: &Field) -> Value {
+    match field {
+        Field::Double(number) => (*number).into(),
+        Field::Float(number) => (*number).into(),
+        Field::Long(number) => (*number as f64).into(),
+        Field::Int(number) => f64::from(*number).into(),
+        Field::Bool(flag) => (*flag).into(),
+        Field::Str(text) => text.as_str().into(),
+        Field::ListInternal(list) => list.elements().iter().map(value).collect(),
+        _ => Value::Null,
+    }
+}
+
+pub fn rows(path: &Path) -> Vec<Row> {
+    let reader = SerializedFileReader::new(std::fs::File::open(path).unwrap()).unwrap();
+    let row =
+        |row: parquet::record::Row| row.get_column_iter().map(|(name, field)| (name.clone(), value(field))).collect();
+    reader.get_row_iter(None).unwrap().map(|item| row(item.unwrap())).collect()
+}
+
+pub fn in_tests(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(path)
+}
+
+pub fn reference(name: &str) -> Vec<Row> {
+    let mut reader = csv::Reader::from_path(in_tests(&format!("reference/{name}.csv"))).unwrap();
+    let names = reader.headers().unwrap().clone();
+    let cell =
+        |(name, text): (&str, &str)| (name.into(), text.parse::<f64>().map_or_else(|_| text.into(), Value::from));
+    reader.records().map(|record| names.iter().zip(&record.unwrap()).map(cell).collect()).collect()
+}
+
+pub fn only(rows: &[Row], column: &str, wanted: impl Into<Value>) -> Vec<Row> {
+    let wanted = wanted.into();
+    rows.iter().filter(|row| row[column] == wanted).cloned().collect()
+}
+
+#[track_caller]
+pub fn numbers(rows: &[Row], column: &str) -> Vec<f64> {
+    assert!(!rows.is_empty());
+    rows.iter().map(|row| row[column].as_f64().unwrap_or_else(|| panic!("{column} is no number in {row:?}"))).collect()
+}
+
+/// The largest deviation from `expected`, each of whose rows must have a partner with the same keys.
+#[track_caller]
+pub fn deviation(rows: &[Row], expected: &[Row], keys: &[&str], column: &str) -> f64 {
+    let spelled = |cell: &Value| cell.as_f64().map_or_else(|| cell.to_string(), |x| ((x * 1e9).round() as i64).to_string());
+    let place = |row: &Row| keys.iter().map(|key| spelled(&row[*key])).collect::<Vec<_>>();
+    let known: BTreeMap<_, _> = rows.iter().map(place).zip(numbers(rows, column)).collect();
+    expected
+        .iter()
+        .zip(numbers(expected, column))
+        .map(|(row, value)| (known[&place(row)] - value).abs())
+        .fold(0.0, f64::max)
+}
+
+#[track_caller]
+pub fn assert_close(value: f64, expected: f64, tolerance: f64) {
+    assert!((value - expected).abs() <= tolerance, "{value} is not {expected} ± {tolerance}");
+}
+
+#[track_caller]
+pub fn assert_all_close(values: &[f64], expected: &[f64], tolerance: f64) {
+    assert_eq!(values.len(), expected.len(), "{values:?}");
+    values.iter().zip(expected).for_each(|(value, expected)| assert_close(*value, *expected, tolerance));
+}
+
+/// The limit only ends a test that would hang; it measures nothing.
+#[track_caller]
+pub fn wait_until(mut happened: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !happened() {
+        assert!(started.elapsed() < Duration::from_secs(300), "it never happened");
+        std::thread::sleep(Duration::from_millis(2));
+    }
+}
+
+pub fn signal(name: &str, child: &std::process::Child) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", child.id())]).status().unwrap().success());
+}

@@ -1,0 +1,61 @@
+"""Every stage's files open in Polars, pandas and DuckDB, and all three read the same."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import polars as pl
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+QCPIPE = os.environ.get("QCPIPE", "qcpipe")
+STAGES = json.loads((ROOT / "tests/fixtures/golden.json").read_text())
+PIPELINES = {
+    "every stage": [ROOT / "tests/fixtures/pipeline.toml", "--set", "moments.shard_points=2"],
+    "every observable": [ROOT / "tests/fixtures/gallery.toml", "--set", "basis={ kind = 'channels', l1_radius = 1 }"],
+}
+
+
+def qcpipe(folder, *arguments):
+    return subprocess.check_output([QCPIPE, *arguments, "--cache", "cache"], cwd=folder, text=True)
+
+
+@pytest.fixture(scope="module", params=PIPELINES)
+def made(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    qcpipe(folder, "make", *PIPELINES[request.param])
+    return folder, request.param
+
+
+def assert_readers_agree(source, paths):
+    polars, pandas = pl.read_parquet(source), pd.read_parquet(source)
+    duck = duckdb.read_parquet([str(path) for path in paths]).pl()
+    assert polars.columns == list(pandas.columns) == duck.columns
+    assert polars.equals(duck)
+    assert len(pandas) == len(polars)
+    for name in polars.select(pl.selectors.numeric()).columns:
+        assert pandas[name].sum() == pytest.approx(polars[name].sum())
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_each_stage_opens(made, stage):
+    folder, name = made
+    pipeline, *settings = PIPELINES[name]
+    paths = [Path(line) for line in qcpipe(folder, "path", pipeline, stage, *settings).splitlines()]
+    assert paths or (stage, name) == ("marker", "every observable")
+    for path in paths:
+        assert_readers_agree(path, [path])
+        assert pl.read_parquet_metadata(path)["qcpipe.format"] == "1"
+    if stage.endswith("moments"):
+        assert_readers_agree(paths, paths)
+        assert_readers_agree(paths[0].parent, sorted(paths[0].parent.iterdir()))
+
+
+@pytest.mark.parametrize("script", ["dos_polars", "dos_pandas"])
+def test_the_examples_match_qcpipe_and_plot(script, tmp_path):
+    subprocess.run([sys.executable, ROOT / f"examples/{script}.py"], cwd=tmp_path, check=True)
+    assert (tmp_path / f"results/{script}.png").stat().st_size > 10_000
