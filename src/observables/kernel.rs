@@ -65,7 +65,11 @@ impl Slice<'_> {
             }
         }
         // Even a logarithm grows by a quarter over the last five decades.
-        if size(centre).is_infinite() || settled.is_some_and(|settled| size(centre) > 1.05 * settled) { Err(self.not_finite(centre)) } else { Ok(()) }
+        if size(centre).is_infinite() || settled.is_some_and(|settled| size(centre) > 1.05 * settled) {
+            Err(self.not_finite(centre))
+        } else {
+            Ok(())
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use super::entry::SEAL;
 use super::key::{content_hash, is_digest};
 use super::usage::{self, Usage, milliseconds};
-use super::{Lookup, Store, atomic, listing};
+use super::{Lookup, Store, atomic, ending, listing};
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
@@ -68,7 +68,7 @@ impl Store {
 
     fn walk(&self, parts: &mut Vec<String>, items: &mut Vec<Item>) {
         for (name, metadata) in listing(&self.root.join(parts.join("/"))) {
-            let stem = name.strip_suffix(".parquet").filter(|_| metadata.is_file());
+            let stem = name.strip_suffix(ending(&parts.join("/"))).filter(|_| metadata.is_file());
             parts.push(stem.unwrap_or(&name).into());
             if fits(parts) && metadata.is_dir() {
                 self.walk(parts, items);

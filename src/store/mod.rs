@@ -4,7 +4,7 @@
 //! STAGE/KEY.parquet                  an entry
 //! STAGE/KEY/ORDER/SHARD.parquet      a shard of moments
 //! packs/DIGEST.parquet               many small entries of a large sweep
-//! usage/DIGEST.parquet               what one pipeline used, and when
+//! usage/DIGEST.log                   what one pipeline used, and when
 //! tmp/                               files on their way in
 //! ```
 
@@ -49,7 +49,7 @@ impl Store {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.root.join(format!("{name}.parquet"))
+        self.root.join(format!("{name}{}", ending(name)))
     }
 
     pub fn scratch(&self) -> PathBuf {
@@ -142,6 +142,11 @@ impl Store {
     }
 }
 
+/// A record of use is Parquet too, but it changes with every run and holds no data, so no glob should find it.
+fn ending(name: &str) -> &'static str {
+    if name.split('/').next() == Some(usage::FOLDER) { ".log" } else { ".parquet" }
+}
+
 /// What a folder holds, by name; links are left out, and so is a folder that cannot be read.
 fn listing(folder: &Path) -> Vec<(String, std::fs::Metadata)> {
     let items = std::fs::read_dir(folder).into_iter().flatten().flatten();
@@ -155,7 +160,7 @@ fn listing(folder: &Path) -> Vec<(String, std::fs::Metadata)> {
 /// The names of the entries that lie directly in one folder.
 fn entries_in(store: &Store, folder: &str) -> Vec<String> {
     let stem = |(file, _): (String, _)| {
-        Some(format!("{folder}/{}", file.strip_suffix(".parquet").filter(|stem| key::is_digest(stem))?))
+        Some(format!("{folder}/{}", file.strip_suffix(ending(folder)).filter(|stem| key::is_digest(stem))?))
     };
     listing(&store.root.join(folder)).into_iter().filter_map(stem).collect()
 }

@@ -218,7 +218,8 @@ pub fn numbers(rows: &[Row], column: &str) -> Vec<f64> {
 /// The largest deviation from `expected`, each of whose rows must have a partner with the same keys.
 #[track_caller]
 pub fn deviation(rows: &[Row], expected: &[Row], keys: &[&str], column: &str) -> f64 {
-    let spelled = |cell: &Value| cell.as_f64().map_or_else(|| cell.to_string(), |x| ((x * 1e9).round() as i64).to_string());
+    let spelled =
+        |cell: &Value| cell.as_f64().map_or_else(|| cell.to_string(), |x| ((x * 1e9).round() as i64).to_string());
     let place = |row: &Row| keys.iter().map(|key| spelled(&row[*key])).collect::<Vec<_>>();
     let known: BTreeMap<_, _> = rows.iter().map(place).zip(numbers(rows, column)).collect();
     expected

@@ -14,7 +14,7 @@ use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::observables::{Needs, Observable, PointMap, SectorView, Source};
 use crate::pipeline::study::Setup;
 use crate::stages::moments::Request;
-use crate::stages::{average, geometry, marker, mesh};
+use crate::stages::{average, basis, geometry, marker, mesh};
 use rayon::prelude::*;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -99,7 +99,7 @@ impl<'a> System<'a> {
                 }
             }
             if self.setup.uses_marker() {
-                inputs.push((crate::stages::basis::NAME, frame.basis.content.clone()));
+                inputs.extend([(basis::NAME, frame.basis.content.clone()), (marker::NAME, frame.recipe.key())]);
             }
         }
         Ok(inputs)
