@@ -24,7 +24,8 @@ BOUNDS = (-4.55, 1.39)
 def hop_matrix(z: Array) -> Array:
     length = float(np.hypot(*z))
     x, y = 0.17 * z / length
-    return np.array([[-0.17, x, y], [-x, 0.34, 0], [-y, 0, 0.34]]) / length**2
+    block: Array = np.array([[-0.17, x, y], [-x, 0.34, 0], [-y, 0, 0.34]]) / length**2
+    return block
 
 
 def in_window(n: NDArray[np.int64]) -> bool:

@@ -2,7 +2,7 @@
 //! infinite tiling.
 //!
 //! The interface is the command line and the Parquet files that it writes, so the Rust API is one
-//! function. Each module below imports only from those listed after it in `docs/architecture.md`.
+//! function. `docs/architecture.md` is the map of the modules.
 
 mod basis;
 mod cli;

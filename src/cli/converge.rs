@@ -60,14 +60,8 @@ impl Converge {
                 Ok(Refinement { refined, settings, movement: movement(&before, &table_of(&finer)?) })
             };
             let refinements: Vec<Refinement> = variants.into_iter().map(measure).collect::<Result<_>>()?;
-            let weight = |refinement: &&Refinement| {
-                (refinement.movement.change.unwrap_or(0.0).to_bits(), refinement.movement.unmatched)
-            };
-            let limited_by = refinements
-                .iter()
-                .max_by_key(weight)
-                .filter(|worst| weight(worst) != (0, 0))
-                .map(|worst| worst.refined);
+            let worst = refinements.iter().max_by(|a, b| a.movement.weight().total_cmp(&b.movement.weight()));
+            let limited_by = worst.filter(|worst| worst.movement.weight() > 0.0).map(|worst| worst.refined);
             verdicts.push(Verdict { observable: &study.name, refinements, limited_by });
         }
         engine.finish([])?;
@@ -92,6 +86,9 @@ fn describe(verdict: &Verdict<'_>) -> Vec<String> {
     let conclusion = match verdict.limited_by {
         Some(Knob::Zone) => "the size of the mesh's zone limits its accuracy; the torus mesh has no such error".into(),
         Some(knob) => format!("the {} limits its accuracy", name(knob)),
+        None if verdict.refinements.iter().all(|refinement| refinement.movement.change.is_none()) => {
+            "it has no value to compare at any of these settings".into()
+        }
         None => "no refinement moves it".into(),
     };
     [

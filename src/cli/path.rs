@@ -49,7 +49,7 @@ pub fn not_computed(pipeline: &Pipeline, name: &str) -> Error {
 
 pub fn fetch(store: &Store, name: &str) -> Result<Entry> {
     match store.get(name)? {
-        Lookup::Found(entry) => Ok(entry),
+        Lookup::Found(entry) => Ok(*entry),
         _ => Err(Error::failure(format!("{} has just left the cache", store.path(name).display()))
             .hint("run `qcpipe make` again")),
     }

@@ -36,29 +36,42 @@ fn rejected(cause: PolarsError) -> Error {
     Error::input(format!("the query failed: {}", text.split("\n\nResolved plan").next().unwrap_or_default().trim()))
 }
 
+/// Polars panics on SQL that needs a feature which it was built without.
+fn without_panics<T>(work: impl FnOnce() -> T) -> Result<T> {
+    let hook = std::panic::take_hook();
+    std::panic::set_hook(Box::new(|_| {}));
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+    std::panic::set_hook(hook);
+    outcome.map_err(|_| {
+        Error::input("the query uses SQL that this build of Polars cannot run")
+            .hint("open the files from `qcpipe path` in Polars or DuckDB")
+    })
+}
+
 impl Query {
     pub fn run(self, store: &Store) -> Result<()> {
         let pipeline = self.target.load()?;
         let names = extract_table_identifiers(&self.sql, false, true).map_err(rejected)?;
         let (engine, outcomes) = plan(store, &pipeline, &[])?;
-        let (mut context, mut unknown) = (SQLContext::new(), None);
-        for name in names {
-            // A name that is no table of ours may be one that the query defines itself.
-            match steps_named(&engine, &pipeline, &outcomes, &name) {
-                Ok(steps) if steps.iter().any(|step| step.status != Status::Cached) => {
-                    return Err(not_computed(&pipeline, &name));
-                }
-                Ok(steps) if steps.is_empty() => {
-                    return Err(Error::input(format!("{} does not use the stage `{name}`", pipeline.name())));
-                }
-                Ok(steps) => context.register(&name, self.load(store, &steps)?),
-                Err(error) => unknown = Some((name, error)),
+        let (mut context, squeezed) = (
+            SQLContext::new(),
+            self.sql.to_lowercase().replace('"', " ").split_whitespace().collect::<Vec<_>>().join(" "),
+        );
+        let is_defined_by_the_query = |name: &str| {
+            let squeezed = squeezed.replace(", ", ",").replace("as (", "as(");
+            ["with ", ","].iter().any(|lead| squeezed.contains(&format!("{lead}{} as(", name.to_lowercase())))
+        };
+        for name in names.iter().filter(|name| !is_defined_by_the_query(name)) {
+            let steps = steps_named(&engine, &pipeline, &outcomes, name)?;
+            if steps.is_empty() {
+                return Err(Error::input(format!("{} does not use the stage `{name}`", pipeline.name())));
             }
+            if steps.iter().any(|step| step.status != Status::Cached) {
+                return Err(not_computed(&pipeline, name));
+            }
+            context.register(name, self.load(store, &steps)?);
         }
-        let frame = context.execute(&self.sql).and_then(LazyFrame::collect).map_err(|cause| match unknown {
-            Some((name, error)) if cause.to_string().contains(&format!("relation '{name}'")) => error,
-            _ => rejected(cause),
-        })?;
+        let frame = without_panics(|| context.execute(&self.sql).and_then(LazyFrame::collect))?.map_err(rejected)?;
         self.show(&frame)
     }
 
@@ -155,6 +168,8 @@ fn json(value: AnyValue<'_>) -> Value {
         AnyValue::Boolean(flag) => flag.into(),
         AnyValue::List(items) => items.rechunk().iter().map(json).collect(),
         _ if value.is_integer() => value.extract::<i64>().into(),
+        // JSON has no number for these, and a null would hide them.
+        AnyValue::Float64(number) if !number.is_finite() => number.to_string().into(),
         _ if value.dtype().is_numeric() => value.extract::<f64>().into(),
         _ => value.get_str().map_or_else(|| value.to_string(), String::from).into(),
     }

@@ -3,6 +3,9 @@
 use super::Bounds;
 use std::f64::consts::PI;
 
+pub const MAX_ORDER: usize = 200_000;
+pub const MAX_CORRELATION_ORDER: usize = 4096;
+
 /// A kernel of one energy is resolved once the dropped coefficients sum to this fraction of its peak.
 pub const TOLERANCE: f64 = 1e-4;
 /// Two energies cost the square of the order, so they get a looser bar.

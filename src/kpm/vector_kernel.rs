@@ -82,7 +82,6 @@ impl WithSimd for Pass<'_> {
 pub const MAX_ORBITALS: usize = 256;
 
 #[inline(always)]
-#[expect(clippy::needless_range_loop, reason = "constant ranges are what the compiler unrolls")]
 fn rows<S: Simd, const ROOM: usize, const COMPLEX: bool>(simd: S, pass: Pass<'_>, n: usize) -> Dots {
     let Pass { layout, coefficients, sources, x, y, keep } = pass;
     // Registers per `Lanes`, and per function of the basis.

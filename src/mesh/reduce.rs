@@ -64,9 +64,10 @@ pub fn orbits(
 }
 
 pub fn momenta(scheme: &Scheme, weighted: Vec<(Vector, f64)>, symmetries: &[Symmetry]) -> Mesh {
-    // A point that round-off pushes into the next bin is merely computed again.
+    // The offset keeps round numbers off the edges of the bins. A point that round-off still pushes into the
+    // next bin is merely computed again.
     let bin = 1e-10 * weighted.iter().map(|(k, _)| norm(*k)).fold(f64::MIN_POSITIVE, f64::max);
-    let name = |k: Vector| k.map(|x| (x / bin + 0.318).floor() as i64);
+    let name = |k: Vector| k.map(|x| (x / bin + 0.371).floor() as i64);
     let places: FxHashMap<_, _> = weighted.iter().enumerate().map(|(place, (k, _))| (name(*k), place)).collect();
     let point = |&(k, weight): &(Vector, f64)| Point {
         k: k[..scheme.dimension].to_vec(),

@@ -1,5 +1,6 @@
 //! Warnings gathered over a whole sweep, each said once.
 
+use crate::kpm::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
 use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Debug, Default)]
@@ -13,15 +14,17 @@ pub struct Advice {
 
 impl Advice {
     pub fn order(&mut self, stored: usize, needed: f64) {
-        self.require("moments.order", stored, needed);
+        self.require("moments.order", stored, needed, MAX_ORDER);
     }
 
     pub fn correlation_order(&mut self, stored: usize, needed: f64) {
-        self.require("moments.correlation_order", stored, needed);
+        self.require("moments.correlation_order", stored, needed, MAX_CORRELATION_ORDER);
     }
 
-    fn require(&mut self, key: &'static str, stored: usize, needed: f64) {
+    fn require(&mut self, key: &'static str, stored: usize, needed: f64, limit: usize) {
         if needed > stored as f64 {
+            let enough = (needed * 1.02 / 10.0).ceil() * 10.0;
+            let needed = if needed <= limit as f64 { enough.min(limit as f64) } else { f64::INFINITY };
             let worst = self.orders.entry(key).or_insert((stored, needed));
             *worst = (worst.0.min(stored), worst.1.max(needed));
         }
@@ -34,11 +37,10 @@ impl Advice {
     pub fn warnings(&self) -> Vec<String> {
         let about_order = |(key, &(stored, needed)): (&&str, &(usize, f64))| {
             if needed.is_finite() {
-                let enough = (needed * 1.02 / 10.0).ceil() * 10.0;
-                format!("order {stored} cannot resolve this kernel; {key} = {enough} would")
+                format!("order {stored} cannot resolve this kernel; {key} = {needed} would")
             } else {
                 format!(
-                    "order {stored} cannot resolve this kernel, nor would any practical {key}; smooth its jumps and kinks"
+                    "order {stored} cannot resolve this kernel, nor would any {key} within the limit; make it wider or smoother"
                 )
             }
         };

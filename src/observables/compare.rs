@@ -19,22 +19,19 @@ pub fn roles(kind: &str) -> Option<(&'static [&'static str], &'static [&'static 
     })
 }
 
-/// The largest difference between the given rows and the rows of `reference` that have the same `keys`;
-/// `None` if no row has a partner.
-pub fn largest_difference(
-    table: &Table,
-    rows: &[usize],
-    reference: &Table,
-    keys: &[&str],
-    values: &[&str],
-) -> Option<f64> {
+/// For each of the rows, its largest difference from the row of `reference` that has the same `keys`, if
+/// there is one.
+pub fn differences(table: &Table, reference: &Table, keys: &[&str], values: &[&str]) -> Vec<Option<f64>> {
     let place = |table: &Table, row| keys.iter().map(|key| table.label(key, row)).collect::<Vec<_>>();
     let partners: HashMap<_, _> = (0..reference.rows()).map(|row| (place(reference, row), row)).collect();
-    let pairs = rows.iter().filter_map(|&row| Some((row, *partners.get(&place(table, row))?)));
-    let differences = pairs.flat_map(|(row, partner)| {
-        values.iter().filter_map(move |v| Some((table.number(v, row)? - reference.number(v, partner)?).abs()))
-    });
-    differences.reduce(f64::max)
+    let difference = |row| {
+        let partner = *partners.get(&place(table, row))?;
+        values
+            .iter()
+            .filter_map(|v| Some((table.number(v, row)? - reference.number(v, partner)?).abs()))
+            .reduce(f64::max)
+    };
+    (0..table.rows()).map(difference).collect()
 }
 
 /// One table with a `source` column. A sweep column that not all of them share becomes part of its label.
@@ -47,7 +44,8 @@ pub fn stack(sources: &[(&str, &Table)]) -> Result<Table> {
         let label =
             |row| own.iter().fold(name.to_string(), |label, key| format!("{label}, {key} = {}", table.label(key, row)));
         let mut part = Table::default().text("source", (0..table.rows()).map(label));
-        part.columns.extend(table.columns.iter().filter(|(name, _)| !own.contains(&name.as_str())).cloned());
+        part.columns.extend(shared.iter().filter_map(|key| Some((key.to_string(), table.column(key)?.clone()))));
+        part.columns.extend(table.columns[shared.len() + own.len()..].iter().cloned());
         stacked.append(part).map_err(|error| error.or_at("of"))?;
     }
     stacked.meta = sources[0]
@@ -81,12 +79,15 @@ pub fn errors(sources: &[(&str, &Table, &[Extent])], reference: &Table) -> Resul
             return Err(Error::at("of", format!("`{name}` must have the reference's sweep and at most one key more")));
         }
         let groups = table.groups(&swept, 0..table.rows());
+        if groups.len() != extents.len() {
+            return Err(Error::at("of", format!("the sweep of `{name}` lists a value twice")));
+        }
+        let differences = differences(table, reference, &keys, values);
         let error = |rows: &Vec<usize>| {
-            let disjoint = || {
-                Error::at("of", format!("`{name}` and the reference have no row in common"))
+            rows.iter().try_fold(0.0, |worst, &row| differences[row].map(|own| own.max(worst))).ok_or_else(|| {
+                Error::at("of", format!("`{name}` has rows that the reference lacks"))
                     .hint("give both the same energies and momenta")
-            };
-            largest_difference(table, rows, reference, &keys, values).ok_or_else(disjoint)
+            })
         };
         let firsts = || groups.iter().map(|rows| rows[0]);
         let mut part = Table::default();

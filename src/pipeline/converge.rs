@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::geometry::module::Cutoff;
 use crate::geometry::{Tiling, norm, zone};
 use crate::mesh::MeshSpec;
-use crate::observables::compare::{largest_difference, roles};
+use crate::observables::compare::{differences, roles};
 use crate::table::Table;
 use std::collections::{BTreeSet, HashMap};
 
@@ -144,16 +144,18 @@ pub struct Movement {
     pub quantity: String,
 }
 
+impl Movement {
+    /// Where nothing is left to compare, every row has appeared or vanished, which outweighs any change.
+    pub fn weight(&self) -> f64 {
+        self.change.unwrap_or(if self.unmatched > 0 { f64::INFINITY } else { 0.0 })
+    }
+}
+
 pub fn movement(before: &Table, after: &Table) -> Movement {
     let (sweep, kind) = (before.meta_lines("sweep"), before.meta.get("kind").map_or("", String::as_str));
     if let Some((places, values)) = roles(kind) {
-        let change = largest_difference(
-            after,
-            &(0..after.rows()).collect::<Vec<_>>(),
-            before,
-            &[&sweep[..], places].concat(),
-            values,
-        );
+        let differences = differences(after, before, &[&sweep[..], places].concat(), values);
+        let change = differences.into_iter().flatten().reduce(f64::max);
         return Movement { change, unmatched: 0, quantity: values.join(", ") };
     }
     if kind == "chern" {

@@ -11,7 +11,7 @@ use crate::kpm::correlation::Components;
 use crate::mesh::MeshSpec;
 use crate::model::{ModelSpec, sectors};
 use crate::observables::Observable;
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 const MAX_MESH_POINTS: f64 = 5e6;
 /// Building cells takes the cube of the depth.
@@ -41,13 +41,24 @@ struct Check<'a> {
     bases: HashSet<(String, String)>,
     /// A run holds every basis that it has used.
     basis_bytes: f64,
-    warnings: HashSet<&'static str>,
+    warnings: BTreeSet<String>,
 }
 
 pub fn check(engine: &Engine<'_>, pipeline: &Pipeline, studies: &[&Study]) -> Result<()> {
     let (orbitals, bases, warnings) = Default::default();
     let mut check = Check { engine, memory: available_memory()?, orbitals, bases, basis_bytes: 0.0, warnings };
     studies.iter().try_for_each(|study| check.study(study).map_err(|error| pipeline.blame(study, error)))?;
+    for (key, _) in &pipeline.document.overrides {
+        let section = key.split('.').next().unwrap_or_default();
+        let unreached: Vec<&str> =
+            studies.iter().filter(|study| study.replaced.contains(&section)).map(|study| study.name.as_str()).collect();
+        if !unreached.is_empty() {
+            check.warnings.insert(format!(
+                "--set {key} does not reach those with a {section} of their own: {}",
+                unreached.join(", ")
+            ));
+        }
+    }
     check.warnings.iter().for_each(|warning| progress::warn(warning));
     Ok(())
 }
@@ -156,7 +167,8 @@ impl Check<'_> {
                 && shape.tiling.hops.iter().any(|hop| !hop.is_edge)
             {
                 self.warnings.insert(
-                    "the vertex model hops along tile edges only; a `blocks` model can use the further neighbours",
+                    "the vertex model hops along tile edges only; a `blocks` model can use the further neighbours"
+                        .into(),
                 );
             }
         }

@@ -29,7 +29,7 @@ impl Pipeline {
     }
 
     pub fn new(document: Document) -> Result<Self> {
-        let read = || Ok((read::description(&document)?, study::read_all(&document)?, read::slurm(&document)?));
+        let read = || Ok((read::description(&document)?, read::studies::read(&document)?, read::slurm(&document)?));
         let (description, studies, slurm) = read().map_err(|error| document.locate(error))?;
         Ok(Self { document, description, studies, slurm })
     }

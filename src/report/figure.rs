@@ -40,8 +40,8 @@ impl Axis {
 }
 
 pub enum Shape {
-    /// Each run of points is joined.
-    Lines { runs: Vec<Vec<Point>>, dashed: bool },
+    /// Each run of points is joined, by dashes of this length or by a solid line for zero.
+    Lines { runs: Vec<Vec<Point>>, dash: u32 },
     /// Filled down to zero.
     Area(Vec<Point>),
     /// Each with its radius, and its own colour if it has one.

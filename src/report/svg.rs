@@ -169,9 +169,7 @@ impl Canvas<'_> {
                 self.rectangle((x - 3.0, y - 8.0), (x + 29.0, y + 8.0), rgb(super::figure::shade(0.1)).filled())?;
             }
             let sample = match &mark.shape {
-                Shape::Lines { dashed, .. } => {
-                    Shape::Lines { runs: vec![vec![(x, y), (x + 26.0, y)]], dashed: *dashed }
-                }
+                Shape::Lines { dash, .. } => Shape::Lines { runs: vec![vec![(x, y), (x + 26.0, y)]], dash: *dash },
                 Shape::Dots(dots) => {
                     Shape::Dots(vec![((x + 13.0, y), dots.first().map_or(4.0, |dot| dot.1.max(3.0)), None)])
                 }
@@ -238,11 +236,11 @@ impl Canvas<'_> {
             run.iter().map(|&point| units(place(point))).collect::<Vec<_>>()
         });
         match shape {
-            Shape::Lines { runs, dashed: true } => runs.iter().try_for_each(|run| {
+            Shape::Lines { runs, dash: dash @ 1.. } => runs.iter().try_for_each(|run| {
                 let dashes = plotters::element::DashedPathElement::new(
                     placed(run),
-                    7 * UNITS as u32,
-                    5 * UNITS as u32,
+                    dash * UNITS as u32,
+                    6 * UNITS as u32,
                     stroke(colour, 2.0),
                 );
                 self.area.draw(&dashes).map_err(failed)

@@ -27,7 +27,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub enum Lookup {
-    Found(Entry),
+    Found(Box<Entry>),
     Absent,
     /// With what is wrong.
     Damaged(String),
@@ -80,7 +80,7 @@ impl Store {
 
     fn open(&self, name: &str, bytes: Vec<u8>) -> Result<Lookup> {
         match Entry::open(bytes.into()) {
-            Opened::Sound(entry) if entry.record.name == name => Ok(Lookup::Found(*entry)),
+            Opened::Sound(entry) if entry.record.name == name => Ok(Lookup::Found(entry)),
             Opened::Sound(_) => Ok(Lookup::Damaged("it holds another entry".into())),
             Opened::Damaged(cause) => Ok(Lookup::Damaged(cause.into())),
             Opened::Newer(format) => {

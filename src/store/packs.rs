@@ -43,7 +43,7 @@ impl Packs {
     fn load(&mut self, store: &Store, pack: &str) -> Result<Option<Entry>> {
         self.known.insert(pack.into());
         match store.read(pack)? {
-            Lookup::Found(entry) => return Ok(Some(entry)),
+            Lookup::Found(entry) => return Ok(Some(*entry)),
             Lookup::Damaged(cause) => self.damaged.push((pack.into(), cause)),
             Lookup::Absent => {}
         }
@@ -59,7 +59,7 @@ impl Packs {
 
     pub fn get(&mut self, store: &Store, name: &str) -> Result<Lookup> {
         if let Some(entry) = self.waiting.get(name) {
-            return Ok(Lookup::Found(entry.clone()));
+            return Ok(Lookup::Found(Box::new(entry.clone())));
         }
         self.scan(store)?;
         let Some((pack, row)) = self.index.get(name).cloned() else { return Ok(Lookup::Absent) };

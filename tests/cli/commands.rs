@@ -102,6 +102,16 @@ fn path_query_and_dag_see_what_make_stored() {
             .is_object()
         );
     }
+    assert_eq!(
+        query("WITH mesh AS (SELECT zeeman / 0.0 AS x FROM hall) SELECT * FROM mesh", "csv").ok().text(),
+        "x\nNaN\ninf\n"
+    );
+    assert_eq!(query("SELECT count(*) AS n FROM mesh WHERE point < 5", "csv").ok().text(), "n\n5\n");
+    assert_eq!(
+        query("SELECT count(*) AS n FROM (SELECT * FROM hall UNION ALL SELECT * FROM hall)", "csv").ok().text(),
+        "n\n4\n"
+    );
+    query("SELECT * FROM read_csv('p.toml')", "table").exits(2, &[]);
     query("SELECT * FROM hal", "table").exits(2, &["did you mean `hall`"]);
     query("SELECT nothing FROM hall", "table").exits(2, &["nothing"]);
     query("SELEKT", "table").exits(2, &["query failed"]);
@@ -120,6 +130,30 @@ fn converge_names_what_limits_the_accuracy() {
     assert_eq!(limit(&["moments.order=30"]), "order");
     assert_eq!(limit(&["basis.depth=4", "mesh={ kind = \"pbz\", epsilon = 0.28, divisions = 24 }"]), "zone");
     folder.try_make("dos", &["geometry.tiling=AB", "basis.depth=3"]).ok().kept(&["moments"]);
+}
+
+#[test]
+fn errors_are_measured_row_by_row_or_refused() {
+    let observables = r#"[observables.fine]
+kind = "trace"
+kernel = "E^2"
+[observables.scaled]
+kind = "trace"
+kernel = "E^2"
+sweep = { "model.hopping" = [2, 3] }
+[observables.error]
+kind = "error"
+of = "scaled"
+reference = "fine"
+"#;
+    let folder = Folder::with(&format!("geometry.tiling = \"square\"\nmodel.kind = \"vertex\"\n{observables}"));
+    folder.make(&[]);
+    assert_all_close(&numbers(&folder.result("error"), "error"), &[12.0, 32.0], 1e-9);
+    folder.try_make("p.toml", &["model.hopping=[2, 2]"]).exits(2, &["twice"]);
+    let densities =
+        ["observables.fine={ kind = \"dos\", energy = 1 }", "observables.scaled={ kind = \"dos\", energy = [1, 2] }"];
+    folder.try_make("p.toml", &densities).exits(2, &["rows that the reference lacks"]);
+    folder.make(&["observables.fine.mesh={ kind = \"torus\" }", "mesh.kind=pbz"]).exits(0, &["does not reach", "fine"]);
 }
 
 /// Every kind of observable, on every shape of sweep that changes how it is drawn.

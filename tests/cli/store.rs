@@ -70,7 +70,8 @@ fn every_kind_of_damage_to_every_stage_is_reported_and_mended() {
     let folder = Folder::with(SMALL);
     folder.make(&[]);
     let sound = folder.results();
-    let damages: [fn(&Path, Vec<u8>) -> std::io::Result<()>; 4] = [
+    type Damage = fn(&Path, Vec<u8>) -> std::io::Result<()>;
+    let damages: [Damage; 4] = [
         |path, bytes| fs::write(path, &bytes[..bytes.len() / 2]),
         |path, _| fs::write(path, []),
         |path, mut bytes| {

@@ -123,10 +123,10 @@ pub fn estimate(tiling: &Tiling, cutoff: Cutoff) -> Estimate {
     let (count, hops) = (cutoff.count(&tiling.scheme), tiling.hops.len() as f64);
     let dimension = tiling.scheme.internal_dimension;
     // A band-limited space on a window has one mode per cell of phase space, and a fringe of weak ones
-    // whose width is fitted to the paper's table.
+    // whose width is fitted, with room to spare, to the counts at τ = 10⁻¹⁴.
     let modes_of = |area: f64| {
         let core = area * ball(dimension, cutoff.internal_radius(&tiling.scheme)) / TAU.powi(dimension as i32);
-        if dimension == 0 { 1.0 } else { ball(dimension, ball_radius(dimension, core) + 9.0) }
+        if dimension == 0 { 1.0 } else { ball(dimension, ball_radius(dimension, core) + 6.5) }
     };
     let size = tiling.window.iter().map(|piece| modes_of(piece.polygon.area())).sum::<f64>().min(count);
     let factors = 16.0 * count * (hops + 1.0) * 200.0;

@@ -108,7 +108,11 @@ impl Engine<'_> {
 
     fn structure_factors(&self, setup: &Setup, geometry: &Node, selection: Selection) -> Result<Rc<Node>> {
         let quick = matches!(selection, Selection::Strong { .. });
-        let task = Task { quick, ..Self::task(setup, structure_factors::recipe(&geometry.content, selection)) };
+        let mut task = Task { quick, ..Self::task(setup, structure_factors::recipe(&geometry.content, selection)) };
+        if let Selection::Strong { epsilon } = selection {
+            // The search covers the zone's area, which grows like 1/ε.
+            task.forecast.seconds += 3e-5 / epsilon;
+        }
         self.stage(task, || structure_factors::compute(&self.shape(setup)?.tiling, selection))
     }
 

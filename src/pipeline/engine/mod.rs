@@ -187,7 +187,7 @@ impl<'a> Engine<'a> {
             let (started, name) = (Instant::now(), task.recipe.name());
             let found = if task.waits() { Lookup::Absent } else { self.store.get(&name)? };
             let (status, reason, entry) = if let Lookup::Found(entry) = found {
-                (Status::Cached, "its inputs are unchanged".into(), Some(entry))
+                (Status::Cached, "its inputs are unchanged".into(), Some(*entry))
             } else {
                 let reason = self.fault(&name, &found).unwrap_or_else(|| self.explain(&task));
                 let runs = self.mode() != Mode::Plan && !task.waits();

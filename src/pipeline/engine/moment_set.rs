@@ -174,7 +174,7 @@ impl Engine<'_> {
     /// A `gc` beside this run may have taken the shard since it was found.
     fn read_shard(&self, frame: &Frame, job: &Job, shard: usize) -> Result<Entry> {
         if let Lookup::Found(entry) = self.store.get(&job.shard_name(shard))? {
-            return Ok(entry);
+            return Ok(*entry);
         }
         progress::warn(&format!(
             "{} was lost during this run, and is recomputed",

@@ -101,7 +101,7 @@ impl Plan {
     fn input(&self, store: &Store, name: &str) -> Result<Entry> {
         let found = patiently(self.file_wait, || {
             store.refresh();
-            Ok(if let Lookup::Found(entry) = store.get(name)? { Some(entry) } else { None })
+            Ok(if let Lookup::Found(entry) = store.get(name)? { Some(*entry) } else { None })
         })?;
         found.ok_or_else(|| {
             Error::failure(format!("{} is missing or damaged", store.path(name).display()))

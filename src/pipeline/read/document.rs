@@ -40,8 +40,9 @@ impl Document {
         let mut document = Self { source, table, overrides: Vec::new(), spans };
         document.normalise().map_err(|error| document.locate(error))?;
         let mut settings = overrides.iter().map(|text| Setting::parse(text)).collect::<Result<Vec<_>>>()?;
-        // A new kind drops the old one's keys, so it goes first.
-        settings.sort_by_key(|setting| !kinds::names_a_kind(&setting.key));
+        // Whole tables and sweeps go first, then kinds, which drop the old kind's keys, and then single keys.
+        let is_broad = |key: &str| kinds::is_section(key) || key.split('.').any(|part| part == "sweep");
+        settings.sort_by_key(|setting| (!is_broad(&setting.key), !kinds::names_a_kind(&setting.key)));
         for Setting { key, value, typed } in settings {
             document.overrides.push((key.clone(), typed));
             document.set(&key, value).and_then(|()| document.normalise()).map_err(|error| document.locate(error))?;
@@ -59,9 +60,14 @@ impl Document {
             return Ok(());
         }
         let (section, rest) = kinds::split(key);
+        // An observable's own table starts as a copy of the one that it replaces.
+        let inherited = section.splitn(3, '.').nth(2).and_then(|own| self.table.get(own)?.as_table().cloned());
         let mut table = &mut self.table;
         for part in section.split('.').filter(|part| !part.is_empty()) {
             table = child(table, part, key)?;
+        }
+        if let Some(inherited) = inherited.filter(|_| table.is_empty()) {
+            *table = inherited;
         }
         let dropped = kinds::assign(table, section, rest, value, &[])?;
         sweep::drop_axes(&mut self.table, section, &dropped);

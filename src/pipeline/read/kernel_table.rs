@@ -12,11 +12,64 @@ pub fn read(path: &Path) -> Result<Kernel> {
         .map_err(|error| Error { message: format!("in {}, {}", path.display(), error.message), ..error })
 }
 
+/// What spreadsheets and programs write where a number failed.
+const FAILED_NUMBERS: [&str; 11] =
+    ["nan", "inf", "infinity", "na", "null", "none", "value", "div0", "ref", "num", "name"];
+
 /// Whether a line is meant as numbers. One that is and cannot be read is an error, never a title.
 fn is_data(line: &str) -> bool {
-    let body = line.trim_start_matches(|c: char| c.is_whitespace() || "\"',;|+-.".contains(c));
-    let has_words = body.split(|c: char| !c.is_alphabetic()).filter(|word| word.len() > 1).count() > 1;
-    body.starts_with(|c: char| c.is_ascii_digit()) && !has_words
+    let cells = cells(line, separator(line));
+    let has_digit = |cell: &String| cell.contains(char::is_numeric);
+    let is_wordless = |cell: &String| cell.split(|c: char| !c.is_alphabetic()).all(|word| word.chars().count() < 2);
+    let is_number = |cell: &String| has_digit(cell) && is_wordless(cell) && !cell.starts_with(char::is_alphabetic);
+    match &cells[..] {
+        [first, second] if is_number(second) => {
+            is_number(first) || FAILED_NUMBERS.contains(&text::folded(first).as_str())
+        }
+        [first, rest @ ..] => is_number(first) && rest.iter().filter(|cell| !is_wordless(cell)).count() < 2,
+        [] => false,
+    }
+}
+
+/// A line without its comment. `#N/A` and its kin are cells, not comments.
+fn uncommented(line: &str) -> &str {
+    let starts_comment = |&(place, _): &(usize, &str)| {
+        !["#N/A", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NAME?"].iter().any(|cell| line[place..].starts_with(cell))
+    };
+    line.match_indices('#').find(starts_comment).map_or(line, |(place, _)| &line[..place])
+}
+
+/// Whether a header puts the energy second.
+fn is_swapped(header: &str) -> bool {
+    let is_energy = |cell: &String| ["e", "eev", "energy", "energyev"].contains(&text::folded(cell).as_str());
+    matches!(&cells(header, separator(header))[..], [first, second] if is_energy(second) && !is_energy(first))
+}
+
+/// Refuses numbers that can be read in two ways.
+fn refuse_ambiguous(rows: &[(usize, [String; 2])]) -> Result<()> {
+    let all = || rows.iter().flat_map(|(line, pair)| pair.iter().map(move |cell| (line, cell)));
+    let with_comma = || all().filter(|(_, cell)| cell.contains(','));
+    let could_be_thousands = |cell: &str| {
+        !cell.trim_start_matches('-').starts_with('0') && cell.rsplit(',').next().is_some_and(|last| last.len() == 3)
+    };
+    let is_unclear =
+        all().any(|(_, cell)| cell.contains('.')) || with_comma().all(|(_, cell)| could_be_thousands(cell));
+    if let Some((line, cell)) = with_comma().next().filter(|_| is_unclear) {
+        return Err(Error::input(format!(
+            "line {line} has `{}`, which is ambiguous: its comma may mark decimals or thousands",
+            excerpt(cell)
+        ))
+        .hint("use decimal points throughout, and no thousands separator"));
+    }
+    match rows {
+        [(line, first), (_, second), .., (_, last)]
+            if *first == ["0", "1"] && second[0].starts_with('-') && !last[0].starts_with('-') =>
+        {
+            Err(Error::input(format!("line {line} is ambiguous: `0,1` may be a row, or the header that pandas writes"))
+                .hint("remove the header, or sort the rows"))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// The first mark that can only be a separator; a space if there is none.
@@ -40,26 +93,21 @@ fn cells(line: &str, separator: u8) -> Vec<String> {
 }
 
 pub fn parse(text: &str) -> Result<Kernel> {
-    let lines = text.lines().map(|line| line.split('#').next().unwrap_or_default()).enumerate();
-    let lines = lines.filter(|(_, line)| line.contains(char::is_alphanumeric)).skip_while(|(_, line)| !is_data(line));
+    let lines: Vec<_> =
+        text.lines().map(uncommented).enumerate().filter(|(_, line)| line.contains(char::is_alphanumeric)).collect();
+    let (titles, lines) = lines.split_at(lines.iter().position(|(_, line)| is_data(line)).unwrap_or(lines.len()));
     let mut rows: Vec<(usize, [String; 2])> = Vec::new();
-    for (index, line) in lines {
+    for &(index, line) in lines {
         let pair = cells(line, separator(line)).try_into().map_err(|found: Vec<String>| {
             Error::input(format!("line {} has {} fields, where an energy and a value belong: {}", index + 1, found.len(), excerpt(line)))
                 .hint("keep two columns, start any other line with #, and with decimal commas separate the columns by ; or a tab")
         })?;
         rows.push((index + 1, pair));
     }
-    let all = || rows.iter().flat_map(|(line, pair)| pair.iter().map(move |cell| (line, cell)));
-    if let (Some((line, cell)), true) =
-        (all().find(|(_, cell)| cell.contains(',')), all().any(|(_, cell)| cell.contains('.')))
-    {
-        return Err(Error::input(format!(
-            "line {line} has `{}`, which is ambiguous: the table uses both commas and points in numbers",
-            excerpt(cell)
-        ))
-        .hint("use one decimal mark throughout, and no thousands separator"));
+    if titles.last().is_some_and(|(_, header)| is_swapped(header)) {
+        rows.iter_mut().for_each(|(_, pair)| pair.reverse());
     }
+    refuse_ambiguous(&rows)?;
     let number = |line: usize, cell: &String| {
         let value =
             cell.replace(',', ".").replace(['d', 'D'], "e").parse().ok().filter(|value: &f64| value.is_finite());

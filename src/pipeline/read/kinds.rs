@@ -113,6 +113,11 @@ fn kinds_of(section: &str) -> Kinds {
     }
 }
 
+/// Whether the key names a whole section.
+pub fn is_section(key: &str) -> bool {
+    split(&format!("{key}.key")).1 == "key"
+}
+
 pub fn names_a_kind(key: &str) -> bool {
     matches!(split(key), ("geometry", "tiling") | (_, "kind"))
 }

@@ -7,7 +7,9 @@ pub mod kinds;
 pub mod model;
 pub mod numerics;
 pub mod observable;
+mod points;
 pub mod section;
+pub mod studies;
 pub mod sweep;
 pub mod text;
 

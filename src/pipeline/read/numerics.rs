@@ -5,6 +5,7 @@ use super::section::{Allowed, FRACTION, Section, array, between, list, vector};
 use crate::basis::BasisSpec;
 use crate::error::{Error, Result};
 use crate::geometry::module::Cutoff;
+use crate::kpm::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
 use crate::mesh::MeshSpec;
 use crate::stages::bounds::Choice;
 use serde::Serialize;
@@ -102,8 +103,8 @@ pub fn moments(section: &Section<'_>) -> Result<Moments> {
         None => Choice::Margin(section.number_or("margin", 0.02, between(0.0, 100.0))?),
     };
     Ok(Moments {
-        order: section.whole_or("order", 1024, 2..=200_000)?,
-        correlation_order: section.whole_or("correlation_order", 300, 2..=4096)?,
+        order: section.whole_or("order", 1024, 2..=MAX_ORDER)?,
+        correlation_order: section.whole_or("correlation_order", 300, 2..=MAX_CORRELATION_ORDER)?,
         bounds,
         shard_points: section.whole("shard_points", 1..=1_000_000)?,
     })

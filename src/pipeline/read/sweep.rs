@@ -75,22 +75,38 @@ pub fn flatten_all(root: &mut Table) -> Result<()> {
 pub fn absorb(root: &mut Table, key: &str, value: &Value) -> bool {
     let mut absorbed = false;
     each_sweep(root, |sweep, path, replaced| {
-        if let Some(axis) = key.strip_prefix(&format!("{path}.")) {
-            let (parent, last) = axis.rsplit_once('.').unwrap_or_default();
-            match sweep.get_mut(parent) {
-                Some(Value::Table(range)) => range.insert(last.into(), value.clone()),
-                _ => sweep.insert(axis.into(), value.clone()),
-            };
+        let in_sweep = key.strip_prefix(&format!("{path}."));
+        // An observable's own sweep calls its own tables by their short names.
+        let own =
+            key.strip_prefix(path.trim_end_matches("sweep")).filter(|own| replaced.contains(&kinds::split(own).0));
+        let is_replaced = replaced.contains(&key.split('.').next().unwrap_or_default());
+        let Some(axis) = in_sweep.or(own).or((!is_replaced).then_some(key)) else { return };
+        let (parent, last) = axis.rsplit_once('.').unwrap_or_default();
+        if let Some(Value::Table(range)) = sweep.get_mut(parent) {
+            range.insert(last.into(), value.clone());
             absorbed = true;
-        } else if let Some(values) = sweep.get_mut(key).filter(|_| !replaced.contains(&kinds::split(key).0)) {
-            let takes_lists = values.get(0).is_some_and(Value::is_array);
-            let is_several =
-                value.is_table() || (value.is_array() && takes_lists == value.get(0).is_some_and(Value::is_array));
-            *values = if is_several { value.clone() } else { Value::Array(vec![value.clone()]) };
-            absorbed |= is_several;
+        } else if in_sweep.is_some() {
+            sweep.insert(axis.into(), value.clone());
+            absorbed = true;
+        } else {
+            absorbed |= pin(sweep, axis, value);
         }
     });
     absorbed
+}
+
+/// Pins the axis, or the axes inside a table. Returns whether the value was several, which only a sweep can hold.
+fn pin(sweep: &mut Table, axis: &str, value: &Value) -> bool {
+    let Some(values) = sweep.get_mut(axis) else {
+        for (key, inner) in value.as_table().into_iter().flatten() {
+            pin(sweep, &dotted(&format!("{axis}.{key}")), inner);
+        }
+        return false;
+    };
+    let takes_lists = values.get(0).is_some_and(Value::is_array);
+    let is_several = value.is_table() || (value.is_array() && takes_lists == value.get(0).is_some_and(Value::is_array));
+    *values = if is_several { value.clone() } else { Value::Array(vec![value.clone()]) };
+    is_several
 }
 
 /// Stops sweeping keys that a section no longer has.

@@ -159,6 +159,24 @@ fn set_pins_sweeps_and_a_new_kind_drops_the_old_keys() {
 }
 
 #[test]
+fn no_setting_is_lost_to_a_sweep_or_to_another_setting() {
+    let points =
+        |settings: &[&str]| load(CLEAN.as_bytes(), settings).map(|pipeline| pipeline.studies[0].setups().len()).ok();
+    let own = ["observables.chern.basis={ kind = \"cells\" }", "observables.chern.sweep={ \"basis.depth\" = [1, 2] }"];
+    assert_eq!(points(&["sweep.geometry.tiling=[\"AB\", \"square\", \"penrose\"]", "geometry.tiling=AB"]), Some(2));
+    assert_eq!(points(&["basis={ kind = \"cells\", depth = 1 }", "basis.kind=patch", "basis.sites=50"]), Some(4));
+    assert_eq!(points(&["model={ kind = \"sp\", zeeman = 2 }"]), Some(2));
+    assert_eq!(points(&["sweep.model.zeeman={ from = 0, to = 1, step = 1 }", "model.zeeman.step=0.5"]), Some(6));
+    assert_eq!(points(&[own[0], own[1], "basis.kind=cells", "basis.depth=3"]), Some(8));
+    assert_eq!(points(&[own[0], own[1], "observables.chern.basis.depth=3"]), Some(4));
+    assert_eq!(points(&["basis.kind=cells", "observables.chern.basis.depth=3"]), Some(4));
+    assert_eq!(points(&["model.zeeman.nonsense=1"]), None);
+    assert_eq!(points(&["sweep.basis.depth=[3]", "sweep.observables.chern.basis.depth=[1, 2]"]), None);
+    assert_eq!(points(&["mesh.kind=grid", "sweep.mesh.extent=[1, 2]", "sweep.mesh.epsilon=[0.1]"]), None);
+    assert!(load(CLEAN.replace("e_p = -2.3", "zeeman = \"banana\"").as_bytes(), &[]).is_err());
+}
+
+#[test]
 fn kernel_tables_as_people_save_them() {
     let same = [
         "-1.5,0.25\n0,1\n2.5,3e-1\n",
@@ -167,6 +185,7 @@ fn kernel_tables_as_people_save_them() {
         "# comment\r\n2.5\t0.3\r\n0\t1 # peak\r\n-1.5\t0.25\r\n",
         "  -1,5   0,25\n   0     1\n   2,5   0,3\n",
         "\"E\",\"g\"\n\"-1,5\",\"0,25\"\n\"0\",\"1\"\n\"2,5\",\"0,3\"\n",
+        "Table 1\nvalue,Energy (eV)\n0.25,-1.5\n1,0\n0.3,2.5\n",
         "-1.5D+00 2.5D-01\n0 1\n+2.5 .3\n",
     ];
     for text in same {
@@ -182,6 +201,11 @@ fn kernel_tables_as_people_save_them() {
         ("1 2\n2 nan\n3 1\n", "line 2"),
         ("1 2\ntwo 3\n3 1\n", "line 2"),
         ("-1 nan\n2 1\n3 1\n", "line 1"),
+        ("E,g\nNaN,5\n2,1\n3,1\n", "line 2"),
+        ("E,g\n(9),5\n2,1\n3,1\n", "line 2"),
+        ("1;1\n#N/A;5\n3;1\n", "line 2"),
+        ("0,1\n-2,0\n1,5\n2,0\n", "pandas"),
+        ("-10\t0\n0\t1,250\n10\t0\n", "thousands"),
         ("E g\n", "fewer than two"),
     ];
     for (text, cause) in refused {

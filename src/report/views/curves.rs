@@ -102,10 +102,7 @@ pub fn side_by_side<'a>(view: &View<'a>, extra: &[&'a str], y: &str, axis: Axis)
     for (number, (label, part)) in series.iter().enumerate() {
         let (place, values) = (number as f64 + 1.0, part.numbers(y));
         panel.add(
-            Shape::Lines {
-                runs: values.iter().map(|&value| vec![(place, 0.0), (place, value)]).collect(),
-                dashed: false,
-            },
+            Shape::Lines { runs: values.iter().map(|&value| vec![(place, 0.0), (place, value)]).collect(), dash: 0 },
             colour(number),
             "",
         );

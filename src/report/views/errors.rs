@@ -60,7 +60,7 @@ pub fn errors(view: &View<'_>) -> Figure {
             for (row, level) in part.rows.iter().filter_map(|&row| Some((row, error(row)?))) {
                 let label = format!("{label}, {} {}", table.label("parameter", row), table.label("value", row));
                 let runs = vec![ends.map(|end| (end, level)).to_vec()];
-                panel.add(Shape::Lines { runs, dashed: true }, colour(number.next().unwrap_or(0)), label);
+                panel.add(Shape::Lines { runs, dash: 7 }, colour(number.next().unwrap_or(0)), label);
             }
         }
         panel

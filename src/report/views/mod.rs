@@ -11,7 +11,7 @@ use super::labels;
 use crate::table::Table;
 
 /// A picture of more would be unreadable; its title says when some are left out.
-const MOST_PANELS: usize = 12;
+const MOST_PANELS: usize = 16;
 const MOST_SERIES: usize = 12;
 /// Up to this many points, a curve shows each of them.
 const FEW_POINTS: usize = 30;
@@ -58,10 +58,12 @@ pub fn figure(table: &Table, companions: &[Table]) -> Figure {
     }
 }
 
+/// Many panels go four to a row, to keep the picture from growing tall.
 fn wrap(panels: impl IntoIterator<Item = Panel>, per_row: usize) -> Figure {
+    let panels: Vec<Panel> = panels.into_iter().collect();
+    let per_row = if panels.len() > 6 { 4 } else { per_row.clamp(1, 4) };
     let mut panels = panels.into_iter().peekable();
-    std::iter::from_fn(|| panels.peek().is_some().then(|| panels.by_ref().take(per_row.clamp(1, 4)).collect()))
-        .collect()
+    std::iter::from_fn(|| panels.peek().is_some().then(|| panels.by_ref().take(per_row).collect())).collect()
 }
 
 fn colour(series: usize) -> Colour {
@@ -72,14 +74,14 @@ fn dots(points: impl IntoIterator<Item = Point>, radius: f64) -> Shape {
     Shape::Dots(points.into_iter().map(|point| (point, radius, None)).collect())
 }
 
-/// A curve that breaks at each null. Every other one is dashed, so that curves which coincide both show.
+/// A curve that breaks at each null. Their dashes differ, so that curves which coincide all show.
 fn add_curve(panel: &mut Panel, points: &[Option<Point>], series: usize, label: String) {
     let runs: Vec<Vec<Point>> =
         points.split(Option::is_none).map(|run| run.iter().flatten().copied().collect()).collect();
     let is_sparse = points.len() <= FEW_POINTS;
     let marked = runs.iter().filter(|run| is_sparse || run.len() == 1).flatten().copied();
     panel.add(dots(marked, 4.0), colour(series), "");
-    panel.add(Shape::Lines { runs, dashed: series % 2 == 1 }, colour(series), label);
+    panel.add(Shape::Lines { runs, dash: [0, 11, 3, 7][series % 4] }, colour(series), label);
 }
 
 impl<'a> View<'a> {

@@ -83,7 +83,7 @@ fn bands(view: &View<'_>) -> Vec<Panel> {
         .skip(1)
         .take(panel.x.ticks.len().saturating_sub(2))
         .map(|tick| vec![(tick.0, low), (tick.0, high)]);
-    panel.add(Shape::Lines { runs: corners.collect(), dashed: true }, WHITE, "");
+    panel.add(Shape::Lines { runs: corners.collect(), dash: 7 }, WHITE, "");
     let beside = view.companion("dos").map(|dos| {
         let mut side = Panel { size: (260.0, 460.0), ..Panel::new(String::new(), Axis::of("dos"), panel.y.clone()) };
         curves::add_gaps(&mut side, view, true);

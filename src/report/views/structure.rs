@@ -16,7 +16,7 @@ pub fn add_zones(panel: &mut Panel, zones: &View<'_>) {
         } else {
             [INK, PALETTE[1], PALETTE[3]][number % 3]
         };
-        panel.add(Shape::Lines { runs: vec![outline], dashed: false }, colour, label);
+        panel.add(Shape::Lines { runs: vec![outline], dash: 0 }, colour, label);
     }
 }
 
@@ -28,7 +28,7 @@ pub fn tiling(view: &View<'_>) -> Figure {
             let edges = view.rows.iter().enumerate().filter(|(_, row)| view.table.label("member", **row) == member);
             let runs: Vec<Vec<Point>> = edges.map(|(i, _)| vec![starts[i], ends[i]]).collect();
             panel.add(dots(runs.concat().into_iter().filter(|_| ends.iter().all(|end| end.1 == 0.0)), 3.0), colour, "");
-            panel.add(Shape::Lines { runs, dashed: false }, colour, label);
+            panel.add(Shape::Lines { runs, dash: 0 }, colour, label);
         }
         panel
     };

@@ -13,7 +13,7 @@ pub fn add_gap_edges(panel: &mut Panel, chern: &View<'_>, sweep: &str) {
             .into_iter()
             .flat_map(|edge| runs(&part.curve(sweep, |row| chern.table.number(edge, row))));
         panel.add(
-            Shape::Lines { runs: edges.collect(), dashed: false },
+            Shape::Lines { runs: edges.collect(), dash: 0 },
             [WHITE, [255, 110, 90], PALETTE[3]][number % 3],
             format!("gap at {label}"),
         );
@@ -81,13 +81,13 @@ pub fn transitions(view: &View<'_>) -> Figure {
         let mut panel = Panel::new(facet.title(), Axis { range: x.range, ..Axis::of(parameter) }, y.clone());
         for (index, (label, part)) in facet.series(None, &["target"]).into_iter().enumerate() {
             let uprights = part.numbers("value").into_iter().map(|value| vec![(value, span.0), (value, span.1)]);
-            panel.add(Shape::Lines { runs: uprights.collect(), dashed: true }, colour(index), label);
+            panel.add(Shape::Lines { runs: uprights.collect(), dash: 7 }, colour(index), label);
             for (column, side) in [("chern_below", -stub), ("chern_above", stub)] {
                 let points = part.pairs("value", column);
                 panel.add(
                     Shape::Lines {
                         runs: points.iter().map(|&(at, c)| vec![(at, c), (at + side, c)]).collect(),
-                        dashed: false,
+                        dash: 0,
                     },
                     colour(index),
                     "",
@@ -118,7 +118,7 @@ pub fn gaps(view: &View<'_>) -> Figure {
                 .map(bar)
                 .collect();
             panel.add(dots(bars.concat(), 2.5), colour(index), "");
-            panel.add(Shape::Lines { runs: bars, dashed: false }, colour(index), label);
+            panel.add(Shape::Lines { runs: bars, dash: 0 }, colour(index), label);
         }
         panel
     };
