@@ -76,7 +76,8 @@ def against_the_peer(binary: str, rates: dict[str, Any]) -> None:
         values, seconds = peer.density(model, sites, energies, ORDER, vectors, 2)
         error = float(np.abs(values - expected).max())
 
-    settings = ("geometry.tiling=ammann-beenker", f"moments.order={ORDER}")
+    # Depth 7 is the least that meets the target.
+    settings = ("geometry.tiling=ammann-beenker", "basis.depth=7", f"moments.order={ORDER}")
     own = min(cold(binary, "dos", *settings).seconds for _ in range(3))
     with tempfile.TemporaryDirectory() as folder:
         make(binary, Path(folder), "dos", *settings)

@@ -81,15 +81,19 @@ fn separator(line: &str) -> u8 {
 }
 
 fn cells(line: &str, separator: u8) -> Vec<String> {
-    let record = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .delimiter(separator)
-        .buffer_capacity(256)
-        .from_reader(line.trim().as_bytes())
-        .into_records()
-        .next();
-    let cell = |text: &str| text.trim().trim_matches(['"', '\'']).to_owned();
-    record.and_then(|record| record.ok()).iter().flatten().map(cell).filter(|cell| !cell.is_empty()).collect()
+    let tidied = |cells: &mut dyn Iterator<Item = &str>| {
+        cells
+            .map(|cell| cell.trim().trim_matches(['"', '\'']))
+            .filter(|cell| !cell.is_empty())
+            .map(String::from)
+            .collect()
+    };
+    // Each line has its own separator, and a CSV reader per line is too slow to build where nothing is quoted.
+    if !line.contains('"') {
+        return tidied(&mut line.split(separator as char));
+    }
+    let reader = csv::ReaderBuilder::new().has_headers(false).delimiter(separator).from_reader(line.trim().as_bytes());
+    tidied(&mut reader.into_records().next().and_then(|record| record.ok()).iter().flatten())
 }
 
 pub fn parse(text: &str) -> Result<Kernel> {
