@@ -75,6 +75,7 @@ fn refuse_ambiguous(rows: &[(usize, [String; 2])]) -> Result<()> {
 /// The first mark that can only be a separator; a space if there is none.
 fn separator(line: &str) -> u8 {
     let spaced_decimals = line.split_whitespace().count() == 2
+        && !line.contains(|c: char| c.is_alphabetic() && !"eEdD".contains(c))
         && line.split_whitespace().all(|word| !word.starts_with(',') && !word.ends_with(','));
     let marks = [b';', b'\t', b'|', b','].into_iter().filter(|&mark| mark != b',' || !spaced_decimals);
     marks.into_iter().find(|&mark| line.trim().contains(mark as char)).unwrap_or(b' ')
