@@ -55,21 +55,15 @@ impl Slice<'_> {
     /// No node falls exactly on a pole, so zoom in on the peak and see whether it keeps growing.
     fn refuse_pole(&self, low: f64, high: f64) -> Result<()> {
         let size = |energy: f64| (self.kernel)(energy).abs().max(0.0);
-        let (mut centre, mut reach, mut settled) = ((low + high) / 2.0, (high - low) / 2.0, None);
+        let (mut centre, mut reach) = ((low + high) / 2.0, (high - low) / 2.0);
         while reach > 1e-13 * self.bounds.half_width {
             let samples = (-4..=4).map(|step| centre + reach * f64::from(step) / 4.0);
             centre = samples.max_by(|&a, &b| size(a).total_cmp(&size(b))).unwrap_or(centre);
             reach /= 4.0;
-            if reach > 1e-8 * self.bounds.half_width {
-                settled = Some(size(centre));
-            }
         }
-        // Even a logarithm grows by a quarter over the last five decades.
-        if size(centre).is_infinite() || settled.is_some_and(|settled| size(centre) > 1.05 * settled) {
-            Err(self.not_finite(centre))
-        } else {
-            Ok(())
-        }
+        // A jump is level on one side, while even a logarithm grows by a half over these five decades.
+        let beside = [-1e-8, 1e-8].map(|step| size(centre + step * self.bounds.half_width));
+        if size(centre) > 1.05 * beside[0].max(beside[1]) { Err(self.not_finite(centre)) } else { Ok(()) }
     }
 }
 

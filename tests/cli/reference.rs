@@ -65,8 +65,11 @@ fn channels_approach_the_cells_as_the_cutoff_grows() {
         folder.make(&settings);
         deviation(&folder.result("spectral"), &limit, &SPECTRAL_KEYS, "weight")
     });
-    // The error falls like 1/R⊥.
-    assert!(errors[1] < 0.8 * errors[0] && errors[2] < 0.8 * errors[1] && errors[2] < 0.12, "{errors:?}");
+    // The error falls like 1/R⊥; an independent implementation has 0.054 per spin at R⊥ = 60.
+    assert!(
+        errors[1] < 0.8 * errors[0] && errors[2] < 0.8 * errors[1] && errors[2] < 2.0 * 0.054 * 60.0 / 40.0,
+        "{errors:?}"
+    );
 }
 
 fn dos_deviation(settings: &[&str], name: &str) -> f64 {
