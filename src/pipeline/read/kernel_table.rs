@@ -24,7 +24,7 @@ fn is_data(line: &str) -> bool {
     let is_number = |cell: &String| has_digit(cell) && is_wordless(cell) && !cell.starts_with(char::is_alphabetic);
     match &cells[..] {
         [first, second] if is_number(second) => {
-            is_number(first) || FAILED_NUMBERS.contains(&text::folded(first).as_str())
+            has_digit(first) || FAILED_NUMBERS.contains(&text::folded(first).as_str())
         }
         [first, rest @ ..] => is_number(first) && rest.iter().filter(|cell| !is_wordless(cell)).count() < 2,
         [] => false,

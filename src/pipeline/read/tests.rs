@@ -206,6 +206,7 @@ fn kernel_tables_as_people_save_them() {
         ("1;1\n#N/A;5\n3;1\n", "line 2"),
         ("0,1\n-2,0\n1,5\n2,0\n", "pandas"),
         ("-10\t0\n0\t1,250\n10\t0\n", "thousands"),
+        ("E,g\nabout 9,5\n2,1\n3,1\n", "line 2"),
         ("E g\n", "fewer than two"),
     ];
     for (text, cause) in refused {
