@@ -160,27 +160,19 @@ reference = "fine"
 #[test]
 fn every_observable_gets_its_pictures_and_a_place_in_the_report() {
     let folder = Folder::with(include_str!("../fixtures/gallery.toml"));
-    for sweep in [
-        "sweep={}",
-        "sweep={ \"model.zeeman\" = { from = 0, to = 1, step = 0.1 } }",
-        "sweep={ \"geometry.tiling\" = [\"AB\", \"square\"], \"basis.depth\" = [0, 1] }",
-    ] {
+    for sweep in GALLERY_SWEEPS {
         folder.make(&[sweep]);
         let report = std::fs::read_to_string(folder.path("out/report.html")).unwrap();
         let tables: Vec<_> =
             folder.files("out").into_iter().filter(|path| path.extension().unwrap() == "parquet").collect();
         assert_eq!(
             [tables.len(), report.matches("src=\"data:image/").count(), report.matches("src=").count()],
-            [23; 3]
+            [27; 3]
         );
         for table in tables {
             let svg = std::fs::read_to_string(table.with_extension("svg")).unwrap();
             assert!(svg.contains("<text") && !svg.contains("2147483647"), "{table:?}");
-            let mut png = png::Decoder::new(std::io::Cursor::new(std::fs::read(table.with_extension("png")).unwrap()))
-                .read_info()
-                .unwrap();
-            let mut pixels = vec![0; png.output_buffer_size().unwrap()];
-            png.next_frame(&mut pixels).unwrap();
+            let pixels = pixels(&std::fs::read(table.with_extension("png")).unwrap());
             assert!(pixels.iter().filter(|&&level| level < 128).count() > 3000, "{table:?} is blank");
         }
     }

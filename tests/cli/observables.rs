@@ -189,3 +189,60 @@ fn a_warning_names_an_order_that_is_enough() {
     }
     folder.make(&["observables.t={ kind = \"trace\", kernel = \"step(E - 1.3)\" }"]).exits(0, &["cannot resolve"]);
 }
+
+/// Isolated levels with a Gaussian each. The middle dip is too shallow, and the last lies in a gap.
+#[test]
+fn a_pseudogap_is_a_deep_minimum_outside_every_gap() {
+    let levels = [0.0, 0.6, 0.95, 3.0];
+    let row = |i: usize| (0..4).map(|j| if i == j { levels[i] } else { 0.0 }).collect::<Vec<_>>();
+    let folder = Folder::with(&format!(
+        "geometry.tiling = 'square'\nmodel = {{ kind = 'blocks', onsite = {:?} }}\n\
+         observables.p = {{ kind = 'pseudogaps', width = 0.12, min_gap = 1, max_ratio = 0.4 }}",
+        [0, 1, 2, 3].map(row)
+    ));
+    let dos = |energy: f64| levels.iter().map(|level| gauss(energy - level, 0.12)).sum::<f64>();
+    folder.make(&[]);
+    let found = ["energy", "dos", "ratio"].map(|column| numbers(&folder.result("p"), column)).concat();
+    assert_all_close(&found, &[0.3, dos(0.3), dos(0.3) / dos(0.0)], 1e-10);
+    folder.make(&["observables.p.max_ratio=0.8"]);
+    // The energies are 0.02 apart.
+    assert_all_close(&numbers(&folder.result("p"), "energy"), &[0.3, 0.775], 0.01);
+}
+
+/// Jackson's factors multiply T_p(x) T_q(y) by g_p g_q, and g_1 = cos(π/(N + 1)).
+#[test]
+fn jackson_damps_each_order_of_a_correlation_kernel() {
+    let folder = square("[observables.c]\nkind = \"correlation\"\nkernel = \"1\"\n");
+    let xx = |kernel: &str, jackson: bool| {
+        let [kernel, jackson] = [format!("observables.c.kernel={kernel}"), format!("observables.c.jackson={jackson}")];
+        folder.make(&[&kernel, &jackson, "moments={ correlation_order = 7, bounds = [-4, 4] }"]);
+        numbers(&only(&folder.result("c"), "component", "xx"), "re")[0]
+    };
+    // Tr(J J) is 2v², and Tr(H J H J) is 2(2(d·v)² − d²v²), for v = ∂d/∂kx of length one.
+    let sandwich = zone_mean(|x, y| 4.0 * dot(d(x, y), [x.cos(), 0.0, -x.sin()]).powi(2) - 2.0 * dot(d(x, y), d(x, y)));
+    assert_all_close(
+        &[xx("1", true), xx("E1*E2", false), xx("E1*E2", true)],
+        &[2.0, sandwich, sandwich * (PI / 8.0).cos().powi(2)],
+        1e-5,
+    );
+}
+
+#[test]
+fn a_comparison_stacks_its_sources_under_their_names() {
+    let folder = square(
+        r#"[observables]
+both = { kind = "compare", of = ["one", "two"] }
+one = { kind = "dos", energy = [1.3, 2], width = 0.1 }
+two = { kind = "dos", energy = 1.3, sweep = { "observables.two.width" = [0.2, 0.3] } }
+[sweep]
+"model.parameters.m" = 1
+"#,
+    );
+    folder.make(&[]);
+    let rows = folder.result("both");
+    let expected = [(1.3, 0.1), (2.0, 0.1), (1.3, 0.2), (1.3, 0.3)].map(|(at, w)| bloch_trace(|e| gauss(e - at, w)));
+    assert_all_close(&numbers(&rows, "dos"), &expected, 1e-11);
+    let sources: Vec<&str> = rows.iter().map(|row| row["source"].as_str().unwrap()).collect();
+    assert_eq!(sources, ["one", "one", "two, width = 0.2", "two, width = 0.3"]);
+    assert_eq!([numbers(&rows, "m"), numbers(&rows, "energy")], [[1.0; 4], [1.3, 2.0, 1.3, 1.3]]);
+}

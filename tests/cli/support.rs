@@ -11,6 +11,13 @@ use std::time::{Duration, Instant};
 pub const BINARY: &str = env!("CARGO_BIN_EXE_qcpipe");
 pub const BOTH: [&str; 2] = ["penrose", "ammann-beenker"];
 
+/// Each shape of sweep that changes how a result is drawn.
+pub const GALLERY_SWEEPS: [&str; 3] = [
+    "sweep={}",
+    "sweep={ \"model.zeeman\" = { from = 0, to = 1, step = 0.1 } }",
+    "sweep={ \"geometry.tiling\" = [\"AB\", \"square\"], \"basis.depth\" = [0, 1] }",
+];
+
 /// Quick, and with every common stage.
 pub const SMALL: &str = r#"
 description = "A small scan"
@@ -180,6 +187,7 @@ fn value(field: &Field) -> Value {
         Field::Int(number) => f64::from(*number).into(),
         Field::Bool(flag) => (*flag).into(),
         Field::Str(text) => text.as_str().into(),
+        Field::Bytes(bytes) => String::from_utf8_lossy(bytes.data()).into(),
         Field::ListInternal(list) => list.elements().iter().map(value).collect(),
         _ => Value::Null,
     }
@@ -190,6 +198,21 @@ pub fn rows(path: &Path) -> Vec<Row> {
     let row =
         |row: parquet::record::Row| row.get_column_iter().map(|(name, field)| (name.clone(), value(field))).collect();
     reader.get_row_iter(None).unwrap().map(|item| row(item.unwrap())).collect()
+}
+
+/// The metadata in a file's footer.
+pub fn footer(path: &Path) -> BTreeMap<String, String> {
+    let reader = SerializedFileReader::new(std::fs::File::open(path).unwrap()).unwrap();
+    let pairs = reader.metadata().file_metadata().key_value_metadata().unwrap();
+    pairs.iter().map(|pair| (pair.key.clone(), pair.value.clone().unwrap_or_default())).collect()
+}
+
+/// The red, green and blue levels of a PNG.
+pub fn pixels(png: &[u8]) -> Vec<u8> {
+    let mut reader = png::Decoder::new(std::io::Cursor::new(png)).read_info().unwrap();
+    let mut levels = vec![0; reader.output_buffer_size().unwrap()];
+    reader.next_frame(&mut levels).unwrap();
+    levels
 }
 
 pub fn in_tests(path: &str) -> PathBuf {

@@ -1,0 +1,254 @@
+//! A stage whose output changes must get a new version, or caches would go on serving the old one.
+//!
+//! If the test here fails, raise the `VERSION` of the first stage that it names, and run it again with `BLESS=1`.
+//! That also records the fingerprints of a new case.
+
+use crate::support::*;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+/// Upstream first.
+const STAGES: [&str; 14] = [
+    "geometry",
+    "structure_factors",
+    "basis",
+    "mesh",
+    "mesh_images",
+    "bounds",
+    "moments",
+    "correlation_moments",
+    "average",
+    "correlation_average",
+    "marker",
+    "sectors",
+    "observable",
+    "picture",
+];
+
+/// The bounds are given, since the estimate depends on which eigenvectors a processor finds for the channels.
+const SYSTEM: &str = r#"
+geometry = { tiling = "ammann-beenker" }
+model = { kind = "sp", zeeman = 0.8 }
+basis = { kind = "cells", depth = 1 }
+mesh = { kind = "pbz", divisions = 2 }
+moments = { order = 32, correlation_order = 8, bounds = [-16, 16] }
+observables.trace = { kind = "trace", kernel = "exp(E/2)" }
+observables.optical = { kind = "optical", omega = [1, 2], width = 2, kt = 1 }
+"#;
+
+/// Each is set in `SYSTEM`.
+const SYSTEMS: [(&str, &str); 17] = [
+    ("penrose", r#"geometry={ tiling = "penrose", phason = [0.1, 0.2, -0.3, 0, 0] }"#),
+    ("fibonacci", "geometry.tiling=fibonacci"),
+    ("square", r#"geometry={ tiling = "square", hop_distance = 1.5 }"#),
+    (
+        "custom",
+        r#"geometry={ tiling = "custom", parallel = [[1, "sqrt(2)"]], internal = [["-sqrt(2)", 1]], window = [0, 2.6], hop_distance = 1.5 }"#,
+    ),
+    ("tilted", "model.zeeman_direction=[1, 2, 2]"),
+    ("vertex", r#"model={ kind = "vertex", onsite = 0.3, hopping = -0.7 }"#),
+    (
+        "blocks",
+        r#"model={ kind = "blocks", parameters.m = 0.4, onsite = [["m", 0.1], [0.1, -1]], hops = [{ length = 1, matrix = [["m/r", "0.3i*dx"], ["0.3i*dx", "cos(2*phi)"]] }] }"#,
+    ),
+    ("channels", r#"basis={ kind = "channels", l1_radius = 1 }"#),
+    ("mixed channels", r#"basis={ kind = "channels", r_parallel = 4, r_internal = 6, tau = 1e-4 }"#),
+    ("kp", r#"basis={ kind = "kp", rings = 2 }"#),
+    ("patch", r#"basis={ kind = "patch", sites = 100, vectors = 2 }"#),
+    ("torus", r#"mesh={ kind = "torus", divisions = 3 }"#),
+    ("unreduced", "mesh.symmetry=false"),
+    ("polygon", r#"mesh={ kind = "polygon", sides = 6, radius = 4, divisions = 2 }"#),
+    ("path", r#"mesh={ kind = "path", divisions = 3 }"#),
+    ("grid", r#"mesh={ kind = "grid", divisions = 3 }"#),
+    ("points", r#"mesh={ kind = "points", k = [[0.7, 0.2], [9, 1]] }"#),
+];
+
+/// Each case's name, pipeline and setting.
+fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
+    let gallery = include_str!("../fixtures/gallery.toml");
+    let mut cases = vec![("every stage", include_str!("../fixtures/pipeline.toml"), "sweep={}")];
+    cases.extend(["gallery", "long sweep", "two keys"].into_iter().zip(GALLERY_SWEEPS).map(|(a, b)| (a, gallery, b)));
+    cases.extend(SYSTEMS.map(|(name, setting)| (name, SYSTEM, setting)));
+    cases
+}
+
+/// Sums that change with any value of a table or with their order, each under the name of what it covers.
+type Print = BTreeMap<String, f64>;
+
+#[derive(Default, Serialize, Deserialize)]
+struct Stage {
+    version: u64,
+    /// By case, and for a result by its name too.
+    prints: BTreeMap<String, Print>,
+}
+
+fn weighted(numbers: &[f64]) -> f64 {
+    numbers.iter().enumerate().map(|(i, x)| x * (1.5 + (i as f64).sin())).sum()
+}
+
+/// Takes the numbers out of a text, and returns a hash of the rest.
+fn words(text: &str, numbers: &mut Vec<f64>) -> f64 {
+    let mut hasher = blake3::Hasher::new();
+    for word in text.split(|c: char| c.is_whitespace() || "\",():=".contains(c)).filter(|word| !word.is_empty()) {
+        match word.replace('−', "-").parse::<f64>() {
+            Ok(number) if number.is_finite() => numbers.push(number),
+            _ => _ = hasher.update(word.as_bytes()).update(b" "),
+        }
+    }
+    let [low, high, ..] = *hasher.finalize().as_bytes();
+    u16::from_le_bytes([low, high]).into()
+}
+
+fn add_text(print: &mut Print, name: &str, text: &str) {
+    let mut numbers = Vec::new();
+    *print.entry(format!("{name} words")).or_default() += words(text, &mut numbers);
+    if !numbers.is_empty() {
+        *print.entry(name.into()).or_default() += weighted(&numbers);
+    }
+}
+
+fn flatten(value: &Value, numbers: &mut Vec<f64>) {
+    match value {
+        Value::Array(items) => items.iter().for_each(|item| flatten(item, numbers)),
+        Value::Bool(flag) => numbers.push(f64::from(*flag)),
+        // A null must not pass for a zero.
+        other => numbers.push(other.as_f64().unwrap_or(0.37)),
+    }
+}
+
+fn brightness(png: &[u8]) -> f64 {
+    let levels: Vec<f64> = pixels(png).into_iter().map(f64::from).collect();
+    weighted(&levels) / levels.len() as f64
+}
+
+/// The marks, the text and the colour maps of the SVG, and the pixels of the PNG.
+fn add_picture(print: &mut Print, path: &Path) {
+    let (mut marks, mut labels) = (String::new(), String::new());
+    for element in std::fs::read_to_string(path.with_extension("svg")).unwrap().split('<') {
+        let (mut tag, text) = element.split_once('>').unwrap_or_default();
+        if let Some((before, image)) = tag.split_once("base64,") {
+            let image = BASE64_STANDARD.decode(image.split('"').next().unwrap()).unwrap();
+            *print.entry("maps".into()).or_default() += brightness(&image);
+            tag = before;
+        }
+        marks += &format!("{tag} ");
+        labels += &format!("{text} ");
+    }
+    add_text(print, "marks", &marks);
+    add_text(print, "labels", &labels);
+    print.insert("pixels".into(), brightness(&std::fs::read(path.with_extension("png")).unwrap()));
+}
+
+fn add_table(print: &mut Print, path: &Path) {
+    let (table, meta) = (rows(path), footer(path));
+    *print.entry("rows".into()).or_default() += table.len() as f64;
+    // `set` and `uses` are hashes of other stages' last bits.
+    for (key, text) in meta.iter().filter(|(key, _)| !key.starts_with("qcpipe.") && *key != "uses") {
+        add_text(print, &format!("meta {key}"), text);
+    }
+    let columns = table.first().into_iter().flat_map(Row::keys);
+    for column in columns.filter(|column| !["set", "svg", "png"].contains(&column.as_str())) {
+        if let Some(texts) = table.iter().map(|row| row[column].as_str()).collect::<Option<Vec<_>>>() {
+            add_text(print, column, &texts.join(" "));
+            continue;
+        }
+        let mut numbers = Vec::new();
+        table.iter().for_each(|row| flatten(&row[column], &mut numbers));
+        // Channels are eigenvectors, so only what survives their rotation is the same on every processor.
+        let is_rotated = column == "values" && meta.get("dense").is_some_and(|dense| dense == "1");
+        let sum = if is_rotated { numbers.iter().map(|x| x * x).sum() } else { weighted(&numbers) };
+        *print.entry(column.clone()).or_default() += sum;
+    }
+}
+
+/// Every stage's fingerprints, and the record of each entry behind them.
+fn measure() -> (BTreeMap<String, Stage>, Vec<Value>) {
+    let (mut stages, mut records) = (BTreeMap::<String, Stage>::new(), Vec::new());
+    for (case, pipeline, setting) in cases() {
+        let folder = Folder::with(pipeline);
+        folder.make(&[setting]);
+        for path in STAGES.iter().flat_map(|stage| folder.files(&format!("cache/{stage}"))) {
+            let record: Value = serde_json::from_str(&footer(&path)["qcpipe.record"]).unwrap();
+            let (stage, result) = (record["stage"].as_str().unwrap(), record["notes"]["name"].as_str());
+            let is_picture = stage == "picture";
+            if pipeline == SYSTEM && (is_picture || stage == "sectors") {
+                continue;
+            }
+            let stage = stages.entry(stage.into()).or_default();
+            stage.version = record["version"].as_u64().unwrap();
+            let name = result.map_or_else(|| case.into(), |result| format!("{case}: {result}"));
+            let print = stage.prints.entry(name).or_default();
+            add_table(print, &path);
+            if is_picture {
+                add_picture(print, &folder.path(&format!("out/{}", result.unwrap())));
+            }
+            records.push(record);
+        }
+    }
+    (stages, records)
+}
+
+/// Processors differ in the last bits of μ_pq, which can move a mark by the smallest step of the drawing.
+fn tolerance(stage: &str, part: &str, known: f64) -> f64 {
+    let of_pairs = ["re", "im", "chern", "chern_below", "chern_above", "sigma", "sigma_xy"].contains(&part);
+    match (stage, part) {
+        _ if part.ends_with(" words") => 0.0,
+        ("picture", "marks") => 10.0,
+        ("picture", _) => 1e-5 * known.abs().max(100.0),
+        ("correlation_moments" | "correlation_average" | "observable", _) if of_pairs => 1e-5 * known.abs().max(1.0),
+        _ => 1e-9 * known.abs().max(1.0),
+    }
+}
+
+fn difference(stage: &str, known: &Print, fresh: &Print) -> Option<String> {
+    let differs = |part: &&String| match (known.get(*part), fresh.get(*part)) {
+        (Some(known), Some(fresh)) => (known - fresh).abs() > tolerance(stage, part, *known),
+        _ => true,
+    };
+    let part = known.keys().chain(fresh.keys()).find(differs)?;
+    Some(format!("{part} {:?} → {:?}", known.get(part), fresh.get(part)))
+}
+
+/// A line for each fingerprint, so that a diff shows which have changed.
+fn bless(path: &Path, stages: &BTreeMap<String, Stage>) {
+    let line = |(name, print): (&String, &Print)| {
+        let short = |sum: &f64| format!("{sum:.11e}").parse::<f64>().unwrap();
+        let print: BTreeMap<_, _> = print.iter().map(|(part, sum)| (part, short(sum))).collect();
+        format!("    {name:?}: {}", serde_json::json!(print))
+    };
+    let block = |(name, stage): (&String, &Stage)| {
+        let lines: Vec<String> = stage.prints.iter().map(line).collect();
+        format!("  {name:?}: {{\"version\": {}, \"prints\": {{\n{}\n  }}}}", stage.version, lines.join(",\n"))
+    };
+    std::fs::write(path, format!("{{\n{}\n}}\n", stages.iter().map(block).collect::<Vec<_>>().join(",\n"))).unwrap();
+}
+
+#[test]
+fn no_stage_changes_its_output_and_keeps_its_version() {
+    let (path, is_blessed) = (in_tests("fixtures/golden.json"), std::env::var_os("BLESS").is_some());
+    let known: BTreeMap<String, Stage> = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+    let (fresh, _) = measure();
+    let mut faults = Vec::new();
+    for stage in STAGES {
+        let (known, fresh) = (&known[stage], &fresh[stage]);
+        if known.version != fresh.version {
+            // Its new content changes the keys of what follows.
+            assert!(is_blessed, "{stage} has a new version: run this again with BLESS=1");
+            break;
+        }
+        for (case, print) in &fresh.prints {
+            let fault = match known.prints.get(case) {
+                Some(known) => difference(stage, known, print),
+                None => (!is_blessed).then(|| "it has no fingerprint yet".into()),
+            };
+            faults.extend(fault.map(|fault| format!("{stage} of `{case}`: {fault}")));
+        }
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+    if is_blessed {
+        bless(&path, &fresh);
+    }
+}
