@@ -6,6 +6,8 @@
 
 #[path = "../src/basis/mod.rs"]
 mod basis;
+#[path = "../src/dense.rs"]
+mod dense;
 #[path = "../src/error.rs"]
 mod error;
 #[path = "../src/expr/mod.rs"]

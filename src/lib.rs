@@ -6,6 +6,7 @@
 
 mod basis;
 mod cli;
+mod dense;
 mod error;
 mod expr;
 mod geometry;

@@ -1,6 +1,7 @@
 //! Named columns of equal length: what stages store, observables return and pictures read.
 
 use crate::error::{Error, Result};
+use ndarray::{ArrayView, ShapeBuilder};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -38,6 +39,11 @@ impl<T, R: IntoIterator<Item = T>> FromIterator<R> for Lists<T> {
         rows.into_iter().for_each(|row| lists.push(row));
         lists
     }
+}
+
+/// The values of a column as an array, with the last axis running fastest.
+pub fn shaped<T, S: ShapeBuilder>(shape: S, values: &[T]) -> Result<ArrayView<'_, T, S::Dim>> {
+    ArrayView::from_shape(shape, values).map_err(|_| Error::failure("a stored table has too few values for its shape"))
 }
 
 #[derive(Debug, Clone, PartialEq)]

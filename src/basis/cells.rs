@@ -47,7 +47,7 @@ pub fn build(tiling: &Tiling, depth: usize) -> Basis {
     Basis {
         shifts: Shifts::Sparse(tiling.hops.par_iter().map(matrix).collect()),
         wave: areas.iter().map(|area| (area / tiling.area).sqrt()).collect(),
-        positions: Vec::new(),
+        positions: Default::default(),
     }
 }
 

@@ -5,5 +5,5 @@ use crate::geometry::Tiling;
 
 pub fn build(tiling: &Tiling) -> Basis {
     let shifts = tiling.hops.iter().map(|hop| vec![(0, 0, tiling.frequency(hop))]).collect();
-    Basis { shifts: Shifts::Sparse(shifts), wave: vec![1.0], positions: Vec::new() }
+    Basis { shifts: Shifts::Sparse(shifts), wave: ndarray::array![1.0], positions: Default::default() }
 }

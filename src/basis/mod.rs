@@ -12,7 +12,7 @@ pub mod tests;
 use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
 use crate::geometry::point_group::Operation;
-use faer::Mat;
+use ndarray::{Array1, Array2, Array3};
 use serde::Serialize;
 
 #[derive(Debug, Clone, Serialize)]
@@ -46,15 +46,16 @@ pub type Element = (u32, u32, f64);
 /// M_z for one of each pair ±z; M_{−z} is its transpose.
 pub enum Shifts {
     Sparse(Vec<Vec<Element>>),
-    Dense(Vec<Mat<f64>>),
+    /// By hop, row and column.
+    Dense(Array3<f64>),
 }
 
 pub struct Basis {
     pub shifts: Shifts,
     /// The plane wave v.
-    pub wave: Vec<f64>,
-    /// Site coordinates by axis, for a patch.
-    pub positions: Vec<Vec<f64>>,
+    pub wave: Array1<f64>,
+    /// A row per axis with the sites' coordinates, for a patch.
+    pub positions: Array2<f64>,
 }
 
 /// What a basis will cost, known before it is built.

@@ -5,6 +5,7 @@ use super::{Basis, Shifts};
 use crate::geometry::Tiling;
 use crate::geometry::patch::{Patch, sites};
 use crate::geometry::scheme::ball_radius;
+use ndarray::Array2;
 
 /// The `count` sites nearest the origin, of which the innermost fraction `interior` carry the trace.
 pub fn build(tiling: &Tiling, count: usize, interior: f64) -> Basis {
@@ -21,6 +22,6 @@ pub fn build(tiling: &Tiling, count: usize, interior: f64) -> Basis {
     Basis {
         shifts: Shifts::Sparse(patch.bonds.iter().map(elements).collect()),
         wave: (0..count).map(|site| if site < inner { (inner as f64).sqrt().recip() } else { 0.0 }).collect(),
-        positions: (0..tiling.scheme.dimension).map(|axis| patch.positions.iter().map(|r| r[axis]).collect()).collect(),
+        positions: Array2::from_shape_fn((tiling.scheme.dimension, count), |(axis, site)| patch.positions[site][axis]),
     }
 }

@@ -2,44 +2,32 @@
 
 use super::correlation::Components;
 use crate::mesh::Image;
+use ndarray::{Array2, ArrayView, ArrayViewMut, Axis, RemoveAxis, array, linalg::kron};
 
-/// The matrix, row after row, that takes the outputs at the source to those at the image.
-pub fn image_map(components: Components, image: &Image) -> Vec<f64> {
-    let (k, dimension) = (&image.matrix, image.matrix.len().isqrt());
-    let imaginary_sign = if image.conjugate { -1.0 } else { 1.0 };
+/// The matrix that takes the outputs at the source to those at the image.
+pub fn image_map(components: Components, image: &Image) -> Array2<f64> {
+    let (k, imaginary_sign) = (&image.matrix, if image.conjugate { -1.0 } else { 1.0 });
     match components {
-        Components::Hall => vec![imaginary_sign * (k[0] * k[3] - k[1] * k[2]).signum()],
-        Components::Longitudinal => vec![1.0],
-        Components::Tensor => {
-            let count = 2 * dimension * dimension;
-            let split = |output: usize| (output / 2 / dimension, output / 2 % dimension, output % 2);
-            let entry = |place: usize| {
-                let ((i, j, part), (a, b, source_part)) = (split(place / count), split(place % count));
-                let sign = if part == source_part { [1.0, imaginary_sign][part] } else { 0.0 };
-                sign * k[i * dimension + a] * k[j * dimension + b]
-            };
-            (0..count * count).map(entry).collect()
-        }
+        Components::Hall => array![[imaginary_sign * crate::dense::matrix(k.view()).determinant().signum()]],
+        Components::Longitudinal => array![[1.0]],
+        // The outputs run over i, then j, then Re and Im.
+        Components::Tensor => kron(&kron(k, k), &array![[1.0, 0.0], [0.0, imaginary_sign]]),
     }
 }
 
 /// For each computed point, the sum of its images' maps times their weights.
-pub fn weighted_maps(components: Components, images: &[Image]) -> Vec<Vec<f64>> {
-    let mut sums = vec![Vec::new(); images.iter().map(|image| image.source + 1).max().unwrap_or(0)];
+pub fn weighted_maps(components: Components, images: &[Image]) -> Vec<Array2<f64>> {
+    let points = images.iter().map(|image| image.source + 1).max().unwrap_or(0);
+    let mut sums = vec![Array2::zeros(image_map(components, &images[0]).dim()); points];
     for image in images {
-        let map = image_map(components, image);
-        sums[image.source].resize(map.len(), 0.0);
-        sums[image.source].iter_mut().zip(map).for_each(|(sum, entry)| *sum += image.weight * entry);
+        sums[image.source].scaled_add(image.weight, &image_map(components, image));
     }
     sums
 }
 
-/// sum += map · values, where both hold the outputs one after another.
-pub fn add_mapped(sum: &mut [f64], map: &[f64], values: &[f64]) {
-    let outputs = map.len().isqrt();
-    let length = values.len() / outputs;
-    for (place, &factor) in map.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
-        let (target, source) = (&mut sum[place / outputs * length..][..length], &values[place % outputs * length..]);
-        target.iter_mut().zip(source).for_each(|(sum, value)| *sum += factor * value);
+/// sum += map · values, along the first axis of both.
+pub fn add_mapped<D: RemoveAxis>(mut sum: ArrayViewMut<'_, f64, D>, map: &Array2<f64>, values: ArrayView<'_, f64, D>) {
+    for ((target, source), &factor) in map.indexed_iter().filter(|(_, factor)| **factor != 0.0) {
+        sum.index_axis_mut(Axis(0), target).scaled_add(factor, &values.index_axis(Axis(0), source));
     }
 }

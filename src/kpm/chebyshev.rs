@@ -4,6 +4,7 @@
 //! of the moments serves every kernel.
 
 use super::Bounds;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 use rustdct::{DctPlanner, TransformType2And3};
 use std::cell::RefCell;
 use std::f64::consts::PI;
@@ -24,40 +25,51 @@ pub fn node_energies(bounds: Bounds, count: usize) -> Vec<f64> {
 }
 
 /// c_n of the polynomial through a kernel's values at the nodes.
-pub fn coefficients(mut values: Vec<f64>) -> Vec<f64> {
+pub fn coefficients(values: ArrayView1<'_, f64>) -> Array1<f64> {
     let count = values.len();
-    values.reverse();
-    plan(count).process_dct2(&mut values);
-    values.iter_mut().for_each(|c| *c *= 2.0 / count as f64);
-    values[0] /= 2.0;
-    values
+    let mut series = values.slice(s![..;-1]).to_vec();
+    plan(count).process_dct2(&mut series);
+    let mut series = Array1::from(series) * (2.0 / count as f64);
+    series[0] /= 2.0;
+    series
 }
 
-pub fn node_weights(moments: &[f64], count: usize) -> Vec<f64> {
+pub fn node_weights(moments: ArrayView1<'_, f64>, count: usize) -> Array1<f64> {
     let mut weights: Vec<f64> = moments.iter().map(|mu| 2.0 * mu / count as f64).collect();
     weights.resize(count, 0.0);
     plan(count).process_dct3(&mut weights);
     weights.reverse();
-    weights
+    weights.into()
 }
 
-/// The weights w_jk of a square array μ_pq, both row after row.
-pub fn pair_weights(moments: &[f64], order: usize, count: usize) -> Vec<f64> {
-    let rows: Vec<Vec<f64>> = moments.chunks(order).map(|row| node_weights(row, count)).collect();
-    let columns: Vec<Vec<f64>> =
-        (0..count).map(|k| node_weights(&rows.iter().map(|row| row[k]).collect::<Vec<_>>(), count)).collect();
-    (0..count).flat_map(|j| columns.iter().map(move |column| column[j])).collect()
+/// Transforms each row and then each column, keeping `length` values of each.
+fn both_ways(
+    array: ArrayView2<'_, f64>,
+    length: usize,
+    transform: impl Fn(ArrayView1<'_, f64>) -> Array1<f64>,
+) -> Array2<f64> {
+    let rows_to_columns = |array: ArrayView2<'_, f64>| {
+        let mut result = Array2::zeros((length, array.nrows()));
+        for (row, mut column) in array.rows().into_iter().zip(result.columns_mut()) {
+            column.assign(&transform(row).slice(s![..length]));
+        }
+        result
+    };
+    rows_to_columns(rows_to_columns(array).view())
 }
 
-/// c_pq below `order` of a kernel's values at pairs of nodes, both row after row.
-pub fn pair_coefficients(values: &[f64], order: usize, count: usize) -> Vec<f64> {
-    let rows: Vec<Vec<f64>> = values.chunks(count).map(|row| coefficients(row.to_vec())).collect();
-    let columns: Vec<Vec<f64>> = (0..order).map(|q| coefficients(rows.iter().map(|row| row[q]).collect())).collect();
-    (0..order).flat_map(|p| columns.iter().map(move |column| column[p])).collect()
+/// The weights w_jk of μ_pq.
+pub fn pair_weights(moments: ArrayView2<'_, f64>, count: usize) -> Array2<f64> {
+    both_ways(moments, count, |line| node_weights(line, count))
+}
+
+/// c_pq below `order` of a kernel's values at pairs of nodes.
+pub fn pair_coefficients(values: ArrayView2<'_, f64>, order: usize) -> Array2<f64> {
+    both_ways(values, order, coefficients)
 }
 
 /// Jackson's factors g_0 … g_{order−1}, which keep a truncated density positive.
-pub fn jackson(order: usize) -> Vec<f64> {
+pub fn jackson(order: usize) -> Array1<f64> {
     let step = PI / (order + 1) as f64;
     let factor = |n: usize| {
         ((order + 1 - n) as f64 * (step * n as f64).cos() + (step * n as f64).sin() / step.tan()) * step / PI
@@ -66,7 +78,7 @@ pub fn jackson(order: usize) -> Vec<f64> {
 }
 
 /// An array μ_pq or c_pq times g_p g_q.
-pub fn jackson_pairs(values: &[f64], order: usize) -> Vec<f64> {
-    let factors = jackson(order);
-    values.iter().enumerate().map(|(i, value)| value * factors[i / order] * factors[i % order]).collect()
+pub fn jackson_pairs(values: ArrayView2<'_, f64>) -> Array2<f64> {
+    let factors = jackson(values.nrows());
+    Array2::from_shape_fn(values.dim(), |(p, q)| values[(p, q)] * factors[p] * factors[q])
 }

@@ -5,9 +5,11 @@
 
 use super::operator::Chain;
 use super::{Bounds, LANES, Lanes, Operator, Probe, inner, times_i};
+use crate::dense::{matrix, matrix_mut};
 use crate::error::Result;
 use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{Accum, MatRef, Par};
+use ndarray::{Array4, ArrayViewMut3, Ix4, s};
 use serde::{Deserialize, Serialize};
 use std::sync::Mutex;
 
@@ -47,6 +49,13 @@ impl Components {
                 names.flat_map(|name| [(name.clone(), false), (name, true)]).collect()
             }
         }
+    }
+
+    /// The outputs' names, once for both parts.
+    pub fn names(self, dimension: usize) -> Vec<String> {
+        let mut names: Vec<String> = self.outputs(dimension).into_iter().map(|(name, _)| name).collect();
+        names.dedup();
+        names
     }
 
     fn rights(self, dimension: usize) -> Vec<Right> {
@@ -104,17 +113,17 @@ pub struct Correlation<'a> {
 }
 
 impl Correlation<'_> {
-    /// For each probe, the outputs one after another, each with q running fastest.
-    pub fn compute(&self, probes: &[Probe<'_>]) -> Result<Vec<Vec<f32>>> {
-        self.operator.trace(probes, |lanes, start| self.batch(lanes, start))
+    /// By probe, output, p and q.
+    pub fn compute(&self, probes: &[Probe<'_>]) -> Result<Array4<f32>> {
+        self.operator.trace(probes, self.shape(probes), |lanes, start| self.batch(lanes, start))
     }
 
     fn dimension(&self) -> usize {
-        self.operator.problem.axes.len()
+        self.operator.problem.dimension()
     }
 
-    fn values_per_point(&self) -> usize {
-        self.components.outputs(self.dimension()).len() * self.order * self.order
+    fn shape(&self, probes: &[Probe<'_>]) -> Ix4 {
+        Ix4(probes.len(), self.components.outputs(self.dimension()).len(), self.order, self.order)
     }
 
     /// How many orders the left and the right panels hold.
@@ -125,20 +134,20 @@ impl Correlation<'_> {
         (even(slots.saturating_sub(right) / self.dimension()), right)
     }
 
-    fn batch(&self, probes: &[Probe<'_>], start: Vec<Lanes>) -> Result<Vec<Vec<f32>>> {
+    fn batch(&self, probes: &[Probe<'_>], start: Vec<Lanes>) -> Result<Array4<f32>> {
         let (operator, order, length) = (self.operator, self.order, self.operator.length());
         let doubled = operator.doubled(probes, self.bounds);
         let currents: Vec<_> = (0..self.dimension()).map(|axis| operator.current(probes, axis)).collect();
         let first_norm = inner(&start, &start);
         let mut left_chain = Chain::new(operator, &doubled, start.clone());
         let (left_block, right_block) = self.blocks();
-        let mut results = vec![vec![0.0; self.values_per_point()]; probes.len()];
+        let mut results = Array4::zeros(self.shape(probes));
         let (mut vector, mut scratch) = (vec![Lanes::default(); length], Vec::new());
         self.workspace.with((self.dimension() * left_block + right_block) * LANES * length, |memory| {
             let (right, lefts) = memory.split_at_mut(right_block * LANES * length);
-            let mut right = Panel { values: right, length };
+            let mut right = Panel::new(right, length);
             let mut lefts: Vec<_> =
-                lefts.chunks_mut(left_block * LANES * length).map(|values| Panel { values, length }).collect();
+                lefts.chunks_mut(left_block * LANES * length).map(|values| Panel::new(values, length)).collect();
             for first_p in (0..order).step_by(left_block) {
                 let count_p = left_block.min(order - first_p);
                 for p in 0..count_p {
@@ -161,22 +170,12 @@ impl Correlation<'_> {
                             right.store(operator, q, chain.vector());
                             self.bounds.check(chain.advance()[0], right_norm)?;
                         }
-                        for (lane, result) in results.iter_mut().enumerate() {
+                        for (lane, mut result) in results.outer_iter_mut().enumerate() {
                             for &(left, output) in &products {
-                                let all = MatMut::from_column_major_slice_mut(
-                                    &mut result[output * order * order..][..order * order],
-                                    order,
-                                    order,
-                                );
+                                let all = matrix_mut(result.slice_mut(s![output, .., ..])).transpose_mut();
                                 let target = all.submatrix_mut(first_q, first_p, count_q, count_p);
-                                matmul(
-                                    target,
-                                    Accum::Add,
-                                    right.lane(lane, count_q).transpose(),
-                                    lefts[left].lane(lane, count_p),
-                                    1.0,
-                                    Par::Seq,
-                                );
+                                let (right, left) = (right.lane(lane, count_q), lefts[left].lane(lane, count_p));
+                                matmul(target, Accum::Add, right, left.transpose(), 1.0, Par::Seq);
                             }
                         }
                     }
@@ -187,26 +186,22 @@ impl Correlation<'_> {
     }
 }
 
-/// Vectors of successive orders, as one column-major matrix per lane.
-struct Panel<'a> {
-    values: &'a mut [f32],
-    length: usize,
-}
+/// Vectors of successive orders, by lane, order and element.
+struct Panel<'a>(ArrayViewMut3<'a, f32>);
 
-impl Panel<'_> {
-    fn lane(&self, lane: usize, columns: usize) -> MatRef<'_, f32> {
-        MatRef::from_column_major_slice(
-            &self.values[lane * self.values.len() / LANES..][..self.length * columns],
-            self.length,
-            columns,
-        )
+impl<'a> Panel<'a> {
+    fn new(memory: &'a mut [f32], length: usize) -> Self {
+        let shape = (LANES, memory.len() / (LANES * length), length);
+        Self(ArrayViewMut3::from_shape(shape, memory).expect("the shape is cut to the memory"))
     }
 
-    fn store(&mut self, operator: &Operator<'_>, column: usize, vector: &[Lanes]) {
-        let mut lanes = self.values.chunks_exact_mut(self.values.len() / LANES);
-        let targets: [&mut [f32]; LANES] = std::array::from_fn(|_| {
-            lanes.next().map(|lane| &mut lane[column * vector.len()..][..vector.len()]).unwrap_or_default()
-        });
+    fn lane(&self, lane: usize, orders: usize) -> MatRef<'_, f32> {
+        matrix(self.0.slice(s![lane, ..orders, ..]))
+    }
+
+    fn store(&mut self, operator: &Operator<'_>, order: usize, vector: &[Lanes]) {
+        let mut lanes = self.0.slice_mut(s![.., order, ..]).into_outer_iter_mut().filter_map(|lane| lane.into_slice());
+        let targets: [&mut [f32]; LANES] = std::array::from_fn(|_| lanes.next().unwrap_or_default());
         operator.arch.dispatch(
             #[inline(always)]
             || {

@@ -4,10 +4,11 @@ use super::operator::Chain;
 use super::vector_kernel::Coefficients;
 use super::{Bounds, Lanes, Operator, Probe, inner, mix, splat, times_i};
 use crate::error::Result;
+use ndarray::{Array1, Ix1};
 
 /// One value per probe, summed over orbitals. `projector` holds the coefficients of P.
-pub fn marker(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, projector: &[f64]) -> Result<Vec<f64>> {
-    let values = operator.trace(probes, |lanes, start| {
+pub fn marker(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, projector: &[f64]) -> Result<Array1<f64>> {
+    operator.trace(probes, Ix1(probes.len()), |lanes, start| {
         let doubled = operator.doubled(lanes, bounds);
         let project = |vector| series(operator, &doubled, bounds, projector, vector);
         let occupied = project(start)?;
@@ -15,9 +16,8 @@ pub fn marker(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, pro
         let projected = project(right.clone())?;
         mix(&mut right, splat(1.0), &projected, splat(-1.0));
         times_i(&mut left);
-        Ok(inner(&left, &right).0[..lanes.len()].iter().map(|&value| vec![value]).collect())
-    })?;
-    Ok(values.concat())
+        Ok(inner(&left, &right).0[..lanes.len()].to_vec().into())
+    })
 }
 
 fn series(
@@ -37,6 +37,6 @@ fn series(
 }
 
 fn times_position(operator: &Operator<'_>, axis: usize, vector: &[Lanes]) -> Vec<Lanes> {
-    let sites = vector.chunks_exact(2 * operator.orbitals()).zip(&operator.basis.positions[axis]);
+    let sites = vector.chunks_exact(2 * operator.orbitals()).zip(operator.basis.positions.row(axis));
     sites.flat_map(|(site, &position)| site.iter().map(move |x| Lanes(x.0.map(|x| x * position)))).collect()
 }

@@ -3,10 +3,11 @@
 use super::operator::Chain;
 use super::{Bounds, Lanes, Operator, Probe};
 use crate::error::Result;
+use ndarray::{Array2, Ix2};
 
-/// μ_0 … μ_{order−1} for each probe.
-pub fn moments(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, order: usize) -> Result<Vec<Vec<f64>>> {
-    operator.trace(probes, |lanes, start| {
+/// By probe and n.
+pub fn moments(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, order: usize) -> Result<Array2<f64>> {
+    operator.trace(probes, Ix2(probes.len(), order), |lanes, start| {
         let doubled = operator.doubled(lanes, bounds);
         let mut chain = Chain::new(operator, &doubled, start);
         let first = chain.advance();
@@ -17,6 +18,6 @@ pub fn moments(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, or
             moments.extend([0, 1].map(|parity| Lanes::from_fn(|l| 2.0 * dots[parity].0[l] - first[parity].0[l])));
         }
         bounds.check(super::inner(chain.vector(), chain.vector()), first[0])?;
-        Ok((0..lanes.len()).map(|lane| moments[..order].iter().map(|moment| moment.0[lane]).collect()).collect())
+        Ok(Array2::from_shape_fn((lanes.len(), order), |(lane, n)| moments[n].0[lane]))
     })
 }

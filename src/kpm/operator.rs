@@ -3,12 +3,14 @@
 use super::vector_kernel::{Coefficients, Dots, Entry, Layout, Pass};
 use super::{Bounds, LANES, Lanes, mix, splat};
 use crate::basis::{Basis, Shifts};
+use crate::dense;
 use crate::error::Result;
 use crate::geometry::Tiling;
 use crate::mesh::Point;
 use crate::model::{Block, Hamiltonian};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par, c64};
+use ndarray::{Array, Array2, Axis, RemoveAxis};
 use pulp::Arch;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -24,10 +26,10 @@ const PARALLEL_SIZE: usize = 400;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Problem {
     pub hamiltonian: Hamiltonian,
-    /// Each hop's lattice vector n.
-    pub lattice: Vec<Vec<f64>>,
-    /// z_i for each axis i and hop.
-    pub axes: Vec<Vec<f64>>,
+    /// A row per hop, with its lattice vector n.
+    pub lattice: Array2<f64>,
+    /// A row per hop, with its vector z.
+    pub steps: Array2<f64>,
     /// Whether e^{−ik·z} is cut off after its second order.
     pub quadratic: bool,
 }
@@ -41,20 +43,19 @@ pub struct Probe<'a> {
 
 impl Problem {
     pub fn new(tiling: &Tiling, hamiltonian: Hamiltonian, quadratic: bool) -> Self {
-        let lattice = tiling
-            .hops
-            .iter()
-            .map(|hop| hop.index[..tiling.scheme.rank()].iter().map(|&n| n.into()).collect())
-            .collect();
-        let axes = (0..tiling.scheme.dimension)
-            .map(|axis| tiling.hops.iter().map(|hop| hop.physical[axis]).collect())
-            .collect();
-        Self { hamiltonian, lattice, axes, quadratic }
+        let (hops, scheme) = (&tiling.hops, &tiling.scheme);
+        let lattice = Array2::from_shape_fn((hops.len(), scheme.rank()), |(hop, j)| hops[hop].index[j].into());
+        let steps = Array2::from_shape_fn((hops.len(), scheme.dimension), |(hop, i)| hops[hop].physical[i]);
+        Self { hamiltonian, lattice, steps, quadratic }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.steps.ncols()
     }
 
     /// The factor of t_z ⊗ M_z in H, and its derivative by k·z.
     pub(super) fn phase(&self, hop: usize, point: &Point) -> (c64, c64) {
-        let angle: f64 = self.lattice[hop].iter().zip(&point.theta).map(|(n, theta)| n * theta).sum();
+        let angle = dense::dot(self.lattice.row(hop), &point.theta);
         if self.quadratic {
             (c64::new(1.0 - angle * angle / 2.0, -angle), c64::new(-angle, -1.0))
         } else {
@@ -104,10 +105,12 @@ impl<'a> Operator<'a> {
         if imaginary.iter().all(|&t| t == 0.0) {
             imaginary.clear();
         }
-        let row_ends =
-            rows.iter().scan(0, |end, row| Some(*end + row.len() as u32).inspect(|next| *end = *next)).collect();
-        let layout =
-            Layout { orbitals: problem.hamiltonian.orbitals(), row_ends, entries: rows.concat(), real, imaginary };
+        let (mut entries, mut row_ends) = (Vec::new(), Vec::new());
+        for row in rows {
+            entries.extend(row);
+            row_ends.push(entries.len() as u32);
+        }
+        let layout = Layout { orbitals: problem.hamiltonian.orbitals(), row_ends, entries, real, imaginary };
         Self { problem, basis, arch: Arch::new(), active, layout }
     }
 
@@ -131,26 +134,25 @@ impl<'a> Operator<'a> {
     }
 
     /// Runs `work` on every pair of a probe and a starting orbital, a batch of lanes at a time, and sums what
-    /// it returns for each lane over the orbitals, in their order.
-    pub(super) fn trace<T: Copy + Send + AddAssign>(
+    /// it returns for each lane over the orbitals, in their order. Lanes and probes are the first axis.
+    pub(super) fn trace<T: Copy + Default + Send + AddAssign, D: RemoveAxis>(
         &self,
         probes: &[Probe<'_>],
-        work: impl Fn(&[Probe<'_>], Vec<Lanes>) -> Result<Vec<Vec<T>>> + Sync,
-    ) -> Result<Vec<Vec<T>>> {
+        shape: D,
+        work: impl Fn(&[Probe<'_>], Vec<Lanes>) -> Result<Array<T, D>> + Sync,
+    ) -> Result<Array<T, D>> {
         let pairs: Vec<(usize, usize)> =
             (0..probes.len()).flat_map(|probe| (0..self.orbitals()).map(move |orbital| (probe, orbital))).collect();
         let batch = |pairs: &[(usize, usize)]| {
             let lanes: Vec<Probe<'_>> = pairs.iter().map(|&(probe, _)| probes[probe]).collect();
             work(&lanes, self.start(&lanes, pairs.iter().map(|&(_, orbital)| orbital)))
         };
-        let mut sums: Vec<Vec<T>> = Vec::new();
+        let mut sums = Array::default(shape);
         for wave in pairs.chunks(BATCHES_AT_ONCE * LANES) {
             let terms: Vec<_> = wave.par_chunks(LANES).map(batch).collect::<Result<_>>()?;
-            for (&(probe, _), term) in wave.iter().zip(terms.into_iter().flatten()) {
-                match sums.get_mut(probe) {
-                    Some(sum) => sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += term),
-                    None => sums.push(term),
-                }
+            for (&(probe, _), term) in wave.iter().zip(terms.iter().flat_map(|batch| batch.outer_iter())) {
+                let mut sum = sums.index_axis_mut(Axis(0), probe);
+                sum += &term;
             }
         }
         Ok(sums)
@@ -180,7 +182,8 @@ impl<'a> Operator<'a> {
 
     /// J along one axis.
     pub(super) fn current(&self, probes: &[Probe<'_>], axis: usize) -> Coefficients {
-        let phases = self.phases(probes, |hop, point| self.problem.axes[axis][hop] * self.problem.phase(hop, point).1);
+        let phases =
+            self.phases(probes, |hop, point| self.problem.steps[(hop, axis)] * self.problem.phase(hop, point).1);
         Coefficients { phases, onsite: vec![[0.0; 2]; self.orbitals().pow(2)] }
     }
 
@@ -201,9 +204,8 @@ impl<'a> Operator<'a> {
         scratch.resize(2 * self.active.len() * x.len(), Lanes::default());
         let rows = MatRef::<f64>::from_column_major_slice(bytemuck::cast_slice(x), width, size);
         let both_ways = |(&hop, targets): (&usize, &mut [Lanes])| {
-            for (transposed, target) in
-                [matrices[hop].transpose(), matrices[hop].as_ref()].into_iter().zip(targets.chunks_exact_mut(x.len()))
-            {
+            let shift = dense::matrix(matrices.index_axis(Axis(0), hop));
+            for (transposed, target) in [shift.transpose(), shift].into_iter().zip(targets.chunks_exact_mut(x.len())) {
                 let target = MatMut::from_column_major_slice_mut(bytemuck::cast_slice_mut(target), width, size);
                 matmul(target, Accum::Replace, rows, transposed, 1.0, Par::Seq);
             }

@@ -13,7 +13,7 @@ pub fn shift_matrices(basis: &Basis) -> Vec<Mat<f64>> {
     };
     match &basis.shifts {
         Shifts::Sparse(matrices) => matrices.iter().map(dense).collect(),
-        Shifts::Dense(matrices) => matrices.clone(),
+        Shifts::Dense(matrices) => matrices.outer_iter().map(|m| crate::dense::matrix(m).to_owned()).collect(),
     }
 }
 
@@ -21,7 +21,7 @@ pub fn shift_matrices(basis: &Basis) -> Vec<Mat<f64>> {
 pub fn hamiltonian(problem: &Problem, basis: &Basis, k: &[f64]) -> Mat<c64> {
     let (n, shifts) = (problem.hamiltonian.orbitals(), shift_matrices(basis));
     let phase = |hop: usize| {
-        let x = -c64::I * problem.axes.iter().zip(k).map(|(z, k)| z[hop] * k).sum::<f64>();
+        let x = -c64::I * crate::dense::dot(problem.steps.row(hop), k);
         if problem.quadratic { 1.0 + x + x * x / 2.0 } else { x.exp() }
     };
     let phases: Vec<c64> = (0..shifts.len()).map(phase).collect();

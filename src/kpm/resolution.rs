@@ -1,6 +1,7 @@
 //! The order that a kernel needs.
 
 use super::Bounds;
+use ndarray::Array1;
 use std::f64::consts::PI;
 
 pub const MAX_ORDER: usize = 200_000;
@@ -33,7 +34,7 @@ pub fn jackson_width(bounds: Bounds, order: usize) -> f64 {
 
 /// The first order whose dropped coefficients sum to at most `allowed`. It is infinite if that lies in
 /// the upper half of those known, where the unknown rest still matters.
-pub fn for_coefficients(coefficients: &[f64], allowed: f64) -> f64 {
+pub fn for_coefficients(coefficients: &Array1<f64>, allowed: f64) -> f64 {
     let mut tail = 0.0;
     let last = coefficients.iter().rposition(|c| {
         tail += c.abs();

@@ -3,12 +3,14 @@ use super::plain::{self, Exact};
 use super::*;
 use crate::basis::tests::channel_basis;
 use crate::basis::{Basis, cells, kp};
+use crate::dense::dot;
 use crate::geometry::Tiling;
 use crate::geometry::tests::{assert_close, tiling};
 use crate::mesh::Point;
 use crate::model::sp::Sp;
 use crate::model::{Block, Hamiltonian, sectors};
 use faer::c64;
+use ndarray::Array1;
 use pulp::Arch;
 
 const ORDER: usize = 21;
@@ -56,7 +58,7 @@ fn assert_exact(tiling: &Tiling, basis: &Basis, problem: &Problem) {
     // The small budget forces blocks of a few orders on both sides.
     for (arch, budget) in variants().into_iter().zip([PANEL_BUDGET, 400 * operator.length()].into_iter().cycle()) {
         operator.arch = arch;
-        for (fast, exact) in moments::moments(&operator, &probes, bounds, ORDER).unwrap().iter().zip(&exact) {
+        for (fast, exact) in moments::moments(&operator, &probes, bounds, ORDER).unwrap().outer_iter().zip(&exact) {
             (0..ORDER).for_each(|n| assert_close(fast[n], exact.moment(n), 1e-11));
         }
         for components in
@@ -71,10 +73,10 @@ fn assert_exact(tiling: &Tiling, basis: &Basis, problem: &Problem) {
             }
             .compute(&probes)
             .unwrap();
-            for (fast, mu) in fast.iter().zip(&tensors) {
+            for (fast, mu) in fast.outer_iter().zip(&tensors) {
                 let scale = mu.iter().map(|component| component.norm_max()).fold(0.0, f64::max);
-                for (place, &value) in fast.iter().enumerate() {
-                    let (output, pq) = (place / ORDER.pow(2), (place / ORDER % ORDER, place % ORDER));
+                for ((output, p, q), &value) in fast.indexed_iter() {
+                    let pq = (p, q);
                     let expected = match components {
                         Components::Tensor => [mu[output / 2][pq].re, mu[output / 2][pq].im][output % 2],
                         Components::Longitudinal => (0..dimension).map(|i| mu[i * (dimension + 1)][pq].re).sum(),
@@ -156,13 +158,12 @@ fn bounds_are_tight_and_a_violation_is_an_error() {
 #[test]
 fn node_weights_and_coefficients_give_one_integral() {
     let (level, order, count) = (0.3f64, 60, chebyshev::node_count(60));
-    let moments: Vec<f64> = (0..order).map(|n| (n as f64 * level.acos()).cos()).collect();
-    let values: Vec<f64> =
+    let moments: Array1<f64> = (0..order).map(|n| (n as f64 * level.acos()).cos()).collect();
+    let values: Array1<f64> =
         chebyshev::node_energies(Bounds::between(-1.0, 1.0), count).iter().map(|x| (3.0 * x).exp()).collect();
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum();
-    assert_close(dot(&chebyshev::node_weights(&moments, count), &values), (3.0 * level).exp(), 1e-13);
-    assert_close(dot(&chebyshev::coefficients(values), &moments), (3.0 * level).exp(), 1e-13);
-    let damped: Vec<f64> = moments.iter().zip(chebyshev::jackson(order)).map(|(mu, g)| mu * g).collect();
+    assert_close(dot(&chebyshev::node_weights(moments.view(), count), &values), (3.0 * level).exp(), 1e-13);
+    assert_close(dot(&chebyshev::coefficients(values.view()), &moments), (3.0 * level).exp(), 1e-13);
+    let damped = moments * chebyshev::jackson(order);
     assert_close(damped[0], 1.0, 1e-15);
-    assert!(chebyshev::node_weights(&damped, count).iter().all(|&weight| weight > -1e-16));
+    assert!(chebyshev::node_weights(damped.view(), count).iter().all(|&weight| weight > -1e-16));
 }

@@ -14,6 +14,7 @@ pub use reduce::Symmetry;
 
 use crate::error::{Error, Result};
 use crate::geometry::{Tiling, Vector, norm};
+use ndarray::Array2;
 use serde::Serialize;
 
 #[derive(Debug, Clone, Serialize)]
@@ -70,8 +71,8 @@ pub struct Image {
     pub k: Vec<f64>,
     pub weight: f64,
     pub source: usize,
-    /// K, row after row.
-    pub matrix: Vec<f64>,
+    /// K.
+    pub matrix: Array2<f64>,
     pub conjugate: bool,
 }
 

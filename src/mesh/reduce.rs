@@ -3,6 +3,7 @@
 use super::{Image, Mesh, Point};
 use crate::geometry::scheme::Scheme;
 use crate::geometry::{Index, Vector, norm, scale, transform, unit};
+use ndarray::Array2;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
@@ -56,7 +57,7 @@ pub fn orbits(
     }
     let image = |(point, (source, symmetry)): (Point, (usize, &Symmetry))| {
         points[source].weight += point.weight;
-        let matrix = symmetry.on_momenta()[..dimension].iter().flat_map(|row| row[..dimension].to_vec()).collect();
+        let matrix = Array2::from_shape_fn((dimension, dimension), |(i, j)| symmetry.on_momenta()[i][j]);
         Image { k: point.k, weight: point.weight, source, matrix, conjugate: symmetry.reverses_time }
     };
     let images = all.into_iter().zip(origins.into_iter().flatten()).map(image).collect();

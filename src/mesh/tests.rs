@@ -1,7 +1,7 @@
 use super::*;
 use crate::geometry::point_group::point_group;
 use crate::geometry::tests::{assert_close, tiling};
-use crate::geometry::{dot, transform, zone};
+use crate::geometry::{dot, zone};
 
 fn mesh(name: &str, spec: &MeshSpec) -> Mesh {
     let tiling = tiling(name);
@@ -37,8 +37,7 @@ fn reduced_meshes_have_the_known_sizes_and_unit_weight() {
 fn each_image_is_its_matrix_times_its_source() {
     let mesh = mesh("penrose", &MeshSpec::Pbz { epsilon: 0.04, divisions: 5 });
     for Image { k, matrix: m, source, .. } in &mesh.images {
-        let source = &mesh.points[*source].k;
-        let mapped = transform([[m[0], m[1]], [m[2], m[3]]], [source[0], source[1]]);
+        let mapped = m.dot(&ndarray::aview1(&mesh.points[*source].k));
         assert_close((mapped[0] - k[0]).hypot(mapped[1] - k[1]), 0.0, 1e-12);
     }
 }

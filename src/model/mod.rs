@@ -48,7 +48,7 @@ impl ModelSpec {
 
 impl Hamiltonian {
     pub fn orbitals(&self) -> usize {
-        self.onsite.size
+        self.onsite.size()
     }
 
     pub fn blocks(&self) -> impl Iterator<Item = &Block> {

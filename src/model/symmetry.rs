@@ -54,7 +54,7 @@ fn solution(pairs: &[(Block, Block)], size: usize, scale: f64) -> Option<Block> 
 
 /// The unitary factor of the polar decomposition (Newton-Schulz), unless U is nearly singular.
 fn unitary_part(mut u: Block) -> Option<Block> {
-    let identity = Block::scalar(u.size, 1.0);
+    let identity = Block::scalar(u.size(), 1.0);
     for _ in 0..30 {
         let square = u.adjoint().times(&u);
         if square.distance(&identity) < 1e-13 {

@@ -2,11 +2,13 @@
 
 use super::gaps::{Criterion, Gap, orbitals};
 use super::spectrum::Pairs;
-use super::{Advice, Source, dot};
+use super::{Advice, Source};
+use crate::dense::dot;
 use crate::error::Result;
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{coefficients, jackson_pairs, node_count, node_energies, pair_weights};
 use crate::table::Table;
+use ndarray::{Array1, Array2, s};
 use serde::Serialize;
 use std::f64::consts::{PI, TAU};
 
@@ -114,17 +116,17 @@ impl Chern {
     /// Im(𝒞_yx − 𝒞_xy) of one sector.
     fn antisymmetric_part(&self, pairs: &Pairs, gap: Gap, advice: &mut Advice) -> f64 {
         let (half, a) = (gap.half_width(), pairs.bounds.half_width);
-        advice.correlation_order(pairs.order, 2.0 * STEPS_PER_HALF_GAP.powi(2) * a / half);
+        advice.correlation_order(pairs.order(), 2.0 * STEPS_PER_HALF_GAP.powi(2) * a / half);
         pairs.chern.get([gap.lower, gap.upper, f64::from(self.kernel as u8)], || {
             let energies = pairs.energies();
             match self.kernel {
                 Kernel::Streda => {
-                    let width = (2.0 * half * a / pairs.order as f64).sqrt().min(half / STEPS_PER_HALF_GAP);
+                    let width = (2.0 * half * a / pairs.order() as f64).sqrt().min(half / STEPS_PER_HALF_GAP);
                     dot(pairs.weights(), &streda(&energies, gap.centre(), width))
                 }
                 Kernel::Jackson => {
-                    let damped = jackson_pairs(&pairs.moments, pairs.order);
-                    dot(&pair_weights(&damped, pairs.order, energies.len()), &smoothed_fermi(&energies, gap))
+                    let weights = pair_weights(jackson_pairs(pairs.first()).view(), energies.len());
+                    dot(&weights, &smoothed_fermi(&energies, gap))
                 }
             }
         })
@@ -136,29 +138,28 @@ fn smooth_step(energy: f64, centre: f64, width: f64) -> f64 {
 }
 
 /// K = [f − f′ − Δ(∂f + ∂f′)/2] / 2Δ², which is smooth and vanishes on the diagonal.
-fn streda(energies: &[f64], centre: f64, width: f64) -> Vec<f64> {
+fn streda(energies: &[f64], centre: f64, width: f64) -> Array2<f64> {
     let slope = |energy: f64| -(-((energy - centre) / width).powi(2)).exp() / (width * PI.sqrt());
     let nodes: Vec<[f64; 3]> = energies.iter().map(|&e| [e, smooth_step(e, centre, width), slope(e)]).collect();
     let kernel = |a: [f64; 3], b: [f64; 3]| {
         let delta = a[0] - b[0];
         if delta == 0.0 { 0.0 } else { (a[1] - b[1] - delta * (a[2] + b[2]) / 2.0) / (2.0 * delta * delta) }
     };
-    nodes.iter().flat_map(|&a| nodes.iter().map(move |&b| kernel(a, b))).collect()
+    Array2::from_shape_fn((nodes.len(), nodes.len()), |(j, k)| kernel(nodes[j], nodes[k]))
 }
 
 /// K = χ(E)(1 − χ(E′))/(E − E′)², with each factor falling to zero between its edge and the gap's centre.
-fn smoothed_fermi(energies: &[f64], gap: Gap) -> Vec<f64> {
+fn smoothed_fermi(energies: &[f64], gap: Gap) -> Array2<f64> {
     let rise = |distance: f64| (PI / 2.0 * (distance / gap.half_width()).clamp(0.0, 1.0)).sin().powi(2);
     let kernel =
         |a: f64, b: f64| if a < b { rise(gap.centre() - a) * rise(b - gap.centre()) / (a - b).powi(2) } else { 0.0 };
-    energies.iter().flat_map(|&a| energies.iter().map(move |&b| kernel(a, b))).collect()
+    Array2::from_shape_fn((energies.len(), energies.len()), |(j, k)| kernel(energies[j], energies[k]))
 }
 
 /// The coefficients of a step in the gap, to the order at which they have fallen by e^{−steps²}.
 fn projector(bounds: Bounds, gap: Gap) -> Vec<f64> {
     let width = gap.half_width() / MARKER_STEPS_PER_HALF_GAP;
     let order = (2.0 * MARKER_STEPS_PER_HALF_GAP * bounds.half_width / width).min(MAX_MARKER_ORDER) as usize;
-    let step =
-        node_energies(bounds, node_count(order)).into_iter().map(|energy| smooth_step(energy, gap.centre(), width));
-    coefficients(step.collect())[..order].to_vec()
+    let step = Array1::from(node_energies(bounds, node_count(order))).mapv(|e| smooth_step(e, gap.centre(), width));
+    coefficients(step.view()).slice(s![..order]).to_vec()
 }

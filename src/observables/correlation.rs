@@ -1,7 +1,8 @@
 //! The current-current tensor 𝒞_ij = Σ_pq c_pq μ^ij_pq for a typed kernel K(E1, E2).
 
 use super::kernel::{Slice, readable};
-use super::{Advice, Source, dot, momentum_columns};
+use super::{Advice, Source, momentum_columns};
+use crate::dense::dot;
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::kpm::Bounds;
@@ -10,6 +11,7 @@ use crate::kpm::chebyshev::{jackson_pairs, node_count, node_energies, pair_coeff
 use crate::kpm::correlation::Components;
 use crate::kpm::resolution::PAIR_TOLERANCE;
 use crate::table::Table;
+use ndarray::{Array1, Array2, ArrayView3, s};
 use rayon::prelude::*;
 use serde::Serialize;
 use std::cell::RefCell;
@@ -27,55 +29,57 @@ pub struct Correlation {
 
 impl Correlation {
     pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let outputs = Components::Tensor.outputs(source.tiling().scheme.dimension);
-        let mut sums = Vec::new();
+        let dimension = source.tiling().scheme.dimension;
+        let (names, points) =
+            (Components::Tensor.names(dimension), if self.local { source.images(0)?.len() } else { 1 });
+        // A row per point, with Re and Im of each component.
+        let mut sums = Array2::<f64>::zeros((points, 2 * names.len()));
         for (sector, view) in source.sectors().iter().enumerate() {
             let series = self.series(source.bounds(sector)?.shifted(view.shift), source.orders().1, advice)?;
-            let contract =
-                |moments: &[f64]| moments.chunks(series.len()).map(|output| dot(&series, output)).collect::<Vec<_>>();
-            let values = if self.local {
-                let (computed, images) = (source.map_points(sector, &contract)?, source.images(sector)?);
-                let mut values = vec![0.0; images.len() * outputs.len()];
-                for (image, target) in images.iter().zip(values.chunks_mut(outputs.len())) {
-                    add_mapped(target, &image_map(Components::Tensor, image), &computed[image.source]);
-                }
-                values
-            } else {
-                contract(&source.pairs(sector)?.moments)
+            let contract = |moments: ArrayView3<'_, f64>| -> Array1<f64> {
+                moments.outer_iter().map(|output| dot(&series, output)).collect()
             };
-            sums.resize(values.len(), 0.0);
-            for ((sum, value), (_, imaginary)) in sums.iter_mut().zip(values).zip(outputs.iter().cycle()) {
-                *sum += if *imaginary && view.conjugate { -value } else { value };
+            let mut values = Array2::zeros(sums.dim());
+            if self.local {
+                let computed = source.map_pairs(sector, &contract)?;
+                for (image, target) in source.images(sector)?.iter().zip(values.outer_iter_mut()) {
+                    add_mapped(target, &image_map(Components::Tensor, image), computed[image.source].view());
+                }
+            } else {
+                values.assign(&contract(source.pairs(sector)?.moments.view()));
             }
+            if view.conjugate {
+                values.slice_mut(s![.., 1..;2]).mapv_inplace(|im| -im);
+            }
+            sums += &values;
         }
-        let table = if self.local { momentum_columns(&source.images(0)?, outputs.len() / 2) } else { Table::default() };
-        let names = outputs.iter().step_by(2).map(|(name, _)| name.as_str()).cycle().take(sums.len() / 2);
-        let part = |first: usize| sums.iter().skip(first).step_by(2).copied();
+        let table = if self.local { momentum_columns(&source.images(0)?, names.len()) } else { Table::default() };
+        let names = names.iter().map(String::as_str).cycle().take(sums.len() / 2);
+        let part = |first: usize| sums.slice(s![.., first..;2]).into_iter().copied();
         Ok(table.text("component", names).float("re", part(0)).float("im", part(1)))
     }
 
-    fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Vec<f64>> {
+    fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Array2<f64>> {
         let count = node_count(order);
         let energies = node_energies(bounds, count);
-        let rows: Vec<Result<Vec<f64>>> =
+        let rows: Vec<Result<Array1<f64>>> =
             energies.par_iter().map(|&fixed| self.along(bounds, fixed, false, |slice| slice.values(count))).collect();
-        let values = rows.into_iter().collect::<Result<Vec<_>>>()?.concat();
-        let top = (0..values.len()).max_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs())).unwrap_or_default();
+        let rows = rows.into_iter().collect::<Result<Vec<_>>>()?;
+        let values = Array2::from_shape_fn((count, count), |(j, k)| rows[j][k]);
+        let sizes = values.indexed_iter().map(|(place, value)| (place, value.abs()));
+        let ((row, column), peak) = sizes.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
         let evenly = (0..SLICES)
             .map(|i| bounds.energy((2 * i + 1) as f64 / SLICES as f64 - 1.0))
             .flat_map(|e| [(e, false), (e, true)]);
-        for (fixed, swapped) in
-            [(energies[top / count], false), (energies[top % count], true)].into_iter().chain(evenly)
-        {
-            let needed = self.along(bounds, fixed, swapped, |slice| {
-                slice.needed_order(order, PAIR_TOLERANCE, values[top].abs(), advice)
-            })?;
+        for (fixed, swapped) in [(energies[row], false), (energies[column], true)].into_iter().chain(evenly) {
+            let needed =
+                self.along(bounds, fixed, swapped, |slice| slice.needed_order(order, PAIR_TOLERANCE, peak, advice))?;
             if !self.jackson {
                 advice.correlation_order(order, needed);
             }
         }
-        let series = pair_coefficients(&values, order, count);
-        Ok(if self.jackson { jackson_pairs(&series, order) } else { series })
+        let series = pair_coefficients(values.view(), order);
+        Ok(if self.jackson { jackson_pairs(series.view()) } else { series })
     }
 
     /// Hands `examine` the kernel as a function of E2 at a fixed E1, or the other way round.

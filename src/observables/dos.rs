@@ -5,9 +5,9 @@ use super::{Advice, Source, momentum_columns, sum_over_sectors};
 use crate::error::Result;
 use crate::expr::gauss;
 use crate::kpm::Bounds;
-use crate::kpm::chebyshev::jackson;
 use crate::kpm::resolution::{TOLERANCE, for_gaussian, for_pole, jackson_width};
 use crate::table::Table;
+use ndarray::{Array1, ArrayView1};
 use rayon::prelude::*;
 use serde::Serialize;
 use std::f64::consts::{PI, SQRT_2};
@@ -42,14 +42,9 @@ impl Broadening {
     }
 
     /// The density at each energy less `shift`, or its integral up to there.
-    pub fn apply(self, spectrum: &Spectrum, energies: &[f64], shift: f64, integrated: bool) -> Vec<f64> {
+    pub fn apply(self, spectrum: &Spectrum, energies: &[f64], shift: f64, integrated: bool) -> Array1<f64> {
         let (nodes, below) = (spectrum.nodes(), f64::from(integrated));
-        let damped: Vec<f64> = match self {
-            Self::Jackson => {
-                spectrum.moments.iter().zip(jackson(spectrum.moments.len())).map(|(mu, g)| mu * g).collect()
-            }
-            _ => Vec::new(),
-        };
+        let damped = if matches!(self, Self::Jackson) { spectrum.damped() } else { Array1::default(0) };
         let at = |centre: f64| match self {
             Self::Gaussian(width) => nodes.integrate_near(centre, GAUSSIAN_REACH * width, below, |e| {
                 if integrated { libm::erfc((e - centre) / (SQRT_2 * width)) / 2.0 } else { gauss(e, centre, width) }
@@ -60,12 +55,12 @@ impl Broadening {
             }),
             Self::Jackson => series(&damped, spectrum.bounds, centre)[usize::from(integrated)],
         };
-        energies.par_iter().with_min_len(64).map(|energy| at(energy - shift)).collect()
+        energies.par_iter().with_min_len(64).map(|energy| at(energy - shift)).collect::<Vec<_>>().into()
     }
 }
 
 /// The density with these moments and its integral, at one energy.
-fn series(moments: &[f64], bounds: Bounds, energy: f64) -> [f64; 2] {
+fn series(moments: &Array1<f64>, bounds: Bounds, energy: f64) -> [f64; 2] {
     let x = (energy - bounds.centre) / bounds.half_width;
     if x.abs() >= 1.0 {
         return [0.0, if x > 0.0 { moments[0] } else { 0.0 }];
@@ -83,24 +78,21 @@ fn series(moments: &[f64], bounds: Bounds, energy: f64) -> [f64; 2] {
 impl Density {
     pub fn bulk(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let energies = self.energies(source)?;
-        let mut sums = [vec![0.0; energies.len()], vec![0.0; energies.len()]];
+        let (mut dos, mut idos) = (Array1::zeros(energies.len()), Array1::zeros(energies.len()));
         for (spectrum, shift) in spectra(source)? {
             advice.order(spectrum.moments.len(), self.broadening.needed_order(spectrum.bounds));
-            for (sum, integrated) in sums.iter_mut().zip([false, true]) {
-                let values = self.broadening.apply(&spectrum, &energies, shift, integrated);
-                sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
-            }
+            dos += &self.broadening.apply(&spectrum, &energies, shift, false);
+            idos += &self.broadening.apply(&spectrum, &energies, shift, true);
         }
-        let [dos, idos] = sums;
         Ok(Table::default().float("energy", energies).float("dos", dos).float("idos", idos))
     }
 
     pub fn local(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let energies = &self.energies(source)?;
-        let weights = sum_over_sectors(source, |bounds| {
+        let weights = sum_over_sectors(source, energies.len(), |bounds| {
             advice.order(source.orders().0, self.broadening.needed_order(bounds));
-            Ok(move |moments: &[f64]| {
-                self.broadening.apply(&Spectrum::new(bounds, moments.to_vec()), energies, 0.0, false)
+            Ok(move |moments: ArrayView1<'_, f64>| {
+                self.broadening.apply(&Spectrum::new(bounds, moments.to_owned()), energies, 0.0, false)
             })
         })?;
         let table = momentum_columns(&source.images(0)?, energies.len());

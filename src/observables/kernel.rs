@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{coefficients, node_energies};
 use crate::kpm::resolution::for_coefficients;
+use ndarray::Array1;
 
 const FINE_NODES: usize = 1 << 17;
 /// A sweep repeats one kernel, so only its first few inspections look for spikes between the nodes.
@@ -18,9 +19,10 @@ pub struct Slice<'a> {
 }
 
 impl Slice<'_> {
-    pub fn values(&self, count: usize) -> Result<Vec<f64>> {
+    pub fn values(&self, count: usize) -> Result<Array1<f64>> {
         let value = |energy| {
-            Some((self.kernel)(energy)).filter(|value| value.is_finite()).ok_or_else(|| self.not_finite(energy))
+            let value = (self.kernel)(energy);
+            if value.is_finite() { Ok(value) } else { Err(self.not_finite(energy)) }
         };
         node_energies(self.bounds, count).into_iter().map(value).collect()
     }
@@ -42,7 +44,7 @@ impl Slice<'_> {
             let values = self.values(count)?;
             let top = (0..count).max_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs())).unwrap_or_default();
             let allowed = tolerance * values[top].abs().max(peak);
-            let needed = for_coefficients(&coefficients(values), allowed);
+            let needed = for_coefficients(&coefficients(values.view()), allowed);
             if needed.is_finite() {
                 return Ok(needed);
             }

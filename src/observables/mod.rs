@@ -22,6 +22,7 @@ use crate::kpm::Bounds;
 use crate::kpm::correlation::Components;
 use crate::mesh::Image;
 use crate::table::Table;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView3};
 use serde::Serialize;
 use spectrum::{Pairs, Spectrum};
 use std::sync::Arc;
@@ -35,7 +36,8 @@ pub struct SectorView {
     pub conjugate: bool,
 }
 
-pub type PointMap<'a> = &'a (dyn Fn(&[f64]) -> Vec<f64> + Sync);
+pub type MomentMap<'a> = &'a (dyn Fn(ArrayView1<'_, f64>) -> Array1<f64> + Sync);
+pub type PairMap<'a> = &'a (dyn Fn(ArrayView3<'_, f64>) -> Array1<f64> + Sync);
 
 /// Where an observable gets what its `needs` asked for.
 pub trait Source {
@@ -48,8 +50,10 @@ pub trait Source {
     fn spectrum(&self, sector: usize) -> Result<Arc<Spectrum>>;
     /// The mesh average of μ_pq.
     fn pairs(&self, sector: usize) -> Result<Arc<Pairs>>;
-    /// Applies `map` to the moments of each computed point.
-    fn map_points(&self, sector: usize, map: PointMap<'_>) -> Result<Vec<Vec<f64>>>;
+    /// Applies `map` to μ_n of each computed point.
+    fn map_moments(&self, sector: usize, map: MomentMap<'_>) -> Result<Vec<Array1<f64>>>;
+    /// The same for μ_pq, by output, p and q.
+    fn map_pairs(&self, sector: usize, map: PairMap<'_>) -> Result<Vec<Array1<f64>>>;
     fn images(&self, sector: usize) -> Result<Arc<Vec<Image>>>;
     /// The mean of Im⟨P X Q Y P⟩ for a projector with these coefficients, if the basis is a patch.
     fn marker(&self, sector: usize, projector: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>>;
@@ -139,23 +143,19 @@ fn momentum_columns(images: &[Image], rows: usize) -> Table {
     Table::default().float("kx", along(0)).float("ky", along(1))
 }
 
-/// Sums a local quantity of μ_n over the sectors. `map_of` gets the bounds of H itself, shift included.
-fn sum_over_sectors<M: Fn(&[f64]) -> Vec<f64> + Sync>(
+/// Sums a local quantity of μ_n over the sectors, with a row of `length` values for each point of the mesh.
+/// `map_of` gets the bounds of H itself, shift included.
+fn sum_over_sectors<M: Fn(ArrayView1<'_, f64>) -> Array1<f64> + Sync>(
     source: &dyn Source,
+    length: usize,
     mut map_of: impl FnMut(Bounds) -> Result<M>,
-) -> Result<Vec<f64>> {
-    let mut sums = Vec::new();
+) -> Result<Array2<f64>> {
+    let mut sums = Array2::zeros((source.images(0)?.len(), length));
     for (sector, view) in source.sectors().iter().enumerate() {
-        let values = source.map_points(sector, &map_of(source.bounds(sector)?.shifted(view.shift))?)?;
-        let images = source.images(sector)?;
-        sums.resize(images.len() * values[0].len(), 0.0);
-        sums.iter_mut()
-            .zip(images.iter().flat_map(|image| &values[image.source]))
-            .for_each(|(sum, value)| *sum += value);
+        let values = source.map_moments(sector, &map_of(source.bounds(sector)?.shifted(view.shift))?)?;
+        for (mut sum, image) in sums.outer_iter_mut().zip(source.images(sector)?.iter()) {
+            sum += &values[image.source];
+        }
     }
     Ok(sums)
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

@@ -5,21 +5,25 @@ use super::gaps::{Gap, Staircase};
 use crate::error::Result;
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{jackson, node_count, node_energies, node_weights, pair_weights};
+use ndarray::{Array1, Array2, Array3, ArrayView2, Axis};
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// A measure on ascending energies that has the given moments.
 pub struct Nodes {
     pub energies: Vec<f64>,
-    pub weights: Vec<f64>,
+    pub weights: Array1<f64>,
     /// The sum of the weights before each node, and then of all.
     below: Vec<f64>,
 }
 
 impl Nodes {
-    pub fn new(energies: Vec<f64>, weights: Vec<f64>) -> Self {
-        let sums = weights.iter().scan(0.0, |sum, weight| Some(*sum + weight).inspect(|next| *sum = *next));
-        Self { below: std::iter::once(0.0).chain(sums).collect(), energies, weights }
+    pub fn new(energies: Vec<f64>, weights: Array1<f64>) -> Self {
+        let mut below = vec![0.0];
+        for (j, weight) in weights.iter().enumerate() {
+            below.push(below[j] + weight);
+        }
+        Self { energies, weights, below }
     }
 
     /// The integral of a kernel that is `below` far under `centre`, and zero far over it.
@@ -45,29 +49,34 @@ impl<T: Clone> Memo<T> {
 
 pub struct Spectrum {
     pub bounds: Bounds,
-    pub moments: Vec<f64>,
+    pub moments: Array1<f64>,
     nodes: OnceLock<Nodes>,
     staircase: OnceLock<Staircase>,
     gaps: Memo<Vec<Gap>>,
 }
 
 impl Spectrum {
-    pub fn new(bounds: Bounds, moments: Vec<f64>) -> Self {
+    pub fn new(bounds: Bounds, moments: Array1<f64>) -> Self {
         Self { bounds, moments, nodes: OnceLock::new(), staircase: OnceLock::new(), gaps: Memo::new() }
     }
 
     pub fn nodes(&self) -> &Nodes {
         let count = node_count(self.moments.len());
-        self.nodes.get_or_init(|| Nodes::new(node_energies(self.bounds, count), node_weights(&self.moments, count)))
+        self.nodes
+            .get_or_init(|| Nodes::new(node_energies(self.bounds, count), node_weights(self.moments.view(), count)))
+    }
+
+    /// The moments times Jackson's factors.
+    pub fn damped(&self) -> Array1<f64> {
+        &self.moments * jackson(self.moments.len())
     }
 
     /// The integrated DOS under Jackson's kernel, which never falls.
     pub fn staircase(&self) -> &Staircase {
         self.staircase.get_or_init(|| {
             let count = node_count(self.moments.len().max(1024));
-            let damped: Vec<f64> = self.moments.iter().zip(jackson(self.moments.len())).map(|(mu, g)| mu * g).collect();
             let edge = |j: usize| self.bounds.energy(-(std::f64::consts::PI * j as f64 / count as f64).cos());
-            let weights = node_weights(&damped, count).into_iter().map(|weight| weight.max(0.0)).collect();
+            let weights = node_weights(self.damped().view(), count).mapv(|weight| weight.max(0.0));
             let Nodes { energies, below, .. } = Nodes::new((0..=count).map(edge).collect(), weights);
             Staircase { energies, counts: below }
         })
@@ -85,25 +94,32 @@ pub fn spectra(source: &dyn Source) -> Result<Vec<(Arc<Spectrum>, f64)>> {
 
 pub struct Pairs {
     pub bounds: Bounds,
-    pub order: usize,
-    /// The stored combinations one after another, each with q running fastest.
-    pub moments: Vec<f64>,
-    weights: OnceLock<Vec<f64>>,
+    /// By output, p and q.
+    pub moments: Array3<f64>,
+    weights: OnceLock<Array2<f64>>,
     pub(super) chern: Memo<f64>,
 }
 
 impl Pairs {
-    pub fn new(bounds: Bounds, order: usize, moments: Vec<f64>) -> Self {
-        Self { bounds, order, moments, weights: OnceLock::new(), chern: Memo::new() }
+    pub fn new(bounds: Bounds, moments: Array3<f64>) -> Self {
+        Self { bounds, moments, weights: OnceLock::new(), chern: Memo::new() }
+    }
+
+    pub fn order(&self) -> usize {
+        self.first().nrows()
+    }
+
+    /// μ_pq of the first output, which is the only one but for the whole tensor.
+    pub fn first(&self) -> ArrayView2<'_, f64> {
+        self.moments.index_axis(Axis(0), 0)
     }
 
     pub fn energies(&self) -> Vec<f64> {
-        node_energies(self.bounds, node_count(self.order))
+        node_energies(self.bounds, node_count(self.order()))
     }
 
-    /// The weights of the first combination on pairs of nodes, row after row.
-    pub fn weights(&self) -> &[f64] {
-        self.weights
-            .get_or_init(|| pair_weights(&self.moments[..self.order * self.order], self.order, node_count(self.order)))
+    /// The weights of the first output on pairs of nodes.
+    pub fn weights(&self) -> &Array2<f64> {
+        self.weights.get_or_init(|| pair_weights(self.first(), node_count(self.order())))
     }
 }

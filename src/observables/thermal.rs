@@ -38,7 +38,7 @@ impl Gas {
         for (spectrum, shift) in spectra(source)? {
             let (energies, weights): (Vec<f64>, Vec<f64>) = if kt > 0.0 {
                 advice.order(spectrum.moments.len(), for_temperature(spectrum.bounds, kt, TOLERANCE));
-                (spectrum.nodes().energies.clone(), spectrum.nodes().weights.clone())
+                (spectrum.nodes().energies.clone(), spectrum.nodes().weights.to_vec())
             } else {
                 // A sharp step needs Jackson's kernel, or it rings.
                 let steps = spectrum.staircase();
@@ -51,7 +51,7 @@ impl Gas {
             };
             let energies: Vec<f64> = energies.iter().map(|energy| energy + shift).collect();
             let weighted = energies.iter().zip(&weights).map(|(energy, weight)| energy * weight).collect();
-            measures.push([Nodes::new(energies.clone(), weights), Nodes::new(energies, weighted)]);
+            measures.push([Nodes::new(energies.clone(), weights.into()), Nodes::new(energies, weighted)]);
         }
         Ok(Self { measures, kt })
     }

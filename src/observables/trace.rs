@@ -3,13 +3,15 @@
 use super::gaps::interpolate;
 use super::kernel::{Slice, readable};
 use super::spectrum::spectra;
-use super::{Advice, Source, dot, momentum_columns, sum_over_sectors};
+use super::{Advice, Source, momentum_columns, sum_over_sectors};
+use crate::dense::dot;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{coefficients, node_count};
 use crate::kpm::resolution::TOLERANCE;
 use crate::table::Table;
+use ndarray::{Array1, ArrayView1, array};
 use serde::Serialize;
 use std::cell::RefCell;
 
@@ -39,9 +41,9 @@ impl Trace {
     pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let order = source.orders().0;
         if self.local {
-            let values = sum_over_sectors(source, |bounds| {
+            let values = sum_over_sectors(source, 1, |bounds| {
                 let series = self.series(bounds, order, advice)?;
-                Ok(move |moments: &[f64]| vec![dot(&series, moments)])
+                Ok(move |moments: ArrayView1<'_, f64>| array![dot(&series, moments)])
             })?;
             return Ok(momentum_columns(&source.images(0)?, 1).float("value", values));
         }
@@ -52,7 +54,7 @@ impl Trace {
         Ok(Table::default().float("value", [sum]))
     }
 
-    fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Vec<f64>> {
+    fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Array1<f64>> {
         let stack = RefCell::new(Vec::new());
         let (kernel, tolerance): (&dyn Fn(f64) -> f64, f64) = match &self.kernel {
             Kernel::Formula(formula) => (&|energy| formula.evaluate(&[energy], &mut stack.borrow_mut()), TOLERANCE),
@@ -64,7 +66,7 @@ impl Trace {
         let slice = Slice { bounds, kernel, place: &|energy| format!("E = {}", readable(energy)) };
         let needed = slice.needed_order(order, tolerance, 0.0, advice)?;
         advice.order(order, needed);
-        Ok(coefficients(slice.values(node_count(order.max(1024)))?))
+        Ok(coefficients(slice.values(node_count(order.max(1024)))?.view()))
     }
 }
 

@@ -1,5 +1,7 @@
 //! What a picture shows, apart from how it is drawn.
 
+use ndarray::Array2;
+
 pub type Colour = [u8; 3];
 pub type Point = (f64, f64);
 
@@ -57,11 +59,11 @@ pub struct Mark {
     pub label: String,
 }
 
-/// Values on a grid, with x running fastest. Both axes ascend.
+/// Values on a grid, with a row for each y. Both axes ascend.
 pub struct Map {
     pub xs: Vec<f64>,
     pub ys: Vec<f64>,
-    pub values: Vec<f64>,
+    pub values: Array2<f64>,
 }
 
 pub struct Panel {
@@ -91,7 +93,8 @@ impl Panel {
     }
 
     pub fn show(&mut self, map: Map, label: String) {
-        self.colour_bar = Some(Axis { label, range: Some(colour_range(map.values.clone())), ..Axis::default() });
+        self.colour_bar =
+            Some(Axis { label, range: Some(colour_range(map.values.flatten().to_vec())), ..Axis::default() });
         self.x.range = Some((map.xs[0], map.xs[map.xs.len() - 1]));
         self.y.range = Some((map.ys[0], map.ys[map.ys.len() - 1]));
         self.map = Some(map);

@@ -35,9 +35,7 @@ pub fn map_image(map: &Map, (low, high): (f64, f64)) -> Result<Vec<u8>> {
     let mut rgb = Vec::with_capacity(3 * columns.len() * rows.len());
     for &(j, up) in rows.iter().rev() {
         for &(i, across) in &columns {
-            let along = |j: usize| {
-                (1.0 - across) * map.values[j * map.xs.len() + i] + across * map.values[j * map.xs.len() + i + 1]
-            };
+            let along = |j: usize| (1.0 - across) * map.values[(j, i)] + across * map.values[(j, i + 1)];
             let fraction = ((1.0 - up) * along(j) + up * along(j + 1) - low) / (high - low);
             rgb.extend(colours[((fraction * 255.0).round() as usize).min(255)]);
         }

@@ -10,6 +10,7 @@ use crate::mesh::Image;
 use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table};
+use ndarray::{Array1, Array2, Array3, Array4, Axis};
 
 pub const NAME: &str = "average";
 pub const CORRELATION: &str = "correlation_average";
@@ -20,46 +21,55 @@ pub fn recipe(request: Request, moments: &str, images: &str) -> Recipe {
     recipe.with(request.order_key(), &request.order).input(request.stage(), moments).input(super::mesh::IMAGES, images)
 }
 
-/// `shards` yields the points of each shard in turn.
-pub fn compute(
-    request: Request,
+/// `shards` yields μ_n by point and n.
+pub fn of_moments(
+    order: usize,
     bounds: Bounds,
     images: &[Image],
-    shards: impl Iterator<Item = Result<Vec<Vec<f64>>>>,
+    shards: impl Iterator<Item = Result<Array2<f64>>>,
 ) -> Result<Table> {
     // μ_n is a scalar, like the trace of the tensor.
-    let mut maps = weighted_maps(request.components.unwrap_or(Components::Longitudinal), images).into_iter();
-    let mut sum = Vec::new();
+    let mut maps = weighted_maps(Components::Longitudinal, images).into_iter();
+    let mut sum = Array1::zeros(order);
     for shard in shards {
-        for (values, map) in shard?.iter().zip(&mut maps) {
-            sum.resize(values.len(), 0.0);
-            add_mapped(&mut sum, &map, values);
+        for (moments, map) in shard?.outer_iter().zip(&mut maps) {
+            sum.scaled_add(map[(0, 0)], &moments);
         }
     }
-    let order = request.order;
-    let table = match request.components {
-        None => Table::default().index("n", 0..order).float("mu", sum),
-        Some(components) => {
-            let mut outputs = components.outputs(images[0].matrix.len().isqrt());
-            let [re, im] = split_parts(&[sum], &outputs, order).map(Column::Floats);
-            outputs.dedup_by(|a, b| a.0 == b.0);
-            let names = outputs.iter().flat_map(|(name, _)| std::iter::repeat_n(name.as_str(), order));
-            Table::default()
-                .text("component", names)
-                .index("p", (0..order).cycle().take(re.len()))
-                .with("re", re)
-                .with("im", im)
+    let table = Table::default().index("n", 0..order).float("mu", sum);
+    Ok(with_bounds(table, bounds, order).with_meta("order", order))
+}
+
+/// `shards` yields μ_pq by point, output, p and q.
+pub fn of_pairs(
+    components: Components,
+    order: usize,
+    bounds: Bounds,
+    images: &[Image],
+    shards: impl Iterator<Item = Result<Array4<f64>>>,
+) -> Result<Table> {
+    let dimension = images[0].matrix.nrows();
+    let (outputs, names) = (components.outputs(dimension), components.names(dimension));
+    let mut maps = weighted_maps(components, images).into_iter();
+    let mut sum = Array3::zeros((outputs.len(), order, order));
+    for shard in shards {
+        for (moments, map) in shard?.outer_iter().zip(&mut maps) {
+            add_mapped(sum.view_mut(), &map, moments);
         }
-    };
-    let rows = table.rows();
-    Ok(with_bounds(table, bounds, rows).with_meta("order", order))
+    }
+    let [re, im] = split_parts(sum.view().insert_axis(Axis(0)), &outputs).map(Column::Floats);
+    let rows = names.len() * order;
+    let table = Table::default()
+        .text("component", (0..rows).map(|row| names[row / order].as_str()))
+        .index("p", (0..order).cycle().take(rows));
+    Ok(with_bounds(table.with("re", re).with("im", im), bounds, rows).with_meta("order", order))
 }
 
 pub fn spectrum(table: &Table) -> Result<Spectrum> {
-    Ok(Spectrum::new(bounds::decode(table)?, table.floats("mu")?.to_vec()))
+    Ok(Spectrum::new(bounds::decode(table)?, table.floats("mu")?.to_vec().into()))
 }
 
 pub fn pairs(table: &Table) -> Result<Pairs> {
     let (order, parts) = (table.meta_number("order")? as usize, [table.float_lists("re")?, table.float_lists("im")?]);
-    Ok(Pairs::new(bounds::decode(table)?, order, join_parts(parts, 0..table.rows(), order, order)))
+    Ok(Pairs::new(bounds::decode(table)?, join_parts(parts, 1, order, order)?.remove_axis(Axis(0))))
 }

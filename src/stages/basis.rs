@@ -6,8 +6,8 @@ use crate::basis::{Basis, BasisSpec, Shifts, cells, kp, patch};
 use crate::error::Result;
 use crate::geometry::Tiling;
 use crate::store::key::Recipe;
-use crate::table::{Column, Lists, Table};
-use faer::Mat;
+use crate::table::{Column, Lists, Table, shaped};
+use ndarray::Array2;
 
 pub const NAME: &str = "basis";
 const VERSION: u32 = 1;
@@ -35,36 +35,34 @@ fn encode(basis: Basis) -> Table {
     let (mut places, mut columns, mut values) = (Vec::new(), Lists::default(), Lists::default());
     let (dense, hops) = match &basis.shifts {
         Shifts::Sparse(matrices) => (false, matrices.len()),
-        Shifts::Dense(matrices) => (true, matrices.len()),
+        Shifts::Dense(matrices) => (true, matrices.dim().0),
     };
     match basis.shifts {
         Shifts::Sparse(matrices) => {
-            for (hop, row) in matrices
-                .iter()
-                .enumerate()
-                .flat_map(|(hop, m)| m.chunk_by(|a, b| a.0 == b.0).map(move |row| (hop, row)))
-            {
-                places.push(("hop", hop, row[0].0 as usize));
-                columns.push(row.iter().map(|element| element.1 as i32));
-                values.push(row.iter().map(|element| element.2));
+            for (hop, matrix) in matrices.iter().enumerate() {
+                for row in matrix.chunk_by(|a, b| a.0 == b.0) {
+                    places.push(("hop", hop, row[0].0 as usize));
+                    columns.push(row.iter().map(|element| element.1 as i32));
+                    values.push(row.iter().map(|element| element.2));
+                }
             }
         }
         Shifts::Dense(matrices) => {
-            for (hop, matrix) in matrices.into_iter().enumerate() {
-                let transposed = matrix.transpose().to_owned();
-                for row in 0..matrix.nrows() {
+            for (hop, matrix) in matrices.outer_iter().enumerate() {
+                for (row, elements) in matrix.outer_iter().enumerate() {
                     places.push(("hop", hop, row));
                     columns.push([]);
-                    values.push(transposed.col_as_slice(row).iter().copied());
+                    values.push(elements.to_vec());
                 }
             }
         }
     }
     let (size, elements) = (basis.wave.len(), values.values.len());
-    for (part, vector) in [("wave", basis.wave)].into_iter().chain(POSITIONS.into_iter().zip(basis.positions)) {
+    let positions = POSITIONS.into_iter().zip(basis.positions.outer_iter());
+    for (part, vector) in [("wave", basis.wave.view())].into_iter().chain(positions) {
         places.push((part, 0, 0));
         columns.push([]);
-        values.push(vector);
+        values.push(vector.to_vec());
     }
     Table::default()
         .text("part", places.iter().map(|place| place.0))
@@ -83,10 +81,7 @@ pub fn decode(table: &Table) -> Result<Basis> {
     let (parts, hops, rows) = (table.texts("part")?, table.ints("hop")?, table.ints("row")?);
     let (columns, values) = (table.int_lists("columns")?, table.float_lists("values")?);
     let shifts = if table.meta_number("dense")? > 0.0 {
-        let matrix = |hop: usize| {
-            faer::MatRef::from_row_major_slice(&values.values[hop * size * size..][..size * size], size, size)
-        };
-        Shifts::Dense((0..count).map(|hop| matrix(hop).to_owned()).collect::<Vec<Mat<f64>>>())
+        Shifts::Dense(shaped((count, size, size), &values.values)?.to_owned())
     } else {
         let mut matrices = vec![Vec::new(); count];
         for i in (0..table.rows()).filter(|&i| &*parts[i] == "hop") {
@@ -99,10 +94,8 @@ pub fn decode(table: &Table) -> Result<Basis> {
         }
         Shifts::Sparse(matrices)
     };
-    let vector = |name: &str| parts.iter().rposition(|part| &**part == name).map(|i| values.row(i).to_vec());
-    Ok(Basis {
-        shifts,
-        wave: vector("wave").unwrap_or_default(),
-        positions: POSITIONS.into_iter().filter_map(vector).collect(),
-    })
+    let vector = |name: &str| parts.iter().rposition(|part| &**part == name).map(|i| values.row(i));
+    let axes: Vec<&[f64]> = POSITIONS.into_iter().filter_map(vector).collect();
+    let positions = Array2::from_shape_fn((axes.len(), size), |(axis, site)| axes[axis][site]);
+    Ok(Basis { shifts, wave: vector("wave").unwrap_or_default().to_vec().into(), positions })
 }

@@ -6,7 +6,8 @@ use super::structure_factors;
 use crate::error::Result;
 use crate::mesh::{Image, Mesh, MeshSpec, Point, Symmetry};
 use crate::store::key::Recipe;
-use crate::table::{Column, Table};
+use crate::table::{Column, Table, shaped};
+use ndarray::Axis;
 
 pub const NAME: &str = "mesh";
 pub const IMAGES: &str = "mesh_images";
@@ -56,18 +57,19 @@ pub fn encode_images(mesh: &Mesh) -> Table {
         images.iter().map(|image| &image.k[..]),
     )
     .float("weight", images.iter().map(|image| image.weight))
-    .with("matrix", Column::Floats(images.iter().map(|image| image.matrix.clone()).collect()))
+    .with("matrix", Column::Floats(images.iter().map(|image| image.matrix.iter().copied()).collect()))
     .with("conjugate", Column::Bool(images.iter().map(|image| image.conjugate).collect()))
 }
 
-pub fn decode_images(table: &Table) -> Result<Vec<Image>> {
+pub fn decode_images(table: &Table, dimension: usize) -> Result<Vec<Image>> {
     let (sources, weights) = (table.ints("point")?, table.floats("weight")?);
-    let (matrices, conjugate) = (table.float_lists("matrix")?, table.bools("conjugate")?);
+    let matrices = shaped((table.rows(), dimension, dimension), &table.float_lists("matrix")?.values)?;
+    let conjugate = table.bools("conjugate")?;
     let image = |i: usize| Image {
         k: momentum(table, i),
         weight: weights[i],
         source: sources[i] as usize,
-        matrix: matrices.row(i).to_vec(),
+        matrix: matrices.index_axis(Axis(0), i).to_owned(),
         conjugate: conjugate[i],
     };
     Ok((0..table.rows()).map(image).collect())

@@ -9,7 +9,8 @@ use crate::kpm::correlation::{Components, Correlation, Workspace};
 use crate::kpm::{Bounds, LANES, Operator, Probe, Problem, moments};
 use crate::mesh::Point;
 use crate::store::key::Recipe;
-use crate::table::{Column, Lists, Table};
+use crate::table::{Column, Lists, Table, shaped};
+use ndarray::{Array2, Array4, ArrayView4, s};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -135,9 +136,9 @@ impl Job {
     ) -> Result<Table> {
         let range = shard * self.shard_points..self.points.min((shard + 1) * self.shard_points);
         let (probes, order) = (probes(points, range.clone(), self.stochastic), self.request.order);
-        let outputs = self.request.components.map(|components| components.outputs(self.problem.axes.len()));
-        let mut names: Vec<Arc<str>> = outputs.iter().flatten().map(|(name, _)| name.as_str().into()).collect();
-        names.dedup();
+        let dimension = self.problem.dimension();
+        let names = self.request.components.map(|components| components.names(dimension)).unwrap_or_default();
+        let names: Vec<Arc<str>> = names.into_iter().map(Arc::from).collect();
         let rows: Vec<usize> = range.flat_map(|point| std::iter::repeat_n(point, order * names.len().max(1))).collect();
         let table = Table::default()
             .text("set", vec![Arc::<str>::from(set_name(&self.family)); rows.len()])
@@ -146,13 +147,11 @@ impl Job {
             .float("weight", rows.iter().map(|&i| points[i].weight));
         let (table, counter) = (with_bounds(table, self.bounds, rows.len()), (0..order).cycle().take(rows.len()));
         let table = match self.request.components {
-            None => {
-                table.index("n", counter).float("mu", moments::moments(operator, &probes, self.bounds, order)?.concat())
-            }
+            None => table.index("n", counter).float("mu", moments::moments(operator, &probes, self.bounds, order)?),
             Some(components) => {
                 let values =
                     Correlation { operator, bounds: self.bounds, order, components, workspace }.compute(&probes)?;
-                let [re, im] = split_parts(&values, &outputs.unwrap_or_default(), order).map(Column::Singles);
+                let [re, im] = split_parts(values.view(), &components.outputs(dimension)).map(Column::Singles);
                 let names =
                     names.iter().flat_map(|name| std::iter::repeat_n(name.clone(), order)).cycle().take(rows.len());
                 table.text("component", names).index("p", counter).with("re", re).with("im", im)
@@ -162,43 +161,51 @@ impl Job {
     }
 }
 
-/// Rows of Re and of Im over q. A part that was not formed has empty rows.
-pub(super) fn split_parts<T: Copy>(points: &[Vec<T>], outputs: &[(String, bool)], order: usize) -> [Lists<T>; 2] {
+/// μ_pq by point, output, p and q, as rows of Re and of Im over q. A part that was not formed has empty rows.
+pub(super) fn split_parts<T: Copy>(moments: ArrayView4<'_, T>, outputs: &[(String, bool)]) -> [Lists<T>; 2] {
     [false, true].map(|imaginary| {
         let is_formed = outputs.iter().any(|output| output.1 == imaginary);
-        let blocks = points.iter().flat_map(|values| values.chunks(order * order).zip(outputs));
-        let wanted =
-            blocks.filter(|(_, output)| output.1 == imaginary || !is_formed).flat_map(|(block, _)| block.chunks(order));
-        wanted.map(|row| row[..if is_formed { order } else { 0 }].iter().copied()).collect()
+        let mut lists = Lists::default();
+        for point in moments.outer_iter() {
+            for (matrix, output) in point.outer_iter().zip(outputs) {
+                if output.1 == imaginary {
+                    matrix.outer_iter().for_each(|row| lists.push(row.to_vec()));
+                } else if !is_formed {
+                    matrix.outer_iter().for_each(|_| lists.push([]));
+                }
+            }
+        }
+        lists
     })
 }
 
-/// The inverse of `split_parts` for the given rows, cut down to `order`.
+/// The inverse of `split_parts`, cut down from the `stored` order.
 pub(super) fn join_parts<T: Copy + Into<f64>>(
     parts: [&Lists<T>; 2],
-    rows: std::ops::Range<usize>,
+    points: usize,
     stored: usize,
     order: usize,
-) -> Vec<f64> {
-    let wanted = rows
-        .step_by(stored)
-        .flat_map(|first| parts.into_iter().flat_map(move |part| (first..first + order).map(|row| part.row(row))));
-    wanted.fold(Vec::new(), |mut values, row| {
-        values.extend(row.iter().take(order).map(|&value| value.into()));
-        values
-    })
+) -> Result<Array4<f64>> {
+    let components = parts[0].rows().len() / (points * stored);
+    let formed: Vec<_> = parts.into_iter().filter(|part| !part.values.is_empty()).collect();
+    let mut moments = Array4::zeros((points, components * formed.len(), order, order));
+    for (first, part) in formed.iter().enumerate() {
+        let whole = shaped((points, components, stored, stored), &part.values)?;
+        let mut outputs = moments.slice_mut(s![.., first..;formed.len(), .., ..]);
+        outputs.zip_mut_with(&whole.slice(s![.., .., ..order, ..order]), |own, &value| *own = value.into());
+    }
+    Ok(moments)
 }
 
-/// Each point's moments from a shard, cut down to the order of the request.
-pub fn decode(table: &Table, request: Request) -> Result<Vec<Vec<f64>>> {
+/// A shard's μ_n by point and n, cut down to `order`.
+pub fn decode_moments(table: &Table, order: usize) -> Result<Array2<f64>> {
     let stored = table.meta_number("order")? as usize;
-    if request.components.is_none() {
-        return Ok(table.floats("mu")?.chunks(stored).map(|moments| moments[..request.order].to_vec()).collect());
-    }
-    let (parts, points) = ([table.single_lists("re")?, table.single_lists("im")?], table.ints("point")?);
-    let rows = points.partition_point(|&point| point == points[0]);
-    Ok((0..table.rows())
-        .step_by(rows)
-        .map(|first| join_parts(parts, first..first + rows, stored, request.order))
-        .collect())
+    Ok(shaped((table.rows() / stored, stored), table.floats("mu")?)?.slice(s![.., ..order]).to_owned())
+}
+
+/// A shard's μ_pq by point, output, p and q, cut down to `order`.
+pub fn decode_pairs(table: &Table, order: usize) -> Result<Array4<f64>> {
+    let points = table.ints("point")?.chunk_by(PartialEq::eq).count();
+    let parts = [table.single_lists("re")?, table.single_lists("im")?];
+    join_parts(parts, points, table.meta_number("order")? as usize, order)
 }

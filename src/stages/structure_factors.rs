@@ -8,6 +8,7 @@ use crate::geometry::{Tiling, Vector, zone};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table};
 use faer::c64;
+use ndarray::Array2;
 
 pub const NAME: &str = "structure_factors";
 const VERSION: u32 = 1;
@@ -34,9 +35,8 @@ pub fn compute(tiling: &Tiling, selection: Selection) -> Result<Table> {
         Selection::Differences(cutoff) => (cutoff.doubled().waves(&tiling.scheme), true),
     };
     let factors = StructureFactors::compute(tiling, &waves, with_hops);
-    let of_hops = |part: fn(&c64) -> f64| {
-        Column::Floats((0..waves.len()).map(|i| factors.hops.iter().map(move |hop| part(&hop[i]))).collect())
-    };
+    let of_hops =
+        |part: fn(&c64) -> f64| Column::Floats(factors.hops.columns().into_iter().map(|f| f.map(part)).collect());
     let column = |value: fn(&Wave) -> f64| waves.iter().map(value);
     Ok(Table::default()
         .with("index", Column::Ints(waves.iter().map(|wave| wave.index[..tiling.scheme.rank()].to_vec()).collect()))
@@ -53,12 +53,8 @@ pub fn compute(tiling: &Tiling, selection: Selection) -> Result<Table> {
 pub fn factors(table: &Table) -> Result<StructureFactors> {
     let window = table.floats("re")?.iter().zip(table.floats("im")?).map(|(&re, &im)| c64::new(re, im)).collect();
     let (re, im) = (table.float_lists("hop_re")?, table.float_lists("hop_im")?);
-    let of_hop = |hop: usize| re.rows().zip(im.rows()).map(|(re, im)| c64::new(re[hop], im[hop])).collect();
-    Ok(StructureFactors::new(
-        table.int_lists("index")?.rows().map(padded).collect(),
-        window,
-        (0..re.row(0).len()).map(of_hop).collect(),
-    ))
+    let hops = Array2::from_shape_fn((re.row(0).len(), table.rows()), |(z, g)| c64::new(re.row(g)[z], im.row(g)[z]));
+    Ok(StructureFactors::new(table.int_lists("index")?.rows().map(padded).collect(), window, hops))
 }
 
 pub fn zone_corners(tiling: &Tiling, table: &Table) -> Result<Vec<Vector>> {

@@ -3,12 +3,14 @@
 use crate::geometry::scheme::Wave;
 use crate::geometry::{Index, Tiling};
 use faer::c64;
+use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 pub struct StructureFactors {
-    pub window: Vec<c64>,
-    pub hops: Vec<Vec<c64>>,
+    pub window: Array1<c64>,
+    /// A row per hop.
+    pub hops: Array2<c64>,
     places: FxHashMap<i128, u32>,
 }
 
@@ -18,16 +20,19 @@ pub fn name(index: Index) -> i128 {
 }
 
 impl StructureFactors {
-    pub fn new(indices: Vec<Index>, window: Vec<c64>, hops: Vec<Vec<c64>>) -> Self {
+    pub fn new(indices: Vec<Index>, window: Array1<c64>, hops: Array2<c64>) -> Self {
         let places = indices.iter().enumerate().map(|(place, &index)| (name(index), place as u32)).collect();
         Self { window, hops, places }
     }
 
     pub fn compute(tiling: &Tiling, waves: &[Wave], with_hops: bool) -> Self {
-        let window = waves.par_iter().map(|wave| tiling.structure_factor(wave)).collect();
-        let of_hop = |hop| waves.par_iter().map(|wave| tiling.hop_structure_factor(hop, wave)).collect();
-        let hops = tiling.hops.iter().filter(|_| with_hops).map(of_hop).collect();
-        Self::new(waves.iter().map(|wave| wave.index).collect(), window, hops)
+        let window: Vec<c64> = waves.par_iter().map(|wave| tiling.structure_factor(wave)).collect();
+        let mut hops = Array2::zeros((if with_hops { tiling.hops.len() } else { 0 }, waves.len()));
+        for (mut row, hop) in hops.outer_iter_mut().zip(&tiling.hops) {
+            let factors: Vec<c64> = waves.par_iter().map(|wave| tiling.hop_structure_factor(hop, wave)).collect();
+            row.assign(&Array1::from(factors));
+        }
+        Self::new(waves.iter().map(|wave| wave.index).collect(), window.into(), hops)
     }
 
     pub(super) fn place(&self, name: i128) -> usize {

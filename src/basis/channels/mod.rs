@@ -10,12 +10,14 @@ mod quadrature;
 pub use factors::StructureFactors;
 
 use super::{Basis, Estimate, Shifts};
+use crate::dense::matrix_mut;
 use crate::error::Result;
 use crate::geometry::module::Cutoff;
 use crate::geometry::scheme::{Wave, ball, ball_radius};
 use crate::geometry::{Tiling, dot, negate};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par, c64};
+use ndarray::{Array3, ArrayView1, Axis};
 use orthogonalise::Orthogonal;
 use rayon::prelude::*;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
@@ -55,14 +57,14 @@ impl<'a> Channels<'a> {
     }
 
     /// ⟨a| shift |b⟩ for the factors of one window, where the shift multiplies b's α by `phase`.
-    fn element(&self, factors: &[c64], a: usize, b: usize, phase: c64) -> f64 {
+    fn element(&self, factors: ArrayView1<'_, c64>, a: usize, b: usize, phase: c64) -> f64 {
         let (a, b) = (&self.list[a], &self.list[b]);
         let (beta, at) = (b.alpha * phase, |name| factors[self.factors.place(name)]);
         2.0 * (a.alpha.conj() * (beta * at(a.name - b.name) + beta.conj() * at(a.name + b.name))).re
     }
 
     pub fn overlap(&self, a: usize, b: usize) -> f64 {
-        self.element(&self.factors.window, a, b, c64::ONE)
+        self.element(self.factors.window.view(), a, b, c64::ONE)
     }
 
     pub fn orthogonalise(&self, tau: f64) -> Result<Orthogonal> {
@@ -76,7 +78,8 @@ impl<'a> Channels<'a> {
 
     pub fn closed_form(&self, modes: &Orthogonal) -> Basis {
         let (used, x) = (&modes.channels, modes.coefficients.as_ref());
-        let shift = |(hop, factors): (&crate::geometry::Hop, &Vec<c64>)| {
+        let shift = |place: usize| {
+            let (hop, factors) = (&self.tiling.hops[place], self.factors.hops.row(place));
             let mut raw = Mat::zeros(used.len(), used.len());
             in_column_blocks(&mut raw, |first, mut block| {
                 for (j, &b) in used[first..][..block.ncols()].iter().enumerate() {
@@ -86,10 +89,21 @@ impl<'a> Channels<'a> {
             });
             product(x.transpose(), product(raw.as_ref(), x).as_ref())
         };
-        let shifts = self.tiling.hops.iter().zip(&self.factors.hops).map(shift).collect();
         let constant = Mat::from_fn(used.len(), 1, |i, _| self.overlap(used[i], 0));
-        let wave = product(x.transpose(), constant.as_ref()).col_as_slice(0).to_vec();
-        Basis { shifts: Shifts::Dense(shifts), wave, positions: Vec::new() }
+        self.assemble(&product(x.transpose(), constant.as_ref()), shift)
+    }
+
+    /// From the column v, and M_z of each hop in turn.
+    fn assemble(&self, wave: &Mat<f64>, shift: impl Fn(usize) -> Mat<f64>) -> Basis {
+        let mut shifts = Array3::zeros((self.tiling.hops.len(), wave.nrows(), wave.nrows()));
+        for (hop, target) in shifts.axis_iter_mut(Axis(0)).enumerate() {
+            matrix_mut(target).copy_from(shift(hop));
+        }
+        Basis {
+            shifts: Shifts::Dense(shifts),
+            wave: wave.col_as_slice(0).to_vec().into(),
+            positions: Default::default(),
+        }
     }
 }
 

@@ -6,7 +6,7 @@
 
 use super::orthogonalise::{Orthogonal, inverse_root};
 use super::{Channels, add_product, in_column_blocks, product};
-use crate::basis::{Basis, Shifts};
+use crate::basis::Basis;
 use crate::error::Result;
 use crate::geometry::{Hop, Piece, Vector, add, cross, dot, scale, sub};
 use faer::{Mat, c64};
@@ -39,7 +39,8 @@ impl Channels<'_> {
         }
         let (correction, _) = inverse_root(gram.as_ref(), EMPTY_MODE)?;
         let coefficients = product(modes.coefficients.as_ref(), correction.as_ref());
-        let shift = |hop: &Hop| {
+        let shift = |place: usize| {
+            let hop = &self.tiling.hops[place];
             let mut matrix = Mat::zeros(correction.ncols(), correction.ncols());
             for chunk in self.nodes(&hop.window).chunks(CHUNK) {
                 let [here, there] =
@@ -48,8 +49,7 @@ impl Channels<'_> {
             }
             matrix
         };
-        let wave = product(correction.transpose(), constant.as_ref()).col_as_slice(0).to_vec();
-        Ok(Basis { shifts: Shifts::Dense(self.tiling.hops.iter().map(shift).collect()), wave, positions: Vec::new() })
+        Ok(self.assemble(&product(correction.transpose(), constant.as_ref()), shift))
     }
 
     /// √weight times each mode (rows) at each node (columns), after the hop if there is one.

@@ -234,7 +234,9 @@ impl Engine<'_> {
     }
 
     pub(super) fn images_of(&self, frame: &Frame) -> Result<Arc<Vec<Image>>> {
-        self.images.get(&frame.images.content, || mesh::decode_images(&frame.images.table()?).map(Arc::new))
+        self.images.get(&frame.images.content, || {
+            mesh::decode_images(&frame.images.table()?, frame.problem.dimension()).map(Arc::new)
+        })
     }
 }
 

@@ -7,6 +7,7 @@ use crate::pipeline::progress::{self, Bar};
 use crate::stages::moments::{self, Job, Request};
 use crate::store::key::{Hasher, Recipe};
 use crate::store::{Entry, Lookup};
+use crate::table::Table;
 use rayon::prelude::*;
 use std::rc::Rc;
 use std::time::Instant;
@@ -46,7 +47,7 @@ impl Engine<'_> {
     ) -> Result<MomentSet> {
         let (started, key, size, points) = (Instant::now(), task.recipe.key(), frame.size()?, frame.points()?);
         let cost =
-            |request: Request| request.cost(&size, frame.problem.hamiltonian.orbitals(), frame.problem.axes.len());
+            |request: Request| request.cost(&size, frame.problem.hamiltonian.orbitals(), frame.problem.dimension());
         let forecast = |share: f64| {
             let (cost, threads) = (cost(request), rayon::current_num_threads() as f64);
             let points = share * points as f64;
@@ -152,22 +153,19 @@ impl Engine<'_> {
     }
 
     /// The moments of every point in order, a few shards at a time, so that memory does not grow with the mesh.
-    pub(super) fn read_points<'s>(
+    pub(super) fn read_points<'s, T: Send + 's>(
         &'s self,
         frame: &'s Frame,
         set: &'s MomentSet,
-    ) -> impl Iterator<Item = Result<Vec<Vec<f64>>>> + 's {
+        decode: fn(&Table, usize) -> Result<T>,
+    ) -> impl Iterator<Item = Result<T>> + 's {
         let (together, request) = (rayon::current_num_threads(), set.request);
         let groups = set.stored.iter().flat_map(move |job| {
             (0..job.shards()).step_by(together).map(move |first| (job, first..job.shards().min(first + together)))
         });
-        groups.map(move |(job, shards)| {
-            let entries = shards.map(|shard| self.read_shard(frame, job, shard)).collect::<Result<Vec<_>>>()?;
-            let decoded = entries
-                .par_iter()
-                .map(|entry| moments::decode(&entry.table()?, request))
-                .collect::<Result<Vec<_>>>()?;
-            Ok(decoded.into_iter().flatten().collect())
+        groups.flat_map(move |(job, shards)| {
+            let entries: Vec<_> = shards.map(|shard| self.read_shard(frame, job, shard)).collect();
+            entries.into_par_iter().map(|entry| decode(&entry?.table()?, request.order)).collect::<Vec<_>>()
         })
     }
 

@@ -11,10 +11,11 @@ use crate::mesh::Image;
 use crate::model::{Block, sectors};
 use crate::observables::compare::Extent;
 use crate::observables::spectrum::{Pairs, Spectrum};
-use crate::observables::{Needs, Observable, PointMap, SectorView, Source};
+use crate::observables::{MomentMap, Needs, Observable, PairMap, SectorView, Source};
 use crate::pipeline::study::Setup;
-use crate::stages::moments::Request;
+use crate::stages::moments::{Request, decode_moments, decode_pairs};
 use crate::stages::{average, basis, geometry, marker, mesh};
+use ndarray::Array1;
 use rayon::prelude::*;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -75,12 +76,19 @@ impl<'a> System<'a> {
         let (frame, set) = (self.frame(sector), self.set(sector, request)?);
         let recipe = average::recipe(request, &set.content, &frame.images.content).noting(&frame.recipe.notes);
         self.engine.stage(Task::new(recipe, &frame.label), || {
-            average::compute(
-                request,
-                frame.kpm_bounds()?,
-                &self.engine.images_of(frame)?,
-                self.engine.read_points(frame, &set),
-            )
+            let (engine, bounds, images) = (self.engine, frame.kpm_bounds()?, self.engine.images_of(frame)?);
+            match request.components {
+                None => {
+                    average::of_moments(request.order, bounds, &images, engine.read_points(frame, &set, decode_moments))
+                }
+                Some(components) => average::of_pairs(
+                    components,
+                    request.order,
+                    bounds,
+                    &images,
+                    engine.read_points(frame, &set, decode_pairs),
+                ),
+            }
         })
     }
 
@@ -161,10 +169,18 @@ impl Source for System<'_> {
         self.engine.pairs.get(&node.content, || average::pairs(&node.table()?).map(Arc::new))
     }
 
-    fn map_points(&self, sector: usize, map: PointMap<'_>) -> Result<Vec<Vec<f64>>> {
+    fn map_moments(&self, sector: usize, map: MomentMap<'_>) -> Result<Vec<Array1<f64>>> {
         let (set, mut results) = (self.set(sector, self.main_request())?, Vec::new());
-        for points in self.engine.read_points(self.frame(sector), &set) {
-            results.par_extend(points?.par_iter().map(|moments| map(moments)));
+        for shard in self.engine.read_points(self.frame(sector), &set, decode_moments) {
+            results.par_extend(shard?.outer_iter().collect::<Vec<_>>().into_par_iter().map(map));
+        }
+        Ok(results)
+    }
+
+    fn map_pairs(&self, sector: usize, map: PairMap<'_>) -> Result<Vec<Array1<f64>>> {
+        let (set, mut results) = (self.set(sector, self.main_request())?, Vec::new());
+        for shard in self.engine.read_points(self.frame(sector), &set, decode_pairs) {
+            results.par_extend(shard?.outer_iter().collect::<Vec<_>>().into_par_iter().map(map));
         }
         Ok(results)
     }

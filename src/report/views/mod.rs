@@ -216,9 +216,9 @@ impl<'a> View<'a> {
         if xs.len() < 2 || ys.len() < 2 || xs.len() * ys.len() > 4 * cells.len() {
             return None;
         }
-        let mut values = vec![0.0; xs.len() * ys.len()];
+        let mut values = ndarray::Array2::zeros((ys.len(), xs.len()));
         for ((x, y), value) in cells {
-            values[ys.partition_point(|&line| line < y) * xs.len() + xs.partition_point(|&line| line < x)] = value;
+            values[(ys.partition_point(|&line| line < y), xs.partition_point(|&line| line < x))] = value;
         }
         Some(Map { xs, ys, values })
     }

@@ -1,0 +1,21 @@
+//! ndarray holds the dense arrays and faer multiplies them. These lend the memory of one to the other.
+
+use faer::{MatMut, MatRef};
+use ndarray::{ArrayView2, ArrayViewMut2};
+
+const LAYOUT: &str = "a matrix is stored row after row";
+
+pub fn matrix<T>(array: ArrayView2<'_, T>) -> MatRef<'_, T> {
+    let (rows, columns) = array.dim();
+    MatRef::from_row_major_slice(array.to_slice().expect(LAYOUT), rows, columns)
+}
+
+pub fn matrix_mut<T>(array: ArrayViewMut2<'_, T>) -> MatMut<'_, T> {
+    let (rows, columns) = array.dim();
+    MatMut::from_row_major_slice_mut(array.into_slice().expect(LAYOUT), rows, columns)
+}
+
+/// The sum over all elements of a·b, term by term, so that its last bit does not depend on how they are stored.
+pub fn dot<'a>(a: impl IntoIterator<Item = &'a f64>, b: impl IntoIterator<Item = &'a f64>) -> f64 {
+    a.into_iter().zip(b).map(|(a, b)| a * b).sum()
+}
