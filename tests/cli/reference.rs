@@ -130,6 +130,7 @@ fn assert_scan(folder: &Folder, chern_tolerance: f64, point_tolerance: f64) {
 }
 
 #[test]
+#[ignore = "a full-size run, for CI"]
 fn the_chern_scan_from_one_set_of_moments_per_tiling() {
     let folder = Folder::with("");
     let run = folder.try_make("chern_scan", &[]).ok();
@@ -149,7 +150,7 @@ fn the_chern_scan_from_one_set_of_moments_per_tiling() {
 }
 
 #[test]
-#[ignore = "takes several minutes"]
+#[ignore = "a full-size run, for CI"]
 fn the_chern_scan_in_the_papers_basis() {
     let folder = Folder::with("");
     folder.try_make("chern_scan_channels", &[]).ok();
@@ -179,6 +180,14 @@ fillings = "5/6"
 "#;
 
 #[test]
+fn the_papers_chern_number_on_a_coarse_torus() {
+    let folder = Folder::with(TOPOLOGY);
+    folder.make(&["basis.depth=6", "mesh.divisions=4", "moments.correlation_order=300"]);
+    assert_all_close(&numbers(&folder.result("chern"), "chern"), &[-1.0; 2], 0.01);
+}
+
+#[test]
+#[ignore = "a full-size run, for CI"]
 fn the_converged_chern_number_and_the_hall_conductivity_that_tends_to_it() {
     let folder = Folder::with(TOPOLOGY);
     folder.make(&[]);
@@ -195,6 +204,7 @@ fn the_converged_chern_number_and_the_hall_conductivity_that_tends_to_it() {
 }
 
 #[test]
+#[ignore = "a full-size run, for CI"]
 fn the_real_space_marker_of_a_shifted_patch() {
     let folder = Folder::with(TOPOLOGY);
     folder.make(&["basis.kind=patch", "geometry.shift=[0.15, 0.12]"]).kept(&["correlation_moments"]);

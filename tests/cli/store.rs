@@ -211,21 +211,32 @@ fn gc_needs_a_scope_keeps_what_it_is_told_and_spares_foreign_files() {
 }
 
 #[test]
-fn a_large_sweep_leaves_few_files_and_all_of_it_is_cached() {
-    let folder = Folder::with(
+fn a_long_sweep_leaves_few_files_and_all_of_it_is_cached() {
+    assert_packed(250);
+}
+
+#[test]
+#[ignore = "a full-size run, for CI"]
+fn so_does_a_sweep_over_ten_thousand_models() {
+    assert_packed(10_000);
+}
+
+fn assert_packed(models: i32) {
+    let step = 10.0 / f64::from(models);
+    let folder = Folder::with(&format!(
         "[geometry]\ntiling = \"square\"\n[model]\nkind = \"vertex\"\n[moments]\norder = 8\n[observables.t]\nkind = \"trace\"\nkernel = \"E^2\"\n\
-         [sweep]\n\"model.hopping\" = { from = 0.001, to = 10, step = 0.001 }\n",
-    );
+         [sweep]\n\"model.hopping\" = {{ from = {step}, to = 10, step = {step} }}\n",
+    ));
     folder.make(&[]);
     assert!(folder.files("cache").len() < 500, "{}", folder.files("cache").len());
     let rows = folder.result("t");
     assert_all_close(
         &numbers(&rows, "value"),
-        &(1..=10_000).map(|i| 4e-6 * f64::from(i * i)).collect::<Vec<_>>(),
+        &(1..=models).map(|i| 4.0 * (step * f64::from(i)).powi(2)).collect::<Vec<_>>(),
         1e-9,
     );
     folder.make(&["observables.t.kernel=E^4"]).kept(&["moments", "bounds", "average"]);
-    let path = folder.run(&["path", "p.toml", "moments", "--set", "model.hopping=7.5"]).ok().text();
+    let path = folder.run(&["path", "p.toml", "moments", "--set", "model.hopping=7.6"]).ok().text();
     assert_eq!(numbers(&crate::support::rows(Path::new(path.trim()))[..1], "n"), [0.0]);
     fs::write(folder.files("cache/packs").pop().unwrap(), "").unwrap();
     folder.make(&[]).exits(0, &["is damaged"]);
