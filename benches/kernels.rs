@@ -6,6 +6,8 @@
 
 #[path = "../src/basis/mod.rs"]
 mod basis;
+#[path = "../src/cost.rs"]
+mod cost;
 #[path = "../src/dense.rs"]
 mod dense;
 #[path = "../src/error.rs"]

@@ -6,6 +6,7 @@
 
 mod basis;
 mod cli;
+mod cost;
 mod dense;
 mod error;
 mod expr;

@@ -60,7 +60,7 @@ pub fn estimate(tiling: &Tiling, depth: usize) -> Estimate {
     }
     let growth = (depth as f64 + 0.3) / (reached as f64 + 0.3);
     let size = cells.len() as f64 * growth.powi(tiling.scheme.internal_dimension as i32);
-    Estimate::sparse(tiling, size, 2e-6 * size * depth as f64)
+    Estimate::sparse(tiling, size, crate::cost::SECONDS_PER_FUNCTION * size * depth as f64)
 }
 
 fn whole_pieces(tiling: &Tiling) -> Vec<Cell> {

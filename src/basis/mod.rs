@@ -9,6 +9,7 @@ pub mod patch;
 #[cfg(test)]
 pub mod tests;
 
+use crate::cost;
 use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
 use crate::geometry::point_group::Operation;
@@ -72,8 +73,9 @@ pub struct Estimate {
 
 impl Estimate {
     fn sparse(tiling: &Tiling, size: f64, seconds: f64) -> Self {
-        let elements = size * tiling.hops.iter().map(|hop| 1.2 * tiling.frequency(hop)).sum::<f64>();
-        Self { size, elements, dense: false, memory: 1000.0 * size + 100.0 * elements, seconds }
+        let elements = size * tiling.hops.iter().map(|hop| cost::ELEMENTS_PER_HOP * tiling.frequency(hop)).sum::<f64>();
+        let memory = cost::MEMORY_PER_FUNCTION * size + cost::MEMORY_PER_ELEMENT * elements;
+        Self { size, elements, dense: false, memory, seconds }
     }
 }
 
@@ -83,7 +85,9 @@ impl BasisSpec {
             Self::Channels { cutoff, .. } => channels::estimate(tiling, cutoff),
             Self::Cells { depth } => cells::estimate(tiling, depth),
             Self::Kp { .. } => Estimate::sparse(tiling, 1.0, 0.0),
-            Self::Patch { sites, .. } => Estimate::sparse(tiling, sites as f64, 2e-6 * sites as f64),
+            Self::Patch { sites, .. } => {
+                Estimate::sparse(tiling, sites as f64, cost::SECONDS_PER_FUNCTION * sites as f64)
+            }
         }
     }
 

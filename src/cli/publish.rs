@@ -1,5 +1,6 @@
 //! Turns resolved observables into pictures, copies in the results folder, a report and a summary.
 
+use crate::cost;
 use crate::error::Result;
 use crate::pipeline::engine::{Engine, Node, Task};
 use crate::pipeline::results::Outcome;
@@ -31,7 +32,7 @@ pub fn pictures(engine: &Engine<'_>, outcomes: &[Outcome<'_>]) -> Result<Vec<Rc<
         let recipe =
             companions.iter().fold(recipe, |recipe, other| recipe.input(&other.study.name, &other.node.content));
         let mut task = Task::new(recipe, name);
-        (task.forecast.seconds, task.forecast.disk_bytes) = (0.2, 3e5);
+        (task.forecast.seconds, task.forecast.disk_bytes) = (cost::PICTURE_SECONDS, cost::PICTURE_DISK);
         engine.stage(task, || {
             let (table, companions) =
                 (outcome.node.table()?, companions.iter().map(|other| other.node.table()).collect::<Result<Vec<_>>>()?);

@@ -13,6 +13,7 @@ pub mod patch;
 pub mod point_group;
 pub mod polygon;
 pub mod scheme;
+mod symmetry;
 mod tiling;
 mod window;
 pub mod zone;
@@ -21,6 +22,7 @@ pub mod zone;
 pub mod tests;
 
 pub use hops::Hop;
+pub use symmetry::Symmetry;
 pub use tiling::Tiling;
 pub use window::Piece;
 

@@ -10,10 +10,8 @@ mod torus;
 #[cfg(test)]
 mod tests;
 
-pub use reduce::Symmetry;
-
 use crate::error::{Error, Result};
-use crate::geometry::{Tiling, Vector, norm};
+use crate::geometry::{Symmetry, Tiling, Vector, norm};
 use ndarray::Array2;
 use serde::Serialize;
 

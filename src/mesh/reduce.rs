@@ -2,40 +2,9 @@
 
 use super::{Image, Mesh, Point};
 use crate::geometry::scheme::Scheme;
-use crate::geometry::{Index, Vector, norm, scale, transform, unit};
+use crate::geometry::{Symmetry, Vector, norm, transform};
 use ndarray::Array2;
 use rustc_hash::FxHashMap;
-use serde::Serialize;
-
-/// An operation that leaves the model's moments as they are, perhaps together with time reversal.
-#[derive(Debug, Clone, Serialize)]
-pub struct Symmetry {
-    /// The image of each lattice axis under the spatial part R.
-    pub lattice: Vec<Index>,
-    #[serde(skip)]
-    pub physical: [Vector; 2],
-    pub reverses_time: bool,
-}
-
-impl Symmetry {
-    pub fn identity(scheme: &Scheme) -> Self {
-        Self {
-            lattice: (0..scheme.rank()).map(unit).collect(),
-            physical: [[1.0, 0.0], [0.0, 1.0]],
-            reverses_time: false,
-        }
-    }
-
-    /// −1 if it reverses time, and with it every momentum.
-    pub(super) fn sign(&self) -> i32 {
-        if self.reverses_time { -1 } else { 1 }
-    }
-
-    /// K = ±Rᵀ, the action on k that goes with θ → ±Aᵀθ on the torus.
-    fn on_momenta(&self) -> [Vector; 2] {
-        [0, 1].map(|i| scale([self.physical[0][i], self.physical[1][i]], self.sign().into()))
-    }
-}
 
 /// `image_of` finds where a symmetry takes a point, if that lies on the mesh.
 pub fn orbits(

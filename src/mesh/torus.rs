@@ -1,10 +1,10 @@
 //! The limit ε → 0: the mean over all k is the mean over θ ∈ (2π/m)ℤ^D, with θ·u ≡ 0 for a redundant u.
 
 use super::reduce::orbits;
-use super::{Mesh, Point, Symmetry};
+use super::{Mesh, Point};
 use crate::geometry::lattice::each_in_box;
 use crate::geometry::scheme::Scheme;
-use crate::geometry::{Index, index_dot};
+use crate::geometry::{Index, Symmetry, index_dot};
 use std::f64::consts::TAU;
 
 pub fn free_axes(scheme: &Scheme) -> usize {

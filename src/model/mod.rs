@@ -44,6 +44,14 @@ impl ModelSpec {
             Self::Blocks(model) => model.build(tiling).map(unshifted),
         }
     }
+
+    /// The keys that only shift whole sectors, and so enter no moments.
+    pub fn shifting_keys(&self) -> &'static [&'static str] {
+        match self {
+            Self::Sp(model) if model.conserves_spin() => &["model.zeeman"],
+            Self::Sp(_) | Self::Vertex(_) | Self::Blocks(_) => &[],
+        }
+    }
 }
 
 impl Hamiltonian {

@@ -39,6 +39,10 @@ impl Default for Sp {
 const SPINS: [f64; 2] = [1.0, -1.0];
 
 impl Sp {
+    pub fn conserves_spin(&self) -> bool {
+        self.zeeman_direction[..2] == [0.0; 2]
+    }
+
     pub fn build(&self, tiling: &Tiling) -> Model {
         let [x, y, z] = self.zeeman_direction.map(|component| component * self.zeeman);
         let onsite = Block::new(6, |i, j| match (i / 3 == j / 3, i % 3, j % 3) {

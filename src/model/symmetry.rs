@@ -4,7 +4,9 @@
 //! conjugated first. U is solved for, and then verified.
 
 use super::{Block, Hamiltonian};
+use crate::geometry::Symmetry;
 use crate::geometry::point_group::Operation;
+use crate::geometry::scheme::Scheme;
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side, c64};
 
@@ -13,7 +15,27 @@ const MAX_SEARCHED_ORBITALS: usize = 16;
 /// Relative to the largest block: round-off in the blocks and in U, and nothing that a result could show.
 const MISMATCH: f64 = 1e-11;
 
-pub fn has_symmetry(hamiltonian: &Hamiltonian, operation: &Operation, reverses_time: bool) -> bool {
+/// The identity, and those of a point group that the Hamiltonian has with or without time reversal. `operations`
+/// is empty, or starts with the identity.
+pub fn symmetries(hamiltonian: &Hamiltonian, scheme: &Scheme, operations: &[&Operation]) -> Vec<Symmetry> {
+    let mut symmetries = vec![Symmetry::identity(scheme)];
+    let candidates = operations.iter().flat_map(|operation| [(operation, false), (operation, true)]);
+    for (operation, reverses_time) in candidates.skip(1) {
+        if has_symmetry(hamiltonian, operation, reverses_time) {
+            let (lattice, physical) = (operation.lattice.clone(), operation.physical);
+            symmetries.push(Symmetry { lattice, physical, reverses_time });
+        }
+    }
+    symmetries
+}
+
+/// Whether the moments of `other` are the complex conjugates of this Hamiltonian's at the same k. Time reversal
+/// gives H′(k) = H(−k)*, and inversion brings that back to k.
+pub fn has_conjugate_moments(hamiltonian: &Hamiltonian, symmetries: &[Symmetry], other: &Hamiltonian) -> bool {
+    symmetries.iter().any(Symmetry::is_inversion) && other != hamiltonian && other.map(Block::conjugate) == *hamiltonian
+}
+
+fn has_symmetry(hamiltonian: &Hamiltonian, operation: &Operation, reverses_time: bool) -> bool {
     let before = hamiltonian.map(|block| if reverses_time { block.conjugate() } else { block.clone() });
     let mut pairs = vec![(before.onsite, hamiltonian.onsite.clone())];
     for (block, &(image, backwards)) in before.hops.into_iter().zip(&operation.hops) {

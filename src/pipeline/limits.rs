@@ -5,6 +5,7 @@ use super::engine::{Engine, Shape};
 use super::progress::{self, size};
 use super::study::{Setup, Study};
 use crate::basis::{BasisSpec, channels};
+use crate::cost;
 use crate::error::{Error, Result};
 use crate::geometry::module::Cutoff;
 use crate::kpm::correlation::Components;
@@ -16,9 +17,6 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 const MAX_MESH_POINTS: f64 = 5e6;
 /// Building cells takes the cube of the depth.
 const MAX_DEPTH_IN_TWO_DIMENSIONS: usize = 128;
-/// Bytes of memory per row of a result, while it is built and encoded.
-const BYTES_PER_ROW: f64 = 200.0;
-const BYTES_PER_MESH_POINT: f64 = 600.0;
 
 /// `QCPIPE_MEMORY`, or else the smaller of the machine's memory and its container's.
 fn available_memory() -> Result<f64> {
@@ -87,7 +85,7 @@ impl Check<'_> {
             rows +=
                 setup.observable.value.rows() as f64 * if setup.observable.value.needs().local { points } else { 1.0 };
             let key = if matches!(study.kind, "dos" | "spectral") { "energy" } else { "kind" };
-            self.fits(key, &format!("a result of more than {rows:.1e} rows"), rows * BYTES_PER_ROW)
+            self.fits(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
                 .map_err(|error| error.hint("take fewer energies, momenta or sweep points"))?;
             self.basis(setup, &shape)?;
             setup.systems()?.iter().try_for_each(|setup| self.moments(setup, &shape))?;
@@ -114,7 +112,7 @@ impl Check<'_> {
                 format!("the mesh would have {points:.1e} points; the limit is {MAX_MESH_POINTS:e}"),
             ));
         }
-        self.fits("mesh.divisions", "the mesh", points * BYTES_PER_MESH_POINT).map(|()| points)
+        self.fits("mesh.divisions", "the mesh", points * cost::MEMORY_PER_MESH_POINT).map(|()| points)
     }
 
     fn channels(&self, key: &str, shape: &Shape, cutoff: Cutoff) -> Result<()> {
@@ -152,7 +150,7 @@ impl Check<'_> {
         };
         let estimate = shape.estimate(setup)?;
         self.fits(key, &format!("a basis of about {:.0} functions", estimate.size), estimate.memory)?;
-        self.basis_bytes += 12.0 * estimate.elements;
+        self.basis_bytes += cost::HELD_PER_ELEMENT * estimate.elements;
         self.fits(key, "the bases of this sweep together", self.basis_bytes)
     }
 
@@ -175,7 +173,7 @@ impl Check<'_> {
         let (estimate, threads) = (shape.estimate(setup)?, rayon::current_num_threads());
         for request in setup.requests() {
             let cost = request.cost(&estimate, self.orbitals[&pair], shape.tiling.scheme.dimension);
-            let bytes = cost.memory * threads as f64 + 24.0 * estimate.elements;
+            let bytes = cost.memory * threads as f64 + cost::OPERATOR_PER_ELEMENT * estimate.elements;
             self.fits(request.order_key(), &format!("these moments on {threads} threads"), bytes)
                 .map_err(|error| error.hint("lower it, shrink the basis, or pass a smaller --jobs"))?;
         }

@@ -4,6 +4,7 @@ use super::Pipeline;
 use super::engine::system::System;
 use super::engine::{Engine, Node, Task};
 use super::study::{Body, Derived, Setup, Study, Sweep};
+use crate::cost;
 use crate::error::Result;
 use crate::observables::compare::{self, Extent};
 use crate::observables::{Advice, Observable, Source};
@@ -78,9 +79,9 @@ fn direct(engine: &Engine<'_>, study: &Study, sweep: &Sweep) -> Result<Rc<Node>>
     let gathered = engine.take_touched();
     let recipe = observable::recipe(&sweep.columns, parameters, inputs, notes);
     let mut task = Task { inputs: contents.into_iter().collect(), ..Task::new(recipe, &study.name) };
-    task.forecast.seconds += 1e-3 * sweep.setups.len() as f64;
+    task.forecast.seconds += cost::SECONDS_PER_SWEEP_POINT * sweep.setups.len() as f64;
     task.forecast.disk_bytes +=
-        sweep.setups.iter().map(|setup| 16.0 * setup.observable.value.rows() as f64).sum::<f64>();
+        sweep.setups.iter().map(|setup| cost::DISK_PER_ROW * setup.observable.value.rows() as f64).sum::<f64>();
     engine.stage(task, || {
         engine.take_touched();
         let table = evaluate(engine, sweep)?.with_meta("kind", study.kind);

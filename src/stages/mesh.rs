@@ -4,7 +4,8 @@
 
 use super::structure_factors;
 use crate::error::Result;
-use crate::mesh::{Image, Mesh, MeshSpec, Point, Symmetry};
+use crate::geometry::Symmetry;
+use crate::mesh::{Image, Mesh, MeshSpec, Point};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table, shaped};
 use ndarray::Axis;

@@ -4,6 +4,7 @@ use super::bounds::with_bounds;
 use super::mesh::with_momenta;
 use super::units::with_units;
 use crate::basis::Estimate;
+use crate::cost::{MEMORY_PER_ORDER, RECURRENCE_RATE, SHARD_BYTES, SHARD_FLOPS, SINGLE_GEMM_GAIN};
 use crate::error::Result;
 use crate::kpm::correlation::{Components, Correlation, Workspace};
 use crate::kpm::{Bounds, LANES, Operator, Probe, Problem, moments};
@@ -17,12 +18,6 @@ use std::sync::Arc;
 pub const NAME: &str = "moments";
 pub const CORRELATION: &str = "correlation_moments";
 const VERSION: u32 = 1;
-
-/// A shard aims at this much work, about a second, unless it would outgrow these many bytes.
-const SHARD_FLOPS: f64 = 3e10;
-const SHARD_BYTES: f64 = 2e6;
-/// Per core, for estimates.
-const FLOP_RATE: f64 = 3e10;
 
 /// Which moments: μ_n, or some combinations of μ_pq.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -42,10 +37,9 @@ pub struct Cost {
 
 impl Cost {
     pub fn seconds(self) -> f64 {
-        self.flops / FLOP_RATE
+        self.flops / RECURRENCE_RATE
     }
 
-    /// It fixes the layout on disk, so a change here is a change of `VERSION`.
     pub fn shard_points(self) -> usize {
         ((SHARD_FLOPS / self.flops).min(SHARD_BYTES / self.bytes) as usize / LANES).max(1) * LANES
     }
@@ -76,15 +70,14 @@ impl Request {
             return Cost {
                 flops: n * step * order / 2.0,
                 bytes: 8.0 * order,
-                memory: vector * (2.0 + spread) + 2000.0 * order,
+                memory: vector * (2.0 + spread) + MEMORY_PER_ORDER * order,
             };
         };
         let (steps, products) = components.cost(dimension);
         let steps = (if basis.dense { steps - dimension } else { steps }) as f64;
         let bytes = 4.0 * components.outputs(dimension).len() as f64 * order * order;
         let panels = (vector / 2.0 * order * (dimension + 1) as f64).min(crate::kpm::correlation::PANEL_BUDGET as f64);
-        // A product in f32 runs at about three times the rate of the recurrence.
-        let flops = n * order * (steps * step + products as f64 * 2.0 * order * length / 3.0);
+        let flops = n * order * (steps * step + products as f64 * 2.0 * order * length / SINGLE_GEMM_GAIN);
         Cost { flops, bytes, memory: panels + vector * (8.0 + 3.0 * spread) + 8.0 * LANES as f64 * bytes }
     }
 }

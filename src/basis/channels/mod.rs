@@ -10,6 +10,7 @@ mod quadrature;
 pub use factors::StructureFactors;
 
 use super::{Basis, Estimate, Shifts};
+use crate::cost;
 use crate::dense::matrix_mut;
 use crate::error::Result;
 use crate::geometry::module::Cutoff;
@@ -136,16 +137,16 @@ fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
 pub fn estimate(tiling: &Tiling, cutoff: Cutoff) -> Estimate {
     let (count, hops) = (cutoff.count(&tiling.scheme), tiling.hops.len() as f64);
     let dimension = tiling.scheme.internal_dimension;
-    // A band-limited space on a window has one mode per cell of phase space, and a fringe of weak ones
-    // whose width is fitted, with room to spare, to the counts at τ = 10⁻¹⁴.
+    // A band-limited space on a window has one mode per cell of phase space, and a fringe of weak ones.
     let modes_of = |area: f64| {
         let core = area * ball(dimension, cutoff.internal_radius(&tiling.scheme)) / TAU.powi(dimension as i32);
-        if dimension == 0 { 1.0 } else { ball(dimension, ball_radius(dimension, core) + 6.5) }
+        if dimension == 0 { 1.0 } else { ball(dimension, ball_radius(dimension, core) + cost::WEAK_MODE_FRINGE) }
     };
     let size = tiling.window.iter().map(|piece| modes_of(piece.polygon.area())).sum::<f64>().min(count);
-    let factors = 16.0 * count * (hops + 1.0) * 200.0;
-    let memory = factors + 8.0 * (count * size + (3.0 * hops + 4.0) * size * size);
-    let seconds = (count * size * size + (4.0 * hops + 30.0) * size.powi(3)) / 4e10 + factors * 5e-9;
+    let factors = count * (hops + 1.0);
+    let memory = cost::FACTOR_MEMORY * factors + 8.0 * (count * size + (3.0 * hops + 4.0) * size * size);
+    let flops = count * size * size + (4.0 * hops + cost::EIGENPROBLEM_FLOPS) * size.powi(3);
+    let seconds = flops / cost::DENSE_RATE + cost::FACTOR_SECONDS * factors;
     Estimate { size, elements: hops * size * size, dense: true, memory, seconds }
 }
 

@@ -3,13 +3,14 @@
 use super::memo::Memo;
 use super::{Engine, Forecast, Node, Task};
 use crate::basis::{Basis, BasisSpec, Estimate};
+use crate::cost;
 use crate::error::Result;
 use crate::geometry::point_group::{Operation, point_group};
-use crate::geometry::{Tiling, norm, sub};
+use crate::geometry::{Symmetry, Tiling};
 use crate::kpm::{self, Operator, Problem};
-use crate::mesh::{Image, MeshSpec, Point, Symmetry};
-use crate::model::symmetry::has_symmetry;
-use crate::model::{Hamiltonian, ModelSpec};
+use crate::mesh::{Image, MeshSpec, Point};
+use crate::model::Hamiltonian;
+use crate::model::symmetry::symmetries;
 use crate::pipeline::study::Setup;
 use crate::stages::structure_factors::Selection;
 use crate::stages::{basis, bounds, geometry, mesh, structure_factors};
@@ -39,8 +40,7 @@ pub struct Frame {
     pub problem: Problem,
     pub estimate: Estimate,
     pub stochastic: bool,
-    /// Whether its moments at k and −k agree.
-    pub has_inversion: bool,
+    pub symmetries: Vec<Symmetry>,
     pub basis: Rc<Node>,
     pub mesh: Rc<Node>,
     pub images: Rc<Node>,
@@ -78,9 +78,7 @@ impl Setup {
                 .filter(|(key, _)| key.ends_with("phason") || key.ends_with("shift"))
                 .map(|(k, v)| (k.clone(), v.clone())),
         );
-        if matches!(&self.model.value, ModelSpec::Sp(sp) if sp.zeeman_direction[..2] == [0.0; 2]) {
-            notes.remove("model.zeeman");
-        }
+        notes.retain(|key, _| !self.model.value.shifting_keys().contains(&key.as_str()));
         notes
     }
 }
@@ -110,29 +108,17 @@ impl Engine<'_> {
         let quick = matches!(selection, Selection::Strong { .. });
         let mut task = Task { quick, ..Self::task(setup, structure_factors::recipe(&geometry.content, selection)) };
         if let Selection::Strong { epsilon } = selection {
-            // The search covers the zone's area, which grows like 1/ε.
-            task.forecast.seconds += 3e-5 / epsilon;
+            task.forecast.seconds += cost::ZONE_SEARCH_SECONDS / epsilon;
         }
         self.stage(task, || structure_factors::compute(&self.shape(setup)?.tiling, selection))
     }
 
     /// The moments of the computed points stand for those of their images under these.
     fn symmetries(&self, setup: &Setup, shape: &Shape, hamiltonian: &Hamiltonian) -> Vec<Symmetry> {
-        let mut symmetries = vec![Symmetry::identity(&shape.tiling.scheme)];
         let group = shape.group.get_or_init(|| point_group(&shape.tiling));
         let usable =
             group.iter().filter(|operation| setup.mesh.value.symmetry && setup.basis.value.respects(operation));
-        let candidates = usable.flat_map(|operation| [(operation, false), (operation, true)]).skip(1);
-        symmetries.extend(
-            candidates.filter(|(operation, reversed)| has_symmetry(hamiltonian, operation, *reversed)).map(
-                |(operation, reverses_time)| Symmetry {
-                    lattice: operation.lattice.clone(),
-                    physical: operation.physical,
-                    reverses_time,
-                },
-            ),
-        );
-        symmetries
+        symmetries(hamiltonian, &shape.tiling.scheme, &usable.collect::<Vec<_>>())
     }
 
     pub(super) fn frame(&self, setup: &Setup, hamiltonian: &Hamiltonian) -> Result<Rc<Frame>> {
@@ -174,8 +160,11 @@ impl Engine<'_> {
             _ => None,
         };
         let recipe = basis::recipe(&setup.basis.value, &geometry.content, content(&factors).as_deref());
-        let forecast =
-            Forecast { seconds: estimate.seconds, memory_bytes: estimate.memory, disk_bytes: 8.0 * estimate.elements };
+        let forecast = Forecast {
+            seconds: estimate.seconds,
+            memory_bytes: estimate.memory,
+            disk_bytes: cost::DISK_PER_ELEMENT * estimate.elements,
+        };
         let table_of = |node: &Option<Rc<Node>>| node.as_ref().map_or(Ok(Default::default()), |node| node.table());
         let basis = self.stage(Task { forecast, ..Self::task(setup, recipe) }, || {
             basis::compute(&setup.basis.value, tiling, || table_of(&factors))
@@ -219,14 +208,10 @@ impl Engine<'_> {
             })
         })?;
 
-        let is_inversion = |s: &Symmetry| {
-            !s.reverses_time && norm(sub(s.physical[0], [-1.0, 0.0])) + norm(sub(s.physical[1], [0.0, -1.0])) < 1e-9
-        };
         let nodes = [&geometry, &basis, &mesh, &images, &bounds].into_iter().chain(&factors).chain(&zone);
-        let (upstream, has_inversion) =
-            (nodes.map(|node| node.key.clone()).collect(), symmetries.iter().any(is_inversion));
+        let upstream = nodes.map(|node| node.key.clone()).collect();
         let label = setup.geometry.value.tiling.into();
-        Ok(Frame { recipe, label, problem, estimate, stochastic, has_inversion, basis, mesh, images, bounds, upstream })
+        Ok(Frame { recipe, label, problem, estimate, stochastic, symmetries, basis, mesh, images, bounds, upstream })
     }
 
     pub(super) fn basis_of(&self, node: &Node) -> Result<Arc<Basis>> {

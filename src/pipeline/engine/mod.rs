@@ -11,6 +11,7 @@ pub use frame::Shape;
 
 use super::progress::{self, Bar};
 use crate::basis::Basis;
+use crate::cost;
 use crate::error::{Error, Result};
 use crate::mesh::Image;
 use crate::observables::spectrum::{Pairs, Spectrum};
@@ -93,7 +94,7 @@ pub struct Task {
 
 impl Task {
     pub fn new(recipe: Recipe, label: &str) -> Self {
-        let forecast = Forecast { seconds: 0.02, memory_bytes: 0.0, disk_bytes: 1e4 };
+        let forecast = Forecast { seconds: cost::STAGE_SECONDS, memory_bytes: 0.0, disk_bytes: cost::STAGE_DISK };
         Self { inputs: recipe.inputs.values().cloned().collect(), recipe, label: label.into(), forecast, quick: false }
     }
 

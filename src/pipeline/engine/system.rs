@@ -8,7 +8,8 @@ use crate::error::Result;
 use crate::geometry::Tiling;
 use crate::kpm::{Bounds, Operator};
 use crate::mesh::Image;
-use crate::model::{Block, sectors};
+use crate::model::sectors;
+use crate::model::symmetry::has_conjugate_moments;
 use crate::observables::compare::Extent;
 use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::observables::{MomentMap, Needs, Observable, PairMap, SectorView, Source};
@@ -50,14 +51,15 @@ impl<'a> System<'a> {
         let mut sectors: Vec<(SectorView, Rc<Frame>)> = Vec::new();
         if !setup.requests().is_empty() {
             for sector in sectors::split(&setup.model.value.build(&shape.tiling)?) {
-                // Time reversal gives H′(k) = H(−k)*, and inversion brings that back to k.
-                let reversed = sector.hamiltonian.map(Block::conjugate);
                 let is_partner = |frame: &&Rc<Frame>| {
-                    frame.has_inversion && frame.problem.hamiltonian == reversed && reversed != sector.hamiltonian
+                    has_conjugate_moments(&frame.problem.hamiltonian, &frame.symmetries, &sector.hamiltonian)
                 };
                 let partner = sectors.iter().map(|(_, frame)| frame).find(is_partner).cloned();
-                let view =
-                    SectorView { orbitals: reversed.orbitals(), shift: sector.shift, conjugate: partner.is_some() };
+                let view = SectorView {
+                    orbitals: sector.hamiltonian.orbitals(),
+                    shift: sector.shift,
+                    conjugate: partner.is_some(),
+                };
                 sectors.push((view, partner.map_or_else(|| engine.frame(&setup, &sector.hamiltonian), Ok)?));
             }
         }
@@ -195,7 +197,7 @@ impl Source for System<'_> {
         }
         let (frame, projector) = (self.frame(sector), projector());
         let task = Task::new(marker::recipe(&frame.recipe, &frame.bounds.content, &projector), &frame.label);
-        let cost = Request { components: None, order: 4 * projector.len() }.cost(
+        let cost = Request { components: None, order: crate::cost::MARKER_ORDERS_PER_TERM * projector.len() }.cost(
             &frame.size()?,
             self.sectors[sector].0.orbitals,
             0,

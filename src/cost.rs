@@ -1,0 +1,49 @@
+//! The constants of every estimate of time, memory and disk. They are fitted to runs, and no result depends on them.
+
+/// Operations a second that one core reaches in the recurrences, and in the channels' dense algebra.
+pub const RECURRENCE_RATE: f64 = 3e10;
+pub const DENSE_RATE: f64 = 4e10;
+/// How much faster than the recurrence a product in single precision runs.
+pub const SINGLE_GEMM_GAIN: f64 = 3.0;
+
+/// A shard aims at this much work, about a second, unless it would outgrow these many bytes. With the formulas of
+/// `Request::cost` they fix which points a stored shard holds, so a change of either is a new version of the moments.
+pub const SHARD_FLOPS: f64 = 3e10;
+pub const SHARD_BYTES: f64 = 2e6;
+
+/// Any stage that has no estimate of its own.
+pub const STAGE_SECONDS: f64 = 0.02;
+pub const STAGE_DISK: f64 = 1e4;
+pub const PICTURE_SECONDS: f64 = 0.2;
+pub const PICTURE_DISK: f64 = 3e5;
+/// Over ε, since the search covers the zone's area.
+pub const ZONE_SEARCH_SECONDS: f64 = 3e-5;
+pub const SECONDS_PER_SWEEP_POINT: f64 = 1e-3;
+pub const DISK_PER_ROW: f64 = 16.0;
+/// While a result is built and encoded.
+pub const MEMORY_PER_ROW: f64 = 200.0;
+pub const MEMORY_PER_MESH_POINT: f64 = 600.0;
+/// For the table of one thread's shard.
+pub const MEMORY_PER_ORDER: f64 = 2000.0;
+/// A marker applies two series a step at a time, where μ_n gains two orders a step.
+pub const MARKER_ORDERS_PER_TERM: usize = 4;
+
+/// Entries of a sparse M_z for each function that has the hop.
+pub const ELEMENTS_PER_HOP: f64 = 1.2;
+/// To find a site of a patch, or to refine a cell once.
+pub const SECONDS_PER_FUNCTION: f64 = 2e-6;
+/// While a sparse basis is built.
+pub const MEMORY_PER_FUNCTION: f64 = 1000.0;
+pub const MEMORY_PER_ELEMENT: f64 = 100.0;
+/// An entry of M_z in a file, in a run that holds the basis, and in an operator.
+pub const DISK_PER_ELEMENT: f64 = 8.0;
+pub const HELD_PER_ELEMENT: f64 = 12.0;
+pub const OPERATOR_PER_ELEMENT: f64 = 24.0;
+
+/// The width of the fringe of weak modes, fitted with room to spare to the counts at τ = 10⁻¹⁴.
+pub const WEAK_MODE_FRINGE: f64 = 6.5;
+/// The structure factors on all differences of the channels, for each channel and hop.
+pub const FACTOR_MEMORY: f64 = 3200.0;
+pub const FACTOR_SECONDS: f64 = 1.6e-5;
+/// Operations of an eigenproblem, over the cube of its size.
+pub const EIGENPROBLEM_FLOPS: f64 = 30.0;
