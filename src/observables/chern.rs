@@ -1,7 +1,8 @@
 //! C = 2πiρ(𝒞_yx − 𝒞_xy) with the Fermi level in a gap. It is reported as computed, never rounded.
 
-use super::gaps::{Criterion, Gap, orbitals};
+use super::gaps::{Criterion, orbitals};
 use super::spectrum::Pairs;
+use super::staircase::Gap;
 use super::{Advice, Source};
 use crate::dense::dot;
 use crate::error::Result;

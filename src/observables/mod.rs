@@ -8,7 +8,9 @@ pub mod correlation;
 pub mod dos;
 pub mod gaps;
 mod kernel;
+pub mod pseudogaps;
 pub mod spectrum;
+mod staircase;
 pub mod structure;
 pub mod thermal;
 pub mod trace;
@@ -73,7 +75,7 @@ pub enum Observable {
     Dos(dos::Density),
     Spectral(dos::Density),
     Gaps(gaps::Criterion),
-    Pseudogaps(gaps::Pseudogaps),
+    Pseudogaps(pseudogaps::Pseudogaps),
     Chern(chern::Chern),
     Transitions(transitions::Transitions),
     Trace(trace::Trace),

@@ -1,7 +1,7 @@
 //! Mesh-averaged moments of one sector, with what is derived from them once and shared by a whole sweep.
 
 use super::Source;
-use super::gaps::{Gap, Staircase};
+use super::staircase::{Gap, Staircase};
 use crate::error::Result;
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{jackson, node_count, node_energies, node_weights, pair_weights};

@@ -1,8 +1,8 @@
 //! The trace per site of a typed or tabulated function of H: Σ_n c_n μ_n.
 
-use super::gaps::interpolate;
 use super::kernel::{Slice, readable};
 use super::spectrum::spectra;
+use super::staircase::interpolate;
 use super::{Advice, Source, momentum_columns, sum_over_sectors};
 use crate::dense::dot;
 use crate::error::{Error, Result};

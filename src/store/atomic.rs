@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub const PREFIX: &str = ".qcpipe-";
+const RETRIES: usize = 10;
 
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
@@ -45,10 +46,12 @@ pub fn write(path: &Path, bytes: &[u8], scratch: &Path, sync: bool) -> Result<()
         fs::rename(&temporary, path)
     };
     // A `gc` beside this run may remove a folder between its creation and its use.
-    let raced = |outcome: &std::io::Result<()>| {
-        outcome.as_ref().is_err_and(|e| matches!(e.kind(), ErrorKind::NotFound | ErrorKind::AlreadyExists))
-    };
-    let outcome = (0..10).fold(attempt(), |outcome, _| if raced(&outcome) { attempt() } else { outcome });
+    let is_race = |cause: &std::io::Error| matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::AlreadyExists);
+    let (mut outcome, mut attempts) = (attempt(), 1);
+    while outcome.as_ref().is_err_and(is_race) && attempts <= RETRIES {
+        outcome = attempt();
+        attempts += 1;
+    }
     if outcome.is_err() {
         drop(fs::remove_file(&temporary));
     }

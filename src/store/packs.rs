@@ -30,13 +30,17 @@ pub struct Packs {
 
 impl Packs {
     fn scan(&mut self, store: &Store) -> Result<()> {
-        if !std::mem::replace(&mut self.scanned, true) {
-            for pack in entries_in(store, FOLDER) {
-                if !self.known.contains(&pack) {
-                    self.load(store, &pack)?.inspect(|entry| self.learn(entry));
-                }
+        if self.scanned {
+            return Ok(());
+        }
+        for pack in entries_in(store, FOLDER) {
+            if !self.known.contains(&pack)
+                && let Some(entry) = self.load(store, &pack)?
+            {
+                self.learn(&entry);
             }
         }
+        self.scanned = true;
         Ok(())
     }
 
@@ -83,7 +87,7 @@ impl Packs {
 
     pub fn children(&mut self, store: &Store, folder: &str) -> BTreeSet<String> {
         // A pack that cannot be read shows its error when an entry is looked up.
-        self.scanned &= self.scan(store).is_ok();
+        drop(self.scan(store));
         let prefix = format!("{folder}/");
         let below = self.index.range(prefix.clone()..).map_while(|(name, _)| name.strip_prefix(&prefix));
         below.filter_map(|rest| rest.split('/').next()).map(String::from).collect()

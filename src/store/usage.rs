@@ -51,13 +51,13 @@ impl Usage {
         let now = milliseconds(SystemTime::now());
         self.files.extend(files.into_iter().map(|file| (file, now)));
         let mut kept: HashMap<String, Vec<String>> = HashMap::new();
-        let all = recipes.into_iter().chain(std::mem::take(&mut self.recipes));
-        self.recipes.extend(all.filter(|recipe| {
+        for recipe in recipes.into_iter().chain(std::mem::take(&mut self.recipes)) {
             let keys = kept.entry(recipe.stage.clone()).or_default();
-            let is_wanted = keys.len() < RECIPES_PER_STAGE && !keys.contains(&recipe.key());
-            keys.extend(is_wanted.then(|| recipe.key()));
-            is_wanted
-        }));
+            if keys.len() < RECIPES_PER_STAGE && !keys.contains(&recipe.key()) {
+                keys.push(recipe.key());
+                self.recipes.push(recipe);
+            }
+        }
     }
 
     /// Stores it without the files that are gone, and again if a `gc` removed more meanwhile.

@@ -18,7 +18,7 @@ const FAILED_NUMBERS: [&str; 11] =
 
 /// Whether a line is meant as numbers. One that is and cannot be read is an error, never a title.
 fn is_data(line: &str) -> bool {
-    let cells = cells(line, separator(line));
+    let cells = cells(line);
     let has_digit = |cell: &String| cell.contains(char::is_numeric);
     let is_wordless = |cell: &String| cell.split(|c: char| !c.is_alphabetic()).all(|word| word.chars().count() < 2);
     let is_number = |cell: &String| has_digit(cell) && is_wordless(cell) && !cell.starts_with(char::is_alphabetic);
@@ -33,16 +33,19 @@ fn is_data(line: &str) -> bool {
 
 /// A line without its comment. `#N/A` and its kin are cells, not comments.
 fn uncommented(line: &str) -> &str {
-    let starts_comment = |&(place, _): &(usize, &str)| {
-        !["#N/A", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NAME?"].iter().any(|cell| line[place..].starts_with(cell))
-    };
-    line.match_indices('#').find(starts_comment).map_or(line, |(place, _)| &line[..place])
+    const ERROR_CELLS: [&str; 6] = ["#N/A", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NAME?"];
+    for (place, _) in line.match_indices('#') {
+        if !ERROR_CELLS.iter().any(|cell| line[place..].starts_with(cell)) {
+            return &line[..place];
+        }
+    }
+    line
 }
 
 /// Whether a header puts the energy second.
 fn is_swapped(header: &str) -> bool {
     let is_energy = |cell: &String| ["e", "eev", "energy", "energyev"].contains(&text::folded(cell).as_str());
-    matches!(&cells(header, separator(header))[..], [first, second] if is_energy(second) && !is_energy(first))
+    matches!(&cells(header)[..], [first, second] if is_energy(second) && !is_energy(first))
 }
 
 /// Refuses numbers that can be read in two ways.
@@ -72,29 +75,36 @@ fn refuse_ambiguous(rows: &[(usize, [String; 2])]) -> Result<()> {
     }
 }
 
-/// The first mark that can only be a separator; a space if there is none.
-fn separator(line: &str) -> u8 {
-    let spaced_decimals = line.split_whitespace().count() == 2
-        && !line.contains(|c: char| c.is_alphabetic() && !"eEdD".contains(c))
-        && line.split_whitespace().all(|word| !word.starts_with(',') && !word.ends_with(','));
-    let marks = [b';', b'\t', b'|', b','].into_iter().filter(|&mark| mark != b',' || !spaced_decimals);
-    marks.into_iter().find(|&mark| line.trim().contains(mark as char)).unwrap_or(b' ')
+/// Whether the line is two numbers with a space between them, so that any comma in it marks decimals.
+fn has_spaced_decimals(line: &str) -> bool {
+    let words: Vec<&str> = line.split_whitespace().collect();
+    let has_letters = line.contains(|c: char| c.is_alphabetic() && !"eEdD".contains(c));
+    words.len() == 2 && !has_letters && words.iter().all(|word| word.trim_matches(',') == *word)
 }
 
-fn cells(line: &str, separator: u8) -> Vec<String> {
-    let tidied = |cells: &mut dyn Iterator<Item = &str>| {
-        cells
-            .map(|cell| cell.trim().trim_matches(['"', '\'']))
-            .filter(|cell| !cell.is_empty())
-            .map(String::from)
-            .collect()
-    };
-    // Each line has its own separator, and a CSV reader per line is too slow to build where nothing is quoted.
-    if !line.contains('"') {
-        return tidied(&mut line.split(separator as char));
+/// The first mark that can only be a separator; a space if there is none.
+fn separator(line: &str) -> char {
+    match [';', '\t', '|', ','].into_iter().find(|&mark| line.trim().contains(mark)) {
+        Some(',') if has_spaced_decimals(line) => ' ',
+        found => found.unwrap_or(' '),
     }
-    let reader = csv::ReaderBuilder::new().has_headers(false).delimiter(separator).from_reader(line.trim().as_bytes());
-    tidied(&mut reader.into_records().next().and_then(|record| record.ok()).iter().flatten())
+}
+
+/// The cells that are not empty.
+fn cells(line: &str) -> Vec<String> {
+    // Each line has its own separator, and a CSV reader per line is too slow to build where nothing is quoted.
+    let mut record = csv::StringRecord::new();
+    if line.contains('"') {
+        let mut builder = csv::ReaderBuilder::new();
+        let mut reader =
+            builder.has_headers(false).delimiter(separator(line) as u8).from_reader(line.trim().as_bytes());
+        // A line that cannot be read has no cells, which the caller reports.
+        drop(reader.read_record(&mut record));
+    } else {
+        record.extend(line.split(separator(line)));
+    }
+    let bare = record.iter().map(|cell| cell.trim().trim_matches(['"', '\'']));
+    bare.filter(|cell| !cell.is_empty()).map(String::from).collect()
 }
 
 pub fn parse(text: &str) -> Result<Kernel> {
@@ -103,7 +113,7 @@ pub fn parse(text: &str) -> Result<Kernel> {
     let (titles, lines) = lines.split_at(lines.iter().position(|(_, line)| is_data(line)).unwrap_or(lines.len()));
     let mut rows: Vec<(usize, [String; 2])> = Vec::new();
     for &(index, line) in lines {
-        let pair = cells(line, separator(line)).try_into().map_err(|found: Vec<String>| {
+        let pair = cells(line).try_into().map_err(|found: Vec<String>| {
             Error::input(format!("line {} has {} fields, where an energy and a value belong: {}", index + 1, found.len(), excerpt(line)))
                 .hint("keep two columns, start any other line with #, and with decimal commas separate the columns by ; or a tab")
         })?;
@@ -113,15 +123,10 @@ pub fn parse(text: &str) -> Result<Kernel> {
         rows.iter_mut().for_each(|(_, pair)| pair.reverse());
     }
     refuse_ambiguous(&rows)?;
-    let number = |line: usize, cell: &String| {
-        let value =
-            cell.replace(',', ".").replace(['d', 'D'], "e").parse().ok().filter(|value: &f64| value.is_finite());
-        value.ok_or_else(|| Error::input(format!("line {line} has `{}`, which is not a finite number", excerpt(cell))))
-    };
-    let mut points = rows
-        .iter()
-        .map(|(line, [energy, value])| Ok((number(*line, energy)?, number(*line, value)?, *line)))
-        .collect::<Result<Vec<_>>>()?;
+    let mut points = Vec::new();
+    for (line, [energy, value]) in &rows {
+        points.push((number(energy, *line)?, number(value, *line)?, *line));
+    }
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
     points.dedup_by(|a, b| (a.0, a.1) == (b.0, b.1));
     if let Some(pair) = points.windows(2).find(|pair| pair[0].0 == pair[1].0) {
@@ -135,6 +140,14 @@ pub fn parse(text: &str) -> Result<Kernel> {
     }
     let (energies, values) = points.into_iter().map(|(energy, value, _)| (energy, value)).unzip();
     Ok(Kernel::Table { energies, values })
+}
+
+/// With a decimal comma or point, and an exponent after E or Fortran's D.
+fn number(cell: &str, line: usize) -> Result<f64> {
+    match cell.replace(',', ".").replace(['d', 'D'], "e").parse::<f64>() {
+        Ok(value) if value.is_finite() => Ok(value),
+        _ => Err(Error::input(format!("line {line} has `{}`, which is not a finite number", excerpt(cell)))),
+    }
 }
 
 fn excerpt(text: &str) -> String {

@@ -1,7 +1,7 @@
 //! One quantity against another, as curves or, over a long sweep, as a map.
 
-use super::{View, add_curve, colour, dots, topology, wrap};
-use crate::report::figure::{Axis, Figure, INK, PALETTE, Panel, Shape};
+use super::{View, add_curve, colour, dots, runs, wrap};
+use crate::report::figure::{Axis, Figure, INK, PALETTE, Panel, Shape, WHITE};
 use crate::report::labels;
 
 /// From this many values a sweep is an axis of a map.
@@ -29,12 +29,25 @@ fn map(view: &View<'_>, sweep: &str, x: &str, y: &str) -> Option<Panel> {
         labels::axis(y),
     );
     if let Some(chern) = view.companion("chern") {
-        topology::add_gap_edges(&mut panel, &chern, sweep);
+        add_gap_edges(&mut panel, &chern, sweep);
     }
     Some(panel)
 }
 
-pub fn lines(view: &View<'_>, x: &str, y: &str) -> Panel {
+fn add_gap_edges(panel: &mut Panel, chern: &View<'_>, sweep: &str) {
+    for (number, (label, part)) in chern.series(Some(sweep), &["target"]).into_iter().enumerate() {
+        let edges = ["lower", "upper"]
+            .into_iter()
+            .flat_map(|edge| runs(&part.curve(sweep, |row| chern.table.number(edge, row))));
+        panel.add(
+            Shape::Lines { runs: edges.collect(), dash: 0 },
+            [WHITE, [255, 110, 90], PALETTE[3]][number % 3],
+            format!("gap at {label}"),
+        );
+    }
+}
+
+fn lines(view: &View<'_>, x: &str, y: &str) -> Panel {
     let mut panel = Panel::new(view.title(), Axis::of(x), Axis::of(y));
     if x == "energy" {
         add_gaps(&mut panel, view, false);

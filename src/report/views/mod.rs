@@ -62,8 +62,12 @@ pub fn figure(table: &Table, companions: &[Table]) -> Figure {
 fn wrap(panels: impl IntoIterator<Item = Panel>, per_row: usize) -> Figure {
     let panels: Vec<Panel> = panels.into_iter().collect();
     let per_row = if panels.len() > 6 { 4 } else { per_row.clamp(1, 4) };
-    let mut panels = panels.into_iter().peekable();
-    std::iter::from_fn(|| panels.peek().is_some().then(|| panels.by_ref().take(per_row).collect())).collect()
+    let mut figure = Figure::new();
+    for (number, panel) in panels.into_iter().enumerate() {
+        figure.resize_with(number / per_row + 1, Vec::new);
+        figure[number / per_row].push(panel);
+    }
+    figure
 }
 
 fn colour(series: usize) -> Colour {
@@ -74,10 +78,14 @@ fn dots(points: impl IntoIterator<Item = Point>, radius: f64) -> Shape {
     Shape::Dots(points.into_iter().map(|point| (point, radius, None)).collect())
 }
 
-/// A curve that breaks at each null. Their dashes differ, so that curves which coincide all show.
+/// A curve breaks at each null.
+fn runs(points: &[Option<Point>]) -> Vec<Vec<Point>> {
+    points.split(Option::is_none).map(|run| run.iter().flatten().copied().collect()).collect()
+}
+
+/// The curves' dashes differ, so that curves which coincide all show.
 fn add_curve(panel: &mut Panel, points: &[Option<Point>], series: usize, label: String) {
-    let runs: Vec<Vec<Point>> =
-        points.split(Option::is_none).map(|run| run.iter().flatten().copied().collect()).collect();
+    let runs = runs(points);
     let is_sparse = points.len() <= FEW_POINTS;
     let marked = runs.iter().filter(|run| is_sparse || run.len() == 1).flatten().copied();
     panel.add(dots(marked, 4.0), colour(series), "");

@@ -61,7 +61,9 @@ pub fn diffraction(view: &View<'_>) -> Figure {
         peaks.sort_by(|a, b| a.1.total_cmp(&b.1));
         panel.add(Shape::Dots(peaks.into_iter().map(|(k, f)| (k, 0.25 + 5.5 * f, Some(shade(f)))).collect()), INK, "");
         panel.colour_bar = Some(Axis { range: Some((0.0, 1.0)), ..Axis::of("Structure factor |F(G)|") });
-        view.companion("zones").inspect(|zones| add_zones(&mut panel, zones));
+        if let Some(zones) = view.companion("zones") {
+            add_zones(&mut panel, &zones);
+        }
         panel
     };
     wrap(view.panels(None, &[]).iter().map(panel), 2)

@@ -1,24 +1,7 @@
 //! Gaps, Chern numbers and transitions.
 
 use super::{View, add_curve, colour, curves, dots, wrap};
-use crate::report::figure::{Axis, Figure, PALETTE, Panel, Point, Shape, WHITE};
-
-fn runs(points: &[Option<Point>]) -> Vec<Vec<Point>> {
-    points.split(Option::is_none).map(|run| run.iter().flatten().copied().collect()).collect()
-}
-
-pub fn add_gap_edges(panel: &mut Panel, chern: &View<'_>, sweep: &str) {
-    for (number, (label, part)) in chern.series(Some(sweep), &["target"]).into_iter().enumerate() {
-        let edges = ["lower", "upper"]
-            .into_iter()
-            .flat_map(|edge| runs(&part.curve(sweep, |row| chern.table.number(edge, row))));
-        panel.add(
-            Shape::Lines { runs: edges.collect(), dash: 0 },
-            [WHITE, [255, 110, 90], PALETTE[3]][number % 3],
-            format!("gap at {label}"),
-        );
-    }
-}
+use crate::report::figure::{Axis, Figure, Panel, Point, Shape, WHITE};
 
 /// Whole numbers, at least from −1 to 1.
 fn chern_axis(values: &[f64]) -> Axis {
