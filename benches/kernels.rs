@@ -16,19 +16,24 @@ mod error;
 mod expr;
 #[path = "../src/geometry/mod.rs"]
 mod geometry;
+#[path = "../src/keys.rs"]
+mod keys;
 #[path = "../src/kpm/mod.rs"]
 mod kpm;
 #[path = "../src/mesh/mod.rs"]
 mod mesh;
 #[path = "../src/model/mod.rs"]
 mod model;
+#[path = "../src/unit.rs"]
+mod unit;
 
 use basis::Basis;
 use basis::channels::{Channels, StructureFactors};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
+use geometry::Tiling;
+use geometry::kinds::TilingKind;
 use geometry::module::Cutoff;
-use geometry::{Tiling, builtin};
 use kpm::correlation::{Components, Correlation, PANEL_BUDGET, Workspace};
 use kpm::{Bounds, Operator, Probe, Problem};
 use pulp::{Arch, Simd, WithSimd};
@@ -123,7 +128,7 @@ impl Case {
 }
 
 fn main() {
-    let tiling = Tiling::new(&builtin::named("ammann-beenker").unwrap()).unwrap();
+    let tiling = Tiling::new(&TilingKind::AmmannBeenker.definition().unwrap()).unwrap();
     let cells = |depth, points| Case::new(&tiling, basis::cells::build(&tiling, depth), points);
     let channels = |l1_radius| {
         let cutoff = Cutoff::Index { l1_radius };

@@ -64,6 +64,18 @@ impl Error {
         self
     }
 
+    /// Adds a hint unless there is a more precise one already.
+    pub fn or_hint(mut self, hint: Option<&str>) -> Self {
+        self.hint = self.hint.or(hint.map(String::from));
+        self
+    }
+
+    /// Completes a key that was named from inside `section`.
+    pub fn inside(mut self, section: &str) -> Self {
+        self.key = self.key.map(|key| format!("{section}.{key}"));
+        self
+    }
+
     /// Blames `key` unless a more precise one is blamed already.
     pub fn or_at(mut self, key: impl Into<String>) -> Self {
         if self.kind == Kind::Input {

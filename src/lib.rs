@@ -11,6 +11,7 @@ mod dense;
 mod error;
 mod expr;
 mod geometry;
+mod keys;
 mod kpm;
 mod mesh;
 mod model;
@@ -20,6 +21,7 @@ mod report;
 mod stages;
 mod store;
 mod table;
+mod unit;
 
 use std::ffi::OsString;
 use std::process::ExitCode;

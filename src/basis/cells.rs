@@ -7,8 +7,19 @@
 use super::{Basis, Element, Estimate, Shifts};
 use crate::geometry::polygon::Polygon;
 use crate::geometry::{Hop, TOLERANCE, Tiling, Vector, add, scale};
+use crate::keys::between;
 use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
+
+/// The windows of local patterns, which converge exponentially.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+pub struct Cells {
+    /// How many hops far the patterns reach.
+    #[schemars(transform = between(0, 4096).or(6).titled("Cell depth"))]
+    pub depth: usize,
+}
 
 /// A cell is one convex part on the built-in tilings, but can be several in general.
 struct Cell {

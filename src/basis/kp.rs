@@ -2,6 +2,18 @@
 
 use super::{Basis, Shifts};
 use crate::geometry::Tiling;
+use crate::keys::between;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// The low-energy model, to second order in k.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+pub struct Kp {
+    /// Rings of the disc that stands in for the mesh.
+    #[serde(skip_serializing)]
+    #[schemars(transform = between(1, 10_000).or(200))]
+    pub rings: usize,
+}
 
 pub fn build(tiling: &Tiling) -> Basis {
     let shifts = tiling.hops.iter().map(|hop| vec![(0, 0, tiling.frequency(hop))]).collect();

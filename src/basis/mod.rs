@@ -10,35 +10,20 @@ pub mod patch;
 pub mod tests;
 
 use crate::cost;
+use crate::error::Result;
 use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
 use crate::geometry::point_group::Operation;
 use ndarray::{Array1, Array2, Array3};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum BasisSpec {
-    Channels {
-        #[serde(flatten)]
-        cutoff: Cutoff,
-        tau: f64,
-    },
-    Cells {
-        depth: usize,
-    },
-    Kp {
-        /// Rings of the disc that stands in for the mesh.
-        #[serde(skip)]
-        rings: usize,
-    },
-    Patch {
-        sites: usize,
-        interior: f64,
-        /// Random vectors that stand in for the mesh.
-        #[serde(skip)]
-        vectors: usize,
-    },
+    Cells(cells::Cells),
+    Channels(channels::ChannelKeys),
+    Kp(kp::Kp),
+    Patch(patch::Patch),
 }
 
 /// An entry (row, column, value) of a sparse M_z.
@@ -80,14 +65,29 @@ impl Estimate {
 }
 
 impl BasisSpec {
+    pub fn checked(self) -> Result<Self> {
+        match self {
+            Self::Channels(keys) => keys.check().map(|()| self),
+            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) => Ok(self),
+        }
+    }
+
     pub fn estimate(&self, tiling: &Tiling) -> Estimate {
         match *self {
-            Self::Channels { cutoff, .. } => channels::estimate(tiling, cutoff),
-            Self::Cells { depth } => cells::estimate(tiling, depth),
-            Self::Kp { .. } => Estimate::sparse(tiling, 1.0, 0.0),
-            Self::Patch { sites, .. } => {
-                Estimate::sparse(tiling, sites as f64, cost::SECONDS_PER_FUNCTION * sites as f64)
+            Self::Cells(cells) => cells::estimate(tiling, cells.depth),
+            Self::Channels(keys) => channels::estimate(tiling, keys.cutoff()),
+            Self::Kp(_) => Estimate::sparse(tiling, 1.0, 0.0),
+            Self::Patch(patch) => {
+                Estimate::sparse(tiling, patch.sites as f64, cost::SECONDS_PER_FUNCTION * patch.sites as f64)
             }
+        }
+    }
+
+    /// The waves on whose differences it needs structure factors.
+    pub fn cutoff(&self) -> Option<Cutoff> {
+        match self {
+            Self::Channels(keys) => Some(keys.cutoff()),
+            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) => None,
         }
     }
 
@@ -95,10 +95,12 @@ impl BasisSpec {
     pub fn respects(&self, operation: &Operation) -> bool {
         let permutes_axes = || operation.lattice.iter().all(|image| image.iter().map(|x| x.abs()).sum::<i32>() == 1);
         match self {
-            Self::Channels { cutoff: Cutoff::Index { .. }, .. } => permutes_axes(),
-            Self::Channels { cutoff: Cutoff::Mixed { .. }, .. } => operation.internal_isometry,
-            Self::Cells { .. } | Self::Kp { .. } => true,
-            Self::Patch { .. } => false,
+            Self::Channels(keys) => match keys.cutoff() {
+                Cutoff::Index { .. } => permutes_axes(),
+                Cutoff::Mixed { .. } => operation.internal_isometry,
+            },
+            Self::Cells(_) | Self::Kp(_) => true,
+            Self::Patch(_) => false,
         }
     }
 }

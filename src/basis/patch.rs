@@ -3,9 +3,27 @@
 
 use super::{Basis, Shifts};
 use crate::geometry::Tiling;
-use crate::geometry::patch::{Patch, sites};
+use crate::geometry::patch::{self, sites};
 use crate::geometry::scheme::ball_radius;
+use crate::keys::between;
 use ndarray::Array2;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// The sites nearest the origin, as an independent check in real space.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+pub struct Patch {
+    /// How many sites.
+    #[schemars(transform = between(1, 10_000_000).or(19_000))]
+    pub sites: usize,
+    /// The innermost fraction of them, over which traces are taken.
+    #[schemars(transform = between(1e-3, 1).or(0.5))]
+    pub interior: f64,
+    /// Random-phase vectors, which stand in for the mesh.
+    #[serde(skip_serializing)]
+    #[schemars(transform = between(1, 100_000).or(32))]
+    pub vectors: usize,
+}
 
 /// The `count` sites nearest the origin, of which the innermost fraction `interior` carry the trace.
 pub fn build(tiling: &Tiling, count: usize, interior: f64) -> Basis {
@@ -16,7 +34,7 @@ pub fn build(tiling: &Tiling, count: usize, interior: f64) -> Basis {
         indices = sites(tiling, radius);
     }
     indices.truncate(count);
-    let patch = Patch::new(tiling, indices);
+    let patch = patch::Patch::new(tiling, indices);
     let inner = (interior * count as f64).ceil() as usize;
     let elements = |bonds: &Vec<(usize, usize)>| bonds.iter().map(|&(a, b)| (a as u32, b as u32, 1.0)).collect();
     Basis {

@@ -1,8 +1,7 @@
 use super::channels::{Channels, StructureFactors, orthogonalise};
 use super::*;
-use crate::geometry::builtin;
 use crate::geometry::definition::{Definition, Shape, Window};
-use crate::geometry::tests::{BOTH, assert_close, reference, tiling};
+use crate::geometry::tests::{BOTH, assert_close, definition, reference, tiling};
 use crate::kpm::plain::shift_matrices;
 
 fn with_channels<T>(tiling: &Tiling, cutoff: Cutoff, work: impl FnOnce(&Channels<'_>) -> T) -> T {
@@ -53,8 +52,7 @@ fn cell_counts_meet_the_reference_and_areas_sum_to_the_window() {
 #[test]
 fn a_phason_shift_changes_no_cell() {
     let shifted =
-        Tiling::new(&Definition { phason: vec![0.2, 0.4, 0.6, -0.4, -0.8], ..builtin::named("penrose").unwrap() })
-            .unwrap();
+        Tiling::new(&Definition { phason: vec![0.2, 0.4, 0.6, -0.4, -0.8], ..definition("penrose") }).unwrap();
     let (plain, shifted) = (cells::build(&tiling("penrose"), 4), cells::build(&shifted, 4));
     assert_eq!(plain.wave.len(), shifted.wave.len());
     invariants(&plain).iter().zip(invariants(&shifted)).for_each(|(a, b)| assert_close(*a, b, 1e-12));
@@ -69,11 +67,9 @@ fn cells_of_random_windows_keep_the_sum_rules() {
         let corners: Vec<_> = (0..5).map(corner).collect();
         let halves =
             [corners[..3].to_vec(), [&corners[2..], &corners[..1]].concat()].map(|half| (0, Shape::Polygon(half)));
-        let tiling = Tiling::new(&Definition {
-            window: Window::Pieces(halves.to_vec()),
-            ..builtin::named("ammann-beenker").unwrap()
-        })
-        .unwrap();
+        let tiling =
+            Tiling::new(&Definition { window: Window::Pieces(halves.to_vec()), ..definition("ammann-beenker") })
+                .unwrap();
         assert_sum_rules(&tiling, &cells::build(&tiling, 2), 1e-11);
     }
 }

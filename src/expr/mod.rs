@@ -3,6 +3,7 @@
 //! The grammar is written here because it must bind as physicists expect (−E² and 1/2), bound its own
 //! nesting, and evaluate both real kernels and complex matrix entries.
 
+pub mod decimal;
 mod functions;
 mod parse;
 
@@ -10,9 +11,10 @@ use crate::error::{Error, Result};
 use faer::c64;
 use functions::FUNCTIONS;
 pub use functions::{fermi, gauss};
+use serde::{Deserialize, Serialize};
 
 /// One instruction of a stack machine, so that evaluation needs no recursion.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 enum Op {
     Number(f64),
     ImaginaryUnit,
@@ -20,7 +22,8 @@ enum Op {
     Call(usize),
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Deserialize, schemars::JsonSchema)]
+#[schemars(with = "f64")]
 pub struct Expr {
     program: Vec<Op>,
 }
@@ -38,6 +41,11 @@ impl Expr {
 
     pub fn number(value: f64) -> Self {
         Self { program: vec![Op::Number(value)] }
+    }
+
+    /// What it is deserialised from.
+    pub fn to_json(&self) -> serde_json::Value {
+        serde_json::json!({ "program": self.program })
     }
 
     pub fn uses(&self, variable: usize) -> bool {
@@ -89,7 +97,7 @@ impl Expr {
 }
 
 /// The postfix form, which is the same however the formula was spaced or its numbers spelled.
-impl serde::Serialize for Expr {
+impl Serialize for Expr {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
         let words = self.program.iter().map(|op| match *op {
             Op::Number(value) => (value + 0.0).to_string(),

@@ -3,10 +3,10 @@
 //! A space of dimension below two is padded: a missing physical axis is zero, and a missing internal
 //! axis is an interval of length one along which nothing moves. Polygons then serve every dimension.
 
-pub mod builtin;
 pub mod definition;
 pub mod fourier;
 mod hops;
+pub mod kinds;
 pub mod lattice;
 pub mod module;
 pub mod patch;

@@ -11,8 +11,12 @@ pub const BOTH: [&str; 2] = ["penrose", "ammann-beenker"];
 /// The reference prints eight decimals or more.
 const PRINTED: f64 = 1e-8;
 
+pub fn definition(name: &str) -> Definition {
+    serde_json::from_value::<kinds::TilingKind>(serde_json::json!({ "tiling": name })).unwrap().definition().unwrap()
+}
+
 pub fn tiling(name: &str) -> Tiling {
-    Tiling::new(&builtin::named(name).unwrap()).unwrap()
+    Tiling::new(&definition(name)).unwrap()
 }
 
 pub fn reference(name: &str) -> Value {
@@ -96,7 +100,7 @@ fn structure_factors_equal_sums_over_a_shifted_patch() {
     for (name, phason) in
         [("penrose", vec![0.08, 0.16, 0.24, -0.16, -0.32]), ("ammann-beenker", vec![0.1, -0.1, 0.05, 0.04])]
     {
-        let tiling = Tiling::new(&Definition { phason, ..builtin::named(name).unwrap() }).unwrap();
+        let tiling = Tiling::new(&Definition { phason, ..definition(name) }).unwrap();
         let patch = Patch::new(&tiling, sites(&tiling, 90.0));
         let count = patch.positions.len() as f64;
         for wave in (Cutoff::Index { l1_radius: 2 }).waves(&tiling.scheme) {
@@ -149,8 +153,7 @@ fn singular_shifts_still_give_tilings() {
     for (name, phason) in
         [("penrose", vec![]), ("ammann-beenker", vec![0.5; 4]), ("ammann-beenker", vec![0.5, 0.0, 0.0, 0.0])]
     {
-        let tiling =
-            Tiling::new(&Definition { phason, hop_distance: Some(0.99), ..builtin::named(name).unwrap() }).unwrap();
+        let tiling = Tiling::new(&Definition { phason, hop_distance: Some(0.99), ..definition(name) }).unwrap();
         let patch = Patch::new(&tiling, sites(&tiling, 20.0));
         let mut angles = vec![Vec::new(); patch.positions.len()];
         for (hop, bonds) in tiling.hops.iter().zip(&patch.bonds).filter(|(hop, _)| hop.is_edge) {
@@ -178,7 +181,7 @@ fn point_groups_are_found_from_the_data() {
         assert_eq!(point_group::point_group(&tiling(name)).len(), order, "{name}");
     }
     let scalene = Window::Pieces(vec![(0, Shape::Polygon(vec![[-1.5, -1.0], [1.7, -0.8], [0.1, 1.6]]))]);
-    let lopsided = Tiling::new(&Definition { window: scalene, ..builtin::named("ammann-beenker").unwrap() }).unwrap();
+    let lopsided = Tiling::new(&Definition { window: scalene, ..definition("ammann-beenker") }).unwrap();
     assert_eq!(point_group::point_group(&lopsided).len(), 1);
 }
 

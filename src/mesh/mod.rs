@@ -3,6 +3,7 @@
 mod disc;
 mod grid;
 mod path;
+mod points;
 mod polygon;
 mod reduce;
 mod torus;
@@ -10,44 +11,47 @@ mod torus;
 #[cfg(test)]
 mod tests;
 
+pub use polygon::{Pbz, Polygon};
+pub use torus::Torus;
+
 use crate::error::{Error, Result};
 use crate::geometry::{Symmetry, Tiling, Vector, norm};
+use crate::keys::key;
+use grid::Grid;
 use ndarray::Array2;
-use serde::Serialize;
+use path::Path;
+use points::Points;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Serialize)]
+const MAX_DIVISIONS: u32 = 1_000_000;
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct MeshChoice {
+    #[serde(flatten)]
+    pub spec: MeshSpec,
+    /// Whether the points and sectors that symmetry fixes are derived from others. With false, all are computed.
+    #[schemars(transform = key().or(true))]
+    pub symmetry: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
 #[serde(tag = "kind", rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum MeshSpec {
-    Pbz {
-        epsilon: f64,
-        divisions: usize,
-    },
-    Torus {
-        divisions: usize,
-    },
-    Polygon {
-        sides: usize,
-        radius: f64,
-        divisions: usize,
-    },
-    Path {
-        epsilon: f64,
-        divisions: usize,
-    },
-    /// A square of half width `extent`, or one that just holds the zone at `epsilon`.
-    Grid {
-        epsilon: Option<f64>,
-        extent: Option<f64>,
-        divisions: usize,
-    },
-    Points {
-        k: Vec<Vector>,
-    },
+    Pbz(Pbz),
+    Torus(Torus),
+    Polygon(Polygon),
+    Path(Path),
+    Grid(Grid),
+    Points(Points),
     /// The ball that holds one state per site and band, for the k·p model.
+    #[serde(skip_deserializing)]
     Disc {
         rings: usize,
     },
     /// Random-phase vectors at k = 0, for a trace over a patch.
+    #[serde(skip_deserializing)]
     Random {
         vectors: usize,
     },
@@ -82,18 +86,25 @@ pub struct Mesh {
 }
 
 impl MeshSpec {
+    pub fn kind(&self) -> &'static str {
+        self.into()
+    }
+
     /// The threshold of the zone that the mesh is built on, if any.
     pub fn epsilon(&self) -> Option<f64> {
         match *self {
-            Self::Pbz { epsilon, .. } | Self::Path { epsilon, .. } => Some(epsilon),
-            Self::Grid { epsilon, .. } => epsilon,
-            _ => None,
+            Self::Pbz(Pbz { epsilon, .. }) | Self::Path(Path { epsilon, .. }) => Some(epsilon),
+            Self::Grid(Grid { epsilon, .. }) => epsilon,
+            Self::Torus(_) | Self::Polygon(_) | Self::Points(_) | Self::Disc { .. } | Self::Random { .. } => None,
         }
     }
 
     /// Whether its mean approximates the mean over all k.
     pub fn is_quadrature(&self) -> bool {
-        !matches!(self, Self::Path { .. } | Self::Grid { .. } | Self::Points { .. })
+        match self {
+            Self::Pbz(_) | Self::Torus(_) | Self::Polygon(_) | Self::Disc { .. } | Self::Random { .. } => true,
+            Self::Path(_) | Self::Grid(_) | Self::Points(_) => false,
+        }
     }
 
     /// About how many points it has before reduction.
@@ -101,12 +112,12 @@ impl MeshSpec {
         let dimension = tiling.scheme.dimension as i32;
         let fan = |sides: usize, m: usize| if dimension == 1 { 2.0 * m as f64 } else { sides as f64 * (m * (m + 1)) as f64 } + 1.0;
         match *self {
-            Self::Pbz { divisions, .. } => fan(10, divisions),
-            Self::Polygon { sides, divisions, .. } => fan(sides, divisions),
-            Self::Torus { divisions } => (divisions as f64).powi(torus::free_axes(&tiling.scheme) as i32),
-            Self::Path { divisions, .. } => 3.0 * divisions as f64,
-            Self::Grid { divisions, .. } => (divisions as f64 + 1.0).powi(dimension),
-            Self::Points { ref k } => k.len() as f64,
+            Self::Pbz(Pbz { divisions, .. }) => fan(10, divisions),
+            Self::Polygon(Polygon { sides, divisions, .. }) => fan(sides, divisions),
+            Self::Torus(Torus { divisions }) => (divisions as f64).powi(torus::free_axes(&tiling.scheme) as i32),
+            Self::Path(Path { divisions, .. }) => 3.0 * divisions as f64,
+            Self::Grid(Grid { divisions, .. }) => (divisions as f64 + 1.0).powi(dimension),
+            Self::Points(Points { ref k }) => k.len() as f64,
             Self::Disc { rings } => (rings * disc::SPOKES) as f64,
             Self::Random { vectors } => vectors as f64,
         }
@@ -118,20 +129,22 @@ impl MeshSpec {
         let evenly = |points: Vec<Vector>| points.iter().map(|&k| (k, 1.0 / points.len() as f64)).collect();
         let reach = |corners: &[Vector]| corners.iter().map(|&corner| norm(corner)).fold(0.0, f64::max);
         let (weighted, radius) = match *self {
-            Self::Torus { divisions } => return Ok(torus::build(&tiling.scheme, divisions, symmetries)),
-            Self::Pbz { divisions, .. } => (polygon::triangulate(zone, divisions), Some(reach(zone))),
-            Self::Polygon { sides, radius, divisions } => {
+            Self::Torus(Torus { divisions }) => return Ok(torus::build(&tiling.scheme, divisions, symmetries)),
+            Self::Pbz(Pbz { divisions, .. }) => (polygon::triangulate(zone, divisions), Some(reach(zone))),
+            Self::Polygon(Polygon { sides, radius, divisions }) => {
                 let corners = polygon::regular(if dimension == 1 { 2 } else { sides }, radius);
                 (polygon::triangulate(&corners, divisions), Some(radius))
             }
-            Self::Path { divisions, .. } => (evenly(path::points(zone, divisions)), None),
-            Self::Grid { extent, divisions, .. } => {
+            Self::Path(Path { divisions, .. }) => (evenly(path::points(zone, divisions)), None),
+            Self::Grid(Grid { extent, divisions, .. }) => {
                 (evenly(grid::points(dimension, extent.unwrap_or(1.1 * reach(zone)), divisions)), None)
             }
-            Self::Points { ref k } if dimension == 1 && k.iter().any(|k| k[1] != 0.0) => {
+            Self::Points(Points { ref k }) if dimension == 1 && k.iter().any(|k| k[1] != 0.0) => {
                 return Err(Error::at("mesh.k", "this tiling has one dimension, so each k has one component"));
             }
-            Self::Points { ref k } => return Ok(reduce::momenta(&tiling.scheme, evenly(k.clone()), &symmetries[..1])),
+            Self::Points(Points { ref k }) => {
+                return Ok(reduce::momenta(&tiling.scheme, evenly(k.clone()), &symmetries[..1]));
+            }
             Self::Disc { rings } => (disc::points(tiling, rings), None),
             Self::Random { vectors } => {
                 return Ok(reduce::momenta(&tiling.scheme, evenly(vec![[0.0; 2]; vectors]), &symmetries[..1]));

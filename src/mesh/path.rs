@@ -1,6 +1,21 @@
 //! The path Γ–M–K–Γ of a zone: its centre, a facet's midpoint and a corner. In one dimension it is Γ–M.
 
+use super::MAX_DIVISIONS;
 use crate::geometry::{Vector, add, norm, scale, sub};
+use crate::keys::{between, epsilon};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// The path Γ–M–K–Γ of the pseudo-Brillouin zone.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+pub struct Path {
+    /// The threshold of the zone.
+    #[schemars(transform = epsilon())]
+    pub epsilon: f64,
+    /// Steps from Γ to M.
+    #[schemars(transform = between(1, MAX_DIVISIONS).or(150))]
+    pub divisions: usize,
+}
 
 /// Γ–M has `divisions` steps, and the other legs steps of nearly the same length.
 pub fn points(zone: &[Vector], divisions: usize) -> Vec<Vector> {

@@ -1,8 +1,37 @@
 //! The piecewise-linear rule on a polygon: each triangle Γ–M–K is cut into m² equal ones, and each of
 //! those gives a third of its area to each corner.
 
+use super::MAX_DIVISIONS;
 use crate::geometry::{Vector, add, cross, direction, scale};
+use crate::keys::{between, epsilon, momentum};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
+
+/// The pseudo-Brillouin zone.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+pub struct Pbz {
+    /// The zone is the Wigner-Seitz cell of all G with |F(G)| ≥ 1 − ε.
+    #[schemars(transform = epsilon())]
+    pub epsilon: f64,
+    /// Steps from Γ to M.
+    #[schemars(transform = between(1, MAX_DIVISIONS).or(24))]
+    pub divisions: usize,
+}
+
+/// A regular polygon with a corner on the x axis.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+pub struct Polygon {
+    /// How many sides.
+    #[schemars(transform = between(3, 1000).or(8))]
+    pub sides: usize,
+    /// From Γ to a corner.
+    #[schemars(transform = momentum().or(10).titled("Radius"))]
+    pub radius: f64,
+    /// Steps from Γ to the middle of a side.
+    #[schemars(transform = between(1, MAX_DIVISIONS).or(24))]
+    pub divisions: usize,
+}
 
 /// The first corner lies on the x axis.
 pub fn regular(sides: usize, radius: f64) -> Vec<Vector> {

@@ -17,7 +17,7 @@ fn mesh(name: &str, spec: &MeshSpec) -> Mesh {
 
 #[test]
 fn reduced_meshes_have_the_known_sizes_and_unit_weight() {
-    let (pbz, torus) = (MeshSpec::Pbz { epsilon: 0.04, divisions: 24 }, MeshSpec::Torus { divisions: 6 });
+    let (pbz, torus) = (MeshSpec::Pbz(Pbz { epsilon: 0.04, divisions: 24 }), MeshSpec::Torus(Torus { divisions: 6 }));
     let cases = [
         ("penrose", &pbz, 325),
         ("ammann-beenker", &pbz, 325),
@@ -35,7 +35,7 @@ fn reduced_meshes_have_the_known_sizes_and_unit_weight() {
 
 #[test]
 fn each_image_is_its_matrix_times_its_source() {
-    let mesh = mesh("penrose", &MeshSpec::Pbz { epsilon: 0.04, divisions: 5 });
+    let mesh = mesh("penrose", &MeshSpec::Pbz(Pbz { epsilon: 0.04, divisions: 5 }));
     for Image { k, matrix: m, source, .. } in &mesh.images {
         let mapped = m.dot(&ndarray::aview1(&mesh.points[*source].k));
         assert_close((mapped[0] - k[0]).hypot(mapped[1] - k[1]), 0.0, 1e-12);

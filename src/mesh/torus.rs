@@ -1,11 +1,22 @@
 //! The limit ε → 0: the mean over all k is the mean over θ ∈ (2π/m)ℤ^D, with θ·u ≡ 0 for a redundant u.
 
 use super::reduce::orbits;
-use super::{Mesh, Point};
+use super::{MAX_DIVISIONS, Mesh, Point};
 use crate::geometry::lattice::each_in_box;
 use crate::geometry::scheme::Scheme;
 use crate::geometry::{Index, Symmetry, index_dot};
+use crate::keys::between;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
+
+/// The limit of ever larger zones. It has no momenta, so it serves bulk results only.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+pub struct Torus {
+    /// Points along each lattice axis.
+    #[schemars(transform = between(1, MAX_DIVISIONS).or(6))]
+    pub divisions: usize,
+}
 
 pub fn free_axes(scheme: &Scheme) -> usize {
     scheme.rank() - usize::from(scheme.redundant.is_some())

@@ -1,46 +1,81 @@
 //! The user's own complex matrices, given per hop or per hop length.
 
 use super::{Block, Hamiltonian};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, suggest};
 use crate::expr::Expr;
 use crate::geometry::scheme::padded;
 use crate::geometry::{Hop, Tiling, Vector, negate, norm, scale};
-use serde::Serialize;
+use crate::keys::{Form, LARGEST, between, energy, lattice};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// What an entry may use after the named parameters: the hop's components, length and angle.
-pub const HOP_VARIABLES: [&str; 4] = ["dx", "dy", "r", "phi"];
+const HOP_VARIABLES: [&str; 4] = ["dx", "dy", "r", "phi"];
 
 /// A typed length selects the hops that lie this close to it, so that 0.618 finds 1/τ.
 const LENGTH_TOLERANCE: f64 = 1e-3;
 const MAX_ENTRY: f64 = 1e9;
 
-pub type Formulas = Vec<Vec<Expr>>;
+type Formulas = Vec<Vec<Expr>>;
 
-#[derive(Debug, Clone, Serialize)]
+/// Your own matrices, with a row and a column for each orbital.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Blocks {
-    pub parameters: BTreeMap<String, f64>,
-    pub onsite: Option<Formulas>,
-    pub hops: Vec<Term>,
+    /// Named numbers that the entries may use, and a sweep may vary.
+    #[serde(default)]
+    parameters: BTreeMap<String, f64>,
+    /// A Hermitian matrix of numbers, or of formulas in the parameters and i. It is zero if left out.
+    #[schemars(transform = energy().written(Form::Matrix(Vec::new())))]
+    onsite: Option<Formulas>,
+    /// A table for each hop, or for each length of hop. The reverse of a hop is added for you.
+    #[serde(default)]
+    hops: Vec<Term>,
 }
 
-#[derive(Debug, Clone, Serialize)]
-pub struct Term {
-    pub selector: Selector,
-    pub matrix: Formulas,
-}
-
-#[derive(Debug, Clone, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Selector {
-    Hop(Vec<i32>),
-    Length(f64),
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+struct Term {
+    /// One lattice vector.
+    #[schemars(transform = lattice())]
+    hop: Option<Vec<i32>>,
+    /// Every hop of this length, to one part in a thousand.
+    #[schemars(transform = between(1e-9, LARGEST).excludes("hop"))]
+    length: Option<f64>,
+    /// t_z = ⟨r|H|r + z⟩. Its formulas may also use dx, dy, the length r and the angle phi of z.
+    #[schemars(transform = energy().written(Form::Matrix(HOP_VARIABLES.map(String::from).into())))]
+    matrix: Formulas,
 }
 
 impl Blocks {
+    pub fn checked(self) -> Result<Self> {
+        if let Some(number) = self.hops.iter().position(|term| term.hop.is_none() && term.length.is_none()) {
+            let key = format!("hops.{}.hop", number + 1);
+            return Err(Error::at(key, "give a lattice vector as `hop`, or a distance as `length`"));
+        }
+        for (variable, name) in self.parameters.keys().enumerate() {
+            let error = |message| Error::at(format!("parameters.{name}"), message);
+            let is_word =
+                name.starts_with(char::is_alphabetic) && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+            if !is_word || HOP_VARIABLES.contains(&name.as_str()) || ["i", "pi", "golden"].contains(&name.as_str()) {
+                return Err(error("this cannot name a parameter").hint(
+                    "start with a letter, go on with letters, digits and _, and avoid i, pi, golden, dx, dy, r and phi",
+                ));
+            }
+            // A parameter that nothing uses is most likely a misspelling in a sweep or a --set.
+            if !self.matrices().flatten().flatten().any(|entry| entry.uses(variable)) {
+                let others: Vec<&String> = self.parameters.keys().filter(|other| *other != name).collect();
+                return Err(error("no matrix uses this parameter").hint(suggest(name, &others)));
+            }
+        }
+        Ok(self)
+    }
+
+    fn matrices(&self) -> impl Iterator<Item = &Formulas> {
+        self.onsite.iter().chain(self.hops.iter().map(|term| &term.matrix))
+    }
+
     pub fn build(&self, tiling: &Tiling) -> Result<Hamiltonian> {
-        let Some(size) = self.onsite.iter().chain(self.hops.iter().map(|term| &term.matrix)).map(Vec::len).next()
-        else {
+        let Some(size) = self.matrices().map(Vec::len).next() else {
             return Err(Error::at("model", "a `blocks` model needs `onsite` or at least one [[model.hops]]"));
         };
         let onsite = match &self.onsite {
@@ -62,7 +97,7 @@ impl Blocks {
 
     /// `given` holds each forward t_z so far, and whether it was written for the backward hop.
     fn add(&self, tiling: &Tiling, term: &Term, size: usize, given: &mut [Option<(Block, bool)>]) -> Result<()> {
-        for (place, backwards) in select(tiling, &term.selector)? {
+        for (place, backwards) in select(tiling, term)? {
             let hop = &tiling.hops[place];
             let block = self.evaluate(&term.matrix, size, scale(hop.physical, if backwards { -1.0 } else { 1.0 }))?;
             let forward = if backwards { block.adjoint() } else { block };
@@ -99,17 +134,17 @@ fn differ(a: &Block, b: &Block) -> bool {
 }
 
 /// The hops that a term covers, and whether each runs backwards.
-fn select(tiling: &Tiling, selector: &Selector) -> Result<Vec<(usize, bool)>> {
+fn select(tiling: &Tiling, term: &Term) -> Result<Vec<(usize, bool)>> {
     let rank = tiling.scheme.rank();
-    match selector {
-        Selector::Hop(n) => {
+    match (&term.hop, term.length.unwrap_or_default()) {
+        (Some(n), _) => {
             tiling.find_hop(padded(n)).filter(|_| n.len() == rank).map(|found| vec![found]).ok_or_else(|| {
                 let known: Vec<&[i32]> = tiling.hops.iter().map(|hop| &hop.index[..rank]).collect();
                 Error::input(format!("the hop {n:?} never occurs among the tiling's hops"))
                     .hint(format!("they are ± {known:?}; add more with geometry.hops or geometry.hop_distance"))
             })
         }
-        Selector::Length(length) => {
+        (None, length) => {
             let miss = |hop: &Hop| (hop.length() - length).abs();
             let nearest = tiling.hops.iter().map(miss).fold(f64::MAX, f64::min);
             if nearest > LENGTH_TOLERANCE * length {

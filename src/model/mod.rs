@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::geometry::Tiling;
 use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum ModelSpec {
     Sp(sp::Sp),
@@ -36,6 +36,14 @@ pub struct Model {
 }
 
 impl ModelSpec {
+    pub fn checked(self) -> Result<Self> {
+        match self {
+            Self::Sp(model) => model.checked().map(Self::Sp),
+            Self::Vertex(_) => Ok(self),
+            Self::Blocks(model) => model.checked().map(Self::Blocks),
+        }
+    }
+
     pub fn build(&self, tiling: &Tiling) -> Result<Model> {
         let unshifted = |hamiltonian: Hamiltonian| Model { shifts: vec![0.0; hamiltonian.orbitals()], hamiltonian };
         match self {

@@ -2,21 +2,42 @@
 //! λ L_z s_z, and a Zeeman field δ_M m·s. Orbitals run (s, pₓ, p_y) for spin up, then for spin down.
 
 use super::{Block, Hamiltonian, Model};
+use crate::error::{Error, Result};
 use crate::geometry::{Hop, Tiling, scale};
+use crate::keys::energy;
 use faer::c64;
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Serialize)]
+/// s, pₓ and p_y orbitals with spin, Slater-Koster hops, spin-orbit coupling and a Zeeman field.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
 pub struct Sp {
+    /// The level of the s orbital.
+    #[schemars(transform = energy())]
     pub e_s: f64,
+    /// The level of the p orbitals.
+    #[schemars(transform = energy())]
     pub e_p: f64,
+    /// The hop between s orbitals one edge apart.
+    #[schemars(transform = energy())]
     pub v_ss_sigma: f64,
+    /// The hop from an s to a p orbital that points along it.
+    #[schemars(transform = energy())]
     pub v_sp_sigma: f64,
+    /// The hop between p orbitals that point along it.
+    #[schemars(transform = energy())]
     pub v_pp_sigma: f64,
+    /// The hop between p orbitals that point across it.
+    #[schemars(transform = energy())]
     pub v_pp_pi: f64,
+    /// λ in λ L_z s_z.
+    #[schemars(transform = energy())]
     pub spin_orbit: f64,
+    /// δM in δM m·s. With m along z, all values share one set of moments.
+    #[schemars(transform = energy().titled("Zeeman coupling δM").symbol("δM"))]
     pub zeeman: f64,
-    /// Of length one.
+    /// m, which is scaled to length one.
     pub zeeman_direction: [f64; 3],
 }
 
@@ -39,6 +60,16 @@ impl Default for Sp {
 const SPINS: [f64; 2] = [1.0, -1.0];
 
 impl Sp {
+    pub fn checked(self) -> Result<Self> {
+        let [x, y, z] = self.zeeman_direction;
+        let length = x.hypot(y).hypot(z);
+        if length == 0.0 {
+            let error = Error::at("zeeman_direction", "it is zero, so it points nowhere");
+            return Err(error.hint("for no field, set `zeeman = 0`"));
+        }
+        Ok(Self { zeeman_direction: [x / length, y / length, z / length], ..self })
+    }
+
     pub fn conserves_spin(&self) -> bool {
         self.zeeman_direction[..2] == [0.0; 2]
     }

@@ -1,14 +1,20 @@
-//! One spinless orbital that hops along tile edges.
+//! The vertex model.
 
 use super::{Block, Hamiltonian};
 use crate::error::{Error, Result};
 use crate::geometry::{Hop, Tiling};
-use serde::Serialize;
+use crate::keys::energy;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Serialize)]
+/// One spinless orbital that hops along tile edges.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Vertex {
+    /// The orbital's level.
+    #[schemars(transform = energy().or(0))]
     pub onsite: f64,
     /// One value for all edges, or one per edge length, longest first.
+    #[schemars(transform = energy().several().or(1))]
     pub hopping: Vec<f64>,
 }
 

@@ -1,14 +1,17 @@
 //! Refines one numerical choice at a time, and measures how far that moves a result.
 
 use super::engine::Engine;
-use super::read::numerics::{MeshChoice, Moments};
 use super::study::{Body, Setup, Study, Sweep};
 use crate::basis::BasisSpec;
+use crate::basis::cells::Cells;
+use crate::basis::channels::ChannelKeys;
+use crate::basis::kp::Kp;
+use crate::basis::patch::Patch;
 use crate::error::Result;
-use crate::geometry::module::Cutoff;
 use crate::geometry::{Tiling, norm, zone};
-use crate::mesh::MeshSpec;
+use crate::mesh::{MeshChoice, MeshSpec, Pbz, Polygon, Torus};
 use crate::observables::compare::{differences, roles};
+use crate::stages::settings::Moments;
 use crate::table::Table;
 use std::collections::{BTreeSet, HashMap};
 
@@ -29,18 +32,52 @@ fn more(value: usize) -> usize {
     value + value.div_ceil(2).max(1)
 }
 
-fn finer_basis(basis: &BasisSpec) -> Option<BasisSpec> {
-    Some(match *basis {
-        BasisSpec::Cells { depth } => BasisSpec::Cells { depth: depth + (depth / 3).max(2) },
-        BasisSpec::Channels { cutoff: Cutoff::Index { l1_radius }, tau } => {
-            BasisSpec::Channels { cutoff: Cutoff::Index { l1_radius: l1_radius + 1 }, tau }
+fn finer_basis(basis: BasisSpec) -> Option<BasisSpec> {
+    Some(match basis {
+        BasisSpec::Cells(Cells { depth }) => BasisSpec::Cells(Cells { depth: depth + (depth / 3).max(2) }),
+        BasisSpec::Channels(keys) => BasisSpec::Channels(ChannelKeys {
+            l1_radius: keys.l1_radius.map(|radius| radius + 1),
+            r_parallel: keys.r_parallel.map(|radius| radius + 1.0),
+            r_internal: keys.r_internal.map(|radius| (1.25 * radius).ceil()),
+            ..keys
+        }),
+        BasisSpec::Patch(patch) => BasisSpec::Patch(Patch { sites: 2 * patch.sites, ..patch }),
+        BasisSpec::Kp(_) => return None,
+    })
+}
+
+/// For the bases that stand in for the mesh.
+fn more_samples(basis: BasisSpec) -> Option<BasisSpec> {
+    match basis {
+        BasisSpec::Kp(Kp { rings }) => Some(BasisSpec::Kp(Kp { rings: more(rings) })),
+        BasisSpec::Patch(patch) => Some(BasisSpec::Patch(Patch { vectors: 2 * patch.vectors, ..patch })),
+        BasisSpec::Cells(_) | BasisSpec::Channels(_) => None,
+    }
+}
+
+fn finer_mesh(mesh: &MeshSpec) -> Option<MeshSpec> {
+    Some(match *mesh {
+        MeshSpec::Torus(Torus { divisions }) => {
+            MeshSpec::Torus(Torus { divisions: divisions + (divisions / 3).max(1) })
         }
-        BasisSpec::Channels { cutoff: Cutoff::Mixed { r_parallel, r_internal }, tau } => BasisSpec::Channels {
-            cutoff: Cutoff::Mixed { r_parallel: r_parallel + 1.0, r_internal: (1.25 * r_internal).ceil() },
-            tau,
-        },
-        BasisSpec::Patch { sites, interior, vectors } => BasisSpec::Patch { sites: 2 * sites, interior, vectors },
-        BasisSpec::Kp { .. } => return None,
+        MeshSpec::Pbz(pbz) => MeshSpec::Pbz(Pbz { divisions: more(pbz.divisions), ..pbz }),
+        MeshSpec::Polygon(polygon) => MeshSpec::Polygon(Polygon { divisions: more(polygon.divisions), ..polygon }),
+        MeshSpec::Path(_) | MeshSpec::Grid(_) | MeshSpec::Points(_) => return None,
+        MeshSpec::Disc { .. } | MeshSpec::Random { .. } => return None,
+    })
+}
+
+/// The spacing of the points stays as it was.
+fn larger_zone(tiling: &Tiling, mesh: &MeshSpec) -> Result<Option<MeshSpec>> {
+    Ok(match *mesh {
+        MeshSpec::Polygon(Polygon { sides, radius, divisions }) => {
+            Some(MeshSpec::Polygon(Polygon { sides, radius: 1.5 * radius, divisions: more(divisions) }))
+        }
+        MeshSpec::Pbz(Pbz { epsilon, divisions }) => next_zone(tiling, epsilon)?.map(|(epsilon, growth)| {
+            MeshSpec::Pbz(Pbz { epsilon, divisions: (divisions as f64 * growth).round() as usize })
+        }),
+        MeshSpec::Torus(_) | MeshSpec::Path(_) | MeshSpec::Grid(_) | MeshSpec::Points(_) => None,
+        MeshSpec::Disc { .. } | MeshSpec::Random { .. } => None,
     })
 }
 
@@ -65,48 +102,30 @@ fn refine(
     engine: &Engine<'_>,
     setup: &Setup,
     knob: Knob,
-    zones: &mut HashMap<String, Option<(f64, f64)>>,
+    zones: &mut HashMap<String, Option<MeshSpec>>,
 ) -> Result<Option<Setup>> {
     let with_basis = |basis| Setup { basis: setup.basis.changed("basis", basis), ..setup.clone() };
     let with_mesh =
         |spec| Setup { mesh: setup.mesh.changed("mesh", MeshChoice { spec, ..setup.mesh.value }), ..setup.clone() };
-    Ok(match (knob, setup.mesh_in_use(), &setup.basis.value) {
-        (Knob::Basis, _, basis) => finer_basis(basis).map(with_basis),
-        (Knob::Order, ..) => {
+    let (basis, mesh) = (setup.basis.value, setup.mesh_in_use());
+    Ok(match knob {
+        Knob::Basis => finer_basis(basis).map(with_basis),
+        Knob::Order => {
             let Moments { order, correlation_order, .. } = setup.moments.value;
             let moments =
                 Moments { order: more(order), correlation_order: more(correlation_order), ..setup.moments.value };
             Some(Setup { moments: setup.moments.changed("moments", moments), ..setup.clone() })
         }
         // A local result has no error from its mesh.
-        _ if setup.observable.value.needs().local => None,
-        (Knob::Mesh, MeshSpec::Torus { divisions }, _) => {
-            Some(with_mesh(MeshSpec::Torus { divisions: divisions + (divisions / 3).max(1) }))
-        }
-        (Knob::Mesh, MeshSpec::Pbz { epsilon, divisions }, _) => {
-            Some(with_mesh(MeshSpec::Pbz { epsilon, divisions: more(divisions) }))
-        }
-        (Knob::Mesh, MeshSpec::Polygon { sides, radius, divisions }, _) => {
-            Some(with_mesh(MeshSpec::Polygon { sides, radius, divisions: more(divisions) }))
-        }
-        (Knob::Mesh, _, &BasisSpec::Kp { rings }) => Some(with_basis(BasisSpec::Kp { rings: more(rings) })),
-        (Knob::Mesh, _, &BasisSpec::Patch { sites, interior, vectors }) => {
-            Some(with_basis(BasisSpec::Patch { sites, interior, vectors: 2 * vectors }))
-        }
-        (Knob::Zone, MeshSpec::Polygon { sides, radius, divisions }, _) => {
-            Some(with_mesh(MeshSpec::Polygon { sides, radius: 1.5 * radius, divisions: more(divisions) }))
-        }
-        (Knob::Zone, MeshSpec::Pbz { epsilon, divisions }, _) => {
-            let name = format!("{}{}", setup.geometry.id, setup.mesh.id);
+        Knob::Mesh | Knob::Zone if setup.observable.value.needs().local => None,
+        Knob::Mesh => more_samples(basis).map(with_basis).or_else(|| finer_mesh(&mesh).map(with_mesh)),
+        Knob::Zone => {
+            let name = format!("{} {mesh:?}", setup.geometry.id);
             if !zones.contains_key(&name) {
-                zones.insert(name.clone(), next_zone(&engine.shape(setup)?.tiling, epsilon)?);
+                zones.insert(name.clone(), larger_zone(&engine.shape(setup)?.tiling, &mesh)?);
             }
-            // The spacing of the points stays as it was.
-            zones[&name].map(|(epsilon, growth)| {
-                with_mesh(MeshSpec::Pbz { epsilon, divisions: (divisions as f64 * growth).round() as usize })
-            })
+            zones[&name].clone().map(with_mesh)
         }
-        _ => None,
     })
 }
 

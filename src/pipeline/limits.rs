@@ -131,11 +131,12 @@ impl Check<'_> {
             return Ok(());
         }
         let key = match setup.basis.value {
-            BasisSpec::Channels { cutoff, .. } => {
+            BasisSpec::Channels(keys) => {
+                let cutoff = keys.cutoff();
                 let key = if matches!(cutoff, Cutoff::Index { .. }) { "basis.l1_radius" } else { "basis.r_internal" };
                 self.channels(key, shape, cutoff).map(|()| key)?
             }
-            BasisSpec::Cells { depth }
+            BasisSpec::Cells(crate::basis::cells::Cells { depth })
                 if depth > MAX_DEPTH_IN_TWO_DIMENSIONS && shape.tiling.scheme.internal_dimension == 2 =>
             {
                 return Err(Error::at(

@@ -29,8 +29,8 @@ impl Pipeline {
     }
 
     pub fn new(document: Document) -> Result<Self> {
-        let read = || Ok((read::description(&document)?, read::studies::read(&document)?, read::slurm(&document)?));
-        let (description, studies, slurm) = read().map_err(|error| document.locate(error))?;
+        let read::Heading { description, slurm } = read::heading(&document).map_err(|error| document.locate(error))?;
+        let studies = read::studies::read(&document).map_err(|error| document.locate(error))?;
         Ok(Self { document, description, studies, slurm })
     }
 

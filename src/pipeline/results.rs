@@ -95,7 +95,7 @@ fn own_fields(setup: &Setup) -> Fields {
     let mut own = Fields::new();
     for request in setup.requests() {
         own.insert(request.order_key().into(), request.order.to_string());
-        own.insert("mesh.kind".into(), mesh_kind(setup));
+        own.insert("mesh.kind".into(), setup.mesh_in_use().kind().into());
     }
     if let Observable::Transitions(transitions) = &setup.observable.value {
         // A bisection builds the model between the scanned values.
@@ -109,13 +109,6 @@ fn own_fields(setup: &Setup) -> Fields {
         );
     }
     own
-}
-
-fn mesh_kind(setup: &Setup) -> String {
-    match setup.mesh_in_use() {
-        crate::mesh::MeshSpec::Points { .. } => "points".into(),
-        spec => fields("mesh", &spec).get("mesh.kind").map(|kind| kind.trim_matches('"').into()).unwrap_or_default(),
-    }
 }
 
 fn evaluate(engine: &Engine<'_>, sweep: &Sweep) -> Result<Table> {
@@ -134,7 +127,7 @@ fn evaluate(engine: &Engine<'_>, sweep: &Sweep) -> Result<Table> {
         {
             advice.note(format!(
                 "this is the mean over a `{}` mesh, not a bulk value; `torus` and `pbz` give those",
-                mesh_kind(setup)
+                setup.mesh_in_use().kind()
             ));
         }
         rows.push(table.rows());
@@ -148,7 +141,7 @@ fn evaluate(engine: &Engine<'_>, sweep: &Sweep) -> Result<Table> {
         .iter()
         .take(1)
         .filter(|setup| !setup.requests().is_empty())
-        .fold(table, |table, setup| table.with_meta("mesh", mesh_kind(setup))))
+        .fold(table, |table, setup| table.with_meta("mesh", setup.mesh_in_use().kind())))
 }
 
 fn derived(engine: &Engine<'_>, study: &Study, derived: &Derived, earlier: &[Outcome<'_>]) -> Result<Rc<Node>> {

@@ -1,13 +1,13 @@
 //! One observable over its sweep: a checked description of the system at every point.
 
-use super::read::geometry::Geometry;
-use super::read::numerics::{MeshChoice, Moments};
-use super::read::section::Section;
 use super::read::{self, kinds};
 use crate::basis::BasisSpec;
 use crate::error::{Error, Result};
+use crate::geometry::kinds::Geometry;
+use crate::mesh::MeshChoice;
 use crate::model::ModelSpec;
 use crate::observables::Observable;
+use crate::stages::settings::Moments;
 use crate::store::key::{Fields, Hasher, fields};
 use crate::table::Table;
 use serde::Serialize;
@@ -51,7 +51,7 @@ impl Setup {
     pub fn at(&self, key: &str, value: f64) -> Result<Self> {
         let mut raw = self.model.raw.clone();
         kinds::assign(&mut raw, "model", kinds::split(key).1, value.into(), &[])?;
-        let model = read::model::read(&Section::new("model", &raw))?;
+        let model = ModelSpec::checked(read::value::section("model", &raw, "".as_ref())?)?;
         Ok(Self { model: Spec::new("model", model, raw), ..self.clone() })
     }
 

@@ -21,12 +21,12 @@ pub fn recipe(spec: &BasisSpec, geometry: &str, factors: Option<&str>) -> Recipe
 /// `factors` is asked for by the channels alone.
 pub fn compute(spec: &BasisSpec, tiling: &Tiling, factors: impl FnOnce() -> Result<Table>) -> Result<Table> {
     Ok(encode(match *spec {
-        BasisSpec::Channels { cutoff, tau } => {
-            Channels::new(tiling, cutoff, &structure_factors::factors(&factors()?)?).basis(tau)?
+        BasisSpec::Channels(keys) => {
+            Channels::new(tiling, keys.cutoff(), &structure_factors::factors(&factors()?)?).basis(keys.tau)?
         }
-        BasisSpec::Cells { depth } => cells::build(tiling, depth),
-        BasisSpec::Kp { .. } => kp::build(tiling),
-        BasisSpec::Patch { sites, interior, .. } => patch::build(tiling, sites, interior),
+        BasisSpec::Cells(keys) => cells::build(tiling, keys.depth),
+        BasisSpec::Kp(_) => kp::build(tiling),
+        BasisSpec::Patch(keys) => patch::build(tiling, keys.sites, keys.interior),
     }))
 }
 

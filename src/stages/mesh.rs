@@ -24,9 +24,8 @@ pub fn recipe(stage: &str, spec: &MeshSpec, symmetries: &[Symmetry], geometry: &
 
 /// Adds `kx` and `ky`, which are null where the mesh has no such component.
 pub fn with_momenta<'a>(table: Table, momenta: impl Iterator<Item = &'a [f64]> + Clone) -> Table {
-    AXES.iter()
-        .enumerate()
-        .fold(table, |table, (axis, name)| table.nullable(name, momenta.clone().map(|k| k.get(axis).copied())))
+    let along = |axis: usize| momenta.clone().map(move |k| k.get(axis).copied());
+    table.nullable(AXES[0], along(0)).nullable(AXES[1], along(1))
 }
 
 fn momentum(table: &Table, row: usize) -> Vec<f64> {
@@ -41,7 +40,7 @@ pub fn encode_points(mesh: &Mesh) -> Table {
     .float("weight", mesh.points.iter().map(|point| point.weight))
     .with("theta", Column::Floats(mesh.points.iter().map(|point| point.theta.clone()).collect()))
     .with_meta("points", mesh.points.len());
-    mesh.radius.into_iter().fold(table, |table, radius| table.with_meta("radius", radius))
+    if let Some(radius) = mesh.radius { table.with_meta("radius", radius) } else { table }
 }
 
 pub fn decode_points(table: &Table) -> Result<Vec<Point>> {

@@ -11,6 +11,7 @@ pub mod mesh;
 pub mod moments;
 pub mod observable;
 pub mod sectors;
+pub mod settings;
 pub mod structure_factors;
 pub mod units;
 

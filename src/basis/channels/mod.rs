@@ -4,10 +4,12 @@
 //! so cosines and sines span the same space, and make all of these real.
 
 mod factors;
+mod keys;
 pub mod orthogonalise;
 mod quadrature;
 
 pub use factors::StructureFactors;
+pub use keys::ChannelKeys;
 
 use super::{Basis, Estimate, Shifts};
 use crate::cost;

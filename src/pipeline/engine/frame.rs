@@ -53,8 +53,8 @@ impl Setup {
     pub fn mesh_in_use(&self) -> MeshSpec {
         match self.basis.value {
             _ if self.observable.value.needs().local => self.mesh.value.spec.clone(),
-            BasisSpec::Kp { rings } => MeshSpec::Disc { rings },
-            BasisSpec::Patch { vectors, .. } => MeshSpec::Random { vectors },
+            BasisSpec::Kp(kp) => MeshSpec::Disc { rings: kp.rings },
+            BasisSpec::Patch(patch) => MeshSpec::Random { vectors: patch.vectors },
             _ => self.mesh.value.spec.clone(),
         }
     }
@@ -153,12 +153,12 @@ impl Engine<'_> {
         let (tiling, geometry, estimate) = (&shape.tiling, self.geometry(setup)?, shape.estimate(setup)?);
         let content = |node: &Option<Rc<Node>>| node.as_ref().map(|node| node.content.clone());
 
-        let factors = match setup.basis.value {
-            BasisSpec::Channels { cutoff, .. } => {
-                Some(self.structure_factors(setup, &geometry, Selection::Differences(cutoff))?)
-            }
-            _ => None,
-        };
+        let factors = setup
+            .basis
+            .value
+            .cutoff()
+            .map(|cutoff| self.structure_factors(setup, &geometry, Selection::Differences(cutoff)))
+            .transpose()?;
         let recipe = basis::recipe(&setup.basis.value, &geometry.content, content(&factors).as_deref());
         let forecast = Forecast {
             seconds: estimate.seconds,
@@ -200,7 +200,7 @@ impl Engine<'_> {
             .input(basis::NAME, &basis.content)
             .input(mesh::NAME, &mesh.content)
             .noting(&setup.notes());
-        let choice = setup.moments.value.bounds;
+        let choice = setup.moments.value.choice();
         let bounds = self.stage(Self::task(setup, bounds::recipe(&recipe, choice)), || {
             bounds::compute(choice, |margin| {
                 let basis = self.basis_of(&basis)?;

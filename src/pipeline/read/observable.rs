@@ -1,7 +1,6 @@
 //! `[observables.NAME]`.
 
 use super::document::dotted;
-use super::numerics::{DEFAULT_EPSILON, DEFAULT_TAU, EPSILON, LENGTH, TAU};
 use super::section::{ANY, FRACTION, NOT_NEGATIVE, POSITIVE, Section, between, number, typed, vector};
 use super::{kernel_table, kinds};
 use crate::error::Result;
@@ -161,18 +160,20 @@ fn structure(section: &Section<'_>, kind: &str) -> Result<Structure> {
         |default: Vec<usize>| Ok::<_, crate::error::Error>(section.wholes("l1_radius", 0..=30)?.unwrap_or(default));
     Ok(match kind {
         "tiling" => Structure::Tiling {
-            radius: section.number_or("radius", 12.0, LENGTH)?,
+            radius: section.number_or("radius", 12.0, between(1e-3, 1e5))?,
             overlay: section.read("overlay", vector)?,
         },
         "diffraction" => Structure::Diffraction {
-            radius: section.number_or("radius", 40.0, LENGTH)?,
+            radius: section.number_or("radius", 40.0, between(1e-3, 1e5))?,
             min_amplitude: section.number_or("min_amplitude", 0.05, between(1e-4, 1.0))?,
         },
-        "zones" => Structure::Zones { epsilon: section.numbers("epsilon", EPSILON)?.unwrap_or(vec![DEFAULT_EPSILON]) },
+        "zones" => {
+            Structure::Zones { epsilon: section.numbers("epsilon", between(1e-6, 0.999))?.unwrap_or(vec![0.04]) }
+        }
         "module" => Structure::Module { l1_radius: radii(vec![3])? },
         _ => Structure::ChannelCounts {
             l1_radius: radii((1..=15).collect())?,
-            tau: section.number_or("tau", DEFAULT_TAU, TAU)?,
+            tau: section.number_or("tau", 1e-10, between(1e-16, 0.5))?,
             retained_up_to: section.whole_or("retained_up_to", 6, 0..=30)?,
         },
     })

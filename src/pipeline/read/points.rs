@@ -1,16 +1,18 @@
 //! Expands a sweep into the sections at each of its points.
 
-use super::geometry::Geometry;
-use super::numerics::{MeshChoice, Moments};
 use super::section::Section;
 use super::sweep::Axis;
+use super::value;
 use super::{Document, kinds};
 use crate::basis::BasisSpec;
 use crate::error::{Error, Result};
+use crate::geometry::kinds::{Geometry, GeometryKeys};
+use crate::mesh::MeshChoice;
 use crate::model::ModelSpec;
 use crate::observables::Observable;
 use crate::pipeline::read;
 use crate::pipeline::study::{Setup, Spec, Sweep};
+use crate::stages::settings::Moments;
 use crate::table::Table;
 use serde::Serialize;
 use std::collections::HashMap;
@@ -107,12 +109,28 @@ impl<'a> Reader<'a> {
     }
 
     pub fn systems(&self) -> Result<Systems> {
+        let folder = self.document.source.folder();
         Ok((
-            self.section("geometry", read::geometry::read)?,
-            self.section("model", read::model::read)?,
-            self.section("basis", read::numerics::basis)?,
-            self.section("mesh", read::numerics::mesh)?,
-            self.section("moments", read::numerics::moments)?,
+            self.section("geometry", |own| {
+                GeometryKeys::checked(value::section(&own.name, own.table, folder)?)
+                    .map_err(|error: Error| error.inside(&own.name))
+            })?,
+            self.section("model", |own| {
+                ModelSpec::checked(value::section(&own.name, own.table, folder)?)
+                    .map_err(|error: Error| error.inside(&own.name))
+            })?,
+            self.section("basis", |own| {
+                BasisSpec::checked(value::section(&own.name, own.table, folder)?)
+                    .map_err(|error: Error| error.inside(&own.name))
+            })?,
+            self.section("mesh", |own| {
+                Ok::<MeshChoice, _>(value::section(&own.name, own.table, folder)?)
+                    .map_err(|error: Error| error.inside(&own.name))
+            })?,
+            self.section("moments", |own| {
+                Moments::checked(value::section(&own.name, own.table, folder)?)
+                    .map_err(|error: Error| error.inside(&own.name))
+            })?,
         ))
     }
 

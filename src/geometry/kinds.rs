@@ -1,0 +1,157 @@
+//! `[geometry]`: the tilings that have a name, and the user's own.
+
+use super::Vector;
+use super::definition::{Definition, Shape, Window};
+use crate::error::{Error, Result};
+use crate::keys::{between, key, lattice};
+use crate::unit::Unit;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use std::f64::consts::{GOLDEN_RATIO, PI};
+
+#[derive(Deserialize, JsonSchema)]
+pub struct GeometryKeys {
+    #[serde(flatten)]
+    tiling: TilingKind,
+    /// γ, with an entry for each lattice axis. The window moves by P⊥γ.
+    #[schemars(transform = between(-100, 100))]
+    phason: Option<Vec<f64>>,
+    /// A further move of the window, given in internal space.
+    #[schemars(transform = between(-100, 100))]
+    shift: Option<Vec<f64>>,
+    /// Neighbours as lattice vectors, beside those of a built-in tiling. The reverse of each is implied.
+    #[schemars(transform = lattice())]
+    hops: Option<Vec<Vec<i32>>>,
+    /// Every neighbour within this distance is a hop too.
+    #[schemars(transform = between(1e-6, 1e6).unit(Unit::Length))]
+    hop_distance: Option<f64>,
+}
+
+#[derive(Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
+#[serde(tag = "tiling", rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum TilingKind {
+    /// The tenfold rhombus tiling, with hops along edges and the short diagonals of thin rhombi.
+    Penrose,
+    /// The eightfold tiling, with hops along edges and the short diagonals of rhombi.
+    #[schemars(extend("x-alias" = "AB"))]
+    AmmannBeenker,
+    /// The chain with edges of length 1 and 1/τ.
+    Fibonacci,
+    /// The square lattice.
+    Square,
+    Custom(Custom),
+}
+
+/// The sites P∥n for every integer vector n whose P⊥n lies in the window.
+#[derive(Deserialize, JsonSchema)]
+pub struct Custom {
+    /// P∥, with a row for each physical dimension.
+    parallel: Vec<Vec<f64>>,
+    /// P⊥, with a row for each internal dimension.
+    internal: Option<Vec<Vec<f64>>>,
+    /// Integers λ; a site lies on the layer λ·n.
+    #[schemars(transform = lattice())]
+    layers: Option<Vec<i32>>,
+    /// "cube", an interval [low, high], the corners of a convex polygon, or a list of pieces.
+    #[schemars(transform = key().or("cube"))]
+    window: WindowKeys,
+    /// The hops that are tile edges; all of them if left out.
+    #[schemars(transform = lattice())]
+    edges: Option<Vec<Vec<i32>>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(untagged)]
+enum WindowKeys {
+    Named(WindowName),
+    Pieces(#[schemars(length(max = 64))] Vec<PieceKeys>),
+    Interval([f64; 2]),
+    Polygon(#[schemars(length(max = 256))] Vec<Vector>),
+    Piece(PieceKeys),
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum WindowName {
+    Cube,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct PieceKeys {
+    /// The layer that it lies on.
+    #[schemars(transform = lattice().or(0))]
+    layer: i32,
+    /// [low, high], with one internal dimension.
+    interval: Option<[f64; 2]>,
+    /// The corners of a convex polygon, with two.
+    #[schemars(length(max = 256), transform = key().excludes("interval"))]
+    polygon: Option<Vec<Vector>>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Geometry {
+    pub tiling: &'static str,
+    #[serde(flatten)]
+    pub definition: Definition,
+}
+
+impl GeometryKeys {
+    pub fn checked(self) -> Result<Geometry> {
+        let (tiling, mut definition) = ((&self.tiling).into(), self.tiling.definition()?);
+        definition.hops.extend(self.hops.unwrap_or_default());
+        definition.hop_distance = self.hop_distance;
+        // No shift and a shift of zero are one key.
+        let nonzero = |given: Option<Vec<f64>>, length| given.filter(|given| *given != vec![0.0; length]);
+        definition.phason = nonzero(self.phason, definition.parallel.first().map_or(0, Vec::len)).unwrap_or_default();
+        definition.shift = nonzero(self.shift, definition.internal.len()).unwrap_or_default();
+        Ok(Geometry { tiling, definition })
+    }
+}
+
+impl TilingKind {
+    pub fn definition(self) -> Result<Definition> {
+        let (parallel, internal, layers, diagonals) = match self {
+            Self::Penrose => {
+                let diagonal = |j: usize| (0..5).map(|i| i32::from(i == j || i == (j + 2) % 5)).collect();
+                (star(5, 2.0 * PI / 5.0), star(5, 4.0 * PI / 5.0), Some(vec![1; 5]), (0..5).map(diagonal).collect())
+            }
+            Self::AmmannBeenker => {
+                let diagonals = vec![vec![1, -1, 0, 0], vec![0, 1, -1, 0], vec![0, 0, 1, -1], vec![1, 0, 0, 1]];
+                (star(4, PI / 4.0), star(4, 3.0 * PI / 4.0), None, diagonals)
+            }
+            Self::Fibonacci => {
+                (vec![vec![1.0, 1.0 / GOLDEN_RATIO]], vec![vec![-1.0 / GOLDEN_RATIO, 1.0]], None, vec![])
+            }
+            Self::Square => (vec![vec![1.0, 0.0], vec![0.0, 1.0]], vec![], None, vec![]),
+            Self::Custom(Custom { parallel, internal, layers, window, edges }) => {
+                let (internal, window) = (internal.unwrap_or_default(), window.checked()?);
+                return Ok(Definition { parallel, internal, layers, window, edges, ..Definition::default() });
+            }
+        };
+        let rank = parallel[0].len();
+        let edges: Vec<Vec<i32>> = (0..rank).map(|j| super::unit(j)[..rank].to_vec()).collect();
+        let hops = [edges.clone(), diagonals].concat();
+        Ok(Definition { parallel, internal, layers, hops, edges: Some(edges), ..Definition::default() })
+    }
+}
+
+fn star(arms: usize, step: f64) -> Vec<Vec<f64>> {
+    [f64::cos, f64::sin].map(|f| (0..arms).map(|j| f(j as f64 * step)).collect()).to_vec()
+}
+
+impl WindowKeys {
+    fn checked(self) -> Result<Window> {
+        let piece = |piece: PieceKeys| match piece.interval.map(Shape::Interval).or(piece.polygon.map(Shape::Polygon)) {
+            Some(shape) => Ok((piece.layer, shape)),
+            None => Err(Error::at("window", "each piece needs a `polygon` or an `interval`")),
+        };
+        Ok(Window::Pieces(match self {
+            Self::Named(WindowName::Cube) => return Ok(Window::Cube),
+            Self::Pieces(pieces) => pieces.into_iter().map(piece).collect::<Result<_>>()?,
+            Self::Piece(only) => vec![piece(only)?],
+            Self::Interval(ends) => vec![(0, Shape::Interval(ends))],
+            Self::Polygon(corners) => vec![(0, Shape::Polygon(corners))],
+        }))
+    }
+}

@@ -1,0 +1,156 @@
+//! What a pipeline key declares beside its type and its description: its range, unit and default.
+//!
+//! ```text
+//! /// A Gaussian's standard deviation.
+//! #[schemars(transform = width().or(0.1))]
+//! pub width: f64,
+//! ```
+//!
+//! All of it goes into the JSON Schema of the struct. The reader follows that schema, and editors are given it.
+
+use crate::unit::Unit;
+use schemars::Schema;
+use schemars::transform::Transform;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+/// No number in a pipeline is larger in size.
+pub const LARGEST: f64 = 1e9;
+/// The schema's keyword for `Traits`.
+pub const TRAITS: &str = "x-qcpipe";
+
+/// A way to write a value that its type does not tell.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Form {
+    /// A list of numbers, a range, or one number.
+    Several,
+    /// The same, where a decimal may stand for a simple fraction.
+    Fillings,
+    /// A list of names, or one name.
+    Names,
+    /// A real formula in these variables.
+    Formula(Vec<String>),
+    /// The same, or the name of a kernel table.
+    FormulaOrTable(Vec<String>),
+    Table,
+    /// Rows of complex formulas, or one entry, in the section's `parameters` and then these variables.
+    Matrix(Vec<String>),
+    /// A dotted key of the model.
+    ModelKey,
+    /// Text for another program, which needs no quotes where TOML takes it for a number or a time.
+    Word,
+    /// A table that is read on its own, once the sweep has been applied to it.
+    Apart,
+}
+
+/// What JSON Schema has no keyword for.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Traits {
+    pub form: Option<Form>,
+    pub unit: Option<Unit>,
+    pub symbol: Option<String>,
+    /// Keys that say the same thing another way. One of them and this cannot both be given.
+    pub excludes: Vec<String>,
+}
+
+#[derive(Default)]
+pub struct Key {
+    keywords: Map<String, Value>,
+    /// They hold for each number, however deep in lists.
+    limits: Vec<(&'static str, f64)>,
+    traits: Traits,
+}
+
+impl Key {
+    /// The default, as a user would write it.
+    pub fn or(mut self, default: impl Serialize) -> Self {
+        self.keywords.insert("default".into(), json!(default));
+        self
+    }
+
+    /// Its name on the axis of a sweep.
+    pub fn titled(mut self, title: &str) -> Self {
+        self.keywords.insert("title".into(), title.into());
+        self
+    }
+
+    /// Its name in a legend.
+    pub fn symbol(mut self, symbol: &str) -> Self {
+        self.traits.symbol = Some(symbol.into());
+        self
+    }
+
+    pub fn unit(mut self, unit: Unit) -> Self {
+        self.traits.unit = Some(unit);
+        self
+    }
+
+    pub fn written(mut self, form: Form) -> Self {
+        self.traits.form = Some(form);
+        self
+    }
+
+    pub fn several(self) -> Self {
+        self.written(Form::Several)
+    }
+
+    pub fn excludes(mut self, key: &str) -> Self {
+        self.traits.excludes.push(key.into());
+        self
+    }
+}
+
+impl Transform for Key {
+    fn transform(&mut self, schema: &mut Schema) {
+        schema.ensure_object().extend(self.keywords.clone());
+        schema.insert(TRAITS.into(), json!(self.traits));
+        let items = std::iter::successors(Some(String::new()), |pointer| Some(format!("{pointer}/items")));
+        let innermost = items.take_while(|pointer| schema.pointer(pointer).is_some()).last().unwrap_or_default();
+        if let Some(Value::Object(number)) = schema.pointer_mut(&innermost) {
+            number.extend(self.limits.iter().map(|&(keyword, limit)| (keyword.into(), limit.into())));
+        }
+    }
+}
+
+pub fn key() -> Key {
+    Key::default()
+}
+
+pub fn between(low: impl Into<f64>, high: impl Into<f64>) -> Key {
+    Key { limits: vec![("minimum", low.into()), ("maximum", high.into())], ..key() }
+}
+
+pub fn fraction() -> Key {
+    Key { limits: vec![("exclusiveMinimum", 0.0), ("exclusiveMaximum", 1.0)], ..key() }
+}
+
+pub fn energy() -> Key {
+    key().unit(Unit::Energy)
+}
+
+pub fn width() -> Key {
+    between(1e-9, LARGEST).unit(Unit::Energy)
+}
+
+pub fn length() -> Key {
+    between(1e-3, 1e5).unit(Unit::Length)
+}
+
+pub fn momentum() -> Key {
+    between(1e-3, 1e5).unit(Unit::Momentum)
+}
+
+/// Entries of lattice vectors.
+pub fn lattice() -> Key {
+    between(-10_000, 10_000)
+}
+
+/// The threshold of a pseudo-Brillouin zone.
+pub fn epsilon() -> Key {
+    between(1e-6, 0.999).or(0.04).titled("Threshold ε").symbol("ε")
+}
+
+/// The threshold of the channels' overlap.
+pub fn tau() -> Key {
+    between(1e-16, 0.5).or(1e-10)
+}

@@ -1,0 +1,55 @@
+//! The tables of a pipeline file. Only the schema is made from these; each table is read on its own.
+#![expect(dead_code, reason = "the fields are there for their schemas")]
+
+use crate::basis::BasisSpec;
+use crate::geometry::kinds::GeometryKeys;
+use crate::keys::{Form, Key, key};
+use crate::mesh::MeshChoice;
+use crate::model::ModelSpec;
+use crate::pipeline::slurm;
+use crate::stages::settings::Moments;
+use schemars::JsonSchema;
+use serde_json::Value;
+use std::collections::BTreeMap;
+
+fn apart() -> Key {
+    key().written(Form::Apart)
+}
+
+/// A qcpipe pipeline.
+#[derive(JsonSchema)]
+pub struct File {
+    /// One line, for `qcpipe list` and the report.
+    #[schemars(transform = key().or(""))]
+    description: String,
+    /// The tiling.
+    #[schemars(transform = apart())]
+    geometry: Option<GeometryKeys>,
+    /// The Hamiltonian; `sp` if left out.
+    #[schemars(transform = apart())]
+    model: Option<ModelSpec>,
+    #[serde(flatten)]
+    numerics: Numerics,
+    /// The results, each under a name of your own.
+    #[schemars(transform = apart())]
+    observables: Option<BTreeMap<String, Value>>,
+    /// Settings of `--executor slurm`, which enter no cache key.
+    slurm: Option<slurm::Settings>,
+}
+
+/// An observable may carry its own.
+#[derive(JsonSchema)]
+struct Numerics {
+    /// The functions over the window; `cells` if left out.
+    #[schemars(transform = apart())]
+    basis: Option<BasisSpec>,
+    /// The momenta; the `torus` if left out.
+    #[schemars(transform = apart())]
+    mesh: Option<MeshChoice>,
+    /// The Chebyshev expansion.
+    #[schemars(transform = apart())]
+    moments: Option<Moments>,
+    /// Dotted keys, each with the values that it takes. Their product is run, with the last fastest.
+    #[schemars(transform = apart())]
+    sweep: Option<BTreeMap<String, Value>>,
+}

@@ -1,0 +1,55 @@
+//! Dotted keys such as `observables.dos.mesh.divisions`, and the sections that they lie in.
+
+use crate::error::{Error, Result};
+
+/// The sections that describe a system.
+pub const SECTIONS: [&str; 5] = ["geometry", "model", "basis", "mesh", "moments"];
+/// Those that an observable may carry in place of the pipeline's.
+pub const REPLACEABLE: [&str; 3] = ["basis", "mesh", "moments"];
+/// The children of these tables are the user's own names, which keep their case.
+pub const NAMED_BY_USER: [&str; 2] = ["observables", "parameters"];
+
+pub fn join(table: &str, key: &str) -> String {
+    if table.is_empty() { key.into() } else { format!("{table}.{key}") }
+}
+
+/// A dotted key in lower case, but for the user's own names.
+pub fn dotted(key: &str) -> String {
+    let mut parts: Vec<String> = Vec::new();
+    for part in key.split('.').map(str::trim) {
+        let is_name = parts.last().is_some_and(|parent| NAMED_BY_USER.contains(&parent.as_str()));
+        parts.push(if is_name { part.into() } else { part.to_lowercase() });
+    }
+    parts.join(".")
+}
+
+/// A dotted key's section (`mesh`, `observables.dos` or `observables.dos.mesh`), and the rest of it.
+pub fn split(key: &str) -> (&str, &str) {
+    let parts: Vec<&str> = key.split('.').collect();
+    let depth = match parts[..] {
+        ["observables", _, own, _, ..] if REPLACEABLE.contains(&own) => 3,
+        ["observables", _, _, ..] => 2,
+        [_, _, ..] => 1,
+        _ => return ("", key),
+    };
+    let length = parts[..depth].join(".").len();
+    (&key[..length], &key[length + 1..])
+}
+
+/// Whether the key names a whole section.
+pub fn is_section(key: &str) -> bool {
+    split(&format!("{key}.key")).1 == "key"
+}
+
+pub fn names_a_kind(key: &str) -> bool {
+    matches!(split(key), ("geometry", "tiling") | (_, "kind"))
+}
+
+/// A key of the model in full, whether or not it was written so.
+pub fn model_key(key: &str) -> Result<String> {
+    let key = if key.contains('.') { dotted(key) } else { join("model", &dotted(key)) };
+    if !key.starts_with("model.") {
+        return Err(Error::input("it must be a key of the model, such as \"model.zeeman\" or \"model.parameters.m\""));
+    }
+    Ok(key)
+}

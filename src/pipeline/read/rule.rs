@@ -1,0 +1,156 @@
+//! The schema of the sections' structs, in the form that the reader follows.
+
+use super::file::File;
+use super::path;
+use super::text::folded;
+use crate::keys::Traits;
+use schemars::generate::SchemaSettings;
+use schemars::transform::RecursiveTransform;
+use schemars::{JsonSchema, Schema};
+use serde::Deserialize;
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+pub static FILE: LazyLock<Rule> = LazyLock::new(Rule::of::<File>);
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Type {
+    /// One of `Rule::any_of`.
+    #[default]
+    Either,
+    Number,
+    Integer,
+    Boolean,
+    String,
+    Array,
+    Object,
+}
+
+/// What one value must be.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Rule {
+    pub r#type: Type,
+    pub title: Option<String>,
+    pub description: Option<String>,
+    pub default: Option<toml::Value>,
+    #[serde(rename = "x-qcpipe")]
+    pub traits: Traits,
+    pub minimum: Option<f64>,
+    pub maximum: Option<f64>,
+    pub exclusive_minimum: Option<f64>,
+    pub exclusive_maximum: Option<f64>,
+    pub r#enum: Vec<String>,
+    pub r#const: Option<String>,
+    pub items: Option<Box<Rule>>,
+    pub min_items: usize,
+    pub max_items: Option<usize>,
+    pub properties: BTreeMap<String, Rule>,
+    pub required: Vec<String>,
+    /// For keys that the user names.
+    pub additional_properties: Option<Box<Rule>>,
+    pub any_of: Vec<Rule>,
+    /// A section's kinds, each with all of its keys.
+    #[serde(rename = "oneOf")]
+    pub kinds: Vec<Rule>,
+    #[serde(rename = "x-alias")]
+    alias: Option<String>,
+}
+
+/// The schema of a type, with nothing left to refer to and no null, which TOML lacks.
+pub fn schema_of<T: JsonSchema>() -> Schema {
+    let plain = |schema: &mut Schema| {
+        schema.ensure_object().retain(|keyword, _| keyword != "format" && keyword != "writeOnly");
+        if let Some(Value::Array(types)) = schema.get("type") {
+            schema.insert("type".into(), types[0].clone());
+        }
+        if let Some(Value::Array(choices)) = schema.get_mut("anyOf")
+            && choices.last().is_some_and(|last| last["type"] == "null")
+            && let Value::Object(only) = choices[0].take()
+        {
+            schema.remove("anyOf");
+            schema.ensure_object().extend(only);
+        }
+    };
+    let mut settings = SchemaSettings::draft07();
+    settings.inline_subschemas = true;
+    settings.transforms = vec![Box::new(RecursiveTransform(plain))];
+    settings.into_generator().into_root_schema_for::<T>()
+}
+
+impl Rule {
+    pub fn of<T: JsonSchema>() -> Self {
+        let mut rule = Self::deserialize(schema_of::<T>().as_value()).expect("the keys' schema uses these keywords");
+        rule.share_keys();
+        rule
+    }
+
+    /// Lists all kinds on one level, and gives each the keys that they have in common.
+    fn share_keys(&mut self) {
+        let inner = self.properties.values_mut().chain(&mut self.any_of);
+        inner.chain(self.additional_properties.as_deref_mut()).for_each(Self::share_keys);
+        for kind in &mut self.kinds {
+            kind.properties.extend(self.properties.clone());
+        }
+        for family in &mut self.any_of {
+            self.kinds.append(&mut family.kinds);
+        }
+    }
+
+    /// Of one kind: the key that names it, and its name.
+    pub fn tag(&self) -> (&str, &str) {
+        let mut constants =
+            self.properties.iter().filter_map(|(key, rule)| Some((key.as_str(), rule.r#const.as_deref()?)));
+        constants.next().unwrap_or_default()
+    }
+
+    /// The kind with this name, however it is spelled.
+    pub fn kind(&self, name: &str) -> Option<&Self> {
+        let is_named = |own: &str| folded(own) == folded(name);
+        self.kinds.iter().find(|kind| is_named(kind.tag().1) || kind.alias.as_deref().is_some_and(is_named))
+    }
+
+    /// The kind that a section's table names.
+    pub fn kind_in(&self, table: &toml::Table) -> Option<&Self> {
+        self.kind(table.get(self.kinds.first()?.tag().0)?.as_str()?)
+    }
+
+    /// The choice with this name, however it is spelled.
+    pub fn choice(&self, name: &str) -> Option<&String> {
+        self.r#enum.iter().find(|choice| folded(choice) == folded(name).replace('ř', "r"))
+    }
+
+    /// The rule one level down, in whichever kind has that key.
+    fn below(&self, key: &str) -> Option<&Self> {
+        let own = std::iter::once(self).chain(&self.kinds).find_map(|rule| rule.properties.get(key));
+        own.or(self.additional_properties.as_deref())
+    }
+
+    /// The keys that say what `key` does in another way, in any kind.
+    pub fn rivals(&self, key: &str) -> Vec<&str> {
+        let mut rivals = Vec::new();
+        for (name, rule) in std::iter::once(self).chain(&self.kinds).flat_map(|rule| &rule.properties) {
+            if name == key {
+                rivals.extend(rule.traits.excludes.iter().map(String::as_str));
+            } else if rule.traits.excludes.iter().any(|excluded| excluded == key) {
+                rivals.push(name.as_str());
+            }
+        }
+        rivals
+    }
+}
+
+/// The rule of a section such as `mesh` or `observables.dos`, or of the root.
+pub fn of_section(section: &str) -> Option<&'static Rule> {
+    section.split('.').filter(|part| !part.is_empty()).try_fold(&*FILE, Rule::below)
+}
+
+/// The rule of a dotted key, in the kind that its section's `table` has if that knows it.
+pub fn of_key(key: &str, table: Option<&toml::Table>) -> Option<&'static Rule> {
+    let (section, rest) = path::split(key);
+    let (section, first) = (of_section(section)?, rest.split('.').next()?);
+    let kind = table.and_then(|table| section.kind_in(table));
+    kind.and_then(|kind| kind.below(first)).or_else(|| section.below(first))
+}

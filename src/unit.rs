@@ -1,0 +1,31 @@
+//! The units of keys and columns.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Unit {
+    Energy,
+    EnergyPerSite,
+    PerEnergy,
+    Density,
+    States,
+    Length,
+    Momentum,
+    Conductance,
+}
+
+impl Unit {
+    /// As a file's metadata spells it. That is part of a table's content, and so of the keys downstream.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Energy => "eV",
+            Self::EnergyPerSite => "eV per site",
+            Self::PerEnergy => "1 / eV",
+            Self::Density => "states per eV and site",
+            Self::States => "states per site",
+            Self::Length => "tile edges",
+            Self::Momentum => "1 / tile edge",
+            Self::Conductance => "e²/h",
+        }
+    }
+}
