@@ -132,6 +132,19 @@ pub fn width() -> Key {
     between(1e-9, LARGEST).unit(Unit::Energy)
 }
 
+/// k_B·T, by default at room temperature.
+pub fn temperature() -> Key {
+    between(0, LARGEST).unit(Unit::Energy).or(0.025)
+}
+
+pub fn fermi_level() -> Key {
+    energy().titled("Fermi level")
+}
+
+pub fn fillings() -> Key {
+    fraction().written(Form::Fillings).or(0.5)
+}
+
 pub fn length() -> Key {
     between(1e-3, 1e5).unit(Unit::Length)
 }

@@ -1,6 +1,7 @@
 //! Named columns of equal length: what stages store, observables return and pictures read.
 
 use crate::error::{Error, Result};
+use crate::unit::Unit;
 use ndarray::{ArrayView, ShapeBuilder};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -164,6 +165,10 @@ impl Table {
         self.with(name, Column::Float(values.into_iter().collect()))
     }
 
+    pub fn points(self, [x, y]: [&str; 2], points: impl Iterator<Item = [f64; 2]> + Clone) -> Self {
+        self.float(x, points.clone().map(|point| point[0])).float(y, points.map(|point| point[1]))
+    }
+
     pub fn nullable(self, name: &str, values: impl IntoIterator<Item = Option<f64>>) -> Self {
         self.with(name, Column::Nullable(values.into_iter().collect()))
     }
@@ -185,6 +190,14 @@ impl Table {
         self
     }
 
+    /// Adds to the metadata `units`.
+    pub fn with_units<S: Into<String>>(self, units: impl IntoIterator<Item = (S, Unit)>) -> Self {
+        let known = self.meta.get("units").and_then(|text| serde_json::from_str(text).ok());
+        let mut all: BTreeMap<String, String> = known.unwrap_or_default();
+        all.extend(units.into_iter().map(|(column, unit)| (column.into(), unit.name().into())));
+        self.with_meta("units", serde_json::json!(all))
+    }
+
     pub fn meta_number(&self, key: &str) -> Result<f64> {
         let number = self.meta.get(key).and_then(|text| text.parse().ok());
         number.ok_or_else(|| Error::failure(format!("a stored table lacks the metadata `{key}`")))
@@ -197,6 +210,10 @@ impl Table {
 
     pub fn rows(&self) -> usize {
         self.columns.first().map_or(0, |(_, column)| column.len())
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        self.columns.iter().map(|(name, _)| name.as_str()).collect()
     }
 
     pub fn column(&self, name: &str) -> Option<&Column> {
@@ -222,7 +239,7 @@ impl Table {
             return Ok(());
         }
         let mismatch = || Error::input("tables with different columns cannot be stacked");
-        if !self.columns.iter().map(|c| &c.0).eq(other.columns.iter().map(|c| &c.0)) {
+        if self.names() != other.names() {
             return Err(mismatch());
         }
         let mut pairs = self.columns.iter_mut().zip(other.columns);

@@ -57,7 +57,7 @@ impl Converge {
         for (study, variants) in studies.iter().zip(variants) {
             let before = table_of(study)?;
             let measure = |(refined, finer, settings)| {
-                Ok(Refinement { refined, settings, movement: movement(&before, &table_of(&finer)?) })
+                Ok(Refinement { refined, settings, movement: movement(&study.layout, &before, &table_of(&finer)?) })
             };
             let refinements: Vec<Refinement> = variants.into_iter().map(measure).collect::<Result<_>>()?;
             let worst = refinements.iter().max_by(|a, b| a.movement.weight().total_cmp(&b.movement.weight()));

@@ -73,7 +73,7 @@ pub fn write(
         summary.extend(numbers.iter().map(|line| format!("  {line}")));
         sections.push(Section {
             name: name.clone(),
-            kind: outcome.study.kind.into(),
+            kind: outcome.study.kind().into(),
             picture,
             numbers,
             warnings,

@@ -57,6 +57,14 @@ pub enum MeshSpec {
     },
 }
 
+/// How the points of a mesh lie, for a picture of them.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub enum Arrangement {
+    Path,
+    Grid,
+    Scattered,
+}
+
 /// A point at which moments are computed. Its weight includes those of its images.
 #[derive(Debug, Clone)]
 pub struct Point {
@@ -104,6 +112,15 @@ impl MeshSpec {
         match self {
             Self::Pbz(_) | Self::Torus(_) | Self::Polygon(_) | Self::Disc { .. } | Self::Random { .. } => true,
             Self::Path(_) | Self::Grid(_) | Self::Points(_) => false,
+        }
+    }
+
+    pub fn arrangement(&self) -> Arrangement {
+        match self {
+            Self::Path(_) => Arrangement::Path,
+            Self::Grid(_) => Arrangement::Grid,
+            Self::Pbz(_) | Self::Torus(_) | Self::Polygon(_) | Self::Points(_) => Arrangement::Scattered,
+            Self::Disc { .. } | Self::Random { .. } => Arrangement::Scattered,
         }
     }
 

@@ -1,16 +1,21 @@
 //! C = 2πiρ(𝒞_yx − 𝒞_xy) with the Fermi level in a gap. It is reported as computed, never rounded.
 
-use super::gaps::{Criterion, orbitals};
+use super::gaps::Criterion;
+use super::layout::{Heading, Layout, Matching, Role, View};
+use super::source::orbitals;
 use super::spectrum::Pairs;
 use super::staircase::Gap;
-use super::{Advice, Source};
+use super::{Advice, Kind, Needs, Source};
 use crate::dense::dot;
 use crate::error::Result;
+use crate::keys::{fermi_level, fillings, key};
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{coefficients, jackson_pairs, node_count, node_energies, pair_weights};
+use crate::kpm::correlation::Components;
 use crate::table::Table;
 use ndarray::{Array1, Array2, s};
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 
 /// A gap is tracked if its filling lies this close to the target.
@@ -23,34 +28,33 @@ const MAX_MARKER_ORDER: f64 = 20_000.0;
 /// Farther than this from every integer, a value is not converged.
 const SUSPICIOUS: f64 = 0.1;
 
-#[derive(Debug, Clone, Copy, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Kernel {
-    Streda,
-    Jackson,
-}
-
-#[derive(Debug, Clone, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Levels {
-    Fillings(Vec<f64>),
-    Fermi(Vec<f64>),
-}
-
-impl Levels {
-    pub fn values(&self) -> &[f64] {
-        let (Self::Fillings(values) | Self::Fermi(values)) = self;
-        values
-    }
-}
-
-#[derive(Debug, Clone, Serialize)]
+/// The Chern number in a gap, which is never rounded.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Chern {
+    /// Fractions of all states, such as "5/6". For each, the open gap nearest in filling is tracked.
+    #[schemars(transform = fillings())]
+    fillings: Option<Vec<f64>>,
+    /// Fermi levels, in place of `fillings`.
+    #[schemars(transform = fermi_level().several().excludes("fillings"))]
+    fermi: Option<Vec<f64>>,
     #[serde(flatten)]
-    pub levels: Levels,
+    method: Method,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Method {
     #[serde(flatten)]
     pub criterion: Criterion,
-    pub kernel: Kernel,
+    /// `streda` is smooth and needs no damping; `jackson` is the paper's.
+    #[schemars(transform = key().or("streda"))]
+    kernel: Kernel,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum Kernel {
+    Streda,
+    Jackson,
 }
 
 /// The open gap nearest in filling to the target.
@@ -60,9 +64,30 @@ pub fn tracked(source: &dyn Source, gaps: &[Gap], target: f64) -> Option<Gap> {
 }
 
 impl Chern {
-    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let (staircase, gaps) = self.criterion.find(source, advice)?;
-        let (levels, by_filling) = (self.levels.values(), matches!(self.levels, Levels::Fillings(_)));
+    fn levels(&self) -> &[f64] {
+        self.fermi.as_deref().or(self.fillings.as_deref()).unwrap_or_default()
+    }
+}
+
+impl Kind for Chern {
+    fn layout(&self) -> Layout {
+        let ([lower, upper], fermi) = (Heading::gap_edges(Role::Detail), Heading::fermi(Role::Detail));
+        let chern = Heading::new(Role::Value, "chern", "Chern number");
+        let columns = [Heading::target(), Heading::filling(), lower, upper, fermi, chern];
+        Layout::new(View::Chern, columns).matched(Matching::InOrder)
+    }
+
+    fn needs(&self) -> Needs {
+        Method::needs()
+    }
+
+    fn rows(&self) -> (usize, &'static str) {
+        (self.levels().len(), "fermi")
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+        let (staircase, gaps) = self.method.criterion.find(source, advice)?;
+        let (levels, by_filling) = (self.levels(), self.fermi.is_none());
         let gap_of = |&level: &f64| {
             if by_filling { tracked(source, &gaps, level) } else { gaps.iter().copied().find(|gap| gap.holds(level)) }
         };
@@ -74,7 +99,7 @@ impl Chern {
             .collect();
         let chern = open
             .iter()
-            .map(|gap| gap.map(|gap| self.in_gap(source, gap, advice)).transpose())
+            .map(|gap| gap.map(|gap| self.method.in_gap(source, gap, advice)).transpose())
             .collect::<Result<Vec<_>>>()?;
         Ok(Table::default()
             .nullable("target", levels.iter().map(|&level| by_filling.then_some(level)))
@@ -86,6 +111,12 @@ impl Chern {
             .nullable("upper", open.iter().map(|gap| gap.map(|gap| gap.upper)))
             .nullable("fermi", fermi)
             .nullable("chern", chern))
+    }
+}
+
+impl Method {
+    pub fn needs() -> Needs {
+        Needs { moments: true, marker: true, ..Needs::pairs(Components::Hall) }
     }
 
     /// Each sector is smoothed across its own gap, which is wider than the common one.

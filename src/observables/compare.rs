@@ -1,27 +1,122 @@
 //! Results made of other results: stacked for one picture, or measured against a reference.
 
+use super::layout::{Heading, Layout, Matching, Role, View};
 use crate::error::{Error, Result};
+use crate::keys::{Form, key};
 use crate::table::Table;
+use crate::unit::Unit;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 
-/// For a kind of result: the columns that say where a row is, and those that hold its values.
-pub fn roles(kind: &str) -> Option<(&'static [&'static str], &'static [&'static str])> {
-    Some(match kind {
-        "dos" => (&["energy"], &["dos"]),
-        "spectral" => (&["kx", "ky", "energy"], &["weight"]),
-        "trace" => (&["kx", "ky"], &["value"]),
-        "correlation" => (&["kx", "ky", "component"], &["re", "im"]),
-        "optical" => (&["omega"], &["sigma"]),
-        "hall" => (&["fermi"], &["sigma_xy"]),
-        "electrons" => (&["fermi"], &["electrons", "band_energy"]),
-        "chemical_potential" => (&["target"], &["fermi", "band_energy"]),
-        _ => return None,
-    })
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Derived {
+    Compare(Compare),
+    Error(Deviation),
 }
 
-/// For each of the rows, its largest difference from the row of `reference` that has the same `keys`, if
-/// there is one.
-pub fn differences(table: &Table, reference: &Table, keys: &[&str], values: &[&str]) -> Vec<Option<f64>> {
+/// Several results of one kind in one table and one picture.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Compare {
+    /// The names of the observables.
+    #[schemars(length(min = 1), transform = key().written(Form::Names))]
+    of: Vec<String>,
+}
+
+/// The largest difference of each sweep point from a reference.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Deviation {
+    #[serde(flatten)]
+    sources: Compare,
+    /// The observable that the others are measured against. It must have each of their rows.
+    reference: String,
+    /// The column along which the errors are drawn.
+    #[schemars(transform = key().or("value"))]
+    against: Against,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+enum Against {
+    Value,
+    Radius,
+    BasisSize,
+    Points,
+}
+
+/// How large the computation behind one sweep point was.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct Extent {
+    pub basis_size: f64,
+    pub points: f64,
+    pub radius: Option<f64>,
+}
+
+/// A result that another is made of.
+pub struct Part<'a> {
+    pub name: &'a str,
+    pub layout: &'a Layout,
+    pub table: Table,
+    /// By sweep point.
+    pub extents: Vec<Extent>,
+}
+
+impl Derived {
+    /// The names of its parts, each with the key that gives it. A reference comes last.
+    pub fn parts(&self) -> Vec<(&'static str, &String)> {
+        let (sources, reference) = match self {
+            Self::Compare(sources) => (sources, None),
+            Self::Error(deviation) => (&deviation.sources, Some(("reference", &deviation.reference))),
+        };
+        sources.of.iter().map(|name| ("of", name)).chain(reference).collect()
+    }
+
+    /// From those of its parts, unless they cannot be compared.
+    pub fn layout(&self, parts: &[&Layout]) -> Option<Layout> {
+        let first = parts[0];
+        let is_comparable = first.matching == Matching::ByPlace && !first.named(Role::Value).is_empty();
+        if !is_comparable || parts.iter().any(|part| part.own() != first.own()) {
+            return None;
+        }
+        let mut layout = match self {
+            Self::Compare(_) => first.clone(),
+            Self::Error(_) => Layout::new(
+                View::Errors,
+                [
+                    Heading::new(Role::Place, "source", "Source"),
+                    Heading::new(Role::Place, "parameter", "Parameter"),
+                    Heading::new(Role::Place, "value", "Value"),
+                    Heading::new(Role::Detail, "basis_size", "Basis functions"),
+                    Heading::new(Role::Detail, "points", "Computed k-points"),
+                    Heading::new(Role::Detail, "radius", "Radius").unit(Unit::Momentum),
+                    Heading::new(Role::Detail, "error", "Largest error"),
+                ],
+            ),
+        };
+        let settings = parts.iter().flat_map(|part| &part.columns).filter(|heading| heading.role == Role::Setting);
+        layout.columns.splice(..0, settings.cloned());
+        Some(layout)
+    }
+
+    pub fn evaluate(&self, parts: &[Part<'_>]) -> Result<Table> {
+        match self {
+            Self::Compare(_) => stack(parts),
+            Self::Error(deviation) => {
+                let (sources, reference) = parts.split_at(parts.len() - 1);
+                Ok(errors(sources, &reference[0])?.with_meta("against", <&str>::from(deviation.against)))
+            }
+        }
+    }
+}
+
+/// For each of the rows, its largest difference from the row of `reference` at the same sweep point and
+/// place, if there is one.
+pub fn differences(table: &Table, reference: &Table, layout: &Layout) -> Vec<Option<f64>> {
+    let (keys, values) =
+        ([reference.meta_lines("sweep"), layout.named(Role::Place)].concat(), layout.named(Role::Value));
     let place = |table: &Table, row| keys.iter().map(|key| table.label(key, row)).collect::<Vec<_>>();
     let partners: HashMap<_, _> = (0..reference.rows()).map(|row| (place(reference, row), row)).collect();
     let difference = |row| {
@@ -35,11 +130,11 @@ pub fn differences(table: &Table, reference: &Table, keys: &[&str], values: &[&s
 }
 
 /// One table with a `source` column. A sweep column that not all of them share becomes part of its label.
-pub fn stack(sources: &[(&str, &Table)]) -> Result<Table> {
-    let mut shared = sources[0].1.meta_lines("sweep");
-    shared.retain(|name| sources.iter().all(|(_, table)| table.meta_lines("sweep").contains(name)));
+fn stack(sources: &[Part<'_>]) -> Result<Table> {
+    let mut shared = sources[0].table.meta_lines("sweep");
+    shared.retain(|name| sources.iter().all(|part| part.table.meta_lines("sweep").contains(name)));
     let mut stacked = Table::default();
-    for (name, table) in sources {
+    for Part { name, table, .. } in sources {
         let own: Vec<&str> = table.meta_lines("sweep").into_iter().filter(|name| !shared.contains(name)).collect();
         let label =
             |row| own.iter().fold(name.to_string(), |label, key| format!("{label}, {key} = {}", table.label(key, row)));
@@ -48,31 +143,16 @@ pub fn stack(sources: &[(&str, &Table)]) -> Result<Table> {
         part.columns.extend(table.columns[shared.len() + own.len()..].iter().cloned());
         stacked.append(part).map_err(|error| error.or_at("of"))?;
     }
-    stacked.meta = sources[0]
-        .1
-        .meta
-        .iter()
-        .filter(|(key, _)| ["kind", "mesh"].contains(&key.as_str()))
-        .map(|(k, v)| (k.clone(), v.clone()))
-        .collect();
+    stacked.meta = sources[0].table.meta.clone();
+    stacked.meta.retain(|key, _| key == "kind" || key == "mesh");
     Ok(stacked.with_meta("sweep", [&["source"], &shared[..]].concat().join("\n")))
 }
 
-/// How large the computation behind one sweep point was.
-#[derive(Debug, Clone, Copy, serde::Serialize)]
-pub struct Extent {
-    pub basis_size: f64,
-    pub points: f64,
-    pub radius: Option<f64>,
-}
-
 /// One row per sweep point of each source, with its largest deviation from the reference.
-pub fn errors(sources: &[(&str, &Table, &[Extent])], reference: &Table) -> Result<Table> {
-    let shared = reference.meta_lines("sweep");
-    let (places, values) = reference.meta.get("kind").and_then(|kind| roles(kind)).unwrap_or_default();
-    let keys = [&shared[..], places].concat();
+fn errors(sources: &[Part<'_>], reference: &Part<'_>) -> Result<Table> {
+    let shared = reference.table.meta_lines("sweep");
     let mut all = Table::default();
-    for (name, table, extents) in sources {
+    for Part { name, table, extents, .. } in sources {
         let swept = table.meta_lines("sweep");
         let own: Vec<&str> = swept.iter().copied().filter(|name| !shared.contains(name)).collect();
         if own.len() > 1 || own.len() + shared.len() != swept.len() {
@@ -82,7 +162,7 @@ pub fn errors(sources: &[(&str, &Table, &[Extent])], reference: &Table) -> Resul
         if groups.len() != extents.len() {
             return Err(Error::at("of", format!("the sweep of `{name}` lists a value twice")));
         }
-        let differences = differences(table, reference, &keys, values);
+        let differences = differences(table, &reference.table, reference.layout);
         let error = |rows: &Vec<usize>| {
             rows.iter().try_fold(0.0, |worst, &row| differences[row].map(|own| own.max(worst))).ok_or_else(|| {
                 Error::at("of", format!("`{name}` has rows that the reference lacks"))

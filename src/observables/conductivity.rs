@@ -4,38 +4,60 @@
 //! Hall: σ_xy = 2πiρ(𝒞_yx − 𝒞_xy) with K = (f − f′)/2((E − E′)² + γ²).
 
 use super::dos::GAUSSIAN_REACH;
+use super::layout::{Heading, Layout, Role, View};
 use super::spectrum::Pairs;
-use super::{Advice, Source};
+use super::{Advice, Kind, Needs, Source};
 use crate::dense::dot;
 use crate::error::Result;
 use crate::expr::{fermi, gauss};
+use crate::keys::{LARGEST, between, fermi_level, temperature, width};
+use crate::kpm::correlation::Components;
 use crate::kpm::resolution::{PAIR_TOLERANCE, for_gaussian, for_pole, for_temperature};
 use crate::table::Table;
+use crate::unit::Unit;
 use ndarray::{Array1, ArrayView1};
 use rayon::prelude::*;
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
 use std::f64::consts::{PI, TAU};
 
 /// Poles are weighted by their residues, which a bound on the coefficients overstates.
 const POLE_TOLERANCE: f64 = 1e-2;
 
-#[derive(Debug, Clone, Serialize)]
+/// The optical conductivity, averaged over the axes.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Optical {
-    pub omega: Vec<f64>,
-    pub fermi: f64,
-    pub kt: f64,
-    pub width: f64,
+    /// The photon energies. Zero gives the DC value.
+    #[schemars(transform = between(0, LARGEST).unit(Unit::Energy).several().or(json!({"from": 0, "to": 6, "step": 0.05})))]
+    omega: Vec<f64>,
+    /// The Fermi level.
+    #[schemars(transform = fermi_level().or(0))]
+    fermi: f64,
+    /// k_B·T. Zero stands for the lowest that the order resolves.
+    #[schemars(transform = temperature())]
+    kt: f64,
+    /// The standard deviation of the Gaussian that each transition is given.
+    #[schemars(transform = width().or(0.1))]
+    width: f64,
 }
 
-#[derive(Debug, Clone, Serialize)]
+/// The Hall conductivity.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Hall {
-    pub fermi: Vec<f64>,
-    pub kt: f64,
-    pub damping: f64,
+    /// The Fermi levels.
+    #[schemars(transform = fermi_level().several().or(0))]
+    fermi: Vec<f64>,
+    /// k_B·T. Zero stands for the lowest that the order resolves.
+    #[schemars(transform = temperature())]
+    kt: f64,
+    /// γ, the half width of each transition.
+    #[schemars(transform = width().or(0.05))]
+    damping: f64,
 }
 
 /// No order resolves a sharp step, so zero stands for the lowest temperature that the stored one does.
-fn temperature(kt: f64, pairs: &Pairs, advice: &mut Advice) -> f64 {
+fn resolved(kt: f64, pairs: &Pairs, advice: &mut Advice) -> f64 {
     if kt > 0.0 {
         advice.correlation_order(pairs.order(), for_temperature(pairs.bounds, kt, POLE_TOLERANCE));
         return kt;
@@ -45,15 +67,29 @@ fn temperature(kt: f64, pairs: &Pairs, advice: &mut Advice) -> f64 {
     lowest
 }
 
-impl Optical {
-    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+impl Kind for Optical {
+    fn layout(&self) -> Layout {
+        let omega = Heading::new(Role::Place, "omega", "Photon energy ħω").unit(Unit::Energy);
+        let sigma = Heading::new(Role::Value, "sigma", "Optical conductivity σ").unit(Unit::Conductance);
+        Layout::new(View::Response { x: "omega", y: "sigma" }, [omega, sigma])
+    }
+
+    fn needs(&self) -> Needs {
+        Needs::pairs(Components::Longitudinal)
+    }
+
+    fn rows(&self) -> (usize, &'static str) {
+        (self.omega.len(), "omega")
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let tiling = source.tiling();
         let factor = 2.0 * PI * PI * tiling.density() / tiling.scheme.dimension as f64;
         let mut sigma = vec![0.0; self.omega.len()];
         for (sector, view) in source.sectors().iter().enumerate() {
             let pairs = source.pairs(sector)?;
             advice.correlation_order(pairs.order(), for_gaussian(pairs.bounds, self.width, PAIR_TOLERANCE));
-            let (energies, kt) = (pairs.energies(), temperature(self.kt, &pairs, advice));
+            let (energies, kt) = (pairs.energies(), resolved(self.kt, &pairs, advice));
             let f: Vec<f64> = energies.iter().map(|&e| fermi(e + view.shift, self.fermi, kt)).collect();
             let weights = pairs.weights();
             let at = |omega: f64| -> f64 {
@@ -80,13 +116,26 @@ impl Optical {
     }
 }
 
-impl Hall {
-    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+impl Kind for Hall {
+    fn layout(&self) -> Layout {
+        let sigma = Heading::new(Role::Value, "sigma_xy", "Hall conductivity σxy").unit(Unit::Conductance);
+        Layout::new(View::Response { x: "fermi", y: "sigma_xy" }, [Heading::fermi(Role::Place), sigma])
+    }
+
+    fn needs(&self) -> Needs {
+        Needs::pairs(Components::Hall)
+    }
+
+    fn rows(&self) -> (usize, &'static str) {
+        (self.fermi.len(), "fermi")
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let mut sigma = vec![0.0; self.fermi.len()];
         for (sector, view) in source.sectors().iter().enumerate() {
             let pairs = source.pairs(sector)?;
             advice.correlation_order(pairs.order(), for_pole(pairs.bounds, self.damping, POLE_TOLERANCE));
-            let (energies, kt) = (pairs.energies(), temperature(self.kt, &pairs, advice));
+            let (energies, kt) = (pairs.energies(), resolved(self.kt, &pairs, advice));
             // K is linear in f, so one pass leaves a weight per energy that serves every Fermi level.
             let mut net = Array1::zeros(energies.len());
             for ((j, k), weight) in pairs.weights().indexed_iter().filter(|((j, k), _)| j != k) {

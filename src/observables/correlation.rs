@@ -1,10 +1,13 @@
 //! The current-current tensor 𝒞_ij = Σ_pq c_pq μ^ij_pq for a typed kernel K(E1, E2).
 
 use super::kernel::{Slice, readable};
-use super::{Advice, Source, momentum_columns};
+use super::layout::{Heading, Layout, Role, View};
+use super::source::momentum_columns;
+use super::{Advice, Kind, Needs, Source};
 use crate::dense::dot;
 use crate::error::Result;
 use crate::expr::Expr;
+use crate::keys::{Form, key};
 use crate::kpm::Bounds;
 use crate::kpm::average::{add_mapped, image_map};
 use crate::kpm::chebyshev::{jackson_pairs, node_count, node_energies, pair_coefficients};
@@ -13,22 +16,42 @@ use crate::kpm::resolution::PAIR_TOLERANCE;
 use crate::table::Table;
 use ndarray::{Array1, Array2, ArrayView3, s};
 use rayon::prelude::*;
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
 
 /// Lines in each direction along which the kernel's resolution is examined, beside those through its peak.
 const SLICES: usize = 6;
 
-#[derive(Debug, Clone, Serialize)]
+/// The current-current tensor for a function of two energies.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Correlation {
-    pub kernel: Expr,
-    pub local: bool,
-    /// Smooths the kernel to the stored order with Jackson's factors.
-    pub jackson: bool,
+    /// A formula in E1 and E2.
+    #[schemars(transform = key().written(Form::Formula(vec!["E1".into(), "E2".into()])))]
+    kernel: Expr,
+    /// Whether each momentum of the mesh gets its own rows.
+    #[serde(default)]
+    local: bool,
+    /// Smooths the kernel to the stored order, for one with a step or a pole nearby.
+    #[serde(default)]
+    jackson: bool,
 }
 
-impl Correlation {
-    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+impl Kind for Correlation {
+    fn layout(&self) -> Layout {
+        let columns = [
+            Heading::new(Role::Place, "component", "Component"),
+            Heading::new(Role::Value, "re", "Re C per site"),
+            Heading::new(Role::Value, "im", "Im C per site"),
+        ];
+        if self.local { Layout::local(columns) } else { Layout::new(View::Values, columns) }
+    }
+
+    fn needs(&self) -> Needs {
+        Needs { local: self.local, ..Needs::pairs(Components::Tensor) }
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let dimension = source.tiling().scheme.dimension;
         let (names, points) =
             (Components::Tensor.names(dimension), if self.local { source.images(0)?.len() } else { 1 });
@@ -58,7 +81,9 @@ impl Correlation {
         let part = |first: usize| sums.slice(s![.., first..;2]).into_iter().copied();
         Ok(table.text("component", names).float("re", part(0)).float("im", part(1)))
     }
+}
 
+impl Correlation {
     fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Array2<f64>> {
         let count = node_count(order);
         let energies = node_energies(bounds, count);

@@ -1,61 +1,102 @@
 //! The density of states Σ_n c_n(E) μ_n, of the mesh average or of each k-point.
 
-use super::spectrum::{Spectrum, spectra};
-use super::{Advice, Source, momentum_columns, sum_over_sectors};
+use super::layout::{Heading, Layout, Role, View};
+use super::source::{momentum_columns, spectra, sum_over_sectors};
+use super::spectrum::Spectrum;
+use super::{Advice, Kind, Needs, Source};
 use crate::error::Result;
 use crate::expr::gauss;
+use crate::keys::{energy, key, width};
 use crate::kpm::Bounds;
 use crate::kpm::resolution::{TOLERANCE, for_gaussian, for_pole, jackson_width};
 use crate::table::Table;
+use crate::unit::Unit;
 use ndarray::{Array1, ArrayView1};
 use rayon::prelude::*;
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, SQRT_2};
 
 /// A Gaussian is below 10⁻¹⁷ of its peak this many widths out.
 pub const GAUSSIAN_REACH: f64 = 9.0;
 
-#[derive(Debug, Clone, Copy, Serialize)]
-#[serde(tag = "kernel", content = "width", rename_all = "snake_case")]
+/// The density of states per site, and its integral.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Dos(pub Density);
+
+/// The spectral weight at each momentum of the mesh.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Spectral(Density);
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Density {
+    /// The energies; round ones that cover the spectrum if left out.
+    #[schemars(transform = energy().several())]
+    pub energy: Option<Vec<f64>>,
+    /// A Gaussian's standard deviation or a Lorentzian's half width. Jackson's kernel ignores it.
+    #[schemars(transform = width().or(0.1))]
+    pub width: f64,
+    /// The shape that each level is given.
+    #[schemars(transform = key().or("gaussian"))]
+    pub kernel: Broadening,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum Broadening {
-    Gaussian(f64),
-    /// The half width at half maximum.
-    Lorentzian(f64),
+    Gaussian,
+    Lorentzian,
     Jackson,
 }
 
-#[derive(Debug, Clone, Serialize)]
-pub struct Density {
-    /// The whole spectrum, if absent.
-    pub energy: Option<Vec<f64>>,
-    #[serde(flatten)]
-    pub broadening: Broadening,
-}
-
-impl Broadening {
-    pub fn needed_order(self, bounds: Bounds) -> f64 {
-        match self {
-            Self::Gaussian(width) => for_gaussian(bounds, width, TOLERANCE),
-            Self::Lorentzian(width) => for_pole(bounds, width, TOLERANCE),
-            Self::Jackson => 0.0,
-        }
+impl Kind for Dos {
+    fn layout(&self) -> Layout {
+        let idos = Heading::new(Role::Detail, "idos", "States below").unit(Unit::States);
+        Layout::new(View::Density, [Heading::energy(Role::Place), Heading::dos(Role::Value), idos])
     }
 
-    /// The density at each energy less `shift`, or its integral up to there.
-    pub fn apply(self, spectrum: &Spectrum, energies: &[f64], shift: f64, integrated: bool) -> Array1<f64> {
-        let (nodes, below) = (spectrum.nodes(), f64::from(integrated));
-        let damped = if matches!(self, Self::Jackson) { spectrum.damped() } else { Array1::default(0) };
-        let at = |centre: f64| match self {
-            Self::Gaussian(width) => nodes.integrate_near(centre, GAUSSIAN_REACH * width, below, |e| {
-                if integrated { libm::erfc((e - centre) / (SQRT_2 * width)) / 2.0 } else { gauss(e, centre, width) }
-            }),
-            Self::Lorentzian(width) => nodes.integrate_near(centre, f64::INFINITY, below, |e| {
-                let x = (centre - e) / width;
-                if integrated { 0.5 + x.atan() / PI } else { 1.0 / (PI * width * (1.0 + x * x)) }
-            }),
-            Self::Jackson => series(&damped, spectrum.bounds, centre)[usize::from(integrated)],
-        };
-        energies.par_iter().with_min_len(64).map(|energy| at(energy - shift)).collect::<Vec<_>>().into()
+    fn needs(&self) -> Needs {
+        Needs::moments()
+    }
+
+    fn rows(&self) -> (usize, &'static str) {
+        self.0.rows()
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+        let energies = self.0.energies(source)?;
+        let (mut dos, mut idos) = (Array1::zeros(energies.len()), Array1::zeros(energies.len()));
+        for (spectrum, shift) in spectra(source)? {
+            advice.order(spectrum.moments.len(), self.0.needed_order(spectrum.bounds));
+            dos += &self.0.apply(&spectrum, &energies, shift, false);
+            idos += &self.0.apply(&spectrum, &energies, shift, true);
+        }
+        Ok(Table::default().float("energy", energies).float("dos", dos).float("idos", idos))
+    }
+}
+
+impl Kind for Spectral {
+    fn layout(&self) -> Layout {
+        let weight = Heading::new(Role::Value, "weight", "Spectral weight").unit(Unit::PerEnergy);
+        Layout::local([Heading::energy(Role::Place), weight])
+    }
+
+    fn needs(&self) -> Needs {
+        Needs { local: true, ..Needs::moments() }
+    }
+
+    fn rows(&self) -> (usize, &'static str) {
+        self.0.rows()
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+        let energies = &self.0.energies(source)?;
+        let weights = sum_over_sectors(source, energies.len(), |bounds| {
+            advice.order(source.orders().0, self.0.needed_order(bounds));
+            Ok(move |mu: ArrayView1<'_, f64>| self.0.apply(&Spectrum::new(bounds, mu.to_owned()), energies, 0.0, false))
+        })?;
+        let table = momentum_columns(&source.images(0)?, energies.len());
+        Ok(table.float("energy", energies.iter().copied().cycle().take(weights.len())).float("weight", weights))
     }
 }
 
@@ -76,27 +117,33 @@ fn series(moments: &Array1<f64>, bounds: Bounds, energy: f64) -> [f64; 2] {
 }
 
 impl Density {
-    pub fn bulk(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let energies = self.energies(source)?;
-        let (mut dos, mut idos) = (Array1::zeros(energies.len()), Array1::zeros(energies.len()));
-        for (spectrum, shift) in spectra(source)? {
-            advice.order(spectrum.moments.len(), self.broadening.needed_order(spectrum.bounds));
-            dos += &self.broadening.apply(&spectrum, &energies, shift, false);
-            idos += &self.broadening.apply(&spectrum, &energies, shift, true);
-        }
-        Ok(Table::default().float("energy", energies).float("dos", dos).float("idos", idos))
+    fn rows(&self) -> (usize, &'static str) {
+        (self.energy.as_ref().map_or(1000, Vec::len), "energy")
     }
 
-    pub fn local(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let energies = &self.energies(source)?;
-        let weights = sum_over_sectors(source, energies.len(), |bounds| {
-            advice.order(source.orders().0, self.broadening.needed_order(bounds));
-            Ok(move |moments: ArrayView1<'_, f64>| {
-                self.broadening.apply(&Spectrum::new(bounds, moments.to_owned()), energies, 0.0, false)
-            })
-        })?;
-        let table = momentum_columns(&source.images(0)?, energies.len());
-        Ok(table.float("energy", energies.iter().copied().cycle().take(weights.len())).float("weight", weights))
+    fn needed_order(&self, bounds: Bounds) -> f64 {
+        match self.kernel {
+            Broadening::Gaussian => for_gaussian(bounds, self.width, TOLERANCE),
+            Broadening::Lorentzian => for_pole(bounds, self.width, TOLERANCE),
+            Broadening::Jackson => 0.0,
+        }
+    }
+
+    /// The density at each energy less `shift`, or its integral up to there.
+    fn apply(&self, spectrum: &Spectrum, energies: &[f64], shift: f64, integrated: bool) -> Array1<f64> {
+        let (nodes, below, width) = (spectrum.nodes(), f64::from(integrated), self.width);
+        let damped = if self.kernel == Broadening::Jackson { spectrum.damped() } else { Array1::default(0) };
+        let at = |centre: f64| match self.kernel {
+            Broadening::Gaussian => nodes.integrate_near(centre, GAUSSIAN_REACH * width, below, |e| {
+                if integrated { libm::erfc((e - centre) / (SQRT_2 * width)) / 2.0 } else { gauss(e, centre, width) }
+            }),
+            Broadening::Lorentzian => nodes.integrate_near(centre, f64::INFINITY, below, |e| {
+                let x = (centre - e) / width;
+                if integrated { 0.5 + x.atan() / PI } else { 1.0 / (PI * width * (1.0 + x * x)) }
+            }),
+            Broadening::Jackson => series(&damped, spectrum.bounds, centre)[usize::from(integrated)],
+        };
+        energies.par_iter().with_min_len(64).map(|energy| at(energy - shift)).collect::<Vec<_>>().into()
     }
 
     /// By default, round numbers that cover the spectrum and its tails with several to a width.
@@ -109,8 +156,8 @@ impl Density {
             let bounds = source.bounds(sector)?.shifted(view.shift);
             (low, high) = (low.min(bounds.energy(-1.0)), high.max(bounds.energy(1.0)));
         }
-        let width = match self.broadening {
-            Broadening::Gaussian(width) | Broadening::Lorentzian(width) => width,
+        let width = match self.kernel {
+            Broadening::Gaussian | Broadening::Lorentzian => self.width,
             Broadening::Jackson => jackson_width(Bounds::between(low, high), source.orders().0),
         };
         let largest_step = (width / 4.0).max((high - low) / 5000.0);

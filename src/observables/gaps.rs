@@ -1,24 +1,28 @@
 //! The gaps of all sectors together.
 
-use super::spectrum::spectra;
+use super::layout::{Heading, Layout, Matching, Role, View};
+use super::source::{orbitals, spectra};
 use super::staircase::{Gap, Staircase};
-use super::{Advice, Source};
+use super::{Advice, Kind, Needs, Source};
 use crate::error::Result;
+use crate::keys::{fraction, width};
 use crate::table::Table;
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
 
 /// Jackson's kernel eats about 2.5 of its widths from each edge of a gap.
 const WIDTHS_PER_GAP: f64 = 8.0;
 
-#[derive(Debug, Clone, Copy, Serialize)]
+/// The intervals over which the integrated DOS stays on a plateau.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Criterion {
+    /// The narrowest interval that counts as a gap.
+    #[schemars(transform = width().or(0.1))]
     pub min_gap: f64,
+    /// How many states per site the count may stray from its plateau.
+    #[schemars(transform = fraction().or(0.001))]
     pub gap_tolerance: f64,
-}
-
-pub fn orbitals(source: &dyn Source) -> f64 {
-    source.sectors().iter().map(|view| view.orbitals).sum::<usize>() as f64
 }
 
 fn total_staircase(source: &dyn Source) -> Result<Staircase> {
@@ -42,8 +46,19 @@ impl Criterion {
         let gaps = staircase.gaps(self.gap_tolerance, self.min_gap);
         Ok((staircase, gaps))
     }
+}
 
-    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+impl Kind for Criterion {
+    fn layout(&self) -> Layout {
+        let [lower, upper] = Heading::gap_edges(Role::Value);
+        Layout::new(View::Gaps, [lower, upper, Heading::filling()]).matched(Matching::Nearest)
+    }
+
+    fn needs(&self) -> Needs {
+        Needs::moments()
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let (_, gaps) = self.find(source, advice)?;
         let table = Table::default()
             .float("lower", gaps.iter().map(|gap| gap.lower))

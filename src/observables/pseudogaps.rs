@@ -1,25 +1,43 @@
-//! Minima of the Gaussian DOS that are deep, but lie in no gap.
+//! Pseudogaps.
 
-use super::dos::{Broadening, Density};
+use super::dos::{Broadening, Density, Dos};
 use super::gaps::Criterion;
-use super::{Advice, Source};
+use super::layout::{Heading, Layout, Matching, Role, View};
+use super::{Advice, Kind, Needs, Source};
 use crate::error::Result;
+use crate::keys::{fraction, width};
 use crate::table::Table;
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Serialize)]
+/// The minima of the Gaussian DOS that are deep, but lie in no gap.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Pseudogaps {
-    pub width: f64,
+    /// The Gaussian's standard deviation.
+    #[schemars(transform = width().or(0.05))]
+    width: f64,
     /// The most that a minimum may keep of the lower of the peaks on its two sides.
-    pub max_ratio: f64,
+    #[schemars(transform = fraction().or(0.4))]
+    max_ratio: f64,
     #[serde(flatten)]
-    pub criterion: Criterion,
+    criterion: Criterion,
 }
 
-impl Pseudogaps {
-    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+impl Kind for Pseudogaps {
+    fn layout(&self) -> Layout {
+        let ratio = Heading::new(Role::Detail, "ratio", "DOS at the minimum / lower peak beside it");
+        let columns = [Heading::energy(Role::Value), Heading::dos(Role::Detail), ratio];
+        Layout::new(View::Pseudogaps, columns).matched(Matching::Nearest)
+    }
+
+    fn needs(&self) -> Needs {
+        Needs::moments()
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let (staircase, gaps) = self.criterion.find(source, advice)?;
-        let table = Density { energy: None, broadening: Broadening::Gaussian(self.width) }.bulk(source, advice)?;
+        let table =
+            Dos(Density { energy: None, width: self.width, kernel: Broadening::Gaussian }).evaluate(source, advice)?;
         let (energies, dos) = (table.floats("energy")?, table.floats("dos")?);
         // Each side's peak is the highest point before the DOS falls lower than here.
         let ratio = |i: usize| {

@@ -1,13 +1,11 @@
 //! Mesh-averaged moments of one sector, with what is derived from them once and shared by a whole sweep.
 
-use super::Source;
 use super::staircase::{Gap, Staircase};
-use crate::error::Result;
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{jackson, node_count, node_energies, node_weights, pair_weights};
 use ndarray::{Array1, Array2, Array3, ArrayView2, Axis};
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 /// A measure on ascending energies that has the given moments.
 pub struct Nodes {
@@ -85,11 +83,6 @@ impl Spectrum {
     pub fn gaps(&self, tolerance: f64, min_width: f64) -> Vec<Gap> {
         self.gaps.get([tolerance, min_width, 0.0], || self.staircase().gaps(tolerance, min_width))
     }
-}
-
-/// Each sector's spectrum and shift.
-pub fn spectra(source: &dyn Source) -> Result<Vec<(Arc<Spectrum>, f64)>> {
-    source.sectors().iter().enumerate().map(|(sector, view)| Ok((source.spectrum(sector)?, view.shift))).collect()
 }
 
 pub struct Pairs {

@@ -1,29 +1,43 @@
 //! Electrons per site Tr f(H), the band energy Tr H f(H), and the chemical potential for a filling.
 
-use super::gaps::orbitals;
-use super::spectrum::{Nodes, spectra};
-use super::{Advice, Source};
+use super::layout::{Heading, Layout, Role, View};
+use super::source::{orbitals, spectra};
+use super::spectrum::Nodes;
+use super::{Advice, Kind, Needs, Source};
 use crate::error::Result;
 use crate::expr::fermi;
+use crate::keys::{fermi_level, fillings, temperature};
 use crate::kpm::resolution::{TOLERANCE, for_temperature};
 use crate::table::Table;
-use serde::Serialize;
+use crate::unit::Unit;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 /// The Fermi function is within 10⁻¹⁷ of 0 or 1 this many kT out.
 const THERMAL_REACH: f64 = 40.0;
 /// In a gap the count hardly moves, so the potential is the midpoint of where it is this close to its target.
 const COUNT_SLACK: f64 = 1e-4;
 
-#[derive(Debug, Clone, Serialize)]
+/// The electrons and their energy per site, at given Fermi levels.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Electrons {
-    pub fermi: Vec<f64>,
-    pub kt: f64,
+    /// The Fermi levels.
+    #[schemars(transform = fermi_level().several().or(0))]
+    fermi: Vec<f64>,
+    /// k_B·T. At zero the count uses Jackson's kernel.
+    #[schemars(transform = temperature())]
+    kt: f64,
 }
 
-#[derive(Debug, Clone, Serialize)]
+/// The Fermi level that gives a filling.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct ChemicalPotential {
-    pub fillings: Vec<f64>,
-    pub kt: f64,
+    /// Fractions of all states, such as "5/6".
+    #[schemars(transform = fillings())]
+    fillings: Vec<f64>,
+    /// k_B·T. At zero the count uses Jackson's kernel.
+    #[schemars(transform = temperature())]
+    kt: f64,
 }
 
 /// Each sector's measure, and that measure times the energy.
@@ -73,6 +87,13 @@ impl Gas {
         (low + high) / 2.0
     }
 
+    /// Of `table`, with the roles of the level and of the count.
+    fn columns(fermi: Role, electrons: Role) -> [Heading; 4] {
+        let electrons = Heading::new(electrons, "electrons", "Electrons per site").unit(Unit::States);
+        let energy = Heading::new(Role::Value, "band_energy", "Band energy").unit(Unit::EnergyPerSite);
+        [Heading::fermi(fermi), electrons, Heading::filling(), energy]
+    }
+
     fn table(&self, table: Table, levels: &[f64], orbitals: f64) -> Table {
         let column = |power, unit: f64| levels.iter().map(move |&level| self.occupied(power, level) / unit);
         let table = table.float("fermi", levels.to_vec()).float("electrons", column(0, 1.0));
@@ -80,14 +101,36 @@ impl Gas {
     }
 }
 
-impl Electrons {
-    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+impl Kind for Electrons {
+    fn layout(&self) -> Layout {
+        let view = View::Curves { x: "fermi", ys: &["electrons", "band_energy"] };
+        Layout::new(view, Gas::columns(Role::Place, Role::Value))
+    }
+
+    fn needs(&self) -> Needs {
+        Needs::moments()
+    }
+
+    fn rows(&self) -> (usize, &'static str) {
+        (self.fermi.len(), "fermi")
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         Ok(Gas::new(source, self.kt, advice)?.table(Table::default(), &self.fermi, orbitals(source)))
     }
 }
 
-impl ChemicalPotential {
-    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+impl Kind for ChemicalPotential {
+    fn layout(&self) -> Layout {
+        let columns = [Heading::target()].into_iter().chain(Gas::columns(Role::Value, Role::Detail));
+        Layout::new(View::Curves { x: "target", ys: &["fermi"] }, columns)
+    }
+
+    fn needs(&self) -> Needs {
+        Needs::moments()
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let (gas, orbitals) = (Gas::new(source, self.kt, advice)?, orbitals(source));
         let level = |filling: &f64| {
             let slack = COUNT_SLACK * filling.min(1.0 - filling) * orbitals;

@@ -1,18 +1,21 @@
 //! The trace per site of a typed or tabulated function of H: Σ_n c_n μ_n.
 
 use super::kernel::{Slice, readable};
-use super::spectrum::spectra;
+use super::layout::{Heading, Layout, Role, View};
+use super::source::{momentum_columns, spectra, sum_over_sectors};
 use super::staircase::interpolate;
-use super::{Advice, Source, momentum_columns, sum_over_sectors};
+use super::{Advice, Kind, Needs, Source};
 use crate::dense::dot;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
+use crate::keys::{Form, key};
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{coefficients, node_count};
 use crate::kpm::resolution::TOLERANCE;
 use crate::table::Table;
 use ndarray::{Array1, ArrayView1, array};
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
 
 /// Linear interpolation has a kink at every row, which no order resolves and no user minds.
@@ -20,7 +23,7 @@ const TABLE_TOLERANCE: f64 = 1e-2;
 /// A table that ends below this fraction of its peak goes on as zero.
 const NEGLIGIBLE_END: f64 = 1e-6;
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Kernel {
     Formula(Expr),
@@ -31,14 +34,39 @@ pub enum Kernel {
     },
 }
 
-#[derive(Debug, Clone, Serialize)]
+/// The trace per site of a function of the energy.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Trace {
-    pub kernel: Kernel,
-    pub local: bool,
+    /// A formula in E, or the name of a table.
+    #[schemars(with = "Option<Expr>", transform = key().written(Form::FormulaOrTable(vec!["E".into()])))]
+    kernel: Option<Kernel>,
+    /// A file of energies and values, in place of `kernel`.
+    #[schemars(with = "Option<String>", transform = key().written(Form::Table).excludes("kernel"))]
+    table: Option<Kernel>,
+    /// Whether each momentum of the mesh gets its own row.
+    #[serde(default)]
+    local: bool,
 }
 
-impl Trace {
-    pub fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
+impl Kind for Trace {
+    fn layout(&self) -> Layout {
+        let value = |title| [Heading::new(Role::Value, "value", title)];
+        if self.local {
+            Layout::local(value("Local trace"))
+        } else {
+            Layout::new(View::Values, value("Trace per site"))
+        }
+    }
+
+    fn needs(&self) -> Needs {
+        Needs { local: self.local, ..Needs::moments() }
+    }
+
+    fn check(&self) -> Result<()> {
+        self.kernel().map(drop)
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let order = source.orders().0;
         if self.local {
             let values = sum_over_sectors(source, 1, |bounds| {
@@ -53,10 +81,19 @@ impl Trace {
         }
         Ok(Table::default().float("value", [sum]))
     }
+}
+
+impl Trace {
+    fn kernel(&self) -> Result<&Kernel> {
+        self.kernel
+            .as_ref()
+            .or(self.table.as_ref())
+            .ok_or_else(|| Error::at("kernel", "it is missing, and has no default"))
+    }
 
     fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Array1<f64>> {
         let stack = RefCell::new(Vec::new());
-        let (kernel, tolerance): (&dyn Fn(f64) -> f64, f64) = match &self.kernel {
+        let (kernel, tolerance): (&dyn Fn(f64) -> f64, f64) = match self.kernel()? {
             Kernel::Formula(formula) => (&|energy| formula.evaluate(&[energy], &mut stack.borrow_mut()), TOLERANCE),
             Kernel::Table { energies, values } => {
                 refuse_short_table(energies, values, bounds)?;

@@ -1,23 +1,39 @@
-//! Where a tracked gap opens, closes or changes its Chern number along one parameter, by bisection.
+//! Transitions, found by a scan and then by bisection.
 
-use super::chern::{Chern, tracked};
-use super::{Advice, Source};
-use crate::error::Result;
+use super::chern::{Method, tracked};
+use super::layout::{Heading, Layout, Matching, Role, View};
+use super::{Advice, Kind, Needs, Source};
+use crate::error::{Error, Result};
+use crate::expr::decimal::typed;
+use crate::keys::{Form, LARGEST, between, fillings, key};
 use crate::table::Table;
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Serialize)]
+/// Where a tracked gap opens, closes or changes its Chern number along one key of the model.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Transitions {
+    /// Fractions of all states, such as "5/6". For each, the open gap nearest in filling is tracked.
+    #[schemars(transform = fillings())]
+    fillings: Vec<f64>,
     #[serde(flatten)]
-    pub chern: Chern,
-    pub parameter: String,
-    /// The values that are scanned before bisecting.
-    pub scan: Vec<f64>,
-    pub tolerance: f64,
+    method: Method,
+    /// The key of the model that is varied.
+    #[schemars(transform = key().written(Form::ModelKey).or("model.zeeman"))]
+    parameter: String,
+    /// Where the scan starts.
+    #[schemars(transform = key().or(0))]
+    from: f64,
+    /// Where it ends.
+    #[schemars(transform = key().or(1))]
+    to: f64,
+    /// Its steps. A phase narrower than one of them can be missed.
+    #[schemars(transform = between(1, 10_000).or(40))]
+    steps: usize,
+    /// The width of the bracket at which a bisection stops.
+    #[schemars(transform = between(1e-9, LARGEST).or(0.001))]
+    tolerance: f64,
 }
-
-/// Builds the system at one value of the parameter.
-pub type SourceAt<'a> = &'a dyn Fn(f64) -> Result<Box<dyn Source + 'a>>;
 
 /// The parameter, and the Chern number there if the gap is open.
 type State = (f64, Option<f64>);
@@ -27,16 +43,45 @@ fn differ(a: State, b: State) -> bool {
 }
 
 impl Transitions {
-    pub fn locate(&self, source_at: SourceAt<'_>, advice: &mut Advice) -> Result<Table> {
+    fn values(&self) -> Vec<f64> {
+        let Self { from, to, steps, .. } = *self;
+        (0..=steps).map(|i| typed(from + (to - from) * i as f64 / steps as f64, from.abs().max(to.abs()))).collect()
+    }
+}
+
+impl Kind for Transitions {
+    fn layout(&self) -> Layout {
+        let side = |name| Heading::new(Role::Detail, name, "Chern number");
+        let value = Heading::new(Role::Value, "value", "Transition");
+        let columns = [Heading::target(), value, side("chern_below"), side("chern_above")];
+        Layout::new(View::Transitions, columns).matched(Matching::Nearest)
+    }
+
+    fn needs(&self) -> Needs {
+        Method::needs()
+    }
+
+    fn check(&self) -> Result<()> {
+        if self.from >= self.to {
+            return Err(Error::at("to", format!("it must lie above `from`, which is {}", self.from)));
+        }
+        Ok(())
+    }
+
+    fn scan(&self) -> Option<(&str, Vec<f64>)> {
+        Some((&self.parameter, self.values()))
+    }
+
+    fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let mut found: Vec<(f64, State, State)> = Vec::new();
-        for &target in self.chern.levels.values() {
+        for &target in &self.fillings {
             let mut state = |value: f64| -> Result<State> {
-                let source = source_at(value)?;
-                let (_, gaps) = self.chern.criterion.find(&*source, advice)?;
-                let chern = tracked(&*source, &gaps, target).map(|gap| self.chern.in_gap(&*source, gap, advice));
+                let source = source.varied(&self.parameter, value)?;
+                let (_, gaps) = self.method.criterion.find(&*source, advice)?;
+                let chern = tracked(&*source, &gaps, target).map(|gap| self.method.in_gap(&*source, gap, advice));
                 Ok((value, chern.transpose()?))
             };
-            let scan: Vec<State> = self.scan.iter().map(|&value| state(value)).collect::<Result<_>>()?;
+            let scan: Vec<State> = self.values().into_iter().map(&mut state).collect::<Result<_>>()?;
             let mut brackets: Vec<(State, State)> = scan.windows(2).rev().map(|pair| (pair[0], pair[1])).collect();
             while let Some((low, high)) = brackets.pop() {
                 let middle = (low.0 + high.0) / 2.0;

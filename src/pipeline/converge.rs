@@ -10,7 +10,8 @@ use crate::basis::patch::Patch;
 use crate::error::Result;
 use crate::geometry::{Tiling, norm, zone};
 use crate::mesh::{MeshChoice, MeshSpec, Pbz, Polygon, Torus};
-use crate::observables::compare::{differences, roles};
+use crate::observables::compare::differences;
+use crate::observables::layout::{Layout, Matching, Role};
 use crate::stages::settings::Moments;
 use crate::table::Table;
 use std::collections::{BTreeSet, HashMap};
@@ -117,7 +118,7 @@ fn refine(
             Some(Setup { moments: setup.moments.changed("moments", moments), ..setup.clone() })
         }
         // A local result has no error from its mesh.
-        Knob::Mesh | Knob::Zone if setup.observable.value.needs().local => None,
+        Knob::Mesh | Knob::Zone if setup.kind().needs().local => None,
         Knob::Mesh => more_samples(basis).map(with_basis).or_else(|| finer_mesh(&mesh).map(with_mesh)),
         Knob::Zone => {
             let name = format!("{} {mesh:?}", setup.geometry.id);
@@ -150,7 +151,7 @@ pub fn refined(engine: &Engine<'_>, study: &Study, knob: Knob) -> Result<Option<
         setups.push(finer);
     }
     let mut finer = study.clone();
-    finer.body = Body::Direct(Sweep { columns: sweep.columns.clone(), setups });
+    finer.body = Body::Direct(Sweep { keys: sweep.keys.clone(), setups });
     Ok((!changes.is_empty()).then(|| (finer, changes.into_iter().take(4).collect::<Vec<_>>().join(", "))))
 }
 
@@ -170,29 +171,27 @@ impl Movement {
     }
 }
 
-pub fn movement(before: &Table, after: &Table) -> Movement {
-    let (sweep, kind) = (before.meta_lines("sweep"), before.meta.get("kind").map_or("", String::as_str));
-    if let Some((places, values)) = roles(kind) {
-        let differences = differences(after, before, &[&sweep[..], places].concat(), values);
-        let change = differences.into_iter().flatten().reduce(f64::max);
-        return Movement { change, unmatched: 0, quantity: values.join(", ") };
-    }
-    if kind == "chern" {
-        let pairs = || (0..before.rows()).map(|row| (before.number("chern", row), after.number("chern", row)));
-        let change = pairs().filter_map(|(a, b)| Some((a? - b?).abs())).reduce(f64::max);
-        return Movement {
-            change,
-            unmatched: pairs().filter(|(a, b)| a.is_some() != b.is_some()).count(),
-            quantity: "chern".into(),
-        };
-    }
-    // These list what they found, so a row's partner is the nearest one at the same sweep point.
-    let values: &[&str] = match kind {
-        "gaps" => &["lower", "upper"],
-        "transitions" => &["value"],
-        _ => &["energy"],
+pub fn movement(layout: &Layout, before: &Table, after: &Table) -> Movement {
+    let values = layout.named(Role::Value);
+    let (changes, unmatched) = match layout.matching {
+        Matching::ByPlace => (differences(after, before, layout).into_iter().flatten().collect(), 0),
+        Matching::InOrder => {
+            let pairs = || (0..before.rows()).map(|row| (before.number(values[0], row), after.number(values[0], row)));
+            let changes = pairs().filter_map(|(a, b)| Some((a? - b?).abs())).collect();
+            (changes, pairs().filter(|(a, b)| a.is_some() != b.is_some()).count())
+        }
+        Matching::Nearest => {
+            let distances = nearest(layout, before, after);
+            let unmatched = before.rows() + after.rows() - 2 * distances.len();
+            (distances, unmatched)
+        }
     };
-    let keys = [&sweep[..], &["target"]].concat();
+    Movement { change: changes.into_iter().reduce(f64::max), unmatched, quantity: values.join(", ") }
+}
+
+/// How far rows lie from the nearest ones in the same place, for as many as both tables have there.
+fn nearest(layout: &Layout, before: &Table, after: &Table) -> Vec<f64> {
+    let (keys, values) = ([before.meta_lines("sweep"), layout.named(Role::Place)].concat(), layout.named(Role::Value));
     let grouped = |table: &Table| -> HashMap<Vec<String>, Vec<usize>> {
         table
             .groups(&keys, 0..table.rows())
@@ -211,6 +210,5 @@ pub fn movement(before: &Table, after: &Table) -> Movement {
         nearest.sort_by(f64::total_cmp);
         distances.extend(nearest.into_iter().take(others.len()));
     }
-    let unmatched = before.rows() + after.rows() - 2 * distances.len();
-    Movement { change: distances.into_iter().reduce(f64::max), unmatched, quantity: values.join(", ") }
+    distances
 }

@@ -11,7 +11,6 @@ use crate::geometry::module::Cutoff;
 use crate::kpm::correlation::Components;
 use crate::mesh::MeshSpec;
 use crate::model::{ModelSpec, sectors};
-use crate::observables::Observable;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 const MAX_MESH_POINTS: f64 = 5e6;
@@ -76,15 +75,16 @@ impl Check<'_> {
         let mut rows = 0.0;
         for setup in study.setups() {
             let shape = self.engine.shape(setup)?;
-            if let Observable::Structure(structure) = &setup.observable.value {
-                structure.check(&shape.tiling)?;
-                structure.orthogonalised().map_or(Ok(()), |cutoff| self.channels("retained_up_to", &shape, cutoff))?;
+            let (needs, (own_rows, key)) = (setup.kind().needs(), setup.kind().rows());
+            setup.kind().check_on(&shape.tiling)?;
+            if let Some((cutoff, key)) = needs.channels {
+                self.channels(key, &shape, cutoff)?;
+            }
+            if !needs.any_moments() {
                 continue;
             }
             let points = self.mesh(setup, &shape)?;
-            rows +=
-                setup.observable.value.rows() as f64 * if setup.observable.value.needs().local { points } else { 1.0 };
-            let key = if matches!(study.kind, "dos" | "spectral") { "energy" } else { "kind" };
+            rows += own_rows as f64 * if needs.local { points } else { 1.0 };
             self.fits(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
                 .map_err(|error| error.hint("take fewer energies, momenta or sweep points"))?;
             self.basis(setup, &shape)?;
@@ -94,7 +94,7 @@ impl Check<'_> {
     }
 
     fn mesh(&self, setup: &Setup, shape: &Shape) -> Result<f64> {
-        let (spec, needs) = (setup.mesh_in_use(), setup.observable.value.needs());
+        let (spec, needs) = (setup.mesh_in_use(), setup.kind().needs());
         if needs.local && matches!(spec, MeshSpec::Torus { .. }) {
             return Err(Error::at("mesh.kind", "the torus has no momenta to list a local result by")
                 .hint("give this observable a `points`, `path`, `grid` or `pbz` mesh"));

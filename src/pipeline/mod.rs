@@ -29,7 +29,8 @@ impl Pipeline {
     }
 
     pub fn new(document: Document) -> Result<Self> {
-        let read::Heading { description, slurm } = read::heading(&document).map_err(|error| document.locate(error))?;
+        let read::Preamble { description, slurm } =
+            read::preamble(&document).map_err(|error| document.locate(error))?;
         let studies = read::studies::read(&document).map_err(|error| document.locate(error))?;
         Ok(Self { document, description, studies, slurm })
     }
@@ -48,7 +49,7 @@ impl Pipeline {
             })?;
             wanted.push(&study.name);
             if let Body::Derived(derived) = &study.body {
-                wanted.extend(derived.sources().map(String::as_str));
+                wanted.extend(derived.parts().into_iter().map(|(_, name)| name.as_str()));
             }
         }
         Ok(self.studies.iter().filter(|study| names.is_empty() || wanted.contains(&study.name.as_str())).collect())

@@ -3,11 +3,11 @@
 use super::Pipeline;
 use super::engine::system::System;
 use super::engine::{Engine, Node, Task};
-use super::study::{Body, Derived, Setup, Study, Sweep};
+use super::study::{Body, Setup, Study, Sweep};
 use crate::cost;
 use crate::error::Result;
-use crate::observables::compare::{self, Extent};
-use crate::observables::{Advice, Observable, Source};
+use crate::observables::{Advice, Source};
+use crate::observables::compare::{Derived, Extent, Part};
 use crate::stages::observable::{self, Gathered};
 use crate::stages::sectors;
 use crate::store::key::{Fields, fields};
@@ -77,14 +77,19 @@ fn direct(engine: &Engine<'_>, study: &Study, sweep: &Sweep) -> Result<Rc<Node>>
         }
     }
     let gathered = engine.take_touched();
-    let recipe = observable::recipe(&sweep.columns, parameters, inputs, notes);
+    let recipe = observable::recipe(
+        &sweep.beside(&[]).0.with_meta("layout", serde_json::json!(study.layout.columns)),
+        parameters,
+        inputs,
+        notes,
+    );
     let mut task = Task { inputs: contents.into_iter().collect(), ..Task::new(recipe, &study.name) };
     task.forecast.seconds += cost::SECONDS_PER_SWEEP_POINT * sweep.setups.len() as f64;
     task.forecast.disk_bytes +=
-        sweep.setups.iter().map(|setup| cost::DISK_PER_ROW * setup.observable.value.rows() as f64).sum::<f64>();
+        sweep.setups.iter().map(|setup| cost::DISK_PER_ROW * setup.kind().rows().0 as f64).sum::<f64>();
     engine.stage(task, || {
         engine.take_touched();
-        let table = evaluate(engine, sweep)?.with_meta("kind", study.kind);
+        let table = evaluate(engine, study, sweep)?.with_meta("kind", study.kind());
         let uses: Vec<String> = engine.take_touched().difference(&gathered).cloned().collect();
         Ok(if uses.is_empty() { table } else { table.with_meta("uses", uses.join("\n")) })
     })
@@ -97,34 +102,20 @@ fn own_fields(setup: &Setup) -> Fields {
         own.insert(request.order_key().into(), request.order.to_string());
         own.insert("mesh.kind".into(), setup.mesh_in_use().kind().into());
     }
-    if let Observable::Transitions(transitions) = &setup.observable.value {
+    if let Some((parameter, _)) = setup.kind().scan() {
         // A bisection builds the model between the scanned values.
         own.extend(
-            setup
-                .model
-                .fields
-                .iter()
-                .filter(|(key, _)| **key != transitions.parameter)
-                .map(|(k, v)| (k.clone(), v.clone())),
+            setup.model.fields.iter().filter(|(key, _)| **key != parameter).map(|(k, v)| (k.clone(), v.clone())),
         );
     }
     own
 }
 
-fn evaluate(engine: &Engine<'_>, sweep: &Sweep) -> Result<Table> {
+fn evaluate(engine: &Engine<'_>, study: &Study, sweep: &Sweep) -> Result<Table> {
     let (mut results, mut rows, mut advice) = (Table::default(), Vec::new(), Advice::default());
     for setup in &sweep.setups {
-        let table = match &setup.observable.value {
-            Observable::Transitions(transitions) => {
-                let system_at = |value| {
-                    Ok(Box::new(System::new(engine, setup.at(&transitions.parameter, value)?)?) as Box<dyn Source>)
-                };
-                transitions.locate(&system_at, &mut advice)?
-            }
-            observable => observable.evaluate(&System::new(engine, setup.clone())?, &mut advice)?,
-        };
-        if !setup.requests().is_empty() && !setup.observable.value.needs().local && !setup.mesh_in_use().is_quadrature()
-        {
+        let table = setup.kind().evaluate(&System::new(engine, setup.systems()?.remove(0))?, &mut advice)?;
+        if !setup.requests().is_empty() && !setup.kind().needs().local && !setup.mesh_in_use().is_quadrature() {
             advice.note(format!(
                 "this is the mean over a `{}` mesh, not a bulk value; `torus` and `pbz` give those",
                 setup.mesh_in_use().kind()
@@ -134,8 +125,10 @@ fn evaluate(engine: &Engine<'_>, sweep: &Sweep) -> Result<Table> {
         results.append(table)?;
     }
     observable::refuse_non_finite(&results)?;
-    let table =
-        observable::with_sweep(&sweep.columns, &rows, results).with_meta("warnings", advice.warnings().join("\n"));
+    let table = study
+        .layout
+        .label(observable::with_sweep(&sweep.beside(&study.layout.own()).0, &rows, results))?
+        .with_meta("warnings", advice.warnings().join("\n"));
     Ok(sweep
         .setups
         .iter()
@@ -145,33 +138,30 @@ fn evaluate(engine: &Engine<'_>, sweep: &Sweep) -> Result<Table> {
 }
 
 fn derived(engine: &Engine<'_>, study: &Study, derived: &Derived, earlier: &[Outcome<'_>]) -> Result<Rc<Node>> {
-    let sources: Vec<&Outcome<'_>> =
-        derived.sources().filter_map(|name| earlier.iter().find(|outcome| outcome.study.name == *name)).collect();
+    let sources: Vec<&Outcome<'_>> = derived
+        .parts()
+        .into_iter()
+        .filter_map(|(_, name)| earlier.iter().find(|outcome| outcome.study.name == *name))
+        .collect();
     let extent = |setup: &Setup| System::new(engine, setup.clone())?.extent();
     let extents: Vec<Vec<Extent>> =
         sources.iter().map(|source| source.study.setups().iter().map(extent).collect()).collect::<Result<_>>()?;
     let (mut parameters, mut inputs) = (Gathered::default(), Gathered::default());
-    parameters.add_all(
-        0,
-        &fields(
-            "observable",
-            &serde_json::json!({"kind": study.kind, "of": derived.of, "against": derived.against, "extents": extents}),
-        ),
-    );
+    parameters.add_all(0, &fields("observable", &serde_json::json!({"keys": derived, "extents": extents})));
     sources.iter().enumerate().for_each(|(place, source)| inputs.add(place, &source.study.name, &source.node.content));
     engine.stage(
         Task::new(observable::recipe(&Table::default(), parameters, inputs, named(study)), &study.name),
         || {
-            let tables: Vec<Table> = sources.iter().map(|source| source.node.table()).collect::<Result<_>>()?;
-            let named = derived.of.iter().map(String::as_str).zip(&tables);
-            match tables.get(derived.of.len()) {
-                None => compare::stack(&named.collect::<Vec<_>>()),
-                Some(reference) => {
-                    let measured: Vec<_> =
-                        named.zip(&extents).map(|((name, table), extents)| (name, table, &extents[..])).collect();
-                    Ok(compare::errors(&measured, reference)?.with_meta("against", derived.against))
-                }
+            let mut parts = Vec::new();
+            for (source, extents) in sources.iter().zip(extents) {
+                parts.push(Part {
+                    name: &source.study.name,
+                    layout: &source.study.layout,
+                    table: source.node.table()?,
+                    extents,
+                });
             }
+            study.layout.label(derived.evaluate(&parts)?)
         },
     )
 }
@@ -180,7 +170,7 @@ fn derived(engine: &Engine<'_>, study: &Study, derived: &Derived, earlier: &[Out
 pub fn sectors(engine: &Engine<'_>, studies: &[&Study]) -> Result<()> {
     for study in studies {
         let Body::Direct(sweep) = &study.body else { continue };
-        if study.kind == "transitions" || sweep.setups[0].requests().is_empty() {
+        if sweep.setups[0].kind().scan().is_some() || sweep.setups[0].requests().is_empty() {
             continue;
         }
         let (mut table, mut rows) = (Table::default(), Vec::new());
@@ -189,7 +179,9 @@ pub fn sectors(engine: &Engine<'_>, studies: &[&Study]) -> Result<()> {
             rows.push(sets.len());
             table.append(sectors::rows(&study.name, &sets))?;
         }
-        let table = observable::with_sweep(&sweep.columns, &rows, table);
+        let (columns, headings) = sweep.beside(&table.names());
+        let table = observable::with_sweep(&columns, &rows, table)
+            .with_units(headings.into_iter().filter_map(|own| Some((own.name, own.unit?))));
         let recipe = sectors::recipe(&table).noting(&Fields::from([("name".into(), study.name.clone())]));
         engine.stage(Task { inputs: Vec::new(), ..Task::new(recipe, &study.name) }, || Ok(table))?;
     }

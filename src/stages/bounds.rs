@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::kpm::Bounds;
 use crate::store::key::Recipe;
 use crate::table::Table;
+use crate::unit::Unit;
 use serde::Serialize;
 
 pub const NAME: &str = "bounds";
@@ -33,6 +34,7 @@ pub fn compute(choice: Choice, estimate: impl FnOnce(f64) -> Result<Bounds>) -> 
 /// Adds a and b both as metadata and as columns, since pandas hides the footer.
 pub fn with_bounds(table: Table, bounds: Bounds, rows: usize) -> Table {
     let table = table.float("a", vec![bounds.half_width; rows]).float("b", vec![bounds.centre; rows]);
+    let table = table.with_units([("a", Unit::Energy), ("b", Unit::Energy)]);
     table.with_meta("a", bounds.half_width).with_meta("b", bounds.centre)
 }
 

@@ -8,6 +8,7 @@ use crate::geometry::Symmetry;
 use crate::mesh::{Image, Mesh, MeshSpec, Point};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table, shaped};
+use crate::unit::Unit;
 use ndarray::Axis;
 
 pub const NAME: &str = "mesh";
@@ -25,7 +26,7 @@ pub fn recipe(stage: &str, spec: &MeshSpec, symmetries: &[Symmetry], geometry: &
 /// Adds `kx` and `ky`, which are null where the mesh has no such component.
 pub fn with_momenta<'a>(table: Table, momenta: impl Iterator<Item = &'a [f64]> + Clone) -> Table {
     let along = |axis: usize| momenta.clone().map(move |k| k.get(axis).copied());
-    table.nullable(AXES[0], along(0)).nullable(AXES[1], along(1))
+    table.nullable(AXES[0], along(0)).nullable(AXES[1], along(1)).with_units(AXES.map(|axis| (axis, Unit::Momentum)))
 }
 
 fn momentum(table: &Table, row: usize) -> Vec<f64> {

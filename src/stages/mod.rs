@@ -13,7 +13,6 @@ pub mod observable;
 pub mod sectors;
 pub mod settings;
 pub mod structure_factors;
-pub mod units;
 
 pub const PICTURE: &str = "picture";
 

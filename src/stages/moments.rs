@@ -2,7 +2,6 @@
 
 use super::bounds::with_bounds;
 use super::mesh::with_momenta;
-use super::units::with_units;
 use crate::basis::Estimate;
 use crate::cost::{MEMORY_PER_ORDER, RECURRENCE_RATE, SHARD_BYTES, SHARD_FLOPS, SINGLE_GEMM_GAIN};
 use crate::error::Result;
@@ -150,7 +149,7 @@ impl Job {
                 table.text("component", names).index("p", counter).with("re", re).with("im", im)
             }
         };
-        Ok(with_units(table.with_meta("order", order)))
+        Ok(table.with_meta("order", order))
     }
 }
 

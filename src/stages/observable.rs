@@ -6,7 +6,7 @@ use crate::table::{Column, Table};
 use std::collections::BTreeMap;
 
 pub const NAME: &str = "observable";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// Folds the fields of every sweep point into one value per name.
 #[derive(Default)]
@@ -47,16 +47,10 @@ pub fn recipe(sweep: &Table, parameters: Gathered, inputs: Gathered, notes: Gath
 /// Puts the sweep's columns before the results; `rows` says how many each point has.
 pub fn with_sweep(sweep: &Table, rows: &[usize], results: Table) -> Table {
     let points = || rows.iter().enumerate().flat_map(|(point, &count)| std::iter::repeat_n(point, count));
-    let short = |key: &str| key.rsplit('.').next().unwrap_or_default().to_owned();
-    let name = |key: &str| {
-        let clashes = sweep.columns.iter().filter(|(other, _)| short(other) == short(key)).count() > 1;
-        if clashes || results.column(&short(key)).is_some() { key.replace('.', "_") } else { short(key) }
-    };
-    let mut columns: Vec<(String, Column)> =
-        sweep.columns.iter().map(|(key, column)| (name(key), column.take(points()))).collect();
-    let names: Vec<String> = columns.iter().map(|(name, _)| name.clone()).collect();
+    let mut columns: Vec<_> =
+        sweep.columns.iter().map(|(name, column)| (name.clone(), column.take(points()))).collect();
     columns.extend(results.columns);
-    Table { columns, meta: results.meta }.with_meta("sweep", names.join("\n"))
+    Table { columns, meta: results.meta }.with_meta("sweep", sweep.names().join("\n"))
 }
 
 /// A result that overflowed must never be stored.

@@ -4,6 +4,7 @@
 use crate::observables::SectorView;
 use crate::store::key::{Recipe, content_hash};
 use crate::table::{Column, Table};
+use crate::unit::Unit;
 
 pub const NAME: &str = "sectors";
 const VERSION: u32 = 1;
@@ -22,4 +23,5 @@ pub fn rows(observable: &str, sectors: &[(SectorView, &'static str, String)]) ->
         .index("orbitals", sectors.iter().map(|sector| sector.0.orbitals))
         .float("shift", sectors.iter().map(|sector| sector.0.shift))
         .with("conjugate", Column::Bool(sectors.iter().map(|sector| sector.0.conjugate).collect()))
+        .with_units([("shift", Unit::Energy)])
 }

@@ -7,6 +7,7 @@ use crate::geometry::scheme::{Wave, padded};
 use crate::geometry::{Tiling, Vector, zone};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table};
+use crate::unit::Unit;
 use faer::c64;
 use ndarray::Array2;
 
@@ -47,7 +48,8 @@ pub fn compute(tiling: &Tiling, selection: Selection) -> Result<Table> {
         .float("re", factors.window.iter().map(|f| f.re))
         .float("im", factors.window.iter().map(|f| f.im))
         .with("hop_re", of_hops(|f| f.re))
-        .with("hop_im", of_hops(|f| f.im)))
+        .with("hop_im", of_hops(|f| f.im))
+        .with_units([("gx", Unit::Momentum), ("gy", Unit::Momentum)]))
 }
 
 pub fn factors(table: &Table) -> Result<StructureFactors> {

@@ -49,16 +49,6 @@ pub struct Frame {
 }
 
 impl Setup {
-    /// The k·p model and the patch have their own way to a bulk result.
-    pub fn mesh_in_use(&self) -> MeshSpec {
-        match self.basis.value {
-            _ if self.observable.value.needs().local => self.mesh.value.spec.clone(),
-            BasisSpec::Kp(kp) => MeshSpec::Disc { rings: kp.rings },
-            BasisSpec::Patch(patch) => MeshSpec::Random { vectors: patch.vectors },
-            _ => self.mesh.value.spec.clone(),
-        }
-    }
-
     fn tiling_note(&self) -> Fields {
         Fields::from([("geometry.tiling".into(), self.geometry.value.tiling.into())])
     }

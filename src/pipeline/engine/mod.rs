@@ -16,7 +16,6 @@ use crate::error::{Error, Result};
 use crate::mesh::Image;
 use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::stages::moments::Job;
-use crate::stages::units::with_units;
 use crate::store::key::Recipe;
 use crate::store::usage::Usage;
 use crate::store::{Entry, Lookup, Store};
@@ -195,7 +194,7 @@ impl<'a> Engine<'a> {
                 let entry = if runs || (task.quick && !task.waits()) {
                     let _spinner =
                         Bar::new(format!("{} {}", task.recipe.stage, task.label), None, task.forecast.seconds);
-                    Some(Entry::new(name.clone(), task.recipe.clone(), &with_units(compute()?))?)
+                    Some(Entry::new(name.clone(), task.recipe.clone(), &compute()?.with_units::<&str>([]))?)
                 } else {
                     None
                 };

@@ -3,7 +3,6 @@
 use super::frame::{Frame, Shape, points_of};
 use super::moment_set::MomentSet;
 use super::{Engine, Forecast, Node, Task};
-use crate::basis::BasisSpec;
 use crate::error::Result;
 use crate::geometry::Tiling;
 use crate::kpm::{Bounds, Operator};
@@ -11,8 +10,8 @@ use crate::mesh::Image;
 use crate::model::sectors;
 use crate::model::symmetry::has_conjugate_moments;
 use crate::observables::compare::Extent;
+use crate::observables::source::{MomentMap, PairMap, SectorView, Source};
 use crate::observables::spectrum::{Pairs, Spectrum};
-use crate::observables::{MomentMap, Needs, Observable, PairMap, SectorView, Source};
 use crate::pipeline::study::Setup;
 use crate::stages::moments::{Request, decode_moments, decode_pairs};
 use crate::stages::{average, basis, geometry, marker, mesh};
@@ -22,19 +21,19 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 impl Setup {
-    /// On a patch the Chern number comes from the marker, which needs no μ_pq.
-    pub fn uses_marker(&self) -> bool {
-        matches!(self.basis.value, BasisSpec::Patch { .. })
-            && matches!(self.observable.value, Observable::Chern(_) | Observable::Transitions(_))
-    }
-
-    /// The moments that the observable needs, μ_n first.
-    pub fn requests(&self) -> Vec<Request> {
-        let (Needs { moments, components, .. }, orders) = (self.observable.value.needs(), &self.moments.value);
-        let single = moments.then_some(Request { components: None, order: orders.order });
-        let pairs =
-            components.filter(|_| !self.uses_marker()).map(|_| Request { components, order: orders.correlation_order });
-        single.into_iter().chain(pairs).collect()
+    /// The systems that the observable is known to need: this one, or those of its scan.
+    pub fn systems(&self) -> Result<Vec<Self>> {
+        let Some((key, values)) = self.kind().scan() else { return Ok(vec![self.clone()]) };
+        let blame = |error: crate::error::Error| crate::error::Error {
+            message: format!("it cannot be varied: {error}"),
+            key: Some("parameter".into()),
+            ..error
+        };
+        values
+            .into_iter()
+            .map(|value| crate::pipeline::read::varied(self, key, value))
+            .collect::<Result<_>>()
+            .map_err(blame)
     }
 }
 
@@ -99,7 +98,7 @@ impl<'a> System<'a> {
         let mut inputs = vec![(geometry::NAME, self.engine.geometry(&self.setup)?.content.clone())];
         for (sector, (_, frame)) in self.sectors.iter().enumerate() {
             for request in self.setup.requests() {
-                if self.setup.observable.value.needs().local {
+                if self.setup.kind().needs().local {
                     inputs.extend([
                         (request.stage(), self.set(sector, request)?.content.clone()),
                         (mesh::IMAGES, frame.images.content.clone()),
@@ -189,6 +188,10 @@ impl Source for System<'_> {
 
     fn images(&self, sector: usize) -> Result<Arc<Vec<Image>>> {
         self.engine.images_of(self.frame(sector))
+    }
+
+    fn varied(&self, key: &str, value: f64) -> Result<Box<dyn Source + '_>> {
+        Ok(Box::new(System::new(self.engine, crate::pipeline::read::varied(&self.setup, key, value)?)?))
     }
 
     fn marker(&self, sector: usize, projector: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>> {

@@ -1,16 +1,14 @@
 //! A pipeline's TOML after `--set`, and where each key was written.
 
+use super::path::{self, NAMED_BY_USER, dotted};
 use super::section::Section;
-use super::{kinds, sweep, text};
+use super::{edit, sweep, text};
 use crate::error::{Error, Result};
 use crate::pipeline::catalogue::Source;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
-
-/// The children of these tables are the user's own names, which keep their case.
-const NAMED_BY_USER: [&str; 2] = ["observables", "parameters"];
 
 #[derive(Debug, Clone)]
 pub struct Document {
@@ -41,8 +39,8 @@ impl Document {
         document.normalise().map_err(|error| document.locate(error))?;
         let mut settings = overrides.iter().map(|text| Setting::parse(text)).collect::<Result<Vec<_>>>()?;
         // Whole tables and sweeps go first, then kinds, which drop the old kind's keys, and then single keys.
-        let is_broad = |key: &str| kinds::is_section(key) || key.split('.').any(|part| part == "sweep");
-        settings.sort_by_key(|setting| (!is_broad(&setting.key), !kinds::names_a_kind(&setting.key)));
+        let is_broad = |key: &str| path::is_section(key) || key.split('.').any(|part| part == "sweep");
+        settings.sort_by_key(|setting| (!is_broad(&setting.key), !path::names_a_kind(&setting.key)));
         for Setting { key, value, typed } in settings {
             document.overrides.push((key.clone(), typed));
             document.set(&key, value).and_then(|()| document.normalise()).map_err(|error| document.locate(error))?;
@@ -59,17 +57,14 @@ impl Document {
         if sweep::absorb(&mut self.table, key, &value) {
             return Ok(());
         }
-        let (section, rest) = kinds::split(key);
+        let (section, rest) = path::split(key);
         // An observable's own table starts as a copy of the one that it replaces.
         let inherited = section.splitn(3, '.').nth(2).and_then(|own| self.table.get(own)?.as_table().cloned());
-        let mut table = &mut self.table;
-        for part in section.split('.').filter(|part| !part.is_empty()) {
-            table = child(table, part, key)?;
-        }
+        let table = edit::descend(&mut self.table, section, key)?;
         if let Some(inherited) = inherited.filter(|_| table.is_empty()) {
             *table = inherited;
         }
-        let dropped = kinds::assign(table, section, rest, value, &[])?;
+        let dropped = edit::assign(table, section, rest, value, &[])?;
         sweep::drop_axes(&mut self.table, section, &dropped);
         Ok(())
     }
@@ -98,16 +93,8 @@ impl Document {
     }
 
     pub fn root(&self) -> Section<'_> {
-        Section::new("", &self.table)
+        Section { name: String::new(), table: &self.table }
     }
-}
-
-/// The table under `name`, made if it is missing.
-pub fn child<'a>(table: &'a mut Table, name: &str, key: &str) -> Result<&'a mut Table> {
-    let value = table.entry(name).or_insert_with(|| Table::new().into());
-    value
-        .as_table_mut()
-        .ok_or_else(|| Error::at(key, format!("`{name}` is not a table, so nothing can be set inside it")))
 }
 
 struct Setting {
@@ -134,16 +121,6 @@ impl Setting {
             parsed => Ok(Self { key, value: parsed.unwrap_or_else(|_| value.into()), typed: typed.clone() }),
         }
     }
-}
-
-/// A dotted key in lower case, but for the user's own names.
-pub fn dotted(key: &str) -> String {
-    let mut parts: Vec<String> = Vec::new();
-    for part in key.split('.').map(str::trim) {
-        let is_name = parts.last().is_some_and(|parent| NAMED_BY_USER.contains(&parent.as_str()));
-        parts.push(if is_name { part.into() } else { part.to_lowercase() });
-    }
-    parts.join(".")
 }
 
 fn lower_case(table: Table, prefix: &str, keeps_case: bool) -> Result<Table> {

@@ -6,6 +6,8 @@ use crate::geometry::kinds::GeometryKeys;
 use crate::keys::{Form, Key, key};
 use crate::mesh::MeshChoice;
 use crate::model::ModelSpec;
+use crate::observables::Observable;
+use crate::observables::compare::Derived;
 use crate::pipeline::slurm;
 use crate::stages::settings::Moments;
 use schemars::JsonSchema;
@@ -32,12 +34,12 @@ pub struct File {
     numerics: Numerics,
     /// The results, each under a name of your own.
     #[schemars(transform = apart())]
-    observables: Option<BTreeMap<String, Value>>,
+    observables: Option<BTreeMap<String, Entry>>,
     /// Settings of `--executor slurm`, which enter no cache key.
     slurm: Option<slurm::Settings>,
 }
 
-/// An observable may carry its own.
+// An observable may carry its own.
 #[derive(JsonSchema)]
 struct Numerics {
     /// The functions over the window; `cells` if left out.
@@ -53,3 +55,24 @@ struct Numerics {
     #[schemars(transform = apart())]
     sweep: Option<BTreeMap<String, Value>>,
 }
+
+#[derive(JsonSchema)]
+#[serde(untagged)]
+enum Entry {
+    Direct(Drawn<Observable, Numerics>),
+    Derived(Drawn<Derived, Nothing>),
+}
+
+#[derive(JsonSchema)]
+struct Drawn<K, N> {
+    #[serde(flatten)]
+    kind: K,
+    #[serde(flatten)]
+    numerics: N,
+    /// Other observables that its picture shows too.
+    #[schemars(transform = key().written(Form::Names))]
+    with: Option<Vec<String>>,
+}
+
+#[derive(JsonSchema)]
+struct Nothing {}

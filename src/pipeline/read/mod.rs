@@ -1,35 +1,35 @@
 //! Reads what users write, and turns each section into a checked description for the physics.
 
-pub mod document;
+mod document;
+mod edit;
 mod file;
 mod kernel_table;
-pub mod kinds;
-pub mod observable;
-pub mod path;
+mod path;
 mod points;
-pub mod rule;
-pub mod section;
+mod rule;
+mod section;
 pub mod studies;
-pub mod sweep;
+mod sweep;
 pub mod text;
-pub mod value;
+mod value;
 
 #[cfg(test)]
 mod tests;
 
 pub use document::Document;
+pub use points::varied;
 
 use super::slurm::Settings;
 use crate::error::Result;
 
 /// What a pipeline says beside its systems and its observables.
 #[derive(serde::Deserialize)]
-pub struct Heading {
+pub struct Preamble {
     pub description: String,
     #[serde(default)]
     pub slurm: Settings,
 }
 
-pub fn heading(document: &Document) -> Result<Heading> {
-    value::section("", &document.table, document.source.folder())
+pub fn preamble(document: &Document) -> Result<Preamble> {
+    value::section("", document.root().table, document.source.folder())
 }

@@ -13,6 +13,10 @@ pub fn join(table: &str, key: &str) -> String {
     if table.is_empty() { key.into() } else { format!("{table}.{key}") }
 }
 
+pub fn last(key: &str) -> &str {
+    key.rsplit('.').next().unwrap_or(key)
+}
+
 /// A dotted key in lower case, but for the user's own names.
 pub fn dotted(key: &str) -> String {
     let mut parts: Vec<String> = Vec::new();

@@ -1,25 +1,27 @@
 //! Expands a sweep into the sections at each of its points.
 
+use super::document::Document;
 use super::section::Section;
 use super::sweep::Axis;
-use super::value;
-use super::{Document, kinds};
+use super::{edit, path, rule, value};
 use crate::basis::BasisSpec;
 use crate::error::{Error, Result};
 use crate::geometry::kinds::{Geometry, GeometryKeys};
 use crate::mesh::MeshChoice;
 use crate::model::ModelSpec;
 use crate::observables::Observable;
-use crate::pipeline::read;
 use crate::pipeline::study::{Setup, Spec, Sweep};
 use crate::stages::settings::Moments;
-use crate::table::Table;
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use std::collections::HashMap;
-use std::rc::Rc;
-use toml::Value;
+use std::path::Path;
+use std::sync::Arc;
+use toml::{Table, Value};
 
 const MAX_POINTS: usize = 100_000;
+/// What a section is when the pipeline leaves it out.
+const DEFAULT_KINDS: [(&str, &str); 3] = [("model", "sp"), ("basis", "cells"), ("mesh", "torus")];
 
 /// Reads each section once for each combination of the axes that touch it.
 pub struct Reader<'a> {
@@ -29,133 +31,118 @@ pub struct Reader<'a> {
     points: usize,
 }
 
-type Specs<T> = Vec<Rc<Spec<T>>>;
+type Specs<T> = Vec<Arc<Spec<T>>>;
 type Systems = (Specs<Geometry>, Specs<ModelSpec>, Specs<BasisSpec>, Specs<MeshChoice>, Specs<Moments>);
+
+/// The same system with one key of its model set.
+pub fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
+    let mut table = setup.model.table.clone();
+    edit::assign(&mut table, "model", path::split(key).1, value.into(), &[])?;
+    let model: ModelSpec = value::section("model", &table, Path::new(""))?;
+    let model = model.checked().map_err(|error| error.inside("model"))?;
+    Ok(Setup { model: Spec::new("model", model, table), ..setup.clone() })
+}
 
 impl<'a> Reader<'a> {
     pub fn new(document: &'a Document, observable: Option<&'a Section<'a>>, axes: Vec<Axis>) -> Result<Self> {
         let points: f64 = axes.iter().map(|axis| axis.values.len() as f64).product();
         if let Some(longest) = axes.iter().max_by_key(|axis| axis.values.len()).filter(|_| points > MAX_POINTS as f64) {
-            return Err(Error::at(
-                format!("sweep.{}", longest.key),
-                format!("the sweep has {points} points; the limit is {MAX_POINTS}"),
-            ));
+            let message = format!("the sweep has {points} points; the limit is {MAX_POINTS}");
+            return Err(Error::at(format!("sweep.{}", longest.key), message));
         }
         Ok(Self { document, observable, axes, points: points as usize })
     }
 
     /// Which value an axis has at a point; the last axis runs fastest.
     fn position(&self, axis: usize, point: usize) -> usize {
-        point / self.axes[axis + 1..].iter().map(|later| later.values.len()).product::<usize>()
-            % self.axes[axis].values.len()
+        let stride: usize = self.axes[axis + 1..].iter().map(|later| later.values.len()).product();
+        point / stride % self.axes[axis].values.len()
     }
 
-    fn section<T: Serialize>(&self, name: &str, read: impl Fn(&Section<'_>) -> Result<T>) -> Result<Specs<T>> {
-        let own = self
-            .observable
-            .filter(|_| kinds::REPLACEABLE.contains(&name))
-            .map(|own| own.table(name))
-            .transpose()?
-            .flatten();
-        let section =
-            if name == "observable" { self.observable.cloned() } else { own.or(self.document.root().table(name)?) };
-        let default: toml::Table = match name {
-            "model" => toml::toml!(kind = "sp"),
-            "basis" => toml::toml!(kind = "cells"),
-            "mesh" => toml::toml!(kind = "torus"),
-            _ => toml::Table::new(),
-        };
-        let section = section.unwrap_or(Section::new(name, &default));
-        let inner = self.observable.map(|own| own.path(name));
-        let touches = |axis: &usize| {
-            [Some(name), Some(&section.name), inner.as_deref()].contains(&Some(kinds::split(&self.axes[*axis].key).0))
-        };
-        let mut touching: Vec<usize> = (0..self.axes.len()).filter(touches).collect();
-        // The kind goes last, and drops whatever belongs to the other kinds in its sweep.
-        touching.sort_by_key(|&axis| kinds::names_a_kind(&self.axes[axis].key));
-        // `unswept` leaves one axis's key as the section has it.
-        let spec = |positions: &[usize], unswept: Option<usize>| {
-            let (mut raw, mut assigned) = (section.table.clone(), Vec::new());
-            for (&axis, &position) in touching.iter().zip(positions).filter(|(axis, _)| Some(**axis) != unswept) {
-                let Axis { key, values } = &self.axes[axis];
-                let (short, is_kind) = (kinds::split(key).1, kinds::names_a_kind(key));
-                let rivals: &[Value] = if is_kind { values } else { &[] };
-                let dropped = kinds::assign(&mut raw, &section.name, short, values[position].clone(), rivals)?;
-                if let Some(other) =
-                    assigned.iter().find(|&&other| other == short || (!is_kind && dropped.contains(&other)))
-                {
-                    return Err(Error::at(key, format!("it overrides `{other}`, which is swept too")));
-                }
-                assigned.push(short);
+    /// The observable's own table of this name, or else the pipeline's.
+    fn find(&self, name: &str) -> Result<Option<Section<'a>>> {
+        match self.observable {
+            Some(own) if name == "observable" => Ok(Some(own.clone())),
+            Some(own) if path::REPLACEABLE.contains(&name) && own.table.contains_key(name) => own.child(name),
+            Some(_) | None => self.document.root().child(name),
+        }
+    }
+
+    /// A section's table with some axes, each at the position beside it.
+    fn swept(&self, section: &Section<'_>, positions: &[(usize, usize)]) -> Result<Table> {
+        let (mut table, mut assigned) = (section.table.clone(), Vec::new());
+        for &(axis, position) in positions {
+            let Axis { key, values } = &self.axes[axis];
+            let (short, is_kind) = (path::split(key).1, path::names_a_kind(key));
+            let rivals: &[Value] = if is_kind { values } else { &[] };
+            let dropped = edit::assign(&mut table, &section.name, short, values[position].clone(), rivals)?;
+            if let Some(other) =
+                assigned.iter().find(|&&other| other == short || (!is_kind && dropped.contains(&other)))
+            {
+                return Err(Error::at(key, format!("it overrides `{other}`, which is swept too")));
             }
-            Ok(Spec::new(name, read(&Section::new(&section.name, &raw))?, raw))
+            assigned.push(short);
+        }
+        Ok(table)
+    }
+
+    /// `check` looks at what no single key can tell.
+    fn section<K: DeserializeOwned, T: Serialize>(&self, name: &str, check: fn(K) -> Result<T>) -> Result<Specs<T>> {
+        let kind = DEFAULT_KINDS.iter().filter(|(own, _)| *own == name);
+        let default: Table = kind.map(|&(_, kind)| ("kind".into(), kind.into())).collect();
+        let section = self.find(name)?.unwrap_or(Section { name: name.into(), table: &default });
+        let inner = self.observable.map(|own| path::join(&own.name, name));
+        let spellings = [Some(name), Some(&section.name), inner.as_deref()];
+        let mut touching: Vec<usize> = (0..self.axes.len()).collect();
+        touching.retain(|&axis| spellings.contains(&Some(path::split(&self.axes[axis].key).0)));
+        // The kind goes last, and drops whatever belongs to the other kinds in its sweep.
+        touching.sort_by_key(|&axis| path::names_a_kind(&self.axes[axis].key));
+        let read = |positions: &[(usize, usize)]| -> Result<_> {
+            let table = self.swept(&section, positions)?;
+            let keys = value::section(&section.name, &table, self.document.source.folder())?;
+            Ok(Spec::new(name, check(keys).map_err(|error| error.inside(&section.name))?, table))
         };
         // A value that the sweep overrides must still be a valid one.
         for &axis in &touching {
             let key = &self.axes[axis].key;
-            if section.get(kinds::split(key).1).is_some() && !kinds::names_a_kind(key) {
-                spec(&vec![0; touching.len()], Some(axis))?;
+            if section.table.contains_key(path::split(key).1) && !path::names_a_kind(key) {
+                read(&touching.iter().filter(|&&other| other != axis).map(|&other| (other, 0)).collect::<Vec<_>>())?;
             }
         }
-        let mut known: HashMap<Vec<usize>, Rc<Spec<T>>> = HashMap::new();
-        let at = |point: usize| {
-            let positions: Vec<usize> = touching.iter().map(|&axis| self.position(axis, point)).collect();
+        let (mut known, mut specs) = (HashMap::new(), Vec::new());
+        for point in 0..self.points {
+            let positions: Vec<_> = touching.iter().map(|&axis| (axis, self.position(axis, point))).collect();
             if !known.contains_key(&positions) {
-                known.insert(positions.clone(), spec(&positions, None)?);
+                known.insert(positions.clone(), read(&positions)?);
             }
-            Ok(known[&positions].clone())
-        };
-        (0..self.points).map(at).collect()
+            specs.push(Arc::clone(&known[&positions]));
+        }
+        Ok(specs)
     }
 
     pub fn systems(&self) -> Result<Systems> {
-        let folder = self.document.source.folder();
         Ok((
-            self.section("geometry", |own| {
-                GeometryKeys::checked(value::section(&own.name, own.table, folder)?)
-                    .map_err(|error: Error| error.inside(&own.name))
-            })?,
-            self.section("model", |own| {
-                ModelSpec::checked(value::section(&own.name, own.table, folder)?)
-                    .map_err(|error: Error| error.inside(&own.name))
-            })?,
-            self.section("basis", |own| {
-                BasisSpec::checked(value::section(&own.name, own.table, folder)?)
-                    .map_err(|error: Error| error.inside(&own.name))
-            })?,
-            self.section("mesh", |own| {
-                Ok::<MeshChoice, _>(value::section(&own.name, own.table, folder)?)
-                    .map_err(|error: Error| error.inside(&own.name))
-            })?,
-            self.section("moments", |own| {
-                Moments::checked(value::section(&own.name, own.table, folder)?)
-                    .map_err(|error: Error| error.inside(&own.name))
-            })?,
+            self.section("geometry", GeometryKeys::checked)?,
+            self.section("model", ModelSpec::checked)?,
+            self.section("basis", BasisSpec::checked)?,
+            self.section("mesh", Ok)?,
+            self.section("moments", Moments::checked)?,
         ))
     }
 
     fn observables(&self) -> Result<Specs<Observable>> {
-        self.section("observable", |section| read::observable::read(section, self.document.source.folder()))
+        self.section("observable", |observable: Observable| observable.kind().check().map(|()| observable))
     }
 
     pub fn sweep(mut self) -> Result<Sweep> {
         // A key that the observable varies itself, or cannot depend on, would only repeat its rows.
-        let first = Self {
-            axes: self
-                .axes
-                .iter()
-                .map(|axis| Axis { key: axis.key.clone(), values: axis.values[..1].to_vec() })
-                .collect(),
-            points: 1,
-            ..self
-        };
-        match &first.observables()?[0].value {
-            Observable::Transitions(transitions) => self.axes.retain(|axis| axis.key != transitions.parameter),
-            Observable::Structure(_) => {
-                self.axes.retain(|axis| axis.key.starts_with("geometry.") || axis.key.starts_with("observables."))
-            }
-            _ => {}
-        }
+        let firsts = self.axes.iter().map(|axis| Axis { key: axis.key.clone(), values: axis.values[..1].to_vec() });
+        let first = Self::new(self.document, self.observable, firsts.collect())?.observables()?.remove(0);
+        let (scan, has_moments) = (first.value.kind().scan(), first.value.kind().needs().any_moments());
+        self.axes.retain(|axis| scan.as_ref().is_none_or(|(key, _)| *key != axis.key));
+        self.axes
+            .retain(|axis| has_moments || axis.key.starts_with("geometry.") || axis.key.starts_with("observables."));
+
         let reader = Self::new(self.document, self.observable, self.axes)?;
         let ((geometry, model, basis, mesh, moments), observable) = (reader.systems()?, reader.observables()?);
         let setup = |i: usize| Setup {
@@ -166,10 +153,12 @@ impl<'a> Reader<'a> {
             moments: moments[i].clone(),
             observable: observable[i].clone(),
         };
-        let column = |(number, axis): (usize, &Axis)| {
-            (axis.key.clone(), axis.column().take((0..reader.points).map(|point| reader.position(number, point))))
-        };
-        let columns = Table { columns: reader.axes.iter().enumerate().map(column).collect(), ..Table::default() };
-        Ok(Sweep { columns, setups: (0..reader.points).map(setup).collect() })
+        let mut keys = Vec::new();
+        for (number, axis) in reader.axes.iter().enumerate() {
+            let rule = rule::of_key(&axis.key, Some(&first.table))?;
+            let column = axis.column(rule).take((0..reader.points).map(|point| reader.position(number, point)));
+            keys.push((rule.heading(&axis.key), column));
+        }
+        Ok(Sweep { keys, setups: (0..reader.points).map(setup).collect() })
     }
 }

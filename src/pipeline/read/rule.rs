@@ -3,7 +3,9 @@
 use super::file::File;
 use super::path;
 use super::text::folded;
+use crate::error::{Error, Result};
 use crate::keys::Traits;
+use crate::observables::layout::{Heading, Role};
 use schemars::generate::SchemaSettings;
 use schemars::transform::RecursiveTransform;
 use schemars::{JsonSchema, Schema};
@@ -122,6 +124,12 @@ impl Rule {
         self.r#enum.iter().find(|choice| folded(choice) == folded(name).replace('ř', "r"))
     }
 
+    /// For the column of a key that is swept.
+    pub fn heading(&self, name: &str) -> Heading {
+        let heading = Heading::new(Role::Setting, name, self.title.as_deref().unwrap_or(name));
+        Heading { unit: self.traits.unit, symbol: self.traits.symbol.clone(), ..heading }
+    }
+
     /// The rule one level down, in whichever kind has that key.
     fn below(&self, key: &str) -> Option<&Self> {
         let own = std::iter::once(self).chain(&self.kinds).find_map(|rule| rule.properties.get(key));
@@ -148,9 +156,12 @@ pub fn of_section(section: &str) -> Option<&'static Rule> {
 }
 
 /// The rule of a dotted key, in the kind that its section's `table` has if that knows it.
-pub fn of_key(key: &str, table: Option<&toml::Table>) -> Option<&'static Rule> {
+pub fn of_key(key: &str, table: Option<&toml::Table>) -> Result<&'static Rule> {
     let (section, rest) = path::split(key);
-    let (section, first) = (of_section(section)?, rest.split('.').next()?);
-    let kind = table.and_then(|table| section.kind_in(table));
-    kind.and_then(|kind| kind.below(first)).or_else(|| section.below(first))
+    let first = rest.split('.').next().unwrap_or(rest);
+    let rule = of_section(section).and_then(|section| {
+        let kind = table.and_then(|table| section.kind_in(table));
+        kind.and_then(|kind| kind.below(first)).or_else(|| section.below(first))
+    });
+    rule.ok_or_else(|| Error::at(key, "unknown key"))
 }

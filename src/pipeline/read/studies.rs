@@ -1,19 +1,22 @@
 //! `[observables]` as a whole: their names, their sweeps, and their references to one another.
 
+use super::document::Document;
+use super::path::{self, SECTIONS};
 use super::points::Reader;
 use super::section::Section;
 use super::sweep::{self, Axis};
-use super::{Document, kinds, observable};
+use super::{rule, value};
 use crate::error::{Error, Result, suggest};
-use crate::observables::compare;
-use crate::pipeline::study::{Body, Derived, SECTIONS, Study};
+use crate::observables::compare::Derived;
+use crate::observables::layout::Layout;
+use crate::pipeline::study::{Body, Study};
 
 const MAX_OBSERVABLES: usize = 1000;
 
 pub fn read(document: &Document) -> Result<Vec<Study>> {
     let root = document.root();
     let axes = sweep::axes(&root)?;
-    let observables = root.table("observables")?.filter(|section| !section.table.is_empty());
+    let observables = root.child("observables")?.filter(|section| !section.table.is_empty());
     let names: Vec<&String> = observables.iter().flat_map(|section| section.table.keys()).collect();
     if names.len() > MAX_OBSERVABLES {
         return Err(Error::at("observables", format!("there are more than the limit of {MAX_OBSERVABLES}")));
@@ -25,13 +28,22 @@ pub fn read(document: &Document) -> Result<Vec<Study>> {
     let observables = observables.ok_or_else(|| {
         Error::at("observables", "the pipeline has none").hint("add one, such as [observables.dos] with kind = \"dos\"")
     })?;
-    let one = |name: &&String| {
+    let (mut studies, mut derived) = (Vec::new(), Vec::new());
+    for name in &names {
         check_name(name, &names)?;
-        study(document, &observables.required(name, observables.table(name)?)?, name, &axes, &names)
-    };
-    let mut studies: Vec<Study> = names.iter().map(one).collect::<Result<_>>()?;
-    studies.iter().try_for_each(|study| check_references(study, &studies).map_err(|error| study.qualify(error)))?;
-    studies.sort_by_key(|study| matches!(study.body, Body::Derived(_)));
+        let Some(section) = observables.child(name)? else { continue };
+        let kind = value::kind(rule::of_key(&section.name, None)?, &section.name, section.table)?;
+        if kind.properties.contains_key("sweep") {
+            studies.push(study(&section, direct(document, &section, &axes, &names)?, &names)?);
+        } else {
+            derived.push(section);
+        }
+    }
+    let direct = studies.len();
+    for section in derived {
+        let body = made_of(&section, &axes, &studies[..direct], &names)?;
+        studies.push(study(&section, body, &names)?);
+    }
     Ok(studies)
 }
 
@@ -71,58 +83,70 @@ fn check_axis(axis: &Axis, observables: &[&String]) -> Result<()> {
     }
 }
 
-fn study(document: &Document, section: &Section<'_>, name: &str, shared: &[Axis], names: &[&String]) -> Result<Study> {
-    let (kind, with) = (observable::kind(section)?, section.names("with")?);
-    let replaced: Vec<&str> = kinds::REPLACEABLE.into_iter().filter(|own| section.get(own).is_some()).collect();
-    let own_prefix = format!("{}.", section.name);
-    if let "compare" | "error" = kind {
-        section.allow(&["kind", "of", "reference", "against", "with"])?;
-        if let Some(axis) = shared.iter().find(|axis| axis.key.starts_with(&own_prefix)) {
-            return Err(Error::at(&axis.key, format!("a `{kind}` has nothing to sweep")));
-        }
-        let reference = (kind == "error")
-            .then(|| section.required("reference", section.text("reference")?.map(String::from)))
-            .transpose()?;
-        let of = section.required("of", Some(section.names("of")?).filter(|of| !of.is_empty()))?;
-        let against = section.choice("against", &["value", "radius", "basis_size", "points"])?;
-        return Ok(Study {
-            name: name.into(),
-            kind,
-            with,
-            body: Body::Derived(Derived { of, reference, against }),
-            replaced,
-        });
+fn check_reference(section: &Section<'_>, key: &str, name: &str, names: &[&String]) -> Result<()> {
+    if names.iter().any(|own| *own == name) {
+        return Ok(());
     }
+    Err(Error::at(key, format!("there is no observable `{name}`")).hint(suggest(name, names)).inside(&section.name))
+}
+
+fn replaced(section: &Section<'_>) -> Vec<&'static str> {
+    path::REPLACEABLE.into_iter().filter(|own| section.table.contains_key(*own)).collect()
+}
+
+fn study(section: &Section<'_>, (body, layout): (Body, Layout), names: &[&String]) -> Result<Study> {
+    let with = section.table.get("with").map_or(Ok(Vec::new()), value::names);
+    let with = with.map_err(|error| error.or_at(path::join(&section.name, "with")))?;
+    with.iter().try_for_each(|name| check_reference(section, "with", name, names))?;
+    let (name, with) = (path::split(&section.name).1.into(), with.into_iter().map(String::from).collect());
+    Ok(Study { name, with, body, layout, replaced: replaced(section) })
+}
+
+fn direct(document: &Document, section: &Section<'_>, shared: &[Axis], names: &[&String]) -> Result<(Body, Layout)> {
     let own = sweep::axes(section)?;
     own.iter().try_for_each(|axis| check_axis(axis, names))?;
-    let is_own = |axis: &Axis| axis.key.starts_with(&own_prefix);
+    let is_own = |axis: &Axis| axis.key.starts_with(&format!("{}.", section.name));
     if let Some(axis) = own.iter().find(|axis| axis.key.starts_with("observables.") && !is_own(axis)) {
         return Err(Error::at(&axis.key, "an observable's own sweep cannot vary another observable"));
     }
     let applies = |axis: &&Axis| {
-        let section = kinds::split(&axis.key).0;
-        (is_own(axis) || (SECTIONS.contains(&section) && !replaced.contains(&section)))
-            && own.iter().all(|other| other.key != axis.key)
+        let varied = path::split(&axis.key).0;
+        let is_shared = SECTIONS.contains(&varied) && !replaced(section).contains(&varied);
+        (is_own(axis) || is_shared) && own.iter().all(|other| other.key != axis.key)
     };
     let axes = shared.iter().filter(applies).chain(&own).cloned().collect();
-    let body = Body::Direct(Reader::new(document, Some(section), axes)?.sweep()?);
-    Ok(Study { name: name.into(), kind, with, body, replaced })
+    let sweep = Reader::new(document, Some(section), axes)?.sweep()?;
+
+    let (first, kind) = (&sweep.setups[0], sweep.setups[0].kind());
+    let mut layout = Layout { arrangement: first.mesh.value.spec.arrangement(), ..kind.layout() };
+    let (_, mut settings) = sweep.beside(&layout.own());
+    // A key that cannot be scanned is refused when the scan is planned.
+    if let Some((key, _)) = kind.scan()
+        && let Ok(rule) = rule::of_key(key, None)
+    {
+        settings.push(rule.heading(path::last(key)));
+    }
+    layout.columns.splice(..0, settings);
+    Ok((Body::Direct(sweep), layout))
 }
 
-fn check_references(study: &Study, all: &[Study]) -> Result<()> {
-    let find = |key: &str, name: &String| {
-        let names: Vec<&str> = all.iter().map(|other| other.name.as_str()).collect();
-        all.iter()
-            .find(|other| other.name == *name)
-            .ok_or_else(|| Error::at(key, format!("there is no observable `{name}`")).hint(suggest(name, &names)))
-    };
-    study.with.iter().try_for_each(|name| find("with", name).map(drop))?;
-    let Body::Derived(derived) = &study.body else { return Ok(()) };
-    derived.reference.iter().try_for_each(|name| find("reference", name).map(drop))?;
-    let kinds: Vec<&str> = derived.sources().map(|name| Ok(find("of", name)?.kind)).collect::<Result<_>>()?;
-    if kinds.iter().any(|kind| *kind != kinds[0] || compare::roles(kind).is_none()) {
-        return Err(Error::at("of", format!("these kinds cannot be compared: {}", kinds.join(", ")))
-            .hint("all must be of one kind: dos, spectral, trace, correlation, optical, hall, electrons or chemical_potential"));
+fn made_of(section: &Section<'_>, axes: &[Axis], studies: &[Study], names: &[&String]) -> Result<(Body, Layout)> {
+    let derived: Derived = value::section(&section.name, section.table, "".as_ref())?;
+    if let Some(axis) = axes.iter().find(|axis| axis.key.starts_with(&format!("{}.", section.name))) {
+        return Err(Error::at(&axis.key, format!("a `{}` has nothing to sweep", <&str>::from(&derived))));
     }
-    Ok(())
+    let mut parts = Vec::new();
+    for (key, name) in derived.parts() {
+        check_reference(section, key, name, names)?;
+        let error = || Error::at(key, format!("`{name}` cannot be compared, since it is made of others itself"));
+        parts.push(studies.iter().find(|study| study.name == *name).ok_or_else(|| error().inside(&section.name))?);
+    }
+    let layouts: Vec<&Layout> = parts.iter().map(|part| &part.layout).collect();
+    let Some(layout) = derived.layout(&layouts) else {
+        let kinds: Vec<&str> = parts.iter().map(|part| part.kind()).collect();
+        let error =
+            Error::at("of", format!("these kinds cannot be compared: {}", kinds.join(", "))).inside(&section.name);
+        return Err(error.hint("all need the same columns, and values at given places, as `dos` or `trace` has"));
+    };
+    Ok((Body::Derived(derived), layout))
 }

@@ -1,26 +1,16 @@
 //! `[sweep]` tables: their axes, what `--set` does to them, and the columns that they add to results.
 
-use super::document::dotted;
-use super::kinds;
-use super::observable::simple_fraction;
-use super::section::{Section, number, numbers};
+use super::path::{self, dotted};
+use super::rule::{self, Rule, Type};
+use super::section::Section;
+use super::value::{number, numbers};
 use crate::error::{Error, Result};
+use crate::expr::decimal::simple_fraction;
+use crate::keys::Form;
 use crate::table::Column;
 use toml::{Table, Value};
 
 const RANGE_KEYS: [&str; 3] = ["from", "to", "step"];
-const WHOLE_KEYS: [&str; 10] = [
-    "depth",
-    "divisions",
-    "sides",
-    "sites",
-    "vectors",
-    "rings",
-    "l1_radius",
-    "order",
-    "correlation_order",
-    "shard_points",
-];
 
 #[derive(Debug, Clone)]
 pub struct Axis {
@@ -35,7 +25,7 @@ fn each_sweep(root: &mut Table, mut visit: impl FnMut(&mut Table, &str, &[&str])
     }
     for (name, observable) in root.get_mut("observables").and_then(Value::as_table_mut).into_iter().flatten() {
         let replaced: Vec<&str> =
-            kinds::REPLACEABLE.into_iter().filter(|section| observable.get(section).is_some()).collect();
+            path::REPLACEABLE.into_iter().filter(|section| observable.get(section).is_some()).collect();
         if let Some(Value::Table(sweep)) = observable.get_mut("sweep") {
             visit(sweep, &format!("observables.{name}.sweep"), &replaced);
         }
@@ -47,7 +37,7 @@ pub fn flatten_all(root: &mut Table) -> Result<()> {
     fn flatten(table: Table, prefix: &str, flat: &mut Vec<(String, Value)>) {
         for (key, value) in table {
             let key = dotted(&format!("{prefix}{key}"));
-            let is_section = matches!(kinds::split(&key), ("", _) | ("observables", _)) || key.ends_with(".parameters");
+            let is_section = path::is_section(&key) || key.ends_with(".parameters");
             let is_range = |inner: &Table| !is_section && RANGE_KEYS.iter().any(|part| inner.contains_key(*part));
             match value {
                 Value::Table(inner) if !inner.is_empty() && !is_range(&inner) => {
@@ -77,8 +67,7 @@ pub fn absorb(root: &mut Table, key: &str, value: &Value) -> bool {
     each_sweep(root, |sweep, path, replaced| {
         let in_sweep = key.strip_prefix(&format!("{path}."));
         // An observable's own sweep calls its own tables by their short names.
-        let own =
-            key.strip_prefix(path.trim_end_matches("sweep")).filter(|own| replaced.contains(&kinds::split(own).0));
+        let own = key.strip_prefix(path.trim_end_matches("sweep")).filter(|own| replaced.contains(&path::split(own).0));
         let is_replaced = replaced.contains(&key.split('.').next().unwrap_or_default());
         let Some(axis) = in_sweep.or(own).or((!is_replaced).then_some(key)) else { return };
         let (parent, last) = axis.rsplit_once('.').unwrap_or_default();
@@ -120,11 +109,12 @@ pub fn drop_axes(root: &mut Table, section: &str, keys: &[&str]) {
 
 /// The axes under `sweep` in the pipeline's root or in an observable.
 pub fn axes(owner: &Section<'_>) -> Result<Vec<Axis>> {
-    let Some(sweep) = owner.table("sweep")? else { return Ok(Vec::new()) };
+    let Some(sweep) = owner.child("sweep")? else { return Ok(Vec::new()) };
     let axis = |(key, value): (&String, &Value)| {
+        let place = path::join(&sweep.name, key);
         let values = match value {
-            Value::Table(_) => numbers(&sweep.path(key), value)?.into_iter().map(Value::Float).collect(),
-            Value::Array(items) if items.is_empty() => return Err(sweep.error(key, "the list is empty")),
+            Value::Table(_) => numbers(&place, value)?.into_iter().map(Value::Float).collect(),
+            Value::Array(items) if items.is_empty() => return Err(Error::at(place, "the list is empty")),
             Value::Array(items) => items.clone(),
             single => vec![single.clone()],
         };
@@ -135,46 +125,38 @@ pub fn axes(owner: &Section<'_>) -> Result<Vec<Axis>> {
 
 impl Axis {
     /// The values in one spelling, so that `AB` and `1` give the columns that `ammann-beenker` and `1.0` do.
-    pub fn column(&self) -> Column {
-        let last = self.key.rsplit('.').next().unwrap_or_default();
-        let as_numbers: Option<Vec<f64>> = self.values.iter().map(|value| self.number(value)).collect();
+    pub fn column(&self, rule: &Rule) -> Column {
+        let as_numbers: Option<Vec<f64>> = self.values.iter().map(|value| as_number(rule, value)).collect();
+        let is_whole = rule.items.as_deref().unwrap_or(rule).r#type == Type::Integer;
         match (as_numbers, self.values.iter().map(Value::as_bool).collect()) {
-            (Some(values), _) if WHOLE_KEYS.contains(&last) && values.iter().all(|v| v.fract() == 0.0) => {
+            (Some(values), _) if is_whole && values.iter().all(|value| value.fract() == 0.0) => {
                 Column::Int(values.into_iter().map(|value| value as i64).collect())
             }
             (Some(values), _) => Column::Float(values),
-            (_, Some(flags)) => Column::Bool(flags),
-            _ => Column::Text(self.values.iter().map(|value| self.label(value).into()).collect()),
+            (None, Some(flags)) => Column::Bool(flags),
+            (None, None) => Column::Text(self.values.iter().map(|value| self.label(rule, value).into()).collect()),
         }
     }
 
-    fn number(&self, value: &Value) -> Option<f64> {
-        let value = number(value).ok().filter(|_| !self.key.ends_with(".kernel"))? + 0.0;
-        Some(if self.key.ends_with(".fillings") { simple_fraction(value) } else { value })
-    }
-
-    fn label(&self, value: &Value) -> String {
-        let is_word =
-            |text: &str| self.key.ends_with(".kernel") && text.len() > 2 && text.chars().all(char::is_alphabetic);
-        match (value, self.number(value)) {
+    fn label(&self, rule: &Rule, value: &Value) -> String {
+        match (value, as_number(rule, value)) {
             (_, Some(number)) => number.to_string(),
-            (Value::Array(items), _) => {
-                format!("[{}]", items.iter().map(|item| self.label(item)).collect::<Vec<_>>().join(", "))
+            (Value::Array(items), None) => {
+                format!("[{}]", items.iter().map(|item| self.label(rule, item)).collect::<Vec<_>>().join(", "))
             }
-            (Value::String(text), _) if kinds::names_a_kind(&self.key) => {
-                let all = [kinds::GEOMETRY, kinds::MODEL, kinds::BASIS, kinds::MESH];
-                all.into_iter()
-                    .find_map(|all| kinds::find(all, text))
-                    .map_or_else(|| text.clone(), |(name, _)| name.into())
+            (Value::String(text), None) if path::names_a_kind(&self.key) => {
+                let kind = rule::of_section(path::split(&self.key).0).and_then(|section| section.kind(text));
+                kind.map_or(text.as_str(), |kind| kind.tag().1).into()
             }
-            (Value::String(text), _) => {
-                if is_word(text) {
-                    text.to_lowercase()
-                } else {
-                    text.clone()
-                }
-            }
-            (other, _) => other.to_string(),
+            (Value::String(text), None) => rule.choice(text).unwrap_or(text).clone(),
+            (other, None) => other.to_string(),
         }
     }
+}
+
+/// A kernel stays text, even where it is constant.
+fn as_number(rule: &Rule, value: &Value) -> Option<f64> {
+    let is_kernel = matches!(rule.traits.form, Some(Form::Formula(_) | Form::FormulaOrTable(_)));
+    let value = number(value).ok().filter(|_| !is_kernel)? + 0.0;
+    Some(if rule.traits.form == Some(Form::Fillings) { simple_fraction(value) } else { value })
 }

@@ -1,4 +1,4 @@
-use super::{Document, kernel_table, section, text};
+use super::{Document, kernel_table, text, value};
 use crate::error::{Kind, Result};
 use crate::observables::trace::Kernel;
 use crate::pipeline::Pipeline;
@@ -34,7 +34,7 @@ fn meaning(pipeline: &Pipeline) -> Vec<String> {
         .setups
         .iter()
         .flat_map(|s| [&s.geometry.id, &s.model.id, &s.basis.id, &s.mesh.id, &s.moments.id, &s.observable.id]);
-    ids.cloned().chain([content_hash(&sweep.columns)]).collect()
+    ids.cloned().chain([content_hash(&sweep.beside(&[]).0)]).collect()
 }
 
 #[test]
@@ -125,7 +125,7 @@ fn a_key_with_one_letter_more_is_never_ignored() {
 
 #[test]
 fn ranges_hold_both_ends_and_typed_decimals() {
-    let values = |text: &str| section::numbers("key", &text.parse().unwrap()).unwrap();
+    let values = |text: &str| value::numbers("key", &text.parse().unwrap()).unwrap();
     assert_eq!(
         values("{ from = -1.0, to = 1.0, step = 0.02 }"),
         (-50..=50).map(|i| f64::from(i) / 50.0).collect::<Vec<_>>()

@@ -99,6 +99,11 @@ fn list(value: &Value) -> Result<&Vec<Value>> {
     value.as_array().ok_or_else(|| wrong_type(value, "a list in square brackets"))
 }
 
+/// A list of names, or one name.
+pub fn names(value: &Value) -> Result<Vec<&str>> {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(text).collect()
+}
+
 /// Whether the value is nested as the rule is, judged by its first items.
 fn has_outline(rule: &Rule, value: &Value) -> bool {
     match (value, &rule.items) {
@@ -109,7 +114,7 @@ fn has_outline(rule: &Rule, value: &Value) -> bool {
 }
 
 /// The kind that a table names, out of those of its section.
-fn kind<'r>(rule: &'r Rule, name: &str, table: &Table) -> Result<&'r Rule> {
+pub fn kind<'r>(rule: &'r Rule, name: &str, table: &Table) -> Result<&'r Rule> {
     let (tag, names): (_, Vec<&str>) = (rule.kinds[0].tag().0, rule.kinds.iter().map(|kind| kind.tag().1).collect());
     let error = |message: String| Error::at(path::join(name, tag), message);
     let Some(given) = table.get(tag) else {
@@ -179,8 +184,7 @@ impl Reading<'_> {
         match (form, value) {
             (Form::Several, _) => numbers(key, value)?.into_iter().map(|x| within(each, x)).collect(),
             (Form::Fillings, _) => numbers(key, value)?.into_iter().map(|x| within(each, simple_fraction(x))).collect(),
-            (Form::Names, Value::Array(_)) => self.plain(rule, key, value),
-            (Form::Names, _) => Ok(json!([text(value)?])),
+            (Form::Names, _) => self.plain(rule, key, &names(value)?.into()),
             (Form::FormulaOrTable(_), Value::String(file)) if is_file(file) => self.kernel_table(file),
             (Form::Table, _) => self.kernel_table(text(value)?),
             (Form::Formula(variables) | Form::FormulaOrTable(variables), Value::String(formula)) => {

@@ -1,0 +1,171 @@
+//! What the columns of a result are, and how it is compared and drawn.
+
+use crate::error::{Error, Result};
+use crate::mesh::Arrangement;
+use crate::table::Table;
+use crate::unit::Unit;
+use serde::Serialize;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub enum Role {
+    /// A key that is swept or scanned.
+    Setting,
+    /// Says where a row is, such as its energy.
+    Place,
+    /// What `error` and `converge` measure.
+    Value,
+    Detail,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Heading {
+    pub name: String,
+    /// On an axis.
+    pub title: String,
+    /// In a legend, where otherwise its name.
+    pub symbol: Option<String>,
+    pub unit: Option<Unit>,
+    pub role: Role,
+}
+
+impl Heading {
+    pub fn new(role: Role, name: &str, title: &str) -> Self {
+        Self { name: name.into(), title: title.into(), symbol: None, unit: None, role }
+    }
+
+    pub fn unit(self, unit: Unit) -> Self {
+        Self { unit: Some(unit), ..self }
+    }
+
+    pub fn symbol(self, symbol: &str) -> Self {
+        Self { symbol: Some(symbol.into()), ..self }
+    }
+
+    pub fn energy(role: Role) -> Self {
+        Self::new(role, "energy", "Energy").unit(Unit::Energy).symbol("E")
+    }
+
+    pub fn dos(role: Role) -> Self {
+        Self::new(role, "dos", "DOS").unit(Unit::Density)
+    }
+
+    pub fn fermi(role: Role) -> Self {
+        Self::new(role, "fermi", "Fermi level").unit(Unit::Energy)
+    }
+
+    pub fn filling() -> Self {
+        Self::new(Role::Detail, "filling", "Filling")
+    }
+
+    pub fn target() -> Self {
+        Self::new(Role::Place, "target", "Target filling")
+    }
+
+    pub fn gap_edges(role: Role) -> [Self; 2] {
+        [("lower", "Lower edge"), ("upper", "Upper edge")]
+            .map(|(name, title)| Self::new(role, name, title).unit(Unit::Energy))
+    }
+
+    pub fn momentum() -> [Self; 2] {
+        ["kx", "ky"].map(|name| Self::new(Role::Place, name, name).unit(Unit::Momentum))
+    }
+}
+
+/// The picture and the summary that suit a result.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub enum View {
+    /// The DOS against the energy, with its peak and its states.
+    Density,
+    /// A curve, with its peak.
+    Response {
+        x: &'static str,
+        y: &'static str,
+    },
+    /// A panel of curves for each of `ys`.
+    Curves {
+        x: &'static str,
+        ys: &'static [&'static str],
+    },
+    /// The values, of which each sweep point has one or a few.
+    Values,
+    /// The values by momentum, and by energy if they have one.
+    Local,
+    Gaps,
+    Pseudogaps,
+    Chern,
+    Transitions,
+    Tiling,
+    Diffraction,
+    Zones,
+    Module,
+    ChannelCounts,
+    Errors,
+}
+
+/// How a row finds its partner in the same result with other numerics.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub enum Matching {
+    ByPlace,
+    InOrder,
+    /// The rows list what was found, so the partner is the nearest one in the same place.
+    Nearest,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Layout {
+    pub view: View,
+    pub matching: Matching,
+    /// Of the momenta of a local result.
+    pub arrangement: Arrangement,
+    /// In the table's order. Settings come first, and need not all be columns.
+    pub columns: Vec<Heading>,
+}
+
+impl Layout {
+    pub fn new(view: View, columns: impl IntoIterator<Item = Heading>) -> Self {
+        let columns = columns.into_iter().collect();
+        Self { view, matching: Matching::ByPlace, arrangement: Arrangement::Scattered, columns }
+    }
+
+    /// A result by momentum, with these columns after it.
+    pub fn local(columns: impl IntoIterator<Item = Heading>) -> Self {
+        Self::new(View::Local, Heading::momentum().into_iter().chain(columns))
+    }
+
+    pub fn matched(self, matching: Matching) -> Self {
+        Self { matching, ..self }
+    }
+
+    pub fn heading(&self, name: &str) -> Option<&Heading> {
+        self.columns.iter().rfind(|heading| heading.name == name)
+    }
+
+    pub fn named(&self, role: Role) -> Vec<&str> {
+        self.columns.iter().filter(|heading| heading.role == role).map(|heading| heading.name.as_str()).collect()
+    }
+
+    /// The names of the result's own columns.
+    pub fn own(&self) -> Vec<&str> {
+        self.columns.iter().filter(|own| own.role != Role::Setting).map(|own| own.name.as_str()).collect()
+    }
+
+    /// Adds the units to a table, which must end in the columns that are declared.
+    pub fn label(&self, table: Table) -> Result<Table> {
+        let (names, own) = (table.names(), self.own());
+        if !names.ends_with(&own) {
+            return Err(Error::failure(format!("a result has the columns {names:?}, but its layout has {own:?}")));
+        }
+        let unit = |name: &&str| Some((name.to_string(), self.heading(name)?.unit?));
+        let units: Vec<_> = names.iter().filter_map(unit).collect();
+        Ok(table.with_units(units))
+    }
+}
+
+/// Refuses a table that would be too long, before any of it is made.
+pub fn refuse_too_long(key: &str, rows: f64) -> Result<()> {
+    const MAX_ROWS: f64 = 2e6;
+    if rows > MAX_ROWS {
+        return Err(Error::at(key, format!("that makes {rows:.1e} rows; the limit is {MAX_ROWS:e}")));
+    }
+    Ok(())
+}

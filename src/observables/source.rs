@@ -1,0 +1,108 @@
+//! What an observable asks for, and where it gets it.
+
+use super::spectrum::{Pairs, Spectrum};
+use crate::error::Result;
+use crate::geometry::Tiling;
+use crate::geometry::module::Cutoff;
+use crate::kpm::Bounds;
+use crate::kpm::correlation::Components;
+use crate::mesh::Image;
+use crate::table::Table;
+use ndarray::{Array1, Array2, ArrayView1, ArrayView3};
+use std::sync::Arc;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Needs {
+    /// μ_n.
+    pub moments: bool,
+    /// Of μ_pq.
+    pub components: Option<Components>,
+    /// Per k-point, where otherwise the mesh average.
+    pub local: bool,
+    /// Whether a patch's marker takes the place of μ_pq.
+    pub marker: bool,
+    /// Channels that it orthogonalises itself, and the key that sets how many.
+    pub channels: Option<(Cutoff, &'static str)>,
+}
+
+impl Needs {
+    pub fn moments() -> Self {
+        Self { moments: true, ..Self::default() }
+    }
+
+    pub fn pairs(components: Components) -> Self {
+        Self { components: Some(components), ..Self::default() }
+    }
+
+    pub fn any_moments(&self) -> bool {
+        self.moments || self.components.is_some()
+    }
+}
+
+/// A set of orbitals that mixes with no other. Its moments belong to H − `shift`.
+#[derive(Debug, Clone, Copy)]
+pub struct SectorView {
+    pub orbitals: usize,
+    pub shift: f64,
+    /// Whether its moments are the complex conjugates of the stored ones.
+    pub conjugate: bool,
+}
+
+pub type MomentMap<'a> = &'a (dyn Fn(ArrayView1<'_, f64>) -> Array1<f64> + Sync);
+pub type PairMap<'a> = &'a (dyn Fn(ArrayView3<'_, f64>) -> Array1<f64> + Sync);
+
+/// Where an observable gets what its `needs` asked for.
+pub trait Source {
+    fn tiling(&self) -> &Tiling;
+    fn sectors(&self) -> Vec<SectorView>;
+    fn bounds(&self, sector: usize) -> Result<Bounds>;
+    /// Of μ_n and of μ_pq.
+    fn orders(&self) -> (usize, usize);
+    /// The mesh average of μ_n.
+    fn spectrum(&self, sector: usize) -> Result<Arc<Spectrum>>;
+    /// The mesh average of μ_pq.
+    fn pairs(&self, sector: usize) -> Result<Arc<Pairs>>;
+    /// Applies `map` to μ_n of each computed point.
+    fn map_moments(&self, sector: usize, map: MomentMap<'_>) -> Result<Vec<Array1<f64>>>;
+    /// The same for μ_pq, by output, p and q.
+    fn map_pairs(&self, sector: usize, map: PairMap<'_>) -> Result<Vec<Array1<f64>>>;
+    fn images(&self, sector: usize) -> Result<Arc<Vec<Image>>>;
+    /// The mean of Im⟨P X Q Y P⟩ for a projector with these coefficients, if the basis is a patch.
+    fn marker(&self, sector: usize, projector: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>>;
+    /// The same system with one key of its model set.
+    fn varied(&self, key: &str, value: f64) -> Result<Box<dyn Source + '_>>;
+}
+
+/// Each sector's spectrum and shift.
+pub fn spectra(source: &dyn Source) -> Result<Vec<(Arc<Spectrum>, f64)>> {
+    source.sectors().iter().enumerate().map(|(sector, view)| Ok((source.spectrum(sector)?, view.shift))).collect()
+}
+
+pub fn orbitals(source: &dyn Source) -> f64 {
+    source.sectors().iter().map(|view| view.orbitals).sum::<usize>() as f64
+}
+
+/// A table that starts with the components of k, with `rows` rows for each point of the mesh.
+pub fn momentum_columns(images: &[Image], rows: usize) -> Table {
+    let along = |axis: usize| {
+        images.iter().flat_map(move |image| std::iter::repeat_n(image.k.get(axis).copied().unwrap_or(0.0), rows))
+    };
+    Table::default().float("kx", along(0)).float("ky", along(1))
+}
+
+/// Sums a local quantity of μ_n over the sectors, with a row of `length` values for each point of the mesh.
+/// `map_of` gets the bounds of H itself, shift included.
+pub fn sum_over_sectors<M: Fn(ArrayView1<'_, f64>) -> Array1<f64> + Sync>(
+    source: &dyn Source,
+    length: usize,
+    mut map_of: impl FnMut(Bounds) -> Result<M>,
+) -> Result<Array2<f64>> {
+    let mut sums = Array2::zeros((source.images(0)?.len(), length));
+    for (sector, view) in source.sectors().iter().enumerate() {
+        let values = source.map_moments(sector, &map_of(source.bounds(sector)?.shifted(view.shift))?)?;
+        for (mut sum, image) in sums.outer_iter_mut().zip(source.images(sector)?.iter()) {
+            sum += &values[image.source];
+        }
+    }
+    Ok(sums)
+}

@@ -1,0 +1,43 @@
+//! Sets one key of a section, and drops those that this makes obsolete.
+
+use super::{path, rule};
+use crate::error::{Error, Result};
+use toml::{Table, Value};
+
+/// Returns the keys that it dropped. `rivals` are the other kinds in a sweep over kinds, whose keys the section may
+/// hold too.
+pub fn assign(
+    table: &mut Table,
+    section: &str,
+    key: &str,
+    value: Value,
+    rivals: &[Value],
+) -> Result<Vec<&'static str>> {
+    let (whole, mut obsolete) = (path::join(section, key), Vec::new());
+    if let Some(rule) = rule::of_section(section) {
+        let kind = |name: &Value| rule.kind(name.as_str()?);
+        if let Some(new) = kind(&value).filter(|_| path::names_a_kind(&whole)) {
+            for old in table.get(key).into_iter().chain(rivals).filter_map(kind) {
+                obsolete
+                    .extend(old.properties.keys().map(String::as_str).filter(|own| !new.properties.contains_key(*own)));
+            }
+        }
+        if rule.kind_in(table).is_none_or(|kind| kind.properties.contains_key(key)) {
+            obsolete.extend(rule.rivals(key));
+        }
+    }
+    table.retain(|own, _| !obsolete.contains(&own));
+    let (parents, last) = key.rsplit_once('.').unwrap_or(("", key));
+    descend(table, parents, &whole)?.insert(last.into(), value);
+    Ok(obsolete)
+}
+
+/// The table at a dotted path on the way to `key`, made if it is missing.
+pub fn descend<'a>(mut table: &'a mut Table, path: &str, key: &str) -> Result<&'a mut Table> {
+    for name in path.split('.').filter(|name| !name.is_empty()) {
+        let inner = table.entry(name).or_insert_with(|| Table::new().into()).as_table_mut();
+        table =
+            inner.ok_or_else(|| Error::at(key, format!("`{name}` is not a table, so nothing can be set inside it")))?;
+    }
+    Ok(table)
+}
