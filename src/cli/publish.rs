@@ -7,7 +7,7 @@ use crate::pipeline::results::Outcome;
 use crate::pipeline::study::Study;
 use crate::pipeline::{Pipeline, progress};
 use crate::report::html::{Page, Section};
-use crate::report::{self, Picture, summary};
+use crate::report::{self, Picture, Shown, summary};
 use crate::stages::PICTURE;
 use crate::store::atomic;
 use crate::store::key::{Fields, Recipe};
@@ -27,6 +27,7 @@ pub fn pictures(engine: &Engine<'_>, outcomes: &[Outcome<'_>]) -> Result<Vec<Rc<
         let companions: Vec<&Outcome<'_>> =
             outcomes.iter().filter(|other| outcome.study.with.contains(&other.study.name)).collect();
         let recipe = Recipe::new(PICTURE, report::VERSION)
+            .with("layout", &outcome.study.layout)
             .input("the table", &outcome.node.content)
             .noting(&Fields::from([("name".into(), name.clone())]));
         let recipe =
@@ -34,8 +35,11 @@ pub fn pictures(engine: &Engine<'_>, outcomes: &[Outcome<'_>]) -> Result<Vec<Rc<
         let mut task = Task::new(recipe, name);
         (task.forecast.seconds, task.forecast.disk_bytes) = (cost::PICTURE_SECONDS, cost::PICTURE_DISK);
         engine.stage(task, || {
-            let (table, companions) =
-                (outcome.node.table()?, companions.iter().map(|other| other.node.table()).collect::<Result<Vec<_>>>()?);
+            let table = Shown { table: outcome.node.table()?, layout: &outcome.study.layout };
+            let companions = companions
+                .iter()
+                .map(|other| Ok(Shown { table: other.node.table()?, layout: &other.study.layout }))
+                .collect::<Result<Vec<_>>>()?;
             let Picture { svg, png } = report::draw(&table, &companions)?;
             let files = Table::default().with("svg", Column::Bytes(vec![svg])).with("png", Column::Bytes(vec![png]));
             Ok(files.with_meta("summary", summary::lines(&table).join("\n")))

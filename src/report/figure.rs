@@ -1,5 +1,6 @@
 //! What a picture shows, apart from how it is drawn.
 
+use crate::observables::layout::Heading;
 use ndarray::Array2;
 
 pub type Colour = [u8; 3];
@@ -36,8 +37,12 @@ pub struct Axis {
 }
 
 impl Axis {
-    pub fn of(column: &str) -> Self {
-        Self { label: super::labels::axis(column), ..Self::default() }
+    pub fn titled(label: impl Into<String>) -> Self {
+        Self { label: label.into(), ..Self::default() }
+    }
+
+    pub fn of(heading: &Heading) -> Self {
+        Self::titled(super::labels::axis(heading))
     }
 }
 
@@ -83,9 +88,9 @@ impl Panel {
     }
 
     /// A square about the origin with one scale on both axes.
-    pub fn plane(title: String, [x, y]: [&str; 2], reach: f64) -> Self {
-        let axis = |column| Axis { range: Some((-reach, reach)), ..Axis::of(column) };
-        Self { size: (480.0, 480.0), ..Self::new(title, axis(x), axis(y)) }
+    pub fn plane(title: String, axes: [Axis; 2], reach: f64) -> Self {
+        let [x, y] = axes.map(|axis| Axis { range: Some((-reach, reach)), ..axis });
+        Self { size: (480.0, 480.0), ..Self::new(title, x, y) }
     }
 
     pub fn add(&mut self, shape: Shape, colour: Colour, label: impl Into<String>) {

@@ -1,40 +1,24 @@
 //! Columns and values as people read them.
 
-pub fn axis(column: &str) -> String {
-    match column {
-        "energy" => "Energy (eV)",
-        "dos" => "DOS (states / eV / site)",
-        "weight" => "Spectral weight (1 / eV)",
-        "zeeman" => "Zeeman coupling δM (eV)",
-        "fermi" => "Fermi level (eV)",
-        "omega" => "Photon energy ħω (eV)",
-        "sigma" => "Optical conductivity σ (e²/h)",
-        "sigma_xy" => "Hall conductivity σxy (e²/h)",
-        "chern" => "Chern number",
-        "gap" => "Gap width (eV)",
-        "kx" => "kx (1 / tile edge)",
-        "ky" => "ky (1 / tile edge)",
-        "x" => "x (tile edges)",
-        "y" => "y (tile edges)",
-        "radius" => "Radius (1 / tile edge)",
-        "epsilon" => "Threshold ε",
-        "l1_radius" => "Index cutoff R_high",
-        "r_parallel" => "Cutoff R∥ (1 / tile edge)",
-        "r_internal" => "Cutoff R⊥ (1 / tile edge)",
-        "depth" => "Cell depth",
-        "basis_size" => "Basis functions",
-        "points" => "Computed k-points",
-        "target" => "Target filling",
-        "filling" => "Filling",
-        "electrons" => "Electrons per site",
-        "band_energy" => "Band energy (eV / site)",
-        "value" => "Trace per site",
-        "error" => "Largest error",
-        "e_s" | "e_p" | "v_ss_sigma" | "v_sp_sigma" | "v_pp_sigma" | "v_pp_pi" | "spin_orbit" | "kt" | "width"
-        | "damping" | "onsite" | "hopping" | "min_gap" => return format!("{column} (eV)"),
-        other => other,
+use crate::observables::layout::{Heading, Layout};
+use crate::table::Table;
+use crate::unit::Unit;
+
+pub fn axis(heading: &Heading) -> String {
+    match heading.unit {
+        None | Some(Unit::States) => heading.title.clone(),
+        Some(Unit::Density) => format!("{} (states / eV / site)", heading.title),
+        Some(Unit::EnergyPerSite) => format!("{} (eV / site)", heading.title),
+        Some(unit @ (Unit::Energy | Unit::PerEnergy | Unit::Length | Unit::Momentum | Unit::Conductance)) => {
+            format!("{} ({})", heading.title, unit.name())
+        }
     }
-    .into()
+}
+
+/// A value of a column, with its unit.
+pub fn quantity(layout: &Layout, column: &str, value: &str) -> String {
+    let unit = layout.heading(column).and_then(|heading| heading.unit);
+    unit.map_or_else(|| value.into(), |unit| format!("{value} {}", unit.name()))
 }
 
 /// Six significant digits at most.
@@ -50,23 +34,25 @@ pub fn fraction(value: f64) -> String {
 }
 
 /// One value of a column that tells rows apart.
-pub fn setting(table: &crate::table::Table, column: &str, row: usize) -> String {
+fn setting(table: &Table, layout: &Layout, column: &str, row: usize) -> String {
+    if let Some(symbol) = layout.heading(column).and_then(|heading| heading.symbol.as_ref()) {
+        return format!("{symbol} = {}", quantity(layout, column, &table.label(column, row)));
+    }
     match (column, table.number(column, row), table.label(column, row)) {
         ("tiling", _, name) => name.split('-').map(capitalised).collect::<Vec<_>>().join("-"),
         ("source" | "component", _, name) => name.replace('_', " ").replace("epsilon", "ε"),
         ("target", Some(value), _) => format!("filling {}", fraction(value)),
         ("target", None, _) => String::new(),
-        ("epsilon", _, value) => format!("ε = {value}"),
-        ("zeeman", _, value) => format!("δM = {value} eV"),
-        ("energy", _, value) => format!("E = {value} eV"),
         (_, Some(value), _) => format!("{column} = {}", number(value)),
         (_, None, text) => format!("{column} = {text}"),
     }
 }
 
-pub fn settings(table: &crate::table::Table, columns: &[&str], row: usize) -> String {
-    let parts =
-        columns.iter().filter(|column| table.column(column).is_some()).map(|column| setting(table, column, row));
+pub fn settings(table: &Table, layout: &Layout, columns: &[&str], row: usize) -> String {
+    let parts = columns
+        .iter()
+        .filter(|column| table.column(column).is_some())
+        .map(|column| setting(table, layout, column, row));
     parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ")
 }
 

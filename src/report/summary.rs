@@ -1,6 +1,8 @@
 //! The key numbers of a result, as lines of text.
 
+use super::Shown;
 use super::labels::{self, settings};
+use crate::observables::layout::{Layout, View};
 use crate::table::{Column, Table};
 
 const MOST_LINES: usize = 40;
@@ -21,16 +23,16 @@ pub fn aligned(rows: &[Vec<String>]) -> Vec<String> {
     rows.iter().map(|row| row.iter().enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end().into()).collect()
 }
 
-pub fn lines(table: &Table) -> Vec<String> {
-    let mut lines = match table.meta.get("kind").map_or("", String::as_str) {
+pub fn lines(Shown { table, layout }: &Shown<'_>) -> Vec<String> {
+    let mut lines = match layout.view {
         _ if table.rows() == 0 => vec!["none found".into()],
-        "chern" => plateaus(table),
-        "transitions" => transitions(table),
-        "dos" => peaks(table, "energy", "dos"),
-        "optical" => peaks(table, "omega", "sigma"),
-        "hall" => peaks(table, "fermi", "sigma_xy"),
-        _ if table.rows() < MOST_LINES && table.column("kx").is_none() => whole(table),
-        _ => size(table),
+        View::Chern => plateaus(table, layout),
+        View::Transitions => transitions(table, layout),
+        View::Density => peaks(table, layout, "energy", "dos"),
+        View::Response { x, y } => peaks(table, layout, x, y),
+        View::Local | View::Diffraction | View::Zones | View::Module => size(table),
+        View::Curves { .. } | View::Values | View::Gaps | View::Pseudogaps => whole(table),
+        View::Tiling | View::ChannelCounts | View::Errors => whole(table),
     };
     if lines.len() > MOST_LINES {
         let more = lines.len() - MOST_LINES;
@@ -41,14 +43,13 @@ pub fn lines(table: &Table) -> Vec<String> {
 }
 
 fn size(table: &Table) -> Vec<String> {
-    vec![format!(
-        "{} rows of {}",
-        table.rows(),
-        table.columns.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ")
-    )]
+    vec![format!("{} rows of {}", table.rows(), table.names().join(", "))]
 }
 
 fn whole(table: &Table) -> Vec<String> {
+    if table.rows() >= MOST_LINES {
+        return size(table);
+    }
     let cell = |column: &Column, row| column.number(row).map_or_else(|| column.label(row), labels::number);
     let rows = (0..table.rows()).map(|row| table.columns.iter().map(|(_, column)| cell(column, row)).collect());
     aligned(
@@ -56,19 +57,15 @@ fn whole(table: &Table) -> Vec<String> {
     )
 }
 
-fn peaks(table: &Table, x: &str, y: &str) -> Vec<String> {
+fn peaks(table: &Table, layout: &Layout, x: &str, y: &str) -> Vec<String> {
     let sweep = table.meta_lines("sweep");
     let groups = table.groups(&sweep, 0..table.rows());
     let line = |rows: &Vec<usize>| {
         let at = |column, row| table.number(column, row).unwrap_or(f64::NAN);
         let top = rows.iter().copied().max_by(|&a, &b| at(y, a).abs().total_cmp(&at(y, b).abs())).unwrap_or_default();
-        let total = table
-            .number("idos", rows[rows.len() - 1])
-            .map(|states| format!("{states:.4} states below {} eV", labels::number(at(x, rows[rows.len() - 1]))));
-        let cells = [
-            settings(table, &sweep, top),
-            format!("largest {y} {:.4} at {} eV", at(y, top), labels::number(at(x, top))),
-        ];
+        let (place, last) = (|row| labels::quantity(layout, x, &labels::number(at(x, row))), rows[rows.len() - 1]);
+        let total = table.number("idos", last).map(|states| format!("{states:.4} states below {}", place(last)));
+        let cells = [settings(table, layout, &sweep, top), format!("largest {y} {:.4} at {}", at(y, top), place(top))];
         cells.into_iter().chain(total).filter(|cell| !cell.is_empty()).collect()
     };
     if groups.len() > 12 { size(table) } else { aligned(&groups.iter().map(line).collect::<Vec<_>>()) }
@@ -84,7 +81,7 @@ fn signed(chern: f64) -> String {
 }
 
 /// Each stretch of a sweep over which a gap stays open with one Chern number.
-fn plateaus(table: &Table) -> Vec<String> {
+fn plateaus(table: &Table, layout: &Layout) -> Vec<String> {
     let sweep = table.meta_lines("sweep");
     let numeric = sweep.iter().copied().filter(|name| table.column(name).is_some_and(Column::is_numeric));
     let by_level = table.number("target", 0).is_none();
@@ -98,7 +95,7 @@ fn plateaus(table: &Table) -> Vec<String> {
         let chern = |row: &usize| table.number("chern", *row);
         let is_same = |a: &usize, b: &usize| chern(a).zip(chern(b)).is_some_and(|(a, b)| (a - b).abs() < 0.5);
         let open: Vec<&[usize]> = rows.chunk_by(is_same).filter(|run| chern(&run[0]).is_some()).collect();
-        let name = settings(table, &keys, rows[0]);
+        let name = settings(table, layout, &keys, rows[0]);
         lines.extend(open.is_empty().then(|| vec![name.clone(), "no open gap".into()]));
         for run in open {
             let values = |column| run.iter().filter_map(move |&row| table.number(column, row));
@@ -114,7 +111,7 @@ fn plateaus(table: &Table) -> Vec<String> {
     aligned(&lines)
 }
 
-fn transitions(table: &Table) -> Vec<String> {
+fn transitions(table: &Table, layout: &Layout) -> Vec<String> {
     let keys = [table.meta_lines("sweep"), vec!["target"]].concat();
     let parameter = table.meta.get("parameter").and_then(|key| key.rsplit('.').next()).unwrap_or("value");
     let line = |row| {
@@ -123,7 +120,7 @@ fn transitions(table: &Table) -> Vec<String> {
         };
         let value = table.number("value", row).unwrap_or(f64::NAN);
         vec![
-            settings(table, &keys, row),
+            settings(table, layout, &keys, row),
             format!("{parameter} = {value:+.3}"),
             side("chern_below"),
             "→".into(),

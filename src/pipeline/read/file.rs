@@ -1,5 +1,5 @@
 //! The tables of a pipeline file. Only the schema is made from these; each table is read on its own.
-#![expect(dead_code, reason = "the fields are there for their schemas")]
+#![expect(dead_code, clippy::large_enum_variant, reason = "no value of these types is ever made")]
 
 use crate::basis::BasisSpec;
 use crate::geometry::kinds::GeometryKeys;

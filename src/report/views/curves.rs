@@ -1,13 +1,14 @@
 //! One quantity against another, as curves or, over a long sweep, as a map.
 
-use super::{View, add_curve, colour, dots, runs, wrap};
+use super::{Selection, add_curve, colour, dots, runs, wrap};
+use crate::observables::layout::View;
 use crate::report::figure::{Axis, Figure, INK, PALETTE, Panel, Shape, WHITE};
 use crate::report::labels;
 
 /// From this many values a sweep is an axis of a map.
 const LONG_SWEEP: usize = 10;
 
-pub fn curves(view: &View<'_>, x: &str, ys: &[&str]) -> Figure {
+pub fn curves(view: &Selection<'_>, x: &str, ys: &[&str]) -> Figure {
     let long = view.longest_sweep(LONG_SWEEP);
     if long.is_some() && view.count(x) == 1 {
         return values(view, &[], ys);
@@ -21,20 +22,20 @@ pub fn curves(view: &View<'_>, x: &str, ys: &[&str]) -> Figure {
     ys.iter().flat_map(rows_for).collect()
 }
 
-fn map(view: &View<'_>, sweep: &str, x: &str, y: &str) -> Option<Panel> {
+fn map(view: &Selection<'_>, sweep: &str, x: &str, y: &str) -> Option<Panel> {
     let table = view.table;
-    let mut panel = Panel { size: (520.0, 520.0), ..Panel::new(view.title(), Axis::of(sweep), Axis::of(x)) };
+    let mut panel = Panel { size: (520.0, 520.0), ..Panel::new(view.title(), view.axis(sweep), view.axis(x)) };
     panel.show(
         view.map(|row| table.number(sweep, row).zip(table.number(x, row)), |row| table.number(y, row))?,
-        labels::axis(y),
+        view.axis(y).label,
     );
-    if let Some(chern) = view.companion("chern") {
+    if let Some(chern) = view.companion(View::Chern) {
         add_gap_edges(&mut panel, &chern, sweep);
     }
     Some(panel)
 }
 
-fn add_gap_edges(panel: &mut Panel, chern: &View<'_>, sweep: &str) {
+fn add_gap_edges(panel: &mut Panel, chern: &Selection<'_>, sweep: &str) {
     for (number, (label, part)) in chern.series(Some(sweep), &["target"]).into_iter().enumerate() {
         let edges = ["lower", "upper"]
             .into_iter()
@@ -47,8 +48,8 @@ fn add_gap_edges(panel: &mut Panel, chern: &View<'_>, sweep: &str) {
     }
 }
 
-fn lines(view: &View<'_>, x: &str, y: &str) -> Panel {
-    let mut panel = Panel::new(view.title(), Axis::of(x), Axis::of(y));
+fn lines(view: &Selection<'_>, x: &str, y: &str) -> Panel {
+    let mut panel = Panel::new(view.title(), view.axis(x), view.axis(y));
     if x == "energy" {
         add_gaps(&mut panel, view, false);
     }
@@ -72,12 +73,12 @@ fn lines(view: &View<'_>, x: &str, y: &str) -> Panel {
 }
 
 /// Marks the gaps and pseudogaps of companions along the energy axis.
-pub fn add_gaps(panel: &mut Panel, view: &View<'_>, along_y: bool) {
+pub fn add_gaps(panel: &mut Panel, view: &Selection<'_>, along_y: bool) {
     const PSEUDOGAP_HALF_WIDTH: f64 = 0.03;
-    if let Some(gaps) = view.companion("gaps") {
+    if let Some(gaps) = view.companion(View::Gaps) {
         panel.add(Shape::Bands { intervals: gaps.pairs("lower", "upper"), along_y }, PALETTE[1], "gap");
     }
-    if let Some(minima) = view.companion("pseudogaps") {
+    if let Some(minima) = view.companion(View::Pseudogaps) {
         let intervals = minima
             .numbers("energy")
             .into_iter()
@@ -88,17 +89,12 @@ pub fn add_gaps(panel: &mut Panel, view: &View<'_>, along_y: bool) {
 }
 
 /// Single numbers: against a numeric sweep if there is one, and side by side otherwise.
-pub fn values<'a>(view: &View<'a>, extra: &[&'a str], ys: &[&str]) -> Figure {
-    let axis = |y: &str| match y {
-        "re" => Axis::of("Re C per site"),
-        "im" => Axis::of("Im C per site"),
-        _ => Axis::of(y),
-    };
+pub fn values<'a>(view: &Selection<'a>, extra: &[&'a str], ys: &[&str]) -> Figure {
     let Some(sweep) = view.longest_sweep(2) else {
-        return wrap(ys.iter().map(|y| side_by_side(view, extra, y, axis(y))), 2);
+        return wrap(ys.iter().map(|y| side_by_side(view, extra, y, view.axis(y))), 2);
     };
-    let panel = |view: &View<'a>, y: &str| {
-        let mut panel = Panel::new(view.title(), Axis::of(sweep), axis(y));
+    let panel = |view: &Selection<'a>, y: &str| {
+        let mut panel = Panel::new(view.title(), view.axis(sweep), view.axis(y));
         for (number, (label, part)) in view.series(Some(sweep), extra).into_iter().enumerate() {
             add_curve(&mut panel, &part.curve(sweep, |row| view.table.number(y, row)), number, label);
         }
@@ -107,10 +103,10 @@ pub fn values<'a>(view: &View<'a>, extra: &[&'a str], ys: &[&str]) -> Figure {
     ys.iter().flat_map(|y| wrap(view.facets(Some(sweep)).iter().map(|view| panel(view, y)), 2)).collect()
 }
 
-pub fn side_by_side<'a>(view: &View<'a>, extra: &[&'a str], y: &str, axis: Axis) -> Panel {
+pub fn side_by_side<'a>(view: &Selection<'a>, extra: &[&'a str], y: &str, axis: Axis) -> Panel {
     let series = view.series(None, extra);
     let ticks = (1..=series.len()).map(|place| (place as f64, place.to_string())).collect();
-    let x = Axis { range: Some((0.4, series.len() as f64 + 0.6)), ticks, ..Axis::of("Case") };
+    let x = Axis { range: Some((0.4, series.len() as f64 + 0.6)), ticks, ..Axis::titled("Case") };
     let mut panel = Panel::new(view.title(), x, axis);
     for (number, (label, part)) in series.iter().enumerate() {
         let (place, values) = (number as f64 + 1.0, part.numbers(y));
@@ -129,10 +125,10 @@ pub fn side_by_side<'a>(view: &View<'a>, extra: &[&'a str], y: &str, axis: Axis)
     panel
 }
 
-pub fn pseudogaps(view: &View<'_>) -> Figure {
-    let panel = |view: &View<'_>| {
-        let y = Axis { range: Some((0.0, 1.0)), ..Axis::of("DOS at the minimum / lower peak beside it") };
-        let mut panel = Panel::new(view.title(), Axis::of("energy"), y);
+pub fn pseudogaps(view: &Selection<'_>) -> Figure {
+    let panel = |view: &Selection<'_>| {
+        let y = Axis { range: Some((0.0, 1.0)), ..view.axis("ratio") };
+        let mut panel = Panel::new(view.title(), view.axis("energy"), y);
         for (number, (label, part)) in view.series(None, &[]).into_iter().enumerate() {
             panel.add(dots(part.pairs("energy", "ratio"), 6.0), colour(number), label);
         }

@@ -1,18 +1,18 @@
 //! Convergence, on logarithmic axes.
 
-use super::{View, add_curve, colour, wrap};
+use super::{Selection, add_curve, colour, wrap};
 use crate::report::figure::{Axis, Figure, Panel, Shape};
 
 /// An error of exactly zero is drawn at round-off.
 const FLOOR: f64 = 1e-16;
 
-fn logarithmic(column: &str) -> Axis {
-    Axis { logarithmic: true, ..Axis::of(column) }
+fn logarithmic(axis: Axis) -> Axis {
+    Axis { logarithmic: true, ..axis }
 }
 
-pub fn counts(view: &View<'_>) -> Figure {
-    let panel = |view: &View<'_>| {
-        let mut panel = Panel::new(view.title(), Axis::of("l1_radius"), logarithmic("Channels"));
+pub fn counts(view: &Selection<'_>) -> Figure {
+    let panel = |view: &Selection<'_>| {
+        let mut panel = Panel::new(view.title(), view.axis("l1_radius"), logarithmic(view.axis("channels")));
         for (number, (column, label)) in
             [("channels", "N_G, all"), ("retained", "N_τ, retained")].into_iter().enumerate()
         {
@@ -28,22 +28,25 @@ pub fn counts(view: &View<'_>) -> Figure {
     wrap(view.panels(None, &[]).iter().map(panel), 2)
 }
 
-pub fn errors(view: &View<'_>) -> Figure {
+pub fn errors(view: &Selection<'_>) -> Figure {
     let table = view.table;
     let x = table.meta.get("against").map_or("value", String::as_str);
     let error = |row| table.number("error", row).map(|error| error.max(FLOOR).log10());
     // Different keys cannot share an axis, so against their own values each gets a panel.
     let by_key: &[&str] = if x == "value" { &["parameter"] } else { &[] };
-    let panel = |view: &View<'_>| {
+    let panel = |view: &Selection<'_>| {
         let name = if x == "value" { table.label("parameter", view.rows[0]) } else { x.into() };
         let is_logarithmic = ["epsilon", "basis_size", "points"].contains(&name.as_str());
-        let title = View {
+        let title = Selection {
             fixed: view.fixed.iter().copied().filter(|column| *column != "parameter").collect(),
             ..view.clone()
         }
         .title();
-        let mut panel =
-            Panel::new(title, Axis { logarithmic: is_logarithmic, ..Axis::of(&name) }, logarithmic("error"));
+        let mut panel = Panel::new(
+            title,
+            Axis { logarithmic: is_logarithmic, ..view.axis(&name) },
+            logarithmic(view.axis("error")),
+        );
         panel.size.0 = if view.table.groups(by_key, 0..table.rows()).len() > 2 { 360.0 } else { 560.0 };
         let scaled = |x: f64| if is_logarithmic { x.log10() } else { x };
         let xs = view.numbers(x);

@@ -7,7 +7,8 @@ mod structure;
 mod topology;
 
 use super::figure::{Axis, Colour, Figure, Map, PALETTE, Panel, Point, Shape};
-use super::labels;
+use super::{Shown, labels};
+use crate::observables::layout::{Heading, Layout, Role, View};
 use crate::table::Table;
 
 /// A picture of more would be unreadable; its title says when some are left out.
@@ -18,44 +19,41 @@ const FEW_POINTS: usize = 30;
 
 /// Some rows of a result, with the other results that its picture may show.
 #[derive(Clone)]
-pub struct View<'a> {
+pub struct Selection<'a> {
     table: &'a Table,
+    layout: &'a Layout,
     rows: Vec<usize>,
-    companions: &'a [Table],
+    companions: &'a [Shown<'a>],
     /// The columns that have one value in these rows.
     fixed: Vec<&'a str>,
     remark: String,
 }
 
-pub fn figure(table: &Table, companions: &[Table]) -> Figure {
-    let view = View::whole(table, companions);
-    let is_local = table.column("kx").is_some();
-    let figure = match table.meta.get("kind").map_or("", String::as_str) {
-        _ if table.rows() == 0 => Vec::new(),
-        "dos" => curves::curves(&view, "energy", &["dos"]),
-        "optical" => curves::curves(&view, "omega", &["sigma"]),
-        "hall" => curves::curves(&view, "fermi", &["sigma_xy"]),
-        "electrons" => curves::curves(&view, "fermi", &["electrons", "band_energy"]),
-        "chemical_potential" => curves::curves(&view, "target", &["fermi"]),
-        "spectral" => momentum::local(&view),
-        "trace" | "correlation" if is_local => momentum::local(&view),
-        "trace" => curves::values(&view, &[], &["value"]),
-        "correlation" => curves::values(&view, &["component"], &["re", "im"]),
-        "gaps" => topology::gaps(&view),
-        "pseudogaps" => curves::pseudogaps(&view),
-        "chern" => topology::chern(&view),
-        "transitions" => topology::transitions(&view),
-        "tiling" => structure::tiling(&view),
-        "diffraction" | "zones" => structure::diffraction(&view),
-        "module" => structure::module(&view),
-        "channel_counts" => errors::counts(&view),
-        _ => errors::errors(&view),
-    };
-    if figure.is_empty() {
-        vec![vec![Panel::new("None were found".into(), Axis::of("energy"), Axis::of("filling"))]]
-    } else {
-        figure
+pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>]) -> Figure {
+    let view = Selection::whole(result, companions);
+    match result.layout.view {
+        _ if result.table.rows() == 0 => {
+            vec![vec![Panel::new("None were found".into(), energy_axis(), Axis::of(&Heading::filling()))]]
+        }
+        View::Density => curves::curves(&view, "energy", &["dos"]),
+        View::Response { x, y } => curves::curves(&view, x, &[y]),
+        View::Curves { x, ys } => curves::curves(&view, x, ys),
+        View::Values => curves::values(&view, &view.layout.named(Role::Place), &view.layout.named(Role::Value)),
+        View::Local => momentum::local(&view),
+        View::Gaps => topology::gaps(&view),
+        View::Pseudogaps => curves::pseudogaps(&view),
+        View::Chern => topology::chern(&view),
+        View::Transitions => topology::transitions(&view),
+        View::Tiling => structure::tiling(&view),
+        View::Diffraction | View::Zones => structure::diffraction(&view),
+        View::Module => structure::module(&view),
+        View::ChannelCounts => errors::counts(&view),
+        View::Errors => errors::errors(&view),
     }
+}
+
+fn energy_axis() -> Axis {
+    Axis::of(&Heading::energy(Role::Place))
 }
 
 /// Many panels go four to a row, to keep the picture from growing tall.
@@ -92,12 +90,16 @@ fn add_curve(panel: &mut Panel, points: &[Option<Point>], series: usize, label: 
     panel.add(Shape::Lines { runs, dash: [0, 11, 3, 7][series % 4] }, colour(series), label);
 }
 
-impl<'a> View<'a> {
-    fn whole(table: &'a Table, companions: &'a [Table]) -> Self {
-        let mut view =
-            Self { table, rows: (0..table.rows()).collect(), companions, fixed: Vec::new(), remark: String::new() };
+impl<'a> Selection<'a> {
+    fn whole(Shown { table, layout }: &'a Shown<'a>, companions: &'a [Shown<'a>]) -> Self {
+        let rows = (0..table.rows()).collect();
+        let mut view = Self { table, layout, rows, companions, fixed: Vec::new(), remark: String::new() };
         view.fixed = table.meta_lines("sweep").into_iter().filter(|column| view.count(column) == 1).collect();
         view
+    }
+
+    fn axis(&self, column: &str) -> Axis {
+        self.layout.heading(column).map_or_else(|| Axis::titled(column), Axis::of)
     }
 
     fn count(&self, column: &str) -> usize {
@@ -128,13 +130,7 @@ impl<'a> View<'a> {
             if groups.len() > most { format!(" (first {most} of {})", groups.len()) } else { self.remark.clone() };
         let mut fixed = self.fixed.clone();
         fixed.extend(columns.iter().filter(|column| !self.fixed.contains(column)));
-        let view = |rows| Self {
-            table: self.table,
-            rows,
-            companions: self.companions,
-            fixed: fixed.clone(),
-            remark: remark.clone(),
-        };
+        let view = |rows| Self { rows, fixed: fixed.clone(), remark: remark.clone(), ..*self };
         groups.into_iter().take(most).map(view).collect()
     }
 
@@ -170,7 +166,7 @@ impl<'a> View<'a> {
             self.free().into_iter().filter(|column| Some(*column) != except).chain(extra.iter().copied()).collect();
         let labelled = |view: Self| {
             (
-                labels::settings(self.table, &columns, view.rows[0])
+                labels::settings(self.table, self.layout, &columns, view.rows[0])
                     + if view.remark == self.remark { "" } else { &view.remark },
                 view,
             )
@@ -181,7 +177,7 @@ impl<'a> View<'a> {
     fn title(&self) -> String {
         let mut columns = self.fixed.clone();
         columns.sort_by_key(|column| *column != "tiling");
-        labels::settings(self.table, &columns, self.rows[0]) + &self.remark
+        labels::settings(self.table, self.layout, &columns, self.rows[0]) + &self.remark
     }
 
     fn numbers(&self, column: &str) -> Vec<f64> {
@@ -200,16 +196,23 @@ impl<'a> View<'a> {
         points.into_iter().map(|(x, y)| y.map(|y| (x, y))).collect()
     }
 
-    /// The rows of the companion of this kind that belong to these rows' sweep point.
-    fn companion(&self, kind: &str) -> Option<Self> {
-        let table = self.companions.iter().find(|table| table.meta.get("kind").is_some_and(|own| own == kind))?;
+    /// The rows of the companion with this view that belong to these rows' sweep point.
+    fn companion(&self, view: View) -> Option<Self> {
+        let Shown { table, layout } = self.companions.iter().find(|other| other.layout.view == view)?;
         let shared: Vec<&str> =
             table.meta_lines("sweep").into_iter().filter(|column| self.fixed.contains(column)).collect();
         let wanted: Vec<String> = shared.iter().map(|column| self.table.label(column, self.rows[0])).collect();
         let rows: Vec<usize> = (0..table.rows())
             .filter(|&row| shared.iter().map(|column| table.label(column, row)).eq(wanted.iter().cloned()))
             .collect();
-        (!rows.is_empty()).then_some(Self { table, rows, companions: &[], fixed: shared, remark: String::new() })
+        (!rows.is_empty()).then_some(Self {
+            table,
+            layout,
+            rows,
+            companions: &[],
+            fixed: shared,
+            remark: String::new(),
+        })
     }
 
     /// The values on the grid that `place` spans; `None` unless that has two lines each way.

@@ -1,26 +1,24 @@
 //! Results per k-point: bands along a path, maps of the k-plane, or a curve for each of a few points.
 
-use super::{MOST_SERIES, View, add_curve, curves, structure, wrap};
+use super::{MOST_SERIES, Selection, add_curve, curves, energy_axis, structure, wrap};
+use crate::mesh::Arrangement;
+use crate::observables::layout::{Role, View};
 use crate::report::figure::{Axis, Figure, Panel, Point, Shape, WHITE, colour_range, shade};
-use crate::report::labels;
 use crate::table::Table;
 
 /// From this many energies a result is drawn against energy.
 const MANY_ENERGIES: usize = 7;
 
-/// The value of a row: a weight, a trace, or the size of a tensor component.
-fn value(table: &Table, row: usize) -> Option<f64> {
-    table
-        .number("weight", row)
-        .or_else(|| table.number("value", row))
-        .or_else(|| Some(table.number("re", row)?.hypot(table.number("im", row)?)))
+/// The value of a row, or its size if that is complex.
+fn values<'a>(view: &Selection<'a>) -> impl Fn(usize) -> Option<f64> + 'a {
+    let (table, columns) = (view.table, view.layout.named(Role::Value));
+    move |row| columns.iter().filter_map(|column| table.number(column, row)).reduce(f64::hypot)
 }
 
-fn value_label(view: &View<'_>) -> String {
-    match view.table.meta.get("kind").map(String::as_str) {
-        Some("spectral") => labels::axis("weight"),
-        Some("trace") => "Local trace".into(),
-        _ => format!("|local C{}| per site", view.table.label("component", view.rows[0])),
+fn value_label(view: &Selection<'_>) -> String {
+    match view.table.column("component") {
+        Some(components) => format!("|local C{}| per site", components.label(view.rows[0])),
+        None => view.axis(view.layout.named(Role::Value).first().unwrap_or(&"")).label,
     }
 }
 
@@ -28,7 +26,7 @@ fn momentum(table: &Table, row: usize) -> Option<Point> {
     table.number("kx", row).zip(table.number("ky", row))
 }
 
-pub fn local(view: &View<'_>) -> Figure {
+pub fn local(view: &Selection<'_>) -> Figure {
     // Of a tensor only xy is drawn, or xx in one dimension; the table has the rest.
     let mut view = view.clone();
     if view.table.column("component").is_some() {
@@ -36,7 +34,7 @@ pub fn local(view: &View<'_>) -> Figure {
         view.rows.retain(|&row| view.table.label("component", row) == shown);
     }
     let points = view.table.groups(&["kx", "ky"], view.rows.iter().copied()).len();
-    let is_line = view.table.meta.get("mesh").is_some_and(|mesh| mesh == "path") || view.count("ky") == 1;
+    let is_line = view.layout.arrangement == Arrangement::Path || view.count("ky") == 1;
     match (view.count("energy") >= MANY_ENERGIES, is_line && points > MOST_SERIES) {
         (true, true) => view.panels(None, &[]).iter().map(bands).collect(),
         (false, true) => wrap(view.panels(None, &["energy"]).iter().map(along_path), 2),
@@ -46,7 +44,7 @@ pub fn local(view: &View<'_>) -> Figure {
 }
 
 /// The distance along the path of each row, and the axis that names its corners.
-fn distances(view: &View<'_>) -> (std::collections::HashMap<usize, f64>, Axis) {
+fn distances(view: &Selection<'_>) -> (std::collections::HashMap<usize, f64>, Axis) {
     let (mut distances, mut stops) = (std::collections::HashMap::new(), vec![0.0]);
     let (mut here, mut heading, mut total) = (momentum(view.table, view.rows[0]).unwrap_or_default(), None, 0.0);
     for &row in &view.rows {
@@ -62,17 +60,17 @@ fn distances(view: &View<'_>) -> (std::collections::HashMap<usize, f64>, Axis) {
         }
         distances.insert(row, total);
     }
-    let mut axis = Axis::of(&format!("Momentum along the path ({total:.1} / tile edge in all)"));
-    if view.table.meta.get("mesh").is_some_and(|mesh| mesh == "path") {
+    let mut axis = Axis::titled(format!("Momentum along the path ({total:.1} / tile edge in all)"));
+    if view.layout.arrangement == Arrangement::Path {
         axis.ticks = stops.into_iter().chain([total]).zip(["Γ", "M", "K", "Γ"].map(String::from)).collect();
     }
     (distances, axis)
 }
 
-fn bands(view: &View<'_>) -> Vec<Panel> {
+fn bands(view: &Selection<'_>) -> Vec<Panel> {
     let ((distances, axis), table) = (distances(view), view.table);
-    let mut panel = Panel { size: (900.0, 460.0), ..Panel::new(view.title(), axis, Axis::of("energy")) };
-    if let Some(map) = view.map(|row| Some((distances[&row], table.number("energy", row)?)), |row| value(table, row)) {
+    let mut panel = Panel { size: (900.0, 460.0), ..Panel::new(view.title(), axis, energy_axis()) };
+    if let Some(map) = view.map(|row| Some((distances[&row], table.number("energy", row)?)), values(view)) {
         panel.show(map, value_label(view));
     }
     let (low, high) = panel.y.range.unwrap_or_default();
@@ -84,8 +82,8 @@ fn bands(view: &View<'_>) -> Vec<Panel> {
         .take(panel.x.ticks.len().saturating_sub(2))
         .map(|tick| vec![(tick.0, low), (tick.0, high)]);
     panel.add(Shape::Lines { runs: corners.collect(), dash: 7 }, WHITE, "");
-    let beside = view.companion("dos").map(|dos| {
-        let mut side = Panel { size: (260.0, 460.0), ..Panel::new(String::new(), Axis::of("dos"), panel.y.clone()) };
+    let beside = view.companion(View::Density).map(|dos| {
+        let mut side = Panel { size: (260.0, 460.0), ..Panel::new(String::new(), dos.axis("dos"), panel.y.clone()) };
         curves::add_gaps(&mut side, view, true);
         for (number, (label, part)) in dos.series(None, &[]).into_iter().enumerate() {
             let points: Vec<_> = part
@@ -100,36 +98,36 @@ fn bands(view: &View<'_>) -> Vec<Panel> {
     [panel].into_iter().chain(beside).collect()
 }
 
-fn along_path(view: &View<'_>) -> Panel {
-    let (distances, axis) = distances(view);
-    let mut panel = Panel::new(view.title(), axis, Axis::of(&value_label(view)));
+fn along_path(view: &Selection<'_>) -> Panel {
+    let ((distances, axis), value) = (distances(view), values(view));
+    let mut panel = Panel::new(view.title(), axis, Axis::titled(value_label(view)));
     add_curve(
         &mut panel,
-        &view.rows.iter().map(|&row| value(view.table, row).map(|value| (distances[&row], value))).collect::<Vec<_>>(),
+        &view.rows.iter().map(|&row| value(row).map(|value| (distances[&row], value))).collect::<Vec<_>>(),
         0,
         String::new(),
     );
     panel
 }
 
-fn spectra(view: &View<'_>) -> Panel {
-    let mut panel = Panel::new(view.title(), Axis::of("energy"), Axis::of("weight"));
+fn spectra(view: &Selection<'_>) -> Panel {
+    let mut panel = Panel::new(view.title(), energy_axis(), Axis::titled(value_label(view)));
     for (number, (label, part)) in view.series(None, &["kx", "ky"]).into_iter().enumerate() {
-        add_curve(&mut panel, &part.curve("energy", |row| value(view.table, row)), number, label);
+        add_curve(&mut panel, &part.curve("energy", values(view)), number, label);
     }
     panel
 }
 
-fn plane(view: &View<'_>) -> Panel {
-    let table = view.table;
+fn plane(view: &Selection<'_>) -> Panel {
+    let (table, value) = (view.table, values(view));
     let reach = [view.numbers("kx"), view.numbers("ky")].concat().iter().fold(0.1, |reach: f64, k| reach.max(k.abs()));
-    let mut panel = Panel::plane(view.title(), ["kx", "ky"], 1.08 * reach);
-    let is_grid = table.meta.get("mesh").is_some_and(|mesh| mesh == "grid");
-    if let Some(map) = is_grid.then(|| view.map(|row| momentum(table, row), |row| value(table, row))).flatten() {
+    let mut panel = Panel::plane(view.title(), ["kx", "ky"].map(|k| view.axis(k)), 1.08 * reach);
+    let is_grid = view.layout.arrangement == Arrangement::Grid;
+    if let Some(map) = is_grid.then(|| view.map(|row| momentum(table, row), values(view))).flatten() {
         panel.show(map, value_label(view));
     } else {
         let cells: Vec<(Point, f64)> =
-            view.rows.iter().filter_map(|&row| momentum(table, row).zip(value(table, row))).collect();
+            view.rows.iter().filter_map(|&row| momentum(table, row).zip(value(row))).collect();
         let (low, high) = colour_range(cells.iter().map(|cell| cell.1).collect());
         let radius = (260.0 / (cells.len() as f64).sqrt()).clamp(1.0, 9.0);
         panel.add(
@@ -139,9 +137,9 @@ fn plane(view: &View<'_>) -> Panel {
             WHITE,
             "",
         );
-        panel.colour_bar = Some(Axis { range: Some((low, high)), ..Axis::of(&value_label(view)) });
+        panel.colour_bar = Some(Axis { range: Some((low, high)), ..Axis::titled(value_label(view)) });
     }
-    if let Some(zones) = view.companion("zones") {
+    if let Some(zones) = view.companion(View::Zones) {
         structure::add_zones(&mut panel, &zones);
     }
     panel

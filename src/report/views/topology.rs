@@ -1,7 +1,9 @@
 //! Gaps, Chern numbers and transitions.
 
-use super::{View, add_curve, colour, curves, dots, wrap};
+use super::{Selection, add_curve, colour, curves, dots, energy_axis, wrap};
+use crate::observables::layout::{Heading, Role};
 use crate::report::figure::{Axis, Figure, Panel, Point, Shape, WHITE};
+use crate::unit::Unit;
 
 /// Whole numbers, at least from −1 to 1.
 fn chern_axis(values: &[f64]) -> Axis {
@@ -9,18 +11,18 @@ fn chern_axis(values: &[f64]) -> Axis {
     let top = (reach + 0.25).floor().min(1e3) as i32;
     let ticks =
         (-top..=top).step_by(top as usize / 4 + 1).map(|n| (n.into(), n.to_string().replace('-', "−"))).collect();
-    Axis { range: Some((-reach - 0.25, reach + 0.25)), ticks, ..Axis::of("chern") }
+    Axis { range: Some((-reach - 0.25, reach + 0.25)), ticks, ..Axis::titled("Chern number") }
 }
 
 /// The range of x over all rows, even those whose gap is closed.
-fn full_axis(view: &View<'_>, x: &str) -> Axis {
+fn full_axis(view: &Selection<'_>, x: &str) -> Axis {
     let values = view.numbers(x);
     let (low, high) = values.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
     let pad = if high > low { 0.03 * (high - low) } else { 0.5 };
-    Axis { range: Some((low - pad, high + pad)), ..Axis::of(x) }
+    Axis { range: Some((low - pad, high + pad)), ..view.axis(x) }
 }
 
-pub fn chern(view: &View<'_>) -> Figure {
+pub fn chern(view: &Selection<'_>) -> Figure {
     let (table, by_level) = (view.table, view.numbers("target").is_empty());
     let Some(x) = view.longest_sweep(2).or(by_level.then_some("fermi")) else {
         return vec![vec![curves::side_by_side(view, &["target"], "chern", chern_axis(&view.numbers("chern")))]];
@@ -32,14 +34,14 @@ pub fn chern(view: &View<'_>) -> Figure {
     } else {
         &["fermi"]
     };
+    let gap = Heading::new(Role::Detail, "gap", "Gap width").unit(Unit::Energy);
     let (mut numbers, mut widths) = (Vec::new(), Vec::new());
     for facet in view.facets(Some(x)) {
         let mut number = Panel {
             size: (560.0, 280.0),
             ..Panel::new(facet.title(), full_axis(view, x), chern_axis(&view.numbers("chern")))
         };
-        let mut width =
-            Panel { size: (560.0, 220.0), ..Panel::new(String::new(), full_axis(view, x), Axis::of("gap")) };
+        let mut width = Panel { size: (560.0, 220.0), ..Panel::new(String::new(), full_axis(view, x), Axis::of(&gap)) };
         width.add(dots([(view.numbers(x)[0], 0.0)], 0.0), WHITE, "");
         let series = facet.series(Some(x), extra);
         for (index, (label, part)) in series.iter().enumerate() {
@@ -55,13 +57,13 @@ pub fn chern(view: &View<'_>) -> Figure {
     wrap(numbers, 2).into_iter().zip(wrap(widths, 2)).flat_map(<[_; 2]>::from).collect()
 }
 
-pub fn transitions(view: &View<'_>) -> Figure {
+pub fn transitions(view: &Selection<'_>) -> Figure {
     let parameter = view.table.meta.get("parameter").and_then(|key| key.rsplit('.').next()).unwrap_or("value");
     let y = chern_axis(&[view.numbers("chern_below"), view.numbers("chern_above")].concat());
     let (x, span) = (full_axis(view, "value"), y.range.unwrap_or_default());
     let stub = x.range.map_or(0.0, |(low, high)| 0.025 * (high - low));
-    let panel = |facet: &View<'_>| {
-        let mut panel = Panel::new(facet.title(), Axis { range: x.range, ..Axis::of(parameter) }, y.clone());
+    let panel = |facet: &Selection<'_>| {
+        let mut panel = Panel::new(facet.title(), Axis { range: x.range, ..view.axis(parameter) }, y.clone());
         for (index, (label, part)) in facet.series(None, &["target"]).into_iter().enumerate() {
             let uprights = part.numbers("value").into_iter().map(|value| vec![(value, span.0), (value, span.1)]);
             panel.add(Shape::Lines { runs: uprights.collect(), dash: 7 }, colour(index), label);
@@ -84,11 +86,11 @@ pub fn transitions(view: &View<'_>) -> Figure {
 }
 
 /// Each gap as a bar: upright against a numeric sweep, and otherwise level at its filling.
-pub fn gaps(view: &View<'_>) -> Figure {
+pub fn gaps(view: &Selection<'_>) -> Figure {
     let sweep = view.longest_sweep(2);
-    let panel = |facet: &View<'_>| {
-        let filling = Axis { range: Some((0.0, 1.0)), ..Axis::of("filling") };
-        let (x, y) = sweep.map_or((Axis::of("energy"), filling), |sweep| (Axis::of(sweep), Axis::of("energy")));
+    let panel = |facet: &Selection<'_>| {
+        let filling = Axis { range: Some((0.0, 1.0)), ..view.axis("filling") };
+        let (x, y) = sweep.map_or((energy_axis(), filling), |sweep| (view.axis(sweep), energy_axis()));
         let mut panel = Panel::new(facet.title(), x, y);
         for (index, (label, part)) in facet.series(sweep, &[]).into_iter().enumerate() {
             let bar = |((lower, upper), at): (Point, f64)| {
