@@ -47,3 +47,8 @@ pub const FACTOR_MEMORY: f64 = 3200.0;
 pub const FACTOR_SECONDS: f64 = 1.6e-5;
 /// Operations of an eigenproblem, over the cube of its size.
 pub const EIGENPROBLEM_FLOPS: f64 = 30.0;
+
+/// Bytes as people read them.
+pub fn size(bytes: f64) -> String {
+    bytesize::ByteSize(bytes as u64).display().si().to_string()
+}

@@ -13,6 +13,7 @@ mod expr;
 mod geometry;
 mod keys;
 mod kpm;
+mod make;
 mod mesh;
 mod model;
 mod observables;

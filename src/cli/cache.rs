@@ -1,13 +1,16 @@
 //! `qcpipe cache`.
 
-use super::{plan, print};
+use super::progress;
+use super::{Target, preview, print};
+use crate::cost::size;
 use crate::error::{Error, Result};
-use crate::pipeline::progress::size;
-use crate::pipeline::{Pipeline, results};
+use crate::pipeline::run;
+use crate::pipeline::study::Setup;
 use crate::report::summary::aligned;
+use crate::store::EntryName;
 use crate::store::Store;
 use crate::store::maintenance::{Item, Scope};
-use crate::store::usage::milliseconds;
+use crate::store::usage::{Usage, milliseconds};
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, SystemTime};
 
@@ -69,9 +72,9 @@ fn total(items: &[Item]) -> String {
 
 fn overview(items: &[Item], each_file: bool) -> Vec<String> {
     let mut groups: BTreeMap<&str, Vec<&Item>> = BTreeMap::new();
-    items
-        .iter()
-        .for_each(|item| groups.entry(if each_file { &item.name } else { item.stage() }).or_default().push(item));
+    items.iter().for_each(|item| {
+        groups.entry(if each_file { item.name.as_str() } else { item.name.stage() }).or_default().push(item)
+    });
     let row = |(name, items): (&str, Vec<&Item>)| {
         let idle = (milliseconds(SystemTime::now()) - items.iter().map(|item| item.used).max().unwrap_or(0)).max(0)
             as u64
@@ -110,13 +113,36 @@ fn verify(store: &Store, remove: bool) -> Result<()> {
     Err(error.hint("they are removed now, and `qcpipe make` recomputes those that it needs"))
 }
 
+/// The files that a pipeline needs as it now stands.
+fn needed(store: &Store, reference: &str) -> Result<BTreeSet<EntryName>> {
+    let pipeline = Target { pipeline: reference.into(), set: Vec::new() }.load()?;
+    let made = preview(store, &pipeline, &[])?;
+    let mut files = run::files(store, &made.steps);
+    // Only a stored result tells which moments its bisections and markers use, and an upgrade can outdate it.
+    let asks_for_more = |setup: &Setup| setup.uses_marker() || setup.kind().scan().is_some();
+    for (study, outcome) in pipeline.studies.iter().zip(&made.outcomes) {
+        let mut inputs = made.steps.iter().filter(|step| step.key == outcome.key).flat_map(|step| &step.inputs);
+        if outcome.table.is_none()
+            && study.setups().iter().any(asks_for_more)
+            && inputs.all(|&i| made.steps[i].is_cached())
+        {
+            progress::warn(&format!(
+                "`{}` has not been made, so all that {} has used is kept",
+                study.name,
+                pipeline.name()
+            ));
+            let own = Usage::read_all(store)?.into_iter().filter(|usage| usage.pipeline == pipeline.name());
+            files.extend(own.flat_map(|usage| usage.files.into_keys()));
+        }
+    }
+    Ok(files)
+}
+
 impl Gc {
     fn run(self, store: &Store) -> Result<()> {
         let mut keep = BTreeSet::new();
         for reference in &self.keep {
-            let pipeline = Pipeline::load(reference, &[])?;
-            let (engine, outcomes) = plan(store, &pipeline, &[])?;
-            keep.extend(engine.files(results::indirect_entries(&outcomes)));
+            keep.extend(needed(store, reference)?);
         }
         let garbage = store.garbage(&Scope {
             older_than: self.older_than,

@@ -1,11 +1,10 @@
 //! `qcpipe converge`.
 
-use super::{Target, emit, print, start};
+use super::{Target, emit, print, progress};
 use crate::error::{Error, Result};
 use crate::pipeline::converge::{KNOBS, Knob, Movement, movement, refined};
-use crate::pipeline::engine::Mode;
-use crate::pipeline::study::Study;
-use crate::pipeline::{limits, results};
+use crate::pipeline::plan::{Goal, Planner, limits};
+use crate::pipeline::run::{Reach, Runner};
 use crate::report::summary::aligned;
 use crate::store::Store;
 use serde::Serialize;
@@ -45,26 +44,34 @@ impl Converge {
         if studies.is_empty() {
             return Err(Error::input("no observable here depends on a basis, a mesh or an order"));
         }
-        let engine = start(store, &pipeline, &studies, Mode::Run)?;
-        let variants_of = |study: &&Study| {
-            let variant = |knob| Ok(refined(&engine, study, knob)?.map(|(finer, settings)| (knob, finer, settings)));
-            KNOBS.into_iter().filter_map(|knob| variant(knob).transpose()).collect::<Result<Vec<_>>>()
-        };
-        let variants = studies.iter().map(variants_of).collect::<Result<Vec<_>>>()?;
-        limits::check(&engine, &pipeline, &variants.iter().flatten().map(|variant| &variant.1).collect::<Vec<_>>())?;
-        let table_of = |study: &Study| results::resolve(&engine, &pipeline, &[study])?[0].node.table();
+        let mut planner = Planner::default();
+        limits::check(&mut planner, &pipeline, &studies, &progress::show)?;
+        let mut variants = Vec::new();
+        for study in &studies {
+            for knob in KNOBS {
+                variants.extend(refined(&mut planner, study, knob)?.map(|(finer, settings)| (knob, finer, settings)));
+            }
+        }
+        let finer: Vec<_> = variants.iter().map(|(_, finer, _)| finer).collect();
+        limits::check(&mut planner, &pipeline, &finer, &progress::show)?;
+        let (goals, finer) = (planner.goals(&pipeline, &studies)?, planner.goals(&pipeline, &finer)?);
+        let mut runner = Runner::new(store, &mut planner, pipeline.name(), Reach::Everything, &progress::show)?;
+        let mut table_of =
+            |goal: &Goal<'_>| runner.resolve(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?.table();
         let mut verdicts = Vec::new();
-        for (study, variants) in studies.iter().zip(variants) {
-            let before = table_of(study)?;
-            let measure = |(refined, finer, settings)| {
-                Ok(Refinement { refined, settings, movement: movement(&study.layout, &before, &table_of(&finer)?) })
-            };
-            let refinements: Vec<Refinement> = variants.into_iter().map(measure).collect::<Result<_>>()?;
+        for goal in &goals {
+            let (study, before, mut refinements) = (goal.study, table_of(goal)?, Vec::new());
+            for ((knob, _, settings), finer) in
+                variants.iter().zip(&finer).filter(|(_, own)| own.study.name == study.name)
+            {
+                let movement = movement(&study.layout, &before, &table_of(finer)?);
+                refinements.push(Refinement { refined: *knob, settings: settings.clone(), movement });
+            }
             let worst = refinements.iter().max_by(|a, b| a.movement.weight().total_cmp(&b.movement.weight()));
             let limited_by = worst.filter(|worst| worst.movement.weight() > 0.0).map(|worst| worst.refined);
             verdicts.push(Verdict { observable: &study.name, refinements, limited_by });
         }
-        engine.finish([])?;
+        runner.finish()?;
         if self.json {
             emit(format!("{}\n", serde_json::json!({ "observables": verdicts })).as_bytes())
         } else {

@@ -1,11 +1,10 @@
 //! `qcpipe dag`.
 
-use super::{Target, plan, print};
+use super::{Target, preview, print};
 use crate::error::Result;
-use crate::pipeline::engine::{Status, Step};
+use crate::pipeline::step::Step;
 use crate::report::summary::aligned;
 use crate::store::Store;
-use std::collections::{BTreeSet, HashMap};
 
 #[derive(clap::Args)]
 pub struct Dag {
@@ -22,14 +21,9 @@ pub struct Dag {
 impl Dag {
     pub fn run(self, store: &Store) -> Result<()> {
         let pipeline = self.target.load()?;
-        let (engine, _) = plan(store, &pipeline, &[])?;
-        let steps = engine.steps();
-        let makers: HashMap<&str, usize> =
-            steps.iter().enumerate().rev().map(|(i, step)| (step.content.as_str(), i + 1)).collect();
-        let parents = |step: &Step| {
-            step.inputs.iter().filter_map(|input| makers.get(input.as_str()).copied()).collect::<BTreeSet<_>>()
-        };
-        let state = |step: &Step| if step.status == Status::Cached { "cached" } else { "planned" };
+        let steps = preview(store, &pipeline, &[])?.steps;
+        let parents = |step: &Step| step.inputs.iter().map(|input| input + 1).collect::<Vec<_>>();
+        let state = |step: &Step| if step.is_cached() { "cached" } else { "planned" };
         let numbered = || (1..).zip(steps.iter());
         let edges = numbered().flat_map(|(to, step): (usize, _)| parents(step).into_iter().map(move |from| (from, to)));
         // A label is a tiling's or an observable's name, which holds nothing that needs escaping.
@@ -44,7 +38,7 @@ impl Dag {
                 .chain(styles)
                 .collect()
         } else if self.dot {
-            let colour = |step: &Step| if step.status == Status::Cached { "#cdebdd" } else { "#ffe2b8" };
+            let colour = |step: &Step| if step.is_cached() { "#cdebdd" } else { "#ffe2b8" };
             let nodes = numbered().map(|(i, step)| {
                 format!(
                     "  s{i} [label=\"{}\\n{}, {}\", fillcolor=\"{}\"];",
@@ -68,7 +62,7 @@ impl Dag {
                     step.stage.clone(),
                     step.label.clone(),
                     state(step).into(),
-                    step.key[..12].into(),
+                    step.key.as_str()[..12].into(),
                     after,
                 ]
             };

@@ -1,7 +1,7 @@
 //! Shows an error with the line that it is about.
 
+use super::progress::printable;
 use crate::error::Error;
-use crate::pipeline::progress::printable;
 use miette::{GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, NamedSource, Report};
 use std::io::{IsTerminal, Write};
 

@@ -1,11 +1,12 @@
 //! `qcpipe make`.
 
-use super::{Target, emit, plan, print, publish, start};
+use super::progress::{self, duration};
+use super::{Target, emit, preview, print};
+use crate::cost::size;
 use crate::error::Result;
-use crate::pipeline::engine::{Engine, Mode, Status, Step};
-use crate::pipeline::progress::{self, duration, size};
-use crate::pipeline::results;
-use crate::pipeline::{Pipeline, slurm};
+use crate::make::{Plan, publish};
+use crate::pipeline::read::Settings;
+use crate::pipeline::step::{Status, Step};
 use crate::report::summary::aligned;
 use crate::store::Store;
 use std::path::{Path, PathBuf};
@@ -39,26 +40,29 @@ pub struct Make {
     #[arg(long, value_enum, default_value = "local", ignore_case = true)]
     executor: Executor,
     #[command(flatten)]
-    slurm: slurm::Settings,
+    slurm: Settings,
 }
 
 impl Make {
     pub fn run(self, store: &Store) -> Result<()> {
         let (started, pipeline) = (Instant::now(), self.target.load()?);
         if self.dry_run {
-            let (engine, _) = plan(store, &pipeline, &self.observables)?;
-            return if self.json { print_json(&engine) } else { print(forecast(&engine.steps())) };
+            let steps = preview(store, &pipeline, &self.observables)?.steps;
+            return if self.json { print_json(&steps) } else { print(forecast(&steps)) };
         }
-        let mode = if self.executor == Executor::Slurm { Mode::Prepare } else { Mode::Run };
-        let engine = start(store, &pipeline, &pipeline.select(&self.observables)?, mode)?;
-        progress::say(&format!("{}: {}", pipeline.document.source.origin(), pipeline.description));
-        let folder = self.out.clone().unwrap_or_else(|| Path::new("results").join(pipeline.name()));
-        // What was finished before a failure is kept, even if it still waits for its pack.
-        let mut summary = self.execute(&engine, &pipeline, &folder).inspect_err(|_| drop(store.flush()))?;
+        let folder = self.out.unwrap_or_else(|| Path::new("results").join(pipeline.name()));
+        let cluster = (self.executor == Executor::Slurm).then_some(&self.slurm);
+        let made = Plan::new(&pipeline, &self.observables, store, &progress::show)?.run(cluster, true)?;
+        publish::write(&pipeline, &made, &folder)?;
         if self.json {
-            return print_json(&engine);
+            return print_json(&made.steps);
         }
-        let count = |status| engine.steps().iter().filter(|step| step.status == status).count();
+        let mut summary = Vec::new();
+        for outcome in &made.outcomes {
+            summary.push(format!("\n{}", outcome.name));
+            summary.extend(outcome.picture.iter().flat_map(publish::key_numbers).map(|line| format!("  {line}")));
+        }
+        let count = |status| made.steps.iter().filter(|step| step.status == status).count();
         let (computed, cached, time) =
             (count(Status::Computed), count(Status::Cached), duration(started.elapsed().as_secs_f64()));
         summary.push(format!("\n{computed} stages computed and {cached} cached, in {time}."));
@@ -69,23 +73,10 @@ impl Make {
         ));
         print(summary)
     }
-
-    fn execute(&self, engine: &Engine<'_>, pipeline: &Pipeline, folder: &Path) -> Result<Vec<String>> {
-        let studies = pipeline.select(&self.observables)?;
-        if self.executor == Executor::Slurm {
-            results::resolve(engine, pipeline, &studies)?;
-            slurm::run(engine.store, &self.slurm.clone().or(&pipeline.slurm), engine.delegate()?)?;
-        }
-        let outcomes = results::resolve(engine, pipeline, &studies)?;
-        results::sectors(engine, &studies)?;
-        let pictures = publish::pictures(engine, &outcomes)?;
-        engine.finish(results::indirect_entries(&outcomes))?;
-        publish::write(engine, pipeline, &outcomes, &pictures, folder)
-    }
 }
 
-fn print_json(engine: &Engine<'_>) -> Result<()> {
-    emit(format!("{}\n", serde_json::json!({ "stages": *engine.steps() })).as_bytes())
+fn print_json(steps: &[Step]) -> Result<()> {
+    emit(format!("{}\n", serde_json::json!({ "stages": steps })).as_bytes())
 }
 
 fn forecast(steps: &[Step]) -> Vec<String> {
@@ -101,7 +92,7 @@ fn forecast(steps: &[Step]) -> Vec<String> {
             duration(cost.seconds),
             size(cost.memory_bytes),
             size(cost.disk_bytes),
-            step.reason.clone(),
+            step.reason.to_string(),
         ]
     }));
     let mut lines = aligned(&rows);

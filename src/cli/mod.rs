@@ -9,16 +9,15 @@ mod init;
 mod list;
 mod make;
 mod path;
-mod publish;
+mod progress;
 mod query;
 mod shards;
 mod worker;
 
 use crate::error::{Error, Kind, Result};
-use crate::pipeline::engine::{Engine, Mode};
-use crate::pipeline::results::{self, Outcome};
-use crate::pipeline::study::Study;
-use crate::pipeline::{Pipeline, limits, progress, slurm};
+use crate::make::{Made, Plan};
+use crate::pipeline::read::Document;
+use crate::pipeline::{Pipeline, catalogue, slurm};
 use crate::store::{Store, atomic};
 use clap::{Args, Parser, Subcommand};
 use std::ffi::OsString;
@@ -79,29 +78,13 @@ struct Target {
 
 impl Target {
     fn load(&self) -> Result<Pipeline> {
-        Pipeline::load(&self.pipeline, &self.set)
+        Pipeline::new(Document::parse(catalogue::find(&self.pipeline)?, &self.set)?)
     }
 }
 
-/// An engine for these studies, once they are known to fit.
-fn start<'a>(store: &'a Store, pipeline: &Pipeline, studies: &[&Study], mode: Mode) -> Result<Engine<'a>> {
-    let engine = Engine::new(store, pipeline.name(), mode)?;
-    limits::check(&engine, pipeline, studies)?;
-    Ok(engine)
-}
-
 /// Every stage of a `make`, as far as the cache has it.
-fn plan<'a, 'p>(
-    store: &'a Store,
-    pipeline: &'p Pipeline,
-    observables: &[String],
-) -> Result<(Engine<'a>, Vec<Outcome<'p>>)> {
-    let studies = pipeline.select(observables)?;
-    let engine = start(store, pipeline, &studies, Mode::Plan)?;
-    let outcomes = results::resolve(&engine, pipeline, &studies)?;
-    results::sectors(&engine, &studies)?;
-    publish::pictures(&engine, &outcomes)?;
-    Ok((engine, outcomes))
+fn preview(store: &Store, pipeline: &Pipeline, observables: &[String]) -> Result<Made> {
+    Plan::new(pipeline, observables, store, &progress::show)?.preview()
 }
 
 /// Writes data to standard output. A reader that has had enough, such as `head`, is no error.
@@ -131,7 +114,8 @@ pub fn run(arguments: Vec<OsString>) -> ExitCode {
     drop(ctrlc::set_handler(|| {
         let _no_more_jobs = slurm::cancel();
         progress::say("\ninterrupted; finished shards are kept");
-        atomic::abandon_and_exit(130)
+        let _no_more_files = atomic::abandon();
+        std::process::exit(130)
     }));
     match dispatch(cli) {
         Ok(()) => ExitCode::SUCCESS,
@@ -143,14 +127,8 @@ pub fn run(arguments: Vec<OsString>) -> ExitCode {
 }
 
 fn dispatch(cli: Cli) -> Result<()> {
-    let from_environment = std::env::var_os("QCPIPE_CACHE").filter(|folder| !folder.is_empty()).map(PathBuf::from);
-    let root = cli.cache.or(from_environment).unwrap_or_else(|| "cache".into());
-    let threads =
-        rayon::ThreadPoolBuilder::new().num_threads(cli.jobs.map_or(0, usize::from)).stack_size(16 << 20).build();
-    let threads = threads
-        .map_err(|cause| Error::failure(format!("cannot start threads: {cause}")).hint("pass a smaller --jobs"))?;
-    let store = Store::new(&root);
-    threads.install(|| match cli.command {
+    let store = crate::make::store(cli.cache.as_deref());
+    crate::make::on_threads(cli.jobs.map_or(0, usize::from), || match cli.command {
         Command::Make(command) => command.run(&store),
         Command::Converge(command) => command.run(&store),
         Command::List => list::run(),

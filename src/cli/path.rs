@@ -1,12 +1,12 @@
 //! `qcpipe path`.
 
-use super::{Target, plan, print};
+use super::{Target, preview, print, progress};
 use crate::error::{Error, Result, suggest};
-use crate::pipeline::engine::{Engine, Status, Step};
-use crate::pipeline::results::Outcome;
-use crate::pipeline::{Pipeline, progress};
+use crate::make::Made;
+use crate::pipeline::Pipeline;
+use crate::pipeline::step::Step;
 use crate::stages;
-use crate::store::{Entry, Lookup, Store};
+use crate::store::{Entry, EntryName, Lookup, Store};
 
 #[derive(clap::Args)]
 pub struct PathOf {
@@ -20,26 +20,15 @@ pub struct PathOf {
 }
 
 /// The steps behind a name: an observable's, or else a stage's.
-pub fn steps_named(
-    engine: &Engine<'_>,
-    pipeline: &Pipeline,
-    outcomes: &[Outcome<'_>],
-    name: &str,
-) -> Result<Vec<Step>> {
-    let outcome = outcomes.iter().find(|outcome| outcome.study.name.eq_ignore_ascii_case(name));
+pub fn steps_named<'a>(made: &'a Made, pipeline: &Pipeline, name: &str) -> Result<Vec<&'a Step>> {
+    let outcome = made.outcomes.iter().find(|outcome| outcome.name.eq_ignore_ascii_case(name));
     let stage = name.to_lowercase().replace('-', "_");
     if outcome.is_none() && !stages::NAMES.contains(&stage.as_str()) {
-        let known: Vec<&str> =
-            outcomes.iter().map(|outcome| outcome.study.name.as_str()).chain(stages::NAMES).collect();
+        let known: Vec<&str> = made.outcomes.iter().map(|outcome| outcome.name.as_str()).chain(stages::NAMES).collect();
         return Err(Error::input(format!("{} has no observable or stage `{name}`", pipeline.name()))
             .hint(suggest(name, &known)));
     }
-    Ok(engine
-        .steps()
-        .iter()
-        .filter(|step| outcome.map_or(step.stage == stage, |outcome| step.key == outcome.node.key))
-        .cloned()
-        .collect())
+    Ok(made.steps.iter().filter(|step| outcome.map_or(step.stage == stage, |own| step.key == own.key)).collect())
 }
 
 pub fn not_computed(pipeline: &Pipeline, name: &str) -> Error {
@@ -47,7 +36,7 @@ pub fn not_computed(pipeline: &Pipeline, name: &str) -> Error {
         .hint("run `qcpipe make` on this pipeline first, with the same --set and --cache")
 }
 
-pub fn fetch(store: &Store, name: &str) -> Result<Entry> {
+pub fn fetch(store: &Store, name: &EntryName) -> Result<Entry> {
     match store.get(name)? {
         Lookup::Found(entry) => Ok(*entry),
         _ => Err(Error::failure(format!("{} has just left the cache", store.path(name).display()))
@@ -58,9 +47,9 @@ pub fn fetch(store: &Store, name: &str) -> Result<Entry> {
 impl PathOf {
     pub fn run(self, store: &Store) -> Result<()> {
         let pipeline = self.target.load()?;
-        let (engine, outcomes) = plan(store, &pipeline, &self.observable)?;
-        let steps = steps_named(&engine, &pipeline, &outcomes, &self.stage)?;
-        let (cached, missing): (Vec<&Step>, Vec<&Step>) = steps.iter().partition(|step| step.status == Status::Cached);
+        let made = preview(store, &pipeline, &self.observable)?;
+        let steps = steps_named(&made, &pipeline, &self.stage)?;
+        let (cached, missing): (Vec<&Step>, Vec<&Step>) = steps.iter().partition(|step| step.is_cached());
         // Part of a stage would quietly give a script the wrong sum.
         if !missing.is_empty() {
             let error = not_computed(&pipeline, &self.stage);
@@ -68,18 +57,16 @@ impl PathOf {
                 "only part of it is: run `qcpipe make` first, or name the observable that you made with --observable";
             return Err(if cached.is_empty() { error } else { error.hint(partial) });
         }
-        let mut names: Vec<String> = cached.iter().flat_map(|step| step.entries.clone()).collect();
-        names.extend(
-            crate::pipeline::results::indirect_entries(&outcomes)
-                .into_iter()
-                .filter(|name| name.starts_with("marker/") && self.stage == "marker"),
-        );
+        let mut names: Vec<&EntryName> = cached.iter().flat_map(|step| &step.entries).collect();
+        if self.stage == stages::marker::NAME {
+            names.extend(made.steps.iter().flat_map(|step| &step.uses).filter(|name| name.stage() == self.stage));
+        }
         let mut seen = std::collections::HashSet::new();
-        names.retain(|name| seen.insert(name.clone()));
+        names.retain(|name| seen.insert(*name));
         if names.is_empty() {
             progress::warn(&format!("{} does not use the stage `{}`", pipeline.name(), self.stage));
         }
-        let file = |name: &String| {
+        let file = |name: &EntryName| {
             let path = store.path(name);
             // An entry that shares a pack gets a file of its own, for other programs to open.
             if !path.exists() {
@@ -87,6 +74,6 @@ impl PathOf {
             }
             Ok(std::path::absolute(&path).unwrap_or(path).display().to_string())
         };
-        print(names.iter().map(file).collect::<Result<Vec<_>>>()?)
+        print(names.into_iter().map(file).collect::<Result<Vec<_>>>()?)
     }
 }

@@ -1,9 +1,9 @@
 //! `qcpipe query`. This is the only place where Polars runs.
 
 use super::path::{fetch, not_computed, steps_named};
-use super::{Target, emit, plan, print};
+use super::{Target, emit, preview, print};
 use crate::error::{Error, Result};
-use crate::pipeline::engine::{Status, Step};
+use crate::pipeline::step::Step;
 use crate::report::summary::aligned;
 use crate::stages;
 use crate::store::Store;
@@ -52,7 +52,7 @@ impl Query {
     pub fn run(self, store: &Store) -> Result<()> {
         let pipeline = self.target.load()?;
         let names = extract_table_identifiers(&self.sql, false, true).map_err(rejected)?;
-        let (engine, outcomes) = plan(store, &pipeline, &[])?;
+        let made = preview(store, &pipeline, &[])?;
         let (mut context, squeezed) = (
             SQLContext::new(),
             self.sql.to_lowercase().replace('"', " ").split_whitespace().collect::<Vec<_>>().join(" "),
@@ -62,11 +62,11 @@ impl Query {
             ["with ", ","].iter().any(|lead| squeezed.contains(&format!("{lead}{} as(", name.to_lowercase())))
         };
         for name in names.iter().filter(|name| !is_defined_by_the_query(name)) {
-            let steps = steps_named(&engine, &pipeline, &outcomes, name)?;
+            let steps = steps_named(&made, &pipeline, name)?;
             if steps.is_empty() {
                 return Err(Error::input(format!("{} does not use the stage `{name}`", pipeline.name())));
             }
-            if steps.iter().any(|step| step.status != Status::Cached) {
+            if steps.iter().any(|step| !step.is_cached()) {
                 return Err(not_computed(&pipeline, name));
             }
             context.register(name, self.load(store, &steps)?);
@@ -76,13 +76,13 @@ impl Query {
     }
 
     /// A stage's entries are stacked, with the tiling that each belongs to.
-    fn load(&self, store: &Store, steps: &[Step]) -> Result<LazyFrame> {
+    fn load(&self, store: &Store, steps: &[&Step]) -> Result<LazyFrame> {
         let mut tables: Vec<Table> = Vec::new();
         for (step, name) in steps.iter().flat_map(|step| step.entries.iter().map(move |name| (step, name))) {
             let mut table = fetch(store, name)?.table()?;
             if ![stages::observable::NAME, stages::sectors::NAME, stages::PICTURE].contains(&step.stage.as_str()) {
                 let repeated = |text: &str| vec![std::sync::Arc::<str>::from(text); table.rows()];
-                let (tiling, key) = (repeated(&step.label), repeated(&step.key));
+                let (tiling, key) = (repeated(&step.label), repeated(step.key.as_str()));
                 table = table.text("tiling", tiling).text("key", key);
             }
             // Converting a column costs more than reading it, so those that the query cannot mean are left out.

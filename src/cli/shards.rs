@@ -1,10 +1,10 @@
 //! `qcpipe shards`.
 
-use super::{Target, emit, start};
+use super::{Target, emit, progress};
 use crate::error::Result;
-use crate::pipeline::engine::Mode;
-use crate::pipeline::results;
-use crate::pipeline::slurm::Settings;
+use crate::make::Plan;
+use crate::pipeline::read::Settings;
+use crate::pipeline::run::shards::Assignment;
 use crate::store::Store;
 
 #[derive(clap::Args)]
@@ -25,14 +25,10 @@ pub struct Shards {
 impl Shards {
     pub fn run(self, store: &Store) -> Result<()> {
         let pipeline = self.target.load()?;
-        let studies = pipeline.select(&self.observables)?;
-        let engine = start(store, &pipeline, &studies, Mode::Prepare)?;
-        results::resolve(&engine, &pipeline, &studies)?;
+        let (_, missing) = Plan::new(&pipeline, &self.observables, store, &progress::show)?.prepare()?;
         let settings = Settings { max_tasks: self.max_tasks, ..Settings::default() }.or(&pipeline.slurm);
-        let (plan, path) = settings.write_plan(store, engine.delegate()?, usize::MAX)?;
-        emit(
-            format!("{}\n", serde_json::json!({ "plan": path.to_string_lossy(), "tasks": plan.tasks.len() }))
-                .as_bytes(),
-        )
+        let plan = Assignment::new(missing, &settings, usize::MAX);
+        let answer = serde_json::json!({ "plan": plan.write(store)?.to_string_lossy(), "tasks": plan.tasks.len() });
+        emit(format!("{answer}\n").as_bytes())
     }
 }

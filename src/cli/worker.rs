@@ -1,8 +1,8 @@
 //! `qcpipe worker`.
 
-use crate::error::{Error, Result};
-use crate::pipeline::engine::shards::{Plan, patiently};
-use crate::pipeline::progress;
+use super::progress;
+use crate::error::Result;
+use crate::pipeline::run::shards::{Assignment, patiently};
 use crate::store::{Store, atomic};
 use std::path::PathBuf;
 
@@ -22,11 +22,7 @@ impl Worker {
         // Only a path that qcpipe handed out is worth waiting for; any other is a typing mistake.
         let wait = if self.plan.to_string_lossy().contains(atomic::PREFIX) { PLAN_WAIT } else { 0.0 };
         patiently(wait, || Ok(self.plan.exists().then_some(())))?;
-        let unusable = |cause: &dyn std::fmt::Display| {
-            Error::input(format!("{} is not a plan from `qcpipe shards`: {cause}", self.plan.display()))
-        };
-        let bytes = std::fs::read(&self.plan).map_err(|cause| unusable(&cause))?;
-        let plan: Plan = serde_json::from_slice(&bytes).map_err(|cause| unusable(&cause))?;
+        let plan = Assignment::read(&self.plan)?;
         let computed = plan.work(store, self.task)?;
         progress::say(&format!(
             "task {}: computed {computed} of its {} shards",

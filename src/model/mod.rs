@@ -53,6 +53,14 @@ impl ModelSpec {
         }
     }
 
+    /// Whether it can use a hop that is no tile edge.
+    pub fn reaches_beyond_edges(&self) -> bool {
+        match self {
+            Self::Sp(_) | Self::Blocks(_) => true,
+            Self::Vertex(_) => false,
+        }
+    }
+
     /// The keys that only shift whole sectors, and so enter no moments.
     pub fn shifting_keys(&self) -> &'static [&'static str] {
         match self {

@@ -34,6 +34,10 @@ impl Advice {
         self.notes.insert(text.into());
     }
 
+    pub fn not_bulk(&mut self, mesh: &str) {
+        self.note(format!("this is the mean over a `{mesh}` mesh, not a bulk value; `torus` and `pbz` give those"));
+    }
+
     pub fn warnings(&self) -> Vec<String> {
         let about_order = |(key, &(stored, needed)): (&&str, &(usize, f64))| {
             if needed.is_finite() {

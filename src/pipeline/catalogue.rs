@@ -1,10 +1,9 @@
 //! Finds a pipeline: a path, a file in `./pipelines`, or one compiled into the binary.
 
-use super::read::text;
+use super::read::Source;
 use crate::error::{Error, Result, suggest};
 use std::path::{Path, PathBuf};
 
-const MAX_BYTES: u64 = 1 << 20;
 pub const FOLDER: &str = "pipelines";
 
 macro_rules! built_in {
@@ -33,36 +32,9 @@ built_in!(
     "vertex"
 );
 
-#[derive(Debug, Clone)]
-pub struct Source {
-    /// Safe as one component of a path.
-    pub name: String,
-    /// Absent for a built-in pipeline.
-    pub path: Option<PathBuf>,
-    pub text: String,
-}
-
-impl Source {
-    fn from_file(path: &Path) -> Result<Self> {
-        let stem =
-            path.file_stem().unwrap_or_default().to_string_lossy().replace(|c: char| c.is_control() || c == '\\', "_");
-        let name = if stem.trim_matches('.').is_empty() { "pipeline".into() } else { stem };
-        Ok(Self { name, path: Some(path.into()), text: text::read(path, MAX_BYTES)? })
-    }
-
-    pub fn origin(&self) -> String {
-        self.path.as_ref().map_or_else(|| format!("{} (built in)", self.name), |path| path.display().to_string())
-    }
-
-    /// Where the files that it names are looked for.
-    pub fn folder(&self) -> &Path {
-        self.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""))
-    }
-}
-
 pub fn built_in(name: &str) -> Option<Source> {
     let found = BUILT_IN.iter().find(|(own, _)| own.eq_ignore_ascii_case(&name.replace('-', "_")));
-    found.map(|(name, text)| Source { name: (*name).into(), path: None, text: (*text).into() })
+    found.map(|(name, text)| Source::from_text(name, text))
 }
 
 pub fn find(reference: &str) -> Result<Source> {

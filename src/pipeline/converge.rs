@@ -1,6 +1,6 @@
 //! Refines one numerical choice at a time, and measures how far that moves a result.
 
-use super::engine::Engine;
+use super::plan::Planner;
 use super::study::{Body, Setup, Study, Sweep};
 use crate::basis::BasisSpec;
 use crate::basis::cells::Cells;
@@ -100,7 +100,7 @@ fn next_zone(tiling: &Tiling, epsilon: f64) -> Result<Option<(f64, f64)>> {
 
 /// `None` where the knob does not apply.
 fn refine(
-    engine: &Engine<'_>,
+    planner: &mut Planner,
     setup: &Setup,
     knob: Knob,
     zones: &mut HashMap<String, Option<MeshSpec>>,
@@ -123,7 +123,7 @@ fn refine(
         Knob::Zone => {
             let name = format!("{} {mesh:?}", setup.geometry.id);
             if !zones.contains_key(&name) {
-                zones.insert(name.clone(), larger_zone(&engine.shape(setup)?.tiling, &mesh)?);
+                zones.insert(name.clone(), larger_zone(&*planner.tiling(setup)?, &mesh)?);
             }
             zones[&name].clone().map(with_mesh)
         }
@@ -131,11 +131,11 @@ fn refine(
 }
 
 /// The study with one knob turned, and what that changed; `None` if the knob applies nowhere in it.
-pub fn refined(engine: &Engine<'_>, study: &Study, knob: Knob) -> Result<Option<(Study, String)>> {
+pub fn refined(planner: &mut Planner, study: &Study, knob: Knob) -> Result<Option<(Study, String)>> {
     let Body::Direct(sweep) = &study.body else { return Ok(None) };
     let (mut setups, mut changes, mut zones) = (Vec::new(), BTreeSet::new(), HashMap::new());
     for setup in sweep.setups.iter().filter(|setup| !setup.requests().is_empty()) {
-        let finer = refine(engine, setup, knob, &mut zones)?.unwrap_or_else(|| setup.clone());
+        let finer = refine(planner, setup, knob, &mut zones)?.unwrap_or_else(|| setup.clone());
         let settings = |setup: &Setup| {
             let mut fields = crate::store::key::fields("mesh", &setup.mesh_in_use());
             fields.extend(setup.basis.fields.clone());

@@ -1,13 +1,17 @@
-//! From a pipeline file to result tables: reading, sweeping, planning and running.
+//! From a pipeline file to result tables.
+//!
+//! `read` turns the text into studies, `plan` turns those into tasks without looking at the cache, and `run` finds
+//! or computes each task. None of them prints: what the user should hear goes out as `events`.
 
 pub mod catalogue;
 pub mod converge;
-pub mod engine;
-pub mod limits;
-pub mod progress;
+pub mod events;
+pub mod plan;
 pub mod read;
-pub mod results;
+mod reason;
+pub mod run;
 pub mod slurm;
+pub mod step;
 pub mod study;
 
 use crate::error::{Error, Result, suggest};
@@ -19,15 +23,10 @@ pub struct Pipeline {
     pub description: String,
     /// One per observable; those made of others come last.
     pub studies: Vec<Study>,
-    pub slurm: slurm::Settings,
+    pub slurm: read::Settings,
 }
 
 impl Pipeline {
-    /// `reference` is a path or a name, and `overrides` holds each `--set KEY=VALUE`.
-    pub fn load(reference: &str, overrides: &[String]) -> Result<Self> {
-        Self::new(Document::parse(catalogue::find(reference)?, overrides)?)
-    }
-
     pub fn new(document: Document) -> Result<Self> {
         let read::Preamble { description, slurm } =
             read::preamble(&document).map_err(|error| document.locate(error))?;

@@ -3,21 +3,18 @@
 //! A task counts as done when its shards are whole in the cache, whatever Slurm says of it. So it does not
 //! matter why one ended, and no accounting database is needed.
 
-use super::engine::shards::Plan;
-use super::progress::{self, Bar};
+use super::events::{Activity, Event, Listener, Notice};
+use super::read::Settings;
+use super::run::shards::{Assignment, Missing, absolute};
 use crate::error::{Error, Result};
-use crate::keys::{Form, between, key};
-use crate::stages::moments::Job;
 use crate::store::{Store, atomic};
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 const ATTEMPTS: usize = 3;
-const DEFAULT_MAX_TASKS: usize = 256;
-const DEFAULT_FILE_WAIT: f64 = 60.0;
 /// For this long the controller may be unreachable.
 const CONTROLLER_PATIENCE: Duration = Duration::from_secs(600);
 const LOG_LINES: usize = 30;
@@ -30,67 +27,6 @@ trap 'touch "failed-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID"; exit 1' TERM
 touch "failed-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID"
 exit 1
 "#;
-
-// None of these enters a key.
-#[derive(Debug, Clone, Default, clap::Args, serde::Deserialize, schemars::JsonSchema)]
-#[command(next_help_heading = "Slurm (each overrides the pipeline's [slurm] table)")]
-pub struct Settings {
-    /// The partition to submit to
-    #[arg(long)]
-    #[schemars(transform = key().written(Form::Word))]
-    pub partition: Option<String>,
-    /// The account to charge
-    #[arg(long)]
-    #[schemars(transform = key().written(Form::Word))]
-    pub account: Option<String>,
-    /// The time limit of one task, as sbatch takes it
-    #[arg(long)]
-    #[schemars(transform = key().written(Form::Word))]
-    pub time: Option<String>,
-    /// The memory of one task, as sbatch takes it
-    #[arg(long, alias = "mem")]
-    #[schemars(transform = key().written(Form::Word))]
-    pub memory: Option<String>,
-    /// Threads of one task
-    #[arg(long, value_name = "N")]
-    #[schemars(transform = between(1, 4096))]
-    pub cpus_per_task: Option<usize>,
-    /// The most tasks in the array [default: 256, or the cluster's limit]
-    #[arg(long, value_name = "N")]
-    #[schemars(transform = between(1, 1_000_000))]
-    pub max_tasks: Option<usize>,
-    /// How long a file may take to appear on the shared file system [default: 60]
-    #[arg(long, value_name = "SECONDS")]
-    #[schemars(transform = between(0, 86_400))]
-    pub file_wait: Option<f64>,
-}
-
-impl Settings {
-    pub fn or(self, other: &Self) -> Self {
-        let other = other.clone();
-        Self {
-            partition: self.partition.or(other.partition),
-            account: self.account.or(other.account),
-            time: self.time.or(other.time),
-            memory: self.memory.or(other.memory),
-            cpus_per_task: self.cpus_per_task.or(other.cpus_per_task),
-            max_tasks: self.max_tasks.or(other.max_tasks),
-            file_wait: self.file_wait.or(other.file_wait),
-        }
-    }
-
-    /// Divides the shards into tasks, and writes the plan into a new folder of the cache.
-    pub fn write_plan(&self, store: &Store, pending: Vec<(Job, Vec<usize>)>, limit: usize) -> Result<(Plan, PathBuf)> {
-        let max_tasks = self.max_tasks.unwrap_or(DEFAULT_MAX_TASKS).min(limit).max(1);
-        let plan =
-            Plan::new(pending, max_tasks, self.file_wait.filter(|wait| wait.is_finite()).unwrap_or(DEFAULT_FILE_WAIT));
-        let path = absolute(&store.scratch())?.join(atomic::unique_name()).join("plan.json");
-        let text =
-            serde_json::to_vec(&plan).map_err(|cause| Error::failure(format!("cannot encode the plan: {cause}")))?;
-        atomic::write(&path, &text, &store.scratch(), true)?;
-        Ok((plan, path))
-    }
-}
 
 static SUBMITTED: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
@@ -105,10 +41,6 @@ pub fn cancel() -> impl Sized {
         drop(output(Command::new("scancel").args(jobs.drain(..))));
     }
     jobs
-}
-
-fn absolute(path: &Path) -> Result<PathBuf> {
-    std::path::absolute(path).map_err(|cause| Error::io("resolve", path, &cause))
 }
 
 fn output(command: &mut Command) -> Result<String> {
@@ -135,14 +67,15 @@ fn array_limit() -> usize {
     value_after("MaxArraySize").unwrap_or(1001).min(value_after("max_array_tasks").unwrap_or(usize::MAX))
 }
 
-pub fn run(store: &Store, settings: &Settings, pending: Vec<(Job, Vec<usize>)>) -> Result<()> {
+pub fn run(store: &Store, settings: &Settings, pending: Vec<Missing>, listener: Listener<'_>) -> Result<()> {
     if pending.is_empty() {
         return Ok(());
     }
-    let (plan, path) = settings.write_plan(store, pending, array_limit())?;
+    let plan = Assignment::new(pending, settings, array_limit());
+    let path = plan.write(store)?;
     let array = Array { store, settings, plan, folder: path.with_file_name(""), path };
     atomic::write(&array.folder.join("task.sh"), SCRIPT.as_bytes(), &store.scratch(), true)?;
-    let outcome = array.supervise();
+    let outcome = array.supervise(listener);
     if outcome.is_ok() {
         submitted().clear();
     }
@@ -157,7 +90,7 @@ pub fn run(store: &Store, settings: &Settings, pending: Vec<(Job, Vec<usize>)>) 
 struct Array<'a> {
     store: &'a Store,
     settings: &'a Settings,
-    plan: Plan,
+    plan: Assignment,
     path: PathBuf,
     folder: PathBuf,
 }
@@ -205,14 +138,14 @@ impl Array<'_> {
             .collect())
     }
 
-    fn supervise(&self) -> Result<()> {
+    fn supervise(&self, listener: Listener<'_>) -> Result<()> {
         let (count, shards) = (self.plan.tasks.len(), self.plan.tasks.iter().map(Vec::len).sum());
         let job = self.submit(&format!("0-{}", count - 1))?;
-        progress::say(&format!("slurm: job {job} runs {shards} shards in {count} tasks"));
+        listener(Event::Submitted { job: &job, shards, tasks: count });
         let mut open: BTreeMap<usize, Attempt> =
             (0..count).map(|task| (task, Attempt { job: job.clone(), number: 1, left_queue: None })).collect();
-        let (bar, started, mut last_answer) =
-            (Bar::new("slurm".into(), Some(shards), f64::INFINITY), Instant::now(), Instant::now());
+        let (activity, started, mut last_answer) =
+            (Activity::start(listener, "slurm", Some(shards), f64::INFINITY), Instant::now(), Instant::now());
         while !open.is_empty() {
             // A long job is polled less often, to spare the controller.
             std::thread::sleep((started.elapsed() / 20).clamp(Duration::from_millis(500), Duration::from_secs(15)));
@@ -234,10 +167,7 @@ impl Array<'_> {
                     if attempt.number == ATTEMPTS {
                         return Err(self.gave_up(task, attempt));
                     }
-                    bar.warn(&format!(
-                        "slurm: task {task} of job {} ended without its shards, and is retried",
-                        attempt.job
-                    ));
+                    listener(Event::Notice(Notice::Retried { job: attempt.job.clone(), task }));
                     failed.push((task, attempt));
                 }
             }
@@ -248,9 +178,10 @@ impl Array<'_> {
                     *attempt = Attempt { job: job.clone(), number: attempt.number + 1, left_queue: None }
                 });
             }
-            bar.advance(
-                done.iter().filter(|task| open.remove(task).is_some()).map(|&task| self.plan.tasks[task].len()).sum(),
-            );
+            for task in done {
+                open.remove(&task);
+                activity.advance(self.plan.tasks[task].len());
+            }
         }
         Ok(())
     }

@@ -61,7 +61,7 @@ impl Section {
              <details><summary>Parameters</summary>{}</details>\n",
             BASE64_STANDARD.encode(bytes),
             escape(&self.numbers.join("\n")),
-            table(&["Key", "Value"], &self.parameters),
+            table(&["Key", "Value", "Origin"], &self.parameters),
         )
     }
 }

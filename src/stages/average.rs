@@ -16,9 +16,9 @@ pub const NAME: &str = "average";
 pub const CORRELATION: &str = "correlation_average";
 const VERSION: u32 = 1;
 
-pub fn recipe(request: Request, moments: &str, images: &str) -> Recipe {
+pub fn recipe(request: Request) -> Recipe {
     let recipe = Recipe::new(if request.components.is_some() { CORRELATION } else { NAME }, VERSION);
-    recipe.with(request.order_key(), &request.order).input(request.stage(), moments).input(super::mesh::IMAGES, images)
+    recipe.with(request.order_key(), &request.order)
 }
 
 /// `shards` yields μ_n by point and n.

@@ -13,9 +13,8 @@ pub const NAME: &str = "basis";
 const VERSION: u32 = 1;
 const POSITIONS: [&str; 3] = ["x", "y", "z"];
 
-pub fn recipe(spec: &BasisSpec, geometry: &str, factors: Option<&str>) -> Recipe {
-    let recipe = Recipe::new(NAME, VERSION).with("basis", spec).input("geometry", geometry);
-    factors.into_iter().fold(recipe, |recipe, factors| recipe.input(structure_factors::NAME, factors))
+pub fn recipe(spec: &BasisSpec) -> Recipe {
+    Recipe::new(NAME, VERSION).with("basis", spec)
 }
 
 /// `factors` is asked for by the channels alone.

@@ -1,7 +1,8 @@
 //! The interval b ± a on which one sector's moments are expanded.
 
 use crate::error::Result;
-use crate::kpm::Bounds;
+use crate::kpm::{Bounds, Operator, bounds};
+use crate::mesh::Point;
 use crate::store::key::Recipe;
 use crate::table::Table;
 use crate::unit::Unit;
@@ -18,17 +19,17 @@ pub enum Choice {
     Bounds([f64; 2]),
 }
 
-/// `sector` holds the operator, the basis and the mesh.
+/// `sector` holds the operator.
 pub fn recipe(sector: &Recipe, choice: Choice) -> Recipe {
     Recipe { stage: NAME.into(), version: VERSION, ..sector.clone() }.with("moments", &choice)
 }
 
-pub fn compute(choice: Choice, estimate: impl FnOnce(f64) -> Result<Bounds>) -> Result<Table> {
+pub fn compute(choice: Choice, operator: &Operator<'_>, points: &[Point]) -> Table {
     let bounds = match choice {
-        Choice::Margin(margin) => estimate(margin)?,
+        Choice::Margin(margin) => bounds::estimate(operator, points, margin),
         Choice::Bounds([low, high]) => Bounds::between(low, high),
     };
-    Ok(with_bounds(Table::default(), bounds, 1))
+    with_bounds(Table::default(), bounds, 1)
 }
 
 /// Adds a and b both as metadata and as columns, since pandas hides the footer.

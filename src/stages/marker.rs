@@ -10,10 +10,8 @@ use crate::table::Table;
 pub const NAME: &str = "marker";
 const VERSION: u32 = 1;
 
-pub fn recipe(sector: &Recipe, bounds: &str, projector: &[f64]) -> Recipe {
-    Recipe { stage: NAME.into(), version: VERSION, ..sector.clone() }
-        .with("projector", &projector)
-        .input("bounds", bounds)
+pub fn recipe(sector: &Recipe, projector: &[f64]) -> Recipe {
+    Recipe { stage: NAME.into(), version: VERSION, ..sector.clone() }.with("projector", &projector)
 }
 
 pub fn compute(operator: &Operator<'_>, points: &[Point], bounds: Bounds, projector: &[f64]) -> Result<Table> {

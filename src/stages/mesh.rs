@@ -2,7 +2,6 @@
 //!
 //! ε is in the key but not in the table, so two values that select one zone give one content hash.
 
-use super::structure_factors;
 use crate::error::Result;
 use crate::geometry::Symmetry;
 use crate::mesh::{Image, Mesh, MeshSpec, Point};
@@ -17,10 +16,9 @@ const VERSION: u32 = 1;
 const AXES: [&str; 2] = ["kx", "ky"];
 
 /// `stage` is `NAME` or `IMAGES`.
-pub fn recipe(stage: &str, spec: &MeshSpec, symmetries: &[Symmetry], geometry: &str, zone: Option<&str>) -> Recipe {
+pub fn recipe(stage: &str, spec: &MeshSpec, symmetries: &[Symmetry]) -> Recipe {
     let recipe = Recipe::new(stage, VERSION).with("mesh", spec).with("mesh.operations", &symmetries);
-    let recipe = recipe.with("mesh.symmetries", &symmetries.len()).input("geometry", geometry);
-    zone.into_iter().fold(recipe, |recipe, zone| recipe.input(structure_factors::NAME, zone))
+    recipe.with("mesh.symmetries", &symmetries.len())
 }
 
 /// Adds `kx` and `ky`, which are null where the mesh has no such component.

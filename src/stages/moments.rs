@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::kpm::correlation::{Components, Correlation, Workspace};
 use crate::kpm::{Bounds, LANES, Operator, Probe, Problem, moments};
 use crate::mesh::Point;
+use crate::store::EntryName;
 use crate::store::key::Recipe;
 use crate::table::{Column, Lists, Table, shaped};
 use ndarray::{Array2, Array4, ArrayView4, s};
@@ -53,10 +54,17 @@ impl Request {
         if self.components.is_some() { "moments.correlation_order" } else { "moments.order" }
     }
 
-    /// The key leaves out the order, so that all orders lie side by side and a higher one can be found.
-    pub fn family(self, sector: &Recipe, bounds: &str, shard_points: Option<usize>) -> Recipe {
+    /// `sector` holds the operator.
+    pub fn recipe(self, sector: &Recipe, shard_points: Option<usize>) -> Recipe {
         let recipe = Recipe { stage: self.stage().into(), version: VERSION, ..sector.clone() };
-        recipe.with("components", &self.components).with("moments.shard_points", &shard_points).input("bounds", bounds)
+        let recipe = recipe.with("components", &self.components).with("moments.shard_points", &shard_points);
+        recipe.with(self.order_key(), &self.order)
+    }
+
+    /// A set lies under the key without its order, so that all orders are side by side and a higher one can be found.
+    pub fn family(self, mut recipe: Recipe) -> Recipe {
+        recipe.parameters.remove(self.order_key());
+        recipe
     }
 
     pub fn cost(self, basis: &Estimate, orbitals: usize, dimension: usize) -> Cost {
@@ -91,8 +99,8 @@ pub struct Job {
     /// Whether each point starts from its own random phases.
     pub stochastic: bool,
     /// The entries that hold the basis and the mesh.
-    pub basis: String,
-    pub mesh: String,
+    pub basis: EntryName,
+    pub mesh: EntryName,
     pub points: usize,
     pub shard_points: usize,
 }
@@ -101,12 +109,12 @@ pub fn probes(points: &[Point], range: std::ops::Range<usize>, stochastic: bool)
     range.map(|i| Probe { point: &points[i], seed: stochastic.then_some(i as u64) }).collect()
 }
 
-/// The short name that joins moments to `sectors`.
-pub fn set_name(family: &Recipe) -> String {
-    family.key()[..12].into()
-}
-
 impl Job {
+    /// The short name that joins moments to `sectors`.
+    pub fn set_name(&self) -> String {
+        self.family.key().as_str()[..12].into()
+    }
+
     pub fn recipe(&self) -> Recipe {
         self.family.clone().with(self.request.order_key(), &self.request.order)
     }
@@ -115,8 +123,8 @@ impl Job {
         self.points.div_ceil(self.shard_points)
     }
 
-    pub fn shard_name(&self, shard: usize) -> String {
-        format!("{}/{}/{shard:07}", self.family.name(), self.request.order)
+    pub fn shard_name(&self, shard: usize) -> EntryName {
+        self.family.name().child(self.request.order).child(format!("{shard:07}"))
     }
 
     pub fn compute(
@@ -133,7 +141,7 @@ impl Job {
         let names: Vec<Arc<str>> = names.into_iter().map(Arc::from).collect();
         let rows: Vec<usize> = range.flat_map(|point| std::iter::repeat_n(point, order * names.len().max(1))).collect();
         let table = Table::default()
-            .text("set", vec![Arc::<str>::from(set_name(&self.family)); rows.len()])
+            .text("set", vec![Arc::<str>::from(self.set_name()); rows.len()])
             .index("point", rows.clone());
         let table = with_momenta(table, rows.iter().map(|&i| &points[i].k[..]))
             .float("weight", rows.iter().map(|&i| points[i].weight));

@@ -1,7 +1,8 @@
 //! One result table for a whole sweep, so that a sweep of any length is one entry.
 
 use crate::error::{Error, Result};
-use crate::store::key::{Fields, Hasher, Recipe, content_hash};
+use crate::observables::layout::Layout;
+use crate::store::key::{Fields, Hasher, Recipe, content_hash, digest};
 use crate::table::{Column, Table};
 use std::collections::BTreeMap;
 
@@ -38,10 +39,11 @@ impl Gathered {
 }
 
 /// `sweep` holds the sweep's columns, one row per point.
-pub fn recipe(sweep: &Table, parameters: Gathered, inputs: Gathered, notes: Gathered) -> Recipe {
-    let ((parameters, all_parameters), (inputs, all_inputs)) = (parameters.finish(), inputs.finish());
-    let whole = Hasher::default().field(content_hash(sweep)).field(all_parameters).field(all_inputs).finish();
-    Recipe { parameters, inputs, notes: notes.finish().0, ..Recipe::new(NAME, VERSION) }.with("sweep", &whole)
+pub fn recipe(sweep: &Table, layout: &Layout, parameters: Gathered, notes: Gathered) -> Recipe {
+    let (parameters, all) = parameters.finish();
+    let units: Vec<_> = layout.columns.iter().map(|heading| heading.unit).collect();
+    let whole = digest(serde_json::json!([content_hash(sweep), units, all]).to_string());
+    Recipe { parameters, notes: notes.finish().0, ..Recipe::new(NAME, VERSION) }.with("sweep", &whole)
 }
 
 /// Puts the sweep's columns before the results; `rows` says how many each point has.

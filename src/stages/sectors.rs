@@ -1,6 +1,7 @@
 //! Which stored moments make up each sweep point. Moments carry no sweep columns, because many points and
 //! pipelines share them; this table is the join.
 
+use super::moments::Job;
 use crate::observables::SectorView;
 use crate::store::key::{Recipe, content_hash};
 use crate::table::{Column, Table};
@@ -8,20 +9,27 @@ use crate::unit::Unit;
 
 pub const NAME: &str = "sectors";
 const VERSION: u32 = 1;
+pub const COLUMNS: [&str; 6] = ["observable", "stage", "set", "orbitals", "shift", "conjugate"];
 
-/// The table is its own input: it only lists what the plan has resolved.
-pub fn recipe(table: &Table) -> Recipe {
-    Recipe::new(NAME, VERSION).input("the plan", &content_hash(table))
+/// `sweep` has the sweep's columns, and like `views` a row for each set of each sector.
+pub fn recipe(observable: &str, sweep: &Table, views: &[SectorView]) -> Recipe {
+    let rows = with_views(sweep.clone().with_meta("observable", observable), views);
+    Recipe::new(NAME, VERSION).with("sweep", &content_hash(&rows))
 }
 
-/// The rows of one sweep point: each sector, with the stage and the name of a set of its moments.
-pub fn rows(observable: &str, sectors: &[(SectorView, &'static str, String)]) -> Table {
-    Table::default()
-        .text("observable", vec![observable; sectors.len()])
-        .text("stage", sectors.iter().map(|sector| sector.1))
-        .text("set", sectors.iter().map(|sector| sector.2.as_str()))
-        .index("orbitals", sectors.iter().map(|sector| sector.0.orbitals))
-        .float("shift", sectors.iter().map(|sector| sector.0.shift))
-        .with("conjugate", Column::Bool(sectors.iter().map(|sector| sector.0.conjugate).collect()))
+pub fn compute(observable: &str, sweep: &Table, views: &[SectorView], sets: &[&Job]) -> Table {
+    let table = sweep
+        .clone()
+        .text("observable", vec![observable; sets.len()])
+        .text("stage", sets.iter().map(|set| set.request.stage()))
+        .text("set", sets.iter().map(|set| set.set_name()));
+    with_views(table, views)
+}
+
+fn with_views(table: Table, views: &[SectorView]) -> Table {
+    table
+        .index("orbitals", views.iter().map(|view| view.orbitals))
+        .float("shift", views.iter().map(|view| view.shift))
+        .with("conjugate", Column::Bool(views.iter().map(|view| view.conjugate).collect()))
         .with_units([("shift", Unit::Energy)])
 }

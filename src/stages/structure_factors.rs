@@ -20,8 +20,8 @@ pub enum Selection {
     Differences(Cutoff),
 }
 
-pub fn recipe(geometry: &str, selection: Selection) -> Recipe {
-    let recipe = Recipe::new(NAME, VERSION).input("geometry", geometry);
+pub fn recipe(selection: Selection) -> Recipe {
+    let recipe = Recipe::new(NAME, VERSION);
     match selection {
         Selection::Strong { epsilon } => recipe.with("mesh.epsilon", &epsilon),
         Selection::Differences(cutoff) => recipe.with("basis", &cutoff),

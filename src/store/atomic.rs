@@ -15,11 +15,11 @@ fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
     UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Removes the temporary files and ends the process, letting no new one start meanwhile.
-pub fn abandon_and_exit(code: i32) -> ! {
+/// Removes the temporary files. No new one is started while the returned guard lives.
+pub fn abandon() -> impl Sized {
     let paths = unfinished();
     paths.iter().for_each(|path| drop(fs::remove_file(path)));
-    std::process::exit(code)
+    paths
 }
 
 /// A name that no other process, on any host, will choose.

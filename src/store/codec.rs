@@ -8,7 +8,7 @@ use arrow_array::{
     PrimitiveArray, RecordBatch, StringArray,
 };
 use arrow_buffer::OffsetBuffer;
-use arrow_schema::{DataType, Field};
+use arrow_schema::{DataType, Field, Schema};
 use bytes::Bytes;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -91,18 +91,21 @@ pub fn footer(bytes: &Bytes) -> Result<BTreeMap<String, String>> {
     Ok(pairs.map(|pair| (pair.key.clone(), pair.value.clone().unwrap_or_default())).collect())
 }
 
-/// The columns, without the metadata.
-pub fn decode(bytes: &Bytes) -> Result<Table> {
+/// All rows, without the metadata.
+pub fn batch(bytes: &Bytes) -> Result<RecordBatch> {
     let builder = ParquetRecordBatchReaderBuilder::try_new(bytes.clone())?;
-    let (schema, rows) = (builder.schema().clone(), builder.metadata().file_metadata().num_rows() as usize);
+    let schema = Schema::new(builder.schema().fields().clone());
+    let rows = builder.metadata().file_metadata().num_rows() as usize;
     let batch = builder.with_batch_size(rows.max(1)).build()?.next().transpose()?;
-    let batch = batch.unwrap_or_else(|| RecordBatch::new_empty(schema.clone()));
-    let named = schema
-        .fields()
-        .iter()
-        .zip(batch.columns())
-        .map(|(field, array)| Ok((field.name().clone(), column(field, array)?)));
-    Ok(Table { columns: named.collect::<Result<_>>()?, ..Table::default() })
+    Ok(batch.unwrap_or_else(|| RecordBatch::new_empty(schema.into())))
+}
+
+pub fn decode(bytes: &Bytes) -> Result<Table> {
+    let (batch, mut table) = (batch(bytes)?, Table::default());
+    for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
+        table = table.with(field.name(), column(field, array)?);
+    }
+    Ok(table)
 }
 
 fn column(field: &Field, array: &ArrayRef) -> Result<Column> {

@@ -1,10 +1,11 @@
 //! One stored table. Its footer holds all that is known about it, so there is no second file to fall out
 //! of step, and ends with a checksum of every other byte of the file.
 
-use super::codec;
 use super::key::{Fields, Recipe, content_hash};
+use super::{ContentHash, EntryName, codec};
 use crate::error::{Error, Result};
 use crate::table::Table;
+use arrow_array::RecordBatch;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
@@ -19,8 +20,8 @@ const CHECKSUM_LENGTH: usize = 64;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Record {
-    pub name: String,
-    pub content: String,
+    pub name: EntryName,
+    pub content: ContentHash,
     pub written_by: String,
     #[serde(flatten)]
     pub recipe: Recipe,
@@ -48,7 +49,7 @@ fn checksum(bytes: &[u8]) -> Option<(std::ops::Range<usize>, String)> {
 }
 
 impl Entry {
-    pub fn new(name: String, recipe: Recipe, table: &Table) -> Result<Self> {
+    pub fn new(name: EntryName, recipe: Recipe, table: &Table) -> Result<Self> {
         let written_by = concat!("qcpipe ", env!("CARGO_PKG_VERSION")).into();
         let record = Record { name, content: content_hash(table), written_by, recipe };
         let failed = |cause: &dyn std::fmt::Display| Error::failure(format!("cannot encode {}: {cause}", record.name));
@@ -82,9 +83,19 @@ impl Entry {
     }
 
     pub fn table(&self) -> Result<Table> {
-        let table = codec::decode(&self.bytes)
-            .map_err(|cause| Error::failure(format!("cannot decode {}: {cause}", self.record.name)))?;
+        let table = codec::decode(&self.bytes).map_err(|cause| self.undecodable(cause))?;
         Ok(Table { meta: self.meta.clone(), ..table })
+    }
+
+    /// The table with its metadata, as Arrow has it.
+    pub fn batch(&self) -> Result<RecordBatch> {
+        let mut batch = codec::batch(&self.bytes).map_err(|cause| self.undecodable(cause))?;
+        batch.schema_metadata_mut().extend(self.meta.clone());
+        Ok(batch)
+    }
+
+    fn undecodable(&self, cause: impl std::fmt::Display) -> Error {
+        Error::failure(format!("cannot decode {}: {cause}", self.record.name))
     }
 
     /// The metadata alone, which needs no decoding.
@@ -117,7 +128,7 @@ mod tests {
         let mut empty = sample();
         empty.columns.iter_mut().for_each(|(_, column)| *column = column.take([]));
         for table in [sample(), empty] {
-            let written = Entry::new("a/b".into(), Recipe::default(), &table).unwrap();
+            let written = Entry::new(EntryName::recorded("a/b"), Recipe::default(), &table).unwrap();
             let Opened::Sound(entry) = Entry::open(written.bytes) else { panic!("a fresh entry must open") };
             assert_eq!(entry.table().unwrap(), table);
         }
@@ -125,7 +136,7 @@ mod tests {
 
     #[test]
     fn any_flipped_bit_or_lost_tail_is_damage() {
-        let bytes = Entry::new("a/b".into(), Recipe::default(), &sample()).unwrap().bytes;
+        let bytes = Entry::new(EntryName::recorded("a/b"), Recipe::default(), &sample()).unwrap().bytes;
         for place in 0..bytes.len() {
             let mut flipped = bytes.to_vec();
             flipped[place] ^= 1 << (place % 8);

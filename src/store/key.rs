@@ -8,6 +8,7 @@
 //!
 //! A content hash covers a table's names, values and metadata, but not the bytes of its file.
 
+use super::{ContentHash, EntryName, Key};
 use crate::table::{Column, Lists, Table};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -52,7 +53,12 @@ pub fn is_digest(text: &str) -> bool {
     text.len() == DIGEST_LENGTH && text.bytes().all(|c| matches!(c, b'0'..=b'9' | b'a'..=b'f'))
 }
 
-pub fn content_hash(table: &Table) -> String {
+/// Of several tables in their order.
+pub fn joint_hash<'a>(contents: impl IntoIterator<Item = &'a ContentHash>) -> ContentHash {
+    ContentHash(contents.into_iter().map(ContentHash::as_str).fold(&mut Hasher::default(), Hasher::field).finish())
+}
+
+pub fn content_hash(table: &Table) -> ContentHash {
     let mut hasher = Hasher::default();
     hasher.fields(&table.meta);
     for (name, column) in &table.columns {
@@ -74,7 +80,7 @@ pub fn content_hash(table: &Table) -> String {
             Column::Ints(lists) => hasher.lists("ints", lists),
         };
     }
-    hasher.finish()
+    ContentHash(hasher.finish())
 }
 
 /// A value's fields under `prefix`. Numbers are spelled one way, so 1, 1.0 and 1e0 agree, as do ±0.
@@ -85,7 +91,7 @@ pub fn fields(prefix: &str, value: &impl Serialize) -> Fields {
             Value::Object(members) => {
                 members.iter().for_each(|(key, member)| flatten(format!("{name}.{key}"), member, fields))
             }
-            _ => drop(fields.insert(name, shortened(canonical(value)))),
+            _ => _ = fields.insert(name, shortened(canonical(value))),
         }
     }
     let mut fields = Fields::new();
@@ -108,7 +114,7 @@ fn canonical(value: &Value) -> String {
     }
 }
 
-pub fn shortened(value: String) -> String {
+fn shortened(value: String) -> String {
     if value.len() <= LONGEST_VALUE {
         value
     } else {
@@ -137,8 +143,15 @@ impl Recipe {
         self
     }
 
-    pub fn input(mut self, name: &str, content: &str) -> Self {
-        self.inputs.insert(name.into(), content.into());
+    pub fn input(mut self, name: &str, content: &ContentHash) -> Self {
+        self.inputs.insert(name.into(), content.to_string());
+        self
+    }
+
+    /// Lets the keys of stages that have not run stand for an input. Nothing is stored under the key that results.
+    pub fn awaiting<'a>(mut self, name: &str, keys: impl IntoIterator<Item = &'a Key>) -> Self {
+        let mut hasher = Hasher::default();
+        self.inputs.insert(name.into(), keys.into_iter().map(Key::as_str).fold(&mut hasher, Hasher::field).finish());
         self
     }
 
@@ -147,18 +160,15 @@ impl Recipe {
         self
     }
 
-    pub fn key(&self) -> String {
-        Hasher::default()
-            .field(&self.stage)
-            .field(self.version.to_le_bytes())
-            .fields(&self.parameters)
-            .fields(&self.inputs)
-            .finish()
+    pub fn key(&self) -> Key {
+        let mut hasher = Hasher::default();
+        hasher.field(&self.stage).field(self.version.to_le_bytes());
+        Key(hasher.fields(&self.parameters).fields(&self.inputs).finish())
     }
 
     /// Where the entry lies in the cache.
-    pub fn name(&self) -> String {
-        format!("{}/{}", self.stage, self.key())
+    pub fn name(&self) -> EntryName {
+        EntryName(format!("{}/{}", self.stage, self.key()))
     }
 }
 
@@ -181,9 +191,9 @@ mod tests {
 
     #[test]
     fn fields_cannot_run_into_each_other() {
-        let recipe = || Recipe::new("stage", 1);
-        assert_ne!(recipe().input("ab", "c").key(), recipe().input("a", "bc").key());
-        assert_ne!(recipe().input("a", "1").key(), recipe().with("a", &1).key());
+        let (recipe, content) = (|| Recipe::new("stage", 1), |text: &str| ContentHash(text.into()));
+        assert_ne!(recipe().input("ab", &content("c")).key(), recipe().input("a", &content("bc")).key());
+        assert_ne!(recipe().input("a", &content("1")).key(), recipe().with("a", &1).key());
         assert_ne!(recipe().key(), Recipe::new("stage", 2).key());
         assert_eq!(recipe().key(), recipe().noting(&fields("a", &1)).key());
     }

@@ -3,7 +3,7 @@
 use super::entry::SEAL;
 use super::key::{content_hash, is_digest};
 use super::usage::{self, Usage, milliseconds};
-use super::{Lookup, Store, atomic, ending, listing};
+use super::{EntryName, Lookup, Store, atomic, ending, listing};
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 use std::collections::BTreeSet;
@@ -16,17 +16,11 @@ const STALE_JOB: Duration = Duration::from_secs(30 * 24 * 3600);
 
 #[derive(Debug, Clone)]
 pub struct Item {
-    pub name: String,
+    pub name: EntryName,
     pub bytes: u64,
     /// Milliseconds since 1970.
     pub used: i64,
     pub pipelines: BTreeSet<String>,
-}
-
-impl Item {
-    pub fn stage(&self) -> &str {
-        self.name.split('/').next().unwrap_or_default()
-    }
 }
 
 /// What `gc` may remove: anything not kept, or with an age or a size only what those call for.
@@ -34,7 +28,7 @@ impl Item {
 pub struct Scope {
     pub older_than: Option<Duration>,
     pub max_size: Option<u64>,
-    pub keep: BTreeSet<String>,
+    pub keep: BTreeSet<EntryName>,
 }
 
 /// Whether a path below the root, or the start of one, has the form of an entry's name.
@@ -68,21 +62,27 @@ impl Store {
 
     fn walk(&self, parts: &mut Vec<String>, items: &mut Vec<Item>) {
         for (name, metadata) in listing(&self.root.join(parts.join("/"))) {
-            let stem = name.strip_suffix(ending(&parts.join("/"))).filter(|_| metadata.is_file());
+            let stem =
+                name.strip_suffix(ending(parts.first().map_or("", String::as_str))).filter(|_| metadata.is_file());
             parts.push(stem.unwrap_or(&name).into());
             if fits(parts) && metadata.is_dir() {
                 self.walk(parts, items);
             } else if fits(parts) && stem.is_some() && parts.len().is_multiple_of(2) {
                 let used = metadata.modified().map_or(0, milliseconds);
-                items.push(Item { name: parts.join("/"), bytes: metadata.len(), used, pipelines: BTreeSet::new() });
+                items.push(Item {
+                    name: EntryName(parts.join("/")),
+                    bytes: metadata.len(),
+                    used,
+                    pipelines: BTreeSet::new(),
+                });
             }
             parts.pop();
         }
     }
 
     /// Checks the bytes and the values of every file. Returns their number, and each fault with its file.
-    pub fn verify(&self) -> Result<(usize, Vec<(String, String)>)> {
-        let check = |item: &Item| -> Result<Option<(String, String)>> {
+    pub fn verify(&self) -> Result<(usize, Vec<(EntryName, String)>)> {
+        let check = |item: &Item| -> Result<Option<(EntryName, String)>> {
             let fault = match self.read(&item.name)? {
                 Lookup::Damaged(cause) => Some(cause),
                 Lookup::Found(entry)
@@ -97,7 +97,7 @@ impl Store {
         let items = self.items()?;
         let mut faults: Vec<_> =
             items.par_iter().map(check).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-        let expected: BTreeSet<String> =
+        let expected: BTreeSet<EntryName> =
             Usage::read_all(self)?.into_iter().flat_map(|usage| usage.files.into_keys()).collect();
         faults.extend(
             expected.into_iter().filter(|name| !self.path(name).exists()).map(|name| (name, "it is missing".into())),
@@ -114,7 +114,8 @@ impl Store {
             let is_old = scope.older_than.map(|age| (now - item.used) as f64 >= age.as_secs_f64() * 1e3);
             let is_excess = scope.max_size.map(|most| size > most);
             let is_due = is_old == Some(true) || is_excess == Some(true) || is_old.or(is_excess).is_none();
-            let goes = is_due && item.stage() != usage::FOLDER && !scope.keep.contains(&item.name) && self.is_own(item);
+            let goes =
+                is_due && item.name.stage() != usage::FOLDER && !scope.keep.contains(&item.name) && self.is_own(item);
             size -= if goes { item.bytes } else { 0 };
             goes
         });
@@ -133,7 +134,7 @@ impl Store {
     }
 
     /// Removes files, the folders that this empties, and the memory of their use.
-    pub fn remove(&self, names: &BTreeSet<String>) -> Result<()> {
+    pub fn remove(&self, names: &BTreeSet<EntryName>) -> Result<()> {
         // Before, so that an interruption leaves nothing "missing"; after, for runs that ended meanwhile.
         self.forget(names)?;
         for path in names.iter().map(|name| self.path(name)) {
@@ -147,7 +148,7 @@ impl Store {
         self.forget(names)
     }
 
-    fn forget(&self, names: &BTreeSet<String>) -> Result<()> {
+    fn forget(&self, names: &BTreeSet<EntryName>) -> Result<()> {
         for mut usage in Usage::read_all(self)? {
             if names.iter().filter_map(|name| usage.files.remove(name)).count() > 0 {
                 usage.write(self)?;

@@ -13,10 +13,12 @@ mod codec;
 mod entry;
 pub mod key;
 pub mod maintenance;
+mod names;
 mod packs;
 pub mod usage;
 
 pub use entry::Entry;
+pub use names::{ContentHash, EntryName, Key};
 
 use crate::error::{Error, Result};
 use entry::Opened;
@@ -48,8 +50,8 @@ impl Store {
         &self.root
     }
 
-    pub fn path(&self, name: &str) -> PathBuf {
-        self.root.join(format!("{name}{}", ending(name)))
+    pub fn path(&self, name: &EntryName) -> PathBuf {
+        self.root.join(format!("{name}{}", ending(name.stage())))
     }
 
     pub fn scratch(&self) -> PathBuf {
@@ -61,14 +63,14 @@ impl Store {
     }
 
     /// The entry, after a check of every byte.
-    pub fn get(&self, name: &str) -> Result<Lookup> {
+    pub fn get(&self, name: &EntryName) -> Result<Lookup> {
         match self.read(name)? {
             Lookup::Absent => self.packs().get(self, name),
             found => Ok(found),
         }
     }
 
-    fn read(&self, name: &str) -> Result<Lookup> {
+    fn read(&self, name: &EntryName) -> Result<Lookup> {
         match std::fs::read(self.path(name)) {
             Ok(bytes) => self.open(name, bytes),
             Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::StaleNetworkFileHandle) => {
@@ -78,9 +80,9 @@ impl Store {
         }
     }
 
-    fn open(&self, name: &str, bytes: Vec<u8>) -> Result<Lookup> {
+    fn open(&self, name: &EntryName, bytes: Vec<u8>) -> Result<Lookup> {
         match Entry::open(bytes.into()) {
-            Opened::Sound(entry) if entry.record.name == name => Ok(Lookup::Found(entry)),
+            Opened::Sound(entry) if entry.record.name == *name => Ok(Lookup::Found(entry)),
             Opened::Sound(_) => Ok(Lookup::Damaged("it holds another entry".into())),
             Opened::Damaged(cause) => Ok(Lookup::Damaged(cause.into())),
             Opened::Newer(format) => {
@@ -121,30 +123,27 @@ impl Store {
     }
 
     /// The file that holds an entry: its own, or a pack.
-    pub fn holder(&self, name: &str) -> String {
-        if self.path(name).exists() {
-            name.into()
-        } else {
-            self.packs().holder(self, name).unwrap_or_else(|| name.into())
-        }
+    pub fn holder(&self, name: &EntryName) -> EntryName {
+        let pack = if self.path(name).exists() { None } else { self.packs().holder(self, name) };
+        pack.unwrap_or_else(|| name.clone())
     }
 
     /// The names one level below a folder of entries.
-    pub fn children(&self, folder: &str) -> BTreeSet<String> {
+    pub fn children(&self, folder: &EntryName) -> BTreeSet<String> {
         let mut names = self.packs().children(self, folder);
-        names.extend(listing(&self.root.join(folder)).into_iter().map(|(name, _)| name));
+        names.extend(listing(&self.root.join(folder.as_str())).into_iter().map(|(name, _)| name));
         names
     }
 
     /// The packs that were passed over, each with what is wrong.
-    pub fn damaged_packs(&self) -> Vec<(String, String)> {
+    pub fn damaged_packs(&self) -> Vec<(EntryName, String)> {
         std::mem::take(&mut self.packs().damaged)
     }
 }
 
 /// A record of use is Parquet too, but it changes with every run and holds no data, so no glob should find it.
-fn ending(name: &str) -> &'static str {
-    if name.split('/').next() == Some(usage::FOLDER) { ".log" } else { ".parquet" }
+fn ending(folder: &str) -> &'static str {
+    if folder == usage::FOLDER { ".log" } else { ".parquet" }
 }
 
 /// What a folder holds, by name; links are left out, and so is a folder that cannot be read.
@@ -158,9 +157,10 @@ fn listing(folder: &Path) -> Vec<(String, std::fs::Metadata)> {
 }
 
 /// The names of the entries that lie directly in one folder.
-fn entries_in(store: &Store, folder: &str) -> Vec<String> {
+fn entries_in(store: &Store, folder: &str) -> Vec<EntryName> {
     let stem = |(file, _): (String, _)| {
-        Some(format!("{folder}/{}", file.strip_suffix(ending(folder)).filter(|stem| key::is_digest(stem))?))
+        let digest = file.strip_suffix(ending(folder)).filter(|stem| key::is_digest(stem))?;
+        Some(EntryName(format!("{folder}/{digest}")))
     };
     listing(&store.root.join(folder)).into_iter().filter_map(stem).collect()
 }

@@ -1,7 +1,7 @@
 //! Packs hold the small entries of a large sweep, byte for byte, so that it leaves few files.
 
 use super::key::{Recipe, digest};
-use super::{Entry, Lookup, Store, entries_in};
+use super::{Entry, EntryName, Lookup, Store, entries_in};
 use crate::error::Result;
 use crate::table::{Column, Table};
 use std::collections::{BTreeMap, BTreeSet};
@@ -17,13 +17,13 @@ const PATIENCE: Duration = Duration::from_secs(20);
 pub struct Packs {
     pub enabled: bool,
     pub scanned: bool,
-    pub damaged: Vec<(String, String)>,
-    known: BTreeSet<String>,
+    pub damaged: Vec<(EntryName, String)>,
+    known: BTreeSet<EntryName>,
     /// The pack and the row of each entry.
-    index: BTreeMap<String, (String, usize)>,
+    index: BTreeMap<EntryName, (EntryName, usize)>,
     /// The packs read last, since a sweep reads entries in the order that it wrote them.
-    recent: Vec<(String, Table)>,
-    waiting: BTreeMap<String, Entry>,
+    recent: Vec<(EntryName, Table)>,
+    waiting: BTreeMap<EntryName, Entry>,
     waiting_bytes: usize,
     waiting_since: Option<Instant>,
 }
@@ -44,11 +44,11 @@ impl Packs {
         Ok(())
     }
 
-    fn load(&mut self, store: &Store, pack: &str) -> Result<Option<Entry>> {
-        self.known.insert(pack.into());
+    fn load(&mut self, store: &Store, pack: &EntryName) -> Result<Option<Entry>> {
+        self.known.insert(pack.clone());
         match store.read(pack)? {
             Lookup::Found(entry) => return Ok(Some(*entry)),
-            Lookup::Damaged(cause) => self.damaged.push((pack.into(), cause)),
+            Lookup::Damaged(cause) => self.damaged.push((pack.clone(), cause)),
             Lookup::Absent => {}
         }
         self.index.retain(|_, (holder, _)| holder != pack);
@@ -57,11 +57,11 @@ impl Packs {
 
     fn learn(&mut self, pack: &Entry) {
         for (row, name) in pack.head().meta_lines("entries").into_iter().enumerate() {
-            self.index.insert(name.into(), (pack.record.name.clone(), row));
+            self.index.insert(EntryName::recorded(name), (pack.record.name.clone(), row));
         }
     }
 
-    pub fn get(&mut self, store: &Store, name: &str) -> Result<Lookup> {
+    pub fn get(&mut self, store: &Store, name: &EntryName) -> Result<Lookup> {
         if let Some(entry) = self.waiting.get(name) {
             return Ok(Lookup::Found(Box::new(entry.clone())));
         }
@@ -80,16 +80,17 @@ impl Packs {
         store.open(name, bytes)
     }
 
-    pub fn holder(&mut self, store: &Store, name: &str) -> Option<String> {
+    pub fn holder(&mut self, store: &Store, name: &EntryName) -> Option<EntryName> {
         self.scan(store).ok()?;
         self.index.get(name).map(|(pack, _)| pack.clone())
     }
 
-    pub fn children(&mut self, store: &Store, folder: &str) -> BTreeSet<String> {
+    pub fn children(&mut self, store: &Store, folder: &EntryName) -> BTreeSet<String> {
         // A pack that cannot be read shows its error when an entry is looked up.
         drop(self.scan(store));
-        let prefix = format!("{folder}/");
-        let below = self.index.range(prefix.clone()..).map_while(|(name, _)| name.strip_prefix(&prefix));
+        let prefix = folder.child("");
+        let below =
+            self.index.range(prefix.clone()..).map_while(|(name, _)| name.as_str().strip_prefix(prefix.as_str()));
         below.filter_map(|rest| rest.split('/').next()).map(String::from).collect()
     }
 
@@ -112,10 +113,11 @@ impl Packs {
         if entries.len() <= 8 {
             return entries.values().try_for_each(|entry| store.write(entry));
         }
-        let names = entries.keys().cloned().collect::<Vec<_>>().join("\n");
+        let names: Vec<&str> = entries.keys().map(EntryName::as_str).collect();
+        let listed = names.join("\n");
         let files = Column::Bytes(entries.values().map(|entry| entry.bytes.to_vec()).collect());
-        let table = Table::default().text("name", entries.into_keys()).with("file", files).with_meta("entries", &names);
-        let pack = Entry::new(format!("{FOLDER}/{}", digest(names)), Recipe::new(FOLDER, 1), &table)?;
+        let table = Table::default().text("name", names).with("file", files).with_meta("entries", &listed);
+        let pack = Entry::new(EntryName(format!("{FOLDER}/{}", digest(listed))), Recipe::new(FOLDER, 1), &table)?;
         store.write(&pack)?;
         self.known.insert(pack.record.name.clone());
         self.learn(&pack);

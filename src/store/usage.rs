@@ -2,7 +2,7 @@
 //! missing file from one never made, and gives a rerun something to compare with.
 
 use super::key::{Recipe, digest};
-use super::{Entry, Lookup, Store, entries_in};
+use super::{Entry, EntryName, Key, Lookup, Store, entries_in};
 use crate::error::Result;
 use crate::table::Table;
 use std::collections::{BTreeMap, HashMap};
@@ -15,7 +15,7 @@ const RECIPES_PER_STAGE: usize = 64;
 pub struct Usage {
     pub pipeline: String,
     /// Each file's last use, in milliseconds since 1970.
-    pub files: BTreeMap<String, i64>,
+    pub files: BTreeMap<EntryName, i64>,
     /// The latest first.
     pub recipes: Vec<Recipe>,
 }
@@ -31,7 +31,7 @@ impl Usage {
         for name in entries_in(store, FOLDER) {
             if let Lookup::Found(entry) = store.read(&name)? {
                 let table = entry.table()?;
-                let names = table.texts("file")?.iter().map(|file| file.to_string());
+                let names = table.texts("file")?.iter().map(|file| EntryName::recorded(file));
                 all.push(Self {
                     pipeline: table.meta.get("pipeline").cloned().unwrap_or_default(),
                     files: names.zip(table.ints("used")?.iter().copied()).collect(),
@@ -47,10 +47,10 @@ impl Usage {
     }
 
     /// Adds a run.
-    pub fn record(&mut self, files: impl IntoIterator<Item = String>, recipes: impl IntoIterator<Item = Recipe>) {
+    pub fn record(&mut self, files: impl IntoIterator<Item = EntryName>, recipes: impl IntoIterator<Item = Recipe>) {
         let now = milliseconds(SystemTime::now());
         self.files.extend(files.into_iter().map(|file| (file, now)));
-        let mut kept: HashMap<String, Vec<String>> = HashMap::new();
+        let mut kept: HashMap<String, Vec<Key>> = HashMap::new();
         for recipe in recipes.into_iter().chain(std::mem::take(&mut self.recipes)) {
             let keys = kept.entry(recipe.stage.clone()).or_default();
             if keys.len() < RECIPES_PER_STAGE && !keys.contains(&recipe.key()) {
@@ -72,13 +72,13 @@ impl Usage {
     }
 
     pub(super) fn write(&self, store: &Store) -> Result<()> {
-        let name = format!("{FOLDER}/{}", digest(&self.pipeline));
+        let name = EntryName(format!("{FOLDER}/{}", digest(&self.pipeline)));
         if self.files.is_empty() {
             drop(std::fs::remove_file(store.path(&name)));
             return Ok(());
         }
         let table = Table::default()
-            .text("file", self.files.keys().map(String::as_str))
+            .text("file", self.files.keys().map(EntryName::as_str))
             .int("used", self.files.values().copied());
         let recipes = serde_json::to_string(&self.recipes).unwrap_or_default();
         let table = table.with_meta("pipeline", &self.pipeline).with_meta("recipes", recipes);

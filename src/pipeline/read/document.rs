@@ -2,9 +2,9 @@
 
 use super::path::{self, NAMED_BY_USER, dotted};
 use super::section::Section;
+use super::source::Source;
 use super::{edit, sweep, text};
 use crate::error::{Error, Result};
-use crate::pipeline::catalogue::Source;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use toml::de::{DeTable, DeValue};

@@ -1,6 +1,7 @@
 //! The tables of a pipeline file. Only the schema is made from these; each table is read on its own.
 #![expect(dead_code, clippy::large_enum_variant, reason = "no value of these types is ever made")]
 
+use super::slurm;
 use crate::basis::BasisSpec;
 use crate::geometry::kinds::GeometryKeys;
 use crate::keys::{Form, Key, key};
@@ -8,7 +9,6 @@ use crate::mesh::MeshChoice;
 use crate::model::ModelSpec;
 use crate::observables::Observable;
 use crate::observables::compare::Derived;
-use crate::pipeline::slurm;
 use crate::stages::settings::Moments;
 use schemars::JsonSchema;
 use serde_json::Value;

@@ -8,9 +8,11 @@ mod path;
 mod points;
 mod rule;
 mod section;
+mod slurm;
+mod source;
 pub mod studies;
 mod sweep;
-pub mod text;
+mod text;
 mod value;
 
 #[cfg(test)]
@@ -18,8 +20,9 @@ mod tests;
 
 pub use document::Document;
 pub use points::varied;
+pub use slurm::Settings;
+pub use source::Source;
 
-use super::slurm::Settings;
 use crate::error::Result;
 
 /// What a pipeline says beside its systems and its observables.

@@ -20,8 +20,9 @@ use std::sync::Arc;
 use toml::{Table, Value};
 
 const MAX_POINTS: usize = 100_000;
+const DEFAULT_MODEL: &str = "sp";
 /// What a section is when the pipeline leaves it out.
-const DEFAULT_KINDS: [(&str, &str); 3] = [("model", "sp"), ("basis", "cells"), ("mesh", "torus")];
+const DEFAULT_KINDS: [(&str, &str); 3] = [("model", DEFAULT_MODEL), ("basis", "cells"), ("mesh", "torus")];
 
 /// Reads each section once for each combination of the axes that touch it.
 pub struct Reader<'a> {
@@ -37,6 +38,7 @@ type Systems = (Specs<Geometry>, Specs<ModelSpec>, Specs<BasisSpec>, Specs<MeshC
 /// The same system with one key of its model set.
 pub fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
     let mut table = setup.model.table.clone();
+    table.entry("kind").or_insert(DEFAULT_MODEL.into());
     edit::assign(&mut table, "model", path::split(key).1, value.into(), &[])?;
     let model: ModelSpec = value::section("model", &table, Path::new(""))?;
     let model = model.checked().map_err(|error| error.inside("model"))?;
@@ -90,7 +92,8 @@ impl<'a> Reader<'a> {
     fn section<K: DeserializeOwned, T: Serialize>(&self, name: &str, check: fn(K) -> Result<T>) -> Result<Specs<T>> {
         let kind = DEFAULT_KINDS.iter().filter(|(own, _)| *own == name);
         let default: Table = kind.map(|&(_, kind)| ("kind".into(), kind.into())).collect();
-        let section = self.find(name)?.unwrap_or(Section { name: name.into(), table: &default });
+        let written = self.find(name)?;
+        let section = written.clone().unwrap_or(Section { name: name.into(), table: &default });
         let inner = self.observable.map(|own| path::join(&own.name, name));
         let spellings = [Some(name), Some(&section.name), inner.as_deref()];
         let mut touching: Vec<usize> = (0..self.axes.len()).collect();
@@ -98,8 +101,11 @@ impl<'a> Reader<'a> {
         // The kind goes last, and drops whatever belongs to the other kinds in its sweep.
         touching.sort_by_key(|&axis| path::names_a_kind(&self.axes[axis].key));
         let read = |positions: &[(usize, usize)]| -> Result<_> {
-            let table = self.swept(&section, positions)?;
+            let mut table = self.swept(&section, positions)?;
             let keys = value::section(&section.name, &table, self.document.source.folder())?;
+            if written.is_none() && !touching.iter().any(|&axis| path::names_a_kind(&self.axes[axis].key)) {
+                table.remove("kind");
+            }
             Ok(Spec::new(name, check(keys).map_err(|error| error.inside(&section.name))?, table))
         };
         // A value that the sweep overrides must still be a valid one.

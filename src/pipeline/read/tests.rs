@@ -1,8 +1,8 @@
-use super::{Document, kernel_table, text, value};
+use super::{Document, Source, kernel_table, text, value};
 use crate::error::{Kind, Result};
 use crate::observables::trace::Kernel;
 use crate::pipeline::Pipeline;
-use crate::pipeline::catalogue::{BUILT_IN, Source};
+use crate::pipeline::catalogue::BUILT_IN;
 use crate::store::key::content_hash;
 
 const CLEAN: &str = r#"# Schrödinger
@@ -21,7 +21,7 @@ fillings = ["5/6"]
 "#;
 
 fn load(bytes: &[u8], overrides: &[&str]) -> Result<Pipeline> {
-    let source = Source { name: "test".into(), path: None, text: text::decode(bytes) };
+    let source = Source::from_text("test", &text::decode(bytes));
     Pipeline::new(Document::parse(source, &overrides.iter().map(|text| text.to_string()).collect::<Vec<_>>())?)
 }
 
@@ -34,7 +34,7 @@ fn meaning(pipeline: &Pipeline) -> Vec<String> {
         .setups
         .iter()
         .flat_map(|s| [&s.geometry.id, &s.model.id, &s.basis.id, &s.mesh.id, &s.moments.id, &s.observable.id]);
-    ids.cloned().chain([content_hash(&sweep.beside(&[]).0)]).collect()
+    ids.cloned().chain([content_hash(&sweep.beside(&[]).0).to_string()]).collect()
 }
 
 #[test]

@@ -1,21 +1,23 @@
 //! Refuses what cannot work or cannot fit, before anything is computed or allocated.
 
-use super::Pipeline;
-use super::engine::{Engine, Shape};
-use super::progress::{self, size};
-use super::study::{Setup, Study};
+use super::Planner;
+use super::system::scanned;
 use crate::basis::{BasisSpec, channels};
-use crate::cost;
+use crate::cost::{self, size};
 use crate::error::{Error, Result};
+use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
 use crate::kpm::correlation::Components;
 use crate::mesh::MeshSpec;
-use crate::model::{ModelSpec, sectors};
+use crate::model::sectors;
+use crate::pipeline::Pipeline;
+use crate::pipeline::events::{Event, Listener, Notice};
+use crate::pipeline::study::{Setup, Study};
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 const MAX_MESH_POINTS: f64 = 5e6;
-/// Building cells takes the cube of the depth.
-const MAX_DEPTH_IN_TWO_DIMENSIONS: usize = 128;
+/// With two internal dimensions, building cells takes the cube of the depth.
+const MAX_DEPTH: usize = 128;
 
 /// `QCPIPE_MEMORY`, or else the smaller of the machine's memory and its container's.
 fn available_memory() -> Result<f64> {
@@ -31,32 +33,29 @@ fn available_memory() -> Result<f64> {
 }
 
 struct Check<'a> {
-    engine: &'a Engine<'a>,
+    planner: &'a mut Planner,
     memory: f64,
     /// The largest sector of each pair of a geometry and a model.
     orbitals: HashMap<(String, String), usize>,
     bases: HashSet<(String, String)>,
     /// A run holds every basis that it has used.
     basis_bytes: f64,
-    warnings: BTreeSet<String>,
+    notices: BTreeSet<Notice>,
 }
 
-pub fn check(engine: &Engine<'_>, pipeline: &Pipeline, studies: &[&Study]) -> Result<()> {
-    let (orbitals, bases, warnings) = Default::default();
-    let mut check = Check { engine, memory: available_memory()?, orbitals, bases, basis_bytes: 0.0, warnings };
+pub fn check(planner: &mut Planner, pipeline: &Pipeline, studies: &[&Study], listener: Listener<'_>) -> Result<()> {
+    let (orbitals, bases, notices) = Default::default();
+    let mut check = Check { planner, memory: available_memory()?, orbitals, bases, basis_bytes: 0.0, notices };
     studies.iter().try_for_each(|study| check.study(study).map_err(|error| pipeline.blame(study, error)))?;
     for (key, _) in &pipeline.document.overrides {
         let section = key.split('.').next().unwrap_or_default();
-        let unreached: Vec<&str> =
-            studies.iter().filter(|study| study.replaced.contains(&section)).map(|study| study.name.as_str()).collect();
-        if !unreached.is_empty() {
-            check.warnings.insert(format!(
-                "--set {key} does not reach those with a {section} of their own: {}",
-                unreached.join(", ")
-            ));
+        let unreached = studies.iter().filter(|study| study.replaced.contains(&section));
+        let observables: Vec<String> = unreached.map(|study| study.name.clone()).collect();
+        if !observables.is_empty() {
+            check.notices.insert(Notice::Unreached { key: key.clone(), section: section.into(), observables });
         }
     }
-    check.warnings.iter().for_each(|warning| progress::warn(warning));
+    check.notices.into_iter().for_each(|notice| listener(Event::Notice(notice)));
     Ok(())
 }
 
@@ -74,38 +73,38 @@ impl Check<'_> {
     fn study(&mut self, study: &Study) -> Result<()> {
         let mut rows = 0.0;
         for setup in study.setups() {
-            let shape = self.engine.shape(setup)?;
+            let tiling = self.planner.tiling(setup)?;
             let (needs, (own_rows, key)) = (setup.kind().needs(), setup.kind().rows());
-            setup.kind().check_on(&shape.tiling)?;
+            setup.kind().check_on(&tiling)?;
             if let Some((cutoff, key)) = needs.channels {
-                self.channels(key, &shape, cutoff)?;
+                self.channels(key, &tiling, cutoff)?;
             }
             if !needs.any_moments() {
                 continue;
             }
-            let points = self.mesh(setup, &shape)?;
+            let points = self.mesh(setup, &tiling)?;
             rows += own_rows as f64 * if needs.local { points } else { 1.0 };
             self.fits(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
                 .map_err(|error| error.hint("take fewer energies, momenta or sweep points"))?;
-            self.basis(setup, &shape)?;
-            setup.systems()?.iter().try_for_each(|setup| self.moments(setup, &shape))?;
+            self.basis(setup, &tiling)?;
+            scanned(setup)?.iter().try_for_each(|setup| self.moments(setup, &tiling))?;
         }
         Ok(())
     }
 
-    fn mesh(&self, setup: &Setup, shape: &Shape) -> Result<f64> {
+    fn mesh(&self, setup: &Setup, tiling: &Tiling) -> Result<f64> {
         let (spec, needs) = (setup.mesh_in_use(), setup.kind().needs());
         if needs.local && matches!(spec, MeshSpec::Torus { .. }) {
             return Err(Error::at("mesh.kind", "the torus has no momenta to list a local result by")
                 .hint("give this observable a `points`, `path`, `grid` or `pbz` mesh"));
         }
-        if needs.components == Some(Components::Hall) && shape.tiling.scheme.dimension < 2 {
+        if needs.components == Some(Components::Hall) && tiling.scheme.dimension < 2 {
             return Err(Error::at(
                 "kind",
                 "a Chern number or a Hall conductivity needs two dimensions, and this tiling has one",
             ));
         }
-        let points = spec.count(&shape.tiling);
+        let points = spec.count(tiling);
         if points > MAX_MESH_POINTS {
             return Err(Error::at(
                 "mesh.divisions",
@@ -115,8 +114,8 @@ impl Check<'_> {
         self.fits("mesh.divisions", "the mesh", points * cost::MEMORY_PER_MESH_POINT).map(|()| points)
     }
 
-    fn channels(&self, key: &str, shape: &Shape, cutoff: Cutoff) -> Result<()> {
-        let (tiling, count) = (&shape.tiling, cutoff.count(&shape.tiling.scheme));
+    fn channels(&self, key: &str, tiling: &Tiling, cutoff: Cutoff) -> Result<()> {
+        let count = cutoff.count(&tiling.scheme);
         self.fits(key, &format!("this cutoff's {count:.0} channels"), channels::estimate(tiling, cutoff).memory)
             .map_err(|error| {
                 error.hint(format!(
@@ -126,7 +125,7 @@ impl Check<'_> {
             })
     }
 
-    fn basis(&mut self, setup: &Setup, shape: &Shape) -> Result<()> {
+    fn basis(&mut self, setup: &Setup, tiling: &Tiling) -> Result<()> {
         if !self.bases.insert((setup.geometry.id.clone(), setup.basis.id.clone())) {
             return Ok(());
         }
@@ -134,46 +133,39 @@ impl Check<'_> {
             BasisSpec::Channels(keys) => {
                 let cutoff = keys.cutoff();
                 let key = if matches!(cutoff, Cutoff::Index { .. }) { "basis.l1_radius" } else { "basis.r_internal" };
-                self.channels(key, shape, cutoff).map(|()| key)?
+                self.channels(key, tiling, cutoff).map(|()| key)?
             }
-            BasisSpec::Cells(crate::basis::cells::Cells { depth })
-                if depth > MAX_DEPTH_IN_TWO_DIMENSIONS && shape.tiling.scheme.internal_dimension == 2 =>
-            {
-                return Err(Error::at(
-                    "basis.depth",
-                    format!(
-                        "it is {depth}, and the limit with two internal dimensions is {MAX_DEPTH_IN_TWO_DIMENSIONS}"
-                    ),
-                ));
+            BasisSpec::Cells(cells) if cells.depth > MAX_DEPTH && tiling.scheme.internal_dimension == 2 => {
+                let message =
+                    format!("it is {}, and the limit with two internal dimensions is {MAX_DEPTH}", cells.depth);
+                return Err(Error::at("basis.depth", message));
             }
-            BasisSpec::Cells { .. } => "basis.depth",
-            _ => "basis.sites",
+            BasisSpec::Cells(_) => "basis.depth",
+            BasisSpec::Kp(_) => "basis.kind",
+            BasisSpec::Patch(_) => "basis.sites",
         };
-        let estimate = shape.estimate(setup)?;
+        let estimate = self.planner.estimate(setup, tiling);
         self.fits(key, &format!("a basis of about {:.0} functions", estimate.size), estimate.memory)?;
         self.basis_bytes += cost::HELD_PER_ELEMENT * estimate.elements;
         self.fits(key, "the bases of this sweep together", self.basis_bytes)
     }
 
-    fn moments(&mut self, setup: &Setup, shape: &Shape) -> Result<()> {
+    fn moments(&mut self, setup: &Setup, tiling: &Tiling) -> Result<()> {
         let pair = (setup.geometry.id.clone(), setup.model.id.clone());
         if !self.orbitals.contains_key(&pair) {
-            let sectors = sectors::split(&setup.model.value.build(&shape.tiling)?);
+            let sectors = sectors::split(&setup.model.value.build(tiling)?);
             self.orbitals
                 .insert(pair.clone(), sectors.iter().map(|sector| sector.hamiltonian.orbitals()).max().unwrap_or(1));
-            if matches!(setup.model.value, ModelSpec::Vertex(_))
+            if !setup.model.value.reaches_beyond_edges()
                 && setup.geometry.value.definition.hop_distance.is_some()
-                && shape.tiling.hops.iter().any(|hop| !hop.is_edge)
+                && tiling.hops.iter().any(|hop| !hop.is_edge)
             {
-                self.warnings.insert(
-                    "the vertex model hops along tile edges only; a `blocks` model can use the further neighbours"
-                        .into(),
-                );
+                self.notices.insert(Notice::UnusedHops);
             }
         }
-        let (estimate, threads) = (shape.estimate(setup)?, rayon::current_num_threads());
+        let (estimate, threads) = (self.planner.estimate(setup, tiling), rayon::current_num_threads());
         for request in setup.requests() {
-            let cost = request.cost(&estimate, self.orbitals[&pair], shape.tiling.scheme.dimension);
+            let cost = request.cost(&estimate, self.orbitals[&pair], tiling.scheme.dimension);
             let bytes = cost.memory * threads as f64 + cost::OPERATOR_PER_ELEMENT * estimate.elements;
             self.fits(request.order_key(), &format!("these moments on {threads} threads"), bytes)
                 .map_err(|error| error.hint("lower it, shrink the basis, or pass a smaller --jobs"))?;

@@ -5,12 +5,20 @@ use crate::error::{Error, Result};
 use crate::kpm::Operator;
 use crate::kpm::correlation::{PANEL_BUDGET, Workspace};
 use crate::mesh::Point;
+use crate::pipeline::read::Settings;
 use crate::stages::moments::Job;
 use crate::stages::{basis, mesh};
-use crate::store::{Entry, Lookup, Store};
+use crate::store::{Entry, EntryName, Lookup, Store, atomic};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
+
+const DEFAULT_MAX_TASKS: usize = 256;
+const DEFAULT_FILE_WAIT: f64 = 60.0;
+
+/// A set of moments, and those of its shards that the cache lacks.
+pub type Missing = (Job, Vec<usize>);
 
 /// Stores each shard as soon as it is done, and returns what `keep` takes from it.
 pub fn compute<T: Send>(
@@ -33,7 +41,7 @@ pub fn compute<T: Send>(
 
 /// The missing shards of a run, divided into tasks for other processes.
 #[derive(Serialize, Deserialize)]
-pub struct Plan {
+pub struct Assignment {
     pub written_by: String,
     pub jobs: Vec<Job>,
     /// Each task's (job, shard) pairs.
@@ -42,22 +50,45 @@ pub struct Plan {
     pub file_wait: f64,
 }
 
-impl Plan {
-    pub fn new(pending: Vec<(Job, Vec<usize>)>, max_tasks: usize, file_wait: f64) -> Self {
-        let all: Vec<(usize, usize)> = pending
-            .iter()
-            .enumerate()
-            .flat_map(|(job, (_, shards))| shards.iter().map(move |&shard| (job, shard)))
-            .collect();
-        let count = max_tasks.min(all.len());
+impl Assignment {
+    /// `limit` is the most tasks that the scheduler takes.
+    pub fn new(missing: Vec<Missing>, settings: &Settings, limit: usize) -> Self {
+        let shards = missing.iter().map(|(_, shards)| shards.len()).sum();
+        let count = settings.max_tasks.unwrap_or(DEFAULT_MAX_TASKS).min(limit).max(1).min(shards);
+        let all =
+            missing.iter().enumerate().flat_map(|(job, (_, shards))| shards.iter().map(move |&shard| (job, shard)));
         // Dealing them out in turn mixes cheap and costly jobs in every task.
-        let tasks = (0..count).map(|task| all.iter().skip(task).step_by(count).copied().collect()).collect();
+        let mut tasks = vec![Vec::new(); count];
+        for (turn, shard) in all.enumerate() {
+            tasks[turn % count].push(shard);
+        }
         Self {
             written_by: env!("CARGO_PKG_VERSION").into(),
-            jobs: pending.into_iter().map(|(job, _)| job).collect(),
+            jobs: missing.into_iter().map(|(job, _)| job).collect(),
             tasks,
-            file_wait,
+            file_wait: settings.file_wait.filter(|wait| wait.is_finite()).unwrap_or(DEFAULT_FILE_WAIT),
         }
+    }
+
+    /// Into a new folder of the cache.
+    pub fn write(&self, store: &Store) -> Result<PathBuf> {
+        let path = absolute(&store.scratch())?.join(atomic::unique_name()).join("plan.json");
+        let text =
+            serde_json::to_vec(self).map_err(|cause| Error::failure(format!("cannot encode the plan: {cause}")))?;
+        atomic::write(&path, &text, &store.scratch(), true).map(|()| path)
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        let unusable = |cause: &dyn std::fmt::Display| {
+            Error::input(format!("{} is not a plan from `qcpipe shards`: {cause}", path.display()))
+        };
+        let bytes = std::fs::read(path).map_err(|cause| unusable(&cause))?;
+        let plan: serde_json::Value = serde_json::from_slice(&bytes).map_err(|cause| unusable(&cause))?;
+        if let Some(version) = plan["written_by"].as_str().filter(|&version| version != env!("CARGO_PKG_VERSION")) {
+            let error = Error::input(format!("the plan was written by qcpipe {version}"));
+            return Err(error.hint("run the worker with that version"));
+        }
+        serde_json::from_value(plan).map_err(|cause| unusable(&cause))
     }
 
     /// The task's shards that are not yet whole in the cache.
@@ -74,10 +105,6 @@ impl Plan {
 
     /// Returns how many shards it had to compute.
     pub fn work(&self, store: &Store, task: usize) -> Result<usize> {
-        if self.written_by != env!("CARGO_PKG_VERSION") {
-            return Err(Error::input(format!("the plan was written by qcpipe {}", self.written_by))
-                .hint("run the worker with that version"));
-        }
         if task >= self.tasks.len() {
             return Err(Error::input(format!(
                 "there is no task {task}; the plan has {}, counted from 0",
@@ -98,7 +125,7 @@ impl Plan {
         store.flush().map(|()| missing.len())
     }
 
-    fn input(&self, store: &Store, name: &str) -> Result<Entry> {
+    fn input(&self, store: &Store, name: &EntryName) -> Result<Entry> {
         let found = patiently(self.file_wait, || {
             store.refresh();
             Ok(if let Lookup::Found(entry) = store.get(name)? { Some(*entry) } else { None })
@@ -108,6 +135,10 @@ impl Plan {
                 .hint("every node must see the same cache folder")
         })
     }
+}
+
+pub fn absolute(path: &Path) -> Result<PathBuf> {
+    std::path::absolute(path).map_err(|cause| Error::io("resolve", path, &cause))
 }
 
 /// Tries for a while, since a network file system shows other hosts' files late.

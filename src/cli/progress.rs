@@ -1,0 +1,121 @@
+//! What a run says on standard error: bars on a terminal, plain lines anywhere else.
+
+use crate::pipeline::events::Event;
+use crate::pipeline::step::Step;
+use indicatif::{ProgressBar, ProgressStyle};
+use std::collections::HashMap;
+use std::io::{IsTerminal, Write};
+use std::sync::{LazyLock, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+const PLAIN_INTERVAL: Duration = Duration::from_secs(10);
+const COUNTING: &str = "{msg} {wide_bar:.cyan/blue} {pos}/{len} shards";
+/// Lines that one stage may print.
+const LINES_PER_STAGE: usize = 40;
+
+/// A closed standard error is no reason to stop computing.
+pub fn say(line: &str) {
+    drop(writeln!(std::io::stderr(), "{}", printable(line)));
+}
+
+pub fn warn(text: &str) {
+    say(&format!("warning: {text}"));
+}
+
+/// Users' text must not steer a terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && c != '\n' && c != '\t', "\u{fffd}")
+}
+
+pub fn duration(seconds: f64) -> String {
+    match seconds {
+        ..0.995 => format!("{seconds:.2} s"),
+        ..99.5 => format!("{seconds:.1} s"),
+        ..5400.0 => format!("{:.1} min", seconds / 60.0),
+        _ => format!("{:.1} h", seconds / 3600.0),
+    }
+}
+
+/// The listener of every command.
+pub fn show(event: Event<'_>) {
+    static SCREEN: LazyLock<Mutex<Screen>> = LazyLock::new(Mutex::default);
+    let mut screen = SCREEN.lock().unwrap_or_else(PoisonError::into_inner);
+    match event {
+        Event::Begun { origin, description } => screen.say(&format!("{origin}: {description}")),
+        Event::Started { label, shards, seconds } => screen.bars.push(Bar::new(label, shards, seconds)),
+        Event::Advanced { shards } => screen.bars.last_mut().into_iter().for_each(|bar| bar.advance(shards)),
+        Event::Ended => drop(screen.bars.pop()),
+        Event::Computed(step) => screen.computed(step),
+        Event::Submitted { job, shards, tasks } => {
+            screen.say(&format!("slurm: job {job} runs {shards} shards in {tasks} tasks"));
+        }
+        Event::Notice(notice) => screen.say(&format!("warning: {notice}")),
+    }
+}
+
+#[derive(Default)]
+struct Screen {
+    /// The innermost work is last.
+    bars: Vec<Bar>,
+    lines: HashMap<String, usize>,
+}
+
+impl Screen {
+    fn say(&self, line: &str) {
+        match self.bars.last() {
+            Some(bar) => bar.bar.suspend(|| say(line)),
+            None => say(line),
+        }
+    }
+
+    fn computed(&mut self, Step { stage, seconds, label, reason, .. }: &Step) {
+        let count = *self.lines.entry(stage.clone()).and_modify(|count| *count += 1).or_insert(1);
+        if count <= LINES_PER_STAGE || *seconds > 2.0 {
+            self.say(&format!("{stage:<19} {:>8}  {label}: {reason}", duration(*seconds)));
+        } else if count == LINES_PER_STAGE + 1 {
+            self.say(&format!("{stage:<19} and more; --json lists them all"));
+        }
+    }
+}
+
+struct Bar {
+    bar: ProgressBar,
+    last_line: Instant,
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar())
+}
+
+impl Bar {
+    /// Without shards it only shows that time passes. Work that is soon over shows nothing.
+    fn new(label: &str, shards: Option<usize>, expected_seconds: f64) -> Self {
+        let bar = ProgressBar::hidden().with_message(printable(label));
+        bar.set_length(shards.unwrap_or(0) as u64);
+        if std::io::stderr().is_terminal() && expected_seconds > 0.3 {
+            bar.set_style(style(if shards.is_some() { COUNTING } else { "{msg} {spinner} {elapsed}" }));
+            bar.set_draw_target(indicatif::ProgressDrawTarget::stderr());
+            bar.enable_steady_tick(Duration::from_millis(200));
+        }
+        Self { bar, last_line: Instant::now() }
+    }
+
+    fn advance(&mut self, shards: usize) {
+        self.bar.inc(shards as u64);
+        let (done, total) = (self.bar.position(), self.bar.length().unwrap_or(0));
+        if !self.bar.is_hidden() {
+            // Until a shard is done there is no telling how long the rest will take.
+            self.bar.set_style(style(&format!("{COUNTING}, {{eta}} left")));
+        } else if self.last_line.elapsed() > PLAIN_INTERVAL && (1..total).contains(&done) {
+            let left = self.bar.elapsed().as_secs_f64() * (total - done) as f64 / done as f64;
+            say(&format!("  {}: {done} of {total} shards, about {} left", self.bar.message(), duration(left)));
+            self.last_line = Instant::now();
+        }
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}

@@ -1,0 +1,29 @@
+//! The picture and the key numbers of a result, as a stage like any other.
+
+use crate::cost;
+use crate::error::Result;
+use crate::pipeline::plan::Goal;
+use crate::pipeline::plan::task::Task;
+use crate::report::{self, Picture, Shown, summary};
+use crate::stages::PICTURE;
+use crate::store::key::{Fields, Recipe};
+use crate::table::{Column, Table};
+
+pub fn task(goal: &Goal<'_>, all: &[Goal<'_>]) -> Task {
+    let (mut inputs, mut layouts) = (vec![("the table".into(), goal.result.clone())], vec![goal.study.layout.clone()]);
+    for companion in all.iter().filter(|other| goal.study.with.contains(&other.study.name)) {
+        inputs.push((companion.study.name.clone(), companion.result.clone()));
+        layouts.push(companion.study.layout.clone());
+    }
+    let notes = Fields::from([("name".into(), goal.study.name.clone())]);
+    let recipe = Recipe::new(PICTURE, report::VERSION).with("layout", &layouts).noting(&notes);
+    let mut task = Task::table(recipe, &goal.study.name, move |tables| {
+        let shown = tables.iter().zip(&layouts).map(|(table, layout)| Ok(Shown { table: table.table()?, layout }));
+        let shown = shown.collect::<Result<Vec<_>>>()?;
+        let Picture { svg, png } = report::draw(&shown[0], &shown[1..])?;
+        let files = Table::default().with("svg", Column::Bytes(vec![svg])).with("png", Column::Bytes(vec![png]));
+        Ok(files.with_meta("summary", summary::lines(&shown[0]).join("\n")))
+    });
+    (task.forecast.seconds, task.forecast.disk_bytes) = (cost::PICTURE_SECONDS, cost::PICTURE_DISK);
+    Task { inputs, ..task }
+}

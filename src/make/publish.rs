@@ -1,0 +1,97 @@
+//! Copies the results and their pictures to a folder, with a report.
+
+use super::{Made, Outcome};
+use crate::error::Result;
+use crate::pipeline::Pipeline;
+use crate::pipeline::step::Step;
+use crate::pipeline::study::Study;
+use crate::report::Picture;
+use crate::report::html::{Page, Section};
+use crate::stages::PICTURE;
+use crate::store::{Entry, atomic};
+use std::collections::BTreeMap;
+use std::path::Path;
+
+pub const REPORT: &str = "report.html";
+const MOST_STAGES_LISTED: usize = 500;
+const MOST_VALUES_LISTED: usize = 6;
+
+fn listed(entry: &Entry, key: &str) -> Vec<String> {
+    entry.head().meta_lines(key).into_iter().map(String::from).collect()
+}
+
+pub fn warnings(table: &Entry) -> Vec<String> {
+    listed(table, "warnings")
+}
+
+pub fn key_numbers(picture: &Entry) -> Vec<String> {
+    listed(picture, "summary")
+}
+
+pub fn write(pipeline: &Pipeline, made: &Made, folder: &Path) -> Result<()> {
+    let save = |file: &str, bytes: &[u8]| {
+        let path = folder.join(file);
+        let is_current = std::fs::read(&path).is_ok_and(|old| old == bytes);
+        if is_current { Ok(()) } else { atomic::write(&path, bytes, folder, false) }
+    };
+    let mut sections = Vec::new();
+    for Outcome { name, table, picture, .. } in &made.outcomes {
+        let study = pipeline.studies.iter().find(|study| study.name == *name);
+        let (Some(study), Some(table), Some(drawn)) = (study, table, picture) else { continue };
+        let files = drawn.table()?;
+        let picture = Picture { svg: files.bytes("svg")?.concat(), png: files.bytes("png")?.concat() };
+        save(&format!("{name}.parquet"), &table.bytes)?;
+        save(&format!("{name}.svg"), &picture.svg)?;
+        save(&format!("{name}.png"), &picture.png)?;
+        let (numbers, warnings, parameters) = (key_numbers(drawn), warnings(table), parameters(study));
+        sections.push(Section {
+            name: name.clone(),
+            kind: study.kind().into(),
+            picture,
+            numbers,
+            warnings,
+            parameters,
+        });
+    }
+    let row = |step: &Step| {
+        let content = step.content.as_ref().map(ToString::to_string).unwrap_or_default();
+        vec![step.stage.clone(), step.label.clone(), step.key.to_string(), content]
+    };
+    let page = Page {
+        name: pipeline.name().into(),
+        description: pipeline.description.clone(),
+        sections,
+        pipeline: pipeline.document.source.text.clone(),
+        overrides: pipeline.document.overrides.iter().map(|(_, typed)| typed.clone()).collect(),
+        stages: made.steps.iter().filter(|step| step.stage != PICTURE).take(MOST_STAGES_LISTED).map(row).collect(),
+    };
+    save(REPORT, page.render().as_bytes())
+}
+
+/// Every value that each key takes over the sweep, and whether it was given.
+fn parameters(study: &Study) -> Vec<Vec<String>> {
+    let mut keys: BTreeMap<&str, (Vec<&str>, bool)> = BTreeMap::new();
+    for setup in study.setups() {
+        let mut sections = vec![setup.geometry.settings(), setup.observable.settings()];
+        if setup.kind().needs().any_moments() {
+            sections.extend([
+                setup.model.settings(),
+                setup.basis.settings(),
+                setup.mesh.settings(),
+                setup.moments.settings(),
+            ]);
+        }
+        for (key, value, is_given) in sections.concat() {
+            let ((values, was_given), shown) =
+                (keys.entry(key).or_default(), value.split(" #").next().unwrap_or(value));
+            *was_given |= is_given;
+            if values.len() <= MOST_VALUES_LISTED && !values.contains(&shown) {
+                values.push(if values.len() < MOST_VALUES_LISTED { shown } else { "…" });
+            }
+        }
+    }
+    let row = |(key, (values, is_given)): (&str, (Vec<&str>, bool))| {
+        vec![key.into(), values.join("; "), if is_given { "given" } else { "default" }.into()]
+    };
+    keys.into_iter().map(row).collect()
+}

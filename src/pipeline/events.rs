@@ -1,0 +1,109 @@
+//! What a run has to tell while it goes on. Its caller decides what is shown.
+
+use super::reason::Fault;
+use super::step::Step;
+use std::fmt;
+use std::path::PathBuf;
+
+pub type Listener<'a> = &'a (dyn Fn(Event<'_>) + Sync);
+
+pub enum Event<'a> {
+    /// The pipeline is read and planned.
+    Begun {
+        origin: &'a str,
+        description: &'a str,
+    },
+    /// Work that is expected to take so long. It can lie inside other work.
+    Started {
+        label: &'a str,
+        shards: Option<usize>,
+        seconds: f64,
+    },
+    Advanced {
+        shards: usize,
+    },
+    Ended,
+    Computed(&'a Step),
+    Submitted {
+        job: &'a str,
+        shards: usize,
+        tasks: usize,
+    },
+    Notice(Notice),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Notice {
+    /// A `--set` of a section that these observables replace.
+    Unreached {
+        key: String,
+        section: String,
+        observables: Vec<String>,
+    },
+    UnusedHops,
+    Fault {
+        path: PathBuf,
+        fault: Fault,
+    },
+    DamagedPack {
+        path: PathBuf,
+        cause: String,
+    },
+    LostShard {
+        path: PathBuf,
+    },
+    Retried {
+        job: String,
+        task: usize,
+    },
+    /// What an observable says of its own result.
+    Advice {
+        observable: String,
+        text: String,
+    },
+}
+
+impl fmt::Display for Notice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unreached { key, section, observables } => {
+                write!(f, "--set {key} does not reach those with a {section} of their own: {}", observables.join(", "))
+            }
+            Self::UnusedHops => {
+                write!(
+                    f,
+                    "the vertex model hops along tile edges only; a `blocks` model can use the further neighbours"
+                )
+            }
+            Self::Fault { path, fault } => write!(f, "{} {fault}, and must be recomputed", path.display()),
+            Self::DamagedPack { path, cause } => {
+                write!(f, "{} is damaged ({cause}); what it held is recomputed", path.display())
+            }
+            Self::LostShard { path } => write!(f, "{} was lost during this run, and is recomputed", path.display()),
+            Self::Retried { job, task } => {
+                write!(f, "slurm: task {task} of job {job} ended without its shards, and is retried")
+            }
+            Self::Advice { observable, text } => write!(f, "{observable}: {text}"),
+        }
+    }
+}
+
+/// Says `Started` now, and `Ended` however the work ends.
+pub struct Activity<'a>(Listener<'a>);
+
+impl<'a> Activity<'a> {
+    pub fn start(listener: Listener<'a>, label: &str, shards: Option<usize>, seconds: f64) -> Self {
+        listener(Event::Started { label, shards, seconds });
+        Self(listener)
+    }
+
+    pub fn advance(&self, shards: usize) {
+        (self.0)(Event::Advanced { shards });
+    }
+}
+
+impl Drop for Activity<'_> {
+    fn drop(&mut self) {
+        (self.0)(Event::Ended);
+    }
+}

@@ -1,0 +1,166 @@
+//! The tasks of whole studies. A sweep of any length is one task, whose key gathers all of its points.
+
+use super::Planner;
+use super::system::{notes, scanned};
+use super::task::{Output, System, Task, Work};
+use crate::cost;
+use crate::error::Result;
+use crate::observables::compare::{Derived, Extent, Part};
+use crate::pipeline::Pipeline;
+use crate::pipeline::study::{Body, Setup, Study, Sweep};
+use crate::stages::observable::{self, Gathered};
+use crate::stages::sectors;
+use crate::store::key::{Fields, fields};
+use crate::table::Table;
+use std::rc::Rc;
+
+pub struct Goal<'a> {
+    pub study: &'a Study,
+    pub result: Rc<Task>,
+    /// The table that joins its sweep points to their moments.
+    pub sectors: Option<Rc<Task>>,
+}
+
+impl Planner {
+    /// `studies` must hold the parts of each derived one before it.
+    pub fn goals<'a>(&mut self, pipeline: &Pipeline, studies: &[&'a Study]) -> Result<Vec<Goal<'a>>> {
+        let mut goals = Vec::new();
+        for &study in studies {
+            goals.push(match &study.body {
+                Body::Direct(sweep) => self.direct(study, sweep).map_err(|error| pipeline.blame(study, error))?,
+                Body::Derived(derived) => Goal { study, result: self.derived(study, derived, &goals), sectors: None },
+            });
+        }
+        Ok(goals)
+    }
+
+    fn direct<'a>(&mut self, study: &'a Study, sweep: &Sweep) -> Result<Goal<'a>> {
+        let (mut parameters, mut gathered_notes) = (Gathered::default(), named(study));
+        let (mut systems, mut inputs) = (Vec::new(), Vec::new());
+        for (point, setup) in sweep.setups.iter().enumerate() {
+            parameters.add_all(point, &own_fields(setup));
+            gathered_notes.add_all(point, &setup.model.fields);
+            gathered_notes.add_all(point, &notes(setup));
+            for setup in scanned(setup)? {
+                let system = self.system(&setup)?;
+                inputs.extend(inputs_of(&system));
+                for sector in &system.sectors {
+                    // The # keeps it from being shown as a reason.
+                    parameters.add(point, "sectors", &format!("{:?} #", sector.view));
+                }
+                // A scan starts from its first system, and asks for the others again.
+                if systems.len() == point {
+                    systems.push(Rc::new(system));
+                }
+            }
+        }
+        let (columns, _) = sweep.beside(&study.layout.own());
+        let recipe = observable::recipe(&columns, &study.layout, parameters, gathered_notes);
+        let sectors = sectors_task(study, sweep, &systems);
+        let work = Work::Evaluation { sweep: columns, layout: study.layout.clone(), systems };
+        let mut task = Task::new(recipe, &study.name, work).after(&inputs);
+        for setup in &sweep.setups {
+            task.forecast.seconds += cost::SECONDS_PER_SWEEP_POINT;
+            task.forecast.disk_bytes += cost::DISK_PER_ROW * setup.kind().rows().0 as f64;
+        }
+        Ok(Goal { study, result: self.add(task), sectors: sectors.map(|task| self.add(task)) })
+    }
+
+    fn derived(&mut self, study: &Study, derived: &Derived, earlier: &[Goal<'_>]) -> Rc<Task> {
+        let (mut inputs, mut parts) = (Vec::new(), Vec::new());
+        for (_, name) in derived.parts() {
+            for Goal { study, result, .. } in earlier.iter().filter(|goal| goal.study.name == *name) {
+                let Work::Evaluation { systems, .. } = &result.work else { continue };
+                // Each result is followed by the basis and the mesh of each of its points, for their sizes.
+                let first = inputs.len();
+                inputs.push((name.clone(), result.clone()));
+                for frame in systems.iter().flat_map(|system| system.sectors.first()).map(|sector| &sector.frame) {
+                    inputs.extend([&frame.basis, &frame.mesh].map(|task| (task.recipe.stage.clone(), task.clone())));
+                }
+                parts.push((name.clone(), study.layout.clone(), first..inputs.len()));
+            }
+        }
+        let mut parameters = Gathered::default();
+        parameters.add_all(0, &fields("observable", derived));
+        let recipe = observable::recipe(&Table::default(), &study.layout, parameters, named(study));
+        let (derived, layout) = (derived.clone(), study.layout.clone());
+        let task = Task::table(recipe, &study.name, move |outputs| {
+            let mut tables = Vec::new();
+            for (name, layout, range) in &parts {
+                let extents = outputs[range.start + 1..range.end].chunks(2).map(extent).collect::<Result<_>>()?;
+                tables.push(Part { name, layout, table: outputs[range.start].table()?, extents });
+            }
+            layout.label(derived.evaluate(&tables)?)
+        });
+        self.add(Task { inputs, ..task })
+    }
+}
+
+fn named(study: &Study) -> Gathered {
+    let mut notes = Gathered::default();
+    notes.add(0, "name", &study.name);
+    notes
+}
+
+fn extent(basis_and_mesh: &[Output]) -> Result<Extent> {
+    let (basis, mesh) = (basis_and_mesh[0].entry()?.head(), basis_and_mesh[1].entry()?.head());
+    let (basis_size, points) = (basis.meta_number("size")?, mesh.meta_number("points")?);
+    Ok(Extent { basis_size, points, radius: mesh.meta_number("radius").ok() })
+}
+
+/// What an evaluation reads beside its inputs.
+fn own_fields(setup: &Setup) -> Fields {
+    let mut own = setup.observable.fields.clone();
+    for request in setup.requests() {
+        own.insert(request.order_key().into(), request.order.to_string());
+        own.insert("mesh.kind".into(), setup.mesh_in_use().kind().into());
+    }
+    if let Some((parameter, _)) = setup.kind().scan() {
+        // A bisection builds the model between the scanned values.
+        own.extend(setup.model.fields.clone().into_iter().filter(|(key, _)| key != parameter));
+    }
+    own
+}
+
+/// All that an evaluation is known to read of one system.
+fn inputs_of(system: &System) -> Vec<Rc<Task>> {
+    let mut inputs = vec![&system.geometry];
+    for sector in &system.sectors {
+        for set in &sector.sets {
+            if system.setup.kind().needs().local {
+                inputs.extend([&set.moments, &sector.frame.images]);
+            } else {
+                inputs.push(&set.average);
+            }
+        }
+        if system.setup.uses_marker() {
+            // The marker depends on all that the moments do, of which the average keeps only part.
+            inputs.extend(sector.sets.iter().map(|set| &set.moments));
+        }
+    }
+    inputs.into_iter().cloned().collect()
+}
+
+/// None for a scan, which has no sweep point to join on.
+fn sectors_task(study: &Study, sweep: &Sweep, systems: &[Rc<System>]) -> Option<Task> {
+    if systems[0].sectors.is_empty() || systems[0].setup.kind().scan().is_some() {
+        return None;
+    }
+    let (mut rows, mut views, mut sets) = (Vec::new(), Vec::new(), Vec::new());
+    for sectors in systems.iter().map(|system| &system.sectors) {
+        for place in 0..sectors[0].sets.len() {
+            views.extend(sectors.iter().map(|sector| sector.view));
+            sets.extend(sectors.iter().map(|sector| &sector.sets[place].moments));
+        }
+        rows.push(sectors.len() * sectors[0].sets.len());
+    }
+    let (columns, headings) = sweep.beside(&sectors::COLUMNS);
+    let units = headings.into_iter().filter_map(|heading| Some((heading.name, heading.unit?)));
+    let (columns, name) =
+        (observable::with_sweep(&columns, &rows, Table::default()).with_units(units), study.name.clone());
+    let recipe = sectors::recipe(&name, &columns, &views).noting(&Fields::from([("name".into(), name.clone())]));
+    let task = Task::table(recipe, &study.name, move |sets| {
+        Ok(sectors::compute(&name, &columns, &views, &sets.iter().map(Output::job).collect::<Result<Vec<_>>>()?))
+    });
+    Some(task.after(sets))
+}

@@ -1,0 +1,157 @@
+//! What a plan is made of.
+
+use crate::basis::Estimate;
+use crate::error::{Error, Result};
+use crate::geometry::{Symmetry, Tiling};
+use crate::kpm::{Operator, Problem};
+use crate::mesh::Point;
+use crate::observables::SectorView;
+use crate::observables::layout::Layout;
+use crate::pipeline::step::Forecast;
+use crate::pipeline::study::Setup;
+use crate::stages::moments::{Job, Request};
+use crate::store::Entry;
+use crate::store::key::Recipe;
+use crate::table::Table;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+/// Tasks are numbered as they are planned, so each comes after its inputs.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TaskId(pub(super) usize);
+
+/// One stage with its parameters. Its key is known only once its inputs have their contents.
+pub struct Task {
+    pub id: TaskId,
+    /// A tiling's or an observable's name.
+    pub label: String,
+    /// Without the inputs.
+    pub recipe: Recipe,
+    /// Each under its name in the key. Several may share one.
+    pub inputs: Vec<(String, Rc<Task>)>,
+    pub forecast: Forecast,
+    /// Whether even a preview computes it, to learn what lies downstream.
+    pub is_quick: bool,
+    pub work: Work,
+}
+
+type OfInputs = dyn Fn(&[Output]) -> Result<Table>;
+type OfOperator = dyn Fn(&Operator<'_>, &[Point], &[Output]) -> Result<Table>;
+
+pub enum Work {
+    /// A function of its inputs, in their order.
+    Table(Box<OfInputs>),
+    /// The same, with a sector's operator and the points of its mesh at hand.
+    OnOperator(Rc<Frame>, Box<OfOperator>),
+    Moments {
+        frame: Rc<Frame>,
+        bounds: Rc<Task>,
+        request: Request,
+        shard_points: Option<usize>,
+    },
+    Average {
+        frame: Rc<Frame>,
+        moments: Rc<Task>,
+        request: Request,
+    },
+    /// An observable over its sweep. It can ask for further tasks as it goes, as a bisection does.
+    Evaluation {
+        sweep: Table,
+        layout: Layout,
+        systems: Vec<Rc<System>>,
+    },
+}
+
+/// What a task has come to.
+#[derive(Clone)]
+pub enum Output {
+    Entry(Rc<Entry>),
+    /// A set of moments, perhaps of a higher order than was asked for, and the shards that it lacks.
+    Shards(Rc<Job>, Vec<usize>),
+    NotComputed,
+}
+
+/// One sector's operator on a basis and a mesh.
+pub struct Frame {
+    /// The part that the keys of its bounds, moments and markers share.
+    pub recipe: Recipe,
+    pub problem: Problem,
+    pub symmetries: Vec<Symmetry>,
+    pub estimate: Estimate,
+    /// Whether each point starts from its own random phases.
+    pub stochastic: bool,
+    pub geometry: Rc<Task>,
+    pub basis: Rc<Task>,
+    pub mesh: Rc<Task>,
+    pub images: Rc<Task>,
+}
+
+#[derive(Clone)]
+pub struct Set {
+    pub request: Request,
+    pub moments: Rc<Task>,
+    pub average: Rc<Task>,
+}
+
+pub struct Sector {
+    pub view: SectorView,
+    pub frame: Rc<Frame>,
+    pub bounds: Rc<Task>,
+    /// μ_n first.
+    pub sets: Vec<Set>,
+}
+
+/// The tasks behind one sweep point.
+pub struct System {
+    pub setup: Setup,
+    pub tiling: Rc<Tiling>,
+    pub geometry: Rc<Task>,
+    pub sectors: Vec<Sector>,
+}
+
+impl Task {
+    pub fn new(recipe: Recipe, label: &str, work: Work) -> Self {
+        let (id, forecast) = Default::default();
+        Self { id, label: label.into(), recipe, inputs: Vec::new(), forecast, is_quick: false, work }
+    }
+
+    pub fn table(recipe: Recipe, label: &str, compute: impl Fn(&[Output]) -> Result<Table> + 'static) -> Self {
+        Self::new(recipe, label, Work::Table(Box::new(compute)))
+    }
+
+    /// Adds inputs, each under the name of its stage.
+    pub fn after<'a>(mut self, inputs: impl IntoIterator<Item = &'a Rc<Task>>) -> Self {
+        self.inputs.extend(inputs.into_iter().map(|input| (input.recipe.stage.clone(), input.clone())));
+        self
+    }
+}
+
+/// The tasks with all that they are made from, in an order in which they can run. The search stops at those that
+/// are `known`.
+pub fn upstream(tasks: &[Rc<Task>], known: impl Fn(TaskId) -> bool) -> Vec<Rc<Task>> {
+    let (mut found, mut open) = (BTreeMap::new(), tasks.iter().collect::<Vec<_>>());
+    while let Some(task) = open.pop() {
+        if !known(task.id) && found.insert(task.id, task.clone()).is_none() {
+            open.extend(task.inputs.iter().map(|(_, input)| input));
+        }
+    }
+    found.into_values().collect()
+}
+
+impl Output {
+    pub fn entry(&self) -> Result<&Rc<Entry>> {
+        if let Self::Entry(entry) = self { Ok(entry) } else { Err(not_computed()) }
+    }
+
+    pub fn table(&self) -> Result<Table> {
+        self.entry()?.table()
+    }
+
+    pub fn job(&self) -> Result<&Job> {
+        if let Self::Shards(job, _) = self { Ok(job) } else { Err(not_computed()) }
+    }
+}
+
+fn not_computed() -> Error {
+    Error::failure("a stage that this needs has not been computed").hint("run `qcpipe make` first")
+}

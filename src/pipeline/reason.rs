@@ -1,0 +1,142 @@
+//! Why a stage runs, or does not.
+
+use crate::store::key::{Fields, Recipe};
+use std::collections::BTreeSet;
+use std::fmt;
+
+const LONGEST_SHOWN: usize = 44;
+const MOST_SHOWN: usize = 3;
+
+#[derive(Debug, Clone)]
+pub enum Reason {
+    Unchanged,
+    HigherOrder(usize),
+    New,
+    Evicted,
+    /// The inputs that have not been computed.
+    Follows(Vec<String>),
+    Changed(Vec<Change>),
+    Fault(Fault),
+    FaultyShards {
+        fault: Fault,
+        missing: usize,
+        shards: usize,
+    },
+    Resumed {
+        done: usize,
+        shards: usize,
+    },
+    OnCluster(Box<Reason>),
+}
+
+/// What is wrong with a file that an earlier run left.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fault {
+    Damaged(String),
+    Missing,
+}
+
+/// In the order of how much each tells a user.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Change {
+    Version {
+        old: u32,
+        new: u32,
+    },
+    Value {
+        name: String,
+        old: String,
+        new: String,
+    },
+    /// A value too long to show.
+    Opaque(String),
+    Input(String),
+    /// A digest of the rest, which differs whenever they do.
+    Summary(String),
+}
+
+fn differences<'a>(old: &'a Fields, new: &'a Fields) -> impl Iterator<Item = (&'a str, &'a str, &'a str)> {
+    let names: BTreeSet<&String> = old.keys().chain(new.keys()).collect();
+    let value = |fields: &'a Fields, name: &str| fields.get(name).map_or("unset", String::as_str);
+    let all = names.into_iter().map(move |name| (name.as_str(), value(old, name), value(new, name)));
+    all.filter(|(_, old, new)| old != new)
+}
+
+pub fn changes(old: &Recipe, new: &Recipe) -> BTreeSet<Change> {
+    let mut changes: BTreeSet<_> =
+        differences(&old.inputs, &new.inputs).map(|own| Change::Input(own.0.into())).collect();
+    let is_long = |value: &str| value.chars().count() > LONGEST_SHOWN || value.contains('#');
+    for (name, old, new) in differences(&old.notes, &new.notes).chain(differences(&old.parameters, &new.parameters)) {
+        changes.insert(match name {
+            "sweep" | "operator" => Change::Summary(name.into()),
+            _ if is_long(old) || is_long(new) => Change::Opaque(name.into()),
+            _ => Change::Value {
+                name: name.into(),
+                old: old.trim_matches('"').into(),
+                new: new.trim_matches('"').into(),
+            },
+        });
+    }
+    if old.version != new.version {
+        changes.insert(Change::Version { old: old.version, new: new.version });
+    }
+    changes
+}
+
+impl Reason {
+    /// The most telling kind of change.
+    pub fn of(changes: BTreeSet<Change>, awaited: &[String]) -> Self {
+        let kind = match changes.first() {
+            None => return Self::Evicted,
+            Some(Change::Input(_)) if !awaited.is_empty() => return Self::Follows(awaited.to_vec()),
+            Some(first) => std::mem::discriminant(first),
+        };
+        Self::Changed(changes.into_iter().filter(|own| std::mem::discriminant(own) == kind).take(MOST_SHOWN).collect())
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unchanged => write!(f, "its inputs are unchanged"),
+            Self::HigherOrder(order) => write!(f, "the stored order {order} serves"),
+            Self::New => write!(f, "it has not been computed before"),
+            Self::Evicted => write!(f, "it is no longer in the cache"),
+            Self::Follows(inputs) => write!(f, "it follows {}", inputs.join(" and ")),
+            Self::Changed(changes) => {
+                write!(f, "{}", changes.iter().map(Change::to_string).collect::<Vec<_>>().join(", "))
+            }
+            Self::Fault(fault) => write!(f, "its file {fault}"),
+            Self::FaultyShards { fault, missing, shards } => {
+                write!(f, "its file {fault}: {missing} of {shards} shards")
+            }
+            Self::Resumed { done, shards } => write!(f, "resumed with {done} of {shards} shards done"),
+            Self::OnCluster(reason) => write!(f, "{reason} (on the cluster)"),
+        }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Damaged(cause) => write!(f, "is damaged ({cause})"),
+            Self::Missing => write!(f, "is missing"),
+        }
+    }
+}
+
+impl fmt::Display for Change {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Version { old, new } => write!(f, "the stage's version {old} → {new}"),
+            Self::Value { name, old, new } => write!(f, "{name} {old} → {new}"),
+            Self::Opaque(name) | Self::Input(name) | Self::Summary(name) => write!(f, "{name} changed"),
+        }
+    }
+}
+
+impl serde::Serialize for Reason {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}

@@ -1,0 +1,189 @@
+//! Resolves one set of moments: finds its shards, takes a higher order if that is there, computes the rest.
+
+use super::{Bound, Reach, Resolved, Runner, shards};
+use crate::error::Result;
+use crate::mesh::Image;
+use crate::pipeline::events::{Activity, Event, Notice};
+use crate::pipeline::plan::task::{Frame, Output, Task};
+use crate::pipeline::reason::Reason;
+use crate::pipeline::step::{Forecast, Status};
+use crate::stages::moments::{Cost, Job, Request, decode_moments, decode_pairs};
+use crate::stages::{average, basis, bounds, mesh};
+use crate::store::key::joint_hash;
+use crate::store::{ContentHash, Entry, Lookup, Store};
+use crate::table::Table;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// For each shard its content hash, or what was found in its place.
+type Survey = Vec<std::result::Result<ContentHash, Lookup>>;
+
+fn survey(store: &Store, job: &Job) -> Result<Survey> {
+    let look = |shard| match store.get(&job.shard_name(shard))? {
+        Lookup::Found(entry) => Ok(Ok(entry.record.content)),
+        other => Ok(Err(other)),
+    };
+    (0..job.shards()).into_par_iter().map(look).collect()
+}
+
+fn forecast(cost: Cost, points: f64) -> Forecast {
+    let threads = rayon::current_num_threads() as f64;
+    let seconds = cost.seconds() * points / threads;
+    Forecast { seconds, memory_bytes: cost.memory * threads, disk_bytes: cost.bytes * points }
+}
+
+impl Runner<'_> {
+    /// With the basis's true size once it is built, and its estimate before.
+    fn cost(&self, frame: &Frame, request: Request) -> Result<Cost> {
+        let mut size = frame.estimate;
+        if let Ok(basis) = self.output(&frame.basis).entry() {
+            (size.size, size.elements) = (basis.head().meta_number("size")?, basis.head().meta_number("elements")?);
+        }
+        Ok(request.cost(&size, frame.problem.hamiltonian.orbitals(), frame.problem.dimension()))
+    }
+
+    pub(super) fn moments(
+        &mut self,
+        frame: &Frame,
+        bounds: &Task,
+        request: Request,
+        shard_points: Option<usize>,
+        bound: &Bound,
+    ) -> Result<Resolved> {
+        let points = self.entry_of(&frame.mesh)?.head().meta_number("points")?;
+        let mut resolved = Resolved {
+            status: Status::Planned,
+            reason: Reason::Unchanged,
+            forecast: forecast(self.cost(frame, request)?, points),
+            entries: Vec::new(),
+            content: None,
+            output: Output::NotComputed,
+        };
+        if !bound.awaited.is_empty() {
+            return Ok(Resolved { reason: self.history.explain(&bound.recipe, &bound.awaited), ..resolved });
+        }
+        let job_at = |order: usize| -> Result<Job> {
+            let request = Request { order, ..request };
+            Ok(Job {
+                family: request.family(bound.recipe.clone()),
+                request,
+                problem: frame.problem.clone(),
+                bounds: bounds::decode(&self.entry_of(bounds)?.head())?,
+                stochastic: frame.stochastic,
+                basis: self.entry_of(&frame.basis)?.record.name.clone(),
+                mesh: self.entry_of(&frame.mesh)?.record.name.clone(),
+                points: points as usize,
+                shard_points: shard_points.unwrap_or(self.cost(frame, request)?.shard_points()),
+            })
+        };
+        let (job, mut found, reason) = self.find(job_at, request.order, bound)?;
+        let mut missing: Vec<usize> = (0..job.shards()).filter(|&shard| found[shard].is_err()).collect();
+        resolved.forecast = forecast(self.cost(frame, request)?, points * missing.len() as f64 / job.shards() as f64);
+        if missing.is_empty() {
+            resolved.status = Status::Cached;
+        } else if self.reach == Reach::Everything {
+            let label = format!("{} {}", request.stage(), frame.geometry.label);
+            let activity = Activity::start(self.listener, &label, Some(missing.len()), resolved.forecast.seconds);
+            let contents = self.compute_shards(frame, &job, &missing, |entry| {
+                activity.advance(1);
+                entry.record.content
+            })?;
+            for (shard, content) in missing.drain(..).zip(contents) {
+                found[shard] = Ok(content);
+            }
+            resolved.status = Status::Computed;
+        }
+        resolved.entries = (0..job.shards()).map(|shard| job.shard_name(shard)).collect();
+        resolved.content = missing.is_empty().then(|| joint_hash(found.iter().flatten()));
+        Ok(Resolved { reason, output: Output::Shards(job.into(), missing), ..resolved })
+    }
+
+    /// The set of this order, unless it is incomplete and a higher one is whole.
+    fn find(
+        &self,
+        job_at: impl Fn(usize) -> Result<Job>,
+        order: usize,
+        bound: &Bound,
+    ) -> Result<(Job, Survey, Reason)> {
+        let job = job_at(order)?;
+        let found = survey(self.store, &job)?;
+        let (shards, mut missing, mut faults) = (job.shards(), 0, Vec::new());
+        for (shard, found) in found.iter().enumerate() {
+            if let Err(found) = found {
+                missing += 1;
+                faults.extend(self.fault(&job.shard_name(shard), found));
+            }
+        }
+        if missing == 0 {
+            return Ok((job, found, Reason::Unchanged));
+        }
+        if let Some(fault) = faults.into_iter().next() {
+            return Ok((job, found, Reason::FaultyShards { fault, missing, shards }));
+        }
+        let stored = self.store.children(&job.family.name());
+        let mut higher: Vec<usize> =
+            stored.iter().filter_map(|name| name.parse().ok()).filter(|&own| own > order).collect();
+        higher.sort_unstable();
+        for order in higher {
+            let other = job_at(order)?;
+            let found = survey(self.store, &other)?;
+            if found.iter().all(|shard| shard.is_ok()) {
+                return Ok((other, found, Reason::HigherOrder(order)));
+            }
+        }
+        let resumed = Reason::Resumed { done: shards - missing, shards };
+        Ok((job, found, if missing < shards { resumed } else { self.history.explain(&bound.recipe, &[]) }))
+    }
+
+    fn compute_shards<T: Send>(
+        &mut self,
+        frame: &Frame,
+        job: &Job,
+        which: &[usize],
+        keep: impl Fn(Entry) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        let basis = self.decoded.bases.get(&*self.entry_of(&frame.basis)?, basis::decode)?;
+        let points = mesh::decode_points(&self.output(&frame.mesh).table()?)?;
+        shards::compute(self.store, job, &basis, &points, which, keep)
+    }
+
+    pub(super) fn average(&mut self, frame: &Frame, moments: &Task, request: Request) -> Result<Table> {
+        let (job, order, images) = (self.output(moments).job()?.clone(), request.order, self.images(frame)?);
+        match request.components {
+            None => average::of_moments(order, job.bounds, &images, self.read(frame, &job, order, decode_moments)),
+            Some(components) => {
+                average::of_pairs(components, order, job.bounds, &images, self.read(frame, &job, order, decode_pairs))
+            }
+        }
+    }
+
+    pub(super) fn images(&mut self, frame: &Frame) -> Result<Arc<Vec<Image>>> {
+        let decode = |table: &Table| mesh::decode_images(table, frame.problem.dimension());
+        self.decoded.images.get(&*self.entry_of(&frame.images)?, decode)
+    }
+
+    /// Every shard in order, decoded a few at a time, so that memory does not grow with the mesh.
+    pub(super) fn read<T: Send>(
+        &mut self,
+        frame: &Frame,
+        job: &Job,
+        order: usize,
+        decode: fn(&Table, usize) -> Result<T>,
+    ) -> impl Iterator<Item = Result<T>> {
+        let together = rayon::current_num_threads();
+        (0..job.shards()).step_by(together).flat_map(move |first| {
+            let shards = first..job.shards().min(first + together);
+            let entries: Vec<_> = shards.map(|shard| self.read_shard(frame, job, shard)).collect();
+            entries.into_par_iter().map(|entry| decode(&entry?.table()?, order)).collect::<Vec<_>>()
+        })
+    }
+
+    /// A `gc` beside this run may have taken the shard since it was found.
+    fn read_shard(&mut self, frame: &Frame, job: &Job, shard: usize) -> Result<Entry> {
+        if let Lookup::Found(entry) = self.store.get(&job.shard_name(shard))? {
+            return Ok(*entry);
+        }
+        (self.listener)(Event::Notice(Notice::LostShard { path: self.store.path(&job.shard_name(shard)) }));
+        Ok(self.compute_shards(frame, job, &[shard], |entry| entry)?.remove(0))
+    }
+}

@@ -1,0 +1,65 @@
+//! What became of one stage in a run.
+
+use super::reason::Reason;
+use crate::cost;
+use crate::store::key::Recipe;
+use crate::store::{ContentHash, EntryName, Key};
+use serde::Serialize;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Computed,
+    Cached,
+    Planned,
+}
+
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct Forecast {
+    pub seconds: f64,
+    pub memory_bytes: f64,
+    pub disk_bytes: f64,
+}
+
+impl Default for Forecast {
+    fn default() -> Self {
+        Self { seconds: cost::STAGE_SECONDS, memory_bytes: 0.0, disk_bytes: cost::STAGE_DISK }
+    }
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Step {
+    pub stage: String,
+    pub status: Status,
+    pub reason: Reason,
+    pub seconds: f64,
+    pub key: Key,
+    pub label: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub estimate: Option<Forecast>,
+    /// The entries that hold it.
+    #[serde(skip)]
+    pub entries: Vec<EntryName>,
+    /// The entries that only its evaluation finds, such as those of a bisection.
+    #[serde(skip)]
+    pub uses: Vec<EntryName>,
+    /// Absent until it is computed.
+    #[serde(skip)]
+    pub content: Option<ContentHash>,
+    /// The earlier steps that it was made from.
+    #[serde(skip)]
+    pub inputs: Vec<usize>,
+    #[serde(skip)]
+    pub recipe: Recipe,
+}
+
+impl Step {
+    pub fn is_cached(&self) -> bool {
+        self.status == Status::Cached
+    }
+
+    pub fn done_on_the_cluster(&mut self) {
+        (self.status, self.estimate) = (Status::Computed, None);
+        self.reason = Reason::OnCluster(Box::new(self.reason.clone()));
+    }
+}
