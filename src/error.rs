@@ -6,10 +6,13 @@ use std::path::Path;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// Whose fault an error is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+#[non_exhaustive]
+pub enum ErrorKind {
     /// The input is wrong or too large.
     Input,
+    /// Anything else, such as a full disk.
     Failure,
 }
 
@@ -21,9 +24,16 @@ pub struct Excerpt {
     pub span: Range<usize>,
 }
 
+impl Excerpt {
+    /// Counted from zero.
+    pub fn line(&self) -> usize {
+        self.text.bytes().take(self.span.start).filter(|&byte| byte == b'\n').count()
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Error {
-    pub kind: Kind,
+    pub kind: ErrorKind,
     pub message: String,
     pub hint: Option<String>,
     /// The dotted pipeline key at fault.
@@ -33,7 +43,7 @@ pub struct Error {
 
 impl Error {
     pub fn input(message: impl Into<String>) -> Self {
-        Self { kind: Kind::Input, message: message.into(), hint: None, key: None, excerpt: None }
+        Self { kind: ErrorKind::Input, message: message.into(), hint: None, key: None, excerpt: None }
     }
 
     /// An input error that belongs to one pipeline key.
@@ -42,7 +52,7 @@ impl Error {
     }
 
     pub fn failure(message: impl Into<String>) -> Self {
-        Self { kind: Kind::Failure, ..Self::input(message) }
+        Self { kind: ErrorKind::Failure, ..Self::input(message) }
     }
 
     pub fn io(action: &str, path: &Path, cause: &std::io::Error) -> Self {
@@ -78,10 +88,16 @@ impl Error {
 
     /// Blames `key` unless a more precise one is blamed already.
     pub fn or_at(mut self, key: impl Into<String>) -> Self {
-        if self.kind == Kind::Input {
+        if self.kind == ErrorKind::Input {
             self.key.get_or_insert_with(|| key.into());
         }
         self
+    }
+
+    /// The file and the line that it is about.
+    pub fn place(&self) -> Option<String> {
+        let excerpt = self.excerpt.as_deref().filter(|excerpt| excerpt.name != "--set")?;
+        Some(format!("{}, line {}", excerpt.name, excerpt.line() + 1))
     }
 
     pub fn showing(mut self, name: &str, text: &str, span: Range<usize>) -> Self {

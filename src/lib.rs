@@ -1,9 +1,26 @@
 //! Spectra, Chern numbers and conductivities of quasicrystals, computed in reciprocal space for the
 //! infinite tiling.
 //!
-//! The interface is the command line and the Parquet files that it writes, so the Rust API is one
-//! function. `docs/architecture.md` is the map of the modules.
+//! A [`Pipeline`] is what the manual describes for the command line, and [`Pipeline::make`] gives its tables as
+//! Arrow record batches. It never prints, ends the process or installs a signal handler.
+//!
+//! ```
+//! use qcpipe::arrow_array::{cast::AsArray, types::Float64Type};
+//! use qcpipe::{Options, Pipeline};
+//!
+//! let mut options = Options::default();
+//! options.cache = Some(std::env::temp_dir().join("qcpipe-example"));
+//! let results = Pipeline::load("qwz")?.set("model.parameters.m", 1.5).make(&options)?;
+//!
+//! let table = results.table("chern").expect("the pipeline has this observable");
+//! let chern = table["chern"].as_primitive::<Float64Type>().value(0);
+//! assert!((chern - 1.0).abs() < 1e-3 && results.warnings().is_empty());
+//! # std::fs::remove_dir_all(std::env::temp_dir().join("qcpipe-example"))?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+#![warn(missing_docs)]
 
+mod api;
 mod basis;
 mod cli;
 mod cost;
@@ -24,12 +41,17 @@ mod store;
 mod table;
 mod unit;
 
+pub use api::{Error, Options, Pipeline, Results, Warning};
+/// The version of Arrow that the tables belong to.
+pub use arrow_array;
+pub use error::ErrorKind;
+
 use std::ffi::OsString;
 use std::process::ExitCode;
 
 /// Runs one command as the `qcpipe` binary would; the first argument is the program's name.
 ///
-/// It prints to standard output and error, and installs a Ctrl-C handler that ends the process.
+/// Unlike the rest of the library it prints to standard output and error, and installs a Ctrl-C handler that ends the process.
 ///
 /// ```
 /// assert_eq!(qcpipe::run(["qcpipe", "list"]), std::process::ExitCode::SUCCESS);

@@ -10,15 +10,12 @@ const LONGEST_LINE: usize = 400;
 
 pub fn show(error: &Error) {
     let mut diagnostic = MietteDiagnostic::new(printable(&error.to_string()));
+    diagnostic.message.extend(error.place().map(|place| printable(&format!(" ({place})"))));
     diagnostic.help = error.hint.as_deref().map(printable);
     let report = match error.excerpt.as_deref() {
         None => Report::new(diagnostic),
         Some(excerpt) => {
-            let line = excerpt.text.bytes().take(excerpt.span.start).filter(|&byte| byte == b'\n').count();
-            if excerpt.name != "--set" {
-                diagnostic.message += &format!(" ({}, line {})", printable(&excerpt.name), line + 1);
-            }
-            if excerpt.text.lines().nth(line).is_none_or(|line| line.len() > LONGEST_LINE) {
+            if excerpt.text.lines().nth(excerpt.line()).is_none_or(|line| line.len() > LONGEST_LINE) {
                 Report::new(diagnostic)
             } else {
                 // One byte for one, so that the span still fits.

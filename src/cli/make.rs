@@ -2,9 +2,10 @@
 
 use super::progress::{self, duration};
 use super::{Target, emit, preview, print};
+use crate::Options;
 use crate::cost::size;
 use crate::error::Result;
-use crate::make::{Plan, publish};
+use crate::make::{on_threads, publish};
 use crate::pipeline::read::Settings;
 use crate::pipeline::step::{Status, Step};
 use crate::report::summary::aligned;
@@ -44,16 +45,17 @@ pub struct Make {
 }
 
 impl Make {
-    pub fn run(self, store: &Store) -> Result<()> {
-        let (started, pipeline) = (Instant::now(), self.target.load()?);
+    pub fn run(self, store: &Store, jobs: usize) -> Result<()> {
+        let (started, pipeline) = (Instant::now(), self.target.find()?);
         if self.dry_run {
-            let steps = preview(store, &pipeline, &self.observables)?.steps;
+            let steps = on_threads(jobs, || preview(store, &pipeline.read()?, &self.observables))?.steps;
             return if self.json { print_json(&steps) } else { print(forecast(&steps)) };
         }
-        let folder = self.out.unwrap_or_else(|| Path::new("results").join(pipeline.name()));
+        let folder = self.out.unwrap_or_else(|| Path::new("results").join(&pipeline.source.name));
         let cluster = (self.executor == Executor::Slurm).then_some(&self.slurm);
-        let made = Plan::new(&pipeline, &self.observables, store, &progress::show)?.run(cluster, true)?;
-        publish::write(&pipeline, &made, &folder)?;
+        let (cache, out) = (Some(store.root().into()), Some(folder.clone()));
+        let options = Options { cache, out, jobs, observables: self.observables };
+        let made = pipeline.make_with(&options, cluster, &progress::show)?;
         if self.json {
             return print_json(&made.steps);
         }

@@ -14,9 +14,8 @@ mod query;
 mod shards;
 mod worker;
 
-use crate::error::{Error, Kind, Result};
-use crate::make::{Made, Plan};
-use crate::pipeline::read::Document;
+use crate::error::{Error, ErrorKind, Result};
+use crate::make::{Made, Plan, on_threads};
 use crate::pipeline::{Pipeline, catalogue, slurm};
 use crate::store::{Store, atomic};
 use clap::{Args, Parser, Subcommand};
@@ -77,8 +76,12 @@ struct Target {
 }
 
 impl Target {
+    fn find(&self) -> Result<crate::Pipeline> {
+        Ok(crate::Pipeline { source: catalogue::find(&self.pipeline)?, settings: self.set.clone() })
+    }
+
     fn load(&self) -> Result<Pipeline> {
-        Pipeline::new(Document::parse(catalogue::find(&self.pipeline)?, &self.set)?)
+        self.find()?.read()
     }
 }
 
@@ -121,24 +124,24 @@ pub fn run(arguments: Vec<OsString>) -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             diagnostic::show(&error);
-            ExitCode::from(if error.kind == Kind::Input { 2 } else { 1 })
+            ExitCode::from(if error.kind == ErrorKind::Input { 2 } else { 1 })
         }
     }
 }
 
 fn dispatch(cli: Cli) -> Result<()> {
-    let store = crate::make::store(cli.cache.as_deref());
-    crate::make::on_threads(cli.jobs.map_or(0, usize::from), || match cli.command {
-        Command::Make(command) => command.run(&store),
-        Command::Converge(command) => command.run(&store),
+    let (store, jobs) = (crate::make::store(cli.cache.as_deref()), cli.jobs.map_or(0, usize::from));
+    match cli.command {
+        Command::Make(command) => command.run(&store, jobs),
+        Command::Converge(command) => on_threads(jobs, || command.run(&store)),
         Command::List => list::run(),
         Command::Init(command) => command.run(),
-        Command::Dag(command) => command.run(&store),
-        Command::Path(command) => command.run(&store),
-        Command::Query(command) => command.run(&store),
-        Command::Cache(command) => command.run(&store),
-        Command::Shards(command) => command.run(&store),
-        Command::Worker(command) => command.run(&store),
+        Command::Dag(command) => on_threads(jobs, || command.run(&store)),
+        Command::Path(command) => on_threads(jobs, || command.run(&store)),
+        Command::Query(command) => on_threads(jobs, || command.run(&store)),
+        Command::Cache(command) => on_threads(jobs, || command.run(&store)),
+        Command::Shards(command) => on_threads(jobs, || command.run(&store)),
+        Command::Worker(command) => on_threads(jobs, || command.run(&store)),
         Command::Completions(command) => command.run(),
-    })
+    }
 }

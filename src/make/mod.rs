@@ -89,7 +89,7 @@ impl<'a> Plan<'a> {
     /// With `cluster`, the missing moments are computed by Slurm.
     pub fn run(mut self, cluster: Option<&Settings>, with_pictures: bool) -> Result<Made> {
         let (pipeline, listener) = (self.pipeline, self.listener);
-        listener(Event::Begun { origin: &pipeline.document.source.origin(), description: &pipeline.description });
+        listener(Event::Begun { origin: &pipeline.document.source.origin, description: &pipeline.description });
         let earlier = cluster.map(|settings| self.delegate(settings)).transpose()?.unwrap_or_default();
         // What was finished before a failure is kept, even if it still waits for its pack.
         let mut made = self.resolve(Reach::Everything, with_pictures).inspect_err(|_| drop(self.store.flush()))?;

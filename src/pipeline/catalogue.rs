@@ -34,7 +34,7 @@ built_in!(
 
 pub fn built_in(name: &str) -> Option<Source> {
     let found = BUILT_IN.iter().find(|(own, _)| own.eq_ignore_ascii_case(&name.replace('-', "_")));
-    found.map(|(name, text)| Source::from_text(name, text))
+    found.map(|(name, text)| Source { origin: format!("{name} (built in)"), ..Source::from_text(name, text) })
 }
 
 pub fn find(reference: &str) -> Result<Source> {

@@ -1,4 +1,4 @@
-//! Tests of the real binary. They are one program, so that it is linked once.
+//! Tests of the real binary and of the public API. They are one program, so that it is linked once.
 
 mod caching;
 mod commands;
@@ -6,6 +6,7 @@ mod custom;
 mod formats;
 mod golden;
 mod input;
+mod library;
 mod observables;
 mod reference;
 mod scheduler;

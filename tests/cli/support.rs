@@ -66,6 +66,13 @@ impl Folder {
         self.0.path().join(name)
     }
 
+    /// For the library, with the cache in this folder.
+    pub fn options(&self) -> qcpipe::Options {
+        let mut options = qcpipe::Options::default();
+        options.cache = Some(self.path("cache"));
+        options
+    }
+
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         std::fs::write(self.path(name), content).unwrap();

@@ -30,7 +30,7 @@ impl Document {
         let invalid = |cause: toml::de::Error| {
             Error::input(format!("this is not valid TOML: {}", cause.message().trim()))
                 .hint("text and fractions need quotes (\"penrose\", \"5/6\"), and a decimal needs a point with a digit on each side")
-                .showing(&source.origin(), &source.text, cause.span().unwrap_or_default())
+                .showing(&source.origin, &source.text, cause.span().unwrap_or_default())
         };
         let mut spans = BTreeMap::new();
         collect_spans(DeTable::parse(&source.text).map_err(invalid)?.get_ref(), "", &mut spans);
@@ -87,7 +87,7 @@ impl Document {
         let mut enclosing =
             std::iter::successors(Some(key.as_str()), |path| path.rsplit_once('.').map(|(parent, _)| parent));
         match in_sweep.or_else(|| enclosing.find_map(|path| self.spans.get(path))) {
-            Some(span) => error.showing(&self.source.origin(), &self.source.text, span.clone()),
+            Some(span) => error.showing(&self.source.origin, &self.source.text, span.clone()),
             None => error,
         }
     }

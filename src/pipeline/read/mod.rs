@@ -34,5 +34,5 @@ pub struct Preamble {
 }
 
 pub fn preamble(document: &Document) -> Result<Preamble> {
-    value::section("", document.root().table, document.source.folder())
+    value::section("", document.root().table, &document.source.folder)
 }

@@ -102,7 +102,7 @@ impl<'a> Reader<'a> {
         touching.sort_by_key(|&axis| path::names_a_kind(&self.axes[axis].key));
         let read = |positions: &[(usize, usize)]| -> Result<_> {
             let mut table = self.swept(&section, positions)?;
-            let keys = value::section(&section.name, &table, self.document.source.folder())?;
+            let keys = value::section(&section.name, &table, &self.document.source.folder)?;
             if written.is_none() && !touching.iter().any(|&axis| path::names_a_kind(&self.axes[axis].key)) {
                 table.remove("kind");
             }

@@ -1,5 +1,5 @@
 use super::{Document, Source, kernel_table, text, value};
-use crate::error::{Kind, Result};
+use crate::error::{ErrorKind, Result};
 use crate::observables::trace::Kernel;
 use crate::pipeline::Pipeline;
 use crate::pipeline::catalogue::BUILT_IN;
@@ -100,7 +100,7 @@ fn mangled_pipelines_give_errors_and_never_panics() {
             _ => lines[line].chars().filter(|_| rng.usize(..12) > 0).collect(),
         };
         if let Err(error) = load(lines.join("\n").as_bytes(), &[]) {
-            assert!(error.kind == Kind::Input && (error.key.is_some() || error.excerpt.is_some()), "{error:?}");
+            assert!(error.kind == ErrorKind::Input && (error.key.is_some() || error.excerpt.is_some()), "{error:?}");
             refused += 1;
         }
     }
