@@ -12,6 +12,7 @@ mod path;
 mod progress;
 mod query;
 mod shards;
+mod sql;
 mod worker;
 
 use crate::error::{Error, ErrorKind, Result};

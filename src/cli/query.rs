@@ -1,6 +1,7 @@
 //! `qcpipe query`. This is the only place where Polars runs.
 
 use super::path::{fetch, not_computed, steps_named};
+use super::sql::Mentions;
 use super::{Target, emit, preview, print};
 use crate::error::{Error, Result};
 use crate::pipeline::step::Step;
@@ -11,7 +12,7 @@ use crate::table::{self, Table};
 use polars::prelude::{
     AnyValue, Column, DataFrame, IntoLazy, LazyFrame, NamedFrom, PolarsError, Series, UnionArgs, concat,
 };
-use polars::sql::{SQLContext, extract_table_identifiers};
+use polars::sql::SQLContext;
 use serde_json::Value;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -51,17 +52,16 @@ fn without_panics<T>(work: impl FnOnce() -> T) -> Result<T> {
 impl Query {
     pub fn run(self, store: &Store) -> Result<()> {
         let pipeline = self.target.load()?;
-        let names = extract_table_identifiers(&self.sql, false, true).map_err(rejected)?;
+        let (mentions, mut context) = (Mentions::of(&self.sql)?, SQLContext::new());
         let made = preview(store, &pipeline, &[])?;
-        let (mut context, squeezed) = (
-            SQLContext::new(),
-            self.sql.to_lowercase().replace('"', " ").split_whitespace().collect::<Vec<_>>().join(" "),
-        );
-        let is_defined_by_the_query = |name: &str| {
-            let squeezed = squeezed.replace(", ", ",").replace("as (", "as(");
-            ["with ", ","].iter().any(|lead| squeezed.contains(&format!("{lead}{} as(", name.to_lowercase())))
-        };
-        for name in names.iter().filter(|name| !is_defined_by_the_query(name)) {
+        if mentions.lists_tables {
+            for name in
+                made.outcomes.iter().map(|outcome| &outcome.name).chain(made.steps.iter().map(|step| &step.stage))
+            {
+                context.register(name, LazyFrame::default());
+            }
+        }
+        for name in &mentions.tables {
             let steps = steps_named(&made, &pipeline, name)?;
             if steps.is_empty() {
                 return Err(Error::input(format!("{} does not use the stage `{name}`", pipeline.name())));
@@ -69,14 +69,14 @@ impl Query {
             if steps.iter().any(|step| !step.is_cached()) {
                 return Err(not_computed(&pipeline, name));
             }
-            context.register(name, self.load(store, &steps)?);
+            context.register(name, Self::load(store, &steps, &mentions)?);
         }
         let frame = without_panics(|| context.execute(&self.sql).and_then(LazyFrame::collect))?.map_err(rejected)?;
         self.show(&frame)
     }
 
     /// A stage's entries are stacked, with the tiling that each belongs to.
-    fn load(&self, store: &Store, steps: &[&Step]) -> Result<LazyFrame> {
+    fn load(store: &Store, steps: &[&Step], mentions: &Mentions) -> Result<LazyFrame> {
         let mut tables: Vec<Table> = Vec::new();
         for (step, name) in steps.iter().flat_map(|step| step.entries.iter().map(move |name| (step, name))) {
             let mut table = fetch(store, name)?.table()?;
@@ -86,17 +86,10 @@ impl Query {
                 table = table.text("tiling", tiling).text("key", key);
             }
             // Converting a column costs more than reading it, so those that the query cannot mean are left out.
-            if !self.sql.replace("(*)", "").contains(['*', '^']) && !self.sql.to_lowercase().contains("natural") {
-                let first = table.columns[0].0.clone();
-                table
-                    .columns
-                    .retain(|(name, column)| *name == first || column.is_numeric() || self.sql.contains(name.as_str()));
-            }
+            let first = table.columns[0].0.clone();
+            table.columns.retain(|(name, column)| *name == first || column.is_numeric() || mentions.may_read(name));
             match tables.last_mut() {
-                Some(last)
-                    if step.stage != stages::observable::NAME
-                        && last.columns.iter().map(|c| &c.0).eq(table.columns.iter().map(|c| &c.0)) =>
-                {
+                Some(last) if step.stage != stages::observable::NAME && last.names() == table.names() => {
                     last.append(table)?
                 }
                 _ => tables.push(table),
