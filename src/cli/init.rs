@@ -2,8 +2,11 @@
 
 use crate::error::{Error, Result, suggest};
 use crate::pipeline::catalogue::{self, BUILT_IN, FOLDER};
+use crate::pipeline::read;
 use crate::store::atomic;
 use std::path::Path;
+
+const SCHEMA: &str = "qcpipe.schema.json";
 
 #[derive(clap::Args)]
 pub struct Init {
@@ -29,7 +32,10 @@ impl Init {
             return Err(Error::input(format!("{} exists already, and is left as it is", path.display()))
                 .hint("name the copy with --as NAME"));
         }
-        atomic::write(&path, source.text.as_bytes(), Path::new(FOLDER), false)?;
+        // Editors with TOML support follow this comment to the schema.
+        let text = format!("#:schema ./{SCHEMA}\n\n{}", source.text);
+        atomic::write(&path.with_file_name(SCHEMA), read::schema().as_bytes(), Path::new(FOLDER), false)?;
+        atomic::write(&path, text.as_bytes(), Path::new(FOLDER), false)?;
         super::print([format!("Wrote {}. Edit it, then run `qcpipe make {name}`.", path.display())])
     }
 }

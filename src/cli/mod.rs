@@ -17,7 +17,7 @@ mod worker;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::make::{Made, Plan, on_threads};
-use crate::pipeline::{Pipeline, catalogue, slurm};
+use crate::pipeline::{Pipeline, catalogue, read, slurm};
 use crate::store::{Store, atomic};
 use clap::{Args, Parser, Subcommand};
 use std::ffi::OsString;
@@ -49,6 +49,8 @@ enum Command {
     List,
     /// Copy a built-in pipeline into ./pipelines, to edit
     Init(init::Init),
+    /// Print the JSON Schema of a pipeline, for an editor
+    Schema,
     /// Show a pipeline's stages and their state
     Dag(dag::Dag),
     /// Print the Parquet files of one stage, one a line
@@ -137,6 +139,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Converge(command) => on_threads(jobs, || command.run(&store)),
         Command::List => list::run(),
         Command::Init(command) => command.run(),
+        Command::Schema => emit(read::schema().as_bytes()),
         Command::Dag(command) => on_threads(jobs, || command.run(&store)),
         Command::Path(command) => on_threads(jobs, || command.run(&store)),
         Command::Query(command) => on_threads(jobs, || command.run(&store)),

@@ -13,6 +13,7 @@ fn the_help_is_as_released() {
         "converge",
         "list",
         "init",
+        "schema",
         "dag",
         "path",
         "query",
@@ -48,6 +49,10 @@ fn every_shipped_pipeline_is_listed_and_plans() {
 fn init_makes_a_copy_that_takes_precedence_and_never_overwrites() {
     let folder = Folder::with("");
     folder.run(&["init", "dos"]).ok();
+    let read = |name: &str| std::fs::read_to_string(folder.path(&format!("pipelines/{name}"))).unwrap();
+    let schema = read("dos.toml").lines().next().unwrap().strip_prefix("#:schema ").map(read);
+    assert_eq!(schema, Some(folder.run(&["schema"]).ok().text()));
+    folder.run(&["make", "dos", "--dry-run"]).ok();
     folder.write("pipelines/dos.toml", SMALL);
     folder.run(&["init", "dos"]).exits(2, &["exists already"]);
     folder.run(&["init", "dos", "--as", "../mine"]).exits(2, &["cannot name"]);
@@ -111,6 +116,10 @@ fn path_query_and_dag_see_what_make_stored() {
         query("SELECT count(*) AS n FROM (SELECT * FROM hall UNION ALL SELECT * FROM hall)", "csv").ok().text(),
         "n\n4\n"
     );
+    let commented = "WITH /* one */ t (x) AS (SELECT zeeman FROM hall) SELECT max(x) AS x FROM t -- with hall as (";
+    assert_eq!(query(commented, "csv").ok().text(), "x\n0.8\n");
+    assert_eq!(query("SELECT COLUMNS('^til.*$') FROM bounds", "csv").ok().text(), "tiling\nammann-beenker\n");
+    assert!(["\nhall\n", "\nmoments\n"].iter().all(|name| query("SHOW TABLES", "csv").ok().text().contains(name)));
     query("SELECT * FROM read_csv('p.toml')", "table").exits(2, &[]);
     query("SELECT * FROM hal", "table").exits(2, &["did you mean `hall`"]);
     query("SELECT nothing FROM hall", "table").exits(2, &["nothing"]);

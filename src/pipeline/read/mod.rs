@@ -7,6 +7,7 @@ mod kernel_table;
 mod path;
 mod points;
 mod rule;
+mod schema;
 mod section;
 mod slurm;
 mod source;
@@ -20,6 +21,7 @@ mod tests;
 
 pub use document::Document;
 pub use points::varied;
+pub use schema::schema;
 pub use slurm::Settings;
 pub use source::Source;
 

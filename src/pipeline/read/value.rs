@@ -101,7 +101,8 @@ fn list(value: &Value) -> Result<&Vec<Value>> {
 
 /// A list of names, or one name.
 pub fn names(value: &Value) -> Result<Vec<&str>> {
-    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(text).collect()
+    let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+    items.iter().map(|item| item.as_str().ok_or_else(|| wrong_type(item, "a name in quotes"))).collect()
 }
 
 /// Whether the value is nested as the rule is, judged by its first items.
@@ -160,7 +161,9 @@ impl Reading<'_> {
             Some(each) => table.iter().try_for_each(|(key, value)| add(key, each, value))?,
             None => refuse_unknown(name, table, rule.properties.keys().collect(), "unknown key")?,
         }
-        for (key, own) in &rule.properties {
+        // In the order written, so that the first fault in the file is the one reported.
+        let left_out = rule.properties.keys().filter(|key| !table.contains_key(*key));
+        for (key, own) in table.keys().chain(left_out).filter_map(|key| rule.properties.get_key_value(key)) {
             let error = |message: String| Err(Error::at(path::join(name, key), message));
             let rival = rule.rivals(key).into_iter().find(|rival| table.contains_key(*rival));
             match (table.get(key), rival, &own.default) {

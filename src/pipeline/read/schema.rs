@@ -1,0 +1,100 @@
+//! The JSON Schema for editors: that of the structs, with every further way to write a value that the reader takes.
+
+use super::file::File;
+use super::path::SECTIONS;
+use super::rule::{FILE, schema_of};
+use super::value::Range;
+use crate::keys::{Form, TRAITS, Traits};
+use schemars::Schema;
+use schemars::transform::transform_subschemas;
+use serde_json::{Map, Value, json};
+
+pub fn schema() -> String {
+    let (mut schema, mut range) = (schema_of::<File>(), schema_of::<Range>());
+    as_written(&mut schema);
+    as_written(&mut range);
+    range.remove("$schema");
+    schema.insert("title".into(), "qcpipe pipeline".into());
+    schema.insert("definitions".into(), json!({ "range": range, "sweep": sweep() }));
+    format!("{:#}\n", schema.to_value())
+}
+
+/// It knows each key of the system's sections. Those of observables and parameters are the user's own.
+fn sweep() -> Value {
+    let mut keys = Map::new();
+    for (section, rule) in SECTIONS.map(|section| (section, &FILE.properties[section])) {
+        keys.insert(section.into(), json!({ "type": "object" }));
+        for (key, rule) in std::iter::once(rule).chain(&rule.kinds).flat_map(|kind| &kind.properties) {
+            let description = rule.description.as_deref().unwrap_or("The kinds to sweep over.");
+            keys.entry(format!("{section}.{key}")).or_insert(json!({ "description": description }));
+        }
+    }
+    let others = json!({ r"^(observables($|\.)|model\.(parameters|hopping)\.)": true });
+    json!({ "type": "object", "properties": keys, "patternProperties": others, "additionalProperties": false })
+}
+
+fn as_written(schema: &mut Schema) {
+    transform_subschemas(&mut as_written, schema);
+    let Some(own) = schema.as_object_mut() else { return };
+    if own.get("type").is_some_and(|r#type| r#type == "number" || r#type == "integer") {
+        // Any number may be a formula.
+        own["type"] = json!([own["type"], "string"]);
+    }
+    if own.contains_key("properties") {
+        close(own);
+    }
+}
+
+/// Makes a table refuse unknown keys, and spells out the traits of its own.
+fn close(table: &mut Map<String, Value>) {
+    let (mut keys, mut exclusions) = (table["properties"].take(), Map::new());
+    for (name, key) in keys.as_object_mut().into_iter().flatten() {
+        let Some(key) = key.as_object_mut() else { continue };
+        let traits: Traits = key.remove(TRAITS).and_then(|own| serde_json::from_value(own).ok()).unwrap_or_default();
+        if let (Some(unit), Some(Value::String(description))) = (traits.unit, key.get_mut("description")) {
+            *description += &format!(" Unit: {}.", unit.name());
+        }
+        for excluded in traits.excludes {
+            exclusions.insert(name.clone(), json!({ "not": { "required": [excluded] } }));
+        }
+        if let Some(alias) = key.contains_key("const").then(|| table.remove("x-alias")).flatten() {
+            let name = key.remove("const");
+            key.insert("enum".into(), json!([name, alias]));
+        }
+        if name == "sweep" {
+            key.retain(|keyword, _| keyword == "description");
+            key.insert("allOf".into(), json!([{ "$ref": "#/definitions/sweep" }]));
+        }
+        traits.form.into_iter().for_each(|form| widen(key, &form));
+    }
+    if let Some(Value::Array(required)) = table.get_mut("required") {
+        required.retain(|name| name.as_str().is_some_and(|name| keys[name].get("default").is_none()));
+    }
+    if !exclusions.is_empty() {
+        table.insert("dependencies".into(), exclusions.into());
+    }
+    match table.get_mut("oneOf").and_then(Value::as_array_mut) {
+        // Each kind is closed already, so it has to let in the keys that they all share.
+        Some(kinds) => {
+            for name in keys.as_object().into_iter().flat_map(Map::keys) {
+                kinds.iter_mut().for_each(|kind| kind["properties"][name] = true.into());
+            }
+        }
+        None => _ = table.insert("additionalProperties".into(), false.into()),
+    }
+    table["properties"] = keys;
+}
+
+fn widen(key: &mut Map<String, Value>, form: &Form) {
+    let (item, least) = (json!(key.get("items")), u8::from(*form != Form::Names));
+    let list = json!({ "type": "array", "items": item, "minItems": least });
+    let ways = match form {
+        Form::Several | Form::Fillings => json!([item, list, { "$ref": "#/definitions/range" }]),
+        Form::Names => json!([item, list]),
+        Form::Matrix(_) => json!([item["items"], list]),
+        Form::Word => json!([{ "type": "string" }, { "type": "integer" }]),
+        Form::Formula(_) | Form::FormulaOrTable(_) | Form::Table | Form::ModelKey | Form::Apart => return,
+    };
+    key.retain(|keyword, _| keyword != "type" && keyword != "items");
+    key.insert("anyOf".into(), ways);
+}
