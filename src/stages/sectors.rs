@@ -8,7 +8,7 @@ use crate::table::{Column, Table};
 use crate::unit::Unit;
 
 pub const NAME: &str = "sectors";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 pub const COLUMNS: [&str; 6] = ["observable", "stage", "set", "orbitals", "shift", "conjugate"];
 
 /// `sweep` has the sweep's columns, and like `views` a row for each set of each sector.

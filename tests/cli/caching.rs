@@ -75,7 +75,7 @@ fn a_higher_order_serves_a_lower_one() {
     assert_eq!(folder.make(&["moments.order=300"]).reasons("moments").len(), 1);
 }
 
-/// A key that a stage reads but does not hash would make the warm run differ from the cold one.
+/// One cache goes through all of these in turn. `schema.rs` changes every single key.
 #[test]
 fn no_change_is_ever_served_stale() {
     let folder = warm();

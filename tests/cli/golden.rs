@@ -226,11 +226,35 @@ fn bless(path: &Path, stages: &BTreeMap<String, Stage>) {
     std::fs::write(path, format!("{{\n{}\n}}\n", stages.iter().map(block).collect::<Vec<_>>().join(",\n"))).unwrap();
 }
 
+/// Each view belongs to some kind of observable, or the compiler calls it unused, so this covers the views too.
+fn assert_every_kind_is_there(records: &[Value]) {
+    for kind in crate::schema::kinds().iter().filter(|kind| !kind.name.is_empty()) {
+        let (stage, part, key) = match kind.section {
+            "geometry" => ("geometry", "notes", "geometry.tiling"),
+            "model" => ("moments", "notes", "model.kind"),
+            "basis" => ("basis", "parameters", "basis.kind"),
+            "mesh" => ("mesh", "parameters", "mesh.kind"),
+            _ => ("observable", "parameters", "observable.kind"),
+        };
+        let is_drawn = |record: &Value| {
+            stage != "observable"
+                || records
+                    .iter()
+                    .any(|other| other["stage"] == "picture" && other["notes"]["name"] == record["notes"]["name"])
+        };
+        let is_of_kind =
+            |record: &Value| record[part][key].as_str().is_some_and(|own| own.trim_matches('"') == kind.name);
+        let is_there = records.iter().any(|record| record["stage"] == stage && is_of_kind(record) && is_drawn(record));
+        assert!(is_there, "no case has a fingerprint of the {} `{}`", kind.section, kind.name);
+    }
+}
+
 #[test]
 fn no_stage_changes_its_output_and_keeps_its_version() {
     let (path, is_blessed) = (in_tests("fixtures/golden.json"), std::env::var_os("BLESS").is_some());
     let known: BTreeMap<String, Stage> = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
-    let (fresh, _) = measure();
+    let (fresh, records) = measure();
+    assert_every_kind_is_there(&records);
     let mut faults = Vec::new();
     for stage in STAGES {
         let (known, fresh) = (&known[stage], &fresh[stage]);

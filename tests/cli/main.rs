@@ -10,6 +10,7 @@ mod library;
 mod observables;
 mod reference;
 mod scheduler;
+mod schema;
 mod store;
 mod structure;
 mod support;
