@@ -1,14 +1,9 @@
 //! The paper's table of N_G and N_τ.
 
-use super::layout::{Heading, Layout, Role, View};
-use super::{Advice, Kind, Needs, Source};
+use super::prelude::*;
 use crate::basis::channels::{Channels, StructureFactors};
-use crate::error::Result;
 use crate::geometry::module::Cutoff;
 use crate::keys::{between, tau};
-use crate::table::Table;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 /// How many channels each cutoff has, and how many modes are left of them.

@@ -1,21 +1,16 @@
 //! C = 2πiρ(𝒞_yx − 𝒞_xy) with the Fermi level in a gap. It is reported as computed, never rounded.
 
 use super::gaps::Criterion;
-use super::layout::{Heading, Layout, Matching, Role, View};
+use super::prelude::*;
 use super::source::orbitals;
 use super::spectrum::Pairs;
 use super::staircase::Gap;
-use super::{Advice, Kind, Needs, Source};
 use crate::dense::dot;
-use crate::error::Result;
 use crate::keys::{fermi_level, fillings, key};
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{coefficients, jackson_pairs, node_count, node_energies, pair_weights};
 use crate::kpm::correlation::Components;
-use crate::table::Table;
 use ndarray::{Array1, Array2, s};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 
 /// A gap is tracked if its filling lies this close to the target.

@@ -1,12 +1,7 @@
 //! Results made of other results: stacked for one picture, or measured against a reference.
 
-use super::layout::{Heading, Layout, Matching, Role, View};
-use crate::error::{Error, Result};
+use super::prelude::*;
 use crate::keys::{Form, key};
-use crate::table::Table;
-use crate::unit::Unit;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema, strum_macros::IntoStaticStr)]

@@ -4,21 +4,15 @@
 //! Hall: σ_xy = 2πiρ(𝒞_yx − 𝒞_xy) with K = (f − f′)/2((E − E′)² + γ²).
 
 use super::dos::GAUSSIAN_REACH;
-use super::layout::{Heading, Layout, Role, View};
+use super::prelude::*;
 use super::spectrum::Pairs;
-use super::{Advice, Kind, Needs, Source};
 use crate::dense::dot;
-use crate::error::Result;
 use crate::expr::{fermi, gauss};
 use crate::keys::{LARGEST, between, fermi_level, temperature, width};
 use crate::kpm::correlation::Components;
 use crate::kpm::resolution::{PAIR_TOLERANCE, for_gaussian, for_pole, for_temperature};
-use crate::table::Table;
-use crate::unit::Unit;
 use ndarray::{Array1, ArrayView1};
 use rayon::prelude::*;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use serde_json::json;
 use std::f64::consts::{PI, TAU};
 

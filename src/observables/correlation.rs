@@ -1,11 +1,9 @@
 //! The current-current tensor 𝒞_ij = Σ_pq c_pq μ^ij_pq for a typed kernel K(E1, E2).
 
 use super::kernel::{Slice, readable};
-use super::layout::{Heading, Layout, Role, View};
+use super::prelude::*;
 use super::source::momentum_columns;
-use super::{Advice, Kind, Needs, Source};
 use crate::dense::dot;
-use crate::error::Result;
 use crate::expr::Expr;
 use crate::keys::{Form, key};
 use crate::kpm::Bounds;
@@ -13,11 +11,8 @@ use crate::kpm::average::{add_mapped, image_map};
 use crate::kpm::chebyshev::{jackson_pairs, node_count, node_energies, pair_coefficients};
 use crate::kpm::correlation::Components;
 use crate::kpm::resolution::PAIR_TOLERANCE;
-use crate::table::Table;
 use ndarray::{Array1, Array2, ArrayView3, s};
 use rayon::prelude::*;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
 
 /// Lines in each direction along which the kernel's resolution is examined, beside those through its peak.

@@ -1,20 +1,14 @@
 //! The density of states Σ_n c_n(E) μ_n, of the mesh average or of each k-point.
 
-use super::layout::{Heading, Layout, Role, View};
+use super::prelude::*;
 use super::source::{momentum_columns, spectra, sum_over_sectors};
 use super::spectrum::Spectrum;
-use super::{Advice, Kind, Needs, Source};
-use crate::error::Result;
 use crate::expr::gauss;
 use crate::keys::{energy, key, width};
 use crate::kpm::Bounds;
 use crate::kpm::resolution::{TOLERANCE, for_gaussian, for_pole, jackson_width};
-use crate::table::Table;
-use crate::unit::Unit;
 use ndarray::{Array1, ArrayView1};
 use rayon::prelude::*;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, SQRT_2};
 
 /// A Gaussian is below 10⁻¹⁷ of its peak this many widths out.

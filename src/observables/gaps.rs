@@ -1,14 +1,9 @@
 //! The gaps of all sectors together.
 
-use super::layout::{Heading, Layout, Matching, Role, View};
+use super::prelude::*;
 use super::source::{orbitals, spectra};
 use super::staircase::{Gap, Staircase};
-use super::{Advice, Kind, Needs, Source};
-use crate::error::Result;
 use crate::keys::{fraction, width};
-use crate::table::Table;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::f64::consts::PI;
 
 /// Jackson's kernel eats about 2.5 of its widths from each edge of a gap.

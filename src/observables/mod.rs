@@ -25,11 +25,19 @@ mod transitions;
 pub use advice::Advice;
 pub use source::{Needs, SectorView, Source};
 
-use crate::error::Result;
 use crate::geometry::Tiling;
-use crate::table::Table;
-use layout::Layout;
-use serde::{Deserialize, Serialize};
+use prelude::{Deserialize, JsonSchema, Layout, Result, Serialize, Table};
+
+/// What nearly every kind needs.
+mod prelude {
+    pub use super::layout::{Heading, Layout, Matching, Role, View};
+    pub use super::{Advice, Kind, Needs, Source};
+    pub use crate::error::{Error, Result};
+    pub use crate::table::Table;
+    pub use crate::unit::Unit;
+    pub use schemars::JsonSchema;
+    pub use serde::{Deserialize, Serialize};
+}
 
 pub trait Kind {
     /// The columns of `evaluate`'s table.
@@ -61,7 +69,7 @@ pub trait Kind {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema, strum_macros::IntoStaticStr)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub enum Observable {

@@ -2,13 +2,8 @@
 
 use super::dos::{Broadening, Density, Dos};
 use super::gaps::Criterion;
-use super::layout::{Heading, Layout, Matching, Role, View};
-use super::{Advice, Kind, Needs, Source};
-use crate::error::Result;
+use super::prelude::*;
 use crate::keys::{fraction, width};
-use crate::table::Table;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 /// The minima of the Gaussian DOS that are deep, but lie in no gap.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]

@@ -1,15 +1,10 @@
 //! The tiling in reciprocal space: its peaks, its zones and its Fourier module.
 
-use super::layout::{Heading, Layout, Role, View, refuse_too_long};
-use super::{Advice, Kind, Needs, Source};
-use crate::error::Result;
+use super::layout::refuse_too_long;
+use super::prelude::*;
 use crate::geometry::module::{Cutoff, peaks};
 use crate::geometry::{Tiling, Vector, norm, zone};
 use crate::keys::{between, epsilon, momentum};
-use crate::table::Table;
-use crate::unit::Unit;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 /// The Bragg peaks.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]

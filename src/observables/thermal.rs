@@ -1,17 +1,11 @@
 //! Electrons per site Tr f(H), the band energy Tr H f(H), and the chemical potential for a filling.
 
-use super::layout::{Heading, Layout, Role, View};
+use super::prelude::*;
 use super::source::{orbitals, spectra};
 use super::spectrum::Nodes;
-use super::{Advice, Kind, Needs, Source};
-use crate::error::Result;
 use crate::expr::fermi;
 use crate::keys::{fermi_level, fillings, temperature};
 use crate::kpm::resolution::{TOLERANCE, for_temperature};
-use crate::table::Table;
-use crate::unit::Unit;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 /// The Fermi function is within 10⁻¹⁷ of 0 or 1 this many kT out.
 const THERMAL_REACH: f64 = 40.0;

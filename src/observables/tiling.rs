@@ -1,16 +1,11 @@
 //! A piece of the tiling in real space.
 
-use super::layout::{Heading, Layout, Role, View, refuse_too_long};
-use super::{Advice, Kind, Needs, Source};
-use crate::error::{Error, Result};
+use super::layout::refuse_too_long;
+use super::prelude::*;
 use crate::geometry::patch::{Patch, sites};
 use crate::geometry::scheme::ball;
 use crate::geometry::{Index, Tiling};
 use crate::keys::length;
-use crate::table::Table;
-use crate::unit::Unit;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// The tile edges about the origin.

@@ -1,21 +1,16 @@
 //! The trace per site of a typed or tabulated function of H: Σ_n c_n μ_n.
 
 use super::kernel::{Slice, readable};
-use super::layout::{Heading, Layout, Role, View};
+use super::prelude::*;
 use super::source::{momentum_columns, spectra, sum_over_sectors};
 use super::staircase::interpolate;
-use super::{Advice, Kind, Needs, Source};
 use crate::dense::dot;
-use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::keys::{Form, key};
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{coefficients, node_count};
 use crate::kpm::resolution::TOLERANCE;
-use crate::table::Table;
 use ndarray::{Array1, ArrayView1, array};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
 
 /// Linear interpolation has a kink at every row, which no order resolves and no user minds.

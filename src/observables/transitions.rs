@@ -1,14 +1,9 @@
 //! Transitions, found by a scan and then by bisection.
 
 use super::chern::{Method, tracked};
-use super::layout::{Heading, Layout, Matching, Role, View};
-use super::{Advice, Kind, Needs, Source};
-use crate::error::{Error, Result};
+use super::prelude::*;
 use crate::expr::decimal::typed;
 use crate::keys::{Form, LARGEST, between, fillings, key};
-use crate::table::Table;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 /// Where a tracked gap opens, closes or changes its Chern number along one key of the model.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
