@@ -1,0 +1,45 @@
+"""The manual's Rust examples compile and do what it says, in a copy of the project."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def test_a_new_observable_is_one_file_and_three_lines(tmp_path):
+    project = tmp_path / "project"
+    shutil.copytree(ROOT, project, ignore=shutil.ignore_patterns("target", ".*", "cache", "results"))
+    source, lines = blocks("architecture.md", "rust")
+    (project / "src/observables/powers.rs").write_text(source)
+    kinds = project / "src/observables/mod.rs"
+    text = kinds.read_text()
+    for anchor, line in zip(
+        ["mod dos;", "Dos(dos::Dos),", "Self::Dos(kind) => kind,"], lines.splitlines(), strict=True
+    ):
+        text = text.replace(anchor, f"{anchor}\n{line}")
+    kinds.write_text(text)
+    (project / "examples/library.rs").write_text(blocks("library.md", "rust")[0])
+    # It shares the built dependencies, so it takes another version and its binary another name.
+    manifest = project / "Cargo.toml"
+    text = re.sub(r'^version = ".*"', 'version = "0.0.0"\nautobins = false', manifest.read_text(), flags=re.MULTILINE)
+    manifest.write_text(text + '[[bin]]\nname = "qcpipe-with-powers"\npath = "src/main.rs"\n')
+    environment = os.environ | {
+        "CARGO_TARGET_DIR": str(Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve())
+    }
+
+    def run(command):
+        return subprocess.check_output(command, shell=True, cwd=project, env=environment, text=True)
+
+    assert re.findall(r"^ +(\d+) +(\d+)$", run(blocks("architecture.md", "sh")[0]), re.MULTILINE) == [
+        ("2", "4"),
+        ("4", "36"),
+        ("6", "400"),
+    ]
+    run("cargo run --release --example library")
