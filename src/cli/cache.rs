@@ -54,11 +54,8 @@ impl Cache {
         match self {
             Self::Ls { files } => {
                 let items = store.items()?;
-                print(overview(&items, files).into_iter().chain([format!(
-                    "{} in {}",
-                    total(&items),
-                    store.root().display()
-                )]))
+                print(overview(&items, files))?;
+                print([format!("{} in {}", total(&items), store.root().display())])
             }
             Self::Verify { remove } => verify(store, remove),
             Self::Gc(gc) => gc.run(store),
@@ -72,30 +69,21 @@ fn total(items: &[Item]) -> String {
 
 fn overview(items: &[Item], each_file: bool) -> Vec<String> {
     let mut groups: BTreeMap<&str, Vec<&Item>> = BTreeMap::new();
-    items.iter().for_each(|item| {
-        groups.entry(if each_file { item.name.as_str() } else { item.name.stage() }).or_default().push(item)
-    });
-    let row = |(name, items): (&str, Vec<&Item>)| {
-        let idle = (milliseconds(SystemTime::now()) - items.iter().map(|item| item.used).max().unwrap_or(0)).max(0)
-            as u64
-            / 1000;
-        let idle = humantime::format_duration(Duration::from_secs(idle)).to_string();
+    for item in items {
+        groups.entry(if each_file { item.name.as_str() } else { item.name.stage() }).or_default().push(item);
+    }
+    let head = [if each_file { "entry" } else { "stage" }, "files", "size", "last used", "by"];
+    let mut rows = vec![head.map(String::from).to_vec()];
+    for (name, items) in groups {
+        let used = items.iter().map(|item| item.used).max().unwrap_or(0);
+        let idle = Duration::from_secs((milliseconds(SystemTime::now()) - used).max(0) as u64 / 1000);
+        let idle = humantime::format_duration(idle).to_string();
+        let last_used = format!("{} ago", idle.split(' ').next().unwrap_or_default());
         let pipelines: BTreeSet<&str> = items.iter().flat_map(|item| &item.pipelines).map(String::as_str).collect();
-        let (bytes, last_used) = (
-            items.iter().map(|item| item.bytes as f64).sum(),
-            format!("{} ago", idle.split(' ').next().unwrap_or_default()),
-        );
-        vec![
-            name.into(),
-            items.len().to_string(),
-            size(bytes),
-            last_used,
-            pipelines.into_iter().collect::<Vec<_>>().join(", "),
-        ]
-    };
-    let head =
-        [if each_file { "entry" } else { "stage" }, "files", "size", "last used", "by"].map(String::from).to_vec();
-    aligned(&(!items.is_empty()).then_some(head).into_iter().chain(groups.into_iter().map(row)).collect::<Vec<_>>())
+        let bytes = size(items.iter().map(|item| item.bytes as f64).sum());
+        rows.push(vec![name.into(), items.len().to_string(), bytes, last_used, Vec::from_iter(pipelines).join(", ")]);
+    }
+    if items.is_empty() { Vec::new() } else { aligned(&rows) }
 }
 
 fn verify(store: &Store, remove: bool) -> Result<()> {
@@ -122,15 +110,9 @@ fn needed(store: &Store, reference: &str) -> Result<BTreeSet<EntryName>> {
     let asks_for_more = |setup: &Setup| setup.uses_marker() || setup.kind().scan().is_some();
     for (study, outcome) in pipeline.studies.iter().zip(&made.outcomes) {
         let mut inputs = made.steps.iter().filter(|step| step.key == outcome.key).flat_map(|step| &step.inputs);
-        if outcome.table.is_none()
-            && study.setups().iter().any(asks_for_more)
-            && inputs.all(|&i| made.steps[i].is_cached())
-        {
-            progress::warn(&format!(
-                "`{}` has not been made, so all that {} has used is kept",
-                study.name,
-                pipeline.name()
-            ));
+        let is_outdated = outcome.table.is_none() && inputs.all(|&input| made.steps[input].is_cached());
+        if is_outdated && study.setups().iter().any(asks_for_more) {
+            progress::warn(&format!("`{}` awaits a make, so all that {reference} has used is kept", study.name));
             let own = Usage::read_all(store)?.into_iter().filter(|usage| usage.pipeline == pipeline.name());
             files.extend(own.flat_map(|usage| usage.files.into_keys()));
         }
@@ -144,11 +126,8 @@ impl Gc {
         for reference in &self.keep {
             keep.extend(needed(store, reference)?);
         }
-        let garbage = store.garbage(&Scope {
-            older_than: self.older_than,
-            max_size: self.max_size.map(|size| size.as_u64()),
-            keep,
-        })?;
+        let max_size = self.max_size.map(|size| size.as_u64());
+        let garbage = store.garbage(&Scope { older_than: self.older_than, max_size, keep })?;
         let mut lines = overview(&garbage, false);
         if self.dry_run {
             lines.push(format!("Would remove {}.", total(&garbage)));

@@ -6,6 +6,9 @@ use crate::pipeline::step::Step;
 use crate::report::summary::aligned;
 use crate::store::Store;
 
+const CACHED: &str = "#cdebdd";
+const PLANNED: &str = "#ffe2b8";
+
 #[derive(clap::Args)]
 pub struct Dag {
     #[command(flatten)]
@@ -20,55 +23,32 @@ pub struct Dag {
 
 impl Dag {
     pub fn run(self, store: &Store) -> Result<()> {
-        let pipeline = self.target.load()?;
-        let steps = preview(store, &pipeline, &[])?.steps;
-        let parents = |step: &Step| step.inputs.iter().map(|input| input + 1).collect::<Vec<_>>();
-        let state = |step: &Step| if step.is_cached() { "cached" } else { "planned" };
-        let numbered = || (1..).zip(steps.iter());
-        let edges = numbered().flat_map(|(to, step): (usize, _)| parents(step).into_iter().map(move |from| (from, to)));
+        let steps = preview(store, &self.target.load()?, &[])?.steps;
         // A label is a tiling's or an observable's name, which holds nothing that needs escaping.
-        let lines: Vec<String> = if self.mermaid {
-            let nodes =
-                numbered().map(|(i, step)| format!("  s{i}[\"{}: {}\"]:::{}", step.stage, step.label, state(step)));
-            let styles = ["  classDef cached fill:#cdebdd".into(), "  classDef planned fill:#ffe2b8".into()];
-            ["flowchart LR".into()]
-                .into_iter()
-                .chain(nodes)
-                .chain(edges.map(|(from, to)| format!("  s{from} --> s{to}")))
-                .chain(styles)
-                .collect()
+        let (mut nodes, mut edges, mut rows) = (Vec::new(), Vec::new(), Vec::new());
+        for (i, step @ Step { stage, label, key, .. }) in (1..).zip(&steps) {
+            let (state, colour) = if step.is_cached() { ("cached", CACHED) } else { ("planned", PLANNED) };
+            let parents = || step.inputs.iter().map(|input| input + 1);
+            if self.mermaid {
+                nodes.push(format!("  s{i}[\"{stage}: {label}\"]:::{state}"));
+                edges.extend(parents().map(|from| format!("  s{from} --> s{i}")));
+            } else {
+                nodes.push(format!("  s{i} [label=\"{stage}\\n{label}, {state}\", fillcolor=\"{colour}\"];"));
+                edges.extend(parents().map(|from| format!("  s{from} -> s{i};")));
+            }
+            let after = parents().map(|from| format!("#{from}")).collect::<Vec<_>>().join(" ");
+            rows.push([&i.to_string(), stage, label, state, &key.as_str()[..12], &after].map(String::from).to_vec());
+        }
+        let graph = [nodes, edges].concat().join("\n");
+        if self.mermaid {
+            print([format!(
+                "flowchart LR\n{graph}\n  classDef cached fill:{CACHED}\n  classDef planned fill:{PLANNED}"
+            )])
         } else if self.dot {
-            let colour = |step: &Step| if step.is_cached() { "#cdebdd" } else { "#ffe2b8" };
-            let nodes = numbered().map(|(i, step)| {
-                format!(
-                    "  s{i} [label=\"{}\\n{}, {}\", fillcolor=\"{}\"];",
-                    step.stage,
-                    step.label,
-                    state(step),
-                    colour(step)
-                )
-            });
-            let head = ["digraph qcpipe {".into(), "  rankdir=LR; node [shape=box, style=filled];".into()];
-            head.into_iter()
-                .chain(nodes)
-                .chain(edges.map(|(from, to)| format!("  s{from} -> s{to};")))
-                .chain(["}".into()])
-                .collect()
+            print([format!("digraph qcpipe {{\n  rankdir=LR; node [shape=box, style=filled];\n{graph}\n}}")])
         } else {
-            let row = |(i, step): (usize, &Step)| {
-                let after = parents(step).iter().map(|parent| format!("#{parent}")).collect::<Vec<_>>().join(" ");
-                vec![
-                    i.to_string(),
-                    step.stage.clone(),
-                    step.label.clone(),
-                    state(step).into(),
-                    step.key.as_str()[..12].into(),
-                    after,
-                ]
-            };
-            let head = ["#", "stage", "for", "state", "key", "after"].map(String::from).to_vec();
-            aligned(&[head].into_iter().chain(numbered().map(row)).collect::<Vec<_>>())
-        };
-        print(lines)
+            rows.insert(0, ["#", "stage", "for", "state", "key", "after"].map(String::from).to_vec());
+            print(aligned(&rows))
+        }
     }
 }

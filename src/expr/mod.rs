@@ -148,8 +148,15 @@ mod tests {
     #[test]
     fn bad_formulas_name_their_cause() {
         let deep = format!("{}E{}", "(".repeat(500), ")".repeat(500));
-        let cases =
-            [("exq(E)", "exp"), ("2E", "*"), ("e^2", "exp(1)"), ("gauss(E)", "3"), ("(E", ")"), (&deep, "nest")];
+        let cases = [
+            ("exq(E)", "exp"),
+            ("2E", "*"),
+            ("e^2", "exp(1)"),
+            ("gauss(E)", "3"),
+            ("(E", ")"),
+            ("1e999", "finite"),
+            (&deep, "nest"),
+        ];
         for (text, word) in cases {
             let error = Expr::real(text, &["E"]).unwrap_err();
             assert!(format!("{error:?}").contains(word), "{text}: {error:?}");

@@ -120,7 +120,8 @@ impl<'a> Parser<'a> {
             }
         }
         let text = &start[..start.len() - self.rest.len()];
-        self.program.push(Op::Number(text.parse().map_err(|_| Error::input(format!("`{text}` is not a number")))?));
+        let value = text.parse().ok().filter(|value: &f64| value.is_finite());
+        self.program.push(Op::Number(value.ok_or_else(|| Error::input(format!("`{text}` is not a finite number")))?));
         if let Some(rest) = self.rest.strip_prefix(['i', 'j']).filter(|_| self.complex) {
             self.rest = rest;
             self.program.push(Op::ImaginaryUnit);

@@ -48,7 +48,9 @@ pub struct Method {
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 enum Kernel {
+    /// See `streda`.
     Streda,
+    /// See `smoothed_fermi`.
     Jackson,
 }
 

@@ -32,7 +32,7 @@ pub enum Kernel {
 /// The trace per site of a function of the energy.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Trace {
-    /// A formula in E, or the name of a table.
+    /// A formula in E, or the name of a table. This or `table` is required.
     #[schemars(with = "Option<Expr>", transform = key().written(Form::FormulaOrTable(vec!["E".into()])))]
     kernel: Option<Kernel>,
     /// A file of energies and values, in place of `kernel`.

@@ -7,60 +7,28 @@ use std::path::PathBuf;
 
 pub type Listener<'a> = &'a (dyn Fn(Event<'_>) + Sync);
 
+/// A run has `Begun` once it is planned. Work is `Started` with the seconds that it is expected to take, and can lie
+/// inside other work.
 pub enum Event<'a> {
-    /// The pipeline is read and planned.
-    Begun {
-        origin: &'a str,
-        description: &'a str,
-    },
-    /// Work that is expected to take so long. It can lie inside other work.
-    Started {
-        label: &'a str,
-        shards: Option<usize>,
-        seconds: f64,
-    },
-    Advanced {
-        shards: usize,
-    },
+    Begun { origin: &'a str, description: &'a str },
+    Started { label: &'a str, shards: Option<usize>, seconds: f64 },
+    Advanced { shards: usize },
     Ended,
     Computed(&'a Step),
-    Submitted {
-        job: &'a str,
-        shards: usize,
-        tasks: usize,
-    },
+    Submitted { job: &'a str, shards: usize, tasks: usize },
     Notice(Notice),
 }
 
+/// A warning.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Notice {
-    /// A `--set` of a section that these observables replace.
-    Unreached {
-        key: String,
-        section: String,
-        observables: Vec<String>,
-    },
+    Unreached { key: String, section: String, observables: Vec<String> },
     UnusedHops,
-    Fault {
-        path: PathBuf,
-        fault: Fault,
-    },
-    DamagedPack {
-        path: PathBuf,
-        cause: String,
-    },
-    LostShard {
-        path: PathBuf,
-    },
-    Retried {
-        job: String,
-        task: usize,
-    },
-    /// What an observable says of its own result.
-    Advice {
-        observable: String,
-        text: String,
-    },
+    Fault { path: PathBuf, fault: Fault },
+    DamagedPack { path: PathBuf, cause: String },
+    LostShard { path: PathBuf },
+    Retried { job: String, task: usize },
+    Advice { observable: String, text: String },
 }
 
 impl fmt::Display for Notice {

@@ -13,19 +13,11 @@ pub enum Reason {
     HigherOrder(usize),
     New,
     Evicted,
-    /// The inputs that have not been computed.
-    Follows(Vec<String>),
+    Follows { awaited: Vec<String> },
     Changed(Vec<Change>),
     Fault(Fault),
-    FaultyShards {
-        fault: Fault,
-        missing: usize,
-        shards: usize,
-    },
-    Resumed {
-        done: usize,
-        shards: usize,
-    },
+    FaultyShards { fault: Fault, missing: usize, shards: usize },
+    Resumed { done: usize, shards: usize },
     OnCluster(Box<Reason>),
 }
 
@@ -36,22 +28,14 @@ pub enum Fault {
     Missing,
 }
 
-/// In the order of how much each tells a user.
+/// In the order of how much each tells a user. An opaque value is too long to show, and a summary is a digest of the
+/// rest, which differs whenever they do.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Change {
-    Version {
-        old: u32,
-        new: u32,
-    },
-    Value {
-        name: String,
-        old: String,
-        new: String,
-    },
-    /// A value too long to show.
+    Version { old: u32, new: u32 },
+    Value { name: String, old: String, new: String },
     Opaque(String),
     Input(String),
-    /// A digest of the rest, which differs whenever they do.
     Summary(String),
 }
 
@@ -67,14 +51,11 @@ pub fn changes(old: &Recipe, new: &Recipe) -> BTreeSet<Change> {
         differences(&old.inputs, &new.inputs).map(|own| Change::Input(own.0.into())).collect();
     let is_long = |value: &str| value.chars().count() > LONGEST_SHOWN || value.contains('#');
     for (name, old, new) in differences(&old.notes, &new.notes).chain(differences(&old.parameters, &new.parameters)) {
+        let (is_opaque, [old, new]) = (is_long(old) || is_long(new), [old, new].map(|value| value.trim_matches('"')));
         changes.insert(match name {
             "sweep" | "operator" => Change::Summary(name.into()),
-            _ if is_long(old) || is_long(new) => Change::Opaque(name.into()),
-            _ => Change::Value {
-                name: name.into(),
-                old: old.trim_matches('"').into(),
-                new: new.trim_matches('"').into(),
-            },
+            _ if is_opaque => Change::Opaque(name.into()),
+            _ => Change::Value { name: name.into(), old: old.into(), new: new.into() },
         });
     }
     if old.version != new.version {
@@ -88,7 +69,7 @@ impl Reason {
     pub fn of(changes: BTreeSet<Change>, awaited: &[String]) -> Self {
         let kind = match changes.first() {
             None => return Self::Evicted,
-            Some(Change::Input(_)) if !awaited.is_empty() => return Self::Follows(awaited.to_vec()),
+            Some(Change::Input(_)) if !awaited.is_empty() => return Self::Follows { awaited: awaited.to_vec() },
             Some(first) => std::mem::discriminant(first),
         };
         Self::Changed(changes.into_iter().filter(|own| std::mem::discriminant(own) == kind).take(MOST_SHOWN).collect())
@@ -102,7 +83,7 @@ impl fmt::Display for Reason {
             Self::HigherOrder(order) => write!(f, "the stored order {order} serves"),
             Self::New => write!(f, "it has not been computed before"),
             Self::Evicted => write!(f, "it is no longer in the cache"),
-            Self::Follows(inputs) => write!(f, "it follows {}", inputs.join(" and ")),
+            Self::Follows { awaited } => write!(f, "it follows {}", awaited.join(" and ")),
             Self::Changed(changes) => {
                 write!(f, "{}", changes.iter().map(Change::to_string).collect::<Vec<_>>().join(", "))
             }

@@ -165,6 +165,36 @@ reference = "fine"
     folder.make(&["observables.fine.mesh={ kind = \"torus\" }", "mesh.kind=pbz"]).exits(0, &["does not reach", "fine"]);
 }
 
+#[test]
+fn a_swept_column_has_the_unit_of_its_key_whatever_its_name() {
+    let folder = Folder::with(
+        r#"geometry.tiling = "AB"
+model = { kind = "blocks", parameters = { energy = 1 }, hops = [{ length = 1, matrix = "energy" }] }
+basis = { kind = "cells", depth = 0 }
+observables.edges = { kind = "tiling", sweep = { "observables.edges.radius" = 2 } }
+observables.t = { kind = "trace", kernel = "E^2", sweep = { "mesh.radius" = 2 }, mesh = { kind = "polygon", divisions = 1 } }
+sweep = { "geometry.shift" = [[0.1, 0]], "model.parameters.energy" = [1, 2] }
+"#,
+    );
+    folder.make(&[]);
+    let units = |name: &str| {
+        serde_json::from_str::<Row>(&footer(&folder.path(&format!("out/{name}.parquet")))["units"]).unwrap()
+    };
+    assert_eq!(units("t"), Row::from([("radius".into(), "1 / tile edge".into())]));
+    assert!(units("edges")["radius"] == "tile edges" && !units("edges").contains_key("shift"));
+    assert!(!std::fs::read_to_string(folder.path("out/t.svg")).unwrap().contains("eV"));
+}
+
+#[test]
+fn the_report_tells_a_value_that_was_given_from_one_left_out() {
+    let folder = Folder::with("geometry.tiling = 'square'\nmoments.order = 1024\nobservables.dos.kind = 'dos'\n");
+    folder.make(&["sweep.basis.depth=[6]", "observables.dos.width=0.1"]);
+    let report = std::fs::read_to_string(folder.path("out/report.html")).unwrap();
+    let origin = |key: &str| report.split(&format!("<td>{key}</td>")).nth(1).unwrap().split(['<', '>']).nth(6).unwrap();
+    assert_eq!(["moments.order", "basis.depth", "observable.width"].map(origin), ["given"; 3]);
+    assert_eq!(["moments.margin", "mesh.divisions", "basis.kind", "model.e_s"].map(origin), ["default"; 4]);
+}
+
 /// Every kind of observable, on every shape of sweep that changes how it is drawn.
 #[test]
 fn every_observable_gets_its_pictures_and_a_place_in_the_report() {

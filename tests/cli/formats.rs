@@ -1,5 +1,7 @@
-//! The two promises about stored data. `tests/fixtures/format-1` is a cache as the first release wrote it.
+//! The two promises about stored data. `tests/fixtures/format-1` is a cache as the first release wrote it,
+//! and `format-1-kinds` holds its moments of further systems, with the stages that lead to them.
 
+use crate::golden::{SYSTEM, SYSTEMS};
 use crate::support::*;
 
 fn with_fixture() -> Folder {
@@ -16,6 +18,45 @@ fn the_first_format_opens_whole() {
     );
     // A stage whose version has risen since may run again; the geometry and the moments have not.
     folder.make(&[]).kept(&["geometry", "basis", "mesh", "moments", "correlation_moments"]);
+}
+
+/// The key of a basis or a mesh is made from its struct, so a careless change there would orphan these.
+#[test]
+fn the_first_formats_moments_serve_for_every_kind_of_system() {
+    let folder = Folder::with(SYSTEM);
+    assert!(
+        folder
+            .program("cp")
+            .arg("-R")
+            .arg(in_tests("fixtures/format-1-kinds"))
+            .arg("cache")
+            .status()
+            .unwrap()
+            .success()
+    );
+    // Later kinds are added after these.
+    for (_, setting) in &SYSTEMS[..17] {
+        let pipeline = qcpipe::Pipeline::from_toml("p", SYSTEM);
+        let (before, (key, value)) = (moments(&folder), setting.split_once('=').unwrap());
+        pipeline.set(key, value).make(&folder.options()).unwrap();
+        assert_eq!(moments(&folder), before, "{setting}");
+    }
+}
+
+fn moments(folder: &Folder) -> Vec<std::path::PathBuf> {
+    [folder.files("cache/moments"), folder.files("cache/correlation_moments"), folder.files("cache/marker")].concat()
+}
+
+/// The fixture's results are of an older version, so they no longer say which markers they use.
+#[test]
+fn gc_after_an_upgrade_keeps_what_an_outdated_result_will_ask_for() {
+    let folder = with_fixture();
+    folder.write("pipeline.toml", include_str!("../fixtures/pipeline.toml"));
+    let before = moments(&folder);
+    folder.run(&["cache", "gc", "--keep", "pipeline.toml"]).exits(0, &["`marker` awaits a make"]);
+    assert_eq!(moments(&folder), before);
+    folder.try_make("pipeline.toml", &[]).ok().kept(&["moments", "correlation_moments"]);
+    assert!(folder.run(&["cache", "gc", "--keep", "pipeline.toml"]).ok().text().contains("observable"));
 }
 
 #[test]

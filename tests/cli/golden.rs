@@ -29,7 +29,7 @@ const STAGES: [&str; 14] = [
 ];
 
 /// The bounds are given, since the estimate depends on which eigenvectors a processor finds for the channels.
-const SYSTEM: &str = r#"
+pub const SYSTEM: &str = r#"
 geometry = { tiling = "ammann-beenker" }
 model = { kind = "sp", zeeman = 0.8 }
 basis = { kind = "cells", depth = 1 }
@@ -40,7 +40,7 @@ observables.optical = { kind = "optical", omega = [1, 2], width = 2, kt = 1 }
 "#;
 
 /// Each is set in `SYSTEM`.
-const SYSTEMS: [(&str, &str); 17] = [
+pub const SYSTEMS: [(&str, &str); 17] = [
     ("penrose", r#"geometry={ tiling = "penrose", phason = [0.1, 0.2, -0.3, 0, 0] }"#),
     ("fibonacci", "geometry.tiling=fibonacci"),
     ("square", r#"geometry={ tiling = "square", hop_distance = 1.5 }"#),

@@ -21,6 +21,18 @@ fn any_scheduler_can_call_the_worker() {
     assert!(folder.results() == local_results(&[]));
 }
 
+/// Once the scan's moments are there, only `make` may go on to the bisection.
+#[test]
+fn dividing_the_moments_evaluates_nothing() {
+    let folder = Folder::with("");
+    let edges = "observables={ edges = { kind = 'transitions', parameter = 'model.parameters.m', from = 1, to = 2, steps = 1, min_gap = 1, tolerance = 0.3 } }";
+    let shards =
+        || folder.run(&["shards", "qwz", "--max-tasks", "1", "--set", "mesh.divisions=8", "--set", edges]).ok().json();
+    folder.run(&["worker", shards()["plan"].as_str().unwrap(), "0"]).ok();
+    assert_eq!(shards()["tasks"], 0);
+    assert!(folder.files("cache/observable").is_empty());
+}
+
 /// `sbatch` logs its arguments, and then runs `each_task` with the script and its arguments in "$@".
 fn stand_in(each_task: &str) -> (Folder, std::process::Command) {
     let folder = Folder::with(SMALL);

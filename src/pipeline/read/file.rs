@@ -42,16 +42,16 @@ pub struct File {
 // An observable may carry its own.
 #[derive(JsonSchema)]
 struct Numerics {
-    /// The functions over the window; `cells` if left out.
+    /// The functions over the window: `cells` by default. An observable's own replaces the pipeline's.
     #[schemars(transform = apart())]
     basis: Option<BasisSpec>,
-    /// The momenta; the `torus` if left out.
+    /// The momenta: the `torus` by default. An observable's own replaces the pipeline's.
     #[schemars(transform = apart())]
     mesh: Option<MeshChoice>,
-    /// The Chebyshev expansion.
+    /// The Chebyshev expansion. An observable's own replaces the pipeline's.
     #[schemars(transform = apart())]
     moments: Option<Moments>,
-    /// Dotted keys, each with the values that it takes. Their product is run, with the last fastest.
+    /// Dotted keys, each with the values that it takes. An observable's own adds to the pipeline's.
     #[schemars(transform = apart())]
     sweep: Option<BTreeMap<String, Value>>,
 }

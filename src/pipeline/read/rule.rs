@@ -75,6 +75,15 @@ pub fn schema_of<T: JsonSchema>() -> Schema {
             schema.remove("anyOf");
             schema.ensure_object().extend(only);
         }
+        // An enum whose variants have descriptions is still a choice of words.
+        if let Some(Value::Array(choices)) = schema.get("oneOf")
+            && choices.iter().all(|choice| choice["type"] == "string")
+        {
+            let words = |choice: &Value| choice["enum"].as_array().cloned().unwrap_or(vec![choice["const"].clone()]);
+            schema.insert("enum".into(), choices.iter().flat_map(words).collect());
+            schema.insert("type".into(), "string".into());
+            schema.remove("oneOf");
+        }
     };
     let mut settings = SchemaSettings::draft07();
     settings.inline_subschemas = true;
