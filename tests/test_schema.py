@@ -31,6 +31,7 @@ WRONG = [
     ("geometry", "{ tiling = 'penrose', window = 'cube' }"),
     ("geometry", "{ tiling = 'custom' }"),
     ("model", "{ kind = 'sp', zeman = 1 }"),
+    ("model", "{ kind = 'sp', e_s = 2e9 }"),
     ("model", "{ kind = 'sp', zeeman_direction = [0, 1] }"),
     ("model", "{ kind = 'blocks', hops = [{ length = 1 }] }"),
     ("basis", "{ depth = 3 }"),

@@ -16,7 +16,7 @@ pub struct Patch {
     /// How many sites.
     #[schemars(transform = between(1, 10_000_000).or(19_000))]
     pub sites: usize,
-    /// The innermost fraction of them, over which traces are taken.
+    /// The innermost fraction of the sites, over which traces are taken.
     #[schemars(transform = between(1e-3, 1).or(0.5))]
     pub interior: f64,
     /// Random-phase vectors, which stand in for the mesh.

@@ -79,12 +79,12 @@ enum WindowName {
 
 #[derive(Deserialize, JsonSchema)]
 struct PieceKeys {
-    /// The layer that it lies on.
+    /// The layer that the piece lies on.
     #[schemars(transform = lattice().or(0))]
     layer: i32,
     /// [low, high], with one internal dimension.
     interval: Option<[f64; 2]>,
-    /// The corners of a convex polygon, with two.
+    /// The corners of a convex polygon, with two internal dimensions.
     #[schemars(length(max = 256), transform = key().excludes("interval"))]
     polygon: Option<Vec<Vector>>,
 }

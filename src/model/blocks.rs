@@ -37,9 +37,11 @@ pub struct Blocks {
 struct Term {
     /// One lattice vector.
     #[schemars(transform = lattice())]
+    #[serde(skip_serializing_if = "Option::is_none")]
     hop: Option<Vec<i32>>,
     /// Every hop of this length, to one part in a thousand.
     #[schemars(transform = between(1e-9, LARGEST).excludes("hop"))]
+    #[serde(skip_serializing_if = "Option::is_none")]
     length: Option<f64>,
     /// t_z = ⟨r|H|r + z⟩. Its formulas may also use dx, dy, the length r and the angle phi of z.
     #[schemars(transform = energy().written(Form::Matrix(HOP_VARIABLES.map(String::from).into())))]

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 /// The tile edges about the origin.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Edges {
-    /// How far they reach.
+    /// How far the edges reach.
     #[schemars(transform = length().or(12).titled("Radius"))]
     radius: f64,
     /// Adds the edges of a second tiling, whose window is moved by this in internal space.

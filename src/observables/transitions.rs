@@ -19,10 +19,10 @@ pub struct Transitions {
     /// Where the scan starts.
     #[schemars(transform = key().or(0))]
     from: f64,
-    /// Where it ends.
+    /// Where the scan ends.
     #[schemars(transform = key().or(1))]
     to: f64,
-    /// Its steps. A phase narrower than one of them can be missed.
+    /// The steps of the scan. A phase narrower than one of them can be missed.
     #[schemars(transform = between(1, 10_000).or(40))]
     steps: usize,
     /// The width of the bracket at which a bisection stops.

@@ -53,7 +53,7 @@ pub fn changes(old: &Recipe, new: &Recipe) -> BTreeSet<Change> {
     for (name, old, new) in differences(&old.notes, &new.notes).chain(differences(&old.parameters, &new.parameters)) {
         let (is_opaque, [old, new]) = (is_long(old) || is_long(new), [old, new].map(|value| value.trim_matches('"')));
         changes.insert(match name {
-            "sweep" | "operator" => Change::Summary(name.into()),
+            "sweep" | "operator" | "layout" => Change::Summary(name.into()),
             _ if is_opaque => Change::Opaque(name.into()),
             _ => Change::Value { name: name.into(), old: old.into(), new: new.into() },
         });

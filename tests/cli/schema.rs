@@ -82,7 +82,7 @@ fn a_change_of_any_key_is_never_served_stale() {
 fn written(value: &Value) -> String {
     match value {
         Value::Number(number) => match number.as_f64().unwrap() {
-            x if x == 0.0 || (1e-3..1e8).contains(&x.abs()) => x.to_string(),
+            x if x == 0.0 || (1e-3..1e6).contains(&x.abs()) => x.to_string(),
             x => format!("{x:e}"),
         },
         Value::Array(items) => format!("[{}]", items.iter().map(written).collect::<Vec<_>>().join(", ")),
@@ -96,19 +96,27 @@ fn written(value: &Value) -> String {
     }
 }
 
-/// Its choices or its range, and whether it takes several numbers.
+/// The shape of a key's value, with its choices or its range.
 fn takes(key: &Value) -> String {
-    if each(&key["anyOf"]).any(|way| way["$ref"] == "#/definitions/range") {
-        return ["several".into(), takes(&key["anyOf"][0])].join(", ").trim_end_matches(", ").into();
-    }
-    let range = |low: &str, word, high: &str| format!("{} {word} {}", written(&key[low]), written(&key[high]));
-    match ["enum", "items", "minimum", "exclusiveMinimum"].into_iter().find(|keyword| key.get(keyword).is_some()) {
-        Some("enum") => {
+    let ways: Vec<&Value> = each(&key["anyOf"]).collect();
+    let range = |low: &str, word: &str, high: &str| format!("{} {word} {}", written(&key[low]), written(&key[high]));
+    match key["type"].as_str().or(key["type"][0].as_str()) {
+        None if ways.iter().any(|way| way["$ref"] == "#/definitions/range") => format!("several: {}", takes(ways[0])),
+        None if ways.len() == 2 => format!("{}, or {}", takes(ways[0]), takes(ways[1])),
+        Some("string") if key["enum"].is_array() => {
             each(&key["enum"]).map(|choice| format!("`{}`", choice.as_str().unwrap())).collect::<Vec<_>>().join(", ")
         }
-        Some("items") => takes(&key["items"]),
-        Some("minimum") => range("minimum", "to", "maximum"),
-        Some(_) => format!("between {}", range("exclusiveMinimum", "and", "exclusiveMaximum")),
+        Some("string") => "text".into(),
+        Some("boolean") => "true or false".into(),
+        Some("array") => format!("[{}, …]", takes(&key["items"])),
+        Some("integer") if key["minimum"].is_null() => "whole number".into(),
+        Some("integer") => format!("whole {}", range("minimum", "to", "maximum")),
+        Some("number") if key["minimum"].is_null() => {
+            format!("between {}", range("exclusiveMinimum", "and", "exclusiveMaximum"))
+        }
+        Some("number") if key["minimum"] == -1e9 => "number".into(),
+        Some("number") => range("minimum", "to", "maximum"),
+        Some(_) => "table".into(),
         None => String::new(),
     }
 }

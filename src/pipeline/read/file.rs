@@ -34,6 +34,7 @@ pub struct File {
     numerics: Numerics,
     /// The results, each under a name of your own.
     #[schemars(transform = apart())]
+    #[schemars(extend("minProperties" = 1))]
     observables: Option<BTreeMap<String, Entry>>,
     /// Settings of `--executor slurm`, which enter no cache key.
     slurm: Option<slurm::Settings>,

@@ -4,7 +4,7 @@ use super::file::File;
 use super::path::SECTIONS;
 use super::rule::{FILE, schema_of};
 use super::value::Range;
-use crate::keys::{Form, TRAITS, Traits};
+use crate::keys::{Form, LARGEST, TRAITS, Traits};
 use schemars::Schema;
 use schemars::transform::transform_subschemas;
 use serde_json::{Map, Value, json};
@@ -15,6 +15,7 @@ pub fn schema() -> String {
     as_written(&mut range);
     range.remove("$schema");
     schema.insert("title".into(), "qcpipe pipeline".into());
+    schema.insert("required".into(), json!(["observables"]));
     schema.insert("definitions".into(), json!({ "range": range, "sweep": sweep() }));
     format!("{:#}\n", schema.to_value())
 }
@@ -39,6 +40,9 @@ fn as_written(schema: &mut Schema) {
     if own.get("type").is_some_and(|r#type| r#type == "number" || r#type == "integer") {
         // Any number may be a formula.
         own["type"] = json!([own["type"], "string"]);
+        if !own.contains_key("minimum") && !own.contains_key("exclusiveMinimum") {
+            own.extend([("minimum".into(), json!(-LARGEST)), ("maximum".into(), json!(LARGEST))]);
+        }
     }
     if own.contains_key("properties") {
         close(own);

@@ -30,6 +30,7 @@ pub struct Settings {
     #[schemars(transform = between(1, 1_000_000))]
     pub max_tasks: Option<usize>,
     /// How long a file may take to appear on the shared file system [default: 60]
+    #[schemars(description = "Seconds that a file may take to appear on the shared file system [default: 60]")]
     #[arg(long, value_name = "SECONDS")]
     #[schemars(transform = between(0, 86_400))]
     pub file_wait: Option<f64>,

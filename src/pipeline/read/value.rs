@@ -153,7 +153,9 @@ impl Reading<'_> {
         let mut members = Map::new();
         let mut add = |key: &String, rule: &Rule, value: &Value| {
             let whole = path::join(name, key);
-            let read = self.value(rule, &whole, value).map_err(|error| error.or_hint(rule.description.as_deref()));
+            // The description of a list or a table shows how to write one.
+            let hint = rule.description.as_deref().filter(|_| matches!(rule.r#type, Type::Array | Type::Either));
+            let read = self.value(rule, &whole, value).map_err(|error| error.or_hint(hint));
             members.insert(key.clone(), read.map_err(|error| error.or_at(whole))?);
             Ok::<_, Error>(())
         };
