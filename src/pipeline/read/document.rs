@@ -28,9 +28,10 @@ impl Document {
             }
         }
         let invalid = |cause: toml::de::Error| {
-            Error::input(format!("this is not valid TOML: {}", cause.message().trim()))
+            let error = Error::input(format!("this is not valid TOML: {}", cause.message().trim()))
                 .hint("text and fractions need quotes (\"penrose\", \"5/6\"), and a decimal needs a point with a digit on each side")
-                .showing(&source.origin, &source.text, cause.span().unwrap_or_default())
+                .showing(&source.origin, &source.text, cause.span().unwrap_or_default());
+            if source.is_legacy { text::blame_encoding(error) } else { error }
         };
         let mut spans = BTreeMap::new();
         collect_spans(DeTable::parse(&source.text).map_err(invalid)?.get_ref(), "", &mut spans);
@@ -87,7 +88,12 @@ impl Document {
         let mut enclosing =
             std::iter::successors(Some(key.as_str()), |path| path.rsplit_once('.').map(|(parent, _)| parent));
         match in_sweep.or_else(|| enclosing.find_map(|path| self.spans.get(path))) {
-            Some(span) => error.showing(&self.source.origin, &self.source.text, span.clone()),
+            Some(span) => {
+                let is_garbled =
+                    self.source.is_legacy && self.source.text.get(span.clone()).is_some_and(|own| !own.is_ascii());
+                let error = if is_garbled { text::blame_encoding(error) } else { error };
+                error.showing(&self.source.origin, &self.source.text, span.clone())
+            }
             None => error,
         }
     }

@@ -1,4 +1,4 @@
-//! A kernel as two columns of numbers, the way people and spreadsheets save them.
+//! A kernel as columns of numbers, the way people and spreadsheets save them.
 
 use super::text;
 use crate::error::{Error, Result};
@@ -8,24 +8,35 @@ use std::path::Path;
 const MAX_BYTES: u64 = 16 << 20;
 
 pub fn read(path: &Path) -> Result<Kernel> {
-    parse(&text::read(path, MAX_BYTES)?)
-        .map_err(|error| Error { message: format!("in {}, {}", path.display(), error.message), ..error })
+    let (text, is_legacy) = text::read(path, MAX_BYTES)?;
+    parse(&text).map_err(|error| {
+        let error = Error { message: format!("in {}, {}", path.display(), error.message), ..error };
+        if is_legacy { text::blame_encoding(error) } else { error }
+    })
 }
 
 /// What spreadsheets and programs write where a number failed.
 const FAILED_NUMBERS: [&str; 11] =
     ["nan", "inf", "infinity", "na", "null", "none", "value", "div0", "ref", "num", "name"];
 
+fn is_wordless(cell: &str) -> bool {
+    cell.split(|c: char| !c.is_alphabetic()).all(|word| word.chars().count() < 2)
+}
+
+fn is_number(cell: &str) -> bool {
+    cell.contains(char::is_numeric) && is_wordless(cell) && !cell.starts_with(char::is_alphabetic)
+}
+
+fn is_energy(cell: &str) -> bool {
+    ["e", "eev", "energy", "energyev"].contains(&text::folded(cell).as_str())
+}
+
 /// Whether a line is meant as numbers. One that is and cannot be read is an error, never a title.
 fn is_data(line: &str) -> bool {
-    let cells = cells(line);
-    let has_digit = |cell: &String| cell.contains(char::is_numeric);
-    let is_wordless = |cell: &String| cell.split(|c: char| !c.is_alphabetic()).all(|word| word.chars().count() < 2);
-    let is_number = |cell: &String| has_digit(cell) && is_wordless(cell) && !cell.starts_with(char::is_alphabetic);
-    match &cells[..] {
-        [first, second] if is_number(second) => {
-            has_digit(first) || FAILED_NUMBERS.contains(&text::folded(first).as_str())
-        }
+    let has_failed = |cell: &str| FAILED_NUMBERS.contains(&text::folded(cell).as_str());
+    match &cells(line)[..] {
+        [first, second] if is_number(second) => first.contains(char::is_numeric) || has_failed(first),
+        [first, second, ..] if [first, second].iter().all(|cell| is_number(cell) || has_failed(cell)) => true,
         [first, rest @ ..] => is_number(first) && rest.iter().filter(|cell| !is_wordless(cell)).count() < 2,
         [] => false,
     }
@@ -44,12 +55,11 @@ fn uncommented(line: &str) -> &str {
 
 /// Whether a header puts the energy second.
 fn is_swapped(header: &str) -> bool {
-    let is_energy = |cell: &String| ["e", "eev", "energy", "energyev"].contains(&text::folded(cell).as_str());
     matches!(&cells(header)[..], [first, second] if is_energy(second) && !is_energy(first))
 }
 
 /// Refuses numbers that can be read in two ways.
-fn refuse_ambiguous(rows: &[(usize, [String; 2])]) -> Result<()> {
+fn refuse_ambiguous(rows: &[Row]) -> Result<()> {
     let all = || rows.iter().flat_map(|(line, pair)| pair.iter().map(move |cell| (line, cell)));
     let with_comma = || all().filter(|(_, cell)| cell.contains(','));
     let could_be_thousands = |cell: &str| {
@@ -75,11 +85,11 @@ fn refuse_ambiguous(rows: &[(usize, [String; 2])]) -> Result<()> {
     }
 }
 
-/// Whether the line is two numbers with a space between them, so that any comma in it marks decimals.
+/// Whether the line is numbers with spaces between them, so that any comma in it marks decimals.
 fn has_spaced_decimals(line: &str) -> bool {
     let words: Vec<&str> = line.split_whitespace().collect();
     let has_letters = line.contains(|c: char| c.is_alphabetic() && !"eEdD".contains(c));
-    words.len() == 2 && !has_letters && words.iter().all(|word| word.trim_matches(',') == *word)
+    words.len() >= 2 && !has_letters && words.iter().all(|word| word.trim_matches(',') == *word)
 }
 
 /// The first mark that can only be a separator; a space if there is none.
@@ -92,6 +102,11 @@ fn separator(line: &str) -> char {
 
 /// The cells that are not empty.
 fn cells(line: &str) -> Vec<String> {
+    fields(line).into_iter().filter(|cell| !cell.is_empty()).collect()
+}
+
+/// The cells in their columns. Only a run of spaces leaves no empty ones.
+fn fields(line: &str) -> Vec<String> {
     // Each line has its own separator, and a CSV reader per line is too slow to build where nothing is quoted.
     let mut record = csv::StringRecord::new();
     if line.contains('"') {
@@ -104,24 +119,89 @@ fn cells(line: &str) -> Vec<String> {
         record.extend(line.split(separator(line)));
     }
     let bare = record.iter().map(|cell| cell.trim().trim_matches(['"', '\'']));
-    bare.filter(|cell| !cell.is_empty()).map(String::from).collect()
+    let keeps_empty = separator(line) != ' ';
+    bare.filter(|cell| keeps_empty || !cell.is_empty()).map(String::from).collect()
+}
+
+/// A line's number, its energy and its value.
+type Row = (usize, [String; 2]);
+
+fn from_two_columns(header: Option<&str>, lines: &[(usize, &str)]) -> Option<Vec<Row>> {
+    let row = |&(index, line): &(usize, &str)| Some((index + 1, cells(line).try_into().ok()?));
+    let mut rows: Vec<Row> = lines.iter().map(row).collect::<Option<_>>()?;
+    if header.is_some_and(is_swapped) {
+        rows.iter_mut().for_each(|(_, pair)| pair.reverse());
+    }
+    Some(rows)
+}
+
+/// Takes the first two columns, after any that are empty or that the header shows to count the rows.
+fn from_more_columns(header: Option<&str>, lines: &[(usize, &str)]) -> Result<Vec<Row>> {
+    let (header, rows) = (header.map(cells).unwrap_or_default(), lines.iter().map(|(_, line)| fields(line)));
+    let rows: Vec<Vec<String>> = rows.collect();
+    refuse_shifted_columns(header.len(), lines, &rows)?;
+    let cell = |row: usize, column: usize| rows[row].get(column).map_or("", String::as_str);
+    let width = rows.iter().map(Vec::len).max().unwrap_or_default();
+    let mut columns: Vec<usize> =
+        (0..width).filter(|&column| (0..rows.len()).any(|row| !cell(row, column).is_empty())).collect();
+    let counts_from = |start: usize| (0..rows.len()).all(|row| cell(row, columns[0]) == (start + row).to_string());
+    let is_counted = columns.len() > 2 && (counts_from(0) || counts_from(1));
+    // A column that counts the rows often has no name.
+    let unnamed = usize::from(is_counted && header.len() + 1 == columns.len());
+    let hint = "put the energy in the first column and the value in the second, and name them in a header as E and g";
+    match (header.iter().position(|name| is_energy(name)).map(|column| column + unnamed), is_counted) {
+        (Some(0), _) | (None, false) => {}
+        (Some(1), true) => _ = columns.remove(0),
+        (Some(1), false) if columns.len() == 2 => columns.reverse(),
+        (None, true) => {
+            return Err(
+                Error::input("the first column is ambiguous: it may hold energies, or count the rows").hint(hint)
+            );
+        }
+        (Some(_), _) => {
+            return Err(
+                Error::input("the energy is not the first column, so it is ambiguous which is the value").hint(hint)
+            );
+        }
+    }
+    let row = |(row, (index, line)): (usize, &(usize, &str))| {
+        let pair = [0, 1].map(|place| columns.get(place).map_or("", |&column| cell(row, column)).to_owned());
+        if pair.iter().any(String::is_empty) {
+            return Err(Error::input(format!("line {} lacks an energy or a value: {}", index + 1, excerpt(line)))
+                .hint("fill it in, or start the line with #"));
+        }
+        Ok((index + 1, pair))
+    };
+    lines.iter().enumerate().map(row).collect()
+}
+
+/// A comma or a space may also lie inside a number, which would pass for two columns.
+fn refuse_shifted_columns(named: usize, lines: &[(usize, &str)], rows: &[Vec<String>]) -> Result<()> {
+    let numbers = |row: &[String]| row.iter().filter(|cell| is_number(cell)).count();
+    let has_decimals = rows.iter().flatten().any(|cell| is_number(cell) && cell.contains(['.', ',']));
+    for (&(index, line), row) in lines.iter().zip(rows) {
+        let is_regular = numbers(row) == numbers(&rows[0]);
+        let is_clear = match separator(line) {
+            ',' if !has_decimals => numbers(row) <= named.max(2),
+            ',' => is_regular || row.len() == rows[0].len(),
+            ' ' => is_regular,
+            _ => true,
+        };
+        if !is_clear {
+            let count = cells(line).len();
+            return Err(Error::input(format!("line {} has {count} fields, and it is unclear which are the energy and the value: {}", index + 1, excerpt(line)))
+                .hint("give every row the same columns and a header that names them, start any other line with #, and with decimal commas separate the columns by ; or a tab"));
+        }
+    }
+    Ok(())
 }
 
 pub fn parse(text: &str) -> Result<Kernel> {
     let lines: Vec<_> =
         text.lines().map(uncommented).enumerate().filter(|(_, line)| line.contains(char::is_alphanumeric)).collect();
     let (titles, lines) = lines.split_at(lines.iter().position(|(_, line)| is_data(line)).unwrap_or(lines.len()));
-    let mut rows: Vec<(usize, [String; 2])> = Vec::new();
-    for &(index, line) in lines {
-        let pair = cells(line).try_into().map_err(|found: Vec<String>| {
-            Error::input(format!("line {} has {} fields, where an energy and a value belong: {}", index + 1, found.len(), excerpt(line)))
-                .hint("keep two columns, start any other line with #, and with decimal commas separate the columns by ; or a tab")
-        })?;
-        rows.push((index + 1, pair));
-    }
-    if titles.last().is_some_and(|(_, header)| is_swapped(header)) {
-        rows.iter_mut().for_each(|(_, pair)| pair.reverse());
-    }
+    let header = titles.last().map(|(_, header)| *header);
+    let rows = from_two_columns(header, lines).map_or_else(|| from_more_columns(header, lines), Ok)?;
     refuse_ambiguous(&rows)?;
     let mut points = Vec::new();
     for (line, [energy, value]) in &rows {

@@ -15,11 +15,19 @@ pub struct Source {
     /// Where the files that it names are looked for.
     pub folder: PathBuf,
     pub text: String,
+    /// Whether its encoding had to be guessed.
+    pub is_legacy: bool,
 }
 
 impl Source {
     pub fn from_text(name: &str, text: &str) -> Self {
-        Self { name: name.into(), origin: name.into(), folder: PathBuf::new(), text: text::tidy(text) }
+        Self {
+            name: name.into(),
+            origin: name.into(),
+            folder: PathBuf::new(),
+            text: text::tidy(text),
+            is_legacy: false,
+        }
     }
 
     pub fn from_file(path: &Path) -> Result<Self> {
@@ -27,6 +35,7 @@ impl Source {
             path.file_stem().unwrap_or_default().to_string_lossy().replace(|c: char| c.is_control() || c == '\\', "_");
         let name = if stem.trim_matches('.').is_empty() { "pipeline".into() } else { stem };
         let (origin, folder) = (path.display().to_string(), path.parent().unwrap_or(Path::new("")).into());
-        Ok(Self { name, origin, folder, text: text::read(path, MAX_BYTES)? })
+        let (text, is_legacy) = text::read(path, MAX_BYTES)?;
+        Ok(Self { name, origin, folder, text, is_legacy })
     }
 }

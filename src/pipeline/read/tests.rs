@@ -186,6 +186,12 @@ fn kernel_tables_as_people_save_them() {
         "  -1,5   0,25\n   0     1\n   2,5   0,3\n",
         "\"E\",\"g\"\n\"-1,5\",\"0,25\"\n\"0\",\"1\"\n\"2,5\",\"0,3\"\n",
         "Table 1\nvalue,Energy (eV)\n0.25,-1.5\n1,0\n0.3,2.5\n",
+        "E,g,error\n-1.5,0.25,0.1\n0,1,\n2.5,0.3,0.2\n",
+        "-1.5,0.25,first try,by hand\n0,1\n2.5,0.3,last\n",
+        "-1,5 0,25 7\n0 1 8\n2,5 0,3 9,5\n",
+        ";E;g;note\n;-1,5;0,25;1.5\n;0;1;\n;2,5;0,3;x\n",
+        ",E,g\n0,-1.5,0.25\n1,0,1\n2,2.5,0.3\n",
+        "row\tEnergy\tg\n1\t-1.5\t0.25\n2\t0\t1\n3\t2.5\t0.3\n",
         "-1.5D+00 2.5D-01\n0 1\n+2.5 .3\n",
     ];
     for text in same {
@@ -196,6 +202,12 @@ fn kernel_tables_as_people_save_them() {
     }
     let refused = [
         ("-1,5,0,25\n2,5,0,3\n", "line 1 has 4 fields"),
+        ("E,g\n-1,5,0,25\n2,5,0,3\n", "line 2 has 4 fields"),
+        ("1,0.5,7\n2.5,,8\n3,1,9\n", "line 2 lacks"),
+        ("1 0.5 7\n2.5 8\n3 1 9\n", "line 2 has 2 fields"),
+        ("0,-1.5,0.25\n1,0,1\n2,2.5,0.3\n", "count the rows"),
+        ("k,E,g\n0.5,-1.5,0.25\n0.7,0,1\n", "not the first column"),
+        ("nan,0.5,7\n2.5,1,8\n3,1,9\n", "line 1"),
         ("1;1,000\n2;0.5\n", "ambiguous"),
         ("1 2\n1 3\n2 0\n", "two values"),
         ("1 2\n2 nan\n3 1\n", "line 2"),

@@ -5,7 +5,8 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::io::Read;
 use std::path::Path;
 
-pub fn read(path: &Path, limit: u64) -> Result<String> {
+/// A file's text, and whether its encoding had to be guessed.
+pub fn read(path: &Path, limit: u64) -> Result<(String, bool)> {
     let mut bytes = Vec::new();
     let outcome = std::fs::File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
     outcome.map_err(|cause| Error::input(format!("cannot read {}: {cause}", path.display())))?;
@@ -16,21 +17,30 @@ pub fn read(path: &Path, limit: u64) -> Result<String> {
     if text.contains('\0') {
         return Err(Error::input(format!("{} is not a text file", path.display())).hint("save it as UTF-8 text"));
     }
-    Ok(text)
+    Ok((text, encoding(&bytes) == WINDOWS_1252))
 }
 
-/// A legacy code page can only be guessed, but it can only touch comments and descriptions too: names and
-/// numbers are ASCII in all of them.
-pub fn decode(bytes: &[u8]) -> String {
+/// Adds to an error in a file whose encoding was guessed that the guess may be its cause.
+pub fn blame_encoding(error: Error) -> Error {
+    let advice = "the file is not UTF-8, so it was read in the legacy encoding Windows-1252; save it as UTF-8";
+    let hint = error.hint.as_ref().map_or(advice.into(), |hint| format!("{advice}. Otherwise: {hint}"));
+    error.hint(hint)
+}
+
+/// A legacy code page can only be guessed, but names and numbers are ASCII in all of them.
+fn encoding(bytes: &[u8]) -> &'static Encoding {
     let zeros = |parity: usize| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
-    let encoding = match Encoding::for_bom(bytes) {
+    match Encoding::for_bom(bytes) {
         Some((marked, _)) => marked,
         None if zeros(1) > bytes.len() / 4 => UTF_16LE,
         None if zeros(0) > bytes.len() / 4 => UTF_16BE,
         None if std::str::from_utf8(bytes).is_ok() => UTF_8,
         None => WINDOWS_1252,
-    };
-    tidy(encoding.decode(bytes).0.trim_end_matches('\u{1a}'))
+    }
+}
+
+pub fn decode(bytes: &[u8]) -> String {
+    tidy(encoding(bytes).decode(bytes).0.trim_end_matches('\u{1a}'))
 }
 
 /// Undoes what editors and PDF readers do to line ends, spaces and minus signs.
