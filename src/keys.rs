@@ -28,7 +28,7 @@ pub enum Form {
     Fillings,
     /// A list of names, or one name.
     Names,
-    /// A real formula in these variables.
+    /// A real formula in these variables, and then the section's `parameters`.
     Formula(Vec<String>),
     /// The same, or the name of a kernel table.
     FormulaOrTable(Vec<String>),

@@ -30,6 +30,7 @@ mod expr;
 mod geometry;
 mod keys;
 mod kpm;
+mod legendre;
 mod make;
 mod mesh;
 mod model;

@@ -44,6 +44,7 @@ pub const FUNCTIONS: &[Function] = &[
     function("sign", 1, |x| if x[0] == 0.0 { 0.0 } else { x[0].signum() }),
     function("step", 1, |x| fermi(0.0, x[0], 0.0)),
     function("sin", 1, |x| x[0].sin()),
+    function("sinc", 1, |x| if x[0] == 0.0 { 1.0 } else { x[0].sin() / x[0] }),
     function("cos", 1, |x| x[0].cos()),
     function("tan", 1, |x| x[0].tan()),
     function("asin", 1, |x| x[0].asin()),

@@ -5,7 +5,10 @@
 
 pub mod decimal;
 mod functions;
+pub mod limit;
+pub mod parameters;
 mod parse;
+pub mod range;
 
 use crate::error::{Error, Result};
 use faer::c64;
@@ -50,6 +53,25 @@ impl Expr {
 
     pub fn uses(&self, variable: usize) -> bool {
         self.program.contains(&Op::Variable(variable))
+    }
+
+    /// The same with the variables from `first` on replaced by the parameters' values.
+    pub fn given(&self, first: usize, parameters: &parameters::Parameters) -> Self {
+        let values: Vec<f64> = parameters.values().copied().collect();
+        let fixed = |&op: &Op| match op {
+            Op::Variable(index) if index >= first => Op::Number(values[index - first]),
+            other => other,
+        };
+        Self { program: self.program.iter().map(fixed).collect() }
+    }
+
+    fn part_ending_at(&self, end: usize) -> Self {
+        let (mut start, mut missing) = (end + 1, 1);
+        while missing > 0 {
+            start -= 1;
+            missing = missing - 1 + if let Op::Call(index) = self.program[start] { FUNCTIONS[index].arity } else { 0 };
+        }
+        Self { program: self.program[start..=end].to_vec() }
     }
 
     /// The value of a formula without variables.
@@ -132,6 +154,8 @@ mod tests {
             ("MAX(E, .5e1)", 5.0),
             ("fermi(E, 3, 0.1)", 0.5),
             ("fermi(E, 4, 0)", 1.0),
+            ("sinc(E - 3)", 1.0),
+            ("sinc(E)", 3f64.sin() / 3.0),
         ];
         for (text, value) in cases {
             assert_eq!(at(text, 3.0), value, "{text}");

@@ -1,14 +1,14 @@
 //! The user's own complex matrices, given per hop or per hop length.
 
 use super::{Block, Hamiltonian};
-use crate::error::{Error, Result, suggest};
+use crate::error::{Error, Result};
 use crate::expr::Expr;
+use crate::expr::parameters::{self, Parameters};
 use crate::geometry::scheme::padded;
 use crate::geometry::{Hop, Tiling, Vector, negate, norm, scale};
 use crate::keys::{Form, LARGEST, between, energy, lattice};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
 
 /// What an entry may use after the named parameters: the hop's components, length and angle.
 const HOP_VARIABLES: [&str; 4] = ["dx", "dy", "r", "phi"];
@@ -24,7 +24,7 @@ type Formulas = Vec<Vec<Expr>>;
 pub struct Blocks {
     /// Named numbers that the entries may use, and a sweep may vary.
     #[serde(default)]
-    parameters: BTreeMap<String, f64>,
+    parameters: Parameters,
     /// A Hermitian matrix of numbers, or of formulas in the parameters and i. It is zero if left out.
     #[schemars(transform = energy().written(Form::Matrix(Vec::new())))]
     onsite: Option<Formulas>,
@@ -54,21 +54,8 @@ impl Blocks {
             let key = format!("hops.{}.hop", number + 1);
             return Err(Error::at(key, "give a lattice vector as `hop`, or a distance as `length`"));
         }
-        for (variable, name) in self.parameters.keys().enumerate() {
-            let error = |message| Error::at(format!("parameters.{name}"), message);
-            let is_word =
-                name.starts_with(char::is_alphabetic) && name.chars().all(|c| c.is_alphanumeric() || c == '_');
-            if !is_word || HOP_VARIABLES.contains(&name.as_str()) || ["i", "pi", "golden"].contains(&name.as_str()) {
-                return Err(error("this cannot name a parameter").hint(
-                    "start with a letter, go on with letters, digits and _, and avoid i, pi, golden, dx, dy, r and phi",
-                ));
-            }
-            // A parameter that nothing uses is most likely a misspelling in a sweep or a --set.
-            if !self.matrices().flatten().flatten().any(|entry| entry.uses(variable)) {
-                let others: Vec<&String> = self.parameters.keys().filter(|other| *other != name).collect();
-                return Err(error("no matrix uses this parameter").hint(suggest(name, &others)));
-            }
-        }
+        let is_used = |place| self.matrices().flatten().flatten().any(|entry| entry.uses(place));
+        parameters::check(&self.parameters, &[&HOP_VARIABLES[..], &["i"]].concat(), "matrix", is_used)?;
         Ok(self)
     }
 

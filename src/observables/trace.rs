@@ -1,22 +1,24 @@
 //! The trace per site of a typed or tabulated function of H: Σ_n c_n μ_n.
 
-use super::kernel::{Slice, readable};
+use super::kernel::{Line, Slice, continued, refuse_nowhere_finite};
 use super::prelude::*;
 use super::source::{momentum_columns, spectra, sum_over_sectors};
 use super::staircase::interpolate;
 use crate::dense::dot;
 use crate::expr::Expr;
+use crate::expr::parameters::{self, Parameters};
 use crate::keys::{Form, key};
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{coefficients, node_count};
 use crate::kpm::resolution::TOLERANCE;
 use ndarray::{Array1, ArrayView1, array};
-use std::cell::RefCell;
 
 /// Linear interpolation has a kink at every row, which no order resolves and no user minds.
 const TABLE_TOLERANCE: f64 = 1e-2;
 /// A table that ends below this fraction of its peak goes on as zero.
 const NEGLIGIBLE_END: f64 = 1e-6;
+/// Enough for some hundred spikes.
+const MAX_PANELS: usize = 20_000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(untagged)]
@@ -38,6 +40,9 @@ pub struct Trace {
     /// A file of energies and values, in place of `kernel`.
     #[schemars(with = "Option<String>", transform = key().written(Form::Table).excludes("kernel"))]
     table: Option<Kernel>,
+    /// Named numbers that the kernel may use, and a sweep may vary.
+    #[serde(default)]
+    parameters: Parameters,
     /// Whether each momentum of the mesh gets its own row.
     #[serde(default)]
     local: bool,
@@ -58,7 +63,12 @@ impl Kind for Trace {
     }
 
     fn check(&self) -> Result<()> {
-        self.kernel().map(drop)
+        let formula = match self.kernel()? {
+            Kernel::Formula(formula) => Some(formula),
+            Kernel::Table { .. } => None,
+        };
+        parameters::check(&self.parameters, &["E"], "kernel", |place| formula.is_some_and(|own| own.uses(1 + place)))?;
+        formula.map_or(Ok(()), |formula| refuse_nowhere_finite(&formula.given(1, &self.parameters)))
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
@@ -86,19 +96,49 @@ impl Trace {
             .ok_or_else(|| Error::at("kernel", "it is missing, and has no default"))
     }
 
+    /// Refuses a kernel that is not finite within the bounds of H, a sector's shift included. It needs no moments.
+    pub fn check_within(&self, bounds: Bounds) -> Result<()> {
+        self.along(bounds, |slice, _| slice.refuse_non_finite())
+    }
+
+    /// The trace of |kernel| over the mesh average. Jackson's damping keeps it positive at any order.
+    pub fn size(&self, source: &dyn Source) -> Result<f64> {
+        let mut sum = 0.0;
+        for (spectrum, shift) in spectra(source)? {
+            let moments = spectrum.damped();
+            let series =
+                self.along(spectrum.bounds.shifted(shift), |slice, _| slice.integrated(moments.len(), f64::abs))?;
+            sum += dot(&series, &moments).max(0.0);
+        }
+        Ok(sum)
+    }
+
     fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Array1<f64>> {
-        let stack = RefCell::new(Vec::new());
-        let (kernel, tolerance): (&dyn Fn(f64) -> f64, f64) = match self.kernel()? {
-            Kernel::Formula(formula) => (&|energy| formula.evaluate(&[energy], &mut stack.borrow_mut()), TOLERANCE),
+        self.along(bounds, |slice, tolerance| {
+            let (needed, count) = (slice.needed_order(order, tolerance, 0.0)?, node_count(order.max(1024)));
+            advice.order(order, needed);
+            if needed > order as f64 || slice.narrow_panels(count).next().is_some() {
+                return slice.integrated(order, |value| value);
+            }
+            Ok(coefficients(slice.values(count)?.view()))
+        })
+    }
+
+    /// Hands `examine` the kernel, and the tolerance at which it counts as resolved.
+    fn along<T>(&self, bounds: Bounds, examine: impl FnOnce(&Slice<'_>, f64) -> Result<T>) -> Result<T> {
+        match self.kernel()? {
+            Kernel::Formula(formula) => {
+                let kernel = continued(formula.given(1, &self.parameters), bounds);
+                examine(&Slice::of_formula(&kernel, bounds, Line::Only, MAX_PANELS), TOLERANCE)
+            }
             Kernel::Table { energies, values } => {
                 refuse_short_table(energies, values, bounds)?;
-                (&|energy| interpolate(energies, values, energy), TABLE_TOLERANCE)
+                examine(
+                    &Slice::with_kinks(|energy| interpolate(energies, values, energy), bounds, energies),
+                    TABLE_TOLERANCE,
+                )
             }
-        };
-        let slice = Slice { bounds, kernel, place: &|energy| format!("E = {}", readable(energy)) };
-        let needed = slice.needed_order(order, tolerance, 0.0, advice)?;
-        advice.order(order, needed);
-        Ok(coefficients(slice.values(node_count(order.max(1024)))?.view()))
+        }
     }
 }
 

@@ -6,6 +6,7 @@ mod custom;
 mod formats;
 mod golden;
 mod input;
+mod kernels;
 mod library;
 mod observables;
 mod reference;

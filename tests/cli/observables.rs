@@ -163,7 +163,7 @@ fn a_kernel_that_is_not_finite_names_the_energy() {
             .try_make("p.toml", &[&format!("observables.t.kernel={kernel}")])
             .exits(2, &["observables.t.kernel", "not finite", place]);
     }
-    for (kernel, place) in [("1/(E1-E2)", "E1 = -3."), ("1/(E2-1.5)", "E2 = 1.5 eV")] {
+    for (kernel, place) in [("1/(E1-E2)", "E1 = E2"), ("1/(E2-1.5)", "E2 = 1.5 eV")] {
         folder
             .try_make("p.toml", &[&format!("observables.t={{ kind = \"correlation\", kernel = \"{kernel}\" }}")])
             .exits(2, &["not finite", place]);

@@ -9,8 +9,8 @@ use super::{Channels, add_product, in_column_blocks, product};
 use crate::basis::Basis;
 use crate::error::Result;
 use crate::geometry::{Hop, Piece, Vector, add, cross, dot, scale, sub};
+use crate::legendre::gauss_legendre;
 use faer::{Mat, c64};
-use std::f64::consts::PI;
 
 /// Nodes whose values are held at once.
 const CHUNK: usize = 1536;
@@ -97,21 +97,4 @@ impl Channels<'_> {
 
 fn between(a: Vector, b: Vector, fraction: f64) -> Vector {
     add(a, scale(sub(b, a), fraction))
-}
-
-/// Nodes and weights on [0, 1], by Newton's method on the Legendre polynomial.
-fn gauss_legendre(count: usize) -> Vec<(f64, f64)> {
-    let n = count as f64;
-    let node = |i: usize| {
-        let (mut x, mut slope) = ((PI * (i as f64 + 0.75) / (n + 0.5)).cos(), 1.0);
-        for _ in 0..8 {
-            let degrees = (1..count).map(|k| k as f64);
-            let (lower, value) =
-                degrees.fold((1.0, x), |(lower, p), k| (p, ((2.0 * k + 1.0) * x * p - k * lower) / (k + 1.0)));
-            slope = n * (x * value - lower) / (x * x - 1.0);
-            x -= value / slope;
-        }
-        ((1.0 - x) / 2.0, 1.0 / ((1.0 - x * x) * slope * slope))
-    };
-    (0..count).map(node).collect()
 }

@@ -193,7 +193,9 @@ impl Reading<'_> {
             (Form::FormulaOrTable(_), Value::String(file)) if is_file(file) => self.kernel_table(file),
             (Form::Table, _) => self.kernel_table(text(value)?),
             (Form::Formula(variables) | Form::FormulaOrTable(variables), Value::String(formula)) => {
-                Ok(Expr::real(formula, &variables.iter().map(String::as_str).collect::<Vec<_>>())?.to_json())
+                let names: Vec<&str> =
+                    variables.iter().map(String::as_str).chain(self.parameters.iter().copied()).collect();
+                Ok(Expr::real(formula, &names)?.to_json())
             }
             (Form::Formula(_) | Form::FormulaOrTable(_), _) => Ok(Expr::number(number(value)?).to_json()),
             (Form::Matrix(variables), _) => self.matrix(variables, value),

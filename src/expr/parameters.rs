@@ -1,0 +1,29 @@
+//! Numbers that the user names, for formulas to use and sweeps to vary.
+
+use crate::error::{Error, Result, suggest};
+use std::collections::BTreeMap;
+
+pub type Parameters = BTreeMap<String, f64>;
+
+/// `reserved` are the formulas' own variables, `user` is what the formulas are called, and `is_used` gets a
+/// parameter's place among the others.
+pub fn check(parameters: &Parameters, reserved: &[&str], user: &str, is_used: impl Fn(usize) -> bool) -> Result<()> {
+    let reserved = [reserved, &["pi", "golden"]].concat();
+    for (place, name) in parameters.keys().enumerate() {
+        let error = |message: &str| Error::at(format!("parameters.{name}"), message);
+        let is_word = name.starts_with(char::is_alphabetic) && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+        if !is_word || reserved.contains(&name.as_str()) {
+            return Err(error("this cannot name a parameter").hint(format!(
+                "start with a letter, go on with letters, digits and _, and avoid {}",
+                reserved.join(", ")
+            )));
+        }
+        // A parameter that nothing uses is most likely a misspelling in a sweep or a --set.
+        if !is_used(place) {
+            let others: Vec<&String> = parameters.keys().filter(|other| *other != name).collect();
+            let hint = if others.is_empty() { "use it, or remove it".into() } else { suggest(name, &others) };
+            return Err(error(&format!("no {user} uses this parameter")).hint(hint));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,64 @@
+//! The true Chebyshev coefficients of a kernel with features narrower than the nodes' spacing.
+//!
+//! Each panel is integrated by Gauss's rule. Its points are shared out among the nearest nodes with Lagrange's
+//! weights, which keeps the integral against every slow cosine, so that one transform gives all coefficients.
+
+use super::panels::Panel;
+use crate::error::Result;
+use crate::kpm::chebyshev::{coefficients, node_count};
+use crate::legendre::gauss_legendre;
+use ndarray::{Array1, s};
+use std::f64::consts::PI;
+use std::sync::LazyLock;
+
+/// Points in a panel, and nodes that share each.
+const POINTS: usize = 16;
+
+static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| gauss_legendre(POINTS));
+
+/// The denominators of Lagrange's polynomials for evenly spaced nodes, inverted.
+static BARYCENTRIC: LazyLock<[f64; POINTS]> = LazyLock::new(|| {
+    std::array::from_fn(|j| (0..POINTS).filter(|&k| k != j).map(|k| 1.0 / (j as f64 - k as f64)).product())
+});
+
+/// Angles and weights that integrate a kernel times any cosine below `order`.
+pub fn points(panels: &[Panel], order: usize) -> impl Iterator<Item = (f64, f64)> {
+    panels.iter().flat_map(move |panel| {
+        let parts = (panel.width() * order.max(128) as f64 / POINTS as f64).ceil();
+        let point =
+            move |part, &(x, weight): &(f64, f64)| (panel.at((part + x) / parts), weight * panel.width() / parts);
+        (0..parts as usize).flat_map(move |part| RULE.iter().map(move |own| point(part as f64, own)))
+    })
+}
+
+/// c_n below `order`, from the kernel's value at each of `points`.
+pub fn series(panels: &[Panel], order: usize, mut value: impl FnMut(f64) -> Result<f64>) -> Result<Array1<f64>> {
+    let count = 2 * node_count(order);
+    let (mut nodes, spacing) = (Array1::zeros(count), PI / count as f64);
+    for (angle, weight) in points(panels, order) {
+        let share = value(angle)? * weight / spacing;
+        if share == 0.0 {
+            continue;
+        }
+        let place = angle / spacing - 0.5;
+        let first = place.floor() - (POINTS / 2 - 1) as f64;
+        for (node, factor) in (first as isize..).zip(lagrange(place - first)) {
+            // A cosine is even about both ends.
+            let node = node.max(-1 - node) as usize;
+            nodes[node.min(2 * count - 1 - node)] += share * factor;
+        }
+    }
+    Ok(coefficients(nodes.view()).slice_move(s![..order]))
+}
+
+/// The weights of the nodes 0, 1, … in the polynomial's value at `x`.
+fn lagrange(x: f64) -> [f64; POINTS] {
+    let (mut weights, mut before, mut after) = (*BARYCENTRIC, 1.0, 1.0);
+    for (j, mirrored) in (0..POINTS).zip((0..POINTS).rev()) {
+        weights[j] *= before;
+        weights[mirrored] *= after;
+        before *= x - j as f64;
+        after *= x - mirrored as f64;
+    }
+    weights
+}
