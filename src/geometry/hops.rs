@@ -3,7 +3,7 @@
 use super::definition::Definition;
 use super::scheme::{Scheme, ball, padded};
 use super::window::{Piece, area};
-use super::{Index, MAX_RANK, Vector, angle, negate, norm, sub};
+use super::{Index, LENGTH_TOLERANCE, MAX_RANK, Vector, angle, negate, norm, sub};
 use crate::error::{Error, Result};
 use std::f64::consts::PI;
 
@@ -105,7 +105,7 @@ fn within(scheme: &Scheme, window: &[Piece], distance: f64) -> Result<Vec<Hop>> 
     if ball(scheme.dimension, distance) * area(window) / scheme.volume > 2.0 * MAX_HOPS as f64 {
         return Err(too_many(KEY));
     }
-    let hops = neighbours(scheme, window, distance * (1.0 + 1e-6));
+    let hops = neighbours(scheme, window, distance * (1.0 + LENGTH_TOLERANCE));
     if hops.is_empty() {
         return Err(Error::at(KEY, format!("a hop that short never occurs: no two sites lie within {distance}")));
     }
@@ -113,7 +113,7 @@ fn within(scheme: &Scheme, window: &[Piece], distance: f64) -> Result<Vec<Hop>> 
 }
 
 /// Every displacement up to `distance` that occurs; one may be listed more than once.
-fn neighbours(scheme: &Scheme, window: &[Piece], distance: f64) -> Vec<Hop> {
+pub fn neighbours(scheme: &Scheme, window: &[Piece], distance: f64) -> Vec<Hop> {
     let mut candidates = std::collections::BTreeSet::new();
     for (from, to) in window.iter().flat_map(|from| window.iter().map(move |to| (from, to))) {
         let (start, end) = (from.polygon.centre(), to.polygon.centre());

@@ -22,7 +22,7 @@ pub struct GeometryKeys {
     /// Neighbours as lattice vectors, beside those of a built-in tiling. The reverse of each is implied.
     #[schemars(transform = lattice())]
     hops: Option<Vec<Vec<i32>>>,
-    /// Every neighbour within this distance is a hop too.
+    /// Every neighbour within this distance, to one part in a thousand, is a hop too.
     #[schemars(transform = between(1e-6, 1e6).unit(Unit::Length))]
     hop_distance: Option<f64>,
 }
@@ -50,7 +50,7 @@ pub struct Custom {
     parallel: Vec<Vec<f64>>,
     /// P⊥, with a row for each internal dimension.
     internal: Option<Vec<Vec<f64>>>,
-    /// Integers λ; a site lies on the layer λ·n.
+    /// Integers λ; a site lies on the layer λ·n. A tiling can have one such row at most.
     #[schemars(transform = lattice())]
     layers: Option<Vec<i32>>,
     /// "cube", an interval [low, high], the corners of a convex polygon, or a list of pieces.

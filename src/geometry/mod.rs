@@ -12,6 +12,7 @@ pub mod module;
 pub mod patch;
 pub mod point_group;
 pub mod polygon;
+pub mod rounding;
 pub mod scheme;
 mod symmetry;
 mod tiling;
@@ -36,6 +37,12 @@ pub type Index = [i32; MAX_RANK];
 
 /// Distances below this are round-off.
 pub const TOLERANCE: f64 = 1e-10;
+
+/// Lengths that agree to this fraction are one length, so that 0.618 finds 1/τ and rounded vectors keep their hops.
+pub const LENGTH_TOLERANCE: f64 = 1e-3;
+
+/// What differs by less than this fraction may have been meant to agree, as 0.87 and √3/2 do.
+pub const NEARLY: f64 = 5e-3;
 
 pub fn dot(a: Vector, b: Vector) -> f64 {
     a[0] * b[0] + a[1] * b[1]

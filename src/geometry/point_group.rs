@@ -1,7 +1,9 @@
 //! The rotations and mirrors that map a tiling's hops, lattice and window onto themselves.
 
 use super::lattice::each_in_box;
-use super::{Index, MAX_RANK, Piece, Tiling, Vector, add, angle, dot, norm, offset, scale, sub, transform, unit};
+use super::{
+    Index, MAX_RANK, NEARLY, Piece, Tiling, Vector, add, angle, dot, norm, offset, scale, sub, transform, unit,
+};
 
 const CLOSE: f64 = 1e-9;
 
@@ -19,21 +21,49 @@ pub struct Operation {
 
 /// The identity comes first.
 pub fn point_group(tiling: &Tiling) -> Vec<Operation> {
+    operations(tiling, Slack { physical: CLOSE, internal: CLOSE, window: Some(CLOSE) })
+}
+
+/// Whether a small change of its vectors or of its window would give the tiling a further symmetry.
+pub fn nearly_has_more(tiling: &Tiling) -> bool {
+    let longest =
+        |of: &dyn Fn(Index) -> Vector| (0..tiling.scheme.rank()).map(|j| norm(of(unit(j)))).fold(CLOSE, f64::max);
+    let physical = 2.0 * NEARLY * longest(&|n| tiling.scheme.physical(n));
+    let internal = (2.0 * NEARLY * longest(&|n| tiling.scheme.internal(&n))).max(CLOSE);
+    // Rounded vectors can give a window further tiny sides, so the lattice is also tried without it.
+    [false, true].into_iter().any(|with_window| {
+        let exact =
+            operations(tiling, Slack { physical: CLOSE, internal: CLOSE, window: with_window.then_some(CLOSE) });
+        let near = operations(tiling, Slack { physical, internal, window: with_window.then_some(internal) });
+        near.iter().any(|operation| exact.iter().all(|known| known.hops != operation.hops))
+    })
+}
+
+/// How far an image may lie from its target.
+#[derive(Clone, Copy)]
+struct Slack {
+    physical: f64,
+    internal: f64,
+    /// Without one, the window is not looked at.
+    window: Option<f64>,
+}
+
+fn operations(tiling: &Tiling, slack: Slack) -> Vec<Operation> {
     let scheme = &tiling.scheme;
     let mut short = Vec::new();
     each_in_box(scheme.rank(), -2, 2, |n| short.push((n, scheme.physical(n))));
     short.sort_by_key(|(n, _)| super::index_dot(*n, *n));
-    candidates(tiling).into_iter().filter_map(|matrix| verify(tiling, &short, matrix)).collect()
+    candidates(tiling, slack.physical).into_iter().filter_map(|matrix| verify(tiling, &short, matrix, slack)).collect()
 }
 
 /// Every orthogonal map that takes the first hop to another of its length.
-fn candidates(tiling: &Tiling) -> Vec<[Vector; 2]> {
+fn candidates(tiling: &Tiling, slack: f64) -> Vec<[Vector; 2]> {
     if tiling.scheme.dimension == 1 {
         return vec![[[1.0, 0.0], [0.0, 1.0]], [[-1.0, 0.0], [0.0, -1.0]]];
     }
     let first = &tiling.hops[0];
     let mut matrices = Vec::new();
-    for hop in tiling.hops.iter().filter(|hop| (hop.length() - first.length()).abs() < CLOSE) {
+    for hop in tiling.hops.iter().filter(|hop| (hop.length() - first.length()).abs() < slack) {
         let (sin, cos) = (angle(hop.physical) - angle(first.physical)).sin_cos();
         let (mirror_sin, mirror_cos) = (angle(hop.physical) + angle(first.physical)).sin_cos();
         for matrix in [[[cos, -sin], [sin, cos]], [[mirror_cos, mirror_sin], [mirror_sin, -mirror_cos]]] {
@@ -43,27 +73,28 @@ fn candidates(tiling: &Tiling) -> Vec<[Vector; 2]> {
     matrices
 }
 
-fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: [Vector; 2]) -> Option<Operation> {
+fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: [Vector; 2], slack: Slack) -> Option<Operation> {
     let scheme = &tiling.scheme;
     let image_of_axis = |axis| {
         let target = transform(physical, scheme.physical(unit(axis)));
-        short.iter().find(|(_, r)| norm(sub(*r, target)) < CLOSE).map(|(n, _)| *n)
+        short.iter().find(|(_, r)| norm(sub(*r, target)) < slack.physical).map(|(n, _)| *n)
     };
     let lattice: Vec<Index> = (0..scheme.rank()).map(image_of_axis).collect::<Option<_>>()?;
     let image = |n: Index| lattice.iter().zip(n).fold([0; MAX_RANK], |sum, (axis, times)| offset(sum, *axis, times));
     let hops = tiling.hops.iter().map(|hop| tiling.find_hop(image(hop.index))).collect::<Option<_>>()?;
-    let internal = internal_map(tiling, &lattice)?;
+    let internal = internal_map(tiling, &lattice, slack.internal)?;
     let multiplies_layers = |factor: &i32| {
         (0..scheme.rank()).all(|j| scheme.same_layer(scheme.layer(lattice[j]), factor * scheme.layer(unit(j))))
     };
     let factor = [1, -1].into_iter().chain(2..scheme.period().unwrap_or(0)).find(multiplies_layers)?;
     let internal_isometry =
         internal.iter().all(|row| (norm(*row) - 1.0).abs() < CLOSE) && dot(internal[0], internal[1]).abs() < CLOSE;
-    maps_window(tiling, internal, factor).then_some(Operation { physical, lattice, internal_isometry, hops })
+    let keeps_window = slack.window.is_none_or(|slack| maps_window(tiling, internal, factor, slack));
+    keeps_window.then_some(Operation { physical, lattice, internal_isometry, hops })
 }
 
-/// R⊥ with P⊥A = R⊥P⊥, by least squares, if it fits exactly.
-fn internal_map(tiling: &Tiling, lattice: &[Index]) -> Option<[Vector; 2]> {
+/// R⊥ with P⊥A = R⊥P⊥, by least squares, if it fits.
+fn internal_map(tiling: &Tiling, lattice: &[Index], slack: f64) -> Option<[Vector; 2]> {
     let scheme = &tiling.scheme;
     let mut pairs: Vec<(Vector, Vector)> =
         lattice.iter().enumerate().map(|(j, image)| (scheme.internal(&unit(j)), scheme.internal(image))).collect();
@@ -73,16 +104,16 @@ fn internal_map(tiling: &Tiling, lattice: &[Index]) -> Option<[Vector; 2]> {
     let [[a, b], [_, d]] = [0, 1].map(|i| moment(&|pair| pair.0[i]));
     let inverse = [[d, -b], [-b, a]].map(|row| scale(row, 1.0 / (a * d - b * b)));
     let map = [0, 1].map(|i| transform(inverse, moment(&|pair| pair.1[i])));
-    pairs.iter().all(|(from, to)| norm(sub(transform(map, *from), *to)) < CLOSE).then_some(map)
+    pairs.iter().all(|(from, to)| norm(sub(transform(map, *from), *to)) < slack).then_some(map)
 }
 
 /// Whether the mapped window is a translate of the window: translates hold the same patterns.
-fn maps_window(tiling: &Tiling, internal: [Vector; 2], factor: i32) -> bool {
+fn maps_window(tiling: &Tiling, internal: [Vector; 2], factor: i32, slack: f64) -> bool {
     let first = &tiling.window[0];
     tiling.window.iter().any(|target| {
         let shift = sub(target.polygon.centre(), transform(internal, first.polygon.centre()));
         let lands_on = |from: &Piece, to: &Piece| {
-            let is_corner = |point| to.polygon.corners().any(|corner| norm(sub(corner, point)) < CLOSE);
+            let is_corner = |point| to.polygon.corners().any(|corner| norm(sub(corner, point)) < slack);
             tiling.scheme.same_layer(factor * (from.layer - first.layer) + target.layer, to.layer)
                 && from.polygon.sides.len() == to.polygon.sides.len()
                 && from.polygon.corners().all(|corner| is_corner(add(transform(internal, corner), shift)))

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::expr::parameters::{self, Parameters};
 use crate::geometry::scheme::padded;
-use crate::geometry::{Hop, Tiling, Vector, negate, norm, scale};
+use crate::geometry::{Hop, LENGTH_TOLERANCE, NEARLY, Tiling, Vector, negate, norm, scale};
 use crate::keys::{Form, LARGEST, between, energy, lattice};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,8 +13,6 @@ use serde::{Deserialize, Serialize};
 /// What an entry may use after the named parameters: the hop's components, length and angle.
 const HOP_VARIABLES: [&str; 4] = ["dx", "dy", "r", "phi"];
 
-/// A typed length selects the hops that lie this close to it, so that 0.618 finds 1/τ.
-const LENGTH_TOLERANCE: f64 = 1e-3;
 const MAX_ENTRY: f64 = 1e9;
 
 type Formulas = Vec<Vec<Expr>>;
@@ -86,7 +84,7 @@ impl Blocks {
 
     /// `given` holds each forward t_z so far, and whether it was written for the backward hop.
     fn add(&self, tiling: &Tiling, term: &Term, size: usize, given: &mut [Option<(Block, bool)>]) -> Result<()> {
-        for (place, backwards) in select(tiling, term)? {
+        for (place, backwards) in self.select(tiling, term)? {
             let hop = &tiling.hops[place];
             let block = self.evaluate(&term.matrix, size, scale(hop.physical, if backwards { -1.0 } else { 1.0 }))?;
             let forward = if backwards { block.adjoint() } else { block };
@@ -101,6 +99,54 @@ impl Blocks {
             }
         }
         Ok(())
+    }
+
+    /// The hops that a term covers, and whether each runs backwards.
+    fn select(&self, tiling: &Tiling, term: &Term) -> Result<Vec<(usize, bool)>> {
+        let rank = tiling.scheme.rank();
+        if let Some(n) = &term.hop {
+            return tiling.find_hop(padded(n)).filter(|_| n.len() == rank).map(|found| vec![found]).ok_or_else(|| {
+                let known: Vec<&[i32]> = tiling.hops.iter().map(|hop| &hop.index[..rank]).collect();
+                Error::input(format!("the hop {n:?} never occurs among the tiling's hops"))
+                    .hint(format!("they are ± {known:?}; add more with geometry.hops or geometry.hop_distance"))
+            });
+        }
+        let length = term.length.unwrap_or_default();
+        let nearest = nearest_length(tiling, length);
+        if (nearest - length).abs() > LENGTH_TOLERANCE * length {
+            let mut known: Vec<String> = tiling.hops.iter().map(|hop| format!("{:.4}", hop.length())).collect();
+            known.dedup();
+            return Err(Error::input(format!("a hop of length {length} never occurs among the tiling's hops"))
+                .hint(format!("their lengths are {}; add more with geometry.hop_distance", known.join(", "))));
+        }
+        // Two terms may tell close lengths apart on purpose, as in a strained lattice.
+        let rivals: Vec<f64> = self.lengths().map(|other| nearest_length(tiling, other)).collect();
+        let is_covered = |own: f64| {
+            (own - length).abs() <= LENGTH_TOLERANCE * length
+                && rivals.iter().all(|rival| (own - rival).abs() + 1e-9 >= (own - nearest).abs())
+        };
+        let places = (0..tiling.hops.len()).filter(|&place| is_covered(tiling.hops[place].length()));
+        Ok(places.flat_map(|place| [(place, false), (place, true)]).collect())
+    }
+
+    fn lengths(&self) -> impl Iterator<Item = f64> {
+        self.hops.iter().filter_map(|term| term.length)
+    }
+
+    /// One for each `length` that narrowly misses a hop which has no matrix.
+    pub fn warnings(&self, tiling: &Tiling) -> Vec<String> {
+        let covered = self.hops.iter().flat_map(|term| self.select(tiling, term).unwrap_or_default());
+        let covered: Vec<usize> = covered.map(|(place, _)| place).collect();
+        let warning = |length: f64| {
+            let mut left_out = tiling.hops.iter().enumerate().filter(|(place, _)| !covered.contains(place));
+            let (_, hop) = left_out.find(|(_, hop)| (hop.length() - length).abs() < NEARLY * length)?;
+            Some(format!(
+                "`length = {length}` narrowly misses the hop {:?} of length {:.5}, which gets no matrix; give it one, or write the tiling's irrational entries as formulas",
+                &hop.index[..tiling.scheme.rank()],
+                hop.length()
+            ))
+        };
+        self.lengths().filter_map(warning).collect()
     }
 
     fn evaluate(&self, formulas: &Formulas, size: usize, z: Vector) -> Result<Block> {
@@ -122,28 +168,7 @@ fn differ(a: &Block, b: &Block) -> bool {
     a.distance(b) > 1e-9 * a.norm().max(b.norm()) + 1e-14
 }
 
-/// The hops that a term covers, and whether each runs backwards.
-fn select(tiling: &Tiling, term: &Term) -> Result<Vec<(usize, bool)>> {
-    let rank = tiling.scheme.rank();
-    match (&term.hop, term.length.unwrap_or_default()) {
-        (Some(n), _) => {
-            tiling.find_hop(padded(n)).filter(|_| n.len() == rank).map(|found| vec![found]).ok_or_else(|| {
-                let known: Vec<&[i32]> = tiling.hops.iter().map(|hop| &hop.index[..rank]).collect();
-                Error::input(format!("the hop {n:?} never occurs among the tiling's hops"))
-                    .hint(format!("they are ± {known:?}; add more with geometry.hops or geometry.hop_distance"))
-            })
-        }
-        (None, length) => {
-            let miss = |hop: &Hop| (hop.length() - length).abs();
-            let nearest = tiling.hops.iter().map(miss).fold(f64::MAX, f64::min);
-            if nearest > LENGTH_TOLERANCE * length {
-                let mut known: Vec<String> = tiling.hops.iter().map(|hop| format!("{:.4}", hop.length())).collect();
-                known.dedup();
-                return Err(Error::input(format!("a hop of length {length} never occurs among the tiling's hops"))
-                    .hint(format!("their lengths are {}; add more with geometry.hop_distance", known.join(", "))));
-            }
-            let places = (0..tiling.hops.len()).filter(|&place| miss(&tiling.hops[place]) < nearest + 1e-9);
-            Ok(places.flat_map(|place| [(place, false), (place, true)]).collect())
-        }
-    }
+/// The length of the hop that is nearest to a typed one.
+fn nearest_length(tiling: &Tiling, typed: f64) -> f64 {
+    tiling.hops.iter().map(Hop::length).min_by(|a, b| (a - typed).abs().total_cmp(&(b - typed).abs())).unwrap_or(typed)
 }

@@ -53,6 +53,14 @@ impl ModelSpec {
         }
     }
 
+    /// About hops that it nearly has on this tiling.
+    pub fn warnings(&self, tiling: &Tiling) -> Vec<String> {
+        match self {
+            Self::Blocks(model) => model.warnings(tiling),
+            Self::Sp(_) | Self::Vertex(_) => Vec::new(),
+        }
+    }
+
     /// Whether it can use a hop that is no tile edge.
     pub fn reaches_beyond_edges(&self) -> bool {
         match self {

@@ -1,0 +1,37 @@
+//! Signs that a tiling's vectors were typed as rounded decimals, so that it is not quite the one that was meant.
+
+use super::definition::Definition;
+use super::{NEARLY, Tiling, hops, point_group};
+
+const ADVICE: &str = "write irrational entries as formulas, such as \"sqrt(3)/2\"";
+/// A hop that so few sites have owes its window to an overlap that should be empty.
+const RARE: f64 = 1e-6;
+
+pub fn warnings(tiling: &Tiling, definition: &Definition) -> Vec<String> {
+    let (mut warnings, rank) = (Vec::new(), tiling.scheme.rank());
+    if point_group::nearly_has_more(tiling) {
+        warnings.push(format!(
+            "the tiling nearly has a symmetry, but not exactly, so none is assumed; if its numbers are rounded, {ADVICE}"
+        ));
+    }
+    let longest = tiling.hops[0].length();
+    let beyond = definition
+        .hop_distance
+        .filter(|distance| longest * (1.0 + NEARLY) > *distance)
+        .map(|distance| hops::neighbours(&tiling.scheme, &tiling.window, longest.min(distance) * (1.0 + NEARLY)));
+    if let Some(missed) = beyond.iter().flatten().find(|hop| tiling.find_hop(hop.index).is_none()) {
+        warnings.push(format!(
+            "the neighbour {:?} at {:.5} is nearly a hop, but lies just beyond geometry.hop_distance; raise that, or {ADVICE}",
+            &missed.index[..rank],
+            missed.length()
+        ));
+    }
+    if let Some(rare) = tiling.hops.iter().find(|hop| tiling.frequency(hop) < RARE) {
+        warnings.push(format!(
+            "only {:.0e} of the sites have the hop {:?}; if it comes from rounded numbers, {ADVICE}",
+            tiling.frequency(rare),
+            &rare.index[..rank]
+        ));
+    }
+    warnings
+}
