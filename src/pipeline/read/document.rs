@@ -59,11 +59,12 @@ impl Document {
             return Ok(());
         }
         let (section, rest) = path::split(key);
-        // An observable's own table starts as a copy of the one that it replaces.
-        let inherited = section.splitn(3, '.').nth(2).and_then(|own| self.table.get(own)?.as_table().cloned());
+        // A section starts as what was in force without it: for an observable's own, the pipeline's.
+        let name = section.splitn(3, '.').nth(2).unwrap_or(section);
+        let in_force = self.table.get(name).and_then(Value::as_table).cloned();
         let table = edit::descend(&mut self.table, section, key)?;
-        if let Some(inherited) = inherited.filter(|_| table.is_empty()) {
-            *table = inherited;
+        if table.is_empty() {
+            *table = in_force.unwrap_or_else(|| edit::default_section(name));
         }
         let dropped = edit::assign(table, section, rest, value, &[])?;
         sweep::drop_axes(&mut self.table, section, &dropped);

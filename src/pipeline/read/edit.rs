@@ -4,6 +4,14 @@ use super::{path, rule};
 use crate::error::{Error, Result};
 use toml::{Table, Value};
 
+pub const DEFAULT_MODEL: &str = "sp";
+const DEFAULT_KINDS: [(&str, &str); 3] = [("model", DEFAULT_MODEL), ("basis", "cells"), ("mesh", "torus")];
+
+/// What a section is when the pipeline leaves it out.
+pub fn default_section(name: &str) -> Table {
+    DEFAULT_KINDS.iter().filter(|(own, _)| *own == name).map(|&(_, kind)| ("kind".into(), kind.into())).collect()
+}
+
 /// Returns the keys that it dropped. `rivals` are the other kinds in a sweep over kinds, whose keys the section may
 /// hold too.
 pub fn assign(

@@ -44,10 +44,27 @@ pub fn number(value: &Value) -> Result<f64> {
         Value::Float(real) if real.is_finite() => Ok(*real),
         Value::Float(real) => Err(Error::input(format!("it must be a finite number, but is {real}"))),
         Value::String(formula) => Expr::constant(formula),
-        Value::Array(_) | Value::Table(_) => {
-            Err(wrong_type(value, "one number").hint("to try several values, put the key under [sweep]"))
-        }
+        Value::Array(_) | Value::Table(_) => Err(wrong_type(value, "one number")),
         Value::Boolean(_) | Value::Datetime(_) => Err(wrong_type(value, "a number")),
+    }
+}
+
+fn refuse_row(item: &Value) -> Result<()> {
+    if item.is_array() { Err(Error::input("expected one row of numbers, but found a list of rows")) } else { Ok(()) }
+}
+
+/// What may help with a value that is refused.
+fn hint(rule: &Rule, value: &Value) -> Option<String> {
+    let description = rule.description.as_deref();
+    match (rule.r#type, value) {
+        // The description of a list or a table shows how to write one.
+        (Type::Array | Type::Either, _) => description.map(String::from),
+        (Type::Number | Type::Integer, Value::Array(_) | Value::Table(_)) => {
+            let advice =
+                "Each run takes a single value; for separate runs with each of several, put the key under [sweep].";
+            Some(description.map_or(advice.into(), |description| format!("{description} {advice}")))
+        }
+        _ => None,
     }
 }
 
@@ -59,7 +76,7 @@ pub fn numbers(key: &str, value: &Value) -> Result<Vec<f64>> {
             Reading { folder: Path::new(""), parameters: BTreeSet::new() }.typed(&RANGE, key, table)?
         }
         Value::Array(items) if items.is_empty() => return Err(Error::input("the list is empty")),
-        Value::Array(items) => return items.iter().map(number).collect(),
+        Value::Array(items) => return items.iter().map(|item| refuse_row(item).and_then(|()| number(item))).collect(),
         _ => return Ok(vec![number(value)?]),
     };
     let (steps, key) = (if from == to { 0.0 } else { (to - from) / step }, path::join(key, "step"));
@@ -153,9 +170,7 @@ impl Reading<'_> {
         let mut members = Map::new();
         let mut add = |key: &String, rule: &Rule, value: &Value| {
             let whole = path::join(name, key);
-            // The description of a list or a table shows how to write one.
-            let hint = rule.description.as_deref().filter(|_| matches!(rule.r#type, Type::Array | Type::Either));
-            let read = self.value(rule, &whole, value).map_err(|error| error.or_hint(hint));
+            let read = self.value(rule, &whole, value).map_err(|error| error.or_hint(hint(rule, value).as_deref()));
             members.insert(key.clone(), read.map_err(|error| error.or_at(whole))?);
             Ok::<_, Error>(())
         };
@@ -239,7 +254,11 @@ impl Reading<'_> {
         }
         let item = |(number, item): (usize, &Value)| {
             let key = if item.is_table() { path::join(key, &number.to_string()) } else { key.into() };
-            self.value(rule.items.as_deref().unwrap_or(rule), &key, item)
+            let each = rule.items.as_deref().unwrap_or(rule);
+            if matches!(each.r#type, Type::Number | Type::Integer) {
+                refuse_row(item)?;
+            }
+            self.value(each, &key, item)
         };
         (1..).zip(items).map(item).collect()
     }
