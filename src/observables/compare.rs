@@ -4,6 +4,19 @@ use super::prelude::*;
 use crate::keys::{Form, key};
 use std::collections::HashMap;
 
+/// The columns that `compare` and `error` add to those of the sweep.
+const STACKED: [&str; 1] = ["source"];
+const MEASURED: [&str; 7] = ["source", "parameter", "value", "basis_size", "points", "radius", "error"];
+
+/// The name of a swept column beside the columns `own`, among the other `swept` ones.
+fn beside(name: &str, own: &[&str], swept: &[&str]) -> String {
+    let mut free = name.to_owned();
+    while own.contains(&free.as_str()) || (free != name && swept.contains(&free.as_str())) {
+        free.insert_str(0, "swept_");
+    }
+    free
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
@@ -92,7 +105,10 @@ impl Derived {
             ),
         };
         let settings = parts.iter().flat_map(|part| &part.columns).filter(|heading| heading.role == Role::Setting);
-        layout.columns.splice(..0, settings.cloned());
+        let own: &[&str] = if matches!(self, Self::Compare(_)) { &STACKED } else { &MEASURED };
+        let swept = parts[parts.len() - 1].named(Role::Setting);
+        let renamed = |heading: &Heading| Heading { name: beside(&heading.name, own, &swept), ..heading.clone() };
+        layout.columns.splice(..0, settings.map(renamed));
         Some(layout)
     }
 
@@ -128,24 +144,29 @@ pub fn differences(table: &Table, reference: &Table, layout: &Layout) -> Vec<Opt
 fn stack(sources: &[Part<'_>]) -> Result<Table> {
     let mut shared = sources[0].table.meta_lines("sweep");
     shared.retain(|name| sources.iter().all(|part| part.table.meta_lines("sweep").contains(name)));
+    let swept = sources[sources.len() - 1].layout.named(Role::Setting);
+    let names: Vec<String> = shared.iter().map(|key| beside(key, &STACKED, &swept)).collect();
     let mut stacked = Table::default();
     for Part { name, table, .. } in sources {
         let own: Vec<&str> = table.meta_lines("sweep").into_iter().filter(|name| !shared.contains(name)).collect();
         let label =
             |row| own.iter().fold(name.to_string(), |label, key| format!("{label}, {key} = {}", table.label(key, row)));
         let mut part = Table::default().text("source", (0..table.rows()).map(label));
-        part.columns.extend(shared.iter().filter_map(|key| Some((key.to_string(), table.column(key)?.clone()))));
+        part.columns.extend(
+            shared.iter().zip(&names).filter_map(|(key, name)| Some((name.clone(), table.column(key)?.clone()))),
+        );
         part.columns.extend(table.columns[shared.len() + own.len()..].iter().cloned());
         stacked.append(part).map_err(|error| error.or_at("of"))?;
     }
     stacked.meta = sources[0].table.meta.clone();
     stacked.meta.retain(|key, _| key == "kind" || key == "mesh");
-    Ok(stacked.with_meta("sweep", [&["source"], &shared[..]].concat().join("\n")))
+    Ok(stacked.with_meta("sweep", [vec!["source".into()], names].concat().join("\n")))
 }
 
 /// One row per sweep point of each source, with its largest deviation from the reference.
 fn errors(sources: &[Part<'_>], reference: &Part<'_>) -> Result<Table> {
     let shared = reference.table.meta_lines("sweep");
+    let names: Vec<String> = shared.iter().map(|key| beside(key, &MEASURED, &shared)).collect();
     let mut all = Table::default();
     for Part { name, table, extents, .. } in sources {
         let swept = table.meta_lines("sweep");
@@ -166,7 +187,9 @@ fn errors(sources: &[Part<'_>], reference: &Part<'_>) -> Result<Table> {
         };
         let firsts = || groups.iter().map(|rows| rows[0]);
         let mut part = Table::default();
-        part.columns.extend(shared.iter().filter_map(|key| Some((key.to_string(), table.column(key)?.take(firsts())))));
+        part.columns.extend(
+            shared.iter().zip(&names).filter_map(|(key, name)| Some((name.clone(), table.column(key)?.take(firsts())))),
+        );
         all.append(
             part.text("source", vec![*name; groups.len()])
                 .text("parameter", vec![own.first().copied().unwrap_or_default(); groups.len()])
@@ -177,5 +200,5 @@ fn errors(sources: &[Part<'_>], reference: &Part<'_>) -> Result<Table> {
                 .float("error", groups.iter().map(error).collect::<Result<Vec<_>>>()?),
         )?;
     }
-    Ok(all.with_meta("kind", "error").with_meta("sweep", shared.join("\n")))
+    Ok(all.with_meta("kind", "error").with_meta("sweep", names.join("\n")))
 }
