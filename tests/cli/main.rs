@@ -3,6 +3,7 @@
 mod caching;
 mod commands;
 mod custom;
+mod faults;
 mod formats;
 mod golden;
 mod input;

@@ -8,16 +8,12 @@ use crate::store::{EntryName, Lookup, Store};
 
 pub struct History {
     pipeline: String,
-    /// This pipeline's first, and then the latest.
     usages: Vec<Usage>,
 }
 
 impl History {
     pub fn read(store: &Store, pipeline: &str) -> Result<Self> {
-        let mut usages = Usage::read_all(store)?;
-        usages
-            .sort_by_key(|usage| (usage.pipeline != pipeline, std::cmp::Reverse(usage.files.values().max().copied())));
-        Ok(Self { pipeline: pipeline.into(), usages })
+        Ok(Self { pipeline: pipeline.into(), usages: Usage::read_all(store)? })
     }
 
     /// An entry that is absent is a fault only if an earlier run left it.
@@ -29,11 +25,11 @@ impl History {
         }
     }
 
-    /// How a recipe differs from the most similar one that an earlier run used.
+    /// How a recipe differs from the most similar one that an earlier run of this pipeline used.
     pub fn explain(&self, recipe: &Recipe, awaited: &[String]) -> Reason {
         let is_comparable =
             |old: &Recipe| old.stage == recipe.stage && old.notes.get("name") == recipe.notes.get("name");
-        let usage = self.usages.iter().find(|usage| usage.recipes.iter().any(is_comparable));
+        let usage = self.usages.iter().find(|usage| usage.pipeline == self.pipeline);
         let earlier = usage.into_iter().flat_map(|usage| &usage.recipes).filter(|old| is_comparable(old));
         // Another tiling is the least likely thing to have been edited; otherwise the latest run is.
         let is_other_tiling = |old: &Recipe| old.notes.get("geometry.tiling") != recipe.notes.get("geometry.tiling");
