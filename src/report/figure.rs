@@ -5,6 +5,8 @@ use ndarray::Array2;
 
 pub type Colour = [u8; 3];
 pub type Point = (f64, f64);
+/// A point, and how far off it may be.
+pub type Margin = (Point, f64);
 
 /// Okabe and Ito's colours, which stay distinct under the common colour blindnesses.
 pub const PALETTE: [Colour; 8] = [
@@ -48,13 +50,41 @@ impl Axis {
 
 pub enum Shape {
     /// Each run of points is joined, by dashes of this length or by a solid line for zero.
-    Lines { runs: Vec<Vec<Point>>, dash: u32 },
+    Lines {
+        runs: Vec<Vec<Point>>,
+        dash: u32,
+    },
     /// Filled down to zero.
     Area(Vec<Point>),
     /// Each with its radius, and its own colour if it has one.
     Dots(Vec<(Point, f64, Option<Colour>)>),
-    /// Intervals of x, or of y, across the whole panel.
-    Bands { intervals: Vec<(f64, f64)>, along_y: bool },
+    /// Translucent polygons.
+    Washes(Vec<Vec<Point>>),
+    /// Error bars, by their ends.
+    Bars(Vec<[Point; 2]>),
+    Bands(Bands),
+}
+
+/// Intervals of x, or of y, across the panel.
+pub struct Bands {
+    pub intervals: Vec<(f64, f64)>,
+    pub along_y: bool,
+    /// The part of the other axis that they cover, from the top or the left.
+    pub lane: (f64, f64),
+    pub is_hollow: bool,
+    /// Error bars, in the middle of the lane.
+    pub bars: Vec<(f64, f64)>,
+}
+
+impl Bands {
+    pub fn new(intervals: Vec<(f64, f64)>, along_y: bool) -> Self {
+        Self { intervals, along_y, lane: (0.0, 1.0), is_hollow: false, bars: Vec::new() }
+    }
+}
+
+/// The ends of the interval about y; `is_level` swaps the axes.
+fn ends(&((x, y), margin): &Margin, is_level: bool) -> [Point; 2] {
+    [y - margin, y + margin].map(|end| if is_level { (end, x) } else { (x, end) })
 }
 
 pub struct Mark {
@@ -97,6 +127,21 @@ impl Panel {
         self.marks.push(Mark { shape, colour, label: label.into() });
     }
 
+    /// `is_level` swaps the axes.
+    pub fn add_bars(&mut self, margins: &[Option<Margin>], colour: Colour, is_level: bool) {
+        self.add(Shape::Bars(margins.iter().flatten().map(|margin| ends(margin, is_level)).collect()), colour, "");
+    }
+
+    /// The same as a band around a curve, which breaks at each `None`.
+    pub fn add_ribbon(&mut self, margins: &[Option<Margin>], colour: Colour, is_level: bool) {
+        let outline = |run: &[Option<Margin>]| {
+            let side = |end: usize| run.iter().flatten().map(move |margin| ends(margin, is_level)[end]);
+            side(0).chain(side(1).rev()).collect()
+        };
+        let outlines = margins.split(Option::is_none).filter(|run| !run.is_empty()).map(outline);
+        self.add(Shape::Washes(outlines.collect()), colour, "");
+    }
+
     pub fn show(&mut self, map: Map, label: String) {
         self.colour_bar =
             Some(Axis { label, range: Some(colour_range(map.values.flatten().to_vec())), ..Axis::default() });
@@ -110,10 +155,11 @@ impl Panel {
         let mut values = [Vec::new(), Vec::new()];
         for mark in &self.marks {
             let points: Vec<Point> = match &mark.shape {
-                Shape::Lines { runs, .. } => runs.concat(),
+                Shape::Lines { runs, .. } | Shape::Washes(runs) => runs.concat(),
+                Shape::Bars(bars) => bars.concat(),
                 Shape::Area(points) => points.clone(),
                 Shape::Dots(dots) => dots.iter().map(|dot| dot.0).collect(),
-                Shape::Bands { intervals, along_y } => {
+                Shape::Bands(Bands { intervals, along_y, .. }) => {
                     values[usize::from(*along_y)].extend(intervals.iter().flat_map(|&(low, high)| [low, high]));
                     Vec::new()
                 }

@@ -27,10 +27,20 @@ pub fn number(value: f64) -> String {
     if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) { rounded.to_string() } else { format!("{rounded:e}") }
 }
 
+/// A number that was typed keeps all its digits.
+fn typed(value: f64) -> String {
+    let is_short = format!("{value:.9e}").parse() == Ok(value);
+    match value.abs() {
+        1e-4..1e9 if is_short => value.to_string(),
+        size if is_short && size > 0.0 => format!("{value:e}"),
+        _ => number(value),
+    }
+}
+
 /// A filling as the fraction that it was typed as, if it is a simple one.
 pub fn fraction(value: f64) -> String {
     let denominator = (2..=12).map(f64::from).find(|d| (value * d - (value * d).round()).abs() < 1e-9);
-    denominator.map_or_else(|| number(value), |d| format!("{}/{d}", (value * d).round()))
+    denominator.map_or_else(|| typed(value), |d| format!("{}/{d}", (value * d).round()))
 }
 
 /// One value of a column that tells rows apart.
@@ -43,7 +53,7 @@ fn setting(table: &Table, layout: &Layout, column: &str, row: usize) -> String {
         ("source" | "component", _, name) => name.replace('_', " ").replace("epsilon", "ε"),
         ("target", Some(value), _) => format!("filling {}", fraction(value)),
         ("target", None, _) => String::new(),
-        (_, Some(value), _) => format!("{column} = {}", number(value)),
+        (_, Some(value), _) => format!("{column} = {}", typed(value)),
         (_, None, text) => format!("{column} = {text}"),
     }
 }

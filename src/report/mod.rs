@@ -6,7 +6,11 @@ mod labels;
 mod raster;
 pub mod summary;
 mod svg;
+#[cfg(test)]
+mod tests;
+mod uncertainty;
 mod views;
+mod wording;
 
 use crate::error::Result;
 use crate::observables::layout::Layout;
@@ -27,6 +31,19 @@ pub struct Picture {
 
 /// `companions` are other results that the picture shows where they fit.
 pub fn draw(result: &Shown<'_>, companions: &[Shown<'_>]) -> Result<Picture> {
-    let svg = svg::render(&views::figure(result, companions))?;
+    let svg = svg::render(&views::figure(result, companions).0)?;
     Ok(Picture { png: raster::rasterise(&svg)?, svg: svg.into_bytes() })
+}
+
+/// A warning for each of the companions, whose `names` these are, that the picture has no place for.
+pub fn with_warnings(result: &Shown<'_>, companions: &[Shown<'_>], names: &[String]) -> Vec<String> {
+    let drawn = if companions.is_empty() { Default::default() } else { views::figure(result, companions).1 };
+    let left_out = names.iter().enumerate().filter(|(number, _)| !drawn.contains(number));
+    let warning = |(_, name)| {
+        format!(
+            "its picture has no place for `{name}` of `with`; one each of `gaps`, `pseudogaps` and `chern` fits along an \
+             energy axis, a `dos` beside bands, and `zones` in the k-plane"
+        )
+    };
+    left_out.map(warning).collect()
 }

@@ -2,10 +2,13 @@
 
 use super::Shown;
 use super::labels::{self, settings};
+use super::uncertainty::{self, Rounded};
 use crate::observables::layout::{Layout, View};
 use crate::table::{Column, Table};
 
 const MOST_LINES: usize = 40;
+/// Up to this many values of a curve are listed, and up to this many curves get a line each.
+const FEW: usize = 12;
 
 /// Columns padded to one width each; numbers are set flush right.
 pub fn aligned(rows: &[Vec<String>]) -> Vec<String> {
@@ -30,9 +33,10 @@ pub fn lines(Shown { table, layout }: &Shown<'_>) -> Vec<String> {
         View::Transitions => transitions(table, layout),
         View::Density => peaks(table, layout, "energy", "dos"),
         View::Response { x, y } => peaks(table, layout, x, y),
+        View::Local if table.rows() <= FEW => listed(table, layout),
         View::Local | View::Diffraction | View::Zones | View::Module => size(table),
-        View::Curves { .. } | View::Values | View::Gaps | View::Pseudogaps => whole(table),
-        View::Tiling | View::ChannelCounts | View::Errors => whole(table),
+        View::Curves { .. } | View::Values | View::Gaps | View::Pseudogaps => whole(table, layout),
+        View::Tiling | View::ChannelCounts | View::Errors => whole(table, layout),
     };
     if lines.len() > MOST_LINES {
         let more = lines.len() - MOST_LINES;
@@ -43,32 +47,38 @@ pub fn lines(Shown { table, layout }: &Shown<'_>) -> Vec<String> {
 }
 
 fn size(table: &Table) -> Vec<String> {
-    vec![format!("{} rows of {}", table.rows(), table.names().join(", "))]
+    let bound = uncertainty::bound(table, 0..table.rows()).map(|bound| format!("; {bound}")).unwrap_or_default();
+    vec![format!("{} rows of {}{bound}", table.rows(), table.names().join(", "))]
 }
 
-fn whole(table: &Table) -> Vec<String> {
-    if table.rows() >= MOST_LINES {
-        return size(table);
-    }
-    let cell = |column: &Column, row| column.number(row).map_or_else(|| column.label(row), labels::number);
-    let rows = (0..table.rows()).map(|row| table.columns.iter().map(|(_, column)| cell(column, row)).collect());
-    aligned(
-        &std::iter::once(table.columns.iter().map(|(name, _)| name.clone()).collect()).chain(rows).collect::<Vec<_>>(),
-    )
+fn whole(table: &Table, layout: &Layout) -> Vec<String> {
+    if table.rows() >= MOST_LINES { size(table) } else { listed(table, layout) }
+}
+
+fn listed(table: &Table, layout: &Layout) -> Vec<String> {
+    let names: Vec<&str> = table.names().into_iter().filter(|name| *name != uncertainty::COLUMN).collect();
+    let cell = |name, row| uncertainty::cell(table, layout, name, row).unwrap_or_else(|| table.label(name, row));
+    let rows = (0..table.rows()).map(|row| names.iter().map(|name| cell(name, row)).collect());
+    aligned(&std::iter::once(names.iter().map(|name| name.to_string()).collect()).chain(rows).collect::<Vec<_>>())
 }
 
 fn peaks(table: &Table, layout: &Layout, x: &str, y: &str) -> Vec<String> {
     let sweep = table.meta_lines("sweep");
     let groups = table.groups(&sweep, 0..table.rows());
+    if groups.iter().all(|rows| rows.len() <= FEW) {
+        return if groups.len() > FEW { whole(table, layout) } else { listed(table, layout) };
+    }
     let line = |rows: &Vec<usize>| {
         let at = |column, row| table.number(column, row).unwrap_or(f64::NAN);
         let top = rows.iter().copied().max_by(|&a, &b| at(y, a).abs().total_cmp(&at(y, b).abs())).unwrap_or_default();
         let (place, last) = (|row| labels::quantity(layout, x, &labels::number(at(x, row))), rows[rows.len() - 1]);
         let total = table.number("idos", last).map(|states| format!("{states:.4} states below {}", place(last)));
-        let cells = [settings(table, layout, &sweep, top), format!("largest {y} {:.4} at {}", at(y, top), place(top))];
-        cells.into_iter().chain(total).filter(|cell| !cell.is_empty()).collect()
+        let height = uncertainty::written(table, layout, y, top).unwrap_or_else(|| format!("{:.4}", at(y, top)));
+        let cells = [settings(table, layout, &sweep, top), format!("largest {y} {height} at {}", place(top))];
+        let bound = uncertainty::bound(table, rows.iter().copied());
+        cells.into_iter().chain(total).chain(bound).filter(|cell| !cell.is_empty()).collect()
     };
-    if groups.len() > 12 { size(table) } else { aligned(&groups.iter().map(line).collect::<Vec<_>>()) }
+    if groups.len() > FEW { size(table) } else { aligned(&groups.iter().map(line).collect::<Vec<_>>()) }
 }
 
 fn span(values: impl Iterator<Item = f64> + Clone, show: impl Fn(f64) -> String) -> String {
@@ -78,6 +88,18 @@ fn span(values: impl Iterator<Item = f64> + Clone, show: impl Fn(f64) -> String)
 
 fn signed(chern: f64) -> String {
     format!("{chern:+.4}")
+}
+
+fn with_sign(number: String) -> String {
+    if number.starts_with('-') { number } else { format!("+{number}") }
+}
+
+/// The Chern numbers of some rows, with the largest of their uncertainties.
+fn chern_numbers(table: &Table, rows: &[usize]) -> String {
+    let values = rows.iter().filter_map(|&row| table.number("chern", row));
+    let Some(largest) = uncertainty::largest(table, rows.iter().copied()) else { return span(values, signed) };
+    let rounded = Rounded::new(largest, 1.0, "chern");
+    format!("{} ± {}", span(values, |chern| with_sign(rounded.value(chern))), rounded.margin())
 }
 
 /// Each stretch of a sweep over which a gap stays open with one Chern number.
@@ -103,7 +125,7 @@ fn plateaus(table: &Table, layout: &Layout) -> Vec<String> {
             lines.push(vec![
                 name.clone(),
                 format!("{x} {}", span(values(x), labels::number)),
-                format!("C = {}", span(values("chern"), signed)),
+                format!("C = {}", chern_numbers(table, run)),
                 filling,
             ]);
         }
@@ -119,9 +141,10 @@ fn transitions(table: &Table, layout: &Layout) -> Vec<String> {
             table.number(column, row).map_or_else(|| "no gap".into(), |chern| format!("C = {}", signed(chern)))
         };
         let value = table.number("value", row).unwrap_or(f64::NAN);
+        let value = uncertainty::written(table, layout, "value", row).map_or_else(|| format!("{value:+.3}"), with_sign);
         vec![
             settings(table, layout, &keys, row),
-            format!("{parameter} = {value:+.3}"),
+            format!("{parameter} = {value}"),
             side("chern_below"),
             "→".into(),
             side("chern_above"),

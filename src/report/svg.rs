@@ -1,6 +1,7 @@
 //! Lays a figure out and draws it as SVG.
 
-use super::figure::{Axis, Colour, Figure, INK, Mark, Panel, Point, Shape};
+use super::figure::{Axis, Bands, Colour, Figure, INK, Mark, Panel, Point, Shape};
+use super::wording::{length, shortened, wrapped};
 use super::{labels, raster};
 use crate::error::{Error, Result};
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -18,7 +19,13 @@ const COLOUR_BAR: f64 = 104.0;
 const TITLE: f64 = 46.0;
 const LEGEND_LINE: f64 = 24.0;
 const BELOW: f64 = 66.0;
-const LONGEST_TEXT: usize = 64;
+const LONGEST_TEXT: usize = 100;
+const LONGEST_ENTRY: usize = 200;
+/// The width of a digit in a legend, and the room for an entry's sample.
+const DIGIT: f64 = 9.6;
+const SAMPLE: f64 = 34.0;
+/// Half the width of an error bar's end.
+const CAP: f64 = 4.0;
 
 struct Canvas<'a> {
     area: DrawingArea<SVGBackend<'a>, Shift>,
@@ -42,25 +49,27 @@ fn failed(cause: impl std::fmt::Display) -> Error {
     Error::failure(format!("cannot draw a picture: {cause}"))
 }
 
-/// Users' text, made short and free of what XML cannot hold.
-fn tame(text: &str) -> String {
-    let kept = text.chars().filter(|c| !c.is_control() && !matches!(c, '\u{fffe}' | '\u{ffff}'));
-    kept.take(LONGEST_TEXT).chain((text.chars().count() > LONGEST_TEXT).then_some('…')).collect()
+/// One mark in a legend.
+struct Entry<'a> {
+    mark: &'a Mark,
+    text: Vec<String>,
+    line: usize,
+    offset: f64,
 }
 
-/// Each legend entry's mark, line and offset.
-fn legend(panel: &Panel) -> Vec<(&Mark, usize, f64)> {
-    let (mut line, mut offset) = (0, 0.0);
-    let place = |mark| {
-        let Mark { label, .. }: &Mark = mark;
-        let width = 48.0 + 8.4 * tame(label).chars().count() as f64;
-        if offset > 0.0 && offset + width > panel.size.0 + RIGHT {
+fn legend(panel: &Panel) -> Vec<Entry<'_>> {
+    let (mut entries, mut line, mut offset, room) = (Vec::new(), 0, 0.0, panel.size.0 + RIGHT);
+    for mark in panel.marks.iter().filter(|mark| !mark.label.is_empty()) {
+        let text = wrapped(&shortened(&mark.label, LONGEST_ENTRY), ((room - SAMPLE) / DIGIT) as usize);
+        let width = if let [only] = &text[..] { SAMPLE + 8.0 + DIGIT * length(only) as f64 } else { room };
+        if offset > 0.0 && offset + width > room {
             (line, offset) = (line + 1, 0.0);
         }
-        offset += width;
-        (mark, line, offset - width)
-    };
-    panel.marks.iter().filter(|mark| !mark.label.is_empty()).map(place).collect()
+        let further = text.len().saturating_sub(1);
+        entries.push(Entry { mark, text, line, offset });
+        (line, offset) = (line + further, offset + width);
+    }
+    entries
 }
 
 fn ticks(axis: &Axis, (low, high): (f64, f64), length: f64) -> Vec<(f64, String)> {
@@ -100,7 +109,11 @@ pub fn render(figure: &Figure) -> Result<String> {
     let head_of = |row: &[Panel]| {
         TITLE
             + LEGEND_LINE
-                * row.iter().filter_map(|p| legend(p).last().map(|entry| entry.1 + 1)).max().unwrap_or(0) as f64
+                * row
+                    .iter()
+                    .filter_map(|p| legend(p).last().map(|entry| entry.line + entry.text.len()))
+                    .max()
+                    .unwrap_or(0) as f64
     };
     let height_of = |row: &Vec<Panel>| head_of(row) + row.iter().map(|panel| panel.size.1).fold(0.0, f64::max) + BELOW;
     let width = figure.iter().map(|row| row.iter().map(width_of).sum()).fold(0.0, f64::max);
@@ -137,7 +150,7 @@ impl Canvas<'_> {
             FontTransform::Rotate270
         });
         let style = font.color(&rgb(INK)).pos(Pos::new(anchor, VPos::Center));
-        self.area.draw_text(&tame(text), &style, units(at)).map_err(failed)
+        self.area.draw_text(&shortened(text, LONGEST_TEXT), &style, units(at)).map_err(failed)
     }
 
     fn line(&self, points: impl IntoIterator<Item = Point>, style: ShapeStyle) -> Result<()> {
@@ -161,9 +174,9 @@ impl Canvas<'_> {
     }
 
     fn heading(&self, panel: &Panel, (left, top): Point) -> Result<()> {
-        let size = (1.9 * panel.size.0 / tame(&panel.title).chars().count() as f64).min(20.0);
+        let size = (1.8 * panel.size.0 / length(&shortened(&panel.title, LONGEST_TEXT)) as f64).min(20.0);
         self.text(&panel.title, (left + panel.size.0 / 2.0, top + 26.0), size, HPos::Center, true)?;
-        for (mark, line, offset) in legend(panel) {
+        for Entry { mark, text, line, offset } in legend(panel) {
             let (x, y) = (left + offset, top + TITLE + 6.0 + LEGEND_LINE * line as f64);
             if panel.map.is_some() {
                 self.rectangle((x - 3.0, y - 8.0), (x + 29.0, y + 8.0), rgb(super::figure::shade(0.1)).filled())?;
@@ -173,10 +186,15 @@ impl Canvas<'_> {
                 Shape::Dots(dots) => {
                     Shape::Dots(vec![((x + 13.0, y), dots.first().map_or(4.0, |dot| dot.1.max(3.0)), None)])
                 }
-                _ => Shape::Bands { intervals: vec![(x, x + 26.0)], along_y: false },
+                other => {
+                    let is_hollow = matches!(other, Shape::Bands(Bands { is_hollow: true, .. }));
+                    Shape::Bands(Bands { is_hollow, ..Bands::new(vec![(x, x + 26.0)], false) })
+                }
             };
             self.shape(&sample, mark.colour, &|point| point, [(x, y - 7.0), (x + 26.0, y + 7.0)])?;
-            self.text(&mark.label, (x + 34.0, y), 15.0, HPos::Left, true)?;
+            for (number, text) in text.iter().enumerate() {
+                self.text(text, (x + SAMPLE, y + LEGEND_LINE * number as f64), 15.0, HPos::Left, true)?;
+            }
         }
         Ok(())
     }
@@ -265,14 +283,40 @@ impl Canvas<'_> {
                     ))
                     .map_err(failed)
             }),
-            Shape::Bands { intervals, along_y } => intervals.iter().try_for_each(|&(low, high)| {
-                let (low, high) = (place((low, low)), place((high, high)));
-                if *along_y {
-                    self.rectangle((from.0, low.1), (to.0, high.1), wash)
-                } else {
-                    self.rectangle((low.0, from.1), (high.0, to.1), wash)
+            Shape::Washes(outlines) => outlines
+                .iter()
+                .try_for_each(|outline| self.area.draw(&Polygon::new(placed(outline), wash)).map_err(failed)),
+            Shape::Bars(bars) => bars.iter().try_for_each(|ends| self.bar(ends.map(place), colour)),
+            Shape::Bands(bands) => {
+                let point = |value: f64, across: f64| {
+                    let (x, y) = place((value, value));
+                    if bands.along_y {
+                        (from.0 + across * (to.0 - from.0), y)
+                    } else {
+                        (x, from.1 + across * (to.1 - from.1))
+                    }
+                };
+                let ((start, end), style) = (bands.lane, if bands.is_hollow { stroke(colour, 1.5) } else { wash });
+                for &(low, high) in &bands.intervals {
+                    self.rectangle(point(low, start), point(high, end), style)?;
                 }
-            }),
+                let middle = (start + end) / 2.0;
+                bands
+                    .bars
+                    .iter()
+                    .try_for_each(|&(low, high)| self.bar([point(low, middle), point(high, middle)], colour))
+            }
         }
+    }
+
+    /// One that is shorter than its own line is wide is left out.
+    fn bar(&self, [from, to]: [Point; 2], colour: Colour) -> Result<()> {
+        let length = (to.0 - from.0).hypot(to.1 - from.1);
+        if length < 1.0 {
+            return Ok(());
+        }
+        let (dx, dy) = (CAP * (to.1 - from.1) / length, CAP * (to.0 - from.0) / length);
+        let cap = |(x, y): Point| [(x - dx, y - dy), (x + dx, y + dy)];
+        [[from, to], cap(from), cap(to)].into_iter().try_for_each(|ends| self.line(ends, stroke(colour, 1.25)))
     }
 }

@@ -1,10 +1,11 @@
 //! One quantity against another, as curves or, over a long sweep, as a map.
 
-use super::{Selection, add_curve, colour, dots, runs, wrap};
-use crate::observables::layout::View;
-use crate::report::figure::{Axis, Figure, INK, PALETTE, Panel, Shape, WHITE};
-use crate::report::labels;
+use super::{Selection, add_curve, add_margins, colour, companions, dots, wrap};
+use crate::report::figure::{Axis, Figure, INK, Panel, Shape};
+use crate::report::uncertainty;
 
+/// The columns along which gaps can be marked.
+const ENERGIES: [&str; 2] = ["energy", "fermi"];
 /// From this many values a sweep is an axis of a map.
 const LONG_SWEEP: usize = 10;
 
@@ -24,68 +25,41 @@ pub fn curves(view: &Selection<'_>, x: &str, ys: &[&str]) -> Figure {
 
 fn map(view: &Selection<'_>, sweep: &str, x: &str, y: &str) -> Option<Panel> {
     let table = view.table;
-    let mut panel = Panel { size: (520.0, 520.0), ..Panel::new(view.title(), view.axis(sweep), view.axis(x)) };
+    let title = if uncertainty::covers(view.layout, y) { view.map_title() } else { view.title() };
+    let mut panel = Panel { size: (520.0, 520.0), ..Panel::new(title, view.axis(sweep), view.axis(x)) };
     panel.show(
         view.map(|row| table.number(sweep, row).zip(table.number(x, row)), |row| table.number(y, row))?,
         view.axis(y).label,
     );
-    if let Some(chern) = view.companion(View::Chern) {
-        add_gap_edges(&mut panel, &chern, sweep);
+    if ENERGIES.contains(&x) {
+        companions::add_to_map(&mut panel, view, sweep);
     }
     Some(panel)
 }
 
-fn add_gap_edges(panel: &mut Panel, chern: &Selection<'_>, sweep: &str) {
-    for (number, (label, part)) in chern.series(Some(sweep), &["target"]).into_iter().enumerate() {
-        let edges = ["lower", "upper"]
-            .into_iter()
-            .flat_map(|edge| runs(&part.curve(sweep, |row| chern.table.number(edge, row))));
-        panel.add(
-            Shape::Lines { runs: edges.collect(), dash: 0 },
-            [WHITE, [255, 110, 90], PALETTE[3]][number % 3],
-            format!("gap at {label}"),
-        );
-    }
-}
-
 fn lines(view: &Selection<'_>, x: &str, y: &str) -> Panel {
     let mut panel = Panel::new(view.title(), view.axis(x), view.axis(y));
-    if x == "energy" {
-        add_gaps(&mut panel, view, false);
-    }
     let series = view.series(None, &[]);
     // The first of a comparison is the reference, and lies under the others.
     let shades_first = view.table.column("source").is_some() || (series.len() == 1 && y == "dos");
+    let is_reference = |number: usize| number == 0 && shades_first && series.len() > 1;
+    let style = |number: usize| number.saturating_sub(shades_first.into());
+    let colour_of = |number| if is_reference(number) { INK } else { colour(style(number)) };
+    if ENERGIES.contains(&x) {
+        let curves: Vec<_> = series.iter().enumerate().map(|(number, (_, part))| (part, colour_of(number))).collect();
+        companions::add_bands(&mut panel, view, &curves, false);
+    }
     for (number, (label, part)) in series.iter().enumerate() {
         let points = part.curve(x, |row| view.table.number(y, row));
         if number == 0 && shades_first {
-            panel.add(
-                Shape::Area(points.iter().flatten().copied().collect()),
-                if series.len() > 1 { INK } else { colour(0) },
-                label,
-            );
+            panel.add(Shape::Area(points.iter().flatten().copied().collect()), colour_of(number), label);
         }
-        if series.len() == 1 || !shades_first || number > 0 {
-            add_curve(&mut panel, &points, number.saturating_sub(shades_first.into()), label.clone());
+        add_margins(&mut panel, &part.margins(x, y), colour_of(number), false);
+        if !is_reference(number) {
+            add_curve(&mut panel, &points, style(number), label.clone());
         }
     }
     panel
-}
-
-/// Marks the gaps and pseudogaps of companions along the energy axis.
-pub fn add_gaps(panel: &mut Panel, view: &Selection<'_>, along_y: bool) {
-    const PSEUDOGAP_HALF_WIDTH: f64 = 0.03;
-    if let Some(gaps) = view.companion(View::Gaps) {
-        panel.add(Shape::Bands { intervals: gaps.pairs("lower", "upper"), along_y }, PALETTE[1], "gap");
-    }
-    if let Some(minima) = view.companion(View::Pseudogaps) {
-        let intervals = minima
-            .numbers("energy")
-            .into_iter()
-            .map(|e| (e - PSEUDOGAP_HALF_WIDTH, e + PSEUDOGAP_HALF_WIDTH))
-            .collect();
-        panel.add(Shape::Bands { intervals, along_y }, PALETTE[2], "pseudogap");
-    }
 }
 
 /// Single numbers: against a numeric sweep if there is one, and side by side otherwise.
@@ -96,6 +70,7 @@ pub fn values<'a>(view: &Selection<'a>, extra: &[&'a str], ys: &[&str]) -> Figur
     let panel = |view: &Selection<'a>, y: &str| {
         let mut panel = Panel::new(view.title(), view.axis(sweep), view.axis(y));
         for (number, (label, part)) in view.series(Some(sweep), extra).into_iter().enumerate() {
+            add_margins(&mut panel, &part.margins(sweep, y), colour(number), false);
             add_curve(&mut panel, &part.curve(sweep, |row| view.table.number(y, row)), number, label);
         }
         panel
@@ -115,7 +90,11 @@ pub fn side_by_side<'a>(view: &Selection<'a>, extra: &[&'a str], y: &str, axis: 
             colour(number),
             "",
         );
-        let value = values.first().map_or_else(|| "none".into(), |&value| labels::number(value));
+        let margins =
+            part.margins(y, y).into_iter().map(|own| own.map(|((_, value), margin)| ((place, value), margin)));
+        panel.add_bars(&margins.collect::<Vec<_>>(), INK, false);
+        let value = part.rows.iter().find_map(|&row| uncertainty::cell(view.table, view.layout, y, row));
+        let value = value.unwrap_or_else(|| "none".into());
         panel.add(
             dots(values.iter().map(|&value| (place, value)), 6.0),
             colour(number),
@@ -130,6 +109,7 @@ pub fn pseudogaps(view: &Selection<'_>) -> Figure {
         let y = Axis { range: Some((0.0, 1.0)), ..view.axis("ratio") };
         let mut panel = Panel::new(view.title(), view.axis("energy"), y);
         for (number, (label, part)) in view.series(None, &[]).into_iter().enumerate() {
+            panel.add_bars(&part.margins("ratio", "energy"), colour(number), true);
             panel.add(dots(part.pairs("energy", "ratio"), 6.0), colour(number), label);
         }
         panel

@@ -1,15 +1,18 @@
 //! Chooses the picture for each kind of result.
 
+mod companions;
 mod curves;
 mod errors;
 mod momentum;
 mod structure;
 mod topology;
 
-use super::figure::{Axis, Colour, Figure, Map, PALETTE, Panel, Point, Shape};
-use super::{Shown, labels};
+use super::figure::{Axis, Colour, Figure, Map, Margin, PALETTE, Panel, Point, Shape};
+use super::{Shown, labels, uncertainty};
 use crate::observables::layout::{Heading, Layout, Role, View};
 use crate::table::Table;
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 
 /// A picture of more would be unreadable; its title says when some are left out.
 const MOST_PANELS: usize = 16;
@@ -24,14 +27,18 @@ pub struct Selection<'a> {
     layout: &'a Layout,
     rows: Vec<usize>,
     companions: &'a [Shown<'a>],
+    /// The companions that the picture has found a place for.
+    drawn: &'a RefCell<BTreeSet<usize>>,
     /// The columns that have one value in these rows.
     fixed: Vec<&'a str>,
     remark: String,
 }
 
-pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>]) -> Figure {
-    let view = Selection::whole(result, companions);
-    match result.layout.view {
+/// With the places of the companions that it shows.
+pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>]) -> (Figure, BTreeSet<usize>) {
+    let drawn = RefCell::default();
+    let view = Selection::whole(result, companions, &drawn);
+    let figure = match result.layout.view {
         _ if result.table.rows() == 0 => {
             vec![vec![Panel::new("None were found".into(), energy_axis(), Axis::of(&Heading::filling()))]]
         }
@@ -49,7 +56,8 @@ pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>]) -> Figure {
         View::Module => structure::module(&view),
         View::ChannelCounts => errors::counts(&view),
         View::Errors => errors::errors(&view),
-    }
+    };
+    (figure, drawn.take())
 }
 
 fn energy_axis() -> Axis {
@@ -90,10 +98,23 @@ fn add_curve(panel: &mut Panel, points: &[Option<Point>], series: usize, label: 
     panel.add(Shape::Lines { runs, dash: [0, 11, 3, 7][series % 4] }, colour(series), label);
 }
 
+/// Bars where a curve shows its points, and otherwise a band around it.
+fn add_margins(panel: &mut Panel, margins: &[Option<Margin>], colour: Colour, is_level: bool) {
+    if margins.len() <= FEW_POINTS {
+        panel.add_bars(margins, colour, is_level);
+    } else {
+        panel.add_ribbon(margins, colour, is_level);
+    }
+}
+
 impl<'a> Selection<'a> {
-    fn whole(Shown { table, layout }: &'a Shown<'a>, companions: &'a [Shown<'a>]) -> Self {
+    fn whole(
+        Shown { table, layout }: &'a Shown<'a>,
+        companions: &'a [Shown<'a>],
+        drawn: &'a RefCell<BTreeSet<usize>>,
+    ) -> Self {
         let rows = (0..table.rows()).collect();
-        let mut view = Self { table, layout, rows, companions, fixed: Vec::new(), remark: String::new() };
+        let mut view = Self { table, layout, rows, companions, drawn, fixed: Vec::new(), remark: String::new() };
         view.fixed = table.meta_lines("sweep").into_iter().filter(|column| view.count(column) == 1).collect();
         view
     }
@@ -196,9 +217,30 @@ impl<'a> Selection<'a> {
         points.into_iter().map(|(x, y)| y.map(|y| (x, y))).collect()
     }
 
+    /// The points of the curve of the column y with their uncertainties; none if the table's are another column's.
+    fn margins(&self, x: &str, y: &str) -> Vec<Option<Margin>> {
+        if !uncertainty::covers(self.layout, y) {
+            return Vec::new();
+        }
+        self.margins_of(x, |row| self.table.number(y, row))
+    }
+
+    fn margins_of(&self, x: &str, y: impl Fn(usize) -> Option<f64>) -> Vec<Option<Margin>> {
+        let margins = self.curve(x, |row| self.table.number(uncertainty::COLUMN, row));
+        self.curve(x, y).into_iter().zip(margins).map(|(point, margin)| Some((point?, margin?.1))).collect()
+    }
+
+    /// A colour cannot show an uncertainty, so the title of a map gives the largest.
+    fn map_title(&self) -> String {
+        let parts = [Some(self.title()), uncertainty::bound(self.table, self.rows.iter().copied())];
+        parts.into_iter().flatten().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("; ")
+    }
+
     /// The rows of the companion with this view that belong to these rows' sweep point.
     fn companion(&self, view: View) -> Option<Self> {
-        let Shown { table, layout } = self.companions.iter().find(|other| other.layout.view == view)?;
+        let place = self.companions.iter().position(|other| other.layout.view == view)?;
+        self.drawn.borrow_mut().insert(place);
+        let Shown { table, layout } = &self.companions[place];
         let shared: Vec<&str> =
             table.meta_lines("sweep").into_iter().filter(|column| self.fixed.contains(column)).collect();
         let wanted: Vec<String> = shared.iter().map(|column| self.table.label(column, self.rows[0])).collect();
@@ -209,7 +251,8 @@ impl<'a> Selection<'a> {
             table,
             layout,
             rows,
-            companions: &[],
+            companions: self.companions,
+            drawn: self.drawn,
             fixed: shared,
             remark: String::new(),
         })

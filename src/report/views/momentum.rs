@@ -1,9 +1,10 @@
 //! Results per k-point: bands along a path, maps of the k-plane, or a curve for each of a few points.
 
-use super::{MOST_SERIES, Selection, add_curve, curves, energy_axis, structure, wrap};
+use super::{MOST_SERIES, Selection, add_curve, add_margins, colour, companions, energy_axis, structure, wrap};
 use crate::mesh::Arrangement;
 use crate::observables::layout::{Role, View};
 use crate::report::figure::{Axis, Figure, Panel, Point, Shape, WHITE, colour_range, shade};
+use crate::report::uncertainty;
 use crate::table::Table;
 
 /// From this many energies a result is drawn against energy.
@@ -69,7 +70,7 @@ fn distances(view: &Selection<'_>) -> (std::collections::HashMap<usize, f64>, Ax
 
 fn bands(view: &Selection<'_>) -> Vec<Panel> {
     let ((distances, axis), table) = (distances(view), view.table);
-    let mut panel = Panel { size: (900.0, 460.0), ..Panel::new(view.title(), axis, energy_axis()) };
+    let mut panel = Panel { size: (900.0, 460.0), ..Panel::new(view.map_title(), axis, energy_axis()) };
     if let Some(map) = view.map(|row| Some((distances[&row], table.number("energy", row)?)), values(view)) {
         panel.show(map, value_label(view));
     }
@@ -84,23 +85,30 @@ fn bands(view: &Selection<'_>) -> Vec<Panel> {
     panel.add(Shape::Lines { runs: corners.collect(), dash: 7 }, WHITE, "");
     let beside = view.companion(View::Density).map(|dos| {
         let mut side = Panel { size: (260.0, 460.0), ..Panel::new(String::new(), dos.axis("dos"), panel.y.clone()) };
-        curves::add_gaps(&mut side, view, true);
-        for (number, (label, part)) in dos.series(None, &[]).into_iter().enumerate() {
-            let points: Vec<_> = part
-                .pairs("dos", "energy")
-                .into_iter()
-                .map(|point| (low..=high).contains(&point.1).then_some(point))
-                .collect();
-            add_curve(&mut side, &points, number, label);
+        let series = dos.series(None, &[]);
+        let curves: Vec<_> = series.iter().enumerate().map(|(number, (_, part))| (part, colour(number))).collect();
+        companions::add_bands(&mut side, view, &curves, true);
+        let is_shown = |energy: f64| (low..=high).contains(&energy);
+        for (number, (label, part)) in series.iter().enumerate() {
+            let margins =
+                part.margins("energy", "dos").into_iter().map(|own| own.filter(|(point, _)| is_shown(point.0)));
+            add_margins(&mut side, &margins.collect::<Vec<_>>(), colour(number), true);
+            let points = part.pairs("dos", "energy").into_iter().map(|point| is_shown(point.1).then_some(point));
+            add_curve(&mut side, &points.collect::<Vec<_>>(), number, label.clone());
         }
         side
     });
+    if beside.is_none() {
+        companions::add_bands(&mut panel, view, &[], true);
+    }
     [panel].into_iter().chain(beside).collect()
 }
 
 fn along_path(view: &Selection<'_>) -> Panel {
     let ((distances, axis), value) = (distances(view), values(view));
     let mut panel = Panel::new(view.title(), axis, Axis::titled(value_label(view)));
+    let margin = |&row: &usize| Some(((distances[&row], value(row)?), view.table.number(uncertainty::COLUMN, row)?));
+    add_margins(&mut panel, &view.rows.iter().map(margin).collect::<Vec<_>>(), colour(0), false);
     add_curve(
         &mut panel,
         &view.rows.iter().map(|&row| value(row).map(|value| (distances[&row], value))).collect::<Vec<_>>(),
@@ -112,7 +120,9 @@ fn along_path(view: &Selection<'_>) -> Panel {
 
 fn spectra(view: &Selection<'_>) -> Panel {
     let mut panel = Panel::new(view.title(), energy_axis(), Axis::titled(value_label(view)));
+    companions::add_bands(&mut panel, view, &[], false);
     for (number, (label, part)) in view.series(None, &["kx", "ky"]).into_iter().enumerate() {
+        add_margins(&mut panel, &part.margins_of("energy", values(view)), colour(number), false);
         add_curve(&mut panel, &part.curve("energy", values(view)), number, label);
     }
     panel
@@ -121,7 +131,7 @@ fn spectra(view: &Selection<'_>) -> Panel {
 fn plane(view: &Selection<'_>) -> Panel {
     let (table, value) = (view.table, values(view));
     let reach = [view.numbers("kx"), view.numbers("ky")].concat().iter().fold(0.1, |reach: f64, k| reach.max(k.abs()));
-    let mut panel = Panel::plane(view.title(), ["kx", "ky"].map(|k| view.axis(k)), 1.08 * reach);
+    let mut panel = Panel::plane(view.map_title(), ["kx", "ky"].map(|k| view.axis(k)), 1.08 * reach);
     let is_grid = view.layout.arrangement == Arrangement::Grid;
     if let Some(map) = is_grid.then(|| view.map(|row| momentum(table, row), values(view))).flatten() {
         panel.show(map, value_label(view));

@@ -2,7 +2,7 @@
 
 use super::{Selection, add_curve, colour, curves, dots, energy_axis, wrap};
 use crate::observables::layout::{Heading, Role};
-use crate::report::figure::{Axis, Figure, Panel, Point, Shape, WHITE};
+use crate::report::figure::{Axis, Bands, Figure, Panel, Point, Shape, WHITE};
 use crate::unit::Unit;
 
 /// Whole numbers, at least from −1 to 1.
@@ -14,9 +14,15 @@ fn chern_axis(values: &[f64]) -> Axis {
     Axis { range: Some((-reach - 0.25, reach + 0.25)), ticks, ..Axis::titled("Chern number") }
 }
 
+/// The values of a column, and the ends of their error bars.
+fn extremes(view: &Selection<'_>, column: &str) -> Vec<f64> {
+    let margins = view.margins(column, column).into_iter().flatten();
+    margins.flat_map(|((value, _), margin)| [value - margin, value + margin]).chain(view.numbers(column)).collect()
+}
+
 /// The range of x over all rows, even those whose gap is closed.
 fn full_axis(view: &Selection<'_>, x: &str) -> Axis {
-    let values = view.numbers(x);
+    let values = extremes(view, x);
     let (low, high) = values.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
     let pad = if high > low { 0.03 * (high - low) } else { 0.5 };
     Axis { range: Some((low - pad, high + pad)), ..view.axis(x) }
@@ -25,7 +31,7 @@ fn full_axis(view: &Selection<'_>, x: &str) -> Axis {
 pub fn chern(view: &Selection<'_>) -> Figure {
     let (table, by_level) = (view.table, view.numbers("target").is_empty());
     let Some(x) = view.longest_sweep(2).or(by_level.then_some("fermi")) else {
-        return vec![vec![curves::side_by_side(view, &["target"], "chern", chern_axis(&view.numbers("chern")))]];
+        return vec![vec![curves::side_by_side(view, &["target"], "chern", chern_axis(&extremes(view, "chern")))]];
     };
     let extra: &[&str] = if !by_level {
         &["target"]
@@ -39,7 +45,7 @@ pub fn chern(view: &Selection<'_>) -> Figure {
     for facet in view.facets(Some(x)) {
         let mut number = Panel {
             size: (560.0, 280.0),
-            ..Panel::new(facet.title(), full_axis(view, x), chern_axis(&view.numbers("chern")))
+            ..Panel::new(facet.title(), full_axis(view, x), chern_axis(&extremes(view, "chern")))
         };
         let mut width = Panel { size: (560.0, 220.0), ..Panel::new(String::new(), full_axis(view, x), Axis::of(&gap)) };
         width.add(dots([(view.numbers(x)[0], 0.0)], 0.0), WHITE, "");
@@ -47,6 +53,7 @@ pub fn chern(view: &Selection<'_>) -> Figure {
         for (index, (label, part)) in series.iter().enumerate() {
             // Later dots are smaller, so that results which coincide all show.
             let radius = 3.0 + (0.8 * (series.len() - 1 - index) as f64).min(6.0);
+            number.add_bars(&part.margins(x, "chern"), colour(index), false);
             number.add(dots(part.pairs(x, "chern"), radius), colour(index), label);
             let gap = |row| Some(table.number("upper", row)? - table.number("lower", row)?);
             add_curve(&mut width, &part.curve(x, gap), index, String::new());
@@ -65,6 +72,9 @@ pub fn transitions(view: &Selection<'_>) -> Figure {
     let panel = |facet: &Selection<'_>| {
         let mut panel = Panel::new(facet.title(), Axis { range: x.range, ..view.axis(parameter) }, y.clone());
         for (index, (label, part)) in facet.series(None, &["target"]).into_iter().enumerate() {
+            let margins = part.margins("value", "value").into_iter().flatten();
+            let intervals = margins.map(|((value, _), margin)| (value - margin, value + margin)).collect();
+            panel.add(Shape::Bands(Bands::new(intervals, false)), colour(index), "");
             let uprights = part.numbers("value").into_iter().map(|value| vec![(value, span.0), (value, span.1)]);
             panel.add(Shape::Lines { runs: uprights.collect(), dash: 7 }, colour(index), label);
             for (column, side) in [("chern_below", -stub), ("chern_above", stub)] {
@@ -102,6 +112,9 @@ pub fn gaps(view: &Selection<'_>) -> Figure {
                 .zip(part.numbers(sweep.unwrap_or("filling")))
                 .map(bar)
                 .collect();
+            for edge in ["lower", "upper"] {
+                panel.add_bars(&part.margins(sweep.unwrap_or("filling"), edge), colour(index), sweep.is_none());
+            }
             panel.add(dots(bars.concat(), 2.5), colour(index), "");
             panel.add(Shape::Lines { runs: bars, dash: 0 }, colour(index), label);
         }

@@ -1,0 +1,98 @@
+//! Which values a table's `uncertainty` belongs to, and how the two are written.
+
+use super::labels;
+use crate::observables::layout::{Layout, Role};
+use crate::table::Table;
+
+pub const COLUMN: &str = "uncertainty";
+
+/// It is that of the main column, or of both parts of a complex number or both edges of a gap.
+pub fn covers(layout: &Layout, column: &str) -> bool {
+    let values = layout.named(Role::Value);
+    values.first() == Some(&column) || (values.contains(&column) && ["im", "upper"].contains(&column))
+}
+
+/// The least number of decimals. An integer without any would claim that the result is quantised.
+fn least_decimals(column: &str) -> Option<i32> {
+    ["chern", "sigma_xy"].contains(&column).then_some(2)
+}
+
+/// An uncertainty rounded up to one digit, or to two if the first is 1, and the values that go with it.
+pub struct Rounded {
+    units: f64,
+    /// The power of ten of the last digit.
+    place: i32,
+}
+
+impl Rounded {
+    /// For values of a column up to `size`, of which no more than seven digits are shown.
+    pub fn new(uncertainty: f64, size: f64, column: &str) -> Self {
+        let finest = if size == 0.0 { i32::MIN } else { size.abs().log10().floor() as i32 - 6 };
+        let own = if uncertainty > 0.0 { (uncertainty / 2.0).log10().floor() as i32 } else { finest };
+        let place = if own == i32::MIN { 0 } else { own.max(finest) };
+        let place = least_decimals(column).map_or(place, |decimals| place.clamp(-6, -decimals));
+        Self { units: (uncertainty / 10f64.powi(place) * (1.0 - 1e-12)).ceil(), place }
+    }
+
+    pub fn value(&self, value: f64) -> String {
+        let units = (value / 10f64.powi(self.place)).round() + 0.0;
+        match self.place {
+            -9..=6 => format!("{:.*}", (-self.place).max(0) as usize, units * 10f64.powi(self.place)),
+            _ if units == 0.0 => "0".into(),
+            _ => format!("{:.*e}", units.abs().log10().floor() as usize, units * 10f64.powi(self.place)),
+        }
+    }
+
+    pub fn margin(&self) -> String {
+        self.value(self.units * 10f64.powi(self.place))
+    }
+}
+
+/// Such as `-1.006 ± 0.008`, if the cell has an uncertainty.
+pub fn written(table: &Table, layout: &Layout, column: &str, row: usize) -> Option<String> {
+    let (value, uncertainty) = table.number(column, row).zip(table.number(COLUMN, row))?;
+    let rounded = Rounded::new(uncertainty, value, column);
+    covers(layout, column).then(|| format!("{} ± {}", rounded.value(value), rounded.margin()))
+}
+
+/// The same, or else the number alone.
+pub fn cell(table: &Table, layout: &Layout, column: &str, row: usize) -> Option<String> {
+    let value = table.number(column, row)?;
+    let alone = || if column == "chern" { format!("{value:.4}") } else { labels::number(value) };
+    Some(written(table, layout, column, row).unwrap_or_else(alone))
+}
+
+pub fn largest(table: &Table, rows: impl IntoIterator<Item = usize>) -> Option<f64> {
+    let column = table.column(COLUMN)?;
+    rows.into_iter().filter_map(|row| column.number(row)).reduce(f64::max)
+}
+
+/// For rows that are too many to show each one's.
+pub fn bound(table: &Table, rows: impl IntoIterator<Item = usize>) -> Option<String> {
+    Some(format!("uncertainty ≤ {}", Rounded::new(largest(table, rows)?, 0.0, "").margin()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn digits_follow_the_uncertainty() {
+        let cases = [
+            (-1.00621, 0.0071, "chern", "-1.006 ± 0.008"),
+            (0.97, 1.4, "chern", "0.97 ± 1.40"),
+            (1e-17, 1e-15, "chern", "0.000000 ± 0.000001"),
+            (2.34567, 0.008, "dos", "2.346 ± 0.008"),
+            (2.34567, 0.0123, "dos", "2.346 ± 0.013"),
+            (-0.001, 0.3, "dos", "0.0 ± 0.3"),
+            (12345.6, 270.0, "value", "12300 ± 300"),
+            (6.0, 1e-14, "value", "6.000000 ± 0.000001"),
+            (3.21e-12, 4e-14, "value", "3.21e-12 ± 4e-14"),
+            (0.0, 0.0, "value", "0 ± 0"),
+        ];
+        for (value, uncertainty, column, expected) in cases {
+            let rounded = Rounded::new(uncertainty, value, column);
+            assert_eq!(format!("{} ± {}", rounded.value(value), rounded.margin()), expected);
+        }
+    }
+}

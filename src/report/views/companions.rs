@@ -1,0 +1,85 @@
+//! The gaps, pseudogaps and Chern gaps of other results, marked along an energy axis.
+
+use super::{Selection, dots, runs};
+use crate::observables::layout::View;
+use crate::report::figure::{Bands, Colour, INK, PALETTE, Panel, Shape, WHITE};
+
+const PSEUDOGAP_HALF_WIDTH: f64 = 0.03;
+/// Each view with its name and its colour.
+const KINDS: [(View, &str, Colour); 3] = [
+    (View::Gaps, "gap", PALETTE[1]),
+    (View::Pseudogaps, "pseudogap", PALETTE[2]),
+    (View::Chern, "tracked gap", PALETTE[3]),
+];
+/// They stand out on a map.
+const BRIGHT: [Colour; 3] = [WHITE, [255, 110, 90], PALETTE[3]];
+
+/// The columns that hold a companion's energies.
+fn edges(found: &Selection<'_>) -> &'static [&'static str] {
+    if found.layout.view == View::Pseudogaps { &["energy"] } else { &["lower", "upper"] }
+}
+
+fn bands(found: &Selection<'_>, along_y: bool) -> Bands {
+    let around = |energy: f64| (energy - PSEUDOGAP_HALF_WIDTH, energy + PSEUDOGAP_HALF_WIDTH);
+    let intervals = match found.layout.view {
+        View::Pseudogaps => found.numbers("energy").into_iter().map(around).collect(),
+        _ => found.pairs("lower", "upper"),
+    };
+    let bars = edges(found).iter().flat_map(|edge| found.margins(edge, edge)).flatten();
+    Bands {
+        bars: bars.map(|((energy, _), margin)| (energy - margin, energy + margin)).collect(),
+        ..Bands::new(intervals, along_y)
+    }
+}
+
+/// Bands across a panel. Where they differ between its `curves`, each curve's get its colour and a lane of their own.
+pub fn add_bands(panel: &mut Panel, view: &Selection<'_>, curves: &[(&Selection<'_>, Colour)], along_y: bool) {
+    let mut shown = 0;
+    for (kind, name, colour) in KINDS {
+        let Some(found) = view.companion(kind) else { continue };
+        let is_own = |column: &&str| curves.iter().any(|(curve, _)| curve.fixed.contains(column));
+        if curves.len() < 2
+            || !found.table.meta_lines("sweep").iter().filter(|own| !view.fixed.contains(own)).any(is_own)
+        {
+            let is_hollow = panel.map.is_some();
+            panel.add(Shape::Bands(Bands { is_hollow, ..bands(&found, along_y) }), colour, name);
+            continue;
+        }
+        // Colour tells the curves apart here, so the kinds differ by their outline.
+        let is_hollow = kind == View::Pseudogaps || shown > 0;
+        for (number, (curve, colour)) in curves.iter().enumerate() {
+            let Some(own) = curve.companion(kind) else { continue };
+            let lane = (number as f64 / curves.len() as f64, (number + 1) as f64 / curves.len() as f64);
+            panel.add(Shape::Bands(Bands { lane, is_hollow, ..bands(&own, along_y) }), *colour, "");
+        }
+        let sample = Bands { is_hollow, ..Bands::new(Vec::new(), along_y) };
+        panel.add(Shape::Bands(sample), INK, format!("{name}, in its curve's colour"));
+        shown += 1;
+    }
+}
+
+/// The same on a map of energies against `sweep`.
+pub fn add_to_map(panel: &mut Panel, view: &Selection<'_>, sweep: &str) {
+    for (kind, name, colour) in KINDS {
+        let Some(found) = view.companion(kind) else { continue };
+        if !found.table.meta_lines("sweep").contains(&sweep) {
+            panel.add(Shape::Bands(Bands { is_hollow: true, ..bands(&found, true) }), colour, name);
+        } else if kind == View::Chern {
+            add_tracked_gaps(panel, &found, sweep);
+        } else {
+            let colour = if kind == View::Gaps { PALETTE[4] } else { PALETTE[5] };
+            for edge in edges(&found) {
+                panel.add_bars(&found.margins(sweep, edge), colour, false);
+            }
+            panel.add(dots(edges(&found).iter().flat_map(|edge| found.pairs(sweep, edge)), 2.5), colour, name);
+        }
+    }
+}
+
+fn add_tracked_gaps(panel: &mut Panel, chern: &Selection<'_>, sweep: &str) {
+    for (number, (label, part)) in chern.series(Some(sweep), &["target"]).into_iter().enumerate() {
+        let lines = edges(chern).iter().flat_map(|edge| runs(&part.curve(sweep, |row| chern.table.number(edge, row))));
+        let label = if label.is_empty() { "tracked gap".into() } else { format!("gap at {label}") };
+        panel.add(Shape::Lines { runs: lines.collect(), dash: 0 }, BRIGHT[number % BRIGHT.len()], label);
+    }
+}
