@@ -20,6 +20,8 @@ mod geometry;
 mod keys;
 #[path = "../src/kpm/mod.rs"]
 mod kpm;
+#[path = "../src/legendre.rs"]
+mod legendre;
 #[path = "../src/mesh/mod.rs"]
 mod mesh;
 #[path = "../src/model/mod.rs"]
