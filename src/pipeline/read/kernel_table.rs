@@ -35,7 +35,9 @@ fn is_energy(cell: &str) -> bool {
 fn is_data(line: &str) -> bool {
     let has_failed = |cell: &str| FAILED_NUMBERS.contains(&text::folded(cell).as_str());
     match &cells(line)[..] {
-        [first, second] if is_number(second) => first.contains(char::is_numeric) || has_failed(first),
+        [first, rest @ ..] if !rest.is_empty() && rest.iter().all(|cell| is_number(cell)) => {
+            first.contains(char::is_numeric) || has_failed(first)
+        }
         [first, second, ..] if [first, second].iter().all(|cell| is_number(cell) || has_failed(cell)) => true,
         [first, rest @ ..] => is_number(first) && rest.iter().filter(|cell| !is_wordless(cell)).count() < 2,
         [] => false,

@@ -207,6 +207,7 @@ fn kernel_tables_as_people_save_them() {
         ("1 0.5 7\n2.5 8\n3 1 9\n", "line 2 has 2 fields"),
         ("0,-1.5,0.25\n1,0,1\n2,2.5,0.3\n", "count the rows"),
         ("k,E,g\n0.5,-1.5,0.25\n0.7,0,1\n", "not the first column"),
+        ("E,g,error\nabout 9.5,0.5,7\n2.5,1,8\n3,1,9\n", "line 2"),
         ("nan,0.5,7\n2.5,1,8\n3,1,9\n", "line 1"),
         ("1;1,000\n2;0.5\n", "ambiguous"),
         ("1 2\n1 3\n2 0\n", "two values"),
