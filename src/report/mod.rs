@@ -35,11 +35,15 @@ pub fn draw(result: &Shown<'_>, companions: &[Shown<'_>]) -> Result<Picture> {
     Ok(Picture { png: raster::rasterise(&svg)?, svg: svg.into_bytes() })
 }
 
-/// A warning for each of the companions, whose `names` these are, that the picture has no place for.
+/// A warning for each of the companions, whose `names` these are, that the picture has no place for. Any further
+/// names are those of companions that the run leaves out.
 pub fn with_warnings(result: &Shown<'_>, companions: &[Shown<'_>], names: &[String]) -> Vec<String> {
     let drawn = if companions.is_empty() { Default::default() } else { views::figure(result, companions).1 };
     let left_out = names.iter().enumerate().filter(|(number, _)| !drawn.contains(number));
-    let warning = |(_, name)| {
+    let warning = |(number, name)| {
+        if number >= companions.len() {
+            return format!("its picture lacks `{name}` of `with`, which this run does not make; name that too");
+        }
         format!(
             "its picture has no place for `{name}` of `with`; one each of `gaps`, `pseudogaps` and `chern` fits along an \
              energy axis, a `dos` beside bands, and `zones` in the k-plane"

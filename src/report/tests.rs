@@ -104,6 +104,7 @@ fn a_companion_is_drawn_or_else_warned_of() {
         let warnings = with_warnings(&result, &companions, &names);
         assert!(warnings.len() == 1 && warnings[0].contains("`second`"), "{warnings:?}");
     }
+    assert!(with_warnings(&dos(&density, 1, 41), &[], &names[..1])[0].contains("does not make"));
     // One energy against a long sweep has no energy axis.
     assert_eq!(with_warnings(&dos(&density, 12, 1), &[gaps(&edges, 12)], &names[..1]).len(), 1);
 }
