@@ -1,0 +1,164 @@
+//! The basis, the mesh and the order of one set of moments: what they cost, the twins that measure their errors, and
+//! the ladder on which those that a pipeline leaves out are chosen.
+
+pub mod ladder;
+pub mod twins;
+pub mod warning;
+
+use crate::basis::cells::Cells;
+use crate::basis::{BasisSpec, Estimate};
+use crate::cost;
+use crate::geometry::Tiling;
+use crate::mesh::{MeshSpec, Torus};
+use crate::observables::doubt::Moment;
+use crate::stages::moments::{Cost, Request};
+use crate::stages::numerics::Chosen;
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
+
+#[derive(Debug, Clone)]
+pub struct Numerics {
+    pub basis: BasisSpec,
+    pub mesh: MeshSpec,
+    pub request: Request,
+    /// Whether its results are by momentum.
+    pub local: bool,
+    pub open: Open,
+    /// Whether no result rests on it directly. Its stages then have names of their own.
+    pub is_twin: bool,
+}
+
+/// The choices that the pipeline leaves out.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Open {
+    pub depth: bool,
+    pub divisions: bool,
+    pub order: bool,
+}
+
+impl Open {
+    pub fn any(self) -> bool {
+        self.depth || self.divisions || self.order
+    }
+}
+
+impl Numerics {
+    pub fn moment(&self) -> Moment {
+        if self.request.components.is_some() { Moment::Pair } else { Moment::Single }
+    }
+
+    /// Whether only sums over blocks of points are stored.
+    pub fn is_summed(&self) -> bool {
+        !self.local && (self.is_twin || (self.open.divisions && self.moment() == Moment::Pair))
+    }
+
+    pub fn depth(&self) -> Option<usize> {
+        if let BasisSpec::Cells(cells) = self.basis { Some(cells.depth) } else { None }
+    }
+
+    pub fn divisions(&self) -> Option<usize> {
+        if let MeshSpec::Torus(torus) = self.mesh { Some(torus.divisions) } else { None }
+    }
+
+    pub fn on_cells(&self, depth: usize) -> Self {
+        Self { basis: BasisSpec::Cells(Cells { depth }), ..self.clone() }
+    }
+
+    pub fn on_torus(&self, divisions: usize) -> Self {
+        Self { mesh: MeshSpec::Torus(Torus { divisions }), ..self.clone() }
+    }
+
+    pub fn of_order(&self, order: usize) -> Self {
+        Self { request: Request { order, ..self.request }, ..self.clone() }
+    }
+
+    pub fn values(&self) -> Chosen {
+        Chosen { depth: self.depth(), divisions: self.divisions(), order: self.request.order }
+    }
+
+    pub fn with(&self, chosen: &Chosen) -> Self {
+        let own = chosen.depth.map_or_else(|| self.clone(), |depth| self.on_cells(depth)).of_order(chosen.order);
+        chosen.divisions.map_or_else(|| own.clone(), |divisions| own.on_torus(divisions))
+    }
+
+    /// The keys that are left out, each with its value here.
+    pub fn chosen(&self) -> Vec<(&'static str, usize)> {
+        let all = [
+            ("basis.depth", self.depth().filter(|_| self.open.depth)),
+            ("mesh.divisions", self.divisions().filter(|_| self.open.divisions)),
+            (self.request.order_key(), self.open.order.then_some(self.request.order)),
+        ];
+        all.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
+    }
+}
+
+/// A tiling, with the sizes of the bases that were asked about.
+pub struct Sizes {
+    pub tiling: Rc<Tiling>,
+    known: RefCell<HashMap<String, Estimate>>,
+}
+
+impl Sizes {
+    pub fn new(tiling: Tiling) -> Self {
+        Self { tiling: tiling.into(), known: RefCell::default() }
+    }
+
+    pub fn of(&self, basis: &BasisSpec) -> Estimate {
+        *self.known.borrow_mut().entry(format!("{basis:?}")).or_insert_with(|| basis.estimate(&self.tiling))
+    }
+}
+
+/// All of a system that the cost of its moments depends on. No clock and no machine enters it.
+#[derive(Clone)]
+pub struct Workload {
+    pub sizes: Rc<Sizes>,
+    /// Of its largest sector.
+    pub orbitals: usize,
+    pub symmetries: usize,
+}
+
+impl Workload {
+    pub fn tiling(&self) -> &Tiling {
+        &self.sizes.tiling
+    }
+
+    /// Of the torus.
+    pub fn axes(&self) -> f64 {
+        crate::mesh::free_axes(&self.tiling().scheme) as f64
+    }
+
+    /// The points that are computed. Those on a mirror have fewer images than the rest.
+    pub fn points(&self, numerics: &Numerics) -> f64 {
+        let count = numerics.mesh.count(self.tiling());
+        match numerics.mesh {
+            MeshSpec::Random { .. } | MeshSpec::Points(_) | MeshSpec::Path(_) => count,
+            MeshSpec::Pbz(_)
+            | MeshSpec::Torus(_)
+            | MeshSpec::Polygon(_)
+            | MeshSpec::Grid(_)
+            | MeshSpec::Disc { .. } => (count / self.symmetries as f64 + count.sqrt() / 2.0).min(count),
+        }
+    }
+
+    pub fn per_point(&self, numerics: &Numerics) -> Cost {
+        numerics.request.cost(&self.sizes.of(&numerics.basis), self.orbitals, self.tiling().scheme.dimension)
+    }
+
+    /// Seconds of a nominal core for the recurrences.
+    pub fn computing(&self, numerics: &Numerics) -> f64 {
+        self.points(numerics) * self.per_point(numerics).seconds()
+    }
+
+    /// Bytes of moments, which are few if they are summed.
+    pub fn disk(&self, numerics: &Numerics) -> f64 {
+        self.per_point(numerics).bytes * if numerics.is_summed() { 1.0 } else { self.points(numerics) }
+    }
+
+    /// Seconds of a nominal core for one set, with its basis, its mesh and its files.
+    pub fn seconds(&self, numerics: &Numerics) -> f64 {
+        let mesh = cost::SECONDS_PER_MESH_POINT * numerics.mesh.count(self.tiling());
+        let files = cost::SECONDS_PER_MOMENT_BYTE * self.disk(numerics);
+        self.sizes.of(&numerics.basis).seconds + mesh + self.computing(numerics) + files
+    }
+}

@@ -1,0 +1,107 @@
+//! The one warning of a result that misses its tolerance: what is at fault, and a value that would do.
+
+use super::ladder::{Ladder, SCAN_SHARE};
+use super::{Numerics, Workload};
+use crate::basis::{BasisSpec, cells};
+use crate::mesh::MeshSpec;
+use crate::observables::doubt::{Accuracy, Cause, Verdict};
+
+/// A cause is named from this share of the worst one, if it would miss the tolerance on its own.
+const WORTH_NAMING: f64 = 0.2;
+
+/// The worst point of a sweep.
+pub struct Miss {
+    pub verdict: Verdict,
+    pub numerics: Numerics,
+    pub workload: Workload,
+    pub accuracy: Accuracy,
+}
+
+/// Rounded up to two digits.
+fn round_up(value: f64) -> f64 {
+    let unit = 10f64.powf(value.log10().floor() - 1.0).max(1.0);
+    (value / unit).ceil() * unit
+}
+
+impl Miss {
+    pub fn text(&self) -> String {
+        let causes = self.verdict.causes();
+        let named = causes
+            .iter()
+            .enumerate()
+            .filter(|&(place, &(_, excess))| place == 0 || excess > (WORTH_NAMING * causes[0].1).max(1.0));
+        let remedies: Vec<String> = named.map(|(_, &(cause, excess))| self.remedy(cause, excess)).collect();
+        let tolerance = self.accuracy.tolerance;
+        let finding = match &self.verdict.undecided {
+            Some(what) => format!("{what}, and the numerics cannot tell to the tolerance of {tolerance}"),
+            None => format!(
+                "the uncertainty reaches {:.1e}, and the tolerance of {tolerance} allows {:.1e}",
+                self.verdict.excess * self.verdict.allowed,
+                self.verdict.allowed
+            ),
+        };
+        format!("{finding}: {}", remedies.join("; "))
+    }
+
+    /// The errors are taken to fall as slowly as they do before they begin to fall exponentially.
+    fn remedy(&self, cause: Cause, excess: f64) -> String {
+        let (now, tiling) = (&self.numerics, self.workload.tiling());
+        let grown = |value: usize, power: f64, most: f64| {
+            round_up(value.max(2) as f64 * (2.0 * excess.max(1.0)).powf(power).min(most)) as usize
+        };
+        match cause {
+            Cause::Basis => match now.basis {
+                BasisSpec::Cells(cells::Cells { depth }) => {
+                    let is_chain = tiling.scheme.internal_dimension == 1;
+                    let enough = if is_chain { grown(depth, 0.8, 40.0) } else { grown(depth, 0.5, 4.0) };
+                    let enough = enough.min(cells::max_depth(tiling));
+                    self.too_low("basis.depth", now.open.depth, [depth, enough], &now.on_cells(enough))
+                }
+                BasisSpec::Channels(_) => {
+                    "channels converge slowly; basis = { kind = \"cells\" } would do, with a depth chosen for you".into()
+                }
+                BasisSpec::Patch(patch) => format!(
+                    "the patch is too small or too noisy; about basis.vectors = {} would do for its noise, and kind = \"cells\" has neither fault",
+                    grown(patch.vectors, 2.0, 3000.0).min(100_000)
+                ),
+                BasisSpec::Kp(_) => "the k·p basis holds only near Γ; basis = { kind = \"cells\" } would do".into(),
+            },
+            Cause::Mesh => match now.mesh {
+                MeshSpec::Torus(torus) => {
+                    let axes = self.workload.axes();
+                    let enough = grown(torus.divisions, 1.0 / axes, 600f64.powf(1.0 / axes));
+                    self.too_low("mesh.divisions", now.open.divisions, [torus.divisions, enough], &now.on_torus(enough))
+                }
+                MeshSpec::Pbz(_) | MeshSpec::Polygon(_) => {
+                    "the zone is too small or too coarse; mesh = { kind = \"torus\" } would do, with divisions chosen for you"
+                        .into()
+                }
+                MeshSpec::Path(_) | MeshSpec::Grid(_) | MeshSpec::Points(_) => "the mesh is no bulk mesh".into(),
+                MeshSpec::Disc { .. } | MeshSpec::Random { .. } => self.remedy(Cause::Basis, excess),
+            },
+            Cause::Order => {
+                let (order, key, needed) = (now.request.order, now.request.order_key(), self.verdict.needed_order);
+                if needed.is_infinite() {
+                    return format!(
+                        "order {order} cannot resolve this kernel, nor would any {key} within the limit; make it wider or smoother"
+                    );
+                }
+                let enough = if needed > 1.2 * order as f64 { needed as usize } else { grown(order, 0.5, 8.0) };
+                if now.open.order {
+                    return self.too_low(key, true, [order, enough], &now.of_order(enough));
+                }
+                format!("order {order} cannot resolve this kernel; {key} = {enough} would")
+            }
+            Cause::Setting => self.verdict.setting.into(),
+        }
+    }
+
+    fn too_low(&self, key: &str, is_open: bool, [value, enough]: [usize; 2], finer: &Numerics) -> String {
+        if !is_open {
+            return format!("{key} = {value} is too low; about {key} = {enough} would do, or leave it out");
+        }
+        let share = if finer.is_twin { SCAN_SHARE } else { 1.0 };
+        let budget = round_up((Ladder::price(&self.workload, finer) / share).max(2.0 * self.accuracy.budget));
+        format!("the budget stops {key} at {value}; about {enough} would do, with accuracy.budget = {budget}")
+    }
+}
