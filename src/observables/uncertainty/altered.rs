@@ -1,0 +1,100 @@
+//! Moments that differ from the true ones about as much as those differ from the infinite tiling's.
+//!
+//! A basis or a mesh leaves μ_n exact up to some n, and its error grows from there. If a twin is exact s times as far,
+//! it has at s·n about the error that its set has at n, whatever the kernel.
+//!
+//! Each array has the order along its last one or two axes.
+
+use ndarray::{Array1, ArrayD, ArrayViewD, Dimension};
+
+/// The weights are smoothed over this share of n, since a sharp edge in n rings through all energies.
+const SMOOTHING: f64 = 0.1;
+/// Beyond the n at which its errors stop growing, a set's are still smaller than its twin's by this power of s.
+const SATURATED_POWER: f64 = 0.25;
+
+/// The orders of a place: its n, or its p and q.
+fn orders(place: &[usize]) -> &[usize] {
+    &place[usize::from(place.len() > 1)..]
+}
+
+/// The same moments for another order. `source` says which old n each new one takes, if any.
+fn rearranged(moments: ArrayViewD<'_, f64>, order: usize, source: impl Fn(usize) -> Option<usize>) -> ArrayD<f64> {
+    let first = usize::from(moments.ndim() > 1);
+    (first..moments.ndim()).map(ndarray::Axis).fold(moments.to_owned(), |old, axis| {
+        let mut shape = old.raw_dim();
+        shape[axis.0] = order;
+        let mut new = ArrayD::zeros(shape);
+        for (n, from) in (0..order).filter_map(|n| Some((n, source(n)?))) {
+            new.index_axis_mut(axis, n).assign(&old.index_axis(axis, from));
+        }
+        new
+    })
+}
+
+fn order_of(moments: &ArrayViewD<'_, f64>) -> usize {
+    moments.shape()[moments.ndim() - 1]
+}
+
+pub fn extended_order(order: usize) -> usize {
+    order + order.div_ceil(2)
+}
+
+pub fn shortened_order(order: usize) -> usize {
+    order - order / 4
+}
+
+/// The last moments, mirrored, stand for those that were not computed: they have their size and their energies.
+pub fn extended(moments: ArrayViewD<'_, f64>) -> ArrayD<f64> {
+    let order = order_of(&moments);
+    rearranged(moments, extended_order(order), |n| Some(if n < order { n } else { (2 * order - 2).saturating_sub(n) }))
+}
+
+pub fn shortened(moments: ArrayViewD<'_, f64>) -> ArrayD<f64> {
+    rearranged(moments.view(), shortened_order(order_of(&moments)), Some)
+}
+
+/// By n or by p + q: the share of a twin's error that its set still has.
+pub struct Weights(Array1<f64>);
+
+impl Weights {
+    /// From some differences between the twin's moments and the set's.
+    pub fn new<'a>(differences: impl IntoIterator<Item = ArrayViewD<'a, f64>>, fineness: f64) -> Self {
+        let mut reached: Vec<f64> = Vec::new();
+        for difference in differences {
+            for (place, value) in difference.indexed_iter() {
+                let n: usize = orders(place.slice()).iter().sum();
+                reached.resize(reached.len().max(n + 1), 0.0);
+                reached[n] = reached[n].max(value.abs());
+            }
+        }
+        for n in 1..reached.len() {
+            reached[n] = reached[n].max(reached[n - 1]);
+        }
+        let mut sums = vec![0.0];
+        for (n, &twins) in reached.iter().enumerate() {
+            let own = reached[(fineness * n as f64).ceil() as usize];
+            sums.push(sums[n] + if twins > 0.0 { own / twins } else { 0.0 });
+        }
+        let mean = |n: usize| {
+            let reach = (SMOOTHING * n as f64) as usize;
+            let (first, end) = (n - reach, reached.len().min(n + reach + 1));
+            fineness.powf(SATURATED_POWER) * (sums[end] - sums[first]) / (end - first) as f64
+        };
+        Self((0..reached.len()).map(mean).collect())
+    }
+
+    pub fn times(&self, moments: ArrayViewD<'_, f64>) -> ArrayD<f64> {
+        let mut weighted = moments.to_owned();
+        for (place, value) in weighted.indexed_iter_mut() {
+            *value *= self.0[orders(place.slice()).iter().sum::<usize>()];
+        }
+        weighted
+    }
+}
+
+/// The set's moments with an error of the size of their own. It is the twin's, moved up by `phase` orders.
+pub fn blend(own: ArrayViewD<'_, f64>, twin: ArrayViewD<'_, f64>, fineness: f64, phase: usize) -> ArrayD<f64> {
+    let difference = &twin - &own;
+    let moved = rearranged(difference.view(), order_of(&own), |n| n.checked_sub(phase));
+    Weights::new([difference.view()], fineness).times(moved.view()) + own
+}
