@@ -1,0 +1,44 @@
+//! The count of states of all sectors together.
+
+use super::source::{Source, spectra};
+use super::spectrum::Spectrum;
+use super::staircase::{Gap, Staircase};
+use crate::error::Result;
+use std::sync::Arc;
+
+pub struct Count {
+    pub total: Staircase,
+    /// Each with its shift.
+    sectors: Vec<(Arc<Spectrum>, f64)>,
+}
+
+impl Count {
+    pub fn of(source: &dyn Source) -> Result<Self> {
+        let sectors = spectra(source)?;
+        let parts: Vec<_> = sectors.iter().map(|(spectrum, shift)| (spectrum.staircase(), *shift)).collect();
+        Ok(Self { total: Staircase::sum(&parts), sectors })
+    }
+
+    /// The gap behind a plateau of the total, and how far each edge may still overshoot.
+    ///
+    /// Softness is judged sector by sector. Where two firm gaps barely overlap, their common part widens with the
+    /// tolerance as much as a cone's does.
+    pub fn gap_within(&self, plateau: Gap, tolerance: f64) -> (Gap, f64) {
+        let (mut gap, mut overshoot) = (plateau, 0.0);
+        for (spectrum, shift) in &self.sectors {
+            let staircase = spectrum.staircase();
+            let own = staircase.centred_plateau(plateau.centre() - shift, tolerance);
+            if staircase.is_inside(own.states, tolerance) {
+                let (inner, excess) = staircase.gap_within(own, tolerance);
+                overshoot = excess.max(overshoot);
+                if inner.width() < own.width() {
+                    (gap.lower, gap.upper) = (gap.lower.max(inner.lower + shift), gap.upper.min(inner.upper + shift));
+                }
+            }
+        }
+        if gap.upper < gap.lower {
+            (gap.lower, gap.upper) = (gap.centre(), gap.centre());
+        }
+        (gap, overshoot)
+    }
+}

@@ -1,0 +1,171 @@
+//! The tracked gap and its Chern number at values of one key of the model.
+//!
+//! Where numerics are left out, each value chooses its own. C is then computed where the gap is widest and so
+//! cheapest, and carried to each value up to which the gap cannot have closed.
+
+use super::chern::{Estimate, Method, is_near, tracked};
+use super::doubt::{Doubt, Moment};
+use super::prelude::*;
+use super::survey::Plateau;
+
+/// Beyond this uncertainty a Chern number does not tell its phase.
+const SURE: f64 = 0.1;
+
+#[derive(Clone, Copy)]
+pub struct State {
+    pub value: f64,
+    /// Both are there if the gap is open.
+    pub plateau: Option<Plateau>,
+    pub chern: Option<Estimate>,
+    /// The tracked plateau or else the widest near its filling, if it is within its own uncertainty of `min_gap`.
+    pub marginal: Option<Plateau>,
+    /// Whether it may have a gap although none is listed.
+    pub may_be_open: bool,
+}
+
+impl State {
+    /// It only tells phases apart, and is never reported.
+    pub fn integer(&self) -> Option<i64> {
+        self.chern.map(|chern| chern.value.round() as i64)
+    }
+
+    /// Closed beyond doubt, or open beyond doubt with a known integer.
+    pub fn is_sure(&self, min_gap: f64) -> bool {
+        let open = self.plateau.zip(self.chern);
+        let is_sure = |(own, chern): (Plateau, Estimate)| {
+            chern.doubt.total() < SURE && own.gap.width() - own.width.total() > min_gap
+        };
+        open.map_or(!self.may_be_open, is_sure)
+    }
+
+    fn width(&self) -> f64 {
+        self.plateau.map_or(0.0, |plateau| plateau.gap.width())
+    }
+}
+
+pub struct Scan<'a> {
+    pub source: &'a dyn Source,
+    pub method: &'a Method,
+    pub parameter: &'a str,
+    pub target: f64,
+}
+
+impl<'a> Scan<'a> {
+    /// Without its Chern number. `slack` is how well the width must be known near `min_gap`.
+    fn gap_at(&self, value: f64, slack: Option<f64>, advice: &mut Advice) -> Result<(State, Box<dyn Source + 'a>)> {
+        let min_gap = self.method.criterion.min_gap;
+        let find = |source: &dyn Source, advice: &mut Advice, must_decide: bool| {
+            let survey = self.method.criterion.survey(source, advice)?;
+            let (plateau, slack) = (tracked(source, &survey, self.target), slack.unwrap_or(survey.slack));
+            match plateau {
+                None => survey.report_missing(|gap| is_near(source, gap, self.target), slack, advice),
+                Some(own) if must_decide => {
+                    advice.doubt(Moment::Single, own.width, slack.max(own.gap.width() - min_gap))
+                }
+                Some(_) => {}
+            }
+            let near = survey.plateaus.iter().copied().filter(|own| is_near(source, &own.gap, self.target));
+            let widest =
+                plateau.or(near.filter(|own| own.holds_still).max_by(|a, b| a.gap.width().total_cmp(&b.gap.width())));
+            Ok((plateau, widest.filter(|own| (own.gap.width() - min_gap).abs() <= own.width.total())))
+        };
+        let source = self.source.varied(self.parameter, value)?;
+        let source = source.settled(Moment::Single, &|source, advice| find(source, advice, true).map(drop))?;
+        let mut own = Advice::default();
+        let (plateau, marginal) = find(&*source, &mut own, false)?;
+        // Inside a bracket the uncertainty of the transition speaks for what is undecided.
+        if slack.is_none() {
+            advice.merge(&own);
+        }
+        let may_be_open = own.verdict(Moment::Single).excess > 1.0;
+        Ok((State { value, plateau, chern: None, marginal, may_be_open }, source))
+    }
+
+    fn chern_at(&self, source: Box<dyn Source + 'a>, plateau: Plateau, advice: &mut Advice) -> Result<Estimate> {
+        let tolerance = self.source.accuracy().tolerance;
+        let estimate = |source: &dyn Source, advice: &mut Advice, allowed: f64| {
+            let estimate = self.method.estimate(source, plateau.gap, advice)?;
+            advice.undecided(Moment::Pair, estimate.doubt, allowed, "a Chern number of the scan is in doubt".into());
+            Ok(estimate)
+        };
+        let source = source.settled(Moment::Pair, &|source, advice| estimate(source, advice, tolerance).map(drop))?;
+        estimate(&*source, advice, SURE.max(tolerance))
+    }
+
+    /// No level moves farther than H does, so two gaps that are wide enough together are one.
+    fn is_linked(&self, a: &State, b: &State) -> Result<bool> {
+        let Some((one, other)) = a.plateau.zip(b.plateau).filter(|_| self.source.chooses()) else {
+            return Ok(false);
+        };
+        let is_same = (one.gap.states - other.gap.states).abs() < 2.0 * self.method.criterion.gap_tolerance;
+        Ok(is_same && 2.0 * self.source.distance(self.parameter, [a.value, b.value])? < a.width() + b.width())
+    }
+
+    pub fn states(&self, values: &[f64], advice: &mut Advice) -> Result<Vec<State>> {
+        let found = values.iter().map(|&value| self.gap_at(value, None, advice)).collect::<Result<Vec<_>>>()?;
+        let (mut states, mut sources): (Vec<State>, Vec<_>) =
+            found.into_iter().map(|(state, source)| (state, Some(source))).unzip();
+        let mut first = 0;
+        for last in 0..states.len() {
+            if last + 1 < states.len() && self.is_linked(&states[last], &states[last + 1])? {
+                continue;
+            }
+            let widest =
+                (first..=last).max_by(|&a, &b| states[a].width().total_cmp(&states[b].width())).unwrap_or(last);
+            if let Some((source, plateau)) = sources[widest].take().zip(states[widest].plateau) {
+                let chern = self.chern_at(source, plateau, advice)?;
+                states[first..=last].iter_mut().for_each(|state| state.chern = Some(chern));
+            }
+            first = last + 1;
+        }
+        Ok(states)
+    }
+
+    pub fn between(&self, value: f64, ends: [&State; 2], slack: f64, advice: &mut Advice) -> Result<State> {
+        let (state, source) = self.gap_at(value, Some(slack), advice)?;
+        for end in ends {
+            if self.is_linked(&state, end)? {
+                return Ok(State { chern: end.chern, ..state });
+            }
+        }
+        Ok(State { chern: state.plateau.map(|plateau| self.chern_at(source, plateau, advice)).transpose()?, ..state })
+    }
+
+    /// The end of the bracket that follows `low` at which the gap is closing, as far as the numerics can tell, with the
+    /// uncertainty of that place. Values that choose their numerics would only climb to the budget if it went on.
+    pub fn closing(&self, states: &[State], low: usize) -> Option<(f64, Doubt)> {
+        let (ends, min_gap) = ([&states[low], &states[low + 1]], self.method.criterion.min_gap);
+        let (_, slope) = self
+            .slope(states, low)
+            .filter(|_| self.source.chooses() && ends[0].chern.is_some() != ends[1].chern.is_some())?;
+        let at = |end: &State| {
+            let own = end.marginal?;
+            // A closed end that is far away may be where the gap opens again.
+            let is_this_side = end.chern.is_some() || slope * (ends[1].value - ends[0].value) <= 1.5 * min_gap;
+            let doubt = own.width.totalling(((own.gap.width() - min_gap).abs() + own.width.total()) / slope);
+            is_this_side.then_some((end.value, doubt))
+        };
+        ends.into_iter().filter_map(at).min_by(|a, b| a.1.total().total_cmp(&b.1.total()))
+    }
+
+    /// How well the width must be known inside the bracket that follows `low`, to place its transition within `allowed`.
+    pub fn slack(&self, states: &[State], low: usize, allowed: f64) -> f64 {
+        let (below, above) = (&states[low], &states[low + 1]);
+        let least = (below.width().max(above.width()) - self.method.criterion.min_gap) / (above.value - below.value);
+        allowed * self.slope(states, low).map_or(least, |(_, slope)| slope)
+    }
+
+    /// The narrower open gap beside the bracket that follows `low`, and how fast it widens away from there.
+    pub fn slope(&self, states: &[State], low: usize) -> Option<(Plateau, f64)> {
+        let side = |away: &mut dyn Iterator<Item = &State>| {
+            let near = away.next()?;
+            let plateau = near.plateau?;
+            let clearly = self.method.criterion.min_gap / 2.0 + 2.0 * plateau.width.total();
+            let mut phase = away.take_while(|state| state.integer() == near.integer());
+            let far = phase.find(|state| state.width() - near.width() > clearly)?;
+            Some((plateau, (far.width() - near.width()) / (far.value - near.value).abs()))
+        };
+        let sides = [side(&mut states[..=low].iter().rev()), side(&mut states[low + 1..].iter())];
+        sides.into_iter().flatten().min_by(|a, b| a.0.gap.width().total_cmp(&b.0.gap.width()))
+    }
+}
