@@ -1,0 +1,102 @@
+//! Chooses what a pipeline leaves out: μ_n first, and then μ_pq, whose kernels can depend on them.
+
+use super::Runner;
+use super::source::Evaluation;
+use crate::error::{Error, Result};
+use crate::numerics::ladder::Ladder;
+use crate::observables::doubt::Moment;
+use crate::observables::{Advice, Source, uncertainty};
+use crate::pipeline::Pipeline;
+use crate::pipeline::plan::choices::Place;
+use crate::pipeline::plan::limits;
+use crate::pipeline::plan::task::{Group, Task};
+use crate::pipeline::study::{Body, Study};
+use crate::stages::numerics;
+use crate::table::Table;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+
+/// Studies with their numerics pinned.
+pub struct Chosen {
+    pub studies: Vec<Study>,
+    /// By study, the choices that this runner cannot reach. Those sets stay on their lowest rung.
+    pub awaited: BTreeMap<String, Vec<Rc<Task>>>,
+}
+
+impl Runner<'_> {
+    /// A set serves all the observables that share it, so a result does not depend on which others were `selected`.
+    pub fn choose(&mut self, pipeline: &Pipeline, selected: &[&Study]) -> Result<Chosen> {
+        let is_selected = |study: &Study| selected.iter().any(|own| own.name == study.name);
+        let mut studies = Vec::new();
+        for study in &pipeline.studies {
+            let leaves_out = || study.setups().iter().any(|setup| setup.written().iter().any(|own| own.open.any()));
+            if is_selected(study) || (leaves_out() && limits::check(self.planner, pipeline, &[study], &|_| ()).is_ok())
+            {
+                studies.push(study.clone());
+            }
+        }
+        let mut pairs = self.planner.sharers(&studies, Moment::Pair)?;
+        pairs.retain(|places| places.iter().any(|place| is_selected(&studies[place.0])));
+        let behind_pairs: BTreeSet<&Place> = pairs.iter().flatten().collect();
+        let mut singles = self.planner.sharers(&studies, Moment::Single)?;
+        singles
+            .retain(|places| places.iter().any(|place| is_selected(&studies[place.0]) || behind_pairs.contains(place)));
+
+        let mut awaited: BTreeMap<Place, Vec<Rc<Task>>> = BTreeMap::new();
+        for (moment, places) in [(Moment::Single, &singles), (Moment::Pair, &pairs)]
+            .into_iter()
+            .flat_map(|(moment, groups)| groups.iter().map(move |places| (moment, places)))
+        {
+            let member =
+                |&(study, point): &Place| (studies[study].name.clone(), studies[study].setups()[point].clone());
+            let earlier: Vec<_> = places.iter().filter_map(|place| awaited.get(place)).flatten().cloned().collect();
+            let task = self.planner.choice(places.iter().map(member).collect(), moment, &earlier)?;
+            let output = self.resolve(&task).map_err(|error| blame(pipeline, &studies[places[0].0], error))?;
+            let chosen = output.entry().ok().map(|entry| numerics::decode(&entry.table()?)).transpose()?;
+            for &(study, point) in places {
+                match (&chosen, &mut studies[study].body) {
+                    (Some(chosen), Body::Direct(sweep)) => {
+                        sweep.setups[point] = sweep.setups[point].choosing(moment, chosen)
+                    }
+                    (None, _) | (_, Body::Derived(_)) => awaited.entry((study, point)).or_default().push(task.clone()),
+                }
+            }
+        }
+        let mut by_study: BTreeMap<String, Vec<Rc<Task>>> = BTreeMap::new();
+        for ((study, _), tasks) in awaited {
+            by_study.entry(studies[study].name.clone()).or_default().extend(tasks);
+        }
+        studies.retain(is_selected);
+        Ok(Chosen { studies, awaited: by_study })
+    }
+
+    /// `None` if a rung needs moments that this runner leaves to others.
+    pub(super) fn climb(&mut self, task: &Task, Group { members, moment }: &Group) -> Result<Option<Table>> {
+        let (moment, first) = (*moment, &members[0].1);
+        let Some(mut written) = first.left_open(moment) else { return Ok(None) };
+        written.local = members.iter().any(|(_, setup)| setup.kind().needs().local);
+        let split = self.planner.split(first)?;
+        let budget = members.iter().map(|(_, setup)| setup.accuracy.value.budget).fold(0.0, f64::max);
+        let (ladder, evaluation) = (Ladder { workload: &split.workload, budget }, Evaluation::new(self));
+        let chosen = ladder.climb(&written, members.len(), |rung, member| {
+            let (name, setup) = &members[member];
+            let kind = setup.kind();
+            let assess = |source: &dyn Source, advice: &mut Advice| {
+                if kind.needs().moment() == moment {
+                    uncertainty::measure(kind, source, advice).map(drop)
+                } else {
+                    kind.assess_moments(source, advice)
+                }
+            };
+            evaluation.judge(setup, rung, &assess).map_err(|error| error.in_observable(name))
+        })?;
+        let table = chosen.map(|chosen| numerics::encode(chosen.request.stage(), &chosen.values()));
+        Ok(table.map(|table| evaluation.with_uses(table, task)))
+    }
+}
+
+/// Unless the error already names its observable.
+fn blame(pipeline: &Pipeline, study: &Study, error: Error) -> Error {
+    let named = error.observable.as_ref().and_then(|name| pipeline.studies.iter().find(|own| own.name == **name));
+    pipeline.blame(named.unwrap_or(study), error)
+}
