@@ -1,4 +1,7 @@
-//! The constants of every estimate of time, memory and disk. They are fitted to runs, and no result depends on them.
+//! The constants of every estimate of time, memory and disk. They are fitted to runs.
+//!
+//! Those of moments, bases and meshes also decide which twins a set gets and where a budget ends. A change of one is
+//! a new version of the stage `numerics`.
 
 /// Operations a second that one core reaches in the recurrences, and in the channels' dense algebra.
 pub const RECURRENCE_RATE: f64 = 3e10;
@@ -23,6 +26,13 @@ pub const DISK_PER_ROW: f64 = 16.0;
 /// While a result is built and encoded.
 pub const MEMORY_PER_ROW: f64 = 200.0;
 pub const MEMORY_PER_MESH_POINT: f64 = 600.0;
+pub const SECONDS_PER_MESH_POINT: f64 = 1e-6;
+/// To encode, hash and write it.
+pub const SECONDS_PER_MOMENT_BYTE: f64 = 1e-8;
+/// What `accuracy.budget` allows a set beside time.
+pub const DISK_PER_BUDGET_SECOND: f64 = 4e6;
+pub const MEMORY_OF_ANY_BUDGET: f64 = 1e9;
+pub const MEMORY_PER_BUDGET_SECOND: f64 = 5e6;
 /// For the table of one thread's shard.
 pub const MEMORY_PER_ORDER: f64 = 2000.0;
 /// A marker applies two series a step at a time, where μ_n gains two orders a step.

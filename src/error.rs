@@ -39,11 +39,13 @@ pub struct Error {
     /// The dotted pipeline key at fault.
     pub key: Option<String>,
     pub excerpt: Option<Box<Excerpt>>,
+    /// Where it arose, in work that several observables share.
+    pub observable: Option<Box<str>>,
 }
 
 impl Error {
     pub fn input(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Input, message: message.into(), hint: None, key: None, excerpt: None }
+        Self { kind: ErrorKind::Input, message: message.into(), hint: None, key: None, excerpt: None, observable: None }
     }
 
     /// An input error that belongs to one pipeline key.
@@ -84,6 +86,10 @@ impl Error {
     pub fn inside(mut self, section: &str) -> Self {
         self.key = self.key.map(|key| format!("{section}.{key}"));
         self
+    }
+
+    pub fn in_observable(self, name: &str) -> Self {
+        Self { observable: Some(name.into()), ..self }
     }
 
     /// Blames `key` unless a more precise one is blamed already.

@@ -59,6 +59,7 @@ pub struct Key {
     /// They hold for each number, however deep in lists.
     limits: Vec<(&'static str, f64)>,
     traits: Traits,
+    is_chosen: bool,
 }
 
 impl Key {
@@ -94,6 +95,12 @@ impl Key {
         self.written(Form::Several)
     }
 
+    /// If it is left out, it is chosen to meet the tolerance. Until then `#[serde(default)]` must read it as zero.
+    pub fn or_chosen(mut self) -> Self {
+        self.is_chosen = true;
+        self
+    }
+
     pub fn excludes(mut self, key: &str) -> Self {
         self.traits.excludes.push(key.into());
         self
@@ -103,6 +110,9 @@ impl Key {
 impl Transform for Key {
     fn transform(&mut self, schema: &mut Schema) {
         schema.ensure_object().extend(self.keywords.clone());
+        if self.is_chosen {
+            schema.remove("default");
+        }
         schema.insert(TRAITS.into(), json!(self.traits));
         let items = std::iter::successors(Some(String::new()), |pointer| Some(format!("{pointer}/items")));
         let innermost = items.take_while(|pointer| schema.pointer(pointer).is_some()).last().unwrap_or_default();

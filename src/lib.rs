@@ -34,6 +34,7 @@ mod legendre;
 mod make;
 mod mesh;
 mod model;
+mod numerics;
 mod observables;
 mod pipeline;
 mod report;

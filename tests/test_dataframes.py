@@ -17,6 +17,12 @@ STAGES = json.loads((ROOT / "tests/fixtures/golden.json").read_text())
 PIPELINES = {
     "every stage": [ROOT / "tests/fixtures/pipeline.toml", "--set", "moments.shard_points=2"],
     "every observable": [ROOT / "tests/fixtures/gallery.toml", "--set", "basis={ kind = 'channels', l1_radius = 1 }"],
+    "chosen": ["dos", "--set", "moments={}", "--set", "sweep={}"],
+}
+UNUSED = {
+    "every stage": ["numerics"],
+    "every observable": ["numerics", "marker"],
+    "chosen": ["structure_factors", "marker", *(stage for stage in STAGES if stage.startswith("correlation"))],
 }
 
 
@@ -46,7 +52,7 @@ def test_each_stage_opens(made, stage):
     folder, name = made
     pipeline, *settings = PIPELINES[name]
     paths = [Path(line) for line in qcpipe(folder, "path", pipeline, stage, *settings).splitlines()]
-    assert paths or (stage, name) == ("marker", "every observable")
+    assert paths or stage in UNUSED[name]
     for path in paths:
         assert_readers_agree(path, [path])
         assert pl.read_parquet_metadata(path)["qcpipe.format"] == "1"

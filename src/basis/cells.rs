@@ -13,11 +13,14 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
+const MAX_DEPTH: u32 = 4096;
+
 /// The windows of local patterns, which converge exponentially.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct Cells {
-    /// How many hops far the patterns reach.
-    #[schemars(transform = between(0, 4096).or(6).titled("Cell depth"))]
+    /// How many hops far the patterns reach. If left out, it is chosen to meet the tolerance.
+    #[serde(default)]
+    #[schemars(transform = between(0, MAX_DEPTH).or_chosen().titled("Cell depth"))]
     pub depth: usize,
 }
 
@@ -38,6 +41,11 @@ impl Step {
     fn along(hop: &Hop, sign: i32) -> Self {
         Self { internal: scale(hop.internal, sign.into()), layer: sign * hop.layer }
     }
+}
+
+/// With two internal dimensions, building cells takes the cube of the depth.
+pub fn max_depth(tiling: &Tiling) -> usize {
+    if tiling.scheme.internal_dimension == 2 { 128 } else { MAX_DEPTH as usize }
 }
 
 pub fn build(tiling: &Tiling, depth: usize) -> Basis {

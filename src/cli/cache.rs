@@ -106,12 +106,14 @@ fn needed(store: &Store, reference: &str) -> Result<BTreeSet<EntryName>> {
     let pipeline = Target { pipeline: reference.into(), set: Vec::new() }.load()?;
     let made = preview(store, &pipeline, &[])?;
     let mut files = run::files(store, &made.steps);
-    // Only a stored result tells which moments its bisections and markers use, and an upgrade can outdate it.
+    // Only a stored result tells which moments its rungs, bisections and markers use, and an upgrade can outdate it.
     let asks_for_more = |setup: &Setup| setup.uses_marker() || setup.kind().scan().is_some();
     for (study, outcome) in pipeline.studies.iter().zip(&made.outcomes) {
         let mut inputs = made.steps.iter().filter(|step| step.key == outcome.key).flat_map(|step| &step.inputs);
         let is_outdated = outcome.table.is_none() && inputs.all(|&input| made.steps[input].is_cached());
-        if is_outdated && study.setups().iter().any(asks_for_more) {
+        let leaves_out = |setup: &Setup| setup.written().iter().any(|numerics| numerics.open.any());
+        let is_unchosen = outcome.table.is_none() && made.unchosen() > 0 && study.setups().iter().any(leaves_out);
+        if is_unchosen || (is_outdated && study.setups().iter().any(asks_for_more)) {
             progress::warn(&format!("`{}` awaits a make, so all that {reference} has used is kept", study.name));
             let own = Usage::read_all(store)?.into_iter().filter(|usage| usage.pipeline == pipeline.name());
             files.extend(own.flat_map(|usage| usage.files.into_keys()));

@@ -2,12 +2,17 @@
 
 use super::{Target, emit, print, progress};
 use crate::error::{Error, Result};
+use crate::make::Plan;
+use crate::pipeline::Pipeline;
 use crate::pipeline::converge::{KNOBS, Knob, Movement, movement, refined};
-use crate::pipeline::plan::{Goal, Planner, limits};
+use crate::pipeline::plan::task::Task;
+use crate::pipeline::plan::{Goal, limits};
 use crate::pipeline::run::{Reach, Runner};
+use crate::pipeline::study::Study;
 use crate::report::summary::aligned;
 use crate::store::Store;
 use serde::Serialize;
+use std::rc::Rc;
 
 #[derive(clap::Args)]
 pub struct Converge {
@@ -30,8 +35,8 @@ struct Refinement {
 }
 
 #[derive(Serialize)]
-struct Verdict<'a> {
-    observable: &'a str,
+struct Verdict {
+    observable: String,
     refinements: Vec<Refinement>,
     limited_by: Option<Knob>,
 }
@@ -40,38 +45,14 @@ impl Converge {
     pub fn run(self, store: &Store) -> Result<()> {
         let pipeline = self.target.load()?;
         let mut studies = pipeline.select(&self.observables)?;
-        studies.retain(|study| study.setups().iter().any(|setup| !setup.requests().is_empty()));
+        studies.retain(|study| study.setups().iter().any(|setup| setup.kind().needs().any_moments()));
         if studies.is_empty() {
             return Err(Error::input("no observable here depends on a basis, a mesh or an order"));
         }
-        let mut planner = Planner::default();
-        limits::check(&mut planner, &pipeline, &studies, &progress::show)?;
-        let mut variants = Vec::new();
-        for study in &studies {
-            for knob in KNOBS {
-                variants.extend(refined(&mut planner, study, knob)?.map(|(finer, settings)| (knob, finer, settings)));
-            }
-        }
-        let finer: Vec<_> = variants.iter().map(|(_, finer, _)| finer).collect();
-        limits::check(&mut planner, &pipeline, &finer, &progress::show)?;
-        let (goals, finer) = (planner.goals(&pipeline, &studies)?, planner.goals(&pipeline, &finer)?);
-        let mut runner = Runner::new(store, &mut planner, pipeline.name(), Reach::Everything, &progress::show)?;
-        let mut table_of =
-            |goal: &Goal<'_>| runner.resolve(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?.table();
-        let mut verdicts = Vec::new();
-        for goal in &goals {
-            let (study, before, mut refinements) = (goal.study, table_of(goal)?, Vec::new());
-            for ((knob, _, settings), finer) in
-                variants.iter().zip(&finer).filter(|(_, own)| own.study.name == study.name)
-            {
-                let movement = movement(&study.layout, &before, &table_of(finer)?);
-                refinements.push(Refinement { refined: *knob, settings: settings.clone(), movement });
-            }
-            let worst = refinements.iter().max_by(|a, b| a.movement.weight().total_cmp(&b.movement.weight()));
-            let limited_by = worst.filter(|worst| worst.movement.weight() > 0.0).map(|worst| worst.refined);
-            verdicts.push(Verdict { observable: &study.name, refinements, limited_by });
-        }
-        runner.finish()?;
+        let names: Vec<String> = studies.iter().map(|study| study.name.clone()).collect();
+        let mut plan = Plan::new(&pipeline, &names, store, &progress::show)?;
+        let (verdicts, _) =
+            plan.with_runner(Reach::Everything, None, |runner, studies| compare(runner, &pipeline, studies))?;
         if self.json {
             emit(format!("{}\n", serde_json::json!({ "observables": verdicts })).as_bytes())
         } else {
@@ -80,7 +61,36 @@ impl Converge {
     }
 }
 
-fn describe(verdict: &Verdict<'_>) -> Vec<String> {
+/// With the tasks of all the results that it compared.
+fn compare(runner: &mut Runner<'_>, pipeline: &Pipeline, studies: &[&Study]) -> Result<(Vec<Verdict>, Vec<Rc<Task>>)> {
+    let chosen = runner.choose(pipeline, studies)?;
+    let (mut knobs, mut finer) = (Vec::new(), Vec::new());
+    for (study, knob) in chosen.studies.iter().flat_map(|study| KNOBS.map(|knob| (study, knob))) {
+        if let Some((study, settings)) = refined(runner.planner, study, knob)? {
+            knobs.push((knob, settings));
+            finer.push(study);
+        }
+    }
+    limits::check(runner.planner, pipeline, &finer.iter().collect::<Vec<_>>(), &progress::show)?;
+    let goals = runner.planner.goals(pipeline, &chosen.studies, &chosen.awaited)?;
+    let finer = runner.planner.goals(pipeline, &finer, &chosen.awaited)?;
+    let mut table_of =
+        |goal: &Goal<'_>| runner.resolve(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?.table();
+    let mut verdicts = Vec::new();
+    for goal in &goals {
+        let (study, before, mut refinements) = (goal.study, table_of(goal)?, Vec::new());
+        for ((knob, settings), finer) in knobs.iter().zip(&finer).filter(|(_, own)| own.study.name == study.name) {
+            let movement = movement(&study.layout, &before, &table_of(finer)?);
+            refinements.push(Refinement { refined: *knob, settings: settings.clone(), movement });
+        }
+        let worst = refinements.iter().max_by(|a, b| a.movement.weight().total_cmp(&b.movement.weight()));
+        let limited_by = worst.filter(|worst| worst.movement.weight() > 0.0).map(|worst| worst.refined);
+        verdicts.push(Verdict { observable: study.name.clone(), refinements, limited_by });
+    }
+    Ok((verdicts, goals.into_iter().chain(finer).map(|goal| goal.result).collect()))
+}
+
+fn describe(verdict: &Verdict) -> Vec<String> {
     let name = |knob: Knob| format!("{knob:?}").to_lowercase();
     let row = |Refinement { refined, settings, movement }: &Refinement| {
         let change = movement.change.map_or_else(

@@ -5,7 +5,7 @@ use super::{Target, emit, preview, print};
 use crate::Options;
 use crate::cost::size;
 use crate::error::Result;
-use crate::make::{on_threads, publish};
+use crate::make::{Made, on_threads, publish};
 use crate::pipeline::read::Settings;
 use crate::pipeline::step::{Status, Step};
 use crate::report::summary::aligned;
@@ -48,8 +48,8 @@ impl Make {
     pub fn run(self, store: &Store, jobs: usize) -> Result<()> {
         let (started, pipeline) = (Instant::now(), self.target.find()?);
         if self.dry_run {
-            let steps = on_threads(jobs, || preview(store, &pipeline.read()?, &self.observables))?.steps;
-            return if self.json { print_json(&steps) } else { print(forecast(&steps)) };
+            let made = on_threads(jobs, || preview(store, &pipeline.read()?, &self.observables))?;
+            return if self.json { print_json(&made.steps) } else { print(forecast(&made)) };
         }
         let folder = self.out.unwrap_or_else(|| Path::new("results").join(&pipeline.source.name));
         let cluster = (self.executor == Executor::Slurm).then_some(&self.slurm);
@@ -62,7 +62,7 @@ impl Make {
         let mut summary = Vec::new();
         for outcome in &made.outcomes {
             summary.push(format!("\n{}", outcome.name));
-            summary.extend(outcome.picture.iter().flat_map(publish::key_numbers).map(|line| format!("  {line}")));
+            summary.extend(publish::key_numbers(outcome).into_iter().map(|line| format!("  {line}")));
         }
         let count = |status| made.steps.iter().filter(|step| step.status == status).count();
         let (computed, cached, time) =
@@ -81,7 +81,8 @@ fn print_json(steps: &[Step]) -> Result<()> {
     emit(format!("{}\n", serde_json::json!({ "stages": steps })).as_bytes())
 }
 
-fn forecast(steps: &[Step]) -> Vec<String> {
+fn forecast(made: &Made) -> Vec<String> {
+    let steps = &made.steps;
     let planned: Vec<_> = steps.iter().filter_map(|step| Some((step, step.estimate?))).collect();
     if planned.is_empty() {
         return vec![format!("Nothing would run: all {} stages are cached.", steps.len())];
@@ -109,5 +110,12 @@ fn forecast(steps: &[Step]) -> Vec<String> {
         size(memory),
         size(disk)
     ));
+    if made.unchosen() > 0 {
+        lines.push(format!(
+            "That counts only the lowest rung of {} sets of moments, which choose their numerics as they run.",
+            made.unchosen()
+        ));
+        lines.push("Each may then take up to about three times accuracy.budget, shared among the cores.".into());
+    }
     lines
 }

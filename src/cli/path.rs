@@ -23,10 +23,14 @@ pub struct PathOf {
 pub fn steps_named<'a>(made: &'a Made, pipeline: &Pipeline, name: &str) -> Result<Vec<&'a Step>> {
     let outcome = made.outcomes.iter().find(|outcome| outcome.name.eq_ignore_ascii_case(name));
     let stage = name.to_lowercase().replace('-', "_");
-    if outcome.is_none() && !stages::NAMES.contains(&stage.as_str()) {
+    if outcome.is_none() && !stages::NAMES.contains(&stage.trim_start_matches(stages::TWIN)) {
         let known: Vec<&str> = made.outcomes.iter().map(|outcome| outcome.name.as_str()).chain(stages::NAMES).collect();
         return Err(Error::input(format!("{} has no observable or stage `{name}`", pipeline.name()))
             .hint(suggest(name, &known)));
+    }
+    // Until the numerics are chosen, the steps of a stage are not those behind the results.
+    if outcome.is_none() && stage != stages::geometry::NAME && made.unchosen() > 0 {
+        return Err(not_computed(pipeline, name));
     }
     Ok(made.steps.iter().filter(|step| outcome.map_or(step.stage == stage, |own| step.key == own.key)).collect())
 }

@@ -12,6 +12,8 @@ const PLAIN_INTERVAL: Duration = Duration::from_secs(10);
 const COUNTING: &str = "{msg} {wide_bar:.cyan/blue} {pos}/{len} shards";
 /// Lines that one stage may print.
 const LINES_PER_STAGE: usize = 40;
+/// Twins and rungs are many, so only the slow ones get a line.
+const SHOWN_TWIN_SECONDS: f64 = 0.5;
 
 /// A closed standard error is no reason to stop computing.
 pub fn say(line: &str) {
@@ -69,6 +71,9 @@ impl Screen {
     }
 
     fn computed(&mut self, Step { stage, seconds, label, reason, .. }: &Step) {
+        if crate::stages::is_auxiliary(stage) && *seconds < SHOWN_TWIN_SECONDS {
+            return;
+        }
         let count = *self.lines.entry(stage.clone()).and_modify(|count| *count += 1).or_insert(1);
         if count <= LINES_PER_STAGE || *seconds > 2.0 {
             self.say(&format!("{stage:<19} {:>8}  {label}: {reason}", duration(*seconds)));

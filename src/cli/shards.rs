@@ -9,7 +9,7 @@ use crate::store::Store;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "It prints {\"plan\": FILE, \"tasks\": N}. Run `qcpipe worker FILE I` for each I below N, then `qcpipe make`."
+    after_help = "It prints {\"plan\": FILE, \"tasks\": N}. Run `qcpipe worker FILE I` for each I below N, and repeat until N is 0. Then run `qcpipe make`."
 )]
 pub struct Shards {
     #[command(flatten)]
@@ -25,7 +25,7 @@ pub struct Shards {
 impl Shards {
     pub fn run(self, store: &Store) -> Result<()> {
         let pipeline = self.target.load()?;
-        let (_, missing) = Plan::new(&pipeline, &self.observables, store, &progress::show)?.prepare()?;
+        let (missing, _) = Plan::new(&pipeline, &self.observables, store, &progress::show)?.prepare()?;
         let settings = Settings { max_tasks: self.max_tasks, ..Settings::default() }.or(&pipeline.slurm);
         let plan = Assignment::new(missing, &settings, usize::MAX);
         let answer = serde_json::json!({ "plan": plan.write(store)?.to_string_lossy(), "tasks": plan.tasks.len() });

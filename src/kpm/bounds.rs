@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 
 /// Enough to place a band edge to a few tenths of a percent of the width.
 const STEPS: usize = 48;
+/// The key of the error when the spectrum proves to reach beyond its bounds.
+pub const VIOLATED: &str = "moments.bounds";
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Bounds {
@@ -30,10 +32,15 @@ impl Bounds {
         Self { centre: self.centre + by, ..self }
     }
 
+    /// Whether the other lies inside, by this share of the half width.
+    pub fn holds(&self, other: Self, room: f64) -> bool {
+        (self.centre - other.centre).abs() + other.half_width <= (1.0 - room) * self.half_width
+    }
+
     /// What to say when a Chebyshev vector grows, which it cannot while the spectrum is inside.
     pub(super) fn violated(&self) -> Error {
         let (low, high) = (self.energy(-1.0), self.energy(1.0));
-        Error::at("moments.bounds", format!("the spectrum reaches beyond the bounds {low:.4} … {high:.4} eV"))
+        Error::at(VIOLATED, format!("the spectrum reaches beyond the bounds {low:.4} … {high:.4} eV"))
             .hint("no such moments were stored; widen `moments.bounds`, or remove it and raise `moments.margin`")
     }
 
@@ -46,15 +53,22 @@ impl Bounds {
 
 /// A small basis has edges that move with k, so it is tried at many points. A large one has almost the
 /// whole spectrum at each.
-pub fn estimate(operator: &Operator<'_>, points: &[Point], margin: f64) -> Bounds {
-    let wanted = (2e7 / operator.flops()).clamp(LANES as f64, 8192.0) as usize;
+pub fn sampled(operator: &Operator<'_>, points: &[Point]) -> Bounds {
+    extremes(operator, points, (2e7 / operator.flops()).clamp(LANES as f64, 8192.0) as usize)
+}
+
+/// From `wanted` of the points, without a margin.
+pub fn extremes(operator: &Operator<'_>, points: &[Point], wanted: usize) -> Bounds {
     let mut sample: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
     fastrand::Rng::with_seed(1).shuffle(&mut sample);
     sample.truncate(wanted.next_multiple_of(LANES));
     let extremes: Vec<[f64; 2]> = sample.par_chunks(LANES).flat_map_iter(|probes| lanczos(operator, probes)).collect();
     let low = extremes.iter().map(|e| e[0]).fold(f64::MAX, f64::min);
     let high = extremes.iter().map(|e| e[1]).fold(f64::MIN, f64::max);
-    let tight = Bounds::between(low, high);
+    Bounds::between(low, high)
+}
+
+pub fn with_margin(tight: Bounds, margin: f64) -> Bounds {
     // A flat spectrum still needs an interval to expand kernels on.
     let is_flat = tight.half_width <= 1e-9 * tight.centre.abs();
     let half_width = if is_flat { 1.0 } else { tight.half_width * (1.0 + margin) };

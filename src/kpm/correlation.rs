@@ -4,12 +4,12 @@
 //! since Re⟨a|b⟩ is the dot product of the split parts and Im⟨a|b⟩ = Re⟨a|−ib⟩.
 
 use super::operator::Chain;
-use super::{Bounds, LANES, Lanes, Operator, Probe, inner, times_i};
+use super::{Bounds, LANES, Lanes, Operator, Probe, inner, mix, splat, times_i};
 use crate::dense::{matrix, matrix_mut};
 use crate::error::Result;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatRef, Par};
-use ndarray::{Array4, ArrayViewMut3, Ix4, s};
+use ndarray::{Array3, Array4, ArrayViewMut3, Axis, Ix4, s};
 use serde::{Deserialize, Serialize};
 use std::sync::Mutex;
 
@@ -115,7 +115,17 @@ pub struct Correlation<'a> {
 impl Correlation<'_> {
     /// By probe, output, p and q.
     pub fn compute(&self, probes: &[Probe<'_>]) -> Result<Array4<f32>> {
-        self.operator.trace(probes, self.shape(probes), |lanes, start| self.batch(lanes, start))
+        self.operator.trace(probes, self.shape(probes), |lanes, start| {
+            let mut results = Array4::zeros(self.shape(lanes));
+            self.batch(lanes, start, None, &mut results).map(|()| results)
+        })
+    }
+
+    /// The weighted sum over the probes, by output, p and q. It is formed inside the products, which for a small
+    /// operator is many times faster than a product for each point.
+    pub fn sum(&self, probes: &[Probe<'_>], weights: &[f64]) -> Result<Array3<f64>> {
+        let add = |lanes: &[Probe<'_>], start, weights, sum: &mut _| self.batch(lanes, start, Some(weights), sum);
+        Ok(self.operator.weighted_sum(probes, weights, self.shape(&probes[..1]), add)?.remove_axis(Axis(0)))
     }
 
     fn dimension(&self) -> usize {
@@ -134,20 +144,27 @@ impl Correlation<'_> {
         (even(slots.saturating_sub(right) / self.dimension()), right)
     }
 
-    fn batch(&self, probes: &[Probe<'_>], start: Vec<Lanes>) -> Result<Array4<f32>> {
+    /// Adds to a result for each lane, or with `weights` to one for all.
+    fn batch(
+        &self,
+        probes: &[Probe<'_>],
+        start: Vec<Lanes>,
+        weights: Option<Lanes>,
+        results: &mut Array4<f32>,
+    ) -> Result<()> {
         let (operator, order, length) = (self.operator, self.order, self.operator.length());
         let doubled = operator.doubled(probes, self.bounds);
         let currents: Vec<_> = (0..self.dimension()).map(|axis| operator.current(probes, axis)).collect();
         let first_norm = inner(&start, &start);
         let mut left_chain = Chain::new(operator, &doubled, start.clone());
         let (left_block, right_block) = self.blocks();
-        let mut results = Array4::zeros(self.shape(probes));
+        let parts = if weights.is_some() { 1 } else { LANES };
         let (mut vector, mut scratch) = (vec![Lanes::default(); length], Vec::new());
         self.workspace.with((self.dimension() * left_block + right_block) * LANES * length, |memory| {
             let (right, lefts) = memory.split_at_mut(right_block * LANES * length);
-            let mut right = Panel::new(right, length);
+            let mut right = Panel::new(right, parts, length);
             let mut lefts: Vec<_> =
-                lefts.chunks_mut(left_block * LANES * length).map(|values| Panel::new(values, length)).collect();
+                lefts.chunks_mut(left_block * LANES * length).map(|values| Panel::new(values, parts, length)).collect();
             for first_p in (0..order).step_by(left_block) {
                 let count_p = left_block.min(order - first_p);
                 for p in 0..count_p {
@@ -162,6 +179,7 @@ impl Correlation<'_> {
                 for Right { axis, turns, products } in self.components.rights(self.dimension()) {
                     operator.spread(&start, &mut scratch).apply(&currents[axis], 0.0, &mut vector);
                     (0..turns).for_each(|_| times_i(&mut vector));
+                    weights.into_iter().for_each(|weights| mix(&mut vector, weights, &start, splat(0.0)));
                     let right_norm = inner(&vector, &vector);
                     let mut chain = Chain::new(operator, &doubled, vector.clone());
                     for first_q in (0..order).step_by(right_block) {
@@ -181,17 +199,17 @@ impl Correlation<'_> {
                     }
                 }
             }
-            Ok(results)
+            Ok(())
         })
     }
 }
 
-/// Vectors of successive orders, by lane, order and element.
+/// Vectors of successive orders, by lane, order and element. For a sum, all lanes are one long vector.
 struct Panel<'a>(ArrayViewMut3<'a, f32>);
 
 impl<'a> Panel<'a> {
-    fn new(memory: &'a mut [f32], length: usize) -> Self {
-        let shape = (LANES, memory.len() / (LANES * length), length);
+    fn new(memory: &'a mut [f32], parts: usize, length: usize) -> Self {
+        let shape = (parts, memory.len() / (LANES * length), LANES * length / parts);
         Self(ArrayViewMut3::from_shape(shape, memory).expect("the shape is cut to the memory"))
     }
 
@@ -200,6 +218,11 @@ impl<'a> Panel<'a> {
     }
 
     fn store(&mut self, operator: &Operator<'_>, order: usize, vector: &[Lanes]) {
+        if self.0.dim().0 == 1 {
+            let (target, values) =
+                (self.0.slice_mut(s![0, order, ..]).into_slice(), bytemuck::cast_slice::<_, f64>(vector));
+            return target.unwrap_or_default().iter_mut().zip(values).for_each(|(target, &x)| *target = x as f32);
+        }
         let mut lanes = self.0.slice_mut(s![.., order, ..]).into_outer_iter_mut().filter_map(|lane| lane.into_slice());
         let targets: [&mut [f32]; LANES] = std::array::from_fn(|_| lanes.next().unwrap_or_default());
         operator.arch.dispatch(

@@ -19,6 +19,8 @@ use std::ops::AddAssign;
 
 /// Their results are held until they are summed, so this bounds the memory.
 const BATCHES_AT_ONCE: usize = 12;
+/// Batches of a small operator share a sum until their vectors have this many elements together.
+const RUN_ELEMENTS: usize = 64;
 /// From this size a product takes long enough to share its hops between threads.
 const PARALLEL_SIZE: usize = 400;
 
@@ -141,8 +143,7 @@ impl<'a> Operator<'a> {
         shape: D,
         work: impl Fn(&[Probe<'_>], Vec<Lanes>) -> Result<Array<T, D>> + Sync,
     ) -> Result<Array<T, D>> {
-        let pairs: Vec<(usize, usize)> =
-            (0..probes.len()).flat_map(|probe| (0..self.orbitals()).map(move |orbital| (probe, orbital))).collect();
+        let pairs = self.lanes(probes);
         let batch = |pairs: &[(usize, usize)]| {
             let lanes: Vec<Probe<'_>> = pairs.iter().map(|&(probe, _)| probes[probe]).collect();
             work(&lanes, self.start(&lanes, pairs.iter().map(|&(_, orbital)| orbital)))
@@ -156,6 +157,39 @@ impl<'a> Operator<'a> {
             }
         }
         Ok(sums)
+    }
+
+    /// Runs `work` on the same batches with a weight for each lane, and lets it add to a sum. The sums of runs of
+    /// batches are then added up in double precision, in their order.
+    pub(super) fn weighted_sum<D: RemoveAxis>(
+        &self,
+        probes: &[Probe<'_>],
+        weights: &[f64],
+        shape: D,
+        work: impl Fn(&[Probe<'_>], Vec<Lanes>, Lanes, &mut Array<f32, D>) -> Result<()> + Sync,
+    ) -> Result<Array<f64, D>> {
+        let pairs = self.lanes(probes);
+        let run = |pairs: &[(usize, usize)]| {
+            let mut sum = Array::zeros(shape.clone());
+            for pairs in pairs.chunks(LANES) {
+                let lanes: Vec<Probe<'_>> = pairs.iter().map(|&(probe, _)| probes[probe]).collect();
+                let weights = Lanes::from_fn(|lane| pairs.get(lane).map_or(0.0, |&(probe, _)| weights[probe]));
+                work(&lanes, self.start(&lanes, pairs.iter().map(|&(_, orbital)| orbital)), weights, &mut sum)?;
+            }
+            Ok(sum)
+        };
+        let (mut total, length) = (Array::zeros(shape.clone()), LANES * (RUN_ELEMENTS / self.length()).max(1));
+        for wave in pairs.chunks(BATCHES_AT_ONCE * length) {
+            for sum in wave.par_chunks(length).map(run).collect::<Result<Vec<_>>>()? {
+                total.zip_mut_with(&sum, |total: &mut f64, &term| *total += f64::from(term));
+            }
+        }
+        Ok(total)
+    }
+
+    /// Every pair of a probe and a starting orbital.
+    fn lanes(&self, probes: &[Probe<'_>]) -> Vec<(usize, usize)> {
+        (0..probes.len()).flat_map(|probe| (0..self.orbitals()).map(move |orbital| (probe, orbital))).collect()
     }
 
     /// v ⊗ |orbital⟩ in each lane.

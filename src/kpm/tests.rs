@@ -49,7 +49,7 @@ fn random_model(tiling: &Tiling, orbitals: usize, imaginary: f64) -> Hamiltonian
 fn assert_exact(tiling: &Tiling, basis: &Basis, problem: &Problem) {
     let (points, mut operator, dimension) = (points(tiling), Operator::new(problem, basis), tiling.scheme.dimension);
     let probes: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
-    let bounds = bounds::estimate(&operator, &points, 0.02);
+    let bounds = bounds::with_margin(bounds::sampled(&operator, &points), 0.02);
     let exact: Vec<Exact> = points.iter().map(|point| Exact::new(problem, basis, point, bounds, ORDER)).collect();
     let tensors: Vec<Vec<_>> = exact
         .iter()
@@ -64,15 +64,14 @@ fn assert_exact(tiling: &Tiling, basis: &Basis, problem: &Problem) {
         for components in
             [Components::Tensor, Components::Longitudinal, Components::Hall].into_iter().take(dimension + 1)
         {
-            let fast = Correlation {
-                operator: &operator,
-                bounds,
-                order: ORDER,
-                components,
-                workspace: &Workspace::new(budget),
-            }
-            .compute(&probes)
-            .unwrap();
+            let workspace = &Workspace::new(budget);
+            let correlation = Correlation { operator: &operator, bounds, order: ORDER, components, workspace };
+            let fast = correlation.compute(&probes).unwrap();
+            let weights: Vec<f64> = (0..probes.len()).map(|probe| (probe as f64).cos()).collect();
+            let mut miss = correlation.sum(&probes, &weights).unwrap();
+            fast.outer_iter().zip(&weights).for_each(|(own, weight)| miss.scaled_add(-weight, &own.mapv(f64::from)));
+            let largest = fast.iter().fold(0.0, |largest, value| f64::from(value.abs()).max(largest));
+            miss.iter().for_each(|miss| assert_close(*miss, 0.0, 1e-5 * largest.max(1.0)));
             for (fast, mu) in fast.outer_iter().zip(&tensors) {
                 let scale = mu.iter().map(|component| component.norm_max()).fold(0.0, f64::max);
                 for ((output, p, q), &value) in fast.indexed_iter() {
@@ -141,7 +140,7 @@ fn bounds_are_tight_and_a_violation_is_an_error() {
     let (basis, points) = (cells::build(&tiling, 6), points(&tiling));
     let problem = Problem::new(&tiling, sectors::split(&Sp::default().build(&tiling)).remove(0).hamiltonian, false);
     let operator = Operator::new(&problem, &basis);
-    let bounds = bounds::estimate(&operator, &points, 0.02);
+    let bounds = bounds::with_margin(bounds::sampled(&operator, &points), 0.02);
     // Periodic approximants put the spectrum at −4.467 … 1.300.
     assert_close(bounds.energy(-1.0), -4.467 - 0.07, 0.05);
     assert_close(bounds.energy(1.0), 1.300 + 0.07, 0.05);

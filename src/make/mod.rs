@@ -9,9 +9,11 @@ use crate::pipeline::plan::task::{Task, Work, upstream};
 use crate::pipeline::plan::{Goal, Planner, limits};
 use crate::pipeline::read::Settings;
 use crate::pipeline::run::shards::Missing;
-use crate::pipeline::run::{Reach, Runner};
+use crate::pipeline::run::{Cluster, Reach, Runner};
 use crate::pipeline::step::{Status, Step};
+use crate::pipeline::study::Study;
 use crate::pipeline::{Pipeline, slurm};
+use crate::stages::numerics;
 use crate::store::{Entry, Key, Store};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -30,13 +32,13 @@ pub fn on_threads<T: Send>(jobs: usize, work: impl FnOnce() -> Result<T> + Send)
     threads.map_err(failed)?.install(work)
 }
 
-/// Some observables of a pipeline, planned and known to fit.
+/// Some observables of a pipeline, known to fit.
 pub struct Plan<'a> {
     pipeline: &'a Pipeline,
     store: &'a Store,
     listener: Listener<'a>,
     planner: Planner,
-    goals: Vec<Goal<'a>>,
+    studies: Vec<&'a Study>,
 }
 
 /// One observable after a run or a preview.
@@ -53,6 +55,13 @@ pub struct Made {
     pub outcomes: Vec<Outcome>,
 }
 
+impl Made {
+    /// The sets that have yet to choose their numerics. A preview shows them on their lowest rung.
+    pub fn unchosen(&self) -> usize {
+        self.steps.iter().filter(|step| step.stage == numerics::NAME && step.status == Status::Planned).count()
+    }
+}
+
 impl<'a> Plan<'a> {
     /// Of all observables, if none is named.
     pub fn new(
@@ -63,43 +72,70 @@ impl<'a> Plan<'a> {
     ) -> Result<Self> {
         let (studies, mut planner) = (pipeline.select(observables)?, Planner::default());
         limits::check(&mut planner, pipeline, &studies, listener)?;
-        let goals = planner.goals(pipeline, &studies)?;
-        Ok(Self { pipeline, store, listener, planner, goals })
+        Ok(Self { pipeline, store, listener, planner, studies })
     }
 
     /// Every stage of a run with pictures, as far as the cache has it.
     pub fn preview(mut self) -> Result<Made> {
-        self.resolve(Reach::Preview, true)
+        self.resolve(Reach::Preview, None, true)
     }
 
-    /// Computes what lies upstream of the moments, and lists the shards of those that are missing.
-    pub fn prepare(&mut self) -> Result<(Vec<Step>, Vec<Missing>)> {
-        let (store, name) = (self.store, self.pipeline.name());
-        let mut runner = Runner::new(store, &mut self.planner, name, Reach::UpToMoments, self.listener)?;
-        for goal in &self.goals {
-            let tasks = upstream(std::slice::from_ref(&goal.result), |_| false);
-            for task in tasks.iter().filter(|task| matches!(task.work, Work::Moments { .. })) {
-                runner.resolve(task).map_err(|error| self.pipeline.blame(goal.study, error))?;
+    /// Lets `work` resolve what it wants, and name the results among that. It starts again if bounds were widened.
+    pub fn with_runner<T>(
+        &mut self,
+        reach: Reach,
+        cluster: Option<Cluster<'_>>,
+        work: impl Fn(&mut Runner<'_>, &[&Study]) -> Result<(T, Vec<Rc<Task>>)>,
+    ) -> Result<(T, Vec<Step>)> {
+        loop {
+            let mut runner = Runner::new(self.store, &mut self.planner, self.pipeline.name(), reach, self.listener)?;
+            runner.cluster = cluster;
+            // What was finished before a failure is kept, even if it still waits for its pack.
+            match work(&mut runner, &self.studies).inspect_err(|_| drop(self.store.flush())) {
+                Ok((outcome, results)) => return Ok((outcome, runner.finish(&results)?)),
+                Err(_) if runner.is_outdated() => {}
+                Err(error) => return Err(error),
             }
         }
-        let missing = runner.missing();
-        Ok((runner.finish()?, missing))
+    }
+
+    /// Computes what lies upstream of the moments, and lists the shards of those that are missing. Where numerics are
+    /// left out, those are the shards of the next rung.
+    pub fn prepare(&mut self) -> Result<(Vec<Missing>, Vec<Step>)> {
+        let pipeline = self.pipeline;
+        self.with_runner(Reach::UpToMoments, None, |runner, studies| {
+            let chosen = runner.choose(pipeline, studies)?;
+            let mut goals = runner.planner.goals(pipeline, &chosen.studies, &chosen.awaited)?;
+            goals.retain(|goal| !chosen.awaited.contains_key(&goal.study.name));
+            for goal in &goals {
+                runner.check_kernels(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?;
+            }
+            for goal in &goals {
+                let tasks = upstream(std::slice::from_ref(&goal.result), |_| false);
+                for task in tasks.iter().filter(|task| matches!(task.work, Work::Moments { .. })) {
+                    runner.resolve(task).map_err(|error| pipeline.blame(goal.study, error))?;
+                }
+            }
+            Ok((runner.missing(), goals.into_iter().map(|goal| goal.result).collect()))
+        })
     }
 
     /// With `cluster`, the missing moments are computed by Slurm.
     pub fn run(mut self, cluster: Option<&Settings>, with_pictures: bool) -> Result<Made> {
         let (pipeline, listener) = (self.pipeline, self.listener);
         listener(Event::Begun { origin: &pipeline.document.source.origin, description: &pipeline.description });
-        let earlier = cluster.map(|settings| self.delegate(settings)).transpose()?.unwrap_or_default();
-        // What was finished before a failure is kept, even if it still waits for its pack.
-        let mut made = self.resolve(Reach::Everything, with_pictures).inspect_err(|_| drop(self.store.flush()))?;
+        let (store, settings) = (self.store, cluster.map(|settings| settings.clone().or(&pipeline.slurm)));
+        let submit = settings.as_ref().map(|settings| move |missing| slurm::run(store, settings, missing, listener));
+        let submit = submit.as_ref().map(|submit| submit as Cluster<'_>);
+        let earlier = submit.map(|submit| self.delegate(submit)).transpose()?.unwrap_or_default();
+        let mut made = self.resolve(Reach::Everything, submit, with_pictures)?;
         for step in made.steps.iter_mut().filter(|step| step.is_cached()) {
             if let Some(earlier) = earlier.get(&step.key) {
                 (step.status, step.reason, step.seconds) = (earlier.status, earlier.reason.clone(), earlier.seconds);
             }
         }
-        for Outcome { name, table, .. } in &made.outcomes {
-            for text in table.iter().flat_map(publish::warnings) {
+        for Outcome { name, table, picture, .. } in &made.outcomes {
+            for text in table.iter().chain(picture).flat_map(publish::warnings) {
                 listener(Event::Notice(Notice::Advice { observable: name.clone(), text }));
             }
         }
@@ -107,34 +143,59 @@ impl<'a> Plan<'a> {
     }
 
     /// Returns the steps up to the moments, which the run that follows will find in the cache.
-    fn delegate(&mut self, settings: &Settings) -> Result<HashMap<Key, Step>> {
-        let (mut steps, missing) = self.prepare().inspect_err(|_| drop(self.store.flush()))?;
-        slurm::run(self.store, &settings.clone().or(&self.pipeline.slurm), missing, self.listener)?;
-        for step in steps.iter_mut().filter(|step| step.status == Status::Planned) {
-            step.done_on_the_cluster();
-            (self.listener)(Event::Computed(step));
+    /// Each round is one job, with a rung of every set that is still choosing.
+    fn delegate(&mut self, submit: Cluster<'_>) -> Result<HashMap<Key, Step>> {
+        let mut done = HashMap::new();
+        loop {
+            let (missing, mut steps) = self.prepare()?;
+            let submitted: Vec<Key> = missing.iter().map(|(job, _)| job.recipe().key()).collect();
+            let wider: Vec<_> =
+                missing.iter().filter_map(|(job, _)| Some(self.store.path(&job.wider.as_ref()?.name()))).collect();
+            match submit(missing) {
+                Err(_) if wider.iter().any(|path| path.exists()) => continue,
+                outcome => outcome?,
+            }
+            for step in steps.iter_mut().filter(|step| submitted.contains(&step.key)) {
+                step.done_on_the_cluster();
+                (self.listener)(Event::Computed(step));
+            }
+            done.extend(
+                steps.into_iter().filter(|step| step.status == Status::Computed).map(|step| (step.key.clone(), step)),
+            );
+            if submitted.is_empty() {
+                return Ok(done);
+            }
         }
-        Ok(steps.into_iter().map(|step| (step.key.clone(), step)).collect())
     }
 
-    fn resolve(&mut self, reach: Reach, with_pictures: bool) -> Result<Made> {
-        let drawn = if with_pictures { &self.goals[..] } else { &[] };
-        let pictures: Vec<_> = drawn.iter().map(|goal| self.planner.add(pictures::task(goal, &self.goals))).collect();
-        let mut runner = Runner::new(self.store, &mut self.planner, self.pipeline.name(), reach, self.listener)?;
-        for goal in &self.goals {
-            runner.resolve(&goal.result).map_err(|error| self.pipeline.blame(goal.study, error))?;
-        }
-        for task in self.goals.iter().flat_map(|goal| &goal.sectors).chain(&pictures) {
-            runner.resolve(task)?;
-        }
-        let entry = |task: &Rc<Task>| runner.output(task).entry().ok().map(|entry| entry.as_ref().clone());
-        let outcome = |(place, goal): (usize, &Goal<'_>)| Outcome {
-            name: goal.study.name.clone(),
-            key: runner.step(&goal.result).key.clone(),
-            table: entry(&goal.result),
-            picture: pictures.get(place).and_then(entry),
-        };
-        let outcomes = self.goals.iter().enumerate().map(outcome).collect();
-        Ok(Made { outcomes, steps: runner.finish()? })
+    fn resolve(&mut self, reach: Reach, cluster: Option<Cluster<'_>>, with_pictures: bool) -> Result<Made> {
+        let pipeline = self.pipeline;
+        let (outcomes, steps) = self.with_runner(reach, cluster, |runner, studies| {
+            let chosen = runner.choose(pipeline, studies)?;
+            let goals = runner.planner.goals(pipeline, &chosen.studies, &chosen.awaited)?;
+            let drawn = if with_pictures { &goals[..] } else { &[] };
+            let pictures: Vec<_> = drawn.iter().map(|goal| runner.planner.add(pictures::task(goal, &goals))).collect();
+            for goal in &goals {
+                runner.check_kernels(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?;
+            }
+            for goal in &goals {
+                runner.resolve(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?;
+            }
+            for task in goals.iter().flat_map(|goal| &goal.sectors).chain(&pictures) {
+                runner.resolve(task)?;
+            }
+            let entry = |task: &Rc<Task>| runner.output(task).entry().ok().map(|entry| entry.as_ref().clone());
+            let outcome = |(place, goal): (usize, &Goal<'_>)| Outcome {
+                name: goal.study.name.clone(),
+                key: runner.step(&goal.result).key.clone(),
+                table: entry(&goal.result),
+                picture: pictures.get(place).and_then(entry),
+            };
+            Ok((
+                goals.iter().enumerate().map(outcome).collect(),
+                goals.iter().map(|goal| goal.result.clone()).collect(),
+            ))
+        })?;
+        Ok(Made { outcomes, steps })
     }
 }

@@ -15,13 +15,16 @@ pub fn task(goal: &Goal<'_>, all: &[Goal<'_>]) -> Task {
         inputs.push((companion.study.name.clone(), companion.result.clone()));
         layouts.push(companion.study.layout.clone());
     }
+    let mut names: Vec<String> = inputs[1..].iter().map(|(name, _): &(String, _)| name.clone()).collect();
+    names.extend(goal.study.with.iter().filter(|name| all.iter().all(|other| other.study.name != **name)).cloned());
     let notes = Fields::from([("name".into(), goal.study.name.clone())]);
-    let recipe = Recipe::new(PICTURE, report::VERSION).with("layout", &layouts).noting(&notes);
+    let recipe = Recipe::new(PICTURE, report::VERSION).with("layout", &layouts).with("with", &names).noting(&notes);
     let mut task = Task::table(recipe, &goal.study.name, move |tables| {
         let shown = tables.iter().zip(&layouts).map(|(table, layout)| Ok(Shown { table: table.table()?, layout }));
         let shown = shown.collect::<Result<Vec<_>>>()?;
         let Picture { svg, png } = report::draw(&shown[0], &shown[1..])?;
         let files = Table::default().with("svg", Column::Bytes(vec![svg])).with("png", Column::Bytes(vec![png]));
+        let files = files.with_meta("warnings", report::with_warnings(&shown[0], &shown[1..], &names).join("\n"));
         Ok(files.with_meta("summary", summary::lines(&shown[0]).join("\n")))
     });
     (task.forecast.seconds, task.forecast.disk_bytes) = (cost::PICTURE_SECONDS, cost::PICTURE_DISK);

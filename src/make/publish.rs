@@ -15,6 +15,7 @@ use std::path::Path;
 pub const REPORT: &str = "report.html";
 const MOST_STAGES_LISTED: usize = 500;
 const MOST_VALUES_LISTED: usize = 6;
+const CHOSEN: [&str; 4] = ["basis.depth", "mesh.divisions", "moments.order", "moments.correlation_order"];
 
 fn listed(entry: &Entry, key: &str) -> Vec<String> {
     entry.head().meta_lines(key).into_iter().map(String::from).collect()
@@ -24,8 +25,10 @@ pub fn warnings(table: &Entry) -> Vec<String> {
     listed(table, "warnings")
 }
 
-pub fn key_numbers(picture: &Entry) -> Vec<String> {
-    listed(picture, "summary")
+/// The summary, and then the numerics that were chosen.
+pub fn key_numbers(Outcome { table, picture, .. }: &Outcome) -> Vec<String> {
+    let chosen = table.iter().flat_map(|table| listed(table, "chosen"));
+    picture.iter().flat_map(|picture| listed(picture, "summary")).chain(chosen).collect()
 }
 
 pub fn write(pipeline: &Pipeline, made: &Made, folder: &Path) -> Result<()> {
@@ -35,7 +38,7 @@ pub fn write(pipeline: &Pipeline, made: &Made, folder: &Path) -> Result<()> {
         if is_current { Ok(()) } else { atomic::write(&path, bytes, folder, false) }
     };
     let mut sections = Vec::new();
-    for Outcome { name, table, picture, .. } in &made.outcomes {
+    for outcome @ Outcome { name, table, picture, .. } in &made.outcomes {
         let study = pipeline.studies.iter().find(|study| study.name == *name);
         let (Some(study), Some(table), Some(drawn)) = (study, table, picture) else { continue };
         let files = drawn.table()?;
@@ -43,7 +46,8 @@ pub fn write(pipeline: &Pipeline, made: &Made, folder: &Path) -> Result<()> {
         save(&format!("{name}.parquet"), &table.bytes)?;
         save(&format!("{name}.svg"), &picture.svg)?;
         save(&format!("{name}.png"), &picture.png)?;
-        let (numbers, warnings, parameters) = (key_numbers(drawn), warnings(table), parameters(study));
+        let (numbers, warnings, parameters) =
+            (key_numbers(outcome), [warnings(table), warnings(drawn)].concat(), parameters(study));
         sections.push(Section {
             name: name.clone(),
             kind: study.kind().into(),
@@ -79,11 +83,13 @@ fn parameters(study: &Study) -> Vec<Vec<String>> {
                 setup.basis.settings(),
                 setup.mesh.settings(),
                 setup.moments.settings(),
+                setup.accuracy.settings(),
             ]);
         }
         for (key, value, is_given) in sections.concat() {
-            let ((values, was_given), shown) =
-                (keys.entry(key).or_default(), value.split(" #").next().unwrap_or(value));
+            let is_chosen = !is_given && value == "0" && CHOSEN.contains(&key);
+            let shown = if is_chosen { "as the tolerance needs" } else { value.split(" #").next().unwrap_or(value) };
+            let (values, was_given) = keys.entry(key).or_default();
             *was_given |= is_given;
             if values.len() <= MOST_VALUES_LISTED && !values.contains(&shown) {
                 values.push(if values.len() < MOST_VALUES_LISTED { shown } else { "…" });

@@ -12,7 +12,7 @@ mod torus;
 mod tests;
 
 pub use polygon::{Pbz, Polygon};
-pub use torus::Torus;
+pub use torus::{Torus, free_axes};
 
 use crate::error::{Error, Result};
 use crate::geometry::{Symmetry, Tiling, Vector, norm};
@@ -25,6 +25,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 const MAX_DIVISIONS: u32 = 1_000_000;
+pub const MAX_POINTS: f64 = 5e6;
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct MeshChoice {

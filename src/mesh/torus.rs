@@ -13,8 +13,9 @@ use std::f64::consts::TAU;
 /// The limit of ever larger zones. It has no momenta, so it serves bulk results only.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct Torus {
-    /// Points along each lattice axis.
-    #[schemars(transform = between(1, MAX_DIVISIONS).or(6))]
+    /// Points along each lattice axis. If left out, they are chosen to meet the tolerance.
+    #[serde(default)]
+    #[schemars(transform = between(1, MAX_DIVISIONS).or_chosen())]
     pub divisions: usize,
 }
 

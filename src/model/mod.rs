@@ -78,6 +78,19 @@ impl ModelSpec {
     }
 }
 
+impl Model {
+    /// A bound on the norm of the difference: the largest sum of sizes along a row of it.
+    pub fn distance(&self, other: &Self) -> f64 {
+        let (own, others, orbitals) = (&self.hamiltonian, &other.hamiltonian, self.hamiltonian.orbitals());
+        let row = |i: usize| {
+            let along = |a: &Block, b: &Block| (0..orbitals).map(|j| (a.at(i, j) - b.at(i, j)).norm()).sum::<f64>();
+            let hops = own.hops.iter().zip(&others.hops).map(|(a, b)| along(a, b) + along(&a.adjoint(), &b.adjoint()));
+            along(&own.onsite, &others.onsite) + hops.sum::<f64>() + (self.shifts[i] - other.shifts[i]).abs()
+        };
+        (0..orbitals).map(row).fold(0.0, f64::max)
+    }
+}
+
 impl Hamiltonian {
     pub fn orbitals(&self) -> usize {
         self.onsite.size()

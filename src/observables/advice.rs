@@ -1,53 +1,126 @@
-//! Warnings gathered over a whole sweep, each said once.
+//! What an evaluation has to say beside its table.
 
+use super::doubt::Moment;
+use super::doubt::{Doubt, Verdict};
 use crate::kpm::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+
+const ORDERS: [(&str, usize); 2] = [("moments.order", MAX_ORDER), ("moments.correlation_order", MAX_CORRELATION_ORDER)];
+
+/// With this many times too low an order, a kernel is narrower than the spacing of the nodes.
+const BETWEEN_THE_NODES: f64 = 4.0;
 
 #[derive(Debug, Default)]
 pub struct Advice {
-    /// For each order's key: the stored order, and the highest that was needed.
-    orders: BTreeMap<&'static str, (usize, f64)>,
+    /// Of μ_n and of μ_pq.
+    verdicts: [Verdict; 2],
+    /// The lowest of each order that fell short of a kernel.
+    short: [Option<usize>; 2],
     notes: BTreeSet<String>,
-    /// How many typed kernels were examined.
-    pub(super) inspections: usize,
+    /// The least uncertainty of a result whose kernel falls between the nodes, which no comparison would show.
+    pub(super) garbled: f64,
 }
 
 impl Advice {
     pub fn order(&mut self, stored: usize, needed: f64) {
-        self.require("moments.order", stored, needed, MAX_ORDER);
+        self.require(Moment::Single, stored, needed);
     }
 
     pub fn correlation_order(&mut self, stored: usize, needed: f64) {
-        self.require("moments.correlation_order", stored, needed, MAX_CORRELATION_ORDER);
+        self.require(Moment::Pair, stored, needed);
     }
 
-    fn require(&mut self, key: &'static str, stored: usize, needed: f64, limit: usize) {
+    fn require(&mut self, moment: Moment, stored: usize, needed: f64) {
         if needed > stored as f64 {
-            let enough = (needed * 1.02 / 10.0).ceil() * 10.0;
-            let needed = if needed <= limit as f64 { enough.min(limit as f64) } else { f64::INFINITY };
-            let worst = self.orders.entry(key).or_insert((stored, needed));
-            *worst = (worst.0.min(stored), worst.1.max(needed));
+            let (enough, limit) = ((needed * 1.02 / 10.0).ceil() * 10.0, ORDERS[moment as usize].1 as f64);
+            self.fell_short(moment, stored, if needed <= limit { enough.min(limit) } else { f64::INFINITY });
         }
+    }
+
+    fn fell_short(&mut self, moment: Moment, stored: usize, needed: f64) {
+        let (verdict, short) = (&mut self.verdicts[moment as usize], &mut self.short[moment as usize]);
+        verdict.needed_order = verdict.needed_order.max(needed);
+        *short = Some(short.map_or(stored, |lowest| lowest.min(stored)));
+    }
+
+    /// Notes the order that a Gaussian needs. Far below it the result may be off by its `usual` size.
+    pub fn gaussian(&mut self, moment: Moment, stored: usize, needed: f64, usual: f64) {
+        self.require(moment, stored, needed);
+        if needed > BETWEEN_THE_NODES * stored as f64 {
+            self.garbled = self.garbled.max(usual);
+        }
+    }
+
+    /// Of a value, which the tolerance `allowed` to be this uncertain.
+    pub fn doubt(&mut self, moment: Moment, doubt: Doubt, allowed: f64) {
+        self.record(moment, doubt, allowed, None);
+    }
+
+    /// Of whether there should be a row at all.
+    pub fn undecided(&mut self, moment: Moment, doubt: Doubt, allowed: f64, what: String) {
+        self.record(moment, doubt, allowed, Some(what));
+    }
+
+    fn record(&mut self, moment: Moment, doubt: Doubt, allowed: f64, undecided: Option<String>) {
+        let (verdict, shares) = (&mut self.verdicts[moment as usize], doubt.times(1.0 / allowed.max(1e-200)));
+        verdict.shares = verdict.shares.max(shares);
+        if shares.total() > verdict.excess {
+            (verdict.excess, verdict.allowed, verdict.undecided) = (shares.total(), allowed, undecided);
+        }
+    }
+
+    /// Takes over the verdicts of another evaluation.
+    pub fn merge(&mut self, other: &Self) {
+        for (moment, more) in [Moment::Single, Moment::Pair].into_iter().zip(&other.verdicts) {
+            other.short[moment as usize]
+                .into_iter()
+                .for_each(|stored| self.fell_short(moment, stored, more.needed_order));
+            let verdict = &mut self.verdicts[moment as usize];
+            verdict.shares = verdict.shares.max(more.shares);
+            if more.excess > verdict.excess {
+                (verdict.excess, verdict.allowed, verdict.undecided) =
+                    (more.excess, more.allowed, more.undecided.clone());
+            }
+        }
+    }
+
+    /// Says what to do if a key of the observable is at fault.
+    pub fn setting(&mut self, remedy: &'static str) {
+        self.verdicts.iter_mut().for_each(|verdict| verdict.setting = remedy);
+    }
+
+    pub fn verdict(&self, moment: Moment) -> Verdict {
+        let verdict = self.verdicts[moment as usize].clone();
+        if verdict.setting.is_empty() {
+            return Verdict { setting: "round-off allows no less; raise accuracy.tolerance", ..verdict };
+        }
+        verdict
+    }
+
+    /// Returns the verdicts of one sweep point, and starts those of the next.
+    pub fn close_point(&mut self) -> [Verdict; 2] {
+        let verdicts = [Moment::Single, Moment::Pair].map(|moment| self.verdict(moment));
+        (self.verdicts, self.garbled) = Default::default();
+        verdicts
     }
 
     pub fn note(&mut self, text: impl Into<String>) {
         self.notes.insert(text.into());
     }
 
-    pub fn not_bulk(&mut self, mesh: &str) {
-        self.note(format!("this is the mean over a `{mesh}` mesh, not a bulk value; `torus` and `pbz` give those"));
+    pub fn notes(&self) -> impl Iterator<Item = String> {
+        self.notes.iter().cloned()
     }
 
-    pub fn warnings(&self) -> Vec<String> {
-        let about_order = |(key, &(stored, needed)): (&&str, &(usize, f64))| {
-            if needed.is_finite() {
-                format!("order {stored} cannot resolve this kernel; {key} = {needed} would")
-            } else {
-                format!(
-                    "order {stored} cannot resolve this kernel, nor would any {key} within the limit; make it wider or smoother"
-                )
-            }
-        };
-        self.orders.iter().map(about_order).chain(self.notes.iter().cloned()).collect()
+    /// All that can be said of an order without an uncertainty. `needed` is the most that any sweep point asked for.
+    pub fn about_order(&self, moment: Moment, needed: f64) -> Option<String> {
+        let (stored, (key, _)) = (self.short[moment as usize].filter(|_| needed > 0.0)?, ORDERS[moment as usize]);
+        Some(if needed.is_finite() {
+            format!("order {stored} cannot resolve this kernel; {key} = {needed} would")
+        } else {
+            format!(
+                "order {stored} cannot resolve this kernel, nor would any {key} within the limit; make it wider or smoother"
+            )
+        })
     }
 }

@@ -1,10 +1,11 @@
 //! C = 2πiρ(𝒞_yx − 𝒞_xy) with the Fermi level in a gap. It is reported as computed, never rounded.
 
-use super::gaps::Criterion;
+use super::doubt::{Cause, Doubt, Moment};
 use super::prelude::*;
-use super::source::orbitals;
+use super::source::{Alteration, orbitals};
 use super::spectrum::Pairs;
 use super::staircase::Gap;
+use super::survey::{Criterion, Plateau, Survey};
 use crate::dense::dot;
 use crate::keys::{fermi_level, fillings, key};
 use crate::kpm::Bounds;
@@ -20,8 +21,10 @@ const STEPS_PER_HALF_GAP: f64 = 2.2;
 /// The marker multiplies by positions, so its projector must be sharper.
 const MARKER_STEPS_PER_HALF_GAP: f64 = 3.0;
 const MAX_MARKER_ORDER: f64 = 20_000.0;
-/// Farther than this from every integer, a value is not converged.
-const SUSPICIOUS: f64 = 0.1;
+/// While the twins move a value by less than this, its integer is known, and so is its error.
+const SAME_INTEGER: f64 = 0.3;
+const OVER_THE_DISTANCE: f64 = 1.25;
+const ROUND_OFF: f64 = 1e-7;
 
 /// The Chern number in a gap, which is never rounded.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -54,15 +57,48 @@ enum Kernel {
     Jackson,
 }
 
+/// A Chern number with its uncertainty.
+#[derive(Debug, Clone, Copy)]
+pub struct Estimate {
+    pub value: f64,
+    pub doubt: Doubt,
+}
+
+fn miss(source: &dyn Source, gap: &Gap, target: f64) -> f64 {
+    (gap.states / orbitals(source) - target).abs()
+}
+
+pub fn is_near(source: &dyn Source, gap: &Gap, target: f64) -> bool {
+    miss(source, gap, target) <= FILLING_WINDOW
+}
+
 /// The open gap nearest in filling to the target.
-pub fn tracked(source: &dyn Source, gaps: &[Gap], target: f64) -> Option<Gap> {
-    let miss = |gap: &Gap| (gap.states / orbitals(source) - target).abs();
-    gaps.iter().copied().filter(|gap| miss(gap) <= FILLING_WINDOW).min_by(|a, b| miss(a).total_cmp(&miss(b)))
+pub fn tracked(source: &dyn Source, survey: &Survey, target: f64) -> Option<Plateau> {
+    let near = survey.open().copied().filter(|plateau| is_near(source, &plateau.gap, target));
+    near.min_by(|a, b| miss(source, &a.gap, target).total_cmp(&miss(source, &b.gap, target)))
 }
 
 impl Chern {
     fn levels(&self) -> &[f64] {
         self.fermi.as_deref().or(self.fillings.as_deref()).unwrap_or_default()
+    }
+
+    /// The gap of each level. Where there is none, `advice` hears if there might be.
+    fn gaps(&self, source: &dyn Source, survey: &Survey, advice: &mut Advice) -> Vec<Option<Plateau>> {
+        let gap_of = |&level: &f64| {
+            let by_filling = self.fermi.is_none();
+            let open = if by_filling {
+                tracked(source, survey, level)
+            } else {
+                survey.open().copied().find(|own| own.gap.holds(level))
+            };
+            if open.is_none() {
+                let matters = |gap: &Gap| if by_filling { is_near(source, gap, level) } else { gap.holds(level) };
+                survey.report_missing(matters, survey.slack, advice);
+            }
+            open
+        };
+        self.levels().iter().map(gap_of).collect()
     }
 }
 
@@ -82,13 +118,21 @@ impl Kind for Chern {
         (self.levels().len(), "fermi")
     }
 
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        vec![("min_gap", self.method.criterion.min_gap)]
+    }
+
+    fn assess_moments(&self, source: &dyn Source, advice: &mut Advice) -> Result<()> {
+        let survey = self.method.criterion.survey(source, advice)?;
+        self.gaps(source, &survey, advice).iter().flatten().for_each(|plateau| survey.report_edges(plateau, advice));
+        Ok(())
+    }
+
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let (staircase, gaps) = self.method.criterion.find(source, advice)?;
-        let (levels, by_filling) = (self.levels(), self.fermi.is_none());
-        let gap_of = |&level: &f64| {
-            if by_filling { tracked(source, &gaps, level) } else { gaps.iter().copied().find(|gap| gap.holds(level)) }
-        };
-        let open: Vec<Option<Gap>> = levels.iter().map(gap_of).collect();
+        let survey = self.method.criterion.survey(source, advice)?;
+        let (levels, by_filling, staircase) = (self.levels(), self.fermi.is_none(), &survey.staircase);
+        let open: Vec<Option<Gap>> =
+            self.gaps(source, &survey, advice).iter().map(|own| Some(own.as_ref()?.gap)).collect();
         let fermi: Vec<Option<f64>> = levels
             .iter()
             .zip(&open)
@@ -96,8 +140,9 @@ impl Kind for Chern {
             .collect();
         let chern = open
             .iter()
-            .map(|gap| gap.map(|gap| self.method.in_gap(source, gap, advice)).transpose())
+            .map(|gap| gap.map(|gap| self.method.estimate(source, gap, advice)).transpose())
             .collect::<Result<Vec<_>>>()?;
+        chern.iter().flatten().for_each(|chern| advice.doubt(Moment::Pair, chern.doubt, source.accuracy().tolerance));
         Ok(Table::default()
             .nullable("target", levels.iter().map(|&level| by_filling.then_some(level)))
             .nullable(
@@ -107,7 +152,8 @@ impl Kind for Chern {
             .nullable("lower", open.iter().map(|gap| gap.map(|gap| gap.lower)))
             .nullable("upper", open.iter().map(|gap| gap.map(|gap| gap.upper)))
             .nullable("fermi", fermi)
-            .nullable("chern", chern))
+            .nullable("chern", chern.iter().map(|chern| chern.map(|chern| chern.value)))
+            .nullable(UNCERTAINTY, chern.iter().map(|chern| chern.map(|chern| chern.doubt.total()))))
     }
 }
 
@@ -116,9 +162,38 @@ impl Method {
         Needs { moments: true, marker: true, ..Needs::pairs(Components::Hall) }
     }
 
-    /// Each sector is smoothed across its own gap, which is wider than the common one.
-    pub fn in_gap(&self, source: &dyn Source, common: Gap, advice: &mut Advice) -> Result<f64> {
-        let mut sum = 0.0;
+    /// It is at least as uncertain as its distance from an integer, and more if the twins leave that integer in doubt.
+    pub fn estimate(&self, source: &dyn Source, gap: Gap, advice: &mut Advice) -> Result<Estimate> {
+        let (value, truncation) = self.in_gap(source, gap, advice)?;
+        let altered = |alteration| -> Result<f64> {
+            Ok(self.in_gap(&*source.altered(Moment::Pair, alteration), gap, &mut Advice::default())?.0)
+        };
+        let mut doubt = Doubt::default();
+        for (twin, kinship) in source.twins(Moment::Pair).into_iter().enumerate() {
+            let baseline = kinship.baseline.map_or(Ok(value), |baseline| altered(Alteration::Twin(baseline)))?;
+            let mut moved = (altered(Alteration::Twin(twin))? - baseline).abs();
+            if kinship.is_coarser() {
+                // A twin that is far off says little, unless the set's own moments are off as early.
+                let blended = |phase| Ok((altered(Alteration::Blend { twin, phase })? - baseline).abs());
+                moved = [0, 3]
+                    .into_iter()
+                    .map(blended)
+                    .collect::<Result<Vec<_>>>()?
+                    .into_iter()
+                    .fold(0.0, f64::max)
+                    .min(moved);
+            }
+            doubt = doubt.and(kinship.cause, kinship.safety() * moved);
+        }
+        let distance = OVER_THE_DISTANCE * (value - value.round()).abs() + ROUND_OFF;
+        let total = if doubt.total() < SAME_INTEGER { distance } else { distance.max(doubt.total()) };
+        Ok(Estimate { value, doubt: doubt.and(Cause::Order, truncation).totalling(total) })
+    }
+
+    /// With about the error that the order leaves. Each sector is smoothed across its own gap, which is wider than
+    /// the common one.
+    fn in_gap(&self, source: &dyn Source, common: Gap, advice: &mut Advice) -> Result<(f64, f64)> {
+        let (mut sum, mut truncation) = (0.0, 0.0);
         for (sector, view) in source.sectors().iter().enumerate() {
             let spectrum = source.spectrum(sector)?;
             let common = Gap { lower: common.lower - view.shift, upper: common.upper - view.shift, ..common };
@@ -129,17 +204,28 @@ impl Method {
             }
             let own =
                 spectrum.gaps(tolerance, self.criterion.min_gap).into_iter().find(|gap| gap.holds(common.centre()));
-            let gap = own.unwrap_or(common);
+            let own = own.map(|own| staircase.gap_within(own, tolerance).0);
+            let gap =
+                own.filter(|own| own.holds(common.centre()) && own.width() > 0.9 * common.width()).unwrap_or(common);
             let value = match source.marker(sector, &|| projector(spectrum.bounds, gap))? {
                 Some(marker) => 2.0 * marker,
-                None => -self.antisymmetric_part(&*source.pairs(sector)?, gap, advice),
+                None => {
+                    let pairs = source.pairs(sector)?;
+                    truncation += self.truncation(pairs.order() as f64 * gap.half_width() / pairs.bounds.half_width);
+                    -self.antisymmetric_part(&pairs, gap, advice)
+                }
             };
             sum += TAU * source.tiling().density() * if view.conjugate { -value } else { value };
         }
-        if (sum - sum.round()).abs() > SUSPICIOUS {
-            advice.note("a Chern number lies far from every integer; `qcpipe converge` shows what limits it");
+        Ok((sum, truncation))
+    }
+
+    /// `resolution` is the order times half the gap, over the half width of the spectrum.
+    fn truncation(&self, resolution: f64) -> f64 {
+        match self.kernel {
+            Kernel::Streda => (-resolution / 2.0).exp(),
+            Kernel::Jackson => (PI / resolution).powi(2).min(1.0),
         }
-        Ok(sum)
     }
 
     /// Im(𝒞_yx − 𝒞_xy) of one sector.

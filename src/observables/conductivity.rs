@@ -4,7 +4,9 @@
 //! Hall: σ_xy = 2πiρ(𝒞_yx − 𝒞_xy) with K = (f − f′)/2((E − E′)² + γ²).
 
 use super::dos::GAUSSIAN_REACH;
+use super::doubt::Moment;
 use super::prelude::*;
+use super::source::Truncation;
 use super::spectrum::Pairs;
 use crate::dense::dot;
 use crate::expr::{fermi, gauss};
@@ -18,6 +20,8 @@ use std::f64::consts::{PI, TAU};
 
 /// Poles are weighted by their residues, which a bound on the coefficients overstates.
 const POLE_TOLERANCE: f64 = 1e-2;
+/// In e²/h, for photon energies that all lie below a gap.
+const LEAST_SCALE: f64 = 0.01;
 
 /// The optical conductivity, averaged over the axes.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -76,13 +80,25 @@ impl Kind for Optical {
         (self.omega.len(), "omega")
     }
 
+    fn scale(&self, _: &dyn Source, largest: f64) -> Result<f64> {
+        Ok(largest.max(LEAST_SCALE))
+    }
+
+    fn truncation(&self) -> Truncation {
+        Truncation::at(self.kt)
+    }
+
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        vec![("width", self.width), ("kt", self.kt)]
+    }
+
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let tiling = source.tiling();
         let factor = 2.0 * PI * PI * tiling.density() / tiling.scheme.dimension as f64;
         let mut sigma = vec![0.0; self.omega.len()];
         for (sector, view) in source.sectors().iter().enumerate() {
             let pairs = source.pairs(sector)?;
-            advice.correlation_order(pairs.order(), for_gaussian(pairs.bounds, self.width, PAIR_TOLERANCE));
+            advice.gaussian(Moment::Pair, pairs.order(), for_gaussian(pairs.bounds, self.width, PAIR_TOLERANCE), 1.0);
             let (energies, kt) = (pairs.energies(), resolved(self.kt, &pairs, advice));
             let f: Vec<f64> = energies.iter().map(|&e| fermi(e + view.shift, self.fermi, kt)).collect();
             let weights = pairs.weights();
@@ -122,6 +138,18 @@ impl Kind for Hall {
 
     fn rows(&self) -> (usize, &'static str) {
         (self.fermi.len(), "fermi")
+    }
+
+    fn scale(&self, _: &dyn Source, _: f64) -> Result<f64> {
+        Ok(1.0)
+    }
+
+    fn truncation(&self) -> Truncation {
+        Truncation::at(self.kt)
+    }
+
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        vec![("damping", self.damping), ("kt", self.kt)]
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {

@@ -4,7 +4,7 @@ use super::kernel::{
     Line, NODES_PER_PANEL, Slice, continued, energy, panels, quadrature, refuse_nowhere_finite, spots,
 };
 use super::prelude::*;
-use super::source::momentum_columns;
+use super::source::{Truncation, momentum_columns};
 use crate::dense::dot;
 use crate::expr::Expr;
 use crate::expr::limit::{Continued, Scratch};
@@ -23,6 +23,8 @@ use std::f64::consts::PI;
 const SLICES: usize = 6;
 /// Along one line: enough for a few spikes or jumps. Integration costs the square of it.
 const MAX_PANELS: usize = 400;
+/// Of the kernel's peak times the mean square of the current.
+const LEAST_SCALE: f64 = 1e-4;
 
 /// The current-current tensor for a function of two energies.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -59,6 +61,27 @@ impl Kind for Correlation {
         parameters::check(&self.parameters, &["E1", "E2"], "kernel", |place| self.kernel.uses(2 + place))?;
         refuse_nowhere_finite(&self.formula())?;
         self.refuse_pole_on_diagonal()
+    }
+
+    fn check_within(&self, bounds: Bounds) -> Result<()> {
+        let (kernel, count) = (continued(self.formula(), bounds), node_count(1));
+        let (top, _) = peak(&on_nodes(&kernel, bounds, count)?, bounds);
+        let lines = through(spots::find(&kernel.formula, bounds, PI).into_iter().chain([top]).chain(evenly(bounds)));
+        lines.into_iter().try_for_each(|line| Slice::of_formula(&kernel, bounds, line, MAX_PANELS).refuse_non_finite())
+    }
+
+    /// A symmetry can make every component zero, which no numerics would give to within a share of itself.
+    fn scale(&self, source: &dyn Source, largest: f64) -> Result<f64> {
+        if self.local {
+            return Ok(largest);
+        }
+        let span = source.span()?;
+        let (_, height) = peak(&on_nodes(&continued(self.formula(), span), span, node_count(1))?, span);
+        Ok(largest.max(LEAST_SCALE * height * source.pairs(0)?.moments[(0, 0, 0)]))
+    }
+
+    fn truncation(&self) -> Truncation {
+        if self.jackson { Truncation::Defines } else { Truncation::Cuts }
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
@@ -116,14 +139,6 @@ impl Correlation {
         }
         Err(Error::at("kernel", "the kernel is not finite at E1 = E2, and has no limit there")
             .hint("give the pole a width, as in (E1 - E2)/((E1 - E2)^2 + 0.01)"))
-    }
-
-    /// Refuses a kernel that is not finite within the bounds of H, a sector's shift included. It needs no moments.
-    pub fn check_within(&self, bounds: Bounds) -> Result<()> {
-        let (kernel, count) = (continued(self.formula(), bounds), node_count(1));
-        let (top, _) = peak(&on_nodes(&kernel, bounds, count)?, bounds);
-        let lines = through(spots::find(&kernel.formula, bounds, PI).into_iter().chain([top]).chain(evenly(bounds)));
-        lines.into_iter().try_for_each(|line| Slice::of_formula(&kernel, bounds, line, MAX_PANELS).refuse_non_finite())
     }
 
     fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Array2<f64>> {

@@ -1,7 +1,8 @@
 //! The density of states Σ_n c_n(E) μ_n, of the mesh average or of each k-point.
 
+use super::doubt::Moment;
 use super::prelude::*;
-use super::source::{momentum_columns, spectra, sum_over_sectors};
+use super::source::{Truncation, momentum_columns, orbitals, spectra, sum_over_sectors};
 use super::spectrum::Spectrum;
 use crate::expr::gauss;
 use crate::keys::{energy, key, width};
@@ -13,6 +14,9 @@ use std::f64::consts::{PI, SQRT_2};
 
 /// A Gaussian is below 10⁻¹⁷ of its peak this many widths out.
 pub const GAUSSIAN_REACH: f64 = 9.0;
+
+/// Of the mean density, for energies that all lie in a gap.
+const LEAST_SCALE: f64 = 0.01;
 
 /// The density of states per site, and its integral.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -57,11 +61,23 @@ impl Kind for Dos {
         self.0.rows()
     }
 
+    fn scale(&self, source: &dyn Source, largest: f64) -> Result<f64> {
+        Ok(largest.max(LEAST_SCALE * mean_density(source)?))
+    }
+
+    fn truncation(&self) -> Truncation {
+        self.0.truncation()
+    }
+
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        self.0.widths()
+    }
+
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let energies = self.0.energies(source)?;
         let (mut dos, mut idos) = (Array1::zeros(energies.len()), Array1::zeros(energies.len()));
         for (spectrum, shift) in spectra(source)? {
-            advice.order(spectrum.moments.len(), self.0.needed_order(spectrum.bounds));
+            self.0.advise(source, spectrum.bounds, advice)?;
             dos += &self.0.apply(&spectrum, &energies, shift, false);
             idos += &self.0.apply(&spectrum, &energies, shift, true);
         }
@@ -83,15 +99,31 @@ impl Kind for Spectral {
         self.0.rows()
     }
 
+    fn scale(&self, source: &dyn Source, largest: f64) -> Result<f64> {
+        Ok(largest.max(LEAST_SCALE * mean_density(source)?))
+    }
+
+    fn truncation(&self) -> Truncation {
+        self.0.truncation()
+    }
+
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        self.0.widths()
+    }
+
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let energies = &self.0.energies(source)?;
         let weights = sum_over_sectors(source, energies.len(), |bounds| {
-            advice.order(source.orders().0, self.0.needed_order(bounds));
+            self.0.advise(source, bounds, advice)?;
             Ok(move |mu: ArrayView1<'_, f64>| self.0.apply(&Spectrum::new(bounds, mu.to_owned()), energies, 0.0, false))
         })?;
         let table = momentum_columns(&source.images(0)?, energies.len());
         Ok(table.float("energy", energies.iter().copied().cycle().take(weights.len())).float("weight", weights))
     }
+}
+
+fn mean_density(source: &dyn Source) -> Result<f64> {
+    Ok(orbitals(source) / (2.0 * source.span()?.half_width))
 }
 
 /// The density with these moments and its integral, at one energy.
@@ -115,12 +147,27 @@ impl Density {
         (self.energy.as_ref().map_or(1000, Vec::len), "energy")
     }
 
-    fn needed_order(&self, bounds: Bounds) -> f64 {
+    fn truncation(&self) -> Truncation {
+        if self.kernel == Broadening::Jackson { Truncation::Defines } else { Truncation::Cuts }
+    }
+
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        if self.kernel == Broadening::Jackson { Vec::new() } else { vec![("width", self.width)] }
+    }
+
+    fn advise(&self, source: &dyn Source, bounds: Bounds, advice: &mut Advice) -> Result<()> {
+        let order = source.orders().0;
         match self.kernel {
-            Broadening::Gaussian => for_gaussian(bounds, self.width, TOLERANCE),
-            Broadening::Lorentzian => for_pole(bounds, self.width, TOLERANCE),
-            Broadening::Jackson => 0.0,
+            Broadening::Gaussian => advice.gaussian(
+                Moment::Single,
+                order,
+                for_gaussian(bounds, self.width, TOLERANCE),
+                mean_density(source)?,
+            ),
+            Broadening::Lorentzian => advice.order(order, for_pole(bounds, self.width, TOLERANCE)),
+            Broadening::Jackson => {}
         }
+        Ok(())
     }
 
     /// The density at each energy less `shift`, or its integral up to there.
@@ -145,14 +192,11 @@ impl Density {
         if let Some(energies) = &self.energy {
             return Ok(energies.clone());
         }
-        let (mut low, mut high) = (f64::MAX, f64::MIN);
-        for (sector, view) in source.sectors().iter().enumerate() {
-            let bounds = source.bounds(sector)?.shifted(view.shift);
-            (low, high) = (low.min(bounds.energy(-1.0)), high.max(bounds.energy(1.0)));
-        }
+        let span = source.span()?;
+        let (low, high) = (span.energy(-1.0), span.energy(1.0));
         let width = match self.kernel {
             Broadening::Gaussian | Broadening::Lorentzian => self.width,
-            Broadening::Jackson => jackson_width(Bounds::between(low, high), source.orders().0),
+            Broadening::Jackson => jackson_width(span, source.orders().0),
         };
         let largest_step = (width / 4.0).max((high - low) / 5000.0);
         let decade = 10f64.powf(-largest_step.log10().floor());

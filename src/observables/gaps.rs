@@ -1,49 +1,14 @@
 //! The gaps of all sectors together.
 
 use super::prelude::*;
-use super::source::{orbitals, spectra};
-use super::staircase::{Gap, Staircase};
-use crate::keys::{fraction, width};
-use std::f64::consts::PI;
-
-/// Jackson's kernel eats about 2.5 of its widths from each edge of a gap.
-const WIDTHS_PER_GAP: f64 = 8.0;
+use super::source::orbitals;
+use super::survey::Criterion;
 
 /// The intervals over which the integrated DOS stays on a plateau.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Criterion {
-    /// The narrowest interval that counts as a gap.
-    #[schemars(transform = width().or(0.1))]
-    pub min_gap: f64,
-    /// How many states per site the count may stray from its plateau.
-    #[schemars(transform = fraction().or(0.001))]
-    pub gap_tolerance: f64,
-}
+pub struct Gaps(Criterion);
 
-fn total_staircase(source: &dyn Source) -> Result<Staircase> {
-    let spectra = spectra(source)?;
-    let mut energies: Vec<f64> = spectra
-        .iter()
-        .flat_map(|(spectrum, shift)| spectrum.staircase().energies.iter().map(move |e| e + shift))
-        .collect();
-    energies.sort_by(f64::total_cmp);
-    energies.dedup();
-    let count = |energy: &f64| spectra.iter().map(|(spectrum, shift)| spectrum.staircase().count(energy - shift)).sum();
-    Ok(Staircase { counts: energies.iter().map(count).collect(), energies })
-}
-
-impl Criterion {
-    pub fn find(&self, source: &dyn Source, advice: &mut Advice) -> Result<(Staircase, Vec<Gap>)> {
-        for (spectrum, _) in spectra(source)? {
-            advice.order(spectrum.moments.len(), WIDTHS_PER_GAP * PI * spectrum.bounds.half_width / self.min_gap);
-        }
-        let staircase = total_staircase(source)?;
-        let gaps = staircase.gaps(self.gap_tolerance, self.min_gap);
-        Ok((staircase, gaps))
-    }
-}
-
-impl Kind for Criterion {
+impl Kind for Gaps {
     fn layout(&self) -> Layout {
         let [lower, upper] = Heading::gap_edges(Role::Value);
         Layout::new(View::Gaps, [lower, upper, Heading::filling()]).matched(Matching::Nearest)
@@ -53,11 +18,19 @@ impl Kind for Criterion {
         Needs::moments()
     }
 
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        vec![("min_gap", self.0.min_gap)]
+    }
+
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let (_, gaps) = self.find(source, advice)?;
-        let table = Table::default()
-            .float("lower", gaps.iter().map(|gap| gap.lower))
-            .float("upper", gaps.iter().map(|gap| gap.upper));
-        Ok(table.float("filling", gaps.iter().map(|gap| gap.states / orbitals(source))))
+        let survey = self.0.survey(source, advice)?;
+        survey.report_missing(|_| true, survey.slack, advice);
+        survey.open().for_each(|plateau| survey.report_edges(plateau, advice));
+        let orbitals = orbitals(source);
+        Ok(Table::default()
+            .float("lower", survey.open().map(|plateau| plateau.gap.lower))
+            .float("upper", survey.open().map(|plateau| plateau.gap.upper))
+            .float("filling", survey.open().map(|plateau| plateau.gap.states / orbitals))
+            .nullable(UNCERTAINTY, survey.open().map(|plateau| Some(plateau.edges.total()))))
     }
 }

@@ -8,28 +8,36 @@ mod chern;
 pub mod compare;
 mod conductivity;
 mod correlation;
+mod count;
 mod dos;
+pub mod doubt;
 mod gaps;
 mod kernel;
 pub mod layout;
 mod pseudogaps;
 mod reciprocal;
+mod scan;
 pub mod source;
 pub mod spectrum;
 mod staircase;
+mod survey;
 mod thermal;
 mod tiling;
 pub mod trace;
 mod transitions;
+pub mod uncertainty;
 
 pub use advice::Advice;
 pub use source::{Needs, SectorView, Source};
 
 use crate::geometry::Tiling;
+use crate::kpm::Bounds;
 use prelude::{Deserialize, JsonSchema, Layout, Result, Serialize, Table};
+use source::Truncation;
 
 /// What nearly every kind needs.
 mod prelude {
+    pub use super::doubt::UNCERTAINTY;
     pub use super::layout::{Heading, Layout, Matching, Role, View};
     pub use super::{Advice, Kind, Needs, Source};
     pub use crate::error::{Error, Result};
@@ -40,13 +48,32 @@ mod prelude {
 }
 
 pub trait Kind {
-    /// The columns of `evaluate`'s table.
+    /// The columns of `evaluate`'s table, but for the uncertainty.
     fn layout(&self) -> Layout;
 
     fn needs(&self) -> Needs;
 
     /// The table for one sweep point.
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table>;
+
+    /// What the tolerance is a fraction of, given the `largest` of its values.
+    fn scale(&self, _source: &dyn Source, largest: f64) -> Result<f64> {
+        Ok(largest)
+    }
+
+    fn truncation(&self) -> Truncation {
+        Truncation::Cuts
+    }
+
+    /// Says how well μ_n serves a kind that needs μ_pq too, without asking for those.
+    fn assess_moments(&self, _source: &dyn Source, _advice: &mut Advice) -> Result<()> {
+        Ok(())
+    }
+
+    /// Its keys that are widths in energy, which should suit the spectrum's.
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
 
     /// Refuses keys that do not go together.
     fn check(&self) -> Result<()> {
@@ -55,6 +82,11 @@ pub trait Kind {
 
     /// Refuses what this tiling cannot give, before anything is computed.
     fn check_on(&self, _tiling: &Tiling) -> Result<()> {
+        Ok(())
+    }
+
+    /// Refuses a kernel that is not finite within the bounds of a sector, its shift included.
+    fn check_within(&self, _bounds: Bounds) -> Result<()> {
         Ok(())
     }
 
@@ -75,7 +107,7 @@ pub trait Kind {
 pub enum Observable {
     Dos(dos::Dos),
     Spectral(dos::Spectral),
-    Gaps(gaps::Criterion),
+    Gaps(gaps::Gaps),
     Pseudogaps(pseudogaps::Pseudogaps),
     Chern(chern::Chern),
     Transitions(transitions::Transitions),

@@ -1,8 +1,10 @@
 //! Pseudogaps.
 
 use super::dos::{Broadening, Density, Dos};
-use super::gaps::Criterion;
+use super::doubt::{Cause, Doubt, Moment};
 use super::prelude::*;
+use super::survey::Criterion;
+use super::uncertainty::doubts_by_row;
 use crate::keys::{fraction, width};
 
 /// The minima of the Gaussian DOS that are deep, but lie in no gap.
@@ -29,10 +31,15 @@ impl Kind for Pseudogaps {
         Needs::moments()
     }
 
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        vec![("width", self.width), ("min_gap", self.criterion.min_gap)]
+    }
+
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let (staircase, gaps) = self.criterion.find(source, advice)?;
-        let table =
-            Dos(Density { energy: None, width: self.width, kernel: Broadening::Gaussian }).evaluate(source, advice)?;
+        let survey = self.criterion.survey(source, advice)?;
+        let (staircase, kind) =
+            (&survey.staircase, Dos(Density { energy: None, width: self.width, kernel: Broadening::Gaussian }));
+        let table = kind.evaluate(source, advice)?;
         let (energies, dos) = (table.floats("energy")?, table.floats("dos")?);
         // Each side's peak is the highest point before the DOS falls lower than here.
         let ratio = |i: usize| {
@@ -43,14 +50,37 @@ impl Kind for Pseudogaps {
         };
         let in_band = |energy| {
             staircase.is_inside(staircase.count(energy), self.criterion.gap_tolerance)
-                && !gaps.iter().any(|gap| gap.holds(energy))
+                && !survey.open().any(|plateau| plateau.gap.holds(energy))
         };
         let minima: Vec<usize> =
             (0..dos.len()).filter(|&i| in_band(energies[i]) && ratio(i) <= self.max_ratio).collect();
+        let mut places = vec![Doubt::default(); minima.len()];
+        if source.accuracy().check {
+            // A minimum is no surer than the DOS, which a coarse mesh fills with false ones.
+            let ((doubts, peak), tolerance) =
+                (doubts_by_row(&kind, source, &table, advice)?, source.accuracy().tolerance);
+            for &doubt in &doubts {
+                advice.undecided(Moment::Single, doubt, tolerance * peak, "the minima of the DOS are in doubt".into());
+            }
+            places = minima.iter().map(|&i| place_doubt(energies, dos, &doubts, i)).collect();
+            let allowed = tolerance * source.span()?.half_width;
+            places.iter().for_each(|&doubt| advice.doubt(Moment::Single, doubt, allowed));
+            advice.setting("the minima are placed to a quarter of its `width`; lower that");
+        }
         let pick = |values: &[f64]| minima.iter().map(|&i| values[i]).collect::<Vec<_>>();
         Ok(Table::default()
             .float("energy", pick(energies))
             .float("dos", pick(dos))
-            .float("ratio", minima.iter().map(|&i| ratio(i))))
+            .float("ratio", minima.iter().map(|&i| ratio(i)))
+            .nullable(UNCERTAINTY, places.iter().map(|doubt| Some(doubt.total()))))
     }
+}
+
+/// The true minimum may lie wherever the DOS is within its uncertainty of the one that was found.
+fn place_doubt(energies: &[f64], dos: &[f64], doubts: &[Doubt], minimum: usize) -> Doubt {
+    let is_as_low = |i: &usize| dos[*i] - dos[minimum] <= doubts[minimum].total();
+    let [below, above] =
+        [(0..minimum).rev().take_while(is_as_low).count(), (minimum + 1..dos.len()).take_while(is_as_low).count()];
+    let step = energies[1] - energies[0];
+    doubts[minimum].totalling(step * below.max(above) as f64).and(Cause::Setting, step / 2.0)
 }

@@ -1,5 +1,8 @@
 //! What an observable asks for, and where it gets it.
 
+use super::advice::Advice;
+use super::doubt::Moment;
+use super::doubt::{Accuracy, Kinship};
 use super::spectrum::{Pairs, Spectrum};
 use crate::error::Result;
 use crate::geometry::Tiling;
@@ -34,9 +37,50 @@ impl Needs {
         Self { components: Some(components), ..Self::default() }
     }
 
+    /// The moments that its values are made from.
+    pub fn moment(&self) -> Moment {
+        if self.components.is_some() { Moment::Pair } else { Moment::Single }
+    }
+
     pub fn any_moments(&self) -> bool {
         self.moments || self.components.is_some()
     }
+}
+
+/// What a finite order does to a result.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Truncation {
+    /// It cuts off the kernel's series.
+    Cuts,
+    /// It smooths a kernel that is meant to be sharp.
+    Smooths,
+    /// The kernel is defined by it.
+    Defines,
+}
+
+impl Truncation {
+    /// Of a Fermi function, where a temperature of zero stands for the lowest that the order resolves.
+    pub fn at(kt: f64) -> Self {
+        if kt > 0.0 { Self::Cuts } else { Self::Smooths }
+    }
+}
+
+/// Other moments in place of a set's own, to see how far a result moves. Twins are numbered as in `Source::twins`.
+#[derive(Debug, Clone, Copy)]
+pub enum Alteration {
+    Twin(usize),
+    /// The twin's baseline, with an error of the size of its own.
+    Blend {
+        twin: usize,
+        phase: usize,
+    },
+    /// By momentum: the twin's moments or the set's `own`, times the weights of a blend.
+    Weighted {
+        twin: usize,
+        own: bool,
+    },
+    Extended,
+    Shortened,
 }
 
 /// A set of orbitals that mixes with no other. Its moments belong to H − `shift`.
@@ -51,11 +95,16 @@ pub struct SectorView {
 pub type MomentMap<'a> = &'a (dyn Fn(ArrayView1<'_, f64>) -> Array1<f64> + Sync);
 pub type PairMap<'a> = &'a (dyn Fn(ArrayView3<'_, f64>) -> Array1<f64> + Sync);
 
+pub type Assess<'a> = &'a dyn Fn(&dyn Source, &mut Advice) -> Result<()>;
+
 /// Where an observable gets what its `needs` asked for.
 pub trait Source {
     fn tiling(&self) -> &Tiling;
     fn sectors(&self) -> Vec<SectorView>;
     fn bounds(&self, sector: usize) -> Result<Bounds>;
+    /// Of all sectors together, shifts included. No alteration changes it.
+    fn span(&self) -> Result<Bounds>;
+    fn accuracy(&self) -> Accuracy;
     /// Of μ_n and of μ_pq.
     fn orders(&self) -> (usize, usize);
     /// The mesh average of μ_n.
@@ -71,6 +120,17 @@ pub trait Source {
     fn marker(&self, sector: usize, projector: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>>;
     /// The same system with one key of its model set.
     fn varied(&self, key: &str, value: f64) -> Result<Box<dyn Source + '_>>;
+    /// A bound on how far any level moves between two values of such a key.
+    fn distance(&self, key: &str, values: [f64; 2]) -> Result<f64>;
+    /// None if the result is not checked.
+    fn twins(&self, moment: Moment) -> Vec<Kinship>;
+    fn altered(&self, moment: Moment, alteration: Alteration) -> Box<dyn Source + '_>;
+    /// Whether each varied system chooses numerics of its own.
+    fn chooses(&self) -> bool;
+    /// A varied system, with what is left out chosen so that `assess` finds no fault.
+    fn settled<'s>(self: Box<Self>, moment: Moment, assess: Assess<'_>) -> Result<Box<dyn Source + 's>>
+    where
+        Self: 's;
 }
 
 /// Each sector's spectrum and shift.

@@ -1,5 +1,15 @@
 //! The integrated DOS, and its gaps: the intervals over which it stays within a tolerance of a plateau.
 
+/// A second tolerance, over the first. It doubles the plateau of a cone, and hardly widens that of a gap.
+pub const LOOSER: f64 = 4.0;
+/// Up to the first of these widenings a plateau is taken as it is, and from the second on it is extrapolated.
+const SOFT: [f64; 2] = [1.15, 1.3];
+/// A plateau that keeps this much of its width at a stricter tolerance widens only by taking in a thin band.
+const FIRM: f64 = 0.92;
+/// No cone is perfect, so less than this share of its plateau is no gap, and this share of the rest is in doubt.
+const LEAST_OF_A_CONE: f64 = 0.25;
+const CONE_ERROR: f64 = 0.015;
+
 #[derive(Debug, Clone, Copy)]
 pub struct Gap {
     pub lower: f64,
@@ -15,6 +25,10 @@ impl Gap {
 
     pub fn half_width(&self) -> f64 {
         (self.upper - self.lower) / 2.0
+    }
+
+    pub fn width(&self) -> f64 {
+        self.upper - self.lower
     }
 
     pub fn holds(&self, energy: f64) -> bool {
@@ -38,6 +52,16 @@ pub fn interpolate(xs: &[f64], ys: &[f64], x: f64) -> f64 {
 }
 
 impl Staircase {
+    /// Of several, each moved by the energy beside it.
+    pub fn sum(parts: &[(&Self, f64)]) -> Self {
+        let mut energies: Vec<f64> =
+            parts.iter().flat_map(|(part, shift)| part.energies.iter().map(move |e| e + shift)).collect();
+        energies.sort_by(f64::total_cmp);
+        energies.dedup();
+        let count = |energy: &f64| parts.iter().map(|(part, shift)| part.count(energy - shift)).sum();
+        Self { counts: energies.iter().map(count).collect(), energies }
+    }
+
     pub fn count(&self, energy: f64) -> f64 {
         interpolate(&self.energies, &self.counts, energy)
     }
@@ -62,7 +86,7 @@ impl Staircase {
         for flat in flats {
             let is_new = |gap: &Gap| gaps.iter().all(|known| gap.upper < known.lower || gap.lower > known.upper);
             if gaps.iter().all(|known| !known.holds(flat.centre())) {
-                let gap = (0..3).fold(flat, |gap, _| self.plateau_around(gap.centre(), tolerance));
+                let gap = self.centred_plateau(flat.centre(), tolerance);
                 if is_new(&gap) {
                     gaps.push(gap);
                 }
@@ -73,7 +97,30 @@ impl Staircase {
         gaps
     }
 
-    fn plateau_around(&self, energy: f64, tolerance: f64) -> Gap {
+    /// The gap behind a plateau, and how far each of its edges may still overshoot the band's.
+    ///
+    /// Near a cone of any mass the square of the width is linear in the tolerance, so it extrapolates to zero.
+    pub fn gap_within(&self, plateau: Gap, tolerance: f64) -> (Gap, f64) {
+        let (width, centre) = (plateau.width(), plateau.centre());
+        let [strict, loose] =
+            [1.0 / LOOSER, LOOSER].map(|factor| self.plateau_around(centre, factor * tolerance).width());
+        let bare = ((LOOSER * width * width - loose * loose) / (LOOSER - 1.0)).max(0.0).sqrt();
+        let bare = if bare < LEAST_OF_A_CONE * width { 0.0 } else { bare };
+        if width <= 0.0 || strict >= FIRM * width {
+            return (plateau, (width - bare).min(2.0 * (width - strict)).max(0.0) / 2.0);
+        }
+        let softness = ((loose / width - SOFT[0]) / (SOFT[1] - SOFT[0])).clamp(0.0, 1.0);
+        let excess = (width - bare).max(0.0) / 2.0;
+        let gap = Gap { lower: plateau.lower + softness * excess, upper: plateau.upper - softness * excess, ..plateau };
+        (gap, excess * (1.0 - softness + CONE_ERROR * softness))
+    }
+
+    /// Moves from this energy to the middle of its plateau.
+    pub fn centred_plateau(&self, energy: f64, tolerance: f64) -> Gap {
+        (0..2).fold(self.plateau_around(energy, tolerance), |gap, _| self.plateau_around(gap.centre(), tolerance))
+    }
+
+    pub fn plateau_around(&self, energy: f64, tolerance: f64) -> Gap {
         let states = self.count(energy);
         let [lower, upper] =
             [states - tolerance, states + tolerance].map(|n| interpolate(&self.counts, &self.energies, n));

@@ -1,7 +1,7 @@
 //! Electrons per site Tr f(H), the band energy Tr H f(H), and the chemical potential for a filling.
 
 use super::prelude::*;
-use super::source::{orbitals, spectra};
+use super::source::{Truncation, orbitals, spectra};
 use super::spectrum::Nodes;
 use crate::expr::fermi;
 use crate::keys::{fermi_level, fillings, temperature};
@@ -11,6 +11,10 @@ use crate::kpm::resolution::{TOLERANCE, for_temperature};
 const THERMAL_REACH: f64 = 40.0;
 /// In a gap the count hardly moves, so the potential is the midpoint of where it is this close to its target.
 const COUNT_SLACK: f64 = 1e-4;
+/// Unless the count there misses by this share of the slack, as it does at a light doping.
+const ON_TARGET: f64 = 0.05;
+/// Electrons per site, for levels that all lie below the spectrum.
+const LEAST_SCALE: f64 = 1e-3;
 
 /// The electrons and their energy per site, at given Fermi levels.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -109,6 +113,18 @@ impl Kind for Electrons {
         (self.fermi.len(), "fermi")
     }
 
+    fn scale(&self, _: &dyn Source, largest: f64) -> Result<f64> {
+        Ok(largest.max(LEAST_SCALE))
+    }
+
+    fn truncation(&self) -> Truncation {
+        Truncation::at(self.kt)
+    }
+
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        vec![("kt", self.kt)]
+    }
+
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         Ok(Gas::new(source, self.kt, advice)?.table(Table::default(), &self.fermi, orbitals(source)))
     }
@@ -124,11 +140,26 @@ impl Kind for ChemicalPotential {
         Needs::moments()
     }
 
+    fn scale(&self, source: &dyn Source, _: f64) -> Result<f64> {
+        Ok(source.span()?.half_width)
+    }
+
+    fn truncation(&self) -> Truncation {
+        Truncation::at(self.kt)
+    }
+
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        vec![("kt", self.kt)]
+    }
+
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let (gas, orbitals) = (Gas::new(source, self.kt, advice)?, orbitals(source));
         let level = |filling: &f64| {
             let slack = COUNT_SLACK * filling.min(1.0 - filling) * orbitals;
-            (gas.level_for(filling * orbitals - slack) + gas.level_for(filling * orbitals + slack)) / 2.0
+            let electrons = filling * orbitals;
+            let middle = (gas.level_for(electrons - slack) + gas.level_for(electrons + slack)) / 2.0;
+            let is_on_target = (gas.occupied(0, middle) - electrons).abs() < ON_TARGET * slack;
+            if is_on_target { middle } else { gas.level_for(electrons) }
         };
         let levels: Vec<f64> = self.fillings.iter().map(level).collect();
         Ok(gas.table(Table::default().float("target", self.fillings.clone()), &levels, orbitals))

@@ -71,6 +71,14 @@ impl Kind for Trace {
         formula.map_or(Ok(()), |formula| refuse_nowhere_finite(&formula.given(1, &self.parameters)))
     }
 
+    fn check_within(&self, bounds: Bounds) -> Result<()> {
+        self.along(bounds, |slice, _| slice.refuse_non_finite())
+    }
+
+    fn scale(&self, source: &dyn Source, largest: f64) -> Result<f64> {
+        if self.local { Ok(largest) } else { Ok(self.size(source)?.max(largest)) }
+    }
+
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let order = source.orders().0;
         if self.local {
@@ -96,13 +104,8 @@ impl Trace {
             .ok_or_else(|| Error::at("kernel", "it is missing, and has no default"))
     }
 
-    /// Refuses a kernel that is not finite within the bounds of H, a sector's shift included. It needs no moments.
-    pub fn check_within(&self, bounds: Bounds) -> Result<()> {
-        self.along(bounds, |slice, _| slice.refuse_non_finite())
-    }
-
     /// The trace of |kernel| over the mesh average. Jackson's damping keeps it positive at any order.
-    pub fn size(&self, source: &dyn Source) -> Result<f64> {
+    fn size(&self, source: &dyn Source) -> Result<f64> {
         let mut sum = 0.0;
         for (spectrum, shift) in spectra(source)? {
             let moments = spectrum.damped();

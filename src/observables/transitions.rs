@@ -1,7 +1,9 @@
 //! Transitions, found by a scan and then by bisection.
 
-use super::chern::{Method, tracked};
+use super::doubt::Moment;
+use super::doubt::{Cause, Doubt};
 use super::prelude::*;
+use super::scan::{Scan, State};
 use crate::expr::decimal::typed;
 use crate::keys::{Form, LARGEST, between, fillings, key};
 
@@ -12,7 +14,7 @@ pub struct Transitions {
     #[schemars(transform = fillings())]
     fillings: Vec<f64>,
     #[serde(flatten)]
-    method: Method,
+    method: super::chern::Method,
     /// The key of the model that is varied.
     #[schemars(transform = key().written(Form::ModelKey).or("model.zeeman"))]
     parameter: String,
@@ -30,17 +32,78 @@ pub struct Transitions {
     tolerance: f64,
 }
 
-/// The parameter, and the Chern number there if the gap is open.
-type State = (f64, Option<f64>);
-
-fn differ(a: State, b: State) -> bool {
-    a.1.zip(b.1).map_or(a.1.is_some() != b.1.is_some(), |(a, b)| (a - b).abs() > 0.5)
+struct Row {
+    target: f64,
+    value: f64,
+    /// The Chern numbers below and above.
+    sides: [Option<f64>; 2],
+    uncertainty: f64,
 }
+
+/// The share of a transition's tolerance that the width of its gap may use.
+const WIDTH_SHARE: f64 = 0.48;
 
 impl Transitions {
     fn values(&self) -> Vec<f64> {
         let Self { from, to, steps, .. } = *self;
         (0..=steps).map(|i| typed(from + (to - from) * i as f64 / steps as f64, from.abs().max(to.abs()))).collect()
+    }
+
+    /// Every state that was looked at, in order. Neighbours that differ are as close as `tolerance`, or as the
+    /// numerics can tell.
+    fn bisect(&self, scan: &Scan<'_>, allowed: f64, advice: &mut Advice) -> Result<Vec<State>> {
+        let (mut states, mut low) = (scan.states(&self.values(), advice)?, 0);
+        // These have climbed as far as the tolerance or the budget takes them.
+        let mut bisected = Vec::new();
+        while low + 1 < states.len() {
+            let (below, above) = (&states[low], &states[low + 1]);
+            let middle = (below.value + above.value) / 2.0;
+            let is_narrow =
+                above.value - below.value <= self.tolerance || middle == below.value || middle == above.value;
+            let is_placed = || {
+                scan.closing(&states, low)
+                    .is_some_and(|(value, doubt)| doubt.total() <= allowed || bisected.contains(&value))
+            };
+            if is_narrow || below.integer() == above.integer() || is_placed() {
+                low += 1;
+                continue;
+            }
+            // Both halves are kept: a closed stretch may lie between two plateaus.
+            let slack = scan.slack(&states, low, WIDTH_SHARE * allowed);
+            let state = scan.between(middle, [below, above], slack, advice)?;
+            states.insert(low + 1, state);
+            bisected.push(middle);
+        }
+        Ok(states)
+    }
+
+    /// Of the transition that follows `low`, with the moments that are to blame.
+    fn doubt(&self, scan: &Scan<'_>, states: &[State], low: usize) -> (Moment, Doubt) {
+        let (below, above) = (&states[low], &states[low + 1]);
+        let bracket = (above.value - below.value) / 2.0;
+        // The gap closes where its width crosses `min_gap`.
+        if let Some((plateau, slope)) = scan.slope(states, low) {
+            let margin = plateau.gap.width() - self.method.criterion.min_gap;
+            if below.chern.is_none() || above.chern.is_none() || margin < self.method.criterion.min_gap / 2.0 {
+                let unexplained = (margin / slope - 4.0 * bracket).max(0.0);
+                let doubt =
+                    plateau.width.totalling((plateau.width.total() / slope + unexplained).min(self.to - self.from));
+                return (Moment::Single, doubt.and(Cause::Setting, bracket));
+            }
+        }
+        // Otherwise it lies anywhere between the nearest states whose integers are beyond doubt.
+        let is_sure = |state: &&State| state.is_sure(self.method.criterion.min_gap);
+        let first = states[..=low].iter().rfind(is_sure).map_or(self.from, |state| state.value);
+        let last = states[low + 1..].iter().find(is_sure).map_or(self.to, |state| state.value);
+        let reach = (below.value + bracket - first).max(last - below.value - bracket);
+        match below.chern.zip(above.chern) {
+            Some((a, b)) if reach > 2.0 * bracket => (Moment::Pair, a.doubt.max(b.doubt).totalling(reach)),
+            Some(_) => (Moment::Pair, Doubt::of(Cause::Setting, reach)),
+            None => {
+                let open = below.plateau.or(above.plateau);
+                (Moment::Single, open.map(|plateau| plateau.width).unwrap_or_default().totalling(reach))
+            }
+        }
     }
 }
 
@@ -53,7 +116,11 @@ impl Kind for Transitions {
     }
 
     fn needs(&self) -> Needs {
-        Method::needs()
+        super::chern::Method::needs()
+    }
+
+    fn widths(&self) -> Vec<(&'static str, f64)> {
+        vec![("min_gap", self.method.criterion.min_gap)]
     }
 
     fn check(&self) -> Result<()> {
@@ -68,35 +135,30 @@ impl Kind for Transitions {
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let mut found: Vec<(f64, State, State)> = Vec::new();
+        let allowed = source.accuracy().tolerance * (self.to - self.from) / 2.0;
+        let mut found: Vec<Row> = Vec::new();
         for &target in &self.fillings {
-            let mut state = |value: f64| -> Result<State> {
-                let source = source.varied(&self.parameter, value)?;
-                let (_, gaps) = self.method.criterion.find(&*source, advice)?;
-                let chern = tracked(&*source, &gaps, target).map(|gap| self.method.in_gap(&*source, gap, advice));
-                Ok((value, chern.transpose()?))
-            };
-            let scan: Vec<State> = self.values().into_iter().map(&mut state).collect::<Result<_>>()?;
-            let mut brackets: Vec<(State, State)> = scan.windows(2).rev().map(|pair| (pair[0], pair[1])).collect();
-            while let Some((low, high)) = brackets.pop() {
-                let middle = (low.0 + high.0) / 2.0;
-                if !differ(low, high) {
-                    continue;
-                }
-                if high.0 - low.0 <= self.tolerance || middle == low.0 || middle == high.0 {
-                    found.push((target, low, high));
-                } else {
-                    // Both halves are kept: a closed stretch may lie between two plateaus.
-                    let middle = state(middle)?;
-                    brackets.extend([(middle, high), (low, middle)]);
-                }
+            let scan = Scan { source, method: &self.method, parameter: &self.parameter, target };
+            let states = self.bisect(&scan, allowed, advice)?;
+            for low in (0..states.len() - 1).filter(|&low| states[low].integer() != states[low + 1].integer()) {
+                let (below, above) = (states[low], states[low + 1]);
+                let closing = scan.closing(&states, low).filter(|_| above.value - below.value > self.tolerance);
+                let (value, (moment, doubt)) = match closing {
+                    Some((value, doubt)) => (value, (Moment::Single, doubt)),
+                    None => ((below.value + above.value) / 2.0, self.doubt(&scan, &states, low)),
+                };
+                advice.doubt(moment, doubt, allowed);
+                let sides = [below, above].map(|state| state.chern.map(|chern| chern.value));
+                found.push(Row { target, value, sides, uncertainty: doubt.total() });
             }
         }
+        advice.setting("lower its own `tolerance`, which ends the bisection, or its gap_tolerance");
         Ok(Table::default()
-            .float("target", found.iter().map(|row| row.0))
-            .float("value", found.iter().map(|(_, low, high)| (low.0 + high.0) / 2.0))
-            .nullable("chern_below", found.iter().map(|(_, low, _)| low.1))
-            .nullable("chern_above", found.iter().map(|(_, _, high)| high.1))
+            .float("target", found.iter().map(|row| row.target))
+            .float("value", found.iter().map(|row| row.value))
+            .nullable("chern_below", found.iter().map(|row| row.sides[0]))
+            .nullable("chern_above", found.iter().map(|row| row.sides[1]))
+            .nullable(UNCERTAINTY, found.iter().map(|row| Some(row.uncertainty)))
             .with_meta("parameter", &self.parameter))
     }
 }

@@ -9,10 +9,12 @@ use crate::basis::kp::Kp;
 use crate::basis::patch::Patch;
 use crate::error::Result;
 use crate::geometry::{Tiling, norm, zone};
-use crate::mesh::{MeshChoice, MeshSpec, Pbz, Polygon, Torus};
+use crate::mesh::{MeshSpec, Pbz, Polygon, Torus};
+use crate::numerics::Numerics;
 use crate::observables::compare::differences;
+use crate::observables::doubt::Accuracy;
 use crate::observables::layout::{Layout, Matching, Role};
-use crate::stages::settings::Moments;
+use crate::store::key::{Fields, fields};
 use crate::table::Table;
 use std::collections::{BTreeSet, HashMap};
 
@@ -24,9 +26,12 @@ pub enum Knob {
     /// The size of the zone, as opposed to how finely it is divided.
     Zone,
     Order,
+    /// Of a scan that chooses its numerics as it goes.
+    Tolerance,
 }
 
-pub const KNOBS: [Knob; 4] = [Knob::Basis, Knob::Mesh, Knob::Zone, Knob::Order];
+pub const KNOBS: [Knob; 5] = [Knob::Basis, Knob::Mesh, Knob::Zone, Knob::Order, Knob::Tolerance];
+const TIGHTER: f64 = 0.4;
 
 /// Half as much again.
 fn more(value: usize) -> usize {
@@ -100,54 +105,59 @@ fn next_zone(tiling: &Tiling, epsilon: f64) -> Result<Option<(f64, f64)>> {
 
 /// `None` where the knob does not apply.
 fn refine(
-    planner: &mut Planner,
     setup: &Setup,
+    tiling: &Tiling,
+    now: &Numerics,
     knob: Knob,
     zones: &mut HashMap<String, Option<MeshSpec>>,
-) -> Result<Option<Setup>> {
-    let with_basis = |basis| Setup { basis: setup.basis.changed("basis", basis), ..setup.clone() };
-    let with_mesh =
-        |spec| Setup { mesh: setup.mesh.changed("mesh", MeshChoice { spec, ..setup.mesh.value }), ..setup.clone() };
-    let (basis, mesh) = (setup.basis.value, setup.mesh_in_use());
+) -> Result<Option<Numerics>> {
+    let with_mesh = |mesh| Numerics { mesh, ..now.clone() };
+    let with_basis = |basis: BasisSpec| Numerics { basis, mesh: setup.mesh_for(basis, &now.mesh), ..now.clone() };
     Ok(match knob {
-        Knob::Basis => finer_basis(basis).map(with_basis),
-        Knob::Order => {
-            let Moments { order, correlation_order, .. } = setup.moments.value;
-            let moments =
-                Moments { order: more(order), correlation_order: more(correlation_order), ..setup.moments.value };
-            Some(Setup { moments: setup.moments.changed("moments", moments), ..setup.clone() })
-        }
+        Knob::Basis => finer_basis(now.basis).map(with_basis),
+        Knob::Order => Some(now.of_order(more(now.request.order))),
+        Knob::Tolerance => None,
         // A local result has no error from its mesh.
-        Knob::Mesh | Knob::Zone if setup.kind().needs().local => None,
-        Knob::Mesh => more_samples(basis).map(with_basis).or_else(|| finer_mesh(&mesh).map(with_mesh)),
+        Knob::Mesh | Knob::Zone if now.local => None,
+        Knob::Mesh => more_samples(now.basis).map(with_basis).or_else(|| finer_mesh(&now.mesh).map(with_mesh)),
         Knob::Zone => {
-            let name = format!("{} {mesh:?}", setup.geometry.id);
+            let name = format!("{} {:?}", setup.geometry.id, now.mesh);
             if !zones.contains_key(&name) {
-                zones.insert(name.clone(), larger_zone(&*planner.tiling(setup)?, &mesh)?);
+                zones.insert(name.clone(), larger_zone(tiling, &now.mesh)?);
             }
             zones[&name].clone().map(with_mesh)
         }
     })
 }
 
+fn settings(numerics: &Numerics) -> Fields {
+    let mut settings = fields("mesh", &numerics.mesh);
+    settings.extend(fields("basis", &numerics.basis));
+    settings.insert(numerics.request.order_key().into(), numerics.request.order.to_string());
+    settings
+}
+
 /// The study with one knob turned, and what that changed; `None` if the knob applies nowhere in it.
 pub fn refined(planner: &mut Planner, study: &Study, knob: Knob) -> Result<Option<(Study, String)>> {
     let Body::Direct(sweep) = &study.body else { return Ok(None) };
     let (mut setups, mut changes, mut zones) = (Vec::new(), BTreeSet::new(), HashMap::new());
-    for setup in sweep.setups.iter().filter(|setup| !setup.requests().is_empty()) {
-        let finer = refine(planner, setup, knob, &mut zones)?.unwrap_or_else(|| setup.clone());
-        let settings = |setup: &Setup| {
-            let mut fields = crate::store::key::fields("mesh", &setup.mesh_in_use());
-            fields.extend(setup.basis.fields.clone());
-            fields
-                .extend(setup.requests().iter().map(|request| (request.order_key().into(), request.order.to_string())));
-            fields
-        };
-        let pairs =
-            settings(setup).into_iter().zip(settings(&finer).into_values()).filter(|((_, old), new)| old != new);
-        changes.extend(
-            pairs.map(|((key, old), new)| format!("{} {old} → {new}", key.rsplit('.').next().unwrap_or_default())),
-        );
+    for setup in &sweep.setups {
+        let (tiling, mut finer, accuracy) = (planner.tiling(setup)?, setup.clone(), setup.accuracy.value);
+        if setup.scans_freely() && knob == Knob::Tolerance {
+            let tolerance = TIGHTER * accuracy.tolerance;
+            changes.insert(format!("tolerance {} → {tolerance:.1e}", accuracy.tolerance));
+            finer.accuracy = setup.accuracy.changed("accuracy", Accuracy { tolerance, ..accuracy });
+        }
+        for now in setup.numerics(&tiling).iter().filter(|_| !setup.scans_freely()) {
+            let Some(next) = refine(setup, &tiling, now, knob, &mut zones)? else { continue };
+            let pairs = settings(now).into_iter().zip(settings(&next).into_values());
+            // A marker has no μ_pq of its own.
+            let is_used = !(setup.uses_marker() && now.request.components.is_some());
+            for ((key, old), new) in pairs.filter(|((_, old), new)| is_used && old != new) {
+                changes.insert(format!("{} {old} → {new}", key.rsplit('.').next().unwrap_or_default()));
+            }
+            finer = finer.pinning(next);
+        }
         setups.push(finer);
     }
     let mut finer = study.clone();

@@ -24,6 +24,7 @@ pub enum Event<'a> {
 pub enum Notice {
     Unreached { key: String, section: String, observables: Vec<String> },
     UnusedHops,
+    Rounded(String),
     Fault { path: PathBuf, fault: Fault },
     DamagedPack { path: PathBuf, cause: String },
     LostShard { path: PathBuf },
@@ -43,6 +44,7 @@ impl fmt::Display for Notice {
                     "the vertex model hops along tile edges only; a `blocks` model can use the further neighbours"
                 )
             }
+            Self::Rounded(text) => f.write_str(text),
             Self::Fault { path, fault } => write!(f, "{} {fault}, and must be recomputed", path.display()),
             Self::DamagedPack { path, cause } => {
                 write!(f, "{} is damaged ({cause}); what it held is recomputed", path.display())

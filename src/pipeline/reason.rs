@@ -54,6 +54,7 @@ pub fn changes(old: &Recipe, new: &Recipe) -> BTreeSet<Change> {
         let (is_opaque, [old, new]) = (is_long(old) || is_long(new), [old, new].map(|value| value.trim_matches('"')));
         changes.insert(match name {
             "sweep" | "operator" | "layout" => Change::Summary(name.into()),
+            _ if name.starts_with("numerics.") => Change::Summary("numerics".into()),
             _ if is_opaque => Change::Opaque(name.into()),
             _ => Change::Value { name: name.into(), old: old.into(), new: new.into() },
         });

@@ -2,18 +2,24 @@
 
 use crate::basis::BasisSpec;
 use crate::error::Error;
+use crate::geometry::Tiling;
 use crate::geometry::kinds::Geometry;
 use crate::mesh::{MeshChoice, MeshSpec};
 use crate::model::ModelSpec;
+use crate::numerics::{Numerics, Open, ladder};
 use crate::observables::compare::Derived;
+use crate::observables::doubt::{Accuracy, Moment};
 use crate::observables::layout::{Heading, Layout};
 use crate::observables::{Kind, Observable};
 use crate::stages::moments::Request;
+use crate::stages::numerics::Chosen;
 use crate::stages::settings::Moments;
 use crate::store::key::{Fields, Hasher, fields};
 use crate::table::{Column, Table};
 use serde::Serialize;
 use std::sync::Arc;
+
+const MARKER_TWIN_ORDER: usize = 200;
 
 /// One section at one sweep point.
 pub struct Spec<T> {
@@ -36,6 +42,10 @@ impl<T: Serialize> Spec<T> {
         Self::new(prefix, value, self.table.clone())
     }
 
+    fn lacks(&self, key: &str) -> bool {
+        !self.table.contains_key(key)
+    }
+
     /// Each field's dotted name and value, and whether it was given or left out.
     pub fn settings(&self) -> Vec<(&str, &str, bool)> {
         let is_given = |name: &str| name.split('.').nth(1).is_some_and(|key| self.table.contains_key(key));
@@ -50,7 +60,10 @@ pub struct Setup {
     pub basis: Arc<Spec<BasisSpec>>,
     pub mesh: Arc<Spec<MeshChoice>>,
     pub moments: Arc<Spec<Moments>>,
+    pub accuracy: Arc<Spec<Accuracy>>,
     pub observable: Arc<Spec<Observable>>,
+    /// What takes the place of the sections' own numerics, once it is chosen or refined.
+    pub pinned: Vec<Numerics>,
 }
 
 impl Setup {
@@ -58,13 +71,17 @@ impl Setup {
         self.observable.value.kind()
     }
 
-    /// The k·p model and the patch have their own way to a bulk result.
     pub fn mesh_in_use(&self) -> MeshSpec {
-        match self.basis.value {
-            _ if self.kind().needs().local => self.mesh.value.spec.clone(),
+        self.mesh_for(self.basis.value, &self.mesh.value.spec)
+    }
+
+    /// The k·p model and the patch have their own way to a bulk result.
+    pub fn mesh_for(&self, basis: BasisSpec, mesh: &MeshSpec) -> MeshSpec {
+        match basis {
+            _ if self.kind().needs().local => mesh.clone(),
             BasisSpec::Kp(kp) => MeshSpec::Disc { rings: kp.rings },
             BasisSpec::Patch(patch) => MeshSpec::Random { vectors: patch.vectors },
-            BasisSpec::Cells(_) | BasisSpec::Channels(_) => self.mesh.value.spec.clone(),
+            BasisSpec::Cells(_) | BasisSpec::Channels(_) => mesh.clone(),
         }
     }
 
@@ -72,16 +89,79 @@ impl Setup {
         self.kind().needs().marker && matches!(self.basis.value, BasisSpec::Patch(_))
     }
 
-    /// The moments that the observable needs, μ_n first.
-    pub fn requests(&self) -> Vec<Request> {
-        let (needs, orders, mut requests) = (self.kind().needs(), self.moments.value, Vec::new());
-        if needs.moments {
-            requests.push(Request { components: None, order: orders.order });
+    /// As the sections have them, for μ_n and then μ_pq as far as the observable needs those.
+    pub fn written(&self) -> Vec<Numerics> {
+        let (needs, orders, basis, mesh) =
+            (self.kind().needs(), self.moments.value, self.basis.value, self.mesh_in_use());
+        // A crystal has one cell at any depth.
+        let is_crystal = self.geometry.value.definition.internal.is_empty();
+        let depth = matches!(basis, BasisSpec::Cells(_)) && self.basis.lacks("depth") && !is_crystal;
+        let divisions = matches!(mesh, MeshSpec::Torus(_)) && self.mesh.lacks("divisions");
+        let of = |components, order, key| {
+            let (request, open) =
+                (Request { components, order }, Open { depth, divisions, order: self.moments.lacks(key) });
+            Numerics { basis, mesh: mesh.clone(), request, local: needs.local, open, is_twin: false }
+        };
+        let mut pairs = needs.components.map(|own| of(Some(own), orders.correlation_order, "correlation_order"));
+        // A marker has no μ_pq, but its twin does.
+        for pairs in pairs.iter_mut().filter(|pairs| self.uses_marker() && pairs.open.order) {
+            (pairs.request.order, pairs.open.order) = (MARKER_TWIN_ORDER, false);
         }
-        if needs.components.is_some() && !self.uses_marker() {
-            requests.push(Request { components: needs.components, order: orders.correlation_order });
-        }
-        requests
+        needs.moments.then(|| of(None, orders.order, "order")).into_iter().chain(pairs).collect()
+    }
+
+    /// Those in use. What is neither written nor pinned is on its lowest rung.
+    pub fn numerics(&self, tiling: &Tiling) -> Vec<Numerics> {
+        let in_use = |written: Numerics| {
+            let pinned = self.pinned.iter().find(|pinned| pinned.moment() == written.moment());
+            // A scan that chooses as it goes has no one set of moments to show.
+            let is_twin = self.scans_freely();
+            pinned.cloned().unwrap_or_else(|| Numerics { is_twin, ..ladder::first(&written, tiling) })
+        };
+        self.written().into_iter().map(in_use).collect()
+    }
+
+    pub fn pinning(&self, numerics: Numerics) -> Self {
+        let mut setup = self.clone();
+        setup.pinned.retain(|pinned| pinned.moment() != numerics.moment());
+        setup.pinned.push(numerics);
+        setup
+    }
+
+    pub fn choosing(&self, moment: Moment, chosen: &Chosen) -> Self {
+        self.left_open(moment).map_or_else(|| self.clone(), |written| self.pinning(written.with(chosen)))
+    }
+
+    /// As written, if any of them is left out.
+    pub fn left_open(&self, moment: Moment) -> Option<Numerics> {
+        self.written().into_iter().find(|numerics| numerics.moment() == moment && numerics.open.any())
+    }
+
+    /// A list of momenta can be long, and is never refined.
+    pub fn mesh_name(&self, mesh: &MeshSpec) -> String {
+        if matches!(mesh, MeshSpec::Points(_)) { self.mesh.id.clone() } else { format!("{mesh:?}") }
+    }
+
+    /// The same for all setups of one model whose moments with these numerics are the same.
+    pub fn name_of(&self, numerics: &Numerics) -> String {
+        let Numerics { basis, mesh, request, local, open, is_twin } = numerics;
+        let (moments, symmetry) = (self.moments.value, self.mesh.value.symmetry);
+        let rest = (local, open, is_twin, moments.choice(), moments.shard_points, symmetry);
+        format!("{basis:?} {} {request:?} {rest:?}", self.mesh_name(mesh))
+    }
+
+    /// Whether it is a scan, each of whose values chooses its own numerics.
+    pub fn scans_freely(&self) -> bool {
+        let leaves_out = |numerics: &Numerics| numerics.open.any();
+        self.written().iter().any(leaves_out) && self.kind().scan().is_some()
+    }
+
+    /// The same, with an uncertainty whether or not the user wants to see one.
+    pub fn checked(&self) -> Self {
+        let accuracy = Accuracy { check: true, ..self.accuracy.value };
+        let accuracy =
+            if self.accuracy.value.check { self.accuracy.clone() } else { self.accuracy.changed("accuracy", accuracy) };
+        Self { accuracy, ..self.clone() }
     }
 }
 
@@ -150,7 +230,8 @@ impl Study {
     /// Completes the key of an error from the physics, which knows no observable's name.
     pub fn qualify(&self, error: Error) -> Error {
         let section = error.key.as_deref().and_then(|key| key.split('.').next()).unwrap_or_default();
-        let is_shared = ["geometry", "model", "basis", "mesh", "moments", "observables", "sweep"].contains(&section);
+        let is_shared =
+            ["geometry", "model", "basis", "mesh", "moments", "accuracy", "observables", "sweep"].contains(&section);
         if is_shared && !self.replaced.contains(&section) {
             return error;
         }

@@ -17,7 +17,7 @@ use crate::observables::layout::Layout;
 use crate::table::Table;
 
 /// Rises whenever a picture changes, so that cached ones are drawn again.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 pub struct Shown<'a> {
     pub table: Table,

@@ -36,8 +36,12 @@ pub fn of_moments(
             sum.scaled_add(map[(0, 0)], &moments);
         }
     }
-    let table = Table::default().index("n", 0..order).float("mu", sum);
-    Ok(with_bounds(table, bounds, order).with_meta("order", order))
+    Ok(encode_moments(sum, bounds))
+}
+
+pub fn encode_moments(sum: Array1<f64>, bounds: Bounds) -> Table {
+    let order = sum.len();
+    with_bounds(Table::default().index("n", 0..order).float("mu", sum), bounds, order).with_meta("order", order)
 }
 
 /// `shards` yields μ_pq by point, output, p and q.
@@ -49,20 +53,25 @@ pub fn of_pairs(
     shards: impl Iterator<Item = Result<Array4<f64>>>,
 ) -> Result<Table> {
     let dimension = images[0].matrix.nrows();
-    let (outputs, names) = (components.outputs(dimension), components.names(dimension));
     let mut maps = weighted_maps(components, images).into_iter();
-    let mut sum = Array3::zeros((outputs.len(), order, order));
+    let mut sum = Array3::zeros((components.outputs(dimension).len(), order, order));
     for shard in shards {
         for (moments, map) in shard?.outer_iter().zip(&mut maps) {
             add_mapped(sum.view_mut(), &map, moments);
         }
     }
+    Ok(encode_pairs(&sum, components, dimension, bounds))
+}
+
+/// `sum` runs over output, p and q.
+pub fn encode_pairs(sum: &Array3<f64>, components: Components, dimension: usize, bounds: Bounds) -> Table {
+    let (outputs, names, order) = (components.outputs(dimension), components.names(dimension), sum.dim().1);
     let [re, im] = split_parts(sum.view().insert_axis(Axis(0)), &outputs).map(Column::Floats);
     let rows = names.len() * order;
     let table = Table::default()
         .text("component", (0..rows).map(|row| names[row / order].as_str()))
         .index("p", (0..order).cycle().take(rows));
-    Ok(with_bounds(table.with("re", re).with("im", im), bounds, rows).with_meta("order", order))
+    with_bounds(table.with("re", re).with("im", im), bounds, rows).with_meta("order", order)
 }
 
 pub fn spectrum(table: &Table) -> Result<Spectrum> {

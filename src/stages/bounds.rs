@@ -10,6 +10,10 @@ use serde::Serialize;
 
 pub const NAME: &str = "bounds";
 const VERSION: u32 = 1;
+pub const MOST_WIDENINGS: usize = 3;
+const WIDENING: f64 = 0.05;
+const TWIN_ROOM: f64 = 0.006;
+const TWIN_MARGIN: f64 = 0.03;
 
 #[derive(Debug, Clone, Copy, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -26,10 +30,35 @@ pub fn recipe(sector: &Recipe, choice: Choice) -> Recipe {
 
 pub fn compute(choice: Choice, operator: &Operator<'_>, points: &[Point]) -> Table {
     let bounds = match choice {
-        Choice::Margin(margin) => bounds::estimate(operator, points, margin),
+        Choice::Margin(margin) => bounds::with_margin(bounds::sampled(operator, points), margin),
         Choice::Bounds([low, high]) => Bounds::between(low, high),
     };
     with_bounds(Table::default(), bounds, 1)
+}
+
+/// A twin takes its baseline's bounds if they hold its spectrum, so that their moments can be compared one by one.
+pub fn of_twin(baseline: Bounds, operator: &Operator<'_>, points: &[Point]) -> Table {
+    let tight = bounds::sampled(operator, points);
+    let own = if baseline.holds(tight, TWIN_ROOM) { baseline } else { bounds::with_margin(tight, TWIN_MARGIN) };
+    with_bounds(Table::default(), own, 1)
+}
+
+/// Where estimated bounds are stored after they have proved too tight that many times.
+pub fn widened_recipe(recipe: &Recipe, times: usize) -> Recipe {
+    recipe.clone().with("widened", &times)
+}
+
+/// What follows the bounds with this recipe, unless they were widened too often.
+pub fn next_recipe(recipe: &Recipe) -> Option<Recipe> {
+    let times = recipe.parameters.get("widened").and_then(|times| times.parse().ok()).unwrap_or(0);
+    (times < MOST_WIDENINGS).then(|| widened_recipe(recipe, times + 1))
+}
+
+/// From every point this time, and wider than before in any case.
+pub fn widen(old: Bounds, operator: &Operator<'_>, points: &[Point]) -> Table {
+    let found = bounds::extremes(operator, points, points.len());
+    let both = Bounds::between(found.energy(-1.0).min(old.energy(-1.0)), found.energy(1.0).max(old.energy(1.0)));
+    with_bounds(Table::default(), bounds::with_margin(both, WIDENING), 1)
 }
 
 /// Adds a and b both as metadata and as columns, since pandas hides the footer.

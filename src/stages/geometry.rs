@@ -6,7 +6,7 @@ use crate::store::key::Recipe;
 use crate::table::{Column, Table};
 
 pub const NAME: &str = "geometry";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 pub fn recipe(definition: &Definition) -> Recipe {
     Recipe::new(NAME, VERSION).with("geometry", definition)

@@ -9,15 +9,20 @@ pub mod geometry;
 pub mod marker;
 pub mod mesh;
 pub mod moments;
+pub mod numerics;
 pub mod observable;
 pub mod sectors;
 pub mod settings;
 pub mod structure_factors;
+pub mod sums;
 
 pub const PICTURE: &str = "picture";
 
+/// Comes before the name of a stage that only serves to measure an error or to choose numerics.
+pub const TWIN: &str = "twin_";
+
 /// Every stage, upstream first.
-pub const NAMES: [&str; 14] = [
+pub const NAMES: [&str; 17] = [
     geometry::NAME,
     structure_factors::NAME,
     basis::NAME,
@@ -26,10 +31,18 @@ pub const NAMES: [&str; 14] = [
     bounds::NAME,
     moments::NAME,
     moments::CORRELATION,
+    sums::NAME,
+    sums::CORRELATION,
     average::NAME,
     average::CORRELATION,
     marker::NAME,
+    numerics::NAME,
     sectors::NAME,
     observable::NAME,
     PICTURE,
 ];
+
+/// Whether it holds twins or sums, which no result is joined to by momentum.
+pub fn is_auxiliary(stage: &str) -> bool {
+    stage.starts_with(TWIN) || stage == sums::NAME || stage == sums::CORRELATION
+}

@@ -103,6 +103,12 @@ pub struct Job {
     pub mesh: EntryName,
     pub points: usize,
     pub shard_points: usize,
+    /// Whether a shard holds the sum over its points.
+    pub is_summed: bool,
+    /// The entry that holds the mesh's images, which sums of μ_pq need.
+    pub images: Option<EntryName>,
+    /// Where wider bounds go if these were estimated and prove too tight.
+    pub wider: Option<Recipe>,
 }
 
 pub fn probes(points: &[Point], range: std::ops::Range<usize>, stochastic: bool) -> Vec<Probe<'_>> {
@@ -123,6 +129,10 @@ impl Job {
         self.points.div_ceil(self.shard_points)
     }
 
+    pub fn points_of(&self, shard: usize) -> std::ops::Range<usize> {
+        shard * self.shard_points..self.points.min((shard + 1) * self.shard_points)
+    }
+
     pub fn shard_name(&self, shard: usize) -> EntryName {
         self.family.name().child(self.request.order).child(format!("{shard:07}"))
     }
@@ -134,7 +144,7 @@ impl Job {
         points: &[Point],
         workspace: &Workspace,
     ) -> Result<Table> {
-        let range = shard * self.shard_points..self.points.min((shard + 1) * self.shard_points);
+        let range = self.points_of(shard);
         let (probes, order) = (probes(points, range.clone(), self.stochastic), self.request.order);
         let dimension = self.problem.dimension();
         let names = self.request.components.map(|components| components.names(dimension)).unwrap_or_default();

@@ -21,7 +21,7 @@ pub fn compute(observable: &str, sweep: &Table, views: &[SectorView], sets: &[&J
     let table = sweep
         .clone()
         .text("observable", vec![observable; sets.len()])
-        .text("stage", sets.iter().map(|set| set.request.stage()))
+        .text("stage", sets.iter().map(|set| set.family.stage.as_str()))
         .text("set", sets.iter().map(|set| set.set_name()));
     with_views(table, views)
 }

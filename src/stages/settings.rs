@@ -9,11 +9,13 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct Moments {
-    /// How many μ_n.
-    #[schemars(transform = between(2, MAX_ORDER as u32).or(1024))]
+    /// How many μ_n. If left out, it is chosen to meet the tolerance.
+    #[serde(default)]
+    #[schemars(transform = between(2, MAX_ORDER as u32).or_chosen())]
     pub order: usize,
-    /// How many μ_pq along each index. They are computed only if an observable needs them.
-    #[schemars(transform = between(2, MAX_CORRELATION_ORDER as u32).or(300))]
+    /// How many μ_pq along each index, if an observable needs them. If left out, it is chosen to meet the tolerance.
+    #[serde(default)]
+    #[schemars(transform = between(2, MAX_CORRELATION_ORDER as u32).or_chosen())]
     pub correlation_order: usize,
     /// The fraction by which the estimated half width of the spectrum is widened.
     #[schemars(transform = between(0, 100).or(0.02))]

@@ -53,6 +53,8 @@ fn a_light_doping_keeps_its_filling() {
         "observables.t={ kind = \"chemical_potential\", fillings = [0.50004], kt = 0.05 }",
     ]);
     assert_eq!(numbers(&folder.result("t"), "target"), [0.50004]);
+    // The upper level holds 8·10⁻⁵ electrons, and the lower one is full.
+    assert_close(numbers(&folder.result("t"), "fermi")[0], 1.0 + 0.05 * 8e-5f64.ln(), 0.01);
 }
 
 #[test]

@@ -16,8 +16,8 @@ fn the_first_format_opens_whole() {
     assert!(
         folder.run(&["cache", "verify"]).ok().text().contains(&format!("All {} files", folder.files("cache").len()))
     );
-    // A stage whose version has risen since may run again; the geometry and the moments have not.
-    folder.make(&[]).kept(&["geometry", "basis", "mesh", "moments", "correlation_moments"]);
+    // A stage whose version has risen since may run again; the moments have not.
+    folder.make(&[]).kept(&["basis", "mesh", "moments", "correlation_moments"]);
 }
 
 /// The key of a basis or a mesh is made from its struct, so a careless change there would orphan these.

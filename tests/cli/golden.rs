@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Upstream first.
-const STAGES: [&str; 14] = [
+const STAGES: [&str; 17] = [
     "geometry",
     "structure_factors",
     "basis",
@@ -20,6 +20,9 @@ const STAGES: [&str; 14] = [
     "bounds",
     "moments",
     "correlation_moments",
+    "numerics",
+    "moment_sums",
+    "correlation_sums",
     "average",
     "correlation_average",
     "marker",
@@ -66,12 +69,21 @@ pub const SYSTEMS: [(&str, &str); 17] = [
     ("points", r#"mesh={ kind = "points", k = [[0.7, 0.2], [9, 1]] }"#),
 ];
 
+/// Its numerics are left out, so the stages before `numerics` follow from that one.
+const CHOSEN: &str = r#"
+geometry = { tiling = "ammann-beenker" }
+model = { kind = "vertex", onsite = 0.1 }
+observables.dos = { kind = "dos", width = 0.3 }
+observables.optical = { kind = "optical", omega = [1, 2], width = 1, kt = 0.4 }
+"#;
+
 /// Each case's name, pipeline and setting.
 fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let gallery = include_str!("../fixtures/gallery.toml");
     let mut cases = vec![("every stage", include_str!("../fixtures/pipeline.toml"), "sweep={}")];
     cases.extend(["gallery", "long sweep", "two keys"].into_iter().zip(GALLERY_SWEEPS).map(|(a, b)| (a, gallery, b)));
     cases.extend(SYSTEMS.map(|(name, setting)| (name, SYSTEM, setting)));
+    cases.push(("chosen", CHOSEN, "sweep={}"));
     cases
 }
 
@@ -170,7 +182,8 @@ fn measure() -> (BTreeMap<String, Stage>, Vec<Value>) {
     for (case, pipeline, setting) in cases() {
         let folder = Folder::with(pipeline);
         folder.make(&[setting]);
-        for path in STAGES.iter().flat_map(|stage| folder.files(&format!("cache/{stage}"))) {
+        let stages_of_case = STAGES.iter().skip_while(|&&stage| pipeline == CHOSEN && stage != "numerics");
+        for path in stages_of_case.flat_map(|stage| folder.files(&format!("cache/{stage}"))) {
             let record: Value = serde_json::from_str(&footer(&path)["qcpipe.record"]).unwrap();
             let (stage, result) = (record["stage"].as_str().unwrap(), record["notes"]["name"].as_str());
             let is_picture = stage == "picture";
@@ -193,12 +206,15 @@ fn measure() -> (BTreeMap<String, Stage>, Vec<Value>) {
 
 /// Processors differ in the last bits of μ_pq, which can move a mark by the smallest step of the drawing.
 fn tolerance(stage: &str, part: &str, known: f64) -> f64 {
-    let of_pairs = ["re", "im", "chern", "chern_below", "chern_above", "sigma", "sigma_xy"].contains(&part);
+    let of_pairs =
+        ["re", "im", "chern", "chern_below", "chern_above", "sigma", "sigma_xy", "uncertainty"].contains(&part);
     match (stage, part) {
         _ if part.ends_with(" words") => 0.0,
         ("picture", "marks") => 10.0,
         ("picture", _) => 1e-5 * known.abs().max(100.0),
-        ("correlation_moments" | "correlation_average" | "observable", _) if of_pairs => 1e-5 * known.abs().max(1.0),
+        ("correlation_moments" | "correlation_sums" | "correlation_average" | "observable", _) if of_pairs => {
+            1e-5 * known.abs().max(1.0)
+        }
         _ => 1e-9 * known.abs().max(1.0),
     }
 }
@@ -255,9 +271,9 @@ fn no_stage_changes_its_output_and_keeps_its_version() {
     let known: BTreeMap<String, Stage> = serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
     let (fresh, records) = measure();
     assert_every_kind_is_there(&records);
-    let mut faults = Vec::new();
+    let (mut faults, unknown) = (Vec::new(), Stage::default());
     for stage in STAGES {
-        let (known, fresh) = (&known[stage], &fresh[stage]);
+        let (known, fresh) = (known.get(stage).unwrap_or(&unknown), &fresh[stage]);
         if known.version != fresh.version {
             // Its new content changes the keys of what follows.
             assert!(is_blessed, "{stage} has a new version: run this again with BLESS=1");

@@ -5,7 +5,7 @@ use qcpipe::Pipeline;
 use serde_json::Value;
 use std::collections::BTreeSet;
 
-const SECTIONS: [&str; 7] = ["geometry", "model", "basis", "mesh", "moments", "observables", "slurm"];
+const SECTIONS: [&str; 8] = ["geometry", "model", "basis", "mesh", "moments", "accuracy", "observables", "slurm"];
 
 /// One kind of a section, or with an empty name the keys that all of its kinds have.
 pub struct Kind {

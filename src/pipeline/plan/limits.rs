@@ -2,22 +2,19 @@
 
 use super::Planner;
 use super::system::scanned;
-use crate::basis::{BasisSpec, channels};
+use crate::basis::{BasisSpec, cells, channels};
 use crate::cost::{self, size};
 use crate::error::{Error, Result};
-use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
+use crate::geometry::{Tiling, rounding};
 use crate::kpm::correlation::Components;
-use crate::mesh::MeshSpec;
+use crate::mesh::{MAX_POINTS, MeshSpec};
 use crate::model::sectors;
+use crate::numerics::Numerics;
 use crate::pipeline::Pipeline;
 use crate::pipeline::events::{Event, Listener, Notice};
 use crate::pipeline::study::{Setup, Study};
 use std::collections::{BTreeSet, HashMap, HashSet};
-
-const MAX_MESH_POINTS: f64 = 5e6;
-/// With two internal dimensions, building cells takes the cube of the depth.
-const MAX_DEPTH: usize = 128;
 
 /// `QCPIPE_MEMORY`, or else the smaller of the machine's memory and its container's.
 fn available_memory() -> Result<f64> {
@@ -49,7 +46,8 @@ pub fn check(planner: &mut Planner, pipeline: &Pipeline, studies: &[&Study], lis
     studies.iter().try_for_each(|study| check.study(study).map_err(|error| pipeline.blame(study, error)))?;
     for (key, _) in &pipeline.document.overrides {
         let section = key.split('.').next().unwrap_or_default();
-        let unreached = studies.iter().filter(|study| study.replaced.contains(&section));
+        let is_inherited = |study: &Study| pipeline.document.inherits(&study.name, key);
+        let unreached = studies.iter().filter(|study| study.replaced.contains(&section) && !is_inherited(study));
         let observables: Vec<String> = unreached.map(|study| study.name.clone()).collect();
         if !observables.is_empty() {
             check.notices.insert(Notice::Unreached { key: key.clone(), section: section.into(), observables });
@@ -71,29 +69,39 @@ impl Check<'_> {
     }
 
     fn study(&mut self, study: &Study) -> Result<()> {
-        let mut rows = 0.0;
+        let (mut rows, mut tilings) = (0.0, HashSet::new());
         for setup in study.setups() {
             let tiling = self.planner.tiling(setup)?;
             let (needs, (own_rows, key)) = (setup.kind().needs(), setup.kind().rows());
             setup.kind().check_on(&tiling)?;
+            if tilings.insert(&setup.geometry.id) {
+                let warnings = rounding::warnings(&tiling, &setup.geometry.value.definition);
+                self.notices.extend(warnings.into_iter().map(Notice::Rounded));
+            }
             if let Some((cutoff, key)) = needs.channels {
                 self.channels(key, &tiling, cutoff)?;
             }
             if !needs.any_moments() {
                 continue;
             }
-            let points = self.mesh(setup, &tiling)?;
-            rows += own_rows as f64 * if needs.local { points } else { 1.0 };
-            self.fits(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
-                .map_err(|error| error.hint("take fewer energies, momenta or sweep points"))?;
-            self.basis(setup, &tiling)?;
-            scanned(setup)?.iter().try_for_each(|setup| self.moments(setup, &tiling))?;
+            for numerics in setup.numerics(&tiling) {
+                let points = self.mesh(setup, &numerics.mesh, &tiling)?;
+                if numerics.moment() == needs.moment() {
+                    rows += own_rows as f64 * if needs.local { points } else { 1.0 };
+                }
+                self.fits(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
+                    .map_err(|error| error.hint("take fewer energies, momenta or sweep points"))?;
+                self.basis(setup, numerics.basis, &tiling)?;
+                if !(setup.uses_marker() && numerics.request.components.is_some()) {
+                    scanned(setup)?.iter().try_for_each(|setup| self.moments(setup, &numerics, &tiling))?;
+                }
+            }
         }
         Ok(())
     }
 
-    fn mesh(&self, setup: &Setup, tiling: &Tiling) -> Result<f64> {
-        let (spec, needs) = (setup.mesh_in_use(), setup.kind().needs());
+    fn mesh(&self, setup: &Setup, spec: &MeshSpec, tiling: &Tiling) -> Result<f64> {
+        let needs = setup.kind().needs();
         if needs.local && matches!(spec, MeshSpec::Torus { .. }) {
             return Err(Error::at("mesh.kind", "the torus has no momenta to list a local result by")
                 .hint("give this observable a `points`, `path`, `grid` or `pbz` mesh"));
@@ -105,10 +113,10 @@ impl Check<'_> {
             ));
         }
         let points = spec.count(tiling);
-        if points > MAX_MESH_POINTS {
+        if points > MAX_POINTS {
             return Err(Error::at(
                 "mesh.divisions",
-                format!("the mesh would have {points:.1e} points; the limit is {MAX_MESH_POINTS:e}"),
+                format!("the mesh would have {points:.1e} points; the limit is {MAX_POINTS:e}"),
             ));
         }
         self.fits("mesh.divisions", "the mesh", points * cost::MEMORY_PER_MESH_POINT).map(|()| points)
@@ -125,37 +133,38 @@ impl Check<'_> {
             })
     }
 
-    fn basis(&mut self, setup: &Setup, tiling: &Tiling) -> Result<()> {
-        if !self.bases.insert((setup.geometry.id.clone(), setup.basis.id.clone())) {
+    fn basis(&mut self, setup: &Setup, basis: BasisSpec, tiling: &Tiling) -> Result<()> {
+        if !self.bases.insert((setup.geometry.id.clone(), format!("{basis:?}"))) {
             return Ok(());
         }
-        let key = match setup.basis.value {
+        let key = match basis {
             BasisSpec::Channels(keys) => {
                 let cutoff = keys.cutoff();
                 let key = if matches!(cutoff, Cutoff::Index { .. }) { "basis.l1_radius" } else { "basis.r_internal" };
                 self.channels(key, tiling, cutoff).map(|()| key)?
             }
-            BasisSpec::Cells(cells) if cells.depth > MAX_DEPTH && tiling.scheme.internal_dimension == 2 => {
-                let message =
-                    format!("it is {}, and the limit with two internal dimensions is {MAX_DEPTH}", cells.depth);
+            BasisSpec::Cells(own) if own.depth > cells::max_depth(tiling) => {
+                let (depth, limit) = (own.depth, cells::max_depth(tiling));
+                let message = format!("it is {depth}, and the limit with two internal dimensions is {limit}");
                 return Err(Error::at("basis.depth", message));
             }
             BasisSpec::Cells(_) => "basis.depth",
             BasisSpec::Kp(_) => "basis.kind",
             BasisSpec::Patch(_) => "basis.sites",
         };
-        let estimate = self.planner.estimate(setup, tiling);
+        let estimate = self.planner.sizes(setup)?.of(&basis);
         self.fits(key, &format!("a basis of about {:.0} functions", estimate.size), estimate.memory)?;
         self.basis_bytes += cost::HELD_PER_ELEMENT * estimate.elements;
         self.fits(key, "the bases of this sweep together", self.basis_bytes)
     }
 
-    fn moments(&mut self, setup: &Setup, tiling: &Tiling) -> Result<()> {
+    fn moments(&mut self, setup: &Setup, numerics: &Numerics, tiling: &Tiling) -> Result<()> {
         let pair = (setup.geometry.id.clone(), setup.model.id.clone());
         if !self.orbitals.contains_key(&pair) {
             let sectors = sectors::split(&setup.model.value.build(tiling)?);
             self.orbitals
                 .insert(pair.clone(), sectors.iter().map(|sector| sector.hamiltonian.orbitals()).max().unwrap_or(1));
+            self.notices.extend(setup.model.value.warnings(tiling).into_iter().map(Notice::Rounded));
             if !setup.model.value.reaches_beyond_edges()
                 && setup.geometry.value.definition.hop_distance.is_some()
                 && tiling.hops.iter().any(|hop| !hop.is_edge)
@@ -163,13 +172,10 @@ impl Check<'_> {
                 self.notices.insert(Notice::UnusedHops);
             }
         }
-        let (estimate, threads) = (self.planner.estimate(setup, tiling), rayon::current_num_threads());
-        for request in setup.requests() {
-            let cost = request.cost(&estimate, self.orbitals[&pair], tiling.scheme.dimension);
-            let bytes = cost.memory * threads as f64 + cost::OPERATOR_PER_ELEMENT * estimate.elements;
-            self.fits(request.order_key(), &format!("these moments on {threads} threads"), bytes)
-                .map_err(|error| error.hint("lower it, shrink the basis, or pass a smaller --jobs"))?;
-        }
-        Ok(())
+        let (estimate, threads) = (self.planner.sizes(setup)?.of(&numerics.basis), rayon::current_num_threads());
+        let cost = numerics.request.cost(&estimate, self.orbitals[&pair], tiling.scheme.dimension);
+        let bytes = cost.memory * threads as f64 + cost::OPERATOR_PER_ELEMENT * estimate.elements;
+        self.fits(numerics.request.order_key(), &format!("these moments on {threads} threads"), bytes)
+            .map_err(|error| error.hint("lower it, shrink the basis, or pass a smaller --jobs"))
     }
 }

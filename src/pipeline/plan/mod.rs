@@ -1,22 +1,24 @@
 //! Turns studies into a graph of tasks. It computes no stage, and knows nothing of the cache.
 
+pub mod choices;
 pub mod limits;
 mod results;
+mod sets;
 mod system;
 pub mod task;
 
 pub use results::Goal;
 
 use super::study::Setup;
-use crate::basis::Estimate;
 use crate::error::Result;
-use crate::geometry::Tiling;
 use crate::geometry::point_group::Operation;
-use crate::stages::moments::Request;
+use crate::geometry::{Symmetry, Tiling};
+use crate::numerics::Sizes;
 use crate::store::Key;
 use std::collections::HashMap;
 use std::rc::Rc;
-use task::{Frame, Set, Task, TaskId};
+use system::Split;
+use task::{Family, Task, TaskId};
 
 /// The key of a task's parameters, and its inputs.
 type Identity = (Key, Vec<(String, TaskId)>);
@@ -25,12 +27,12 @@ type Identity = (Key, Vec<(String, TaskId)>);
 #[derive(Default)]
 pub struct Planner {
     tasks: HashMap<Identity, Rc<Task>>,
-    tilings: HashMap<String, Rc<Tiling>>,
+    sizes: HashMap<String, Rc<Sizes>>,
     groups: HashMap<String, Rc<[Operation]>>,
-    estimates: HashMap<[String; 2], Estimate>,
-    /// Each with the task of its bounds.
-    frames: HashMap<String, (Rc<Frame>, Rc<Task>)>,
-    sets: HashMap<(TaskId, Request, Option<usize>), Set>,
+    /// By geometry, operator and how many operations the basis keeps.
+    symmetries: HashMap<(String, String, usize), Rc<[Symmetry]>>,
+    splits: HashMap<[String; 4], Rc<Split>>,
+    families: HashMap<String, Rc<Family>>,
 }
 
 impl Planner {
@@ -42,15 +44,14 @@ impl Planner {
     }
 
     pub fn tiling(&mut self, setup: &Setup) -> Result<Rc<Tiling>> {
-        let geometry = &setup.geometry;
-        if !self.tilings.contains_key(&geometry.id) {
-            self.tilings.insert(geometry.id.clone(), Rc::new(Tiling::new(&geometry.value.definition)?));
-        }
-        Ok(self.tilings[&geometry.id].clone())
+        Ok(self.sizes(setup)?.tiling.clone())
     }
 
-    fn estimate(&mut self, setup: &Setup, tiling: &Tiling) -> Estimate {
-        let ids = [setup.geometry.id.clone(), setup.basis.id.clone()];
-        *self.estimates.entry(ids).or_insert_with(|| setup.basis.value.estimate(tiling))
+    fn sizes(&mut self, setup: &Setup) -> Result<Rc<Sizes>> {
+        let geometry = &setup.geometry;
+        if !self.sizes.contains_key(&geometry.id) {
+            self.sizes.insert(geometry.id.clone(), Rc::new(Sizes::new(Tiling::new(&geometry.value.definition)?)));
+        }
+        Ok(self.sizes[&geometry.id].clone())
     }
 }

@@ -1,17 +1,20 @@
 //! The tasks of whole studies. A sweep of any length is one task, whose key gathers all of its points.
 
 use super::Planner;
-use super::system::{notes, scanned};
+use super::sets::notes;
+use super::system::scanned;
 use super::task::{Output, System, Task, Work};
 use crate::cost;
 use crate::error::Result;
+use crate::geometry::Tiling;
 use crate::observables::compare::{Derived, Extent, Part};
 use crate::pipeline::Pipeline;
 use crate::pipeline::study::{Body, Setup, Study, Sweep};
 use crate::stages::observable::{self, Gathered};
-use crate::stages::sectors;
+use crate::stages::{self, sectors};
 use crate::store::key::{Fields, fields};
 use crate::table::Table;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 pub struct Goal<'a> {
@@ -22,31 +25,39 @@ pub struct Goal<'a> {
 }
 
 impl Planner {
-    /// `studies` must hold the parts of each derived one before it.
-    pub fn goals<'a>(&mut self, pipeline: &Pipeline, studies: &[&'a Study]) -> Result<Vec<Goal<'a>>> {
+    /// `studies` must hold the parts of each derived one before it. By their names, they may be `awaiting` choices.
+    pub fn goals<'a>(
+        &mut self,
+        pipeline: &Pipeline,
+        studies: &'a [Study],
+        awaiting: &BTreeMap<String, Vec<Rc<Task>>>,
+    ) -> Result<Vec<Goal<'a>>> {
         let mut goals = Vec::new();
-        for &study in studies {
+        for study in studies {
+            let awaited = awaiting.get(&study.name).map_or(&[][..], Vec::as_slice);
             goals.push(match &study.body {
-                Body::Direct(sweep) => self.direct(study, sweep).map_err(|error| pipeline.blame(study, error))?,
+                Body::Direct(sweep) => {
+                    self.direct(study, sweep, awaited).map_err(|error| pipeline.blame(study, error))?
+                }
                 Body::Derived(derived) => Goal { study, result: self.derived(study, derived, &goals), sectors: None },
             });
         }
         Ok(goals)
     }
 
-    fn direct<'a>(&mut self, study: &'a Study, sweep: &Sweep) -> Result<Goal<'a>> {
+    fn direct<'a>(&mut self, study: &'a Study, sweep: &Sweep, awaited: &[Rc<Task>]) -> Result<Goal<'a>> {
         let (mut parameters, mut gathered_notes) = (Gathered::default(), named(study));
-        let (mut systems, mut inputs) = (Vec::new(), Vec::new());
+        let (mut systems, mut inputs) = (Vec::new(), awaited.to_vec());
         for (point, setup) in sweep.setups.iter().enumerate() {
-            parameters.add_all(point, &own_fields(setup));
+            parameters.add_all(point, &own_fields(setup, &*self.tiling(setup)?));
             gathered_notes.add_all(point, &setup.model.fields);
             gathered_notes.add_all(point, &notes(setup));
             for setup in scanned(setup)? {
                 let system = self.system(&setup)?;
-                inputs.extend(inputs_of(&system));
-                for sector in &system.sectors {
+                inputs.extend(system.inputs(None));
+                for view in &system.sectors {
                     // The # keeps it from being shown as a reason.
-                    parameters.add(point, "sectors", &format!("{:?} #", sector.view));
+                    parameters.add(point, "sectors", &format!("{view:?} #"));
                 }
                 // A scan starts from its first system, and asks for the others again.
                 if systems.len() == point {
@@ -74,7 +85,9 @@ impl Planner {
                 // Each result is followed by the basis and the mesh of each of its points, for their sizes.
                 let first = inputs.len();
                 inputs.push((name.clone(), result.clone()));
-                for frame in systems.iter().flat_map(|system| system.sectors.first()).map(|sector| &sector.frame) {
+                for frame in
+                    systems.iter().flat_map(|system| system.families.first()).map(|family| &family.sets[0].frame)
+                {
                     inputs.extend([&frame.basis, &frame.mesh].map(|task| (task.recipe.stage.clone(), task.clone())));
                 }
                 parts.push((name.clone(), study.layout.clone(), first..inputs.len()));
@@ -109,11 +122,18 @@ fn extent(basis_and_mesh: &[Output]) -> Result<Extent> {
 }
 
 /// What an evaluation reads beside its inputs.
-fn own_fields(setup: &Setup) -> Fields {
+fn own_fields(setup: &Setup, tiling: &Tiling) -> Fields {
     let mut own = setup.observable.fields.clone();
-    for request in setup.requests() {
-        own.insert(request.order_key().into(), request.order.to_string());
-        own.insert("mesh.kind".into(), setup.mesh_in_use().kind().into());
+    for numerics in setup.numerics(tiling) {
+        own.insert(numerics.request.order_key().into(), numerics.request.order.to_string());
+        own.insert("mesh.kind".into(), numerics.mesh.kind().into());
+        own.extend(setup.accuracy.fields.clone());
+        // Its warning, and the twins that it is compared with, go by these. The # keeps them from being shown.
+        let basis_and_mesh = format!("{:?} {} {:?} #", numerics.basis, setup.mesh_name(&numerics.mesh), numerics.open);
+        own.insert(
+            format!("numerics.{}", numerics.request.stage()),
+            format!("{basis_and_mesh}{}", stages::numerics::VERSION),
+        );
     }
     if let Some((parameter, _)) = setup.kind().scan() {
         // A bisection builds the model between the scanned values.
@@ -122,37 +142,19 @@ fn own_fields(setup: &Setup) -> Fields {
     own
 }
 
-/// All that an evaluation is known to read of one system.
-fn inputs_of(system: &System) -> Vec<Rc<Task>> {
-    let mut inputs = vec![&system.geometry];
-    for sector in &system.sectors {
-        for set in &sector.sets {
-            if system.setup.kind().needs().local {
-                inputs.extend([&set.moments, &sector.frame.images]);
-            } else {
-                inputs.push(&set.average);
-            }
-        }
-        if system.setup.uses_marker() {
-            // The marker depends on all that the moments do, of which the average keeps only part.
-            inputs.extend(sector.sets.iter().map(|set| &set.moments));
-        }
-    }
-    inputs.into_iter().cloned().collect()
-}
-
 /// None for a scan, which has no sweep point to join on.
 fn sectors_task(study: &Study, sweep: &Sweep, systems: &[Rc<System>]) -> Option<Task> {
     if systems[0].sectors.is_empty() || systems[0].setup.kind().scan().is_some() {
         return None;
     }
     let (mut rows, mut views, mut sets) = (Vec::new(), Vec::new(), Vec::new());
-    for sectors in systems.iter().map(|system| &system.sectors) {
-        for place in 0..sectors[0].sets.len() {
-            views.extend(sectors.iter().map(|sector| sector.view));
-            sets.extend(sectors.iter().map(|sector| &sector.sets[place].moments));
+    for system in systems {
+        let before = sets.len();
+        for (set, view) in system.families.iter().flat_map(|family| family.sets.iter().zip(&system.sectors)) {
+            views.push(*view);
+            sets.push(&set.moments);
         }
-        rows.push(sectors.len() * sectors[0].sets.len());
+        rows.push(sets.len() - before);
     }
     let (columns, headings) = sweep.beside(&sectors::COLUMNS);
     let units = headings.into_iter().filter_map(|heading| Some((heading.name, heading.unit?)));

@@ -2,13 +2,16 @@
 
 use crate::basis::Estimate;
 use crate::error::{Error, Result};
-use crate::geometry::{Symmetry, Tiling};
+use crate::geometry::Tiling;
 use crate::kpm::{Operator, Problem};
 use crate::mesh::Point;
+use crate::numerics::{Numerics, Workload};
 use crate::observables::SectorView;
+use crate::observables::doubt::{Kinship, Moment};
 use crate::observables::layout::Layout;
 use crate::pipeline::step::Forecast;
 use crate::pipeline::study::Setup;
+use crate::stages::TWIN;
 use crate::stages::moments::{Job, Request};
 use crate::store::Entry;
 use crate::store::key::Recipe;
@@ -32,6 +35,8 @@ pub struct Task {
     pub forecast: Forecast,
     /// Whether even a preview computes it, to learn what lies downstream.
     pub is_quick: bool,
+    /// Whether it estimates bounds, which are widened if they prove too tight.
+    pub may_widen: bool,
     pub work: Work,
 }
 
@@ -48,18 +53,26 @@ pub enum Work {
         bounds: Rc<Task>,
         request: Request,
         shard_points: Option<usize>,
+        is_summed: bool,
     },
     Average {
         frame: Rc<Frame>,
         moments: Rc<Task>,
         request: Request,
     },
+    Choice(Group),
     /// An observable over its sweep. It can ask for further tasks as it goes, as a bisection does.
     Evaluation {
         sweep: Table,
         layout: Layout,
         systems: Vec<Rc<System>>,
     },
+}
+
+/// The sweep points that share a set whose numerics are left out, each with its observable's name.
+pub struct Group {
+    pub members: Vec<(String, Setup)>,
+    pub moment: Moment,
 }
 
 /// What a task has come to.
@@ -75,8 +88,9 @@ pub enum Output {
 pub struct Frame {
     /// The part that the keys of its bounds, moments and markers share.
     pub recipe: Recipe,
+    /// Of its basis and its mesh.
+    pub names: [String; 2],
     pub problem: Problem,
-    pub symmetries: Vec<Symmetry>,
     pub estimate: Estimate,
     /// Whether each point starts from its own random phases.
     pub stochastic: bool,
@@ -88,17 +102,20 @@ pub struct Frame {
 
 #[derive(Clone)]
 pub struct Set {
+    pub frame: Rc<Frame>,
+    pub bounds: Rc<Task>,
     pub request: Request,
     pub moments: Rc<Task>,
     pub average: Rc<Task>,
 }
 
-pub struct Sector {
-    pub view: SectorView,
-    pub frame: Rc<Frame>,
-    pub bounds: Rc<Task>,
-    /// μ_n first.
+/// μ_n or μ_pq of all sectors.
+pub struct Family {
+    pub numerics: Numerics,
+    pub workload: Workload,
+    /// By sector. A marker takes the place of μ_pq, and leaves none.
     pub sets: Vec<Set>,
+    pub twins: Vec<(Kinship, Vec<Set>)>,
 }
 
 /// The tasks behind one sweep point.
@@ -106,22 +123,55 @@ pub struct System {
     pub setup: Setup,
     pub tiling: Rc<Tiling>,
     pub geometry: Rc<Task>,
-    pub sectors: Vec<Sector>,
+    pub sectors: Vec<SectorView>,
+    /// μ_n first.
+    pub families: Vec<Rc<Family>>,
+}
+
+impl Family {
+    pub fn set(&self, twin: Option<usize>, sector: usize) -> &Set {
+        &twin.map_or(&self.sets, |twin| &self.twins[twin].1)[sector]
+    }
+}
+
+impl System {
+    pub fn family(&self, moment: Moment) -> Option<&Family> {
+        self.families.iter().map(Rc::as_ref).find(|family| family.numerics.moment() == moment)
+    }
+
+    /// All that an evaluation is known to read, or `only` that of μ_n or of μ_pq.
+    pub fn inputs(&self, only: Option<Moment>) -> Vec<Rc<Task>> {
+        let mut inputs = vec![&self.geometry];
+        for family in self.families.iter().filter(|family| only.is_none_or(|only| family.numerics.moment() == only)) {
+            for set in family.sets.iter().chain(family.twins.iter().flat_map(|(_, sets)| sets)) {
+                inputs.extend(if family.numerics.local {
+                    vec![&set.moments, &set.frame.images]
+                } else {
+                    vec![&set.average]
+                });
+            }
+            // The marker depends on all that the moments do, of which the average keeps only part.
+            inputs.extend(family.sets.iter().map(|set| &set.moments).filter(|_| self.setup.uses_marker()));
+        }
+        inputs.into_iter().cloned().collect()
+    }
 }
 
 impl Task {
     pub fn new(recipe: Recipe, label: &str, work: Work) -> Self {
         let (id, forecast) = Default::default();
-        Self { id, label: label.into(), recipe, inputs: Vec::new(), forecast, is_quick: false, work }
+        Self { id, label: label.into(), recipe, inputs: Vec::new(), forecast, is_quick: false, may_widen: false, work }
     }
 
     pub fn table(recipe: Recipe, label: &str, compute: impl Fn(&[Output]) -> Result<Table> + 'static) -> Self {
         Self::new(recipe, label, Work::Table(Box::new(compute)))
     }
 
-    /// Adds inputs, each under the name of its stage.
+    /// Adds inputs, each under the name of its stage. A twin's has the same contents, and so the same name.
     pub fn after<'a>(mut self, inputs: impl IntoIterator<Item = &'a Rc<Task>>) -> Self {
-        self.inputs.extend(inputs.into_iter().map(|input| (input.recipe.stage.clone(), input.clone())));
+        self.inputs.extend(
+            inputs.into_iter().map(|input| (input.recipe.stage.trim_start_matches(TWIN).into(), input.clone())),
+        );
         self
     }
 }
@@ -139,6 +189,14 @@ pub fn upstream(tasks: &[Rc<Task>], known: impl Fn(TaskId) -> bool) -> Vec<Rc<Ta
 }
 
 impl Output {
+    pub fn is_computed(&self) -> bool {
+        match self {
+            Self::Entry(_) => true,
+            Self::Shards(_, missing) => missing.is_empty(),
+            Self::NotComputed => false,
+        }
+    }
+
     pub fn entry(&self) -> Result<&Rc<Entry>> {
         if let Self::Entry(entry) = self { Ok(entry) } else { Err(not_computed()) }
     }

@@ -99,6 +99,13 @@ impl Document {
         }
     }
 
+    /// Whether a dotted key of the pipeline reaches an observable although that has its own table of the name.
+    pub fn inherits(&self, observable: &str, key: &str) -> bool {
+        let Some((path::INHERITED, key)) = key.split_once('.') else { return false };
+        let own = self.table.get("observables").and_then(|all| all.get(observable)?.get(path::INHERITED)?.get(key));
+        own.is_none()
+    }
+
     pub fn root(&self) -> Section<'_> {
         Section { name: String::new(), table: &self.table }
     }

@@ -9,6 +9,7 @@ use crate::mesh::MeshChoice;
 use crate::model::ModelSpec;
 use crate::observables::Observable;
 use crate::observables::compare::Derived;
+use crate::observables::doubt::Accuracy;
 use crate::stages::settings::Moments;
 use schemars::JsonSchema;
 use serde_json::Value;
@@ -52,6 +53,9 @@ struct Numerics {
     /// The Chebyshev expansion. An observable's own replaces the pipeline's.
     #[schemars(transform = apart())]
     moments: Option<Moments>,
+    /// What is aimed at, and at what cost. An observable's own keys replace the pipeline's one by one.
+    #[schemars(transform = apart())]
+    accuracy: Option<Accuracy>,
     /// Dotted keys, each with the values that it takes. An observable's own adds to the pipeline's.
     #[schemars(transform = apart())]
     sweep: Option<BTreeMap<String, Value>>,

@@ -3,9 +3,11 @@
 use crate::error::{Error, Result};
 
 /// The sections that describe a system.
-pub const SECTIONS: [&str; 5] = ["geometry", "model", "basis", "mesh", "moments"];
+pub const SECTIONS: [&str; 6] = ["geometry", "model", "basis", "mesh", "moments", "accuracy"];
 /// Those that an observable may carry in place of the pipeline's.
-pub const REPLACEABLE: [&str; 3] = ["basis", "mesh", "moments"];
+pub const REPLACEABLE: [&str; 4] = ["basis", "mesh", "moments", "accuracy"];
+/// Of this one, an observable's own replaces only the keys that it has.
+pub const INHERITED: &str = "accuracy";
 /// The children of these tables are the user's own names, which keep their case.
 pub const NAMED_BY_USER: [&str; 2] = ["observables", "parameters"];
 

@@ -10,6 +10,7 @@ use crate::geometry::kinds::{Geometry, GeometryKeys};
 use crate::mesh::MeshChoice;
 use crate::model::ModelSpec;
 use crate::observables::Observable;
+use crate::observables::doubt::Accuracy;
 use crate::pipeline::study::{Setup, Spec, Sweep};
 use crate::stages::settings::Moments;
 use serde::Serialize;
@@ -20,9 +21,6 @@ use std::sync::Arc;
 use toml::{Table, Value};
 
 const MAX_POINTS: usize = 100_000;
-const DEFAULT_MODEL: &str = "sp";
-/// What a section is when the pipeline leaves it out.
-const DEFAULT_KINDS: [(&str, &str); 3] = [("model", DEFAULT_MODEL), ("basis", "cells"), ("mesh", "torus")];
 
 /// Reads each section once for each combination of the axes that touch it.
 pub struct Reader<'a> {
@@ -33,12 +31,13 @@ pub struct Reader<'a> {
 }
 
 type Specs<T> = Vec<Arc<Spec<T>>>;
-type Systems = (Specs<Geometry>, Specs<ModelSpec>, Specs<BasisSpec>, Specs<MeshChoice>, Specs<Moments>);
+type Systems =
+    (Specs<Geometry>, Specs<ModelSpec>, Specs<BasisSpec>, Specs<MeshChoice>, Specs<Moments>, Specs<Accuracy>);
 
 /// The same system with one key of its model set.
 pub fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
     let mut table = setup.model.table.clone();
-    table.entry("kind").or_insert(DEFAULT_MODEL.into());
+    table.entry("kind").or_insert(edit::DEFAULT_MODEL.into());
     edit::assign(&mut table, "model", path::split(key).1, value.into(), &[])?;
     let model: ModelSpec = value::section("model", &table, Path::new(""))?;
     let model = model.checked().map_err(|error| error.inside("model"))?;
@@ -70,6 +69,12 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// The pipeline's keys that an observable's own table leaves in force.
+    fn inherited(&self, name: &str) -> Result<Table> {
+        let shared = self.document.root().child(name)?.filter(|_| name == path::INHERITED);
+        Ok(shared.map(|section| section.table.clone()).unwrap_or_default())
+    }
+
     /// A section's table with some axes, each at the position beside it.
     fn swept(&self, section: &Section<'_>, positions: &[(usize, usize)]) -> Result<Table> {
         let (mut table, mut assigned) = (section.table.clone(), Vec::new());
@@ -90,10 +95,12 @@ impl<'a> Reader<'a> {
 
     /// `check` looks at what no single key can tell.
     fn section<K: DeserializeOwned, T: Serialize>(&self, name: &str, check: fn(K) -> Result<T>) -> Result<Specs<T>> {
-        let kind = DEFAULT_KINDS.iter().filter(|(own, _)| *own == name);
-        let default: Table = kind.map(|&(_, kind)| ("kind".into(), kind.into())).collect();
+        let default = edit::default_section(name);
         let written = self.find(name)?;
         let section = written.clone().unwrap_or(Section { name: name.into(), table: &default });
+        let mut merged = self.inherited(name)?;
+        merged.extend(section.table.clone());
+        let section = Section { table: &merged, ..section };
         let inner = self.observable.map(|own| path::join(&own.name, name));
         let spellings = [Some(name), Some(&section.name), inner.as_deref()];
         let mut touching: Vec<usize> = (0..self.axes.len()).collect();
@@ -133,6 +140,7 @@ impl<'a> Reader<'a> {
             self.section("basis", BasisSpec::checked)?,
             self.section("mesh", Ok)?,
             self.section("moments", Moments::checked)?,
+            self.section("accuracy", Ok)?,
         ))
     }
 
@@ -150,14 +158,17 @@ impl<'a> Reader<'a> {
             .retain(|axis| has_moments || axis.key.starts_with("geometry.") || axis.key.starts_with("observables."));
 
         let reader = Self::new(self.document, self.observable, self.axes)?;
-        let ((geometry, model, basis, mesh, moments), observable) = (reader.systems()?, reader.observables()?);
+        let ((geometry, model, basis, mesh, moments, accuracy), observable) =
+            (reader.systems()?, reader.observables()?);
         let setup = |i: usize| Setup {
             geometry: geometry[i].clone(),
             model: model[i].clone(),
             basis: basis[i].clone(),
             mesh: mesh[i].clone(),
             moments: moments[i].clone(),
+            accuracy: accuracy[i].clone(),
             observable: observable[i].clone(),
+            pinned: Vec::new(),
         };
         let mut keys = Vec::new();
         for (number, axis) in reader.axes.iter().enumerate() {

@@ -9,6 +9,7 @@ use super::{rule, value};
 use crate::error::{Error, Result, suggest};
 use crate::observables::compare::Derived;
 use crate::observables::layout::Layout;
+use crate::observables::uncertainty;
 use crate::pipeline::study::{Body, Study};
 
 const MAX_OBSERVABLES: usize = 1000;
@@ -118,7 +119,7 @@ fn direct(document: &Document, section: &Section<'_>, shared: &[Axis], names: &[
     let sweep = Reader::new(document, Some(section), axes)?.sweep()?;
 
     let (first, kind) = (&sweep.setups[0], sweep.setups[0].kind());
-    let mut layout = Layout { arrangement: first.mesh.value.spec.arrangement(), ..kind.layout() };
+    let mut layout = Layout { arrangement: first.mesh.value.spec.arrangement(), ..uncertainty::layout(kind) };
     let (_, mut settings) = sweep.beside(&layout.own());
     // A key that cannot be scanned is refused when the scan is planned.
     if let Some((key, _)) = kind.scan()

@@ -4,7 +4,7 @@ use crate::basis::Basis;
 use crate::error::Result;
 use crate::mesh::Image;
 use crate::observables::spectrum::{Pairs, Spectrum};
-use crate::store::{ContentHash, Entry};
+use crate::store::Entry;
 use crate::table::Table;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -14,10 +14,22 @@ pub struct Decoded {
     pub bases: Latest<Basis, 2>,
     pub images: Latest<Vec<Image>, 4>,
     pub spectra: Latest<Spectrum, 300>,
-    pub pairs: Latest<Pairs, 8>,
+    pairs: Latest<Pairs, 32>,
 }
 
-pub struct Latest<T, const MOST: usize>(VecDeque<(ContentHash, Arc<T>)>);
+/// With their weights, μ_pq take about this many times their own size.
+const PAIR_OVERHEAD: usize = 5;
+const PAIR_BYTES: usize = 500 << 20;
+
+impl Decoded {
+    pub fn pairs_named(&mut self, name: String, make: impl FnOnce() -> Result<Pairs>) -> Result<Arc<Pairs>> {
+        let pairs = self.pairs.named(name, make)?;
+        self.pairs.0.truncate((PAIR_BYTES / (PAIR_OVERHEAD * size_of::<f64>() * pairs.moments.len())).max(2));
+        Ok(pairs)
+    }
+}
+
+pub struct Latest<T, const MOST: usize>(VecDeque<(String, Arc<T>)>);
 
 impl<T, const MOST: usize> Default for Latest<T, MOST> {
     fn default() -> Self {
@@ -27,11 +39,16 @@ impl<T, const MOST: usize> Default for Latest<T, MOST> {
 
 impl<T, const MOST: usize> Latest<T, MOST> {
     pub fn get(&mut self, entry: &Entry, decode: impl FnOnce(&Table) -> Result<T>) -> Result<Arc<T>> {
-        if let Some((_, known)) = self.0.iter().find(|(content, _)| *content == entry.record.content) {
+        self.named(entry.record.content.to_string(), || decode(&entry.table()?))
+    }
+
+    /// `name` must tell all that the value depends on.
+    pub fn named(&mut self, name: String, make: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
+        if let Some((_, known)) = self.0.iter().find(|(own, _)| *own == name) {
             return Ok(known.clone());
         }
-        let value = Arc::new(decode(&entry.table()?)?);
-        self.0.push_front((entry.record.content.clone(), value.clone()));
+        let value = Arc::new(make()?);
+        self.0.push_front((name, value.clone()));
         self.0.truncate(MOST);
         Ok(value)
     }

@@ -1,8 +1,10 @@
 //! Takes the tasks of a plan in order: finds each in the cache by its key, or else computes it.
 
+mod choice;
 mod decoded;
 mod history;
 mod moments;
+mod result;
 pub mod shards;
 mod source;
 
@@ -13,7 +15,7 @@ use super::reason::{Fault, Reason};
 use super::step::{Forecast, Status, Step};
 use crate::error::Result;
 use crate::kpm::Operator;
-use crate::stages::{basis, mesh};
+use crate::stages::{TWIN, basis, bounds, mesh, numerics};
 use crate::store::key::{Recipe, joint_hash};
 use crate::store::{ContentHash, Entry, EntryName, Key, Lookup, Store};
 use crate::table::Table;
@@ -36,11 +38,18 @@ pub enum Reach {
     Everything,
 }
 
+/// Computes shards in other processes, and returns when they are in the cache.
+pub type Cluster<'a> = &'a dyn Fn(Vec<shards::Missing>) -> Result<()>;
+
 pub struct Runner<'a> {
     store: &'a Store,
-    /// For the tasks that an evaluation asks for as it goes.
-    planner: &'a mut Planner,
+    /// For the tasks that are known only as the run goes on.
+    pub planner: &'a mut Planner,
     reach: Reach,
+    /// For large sets among those tasks.
+    pub cluster: Option<Cluster<'a>>,
+    /// Where bounds that prove too tight get wider ones.
+    watched: Vec<EntryName>,
     listener: Listener<'a>,
     history: History,
     /// In the order in which they were resolved.
@@ -76,7 +85,19 @@ impl<'a> Runner<'a> {
         listener: Listener<'a>,
     ) -> Result<Self> {
         let (history, (done, by_task, by_key, decoded)) = (History::read(store, pipeline)?, Default::default());
-        Ok(Self { store, planner, reach, listener, history, done, by_task, by_key, decoded })
+        Ok(Self {
+            store,
+            planner,
+            reach,
+            cluster: None,
+            watched: Vec::new(),
+            listener,
+            history,
+            done,
+            by_task,
+            by_key,
+            decoded,
+        })
     }
 
     /// Resolves a task after all that it is made from.
@@ -118,27 +139,36 @@ impl<'a> Runner<'a> {
                 }
             };
         }
-        Bound { recipe, awaited }
+        let wider =
+            (1..=bounds::MOST_WIDENINGS).filter(|_| task.may_widen).map(|times| bounds::widened_recipe(&recipe, times));
+        let widest = wider.filter(|wider| self.store.path(&wider.name()).exists()).last();
+        Bound { recipe: widest.unwrap_or(recipe), awaited }
+    }
+
+    /// Whether some bounds have been widened since it took them, so that a new runner would get further.
+    pub fn is_outdated(&self) -> bool {
+        self.watched.iter().any(|name| self.store.path(name).exists())
     }
 
     /// Returns its place in `done`.
     fn resolve_new(&mut self, task: &Task, bound: Bound) -> Result<usize> {
         let started = Instant::now();
         let Resolved { status, reason, forecast, entries, content, output } = match &task.work {
-            Work::Table(compute) => self.entry(task, &bound, |runner| compute(&runner.inputs(task)))?,
+            Work::Table(compute) => self.entry(task, &bound, |runner| compute(&runner.inputs(task)).map(Some))?,
             Work::OnOperator(frame, compute) => self.entry(task, &bound, |runner| {
                 let basis = runner.decoded.bases.get(&*runner.entry_of(&frame.basis)?, basis::decode)?;
                 let points = mesh::decode_points(&runner.output(&frame.mesh).table()?)?;
-                compute(&Operator::new(&frame.problem, &basis), &points, &runner.inputs(task))
+                compute(&Operator::new(&frame.problem, &basis), &points, &runner.inputs(task)).map(Some)
             })?,
-            Work::Moments { frame, bounds, request, shard_points } => {
-                self.moments(frame, bounds, *request, *shard_points, &bound)?
+            Work::Moments { frame, bounds, request, shard_points, is_summed } => {
+                self.moments(frame, bounds, *request, (*shard_points, *is_summed), &bound)?
             }
             Work::Average { frame, moments, request } => {
-                self.entry(task, &bound, |runner| runner.average(frame, moments, *request))?
+                self.entry(task, &bound, |runner| runner.average(frame, moments, *request).map(Some))?
             }
+            Work::Choice(group) => self.entry(task, &bound, |runner| runner.climb(task, group))?,
             Work::Evaluation { sweep, layout, systems } => {
-                self.entry(task, &bound, |runner| source::evaluate(runner, task, sweep, layout, systems))?
+                self.entry(task, &bound, |runner| runner.evaluate(task, sweep, layout, systems).map(Some))?
             }
         };
         let head = output.entry().map(|entry| entry.head()).unwrap_or_default();
@@ -168,12 +198,12 @@ impl<'a> Runner<'a> {
         Ok(self.done.len() - 1)
     }
 
-    /// Resolves a task that is stored as one entry.
+    /// Resolves a task that is stored as one entry. `compute` gives `None` if it finds that it has to wait.
     fn entry(
         &mut self,
         task: &Task,
         bound: &Bound,
-        compute: impl FnOnce(&mut Self) -> Result<Table>,
+        compute: impl FnOnce(&mut Self) -> Result<Option<Table>>,
     ) -> Result<Resolved> {
         let (name, is_ready) = (bound.recipe.name(), bound.awaited.is_empty());
         let resolved = |status, reason, entry: Option<Entry>| Resolved {
@@ -195,8 +225,9 @@ impl<'a> Runner<'a> {
         }
         let label = format!("{} {}", task.recipe.stage, task.label);
         let _activity = Activity::start(self.listener, &label, None, task.forecast.seconds);
+        let Some(table) = compute(self)? else { return Ok(resolved(Status::Planned, reason, None)) };
         // Every stored table lists its units, even if it has none.
-        let entry = Entry::new(name.clone(), bound.recipe.clone(), &compute(self)?.with_units::<&str>([]))?;
+        let entry = Entry::new(name.clone(), bound.recipe.clone(), &table.with_units::<&str>([]))?;
         if self.reach == Reach::Preview {
             return Ok(resolved(Status::Planned, reason, Some(entry)));
         }
@@ -234,10 +265,21 @@ impl<'a> Runner<'a> {
         self.done.iter().filter_map(missing).collect()
     }
 
-    /// Stores what is still waiting, and after a whole run records the use of the cache.
-    pub fn finish(self) -> Result<Vec<Step>> {
+    /// Stores what is still waiting, and after a whole run records the use of the cache. A rung that none of
+    /// the `results` rests on is listed as a twin.
+    pub fn finish(self, results: &[Rc<Task>]) -> Result<Vec<Step>> {
         self.store.flush()?;
-        let steps: Vec<Step> = self.done.into_iter().map(|(step, _)| step).collect();
+        let needed: BTreeSet<_> =
+            upstream(results, |_| false).iter().filter_map(|task| self.by_task.get(&task.id)).collect();
+        let mut steps: Vec<Step> = self.done.into_iter().map(|(step, _)| step).collect();
+        let choices = steps.iter().filter(|step| step.stage == numerics::NAME);
+        let rungs: BTreeSet<EntryName> = choices.flat_map(|step| step.uses.iter().cloned()).collect();
+        for (place, step) in steps.iter_mut().enumerate() {
+            let is_rung = step.entries.first().is_some_and(|name| rungs.contains(name)) && !needed.contains(&place);
+            if is_rung && !crate::stages::is_auxiliary(&step.stage) {
+                step.stage.insert_str(0, TWIN);
+            }
+        }
         if self.reach == Reach::Everything {
             let mut usage = self.history.own();
             usage.record(files(self.store, &steps), steps.iter().map(|step| step.recipe.clone()));

@@ -8,12 +8,15 @@ use crate::pipeline::plan::task::{Frame, Output, Task};
 use crate::pipeline::reason::Reason;
 use crate::pipeline::step::{Forecast, Status};
 use crate::stages::moments::{Cost, Job, Request, decode_moments, decode_pairs};
-use crate::stages::{average, basis, bounds, mesh};
+use crate::stages::{average, basis, bounds, mesh, sums};
 use crate::store::key::joint_hash;
 use crate::store::{ContentHash, Entry, Lookup, Store};
 use crate::table::Table;
 use rayon::prelude::*;
 use std::sync::Arc;
+
+/// A set that turns up in mid-run is worth a job of its own from this many seconds of one core.
+const WORTH_A_JOB: f64 = 30.0;
 
 /// For each shard its content hash, or what was found in its place.
 type Survey = Vec<std::result::Result<ContentHash, Lookup>>;
@@ -47,14 +50,16 @@ impl Runner<'_> {
         frame: &Frame,
         bounds: &Task,
         request: Request,
-        shard_points: Option<usize>,
+        (shard_points, is_summed): (Option<usize>, bool),
         bound: &Bound,
     ) -> Result<Resolved> {
         let points = self.entry_of(&frame.mesh)?.head().meta_number("points")?;
+        let mut cost = self.cost(frame, request)?;
+        cost.bytes /= if is_summed { points.min(shard_points.unwrap_or(1) as f64) } else { 1.0 };
         let mut resolved = Resolved {
             status: Status::Planned,
             reason: Reason::Unchanged,
-            forecast: forecast(self.cost(frame, request)?, points),
+            forecast: forecast(cost, points),
             entries: Vec::new(),
             content: None,
             output: Output::NotComputed,
@@ -62,6 +67,9 @@ impl Runner<'_> {
         if !bound.awaited.is_empty() {
             return Ok(Resolved { reason: self.history.explain(&bound.recipe, &bound.awaited), ..resolved });
         }
+        let wider = bounds::next_recipe(&self.step(bounds).recipe).filter(|_| bounds.may_widen);
+        self.watched.extend(wider.as_ref().map(|recipe| recipe.name()));
+        let images = (is_summed && request.components.is_some()).then(|| self.entry_of(&frame.images)).transpose()?;
         let job_at = |order: usize| -> Result<Job> {
             let request = Request { order, ..request };
             Ok(Job {
@@ -74,15 +82,23 @@ impl Runner<'_> {
                 mesh: self.entry_of(&frame.mesh)?.record.name.clone(),
                 points: points as usize,
                 shard_points: shard_points.unwrap_or(self.cost(frame, request)?.shard_points()),
+                is_summed,
+                images: images.as_ref().map(|entry| entry.record.name.clone()),
+                wider: wider.clone(),
             })
         };
         let (job, mut found, reason) = self.find(job_at, request.order, bound)?;
         let mut missing: Vec<usize> = (0..job.shards()).filter(|&shard| found[shard].is_err()).collect();
-        resolved.forecast = forecast(self.cost(frame, request)?, points * missing.len() as f64 / job.shards() as f64);
+        resolved.forecast = forecast(cost, points * missing.len() as f64 / job.shards() as f64);
         if missing.is_empty() {
             resolved.status = Status::Cached;
         } else if self.reach == Reach::Everything {
-            let label = format!("{} {}", request.stage(), frame.geometry.label);
+            if let Some(cluster) = self.cluster.filter(|_| cost.seconds() * points > WORTH_A_JOB) {
+                cluster(vec![(job.clone(), missing.clone())])?;
+                found = survey(self.store, &job)?;
+                missing.retain(|&shard| found[shard].is_err());
+            }
+            let label = format!("{} {}", job.family.stage, frame.geometry.label);
             let activity = Activity::start(self.listener, &label, Some(missing.len()), resolved.forecast.seconds);
             let contents = self.compute_shards(frame, &job, &missing, |entry| {
                 activity.advance(1);
@@ -144,11 +160,23 @@ impl Runner<'_> {
     ) -> Result<Vec<T>> {
         let basis = self.decoded.bases.get(&*self.entry_of(&frame.basis)?, basis::decode)?;
         let points = mesh::decode_points(&self.output(&frame.mesh).table()?)?;
-        shards::compute(self.store, job, &basis, &points, which, keep)
+        let images = job.images.as_ref().map(|_| self.images(frame)).transpose()?.unwrap_or_default();
+        shards::compute(
+            self.store,
+            job,
+            shards::Inputs { basis: &basis, points: &points, images: &images },
+            which,
+            keep,
+        )
     }
 
     pub(super) fn average(&mut self, frame: &Frame, moments: &Task, request: Request) -> Result<Table> {
-        let (job, order, images) = (self.output(moments).job()?.clone(), request.order, self.images(frame)?);
+        let (job, order) = (self.output(moments).job()?.clone(), request.order);
+        if job.is_summed {
+            let blocks = self.read(frame, &job, order, |table, _| Ok(table.clone()));
+            return sums::total(request, frame.problem.dimension(), job.bounds, blocks);
+        }
+        let images = self.images(frame)?;
         match request.components {
             None => average::of_moments(order, job.bounds, &images, self.read(frame, &job, order, decode_moments)),
             Some(components) => {

@@ -3,11 +3,12 @@
 use crate::basis::Basis;
 use crate::error::{Error, Result};
 use crate::kpm::Operator;
-use crate::kpm::correlation::{PANEL_BUDGET, Workspace};
-use crate::mesh::Point;
+use crate::kpm::bounds::VIOLATED;
+use crate::kpm::correlation::{Correlation, PANEL_BUDGET, Workspace};
+use crate::mesh::{Image, Point};
 use crate::pipeline::read::Settings;
-use crate::stages::moments::Job;
-use crate::stages::{basis, mesh};
+use crate::stages::moments::{Job, probes};
+use crate::stages::{basis, bounds, mesh, sums};
 use crate::store::{Entry, EntryName, Lookup, Store, atomic};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -20,23 +21,46 @@ const DEFAULT_FILE_WAIT: f64 = 60.0;
 /// A set of moments, and those of its shards that the cache lacks.
 pub type Missing = (Job, Vec<usize>);
 
-/// Stores each shard as soon as it is done, and returns what `keep` takes from it.
+pub struct Inputs<'a> {
+    pub basis: &'a Basis,
+    pub points: &'a [Point],
+    /// Empty unless the job names them.
+    pub images: &'a [Image],
+}
+
+/// Stores each shard as soon as it is done, and returns what `keep` takes from it. If estimated bounds prove too
+/// tight, it stores wider ones before it fails.
 pub fn compute<T: Send>(
     store: &Store,
     job: &Job,
-    basis: &Basis,
-    points: &[Point],
+    Inputs { basis, points, images }: Inputs<'_>,
     shards: &[usize],
     keep: impl Fn(Entry) -> T + Sync,
 ) -> Result<Vec<T>> {
-    let (operator, workspace) = (Operator::new(&job.problem, basis), Workspace::new(PANEL_BUDGET));
+    let (operator, workspace) = (&Operator::new(&job.problem, basis), &Workspace::new(PANEL_BUDGET));
+    let (maps, bounds, order) = (sums::maps(job.request, images), job.bounds, job.request.order);
     let one = |&shard: &usize| {
-        let entry =
-            Entry::new(job.shard_name(shard), job.recipe(), &job.compute(shard, &operator, points, &workspace)?)?;
+        let probes = probes(points, job.points_of(shard), job.stochastic);
+        let table = match (job.is_summed, job.request.components) {
+            (false, _) => job.compute(shard, operator, points, workspace)?,
+            (true, None) => sums::of_moments(operator, &probes, bounds, order)?,
+            (true, Some(components)) => {
+                let correlation = Correlation { operator, bounds, order, components, workspace };
+                sums::of_pairs(&correlation, &probes, &maps[job.points_of(shard)])?
+            }
+        };
+        let table = if job.is_summed { table.clone().text("set", vec![job.set_name(); table.rows()]) } else { table };
+        let entry = Entry::new(job.shard_name(shard), job.recipe(), &table)?;
         store.put(&entry)?;
         Ok(keep(entry))
     };
-    shards.par_iter().with_max_len(1).map(one).collect()
+    let outcome: Result<Vec<T>> = shards.par_iter().with_max_len(1).map(one).collect();
+    if let (Err(error), Some(recipe)) = (&outcome, &job.wider)
+        && error.key.as_deref() == Some(VIOLATED)
+    {
+        store.write(&Entry::new(recipe.name(), recipe.clone(), &bounds::widen(bounds, operator, points))?)?;
+    }
+    outcome
 }
 
 /// The missing shards of a run, divided into tasks for other processes.
@@ -120,7 +144,15 @@ impl Assignment {
             let job = &self.jobs[group[0].0];
             let basis = basis::decode(&self.input(store, &job.basis)?.table()?)?;
             let points = mesh::decode_points(&self.input(store, &job.mesh)?.table()?)?;
-            compute(store, job, &basis, &points, &group.iter().map(|pair| pair.1).collect::<Vec<_>>(), drop)?;
+            let decode = |name| mesh::decode_images(&self.input(store, name)?.table()?, job.problem.dimension());
+            let images = job.images.as_ref().map(decode).transpose()?.unwrap_or_default();
+            compute(
+                store,
+                job,
+                Inputs { basis: &basis, points: &points, images: &images },
+                &group.iter().map(|pair| pair.1).collect::<Vec<_>>(),
+                drop,
+            )?;
         }
         store.flush().map(|()| missing.len())
     }
