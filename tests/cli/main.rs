@@ -1,5 +1,6 @@
 //! Tests of the real binary and of the public API. They are one program, so that it is linked once.
 
+mod accuracy;
 mod caching;
 mod commands;
 mod custom;

@@ -1,5 +1,6 @@
 //! Moments computed by other processes: by hand, by a stand-in for Slurm, and by a real one.
 
+use crate::accuracy::CHAIN;
 use crate::support::*;
 use std::os::unix::fs::PermissionsExt;
 
@@ -31,6 +32,34 @@ fn dividing_the_moments_evaluates_nothing() {
     folder.run(&["worker", shards()["plan"].as_str().unwrap(), "0"]).ok();
     assert_eq!(shards()["tasks"], 0);
     assert!(folder.files("cache/observable").is_empty());
+}
+
+#[test]
+fn workers_climb_the_ladder_a_rung_at_a_time() {
+    let (folder, local, mut rounds) = (Folder::with(CHAIN), Folder::with(CHAIN), 0);
+    loop {
+        let plan = folder.run(&["shards", "p.toml", "--max-tasks", "1"]).ok().json();
+        if plan["tasks"] == 0 {
+            break;
+        }
+        folder.run(&["worker", plan["plan"].as_str().unwrap(), "0"]).ok();
+        rounds += 1;
+    }
+    folder.make(&[]).kept(&["numerics", "moments", "moment_sums"]);
+    local.make(&[]);
+    assert!(rounds > 1 && folder.results() == local.results());
+}
+
+#[test]
+fn slurm_computes_every_rung() {
+    let open = ["mesh={ kind = 'torus' }", "accuracy.tolerance=0.05", "observables.dos.width=0.2"];
+    let (folder, mut make) = stand_in("sh \"$@\"");
+    let run = Run(make.args(open.iter().flat_map(|setting| ["--set", setting])).output().unwrap()).ok();
+    for stage in ["moments", "moment_sums", "correlation_sums"] {
+        let reasons = run.reasons(stage);
+        assert!(!reasons.is_empty() && reasons.iter().all(|reason| reason.contains("cluster")), "{stage}: {reasons:?}");
+    }
+    assert!(log(&folder).matches("--array").count() > 1 && folder.results() == local_results(&open));
 }
 
 /// `sbatch` logs its arguments, and then runs `each_task` with the script and its arguments in "$@".

@@ -1,0 +1,292 @@
+//! Numerics that are left out, gaps that must be resolved, and what is said about both. The uncertainties themselves
+//! are calibrated in `tests/test_calibration.py`.
+
+use crate::support::*;
+
+const QWZ: &str = r#"
+geometry.tiling = "square"
+model.kind = "blocks"
+model.parameters = { m = 1 }
+model.onsite = [["m", 0], [0, "-m"]]
+model.hops = [{ length = 1, matrix = [[0.5, "0.5i*exp(-i*phi)"], ["0.5i*exp(i*phi)", -0.5]] }]
+observables.chern = { kind = "chern", min_gap = 0.2 }
+"#;
+
+/// Graphene at t2 = 0, with a transition at M = 3√3 t2.
+const HALDANE: &str = r#"
+geometry = { tiling = "custom", parallel = [["sqrt(3)", "sqrt(3)/2"], [0, 1.5]], hops = [[1, 0], [0, 1], [1, -1]] }
+model.kind = "blocks"
+model.parameters = { M = 0, t2 = 0.1 }
+model.onsite = [["M", 1], [1, "-M"]]
+model.hops = [
+  { hop = [1, 0], matrix = [["i*t2", 0], [1, "-i*t2"]] },
+  { hop = [0, 1], matrix = [["-i*t2", 0], [1, "i*t2"]] },
+  { hop = [1, -1], matrix = [["-i*t2", 0], [0, "i*t2"]] },
+]
+observables.chern = { kind = "chern" }
+observables.gaps = { kind = "gaps" }
+"#;
+
+pub const CHAIN: &str = r#"
+geometry.tiling = "fibonacci"
+model = { kind = "vertex", hopping = [1, 2] }
+observables.dos = { kind = "dos", width = 0.05 }
+observables.square = { kind = "trace", kernel = "E^2" }
+"#;
+
+fn warnings(run: &Run) -> Vec<String> {
+    run.errors().lines().filter(|line| line.starts_with("warning")).map(String::from).collect()
+}
+
+#[track_caller]
+fn quietly(folder: &Folder, settings: &[&str]) -> Run {
+    let run = folder.make(settings);
+    assert!(warnings(&run).is_empty(), "{}", run.errors());
+    run
+}
+
+#[test]
+fn the_defaults_give_the_right_integers() {
+    let folder = Folder::with(QWZ);
+    quietly(&folder, &["sweep={ \"model.parameters.m\" = [0.34, 1.75, 2.2, 2.27] }"]);
+    let rows = folder.result("chern");
+    for (row, integer) in rows.iter().zip([1.0, 1.0, 0.0, 0.0]) {
+        let uncertainty = row["uncertainty"].as_f64().unwrap();
+        assert!(uncertainty <= 0.01);
+        assert_close(row["chern"].as_f64().unwrap(), integer, uncertainty);
+    }
+}
+
+/// On this mesh the sum comes out near −1, where the answer is 0.
+#[test]
+fn a_wrong_integer_is_never_reported_as_certain() {
+    let folder = Folder::with(QWZ);
+    let run = folder.make(&[
+        "model.parameters.m=2.27",
+        "mesh.divisions=6",
+        "moments={ order = 1024, correlation_order = 300 }",
+    ]);
+    let row = &folder.result("chern")[0];
+    assert!(row["chern"].as_f64().is_none_or(|chern| chern.abs() <= row["uncertainty"].as_f64().unwrap()));
+    assert!(matches!(&warnings(&run)[..], [only] if only.contains("mesh.divisions = 6")), "{}", run.errors());
+}
+
+#[test]
+fn a_metal_has_no_gaps_on_any_mesh() {
+    let folder = Folder::with(CHAIN);
+    let uniform = ["model.hopping=1", "observables={ gaps = { kind = 'gaps' } }"];
+    quietly(&folder, &uniform);
+    assert!(folder.result("gaps").is_empty());
+    for divisions in 3..=9 {
+        let given = ["basis.depth=6", &format!("mesh.divisions={divisions}"), "moments.order=1024"];
+        folder.make(&[&uniform[..], &given].concat());
+        assert!(folder.result("gaps").is_empty(), "{divisions} divisions");
+    }
+}
+
+/// A diagonalised approximant of 1,597 sites has 16 gaps wider than 0.04.
+#[test]
+fn the_gaps_of_the_fibonacci_chain_lie_at_their_labels() {
+    let folder = Folder::with(CHAIN);
+    quietly(&folder, &["observables={ gaps = { kind = 'gaps', min_gap = 0.04 } }"]);
+    let (fillings, inverse) = (numbers(&folder.result("gaps"), "filling"), (5f64.sqrt() - 1.0) / 2.0);
+    assert_eq!(fillings.len(), 16);
+    for filling in fillings {
+        assert!((-8..=8).any(|n| ((f64::from(n) * inverse).rem_euclid(1.0) - filling).abs() < 1e-3), "{filling}");
+    }
+}
+
+#[test]
+fn a_cone_is_no_gap_and_a_massive_one_has_its_true_width() {
+    let folder = Folder::with(HALDANE);
+    for t2 in ["model.parameters.t2=0", "model.parameters.t2=0.0002"] {
+        for numerics in [&[][..], &["mesh.divisions=150", "moments={ order = 800, correlation_order = 8 }"]] {
+            folder.make(&[&[t2], numerics].concat());
+            assert!(folder.result("gaps").is_empty() && folder.result("chern")[0]["chern"].is_null());
+        }
+    }
+    quietly(
+        &folder,
+        &[
+            "model.parameters={ M = 0.08, t2 = 0 }",
+            "observables={ gaps = { kind = 'gaps' } }",
+            "accuracy.tolerance=0.002",
+        ],
+    );
+    assert_all_close(&numbers(&folder.result("gaps"), "upper"), &[0.08], 0.006);
+}
+
+#[test]
+fn the_haldane_transition_is_bracketed_where_the_gap_is_min_gap() {
+    let folder = Folder::with(HALDANE);
+    quietly(
+        &folder,
+        &["observables={ edges = { kind = 'transitions', parameter = 'model.parameters.M', steps = 8 } }"],
+    );
+    let (rows, critical) = (folder.result("edges"), 0.3 * 3f64.sqrt());
+    assert_all_close(&numbers(&rows, "value"), &[critical - 0.05, critical + 0.05], 0.005);
+    assert_close(numbers(&rows[..1], "chern_below")[0], 1.0, 0.01);
+    assert_close(numbers(&rows[1..], "chern_above")[0], 0.0, 0.01);
+    assert!(folder.files("cache").iter().map(|path| path.metadata().unwrap().len()).sum::<u64>() < 200_000_000);
+}
+
+/// With so low an order C slides from 1 to 0, and no step of a bisection differs by a half.
+#[test]
+fn ends_that_differ_always_have_a_transition_between_them() {
+    let folder = Folder::with(QWZ);
+    let edges = "observables={ edges = { kind = 'transitions', parameter = 'model.parameters.m', from = 1, to = 3.1, steps = 3, min_gap = 0.02, gap_tolerance = 0.02 } }";
+    for divisions in ["mesh.divisions=7", "mesh.divisions=24"] {
+        let run = folder.make(&[edges, divisions, "moments={ order = 200, correlation_order = 24 }"]);
+        let rows = folder.result("edges");
+        let covers =
+            |row: &Row| (row["value"].as_f64().unwrap() - 2.0).abs() <= row["uncertainty"].as_f64().unwrap() + 0.01;
+        assert!(rows.iter().any(covers) && warnings(&run).len() == 1, "{rows:?}");
+    }
+}
+
+#[test]
+fn the_value_that_a_warning_names_would_do() {
+    let folder = Folder::with(CHAIN);
+    let fine = ["basis.depth=100", "mesh.divisions=30", "moments.order=400"];
+    for coarse in ["basis.depth=4", "mesh.divisions=4", "moments.order=60"] {
+        let said = warnings(&folder.make(&[&fine[..], &[coarse]].concat()));
+        let key = coarse.split('=').next().unwrap();
+        assert!(said.len() == 1, "{said:?}");
+        let value = said[0].rsplit_once(&format!("{key} = ")).unwrap().1.split(' ').next().unwrap();
+        quietly(&folder, &[&fine[..], &[&format!("{key}={value}")]].concat());
+    }
+}
+
+#[test]
+fn the_choice_depends_on_the_pipeline_alone() {
+    let (cold, warm) = (Folder::with(CHAIN), Folder::with(CHAIN));
+    quietly(&cold, &[]);
+    warm.make(&["accuracy.tolerance=0.001"]);
+    warm.run(&["make", "p.toml", "square", "--jobs", "1", "--out", "out"]).ok();
+    assert_eq!(warm.result("square"), cold.result("square"));
+    assert!(warm.run(&["make", "p.toml", "--out", "out"]).ok().text().contains("chosen for μ_n: basis.depth = "));
+    assert_eq!(warm.result("dos"), cold.result("dos"));
+    assert!(cold.make(&[]).computed().is_empty());
+}
+
+#[test]
+fn the_released_stages_show_only_the_set_behind_the_results() {
+    let folder = Folder::with(CHAIN);
+    assert!(folder.run(&["make", "p.toml", "--dry-run"]).ok().text().contains("choose their numerics"));
+    folder.run(&["path", "p.toml", "moments"]).exits(1, &["not in the cache"]);
+    assert!(folder.files("cache").is_empty());
+    assert_eq!(folder.make(&[]).reasons("moments").len(), 1);
+    let ask = |sql| folder.run(&["query", "p.toml", sql, "--format", "json"]).ok().json();
+    assert_close(
+        ask("SELECT sum(weight * mu) AS states FROM moments WHERE n = 0")[0]["states"].as_f64().unwrap(),
+        1.0,
+        1e-12,
+    );
+    for stage in ["basis", "mesh", "bounds", "average", "numerics"] {
+        assert_eq!(folder.run(&["path", "p.toml", stage]).ok().text().lines().count(), 1, "{stage}");
+    }
+    assert!(ask("SELECT depth FROM numerics")[0]["depth"].as_f64().unwrap() >= 16.0);
+    assert!(folder.run(&["converge", "p.toml", "dos"]).ok().text().contains("divisions"));
+}
+
+#[test]
+fn gc_keeps_the_rungs_even_when_the_choice_is_lost() {
+    let folder = Folder::with(CHAIN);
+    folder.make(&[]);
+    for is_lost in [false, true] {
+        if is_lost {
+            std::fs::remove_dir_all(folder.path("cache/numerics")).unwrap();
+        }
+        folder.run(&["cache", "gc", "--keep", "p.toml"]).ok();
+        assert!(folder.make(&[]).computed().iter().all(|stage| stage == "numerics"));
+    }
+}
+
+#[test]
+fn the_budget_stops_the_climb_and_says_so() {
+    let folder = Folder::with(CHAIN);
+    let said = warnings(&folder.make(&["accuracy={ tolerance = 1e-4, budget = 0.01 }", "observables.dos.width=0.01"]));
+    assert!(
+        matches!(&said[..], [only] if only.contains("uncertainty reaches") && only.contains("accuracy.budget")),
+        "{said:?}"
+    );
+    assert!(numbers(&folder.result("dos"), "uncertainty").iter().any(|&uncertainty| uncertainty > 1e-3));
+}
+
+#[test]
+fn a_new_kernel_computes_no_twins_and_an_unchecked_result_has_none() {
+    let folder = Folder::with(SMALL);
+    let unchecked = folder.make(&["accuracy.check=false", "observables.dos.accuracy={ tolerance = 1 }"]).computed();
+    assert!(unchecked.iter().all(|stage| !stage.starts_with("twin") && !stage.ends_with("sums")));
+    let values = numbers(&folder.result("dos"), "dos");
+    assert!(folder.result("dos").iter().all(|row| row["uncertainty"].is_null()));
+    folder.make(&[]).kept(&["moments", "correlation_moments"]);
+    assert_eq!(numbers(&folder.result("dos"), "dos"), values);
+    let again = folder.make(&["observables.dos.width=0.2", "observables.hall.kt=0.2"]).computed();
+    assert_eq!(Vec::from_iter(again), ["observable", "picture"]);
+}
+
+/// The lowest level, the sum of all hops, lies at Γ alone, which the sample of 8,192 points misses.
+#[test]
+fn estimated_bounds_are_widened_and_only_given_ones_are_an_error() {
+    let hops: Vec<[i32; 2]> = (0..=12).flat_map(|x| (-12..=12).map(move |y| [x, y])).collect();
+    let hops: Vec<_> = hops.into_iter().filter(|&[x, y]| (x > 0 || y > 0) && x * x + y * y <= 144).collect();
+    let blocks: Vec<String> = hops.iter().map(|hop| format!("{{ hop = {hop:?}, matrix = '-1/r' }}")).collect();
+    let folder = Folder::with(&format!(
+        "geometry = {{ tiling = 'square', hop_distance = 12 }}\nmodel = {{ kind = 'blocks', hops = [{}] }}
+        mesh = {{ kind = 'torus', divisions = 200, symmetry = false }}\nmoments.order = 16\naccuracy.check = false
+        observables.square = {{ kind = 'trace', kernel = 'E^2' }}",
+        blocks.join(", ")
+    ));
+    folder.make(&[]);
+    assert_eq!(folder.files("cache/bounds").len(), 2);
+    let expected: f64 = hops.iter().map(|[x, y]| 2.0 / f64::from(x * x + y * y)).sum();
+    assert_close(numbers(&folder.result("square"), "value")[0], expected, 1e-9);
+    assert!(folder.make(&[]).computed().is_empty());
+    folder.try_make("p.toml", &["moments.bounds=[-60, 4]"]).exits(2, &["reaches beyond the bounds"]);
+}
+
+#[test]
+fn a_width_in_another_unit_is_warned_of() {
+    let folder = Folder::with(CHAIN);
+    let given = ["basis.depth=4", "mesh.divisions=4", "moments.order=64"];
+    let kelvin = "observables={ mu = { kind = 'chemical_potential', kt = 300 } }";
+    folder.make(&[&given[..], &[kelvin]].concat()).exits(0, &["kt is out of all scale", "0.02585"]);
+    folder.make(&[&given[..], &["model.hopping=[1000, 2000]"]].concat()).exits(0, &["width is out of all scale"]);
+}
+
+#[test]
+fn a_pole_is_refused_before_any_moments() {
+    let folder = Folder::with(SMALL);
+    for kernel in ["{ kind = 'trace', kernel = '1/(E - 0.3)' }", "{ kind = 'correlation', kernel = '1/(E1 - 0.3)' }"] {
+        folder.try_make("p.toml", &[&format!("observables.last={kernel}")]).exits(2, &["not finite"]);
+        assert!(folder.files("cache/moments").is_empty() && folder.files("cache/correlation_moments").is_empty());
+    }
+}
+
+#[test]
+fn sums_over_points_equal_the_average_of_the_points() {
+    let folder = Folder::with(SMALL);
+    let others = "observables={ hall = { kind = 'hall', fermi = 0.87, kt = 0.2, damping = 0.5 }, optical = { kind = 'optical', kt = 0.2, width = 0.5 }, tensor = { kind = 'correlation', kernel = 'exp(-E1^2 - (E2 - 1)^2)' } }";
+    let values = |mesh: &str| {
+        let run = folder.make(&[others, mesh, "sweep={}", "model.zeeman=0.8", "accuracy.budget=0"]);
+        let columns = [("hall", "sigma_xy"), ("optical", "sigma"), ("tensor", "re"), ("tensor", "im")];
+        (columns.map(|(name, column)| numbers(&folder.result(name), column)).concat(), run.computed())
+    };
+    let (summed, stages) = values("mesh={ kind = 'torus' }");
+    assert!(!stages.contains("correlation_moments"));
+    assert_all_close(&summed, &values("mesh={ kind = 'torus', divisions = 4 }").0, 2e-6);
+}
+
+#[test]
+#[ignore = "a full-size run, for CI"]
+fn the_built_in_pipelines_meet_their_tolerances() {
+    // The two Chern scans have tests of their own.
+    for path in files(&in_tests("../pipelines")) {
+        let name = path.file_stem().unwrap().to_str().unwrap();
+        if !name.starts_with("chern_scan") {
+            let run = Folder::with("").try_make(name, &[]).ok();
+            assert!(warnings(&run).is_empty(), "{name}: {:?}", warnings(&run));
+        }
+    }
+}
