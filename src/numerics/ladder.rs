@@ -7,8 +7,7 @@ use crate::error::Result;
 use crate::geometry::Tiling;
 use crate::kpm::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
 use crate::mesh::{MAX_POINTS, free_axes};
-use crate::observables::doubt::Moment;
-use crate::observables::doubt::{Cause, Verdict};
+use crate::observables::doubt::{Cause, Moment, Verdict};
 
 /// What one rung multiplies the points of a torus by, and the functions of a basis.
 const MORE_POINTS: f64 = 2.3;

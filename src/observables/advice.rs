@@ -1,7 +1,6 @@
 //! What an evaluation has to say beside its table.
 
-use super::doubt::Moment;
-use super::doubt::{Doubt, Verdict};
+use super::doubt::{Doubt, Moment, Verdict};
 use crate::kpm::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
 use std::collections::BTreeSet;
 

@@ -1,8 +1,7 @@
 //! What an observable asks for, and where it gets it.
 
 use super::advice::Advice;
-use super::doubt::Moment;
-use super::doubt::{Accuracy, Kinship};
+use super::doubt::{Accuracy, Kinship, Moment};
 use super::spectrum::{Pairs, Spectrum};
 use crate::error::Result;
 use crate::geometry::Tiling;

@@ -1,8 +1,7 @@
 //! Which plateaus of the integrated DOS are gaps. One must hold still when the basis, the mesh and the tolerance change.
 
 use super::count::Count;
-use super::doubt::Moment;
-use super::doubt::{Cause, Doubt, Kinship};
+use super::doubt::{Cause, Doubt, Kinship, Moment};
 use super::prelude::*;
 use super::source::{Alteration, spectra};
 use super::staircase::{Gap, LOOSER, Staircase};

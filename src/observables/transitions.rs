@@ -1,7 +1,6 @@
 //! Transitions, found by a scan and then by bisection.
 
-use super::doubt::Moment;
-use super::doubt::{Cause, Doubt};
+use super::doubt::{Cause, Doubt, Moment};
 use super::prelude::*;
 use super::scan::{Scan, State};
 use crate::expr::decimal::typed;

@@ -1,7 +1,7 @@
 //! Chooses what a pipeline leaves out: μ_n first, and then μ_pq, whose kernels can depend on them.
 
 use super::Runner;
-use super::source::Evaluation;
+use super::evaluation::Evaluation;
 use crate::error::{Error, Result};
 use crate::numerics::ladder::Ladder;
 use crate::observables::doubt::Moment;

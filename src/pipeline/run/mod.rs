@@ -2,8 +2,10 @@
 
 mod choice;
 mod decoded;
+mod evaluation;
 mod history;
 mod moments;
+mod reading;
 mod result;
 pub mod shards;
 mod source;

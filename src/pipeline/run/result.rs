@@ -1,6 +1,6 @@
 //! Evaluates an observable over its sweep, and gathers what there is to say about it.
 
-use super::source::Evaluation;
+use super::evaluation::Evaluation;
 use super::{Reach, Runner};
 use crate::error::Result;
 use crate::numerics::Numerics;
