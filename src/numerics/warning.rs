@@ -26,10 +26,10 @@ fn round_up(value: f64) -> f64 {
 impl Miss {
     pub fn text(&self) -> String {
         let causes = self.verdict.causes();
-        let named = causes
-            .iter()
-            .enumerate()
-            .filter(|&(place, &(_, excess))| place == 0 || excess > (WORTH_NAMING * causes[0].1).max(1.0));
+        let is_short = self.verdict.needed_order > self.numerics.request.order as f64;
+        let named = causes.iter().enumerate().filter(|&(place, &(cause, excess))| {
+            place == 0 || (excess > 1.0 && (excess > WORTH_NAMING * causes[0].1 || (cause == Cause::Order && is_short)))
+        });
         let remedies: Vec<String> = named.map(|(_, &(cause, excess))| self.remedy(cause, excess)).collect();
         let tolerance = self.accuracy.tolerance;
         let finding = match &self.verdict.undecided {

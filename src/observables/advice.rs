@@ -2,12 +2,16 @@
 
 use super::doubt::{Doubt, Moment, Verdict};
 use crate::kpm::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
+use ndarray::{ArrayViewD, Dimension};
 use std::collections::BTreeSet;
 
 const ORDERS: [(&str, usize); 2] = [("moments.order", MAX_ORDER), ("moments.correlation_order", MAX_CORRELATION_ORDER)];
 
 /// With this many times too low an order, a kernel is narrower than the spacing of the nodes.
 const BETWEEN_THE_NODES: f64 = 4.0;
+
+/// From the second quarter of a series to the last, a spike keeps all its power and a step a sixth.
+const UNDIMINISHED: f64 = 0.6;
 
 #[derive(Debug, Default)]
 pub struct Advice {
@@ -47,6 +51,24 @@ impl Advice {
         self.require(moment, stored, needed);
         if needed > BETWEEN_THE_NODES * stored as f64 {
             self.garbled = self.garbled.max(usual);
+        }
+    }
+
+    /// Of a kernel that no order resolves. Where the spectrum is smooth the result has converged all the same, but the
+    /// moments cannot show that it is smooth on the scale of a spike.
+    pub fn spike(&mut self, moment: Moment, needed: f64, series: ArrayViewD<'_, f64>) {
+        if needed <= ORDERS[moment as usize].1 as f64 {
+            return;
+        }
+        let mut by_quarter = [0.0; 4];
+        for (place, coefficient) in series.indexed_iter() {
+            let highest = place.slice().iter().copied().max().unwrap_or(0);
+            by_quarter[4 * highest / series.shape()[0]] += coefficient * coefficient;
+        }
+        if by_quarter[3] >= UNDIMINISHED * by_quarter[1] {
+            self.note(
+                "the moments cannot resolve a spike of this kernel, which so meets a smoothed spectrum; make it wider",
+            );
         }
     }
 

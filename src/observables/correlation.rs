@@ -1,5 +1,6 @@
 //! The current-current tensor 𝒞_ij = Σ_pq c_pq μ^ij_pq for a typed kernel K(E1, E2).
 
+use super::doubt::Moment;
 use super::kernel::{
     Line, NODES_PER_PANEL, Slice, continued, energy, panels, quadrature, refuse_nowhere_finite, spots,
 };
@@ -168,7 +169,11 @@ impl Correlation {
         } else {
             pair_coefficients(values.view(), order)
         };
-        Ok(if self.jackson { jackson_pairs(series.view()) } else { series })
+        if self.jackson {
+            return Ok(jackson_pairs(series.view()));
+        }
+        advice.spike(Moment::Pair, needed, series.view().into_dyn());
+        Ok(series)
     }
 }
 

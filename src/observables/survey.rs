@@ -126,7 +126,10 @@ impl Stairs<'_> {
             let shifted = if leaks { shifts(baseline, twin) } else { shifts(gap_of(both[0]), gap_of(both[1])) };
             add(kinship.cause, shifted.map(|shift| safety(kinship) * shift));
             let moved = safety(kinship) * shifts(baseline, twin).into_iter().sum::<f64>();
-            if (baseline.states - twin.states).abs() > LOOSER * tolerance || moved > MOST_MOVEMENT * baseline.width() {
+            // Random vectors and channels shift the count in a gap, but unlike a mesh they make no false plateaus.
+            let is_other_basis = kinship.cause == Cause::Basis && kinship.fineness.is_none();
+            let is_other_count = !is_other_basis && (baseline.states - twin.states).abs() > LOOSER * tolerance;
+            if is_other_count || moved > MOST_MOVEMENT * baseline.width() {
                 holds_still = false;
                 add(kinship.cause, [gap.half_width(); 2]);
             }

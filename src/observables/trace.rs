@@ -1,5 +1,6 @@
 //! The trace per site of a typed or tabulated function of H: Σ_n c_n μ_n.
 
+use super::doubt::Moment;
 use super::kernel::{Line, Slice, continued, refuse_nowhere_finite};
 use super::prelude::*;
 use super::source::{momentum_columns, spectra, sum_over_sectors};
@@ -121,7 +122,9 @@ impl Trace {
             let (needed, count) = (slice.needed_order(order, tolerance, 0.0)?, node_count(order.max(1024)));
             advice.order(order, needed);
             if needed > order as f64 || slice.narrow_panels(count).next().is_some() {
-                return slice.integrated(order, |value| value);
+                let series = slice.integrated(order, |value| value)?;
+                advice.spike(Moment::Single, needed, series.view().into_dyn());
+                return Ok(series);
             }
             Ok(coefficients(slice.values(count)?.view()))
         })

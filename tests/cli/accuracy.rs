@@ -84,7 +84,7 @@ fn a_metal_has_no_gaps_on_any_mesh() {
     }
 }
 
-/// A diagonalised approximant of 1,597 sites has 16 gaps wider than 0.04.
+/// A diagonalised approximant of 1,597 sites has 16 gaps wider than 0.04, with labels up to 9.
 #[test]
 fn the_gaps_of_the_fibonacci_chain_lie_at_their_labels() {
     let folder = Folder::with(CHAIN);
@@ -92,7 +92,7 @@ fn the_gaps_of_the_fibonacci_chain_lie_at_their_labels() {
     let (fillings, inverse) = (numbers(&folder.result("gaps"), "filling"), (5f64.sqrt() - 1.0) / 2.0);
     assert_eq!(fillings.len(), 16);
     for filling in fillings {
-        assert!((-8..=8).any(|n| ((f64::from(n) * inverse).rem_euclid(1.0) - filling).abs() < 1e-3), "{filling}");
+        assert!((-9..=9).any(|n| ((f64::from(n) * inverse).rem_euclid(1.0) - filling).abs() < 1e-3), "{filling}");
     }
 }
 
@@ -241,7 +241,8 @@ fn estimated_bounds_are_widened_and_only_given_ones_are_an_error() {
     folder.make(&[]);
     assert_eq!(folder.files("cache/bounds").len(), 2);
     let expected: f64 = hops.iter().map(|[x, y]| 2.0 / f64::from(x * x + y * y)).sum();
-    assert_close(numbers(&folder.result("square"), "value")[0], expected, 1e-9);
+    // Round-off goes with the kernel's largest value, which is several thousand.
+    assert_close(numbers(&folder.result("square"), "value")[0], expected, 1e-8);
     assert!(folder.make(&[]).computed().is_empty());
     folder.try_make("p.toml", &["moments.bounds=[-60, 4]"]).exits(2, &["reaches beyond the bounds"]);
 }

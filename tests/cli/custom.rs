@@ -32,9 +32,9 @@ fn built_in_tilings_written_as_custom_ones_give_the_same_results() {
 #[test]
 fn the_vertex_model_has_its_published_values() {
     let folder = Folder::with("");
-    folder.try_make("vertex", &["observables.edge={ kind = \"dos\", kernel = \"jackson\", energy = { from = 4.15, to = 4.3, step = 0.001 } }", "moments.order=4096"]).ok();
+    folder.try_make("vertex", &["observables.edge={ kind = \"dos\", kernel = \"jackson\", energy = { from = 4.15, to = 4.3, step = 0.001 } }", "moments.order=4096", "mesh.divisions=6"]).ok();
     assert_all_close(&numbers(&folder.result("second_moment"), "value"), &[4.0; 2], 1e-10);
-    // The second is the reference's own figure for this kernel, which takes in states near zero.
+    // The second is the reference's own figure for this kernel and this torus, which takes in states near zero.
     assert_all_close(&numbers(&folder.result("confined"), "value"), &[81.0 - 50.0 * GOLDEN_RATIO, 0.0927], 1e-4);
     for (tiling, edge) in BOTH.into_iter().zip([4.235, 4.222]) {
         let rows = only(&folder.result("edge"), "tiling", tiling);

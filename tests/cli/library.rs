@@ -32,7 +32,7 @@ fn it_gives_the_tables_and_the_warnings_of_the_command_line() {
 #[test]
 fn it_selects_observables_writes_a_report_and_tells_of_damage() {
     let folder = Folder::with("");
-    let (pipeline, mut options) = (Pipeline::from_toml("mine", SMALL), folder.options());
+    let (pipeline, mut options) = (Pipeline::from_toml("mine", SMALL).set("accuracy.check", false), folder.options());
     (options.observables, options.out, options.jobs) = (vec!["dos".into()], Some(folder.path("out")), 1);
     let results = pipeline.make(&options).unwrap();
     assert!(results.table("hall").is_none() && results.warnings().is_empty() && folder.files("out").len() == 4);

@@ -128,8 +128,8 @@ fn own_fields(setup: &Setup, tiling: &Tiling) -> Fields {
         own.insert(numerics.request.order_key().into(), numerics.request.order.to_string());
         own.insert("mesh.kind".into(), numerics.mesh.kind().into());
         own.extend(setup.accuracy.fields.clone());
-        // Its warning, and the twins that it is compared with, go by these. The # keeps them from being shown.
-        let basis_and_mesh = format!("{:?} {} {:?} #", numerics.basis, setup.mesh_name(&numerics.mesh), numerics.open);
+        // Its warning names these. The # keeps them from being shown.
+        let basis_and_mesh = format!("{:?} {:?} {:?} #", numerics.basis, numerics.divisions(), numerics.open);
         own.insert(
             format!("numerics.{}", numerics.request.stage()),
             format!("{basis_and_mesh}{}", stages::numerics::VERSION),

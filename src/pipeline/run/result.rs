@@ -23,15 +23,17 @@ impl Runner<'_> {
     /// Refuses a kernel as soon as the bounds are known, before any moments are computed.
     pub fn check_kernels(&mut self, result: &Task) -> Result<()> {
         let Work::Evaluation { systems, .. } = &result.work else { return Ok(()) };
-        if self.reach == Reach::Preview {
-            return Ok(());
-        }
         for (point, system) in systems.iter().enumerate() {
             let is_worth =
                 |family: &&Rc<Family>| point == 0 || family.workload.seconds(&family.numerics) > WORTH_CHECKING;
             let sets = system.families.first().filter(is_worth).into_iter().flat_map(|family| &family.sets);
             for (set, view) in sets.zip(&system.sectors) {
-                let bounds = bounds::decode(&self.resolve(&set.bounds)?.entry()?.head())?;
+                let is_preview = self.reach == Reach::Preview;
+                let output = self.resolve(&set.bounds)?;
+                if is_preview {
+                    continue;
+                }
+                let bounds = bounds::decode(&output.entry()?.head())?;
                 system.setup.kind().check_within(bounds.shifted(view.shift))?;
             }
         }
