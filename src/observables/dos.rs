@@ -79,7 +79,9 @@ impl Kind for Dos {
         for (spectrum, shift) in spectra(source)? {
             self.0.advise(source, spectrum.bounds, advice)?;
             dos += &self.0.apply(&spectrum, &energies, shift, false);
-            idos += &self.0.apply(&spectrum, &energies, shift, true);
+            if !source.is_altered() {
+                idos += &self.0.apply(&spectrum, &energies, shift, true);
+            }
         }
         Ok(Table::default().float("energy", energies).float("dos", dos).float("idos", idos))
     }

@@ -124,6 +124,8 @@ pub trait Source {
     /// None if the result is not checked.
     fn twins(&self, moment: Moment) -> Vec<Kinship>;
     fn altered(&self, moment: Moment, alteration: Alteration) -> Box<dyn Source + '_>;
+    /// Only the values of an altered source are compared, so a kind may skip its costly details.
+    fn is_altered(&self) -> bool;
     /// Whether each varied system chooses numerics of its own.
     fn chooses(&self) -> bool;
     /// A varied system, with what is left out chosen so that `assess` finds no fault.

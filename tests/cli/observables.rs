@@ -188,7 +188,13 @@ fn a_warning_names_an_order_that_is_enough() {
         let order = errors.split_once(&format!("{key} = ")).unwrap().1.split(' ').next().unwrap();
         assert!(!folder.make(&[&setting, &format!("{key}={order}")]).errors().contains("cannot resolve"));
     }
-    folder.make(&["observables.t={ kind = \"trace\", kernel = \"step(E - 1.3)\" }"]).exits(0, &["cannot resolve"]);
+    folder
+        .make(&[
+            "observables.t={ kind = \"trace\", kernel = \"step(E - 1.3)\" }",
+            "mesh.divisions=300",
+            "moments.order=64",
+        ])
+        .exits(0, &["cannot resolve"]);
 }
 
 /// Isolated levels with a Gaussian each. The middle dip is too shallow, and the last lies in a gap.

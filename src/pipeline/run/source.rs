@@ -70,7 +70,7 @@ impl Source for Resolving<'_, '_, '_> {
     }
 
     fn marker(&self, sector: usize, projector: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>> {
-        if !self.system.setup.uses_marker() || self.alteration.is_some() {
+        if !self.system.setup.uses_marker() || self.is_altered() {
             return Ok(None);
         }
         let (set, vectors) =
@@ -98,6 +98,10 @@ impl Source for Resolving<'_, '_, '_> {
             system: self.system.clone(),
             alteration: Some((moment, alteration)),
         })
+    }
+
+    fn is_altered(&self) -> bool {
+        self.alteration.is_some()
     }
 
     fn chooses(&self) -> bool {
