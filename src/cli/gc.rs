@@ -1,0 +1,109 @@
+//! `qcpipe cache gc`.
+
+use super::cache::{overview, total};
+use super::{Target, preview, print, progress};
+use crate::error::Result;
+use crate::make::needs::Needs;
+use crate::store::Store;
+use crate::store::inventory::Item;
+use crate::store::maintenance::Scope;
+use crate::store::usage::{Owner, Usage, resolved};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("scope").required(true).multiple(true))]
+pub struct Gc {
+    /// Remove what has not been used for this long, such as 30d or 12h
+    #[arg(long, group = "scope", value_name = "AGE", value_parser = humantime::parse_duration)]
+    older_than: Option<Duration>,
+    /// Remove the least recently used until the cache is this small, such as 2GB
+    #[arg(long, group = "scope", value_name = "SIZE")]
+    max_size: Option<bytesize::ByteSize>,
+    /// Keep what these pipelines need as they now stand, and all that other projects use; on its own, remove all else
+    #[arg(long, group = "scope", value_name = "PIPELINE", num_args = 1..)]
+    keep: Vec<String>,
+    /// With --keep, also remove what other projects use
+    #[arg(long)]
+    all_projects: bool,
+    /// Only say what would be removed
+    #[arg(long)]
+    dry_run: bool,
+}
+
+/// The projects whose files `--keep` may remove.
+struct Projects {
+    own: Vec<PathBuf>,
+    /// Whether no other project is known to use the cache.
+    are_alone: bool,
+    holds_cache: bool,
+}
+
+impl Projects {
+    fn new(store: &Store, mut own: Vec<PathBuf>) -> Result<Self> {
+        if let Some(error) = Usage::first_unreadable(store) {
+            let hint = "without that log, other projects' files cannot be told apart: mend it, or pass --all-projects";
+            return Err(error.hint(hint));
+        }
+        // Naming another project's pipeline beside one's own protects it, and gives no leave to clear that project.
+        let here = resolved(Path::new(""));
+        if own.contains(&here) {
+            own = vec![here];
+        }
+        let are_alone =
+            Usage::read_all(store).iter().flat_map(|usage| &usage.owner.project).all(|one| own.contains(one));
+        let holds_cache = own.iter().any(|project| resolved(store.root()).starts_with(project));
+        Ok(Self { own, are_alone, holds_cache })
+    }
+
+    /// A file that no log lists may be that of a run which has not finished.
+    fn own_all_of(&self, item: &Item) -> bool {
+        let is_own = |owner: &Owner| match &owner.project {
+            Some(project) => self.own.contains(project),
+            None => self.are_alone && self.holds_cache,
+        };
+        if item.owners.is_empty() { self.are_alone } else { item.owners.iter().all(is_own) }
+    }
+}
+
+impl Gc {
+    pub fn run(self, store: &Store) -> Result<()> {
+        let (mut needs, mut projects) = (Needs::default(), Vec::new());
+        for reference in &self.keep {
+            let pipeline = Target { pipeline: reference.clone(), set: Vec::new() }.load()?;
+            for name in needs.add(store, &pipeline, &preview(store, &pipeline, &[])?) {
+                progress::warn(&format!(
+                    "`{name}` awaits a make, so all moments on the tilings of {reference} are kept"
+                ));
+            }
+            projects.extend(pipeline.document.source.owner().project);
+        }
+        let is_narrow = !self.keep.is_empty() && !self.all_projects;
+        let projects = is_narrow.then(|| Projects::new(store, projects)).transpose()?;
+        let scope = Scope { older_than: self.older_than, max_size: self.max_size.map(|size| size.as_u64()) };
+        let (inventory, mut left) = (store.inventory(), Vec::new());
+        inventory.unread.iter().for_each(|error| progress::warn(&error.message));
+        let garbage = store.garbage(inventory.items, &scope, |item| {
+            if needs.may_include(store, &item.name) {
+                return true;
+            }
+            let is_foreign = projects.as_ref().is_some_and(|projects| !projects.own_all_of(item));
+            left.extend(is_foreign.then(|| item.clone()));
+            is_foreign
+        });
+        let mut lines = overview(&garbage, false);
+        if self.dry_run {
+            lines.push(format!("Would remove {}.", total(&garbage)));
+        } else {
+            store.remove(&garbage.iter().map(|item| item.name.clone()).collect())?;
+            let leftovers = Some(store.sweep_scratch())
+                .filter(|&count| count > 0)
+                .map(|count| format!(", and {count} leftovers of killed runs"));
+            lines.push(format!("Removed {}{}.", total(&garbage), leftovers.unwrap_or_default()));
+        }
+        if !left.is_empty() {
+            lines.push(format!("Left {}, that other projects may use; --all-projects removes them too.", total(&left)));
+        }
+        print(lines)
+    }
+}

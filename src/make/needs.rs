@@ -1,0 +1,84 @@
+//! What a pipeline may need of a cache. A stage that follows one which is not there has no key yet, so all is kept that
+//! could turn out to be it.
+
+use super::Made;
+use crate::pipeline::Pipeline;
+use crate::pipeline::run;
+use crate::pipeline::step::Step;
+use crate::pipeline::study::Setup;
+use crate::stages::moments::ORDER_KEYS;
+use crate::stages::{PICTURE, geometry, observable, sectors};
+use crate::store::key::Recipe;
+use crate::store::{EntryName, Store};
+use std::collections::{BTreeSet, HashMap};
+
+#[derive(Default)]
+pub struct Needs {
+    files: BTreeSet<EntryName>,
+    /// By stage, as much of each recipe as is known.
+    outlines: HashMap<String, Vec<Recipe>>,
+    /// The contents of the geometries on which any moments may be asked for.
+    geometries: BTreeSet<String>,
+    /// The shards in one folder have one recipe.
+    by_folder: HashMap<String, bool>,
+}
+
+/// Only a stored result tells which moments its rungs, bisections and markers use.
+fn asks_for_more(setup: &Setup) -> bool {
+    setup.uses_marker() || setup.kind().scan().is_some() || setup.written().iter().any(|numerics| numerics.open.any())
+}
+
+fn outline(step: &Step) -> Recipe {
+    let mut recipe = step.recipe.clone();
+    recipe.inputs.retain(|name, _| !step.awaited.contains(name));
+    // A higher order serves a lower one.
+    recipe.parameters.retain(|name, _| !ORDER_KEYS.contains(&name.as_str()));
+    recipe
+}
+
+impl Needs {
+    /// From a preview. Returns the observables for which all moments of their tilings are kept.
+    pub fn add<'a>(&mut self, store: &Store, pipeline: &'a Pipeline, made: &Made) -> Vec<&'a str> {
+        self.files.extend(run::files(store, &made.steps));
+        for step in made.steps.iter().filter(|step| !step.awaited.is_empty()) {
+            self.outlines.entry(step.recipe.stage.clone()).or_default().push(outline(step));
+        }
+        let unmade = pipeline.studies.iter().zip(&made.outcomes).filter(|(_, outcome)| outcome.table.is_none());
+        let open = unmade.filter(|(study, _)| study.setups().iter().any(asks_for_more));
+        let open: Vec<&str> = open.map(|(study, _)| study.name.as_str()).collect();
+        if !open.is_empty() {
+            let geometries = made.steps.iter().filter(|step| step.stage == geometry::NAME);
+            self.geometries.extend(geometries.filter_map(|step| Some(step.content.as_ref()?.to_string())));
+        }
+        open
+    }
+
+    pub fn may_include(&mut self, store: &Store, file: &EntryName) -> bool {
+        if self.files.contains(file) {
+            return true;
+        }
+        if self.outlines.is_empty() && self.geometries.is_empty() {
+            return false;
+        }
+        let folder = file.as_str().rsplit_once('/').map(|(folder, _)| folder).filter(|&folder| folder != file.stage());
+        if let Some(&known) = folder.and_then(|folder| self.by_folder.get(folder)) {
+            return known;
+        }
+        let Ok(recipes) = store.recipes(file) else { return true };
+        let is_possible = recipes.iter().any(|recipe| self.is_possible(recipe));
+        self.by_folder.extend(folder.filter(|_| !recipes.is_empty()).map(|folder| (folder.into(), is_possible)));
+        is_possible
+    }
+
+    fn is_possible(&self, recipe: &Recipe) -> bool {
+        let fits = |outline: &Recipe| {
+            outline.version == recipe.version
+                && outline.parameters.iter().all(|(name, value)| recipe.parameters.get(name) == Some(value))
+                && outline.inputs.iter().all(|(name, value)| recipe.inputs.get(name) == Some(value))
+        };
+        let is_final = [observable::NAME, sectors::NAME, PICTURE].contains(&recipe.stage.as_str());
+        let is_on_its_tiling = recipe.inputs.get(geometry::NAME).is_none_or(|own| self.geometries.contains(own));
+        self.outlines.get(&recipe.stage).is_some_and(|outlines| outlines.iter().any(fits))
+            || (!self.geometries.is_empty() && !is_final && is_on_its_tiling)
+    }
+}
