@@ -5,6 +5,8 @@ use crate::make::{self, Made, Plan, publish};
 use crate::pipeline::events::{Event, Listener, Notice};
 use crate::pipeline::read::{Document, Settings, Source};
 use crate::pipeline::{self, catalogue};
+use crate::store::usage::Invocation;
+use crate::threads::on_threads;
 use arrow_array::RecordBatch;
 use std::fmt;
 use std::path::PathBuf;
@@ -63,10 +65,12 @@ impl Pipeline {
         cluster: Option<&Settings>,
         listener: Listener<'_>,
     ) -> error::Result<Made> {
-        make::on_threads(options.jobs, || {
+        on_threads(options.jobs, || {
             let (pipeline, store) = (self.read()?, make::store(options.cache.as_deref()));
-            let made =
-                Plan::new(&pipeline, &options.observables, &store, listener)?.run(cluster, options.out.is_some())?;
+            let (text, settings, observables) =
+                (self.source.text.clone(), self.settings.clone(), options.observables.clone());
+            let plan = Plan::new(&pipeline, &observables, &store, listener)?;
+            let made = plan.run(cluster, options.out.is_some(), Invocation { text, settings, observables })?;
             options.out.iter().try_for_each(|folder| publish::write(&pipeline, &made, folder))?;
             Ok(made)
         })

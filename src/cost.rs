@@ -9,10 +9,12 @@ pub const DENSE_RATE: f64 = 4e10;
 /// How much faster than the recurrence a product in single precision runs.
 pub const SINGLE_GEMM_GAIN: f64 = 3.0;
 
-/// A shard aims at this much work, about a second, unless it would outgrow these many bytes. With the formulas of
-/// `Request::cost` they fix which points a stored shard holds, so a change of either is a new version of the moments.
+/// A new shard aims at this much work, about a second, unless it would outgrow these many bytes.
 pub const SHARD_FLOPS: f64 = 3e10;
 pub const SHARD_BYTES: f64 = 2e6;
+
+/// A run that writes more says so first.
+pub const ANNOUNCED_BYTES: f64 = 1e9;
 
 /// Any stage that has no estimate of its own.
 pub const STAGE_SECONDS: f64 = 0.02;
@@ -33,7 +35,7 @@ pub const SECONDS_PER_MOMENT_BYTE: f64 = 1e-8;
 pub const DISK_PER_BUDGET_SECOND: f64 = 4e6;
 pub const MEMORY_OF_ANY_BUDGET: f64 = 1e9;
 pub const MEMORY_PER_BUDGET_SECOND: f64 = 5e6;
-/// For the table of one thread's shard.
+/// For the table of a shard of one batch of points.
 pub const MEMORY_PER_ORDER: f64 = 2000.0;
 /// A marker applies two series a step at a time, where μ_n gains two orders a step.
 pub const MARKER_ORDERS_PER_TERM: usize = 4;

@@ -32,6 +32,7 @@ mod keys;
 mod kpm;
 mod legendre;
 mod make;
+mod memory;
 mod mesh;
 mod model;
 mod numerics;
@@ -41,6 +42,7 @@ mod report;
 mod stages;
 mod store;
 mod table;
+mod threads;
 mod unit;
 
 pub use api::{Error, Options, Pipeline, Results, Warning};
@@ -53,7 +55,7 @@ use std::process::ExitCode;
 
 /// Runs one command as the `qcpipe` binary would; the first argument is the program's name.
 ///
-/// Unlike the rest of the library it prints to standard output and error, and installs a Ctrl-C handler that ends the process.
+/// Unlike the rest of the library it prints to standard output and error, and installs signal handlers that end the process.
 ///
 /// ```
 /// assert_eq!(qcpipe::run(["qcpipe", "list"]), std::process::ExitCode::SUCCESS);

@@ -34,8 +34,8 @@ impl Init {
         }
         // Editors with TOML support follow this comment to the schema.
         let text = format!("#:schema ./{SCHEMA}\n\n{}", source.text);
-        atomic::write(&path.with_file_name(SCHEMA), read::schema().as_bytes(), Path::new(FOLDER), false)?;
-        atomic::write(&path, text.as_bytes(), Path::new(FOLDER), false)?;
+        let files = [(SCHEMA.into(), read::schema().into()), (format!("{name}.toml"), text.into())];
+        atomic::write_together(Path::new(FOLDER), &files)?;
         super::print([format!("Wrote {}. Edit it, then run `qcpipe make {name}`.", path.display())])
     }
 }

@@ -1,15 +1,16 @@
 //! `qcpipe make`.
 
 use super::progress::{self, duration};
-use super::{Target, emit, preview, print};
+use super::{Target, emit, print};
 use crate::Options;
 use crate::cost::size;
 use crate::error::Result;
-use crate::make::{Made, on_threads, publish};
+use crate::make::{Made, Plan, publish};
 use crate::pipeline::read::Settings;
 use crate::pipeline::step::{Status, Step};
 use crate::report::summary::aligned;
 use crate::store::Store;
+use crate::threads::on_threads;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -48,7 +49,15 @@ impl Make {
     pub fn run(self, store: &Store, jobs: usize) -> Result<()> {
         let (started, pipeline) = (Instant::now(), self.target.find()?);
         if self.dry_run {
-            let made = on_threads(jobs, || preview(store, &pipeline.read()?, &self.observables))?;
+            let made = on_threads(jobs, || {
+                let pipeline = pipeline.read()?;
+                let mut plan = Plan::new(&pipeline, &self.observables, store, &progress::show)?;
+                let made = plan.preview()?;
+                if self.executor == Executor::Local {
+                    plan.check_memory(&made)?;
+                }
+                Ok(made)
+            })?;
             return if self.json { print_json(&made.steps) } else { print(forecast(&made)) };
         }
         let folder = self.out.unwrap_or_else(|| Path::new("results").join(&pipeline.source.name));

@@ -5,6 +5,7 @@ mod completions;
 mod converge;
 mod dag;
 mod diagnostic;
+mod gc;
 mod init;
 mod list;
 mod make;
@@ -12,13 +13,15 @@ mod path;
 mod progress;
 mod query;
 mod shards;
+mod signals;
 mod sql;
 mod worker;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::make::{Made, Plan, on_threads};
-use crate::pipeline::{Pipeline, catalogue, read, slurm};
-use crate::store::{Store, atomic};
+use crate::make::{Made, Plan};
+use crate::pipeline::{Pipeline, catalogue, read};
+use crate::store::Store;
+use crate::threads::on_threads;
 use clap::{Args, Parser, Subcommand};
 use std::ffi::OsString;
 use std::io::Write;
@@ -116,13 +119,7 @@ pub fn run(arguments: Vec<OsString>) -> ExitCode {
             return ExitCode::from(usage.exit_code() as u8);
         }
     };
-    // Every write is atomic, so an interrupt can end the process wherever it is.
-    drop(ctrlc::set_handler(|| {
-        let _no_more_jobs = slurm::cancel();
-        progress::say("\ninterrupted; finished shards are kept");
-        let _no_more_files = atomic::abandon();
-        std::process::exit(130)
-    }));
+    signals::install();
     match dispatch(cli) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

@@ -6,17 +6,68 @@ use crate::make::Made;
 use crate::pipeline::Pipeline;
 use crate::pipeline::step::Step;
 use crate::stages;
+use crate::store::usage::{Invocation, Usage};
 use crate::store::{Entry, EntryName, Lookup, Store};
+
+/// A pipeline as it was made.
+#[derive(clap::Args)]
+pub struct Stored {
+    #[command(flatten)]
+    target: Target,
+    /// Read what the last `make` of this pipeline made, with its --set
+    #[arg(long)]
+    last: bool,
+}
+
+impl Stored {
+    /// With the observables that the last `make` was limited to.
+    pub fn load(&self, store: &Store) -> Result<(Pipeline, Vec<String>)> {
+        let mut found = self.target.find()?;
+        if !self.last {
+            return Ok((found.read()?, Vec::new()));
+        }
+        let owner = found.source.owner();
+        let last = Usage::read_all(store).into_iter().filter(|usage| usage.owner == owner).find_map(|usage| usage.last);
+        let Invocation { text, settings, observables } = last.ok_or_else(|| {
+            Error::failure(format!(
+                "{} records no finished make of {} from this project",
+                store.root().display(),
+                owner.pipeline
+            ))
+            .hint("run `qcpipe make` first, with the same --cache")
+        })?;
+        let flags: String = settings.iter().map(|setting| format!(" --set {setting}")).collect();
+        progress::say(&format!("as made by: make {}{flags}", [&[owner.pipeline], &observables[..]].concat().join(" ")));
+        if found.source.text != text {
+            progress::warn(&format!("{} has been edited since", found.source.origin));
+        }
+        (found.source.text, found.settings) = (text, [settings, found.settings].concat());
+        Ok((found.read()?, observables))
+    }
+}
 
 #[derive(clap::Args)]
 pub struct PathOf {
     #[command(flatten)]
-    target: Target,
+    target: Stored,
     /// A stage such as mesh or moments, or the name of an observable
     stage: String,
     /// Only the files behind this observable
     #[arg(long, value_name = "NAME")]
     observable: Vec<String>,
+}
+
+/// A choice of observables, with those among `names`. An empty choice is all of them already.
+pub fn widened<'a>(
+    mut chosen: Vec<String>,
+    pipeline: &Pipeline,
+    names: impl IntoIterator<Item = &'a String>,
+) -> Vec<String> {
+    let is_observable = |name: &&String| pipeline.studies.iter().any(|study| study.name.eq_ignore_ascii_case(name));
+    if !chosen.is_empty() {
+        chosen.extend(names.into_iter().filter(is_observable).cloned());
+    }
+    chosen
 }
 
 /// The steps behind a name: an observable's, or else a stage's.
@@ -37,7 +88,7 @@ pub fn steps_named<'a>(made: &'a Made, pipeline: &Pipeline, name: &str) -> Resul
 
 pub fn not_computed(pipeline: &Pipeline, name: &str) -> Error {
     Error::failure(format!("`{name}` of {} is not in the cache", pipeline.name()))
-        .hint("run `qcpipe make` on this pipeline first, with the same --set and --cache")
+        .hint("run `qcpipe make` on this pipeline first, with the same --cache; then repeat its --set, or pass --last")
 }
 
 pub fn fetch(store: &Store, name: &EntryName) -> Result<Entry> {
@@ -50,8 +101,10 @@ pub fn fetch(store: &Store, name: &EntryName) -> Result<Entry> {
 
 impl PathOf {
     pub fn run(self, store: &Store) -> Result<()> {
-        let pipeline = self.target.load()?;
-        let made = preview(store, &pipeline, &self.observable)?;
+        let (pipeline, last) = self.target.load(store)?;
+        let observables =
+            if self.observable.is_empty() { widened(last, &pipeline, [&self.stage]) } else { self.observable.clone() };
+        let made = preview(store, &pipeline, &observables)?;
         let steps = steps_named(&made, &pipeline, &self.stage)?;
         let (cached, missing): (Vec<&Step>, Vec<&Step>) = steps.iter().partition(|step| step.is_cached());
         // Part of a stage would quietly give a script the wrong sum.

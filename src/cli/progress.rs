@@ -49,7 +49,11 @@ pub fn show(event: Event<'_>) {
         Event::Ended => drop(screen.bars.pop()),
         Event::Computed(step) => screen.computed(step),
         Event::Submitted { job, shards, tasks } => {
-            screen.say(&format!("slurm: job {job} runs {shards} shards in {tasks} tasks"));
+            let tasks = if tasks == 1 { "1 task".into() } else { format!("{tasks} tasks") };
+            screen.say(&format!("slurm: job {job} runs {shards} shards in {tasks}"));
+        }
+        Event::WillWrite { bytes, cache } => {
+            screen.say(&format!("this run will write about {} to {}", crate::cost::size(bytes), cache.display()));
         }
         Event::Notice(notice) => screen.say(&format!("warning: {notice}")),
     }

@@ -1,8 +1,8 @@
 //! `qcpipe query`. This is the only place where Polars runs.
 
-use super::path::{fetch, not_computed, steps_named};
-use super::sql::Mentions;
-use super::{Target, emit, preview, print};
+use super::path::{Stored, fetch, not_computed, steps_named, widened};
+use super::sql::Sql;
+use super::{emit, preview, print};
 use crate::error::{Error, Result};
 use crate::pipeline::step::Step;
 use crate::report::summary::aligned;
@@ -25,7 +25,7 @@ enum Format {
 #[derive(clap::Args)]
 pub struct Query {
     #[command(flatten)]
-    target: Target,
+    target: Stored,
     /// Such as 'SELECT * FROM chern WHERE chern IS NOT NULL'
     sql: String,
     #[arg(long, value_enum, default_value = "table", ignore_case = true)]
@@ -51,17 +51,17 @@ fn without_panics<T>(work: impl FnOnce() -> T) -> Result<T> {
 
 impl Query {
     pub fn run(self, store: &Store) -> Result<()> {
-        let pipeline = self.target.load()?;
-        let (mentions, mut context) = (Mentions::of(&self.sql)?, SQLContext::new());
-        let made = preview(store, &pipeline, &[])?;
-        if mentions.lists_tables {
+        let (pipeline, last) = self.target.load(store)?;
+        let (sql, mut context) = (Sql::parse(&self.sql)?, SQLContext::new());
+        let made = preview(store, &pipeline, &widened(last, &pipeline, sql.tables.values()))?;
+        if sql.lists_tables {
             for name in
                 made.outcomes.iter().map(|outcome| &outcome.name).chain(made.steps.iter().map(|step| &step.stage))
             {
                 context.register(name, LazyFrame::default());
             }
         }
-        for name in &mentions.tables {
+        for (alias, name) in &sql.tables {
             let steps = steps_named(&made, &pipeline, name)?;
             if steps.is_empty() {
                 return Err(Error::input(format!("{} does not use the stage `{name}`", pipeline.name())));
@@ -69,14 +69,14 @@ impl Query {
             if steps.iter().any(|step| !step.is_cached()) {
                 return Err(not_computed(&pipeline, name));
             }
-            context.register(name, Self::load(store, &steps, &mentions)?);
+            context.register(alias, Self::load(store, &steps, &sql)?);
         }
-        let frame = without_panics(|| context.execute(&self.sql).and_then(LazyFrame::collect))?.map_err(rejected)?;
+        let frame = without_panics(|| context.execute(&sql.text).and_then(LazyFrame::collect))?.map_err(rejected)?;
         self.show(&frame)
     }
 
     /// A stage's entries are stacked, with the tiling that each belongs to.
-    fn load(store: &Store, steps: &[&Step], mentions: &Mentions) -> Result<LazyFrame> {
+    fn load(store: &Store, steps: &[&Step], sql: &Sql) -> Result<LazyFrame> {
         let mut tables: Vec<Table> = Vec::new();
         for (step, name) in steps.iter().flat_map(|step| step.entries.iter().map(move |name| (step, name))) {
             let mut table = fetch(store, name)?.table()?;
@@ -87,7 +87,7 @@ impl Query {
             }
             // Converting a column costs more than reading it, so those that the query cannot mean are left out.
             let first = table.columns[0].0.clone();
-            table.columns.retain(|(name, column)| *name == first || column.is_numeric() || mentions.may_read(name));
+            table.columns.retain(|(name, column)| *name == first || column.is_numeric() || sql.may_read(name));
             match tables.last_mut() {
                 Some(last) if step.stage != stages::observable::NAME && last.names() == table.names() => {
                     last.append(table)?

@@ -3,8 +3,8 @@
 use super::{Target, emit, progress};
 use crate::error::Result;
 use crate::make::Plan;
+use crate::pipeline::assignment::{Assignment, Division};
 use crate::pipeline::read::Settings;
-use crate::pipeline::run::shards::Assignment;
 use crate::store::Store;
 
 #[derive(clap::Args)]
@@ -17,7 +17,7 @@ pub struct Shards {
     /// Only these observables [default: all]
     #[arg(value_name = "OBSERVABLE")]
     observables: Vec<String>,
-    /// The most tasks [default: 256]
+    /// This many tasks, or one for each shard if those are fewer [default: a minute's work for each, in at most 256]
     #[arg(long, value_name = "N")]
     max_tasks: Option<usize>,
 }
@@ -25,9 +25,16 @@ pub struct Shards {
 impl Shards {
     pub fn run(self, store: &Store) -> Result<()> {
         let pipeline = self.target.load()?;
-        let (missing, _) = Plan::new(&pipeline, &self.observables, store, &progress::show)?.prepare()?;
-        let settings = Settings { max_tasks: self.max_tasks, ..Settings::default() }.or(&pipeline.slurm);
-        let plan = Assignment::new(missing, &settings, usize::MAX);
+        let mut plan = Plan::new(&pipeline, &self.observables, store, &progress::show)?;
+        plan.foresee(false)?;
+        let (missing, _) = plan.prepare()?;
+        let mut settings = Settings { max_tasks: self.max_tasks, ..Settings::default() }.or(&pipeline.slurm);
+        // A script that names a number may submit just that many tasks.
+        if settings.max_tasks.is_some() && settings.task_seconds.is_none() {
+            (settings.task_seconds, settings.cpus_per_task) = (Some(0.0), None);
+        }
+        let division = Division::new(&settings, usize::MAX, settings.cpus_per_task.unwrap_or(1));
+        let plan = Assignment::new(missing, &settings, division);
         let answer = serde_json::json!({ "plan": plan.write(store)?.to_string_lossy(), "tasks": plan.tasks.len() });
         emit(format!("{answer}\n").as_bytes())
     }

@@ -1,83 +1,197 @@
-//! What a query refers to, from its parsed form.
+//! What a query refers to, and the same query in a form that Polars takes. Both come from its parsed form.
 
 use crate::error::{Error, Result};
-use sqlparser::ast::{ObjectName, Query, SetExpr, Statement, Visit, Visitor};
+use sqlparser::ast::helpers::attached_token::AttachedToken;
+use sqlparser::ast::{
+    Cte, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, JoinConstraint, JoinOperator, ObjectName, Query,
+    Select, SelectItem, SetExpr, Statement, TableAlias, TableFactor, Value, ValueWithSpan, VisitMut, VisitorMut, With,
+};
 use sqlparser::dialect::GenericDialect;
-use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserOptions};
-use sqlparser::tokenizer::{Token, Tokenizer};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::ControlFlow;
 
 #[derive(Default)]
-pub struct Mentions {
-    /// The tables that it reads and does not define itself.
-    pub tables: BTreeSet<String>,
+pub struct Sql {
+    /// For Polars.
+    pub text: String,
+    /// The stored tables that it reads, by their names in `text`.
+    pub tables: BTreeMap<String, String>,
     pub lists_tables: bool,
-    defined: BTreeSet<String>,
-    /// Every name in it; none if it can reach a column without naming it.
-    names: Option<BTreeSet<String>>,
+    columns: BTreeSet<String>,
+    /// Whether it can reach a column without naming it.
+    reads_all: bool,
+    /// One for each query that is being visited, the innermost last.
+    scopes: Vec<Scope>,
+    /// Polars ignores a `WITH` in a subquery, so all move to the outermost one.
+    definitions: Vec<Cte>,
+    /// Counts the names that were made up.
+    renamed: usize,
 }
 
-impl Mentions {
-    pub fn of(sql: &str) -> Result<Self> {
-        let failed = |cause: &dyn std::fmt::Display| Error::input(format!("the query failed: {cause}"));
-        let mut tokens = Tokenizer::new(&GenericDialect, sql).tokenize().map_err(|cause| failed(&cause))?;
-        // Polars parses with the same dialect and options.
-        let parser = Parser::new(&GenericDialect).with_options(ParserOptions::new().with_trailing_commas(true));
-        let statements = parser.with_tokens(tokens.clone()).parse_statements().map_err(|cause| failed(&cause))?;
-        tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
-        let lists_tables = matches!(statements[..], [Statement::ShowTables { .. }]);
-        let mut mentions = Self { lists_tables, names: names(&tokens), ..Self::default() };
-        let _ = statements.visit(&mut mentions);
-        Ok(Self { tables: &mentions.tables - &mentions.defined, ..mentions })
+/// The tables of one `WITH`, each with a name that nothing else has. Polars would let a stored table hide them.
+struct Scope {
+    visible: Vec<(String, String)>,
+    /// A table is not visible to its own definition.
+    coming: VecDeque<Cte>,
+}
+
+/// With the dialect and the options of Polars.
+fn statements(text: &str) -> Result<Vec<Statement>> {
+    let parser = Parser::new(&GenericDialect).with_options(ParserOptions::new().with_trailing_commas(true));
+    let statements = parser.try_with_sql(text).and_then(|mut parser| parser.parse_statements());
+    statements.map_err(|cause| Error::input(format!("the query failed: {cause}")))
+}
+
+impl Sql {
+    pub fn parse(text: &str) -> Result<Self> {
+        let original = statements(text)?;
+        let mut sql = Self {
+            lists_tables: matches!(original[..], [Statement::ShowTables { .. }]),
+            reads_all: !matches!(original[..], [Statement::Query(_)]),
+            ..Self::default()
+        };
+        let mut rewritten = original.clone();
+        let _ = rewritten.visit(&mut sql);
+        if rewritten == original {
+            return Ok(Self { text: text.into(), ..sql });
+        }
+        // Polars takes only text, which must still mean the same.
+        let text = rewritten.iter().map(Statement::to_string).collect::<Vec<_>>().join("; ");
+        if !statements(&text).is_ok_and(|again| again == rewritten) {
+            return Err(Error::input("the query cannot be passed on to Polars as it is").hint("add parentheses"));
+        }
+        Ok(Self { text, ..sql })
     }
 
     pub fn may_read(&self, column: &str) -> bool {
-        self.names.as_ref().is_none_or(|names| names.contains(column))
+        self.reads_all || self.columns.contains(column)
     }
 
-    /// `TABLE name` is no relation to the visitor, and nor is a query that starts with FROM a choice of columns.
-    fn add_body(&mut self, body: &SetExpr) {
+    /// No observable's name holds a $.
+    fn new_name(&mut self) -> String {
+        self.renamed += 1;
+        format!("table${}", self.renamed)
+    }
+
+    /// The name that Polars is to see for a table.
+    fn resolve(&mut self, typed: &str) -> String {
+        let mut visible = self.scopes.iter().flat_map(|scope| &scope.visible);
+        if let Some((_, own)) = visible.rfind(|(name, _)| name.eq_ignore_ascii_case(typed)) {
+            return own.clone();
+        }
+        if let Some((own, _)) = self.tables.iter().find(|(_, name)| *name == typed) {
+            return own.clone();
+        }
+        let may_be_hidden = !self.definitions.is_empty() || self.scopes.iter().any(|scope| !scope.coming.is_empty());
+        let own = if may_be_hidden { self.new_name() } else { typed.into() };
+        self.tables.insert(own.clone(), typed.into());
+        own
+    }
+
+    /// `TABLE name` is no relation to the visitor.
+    fn add_body(&mut self, body: &mut SetExpr) {
         match body {
             SetExpr::SetOperation { left, right, .. } => [left, right].into_iter().for_each(|side| self.add_body(side)),
-            SetExpr::Table(table) => self.tables.extend(table.table_name.clone()),
-            SetExpr::Select(select) if select.projection.is_empty() => self.names = None,
-            _ => {}
-        }
-    }
-}
-
-fn names(tokens: &[Token]) -> Option<BTreeSet<String>> {
-    let mut names = BTreeSet::new();
-    for (place, token) in tokens.iter().enumerate() {
-        match token {
-            // Only that of count(*) is sure to read nothing.
-            Token::Mul if !tokens[..place].ends_with(&[Token::LParen]) => return None,
-            Token::Word(word) if matches!(word.keyword, Keyword::NATURAL | Keyword::COLUMNS | Keyword::TABLE) => {
-                return None;
+            SetExpr::Table(table) => {
+                self.reads_all = true;
+                table.table_name = table.table_name.as_ref().map(|typed| self.resolve(typed));
             }
-            // Polars takes ^…$ for a pattern.
-            Token::Word(word) if word.value.starts_with('^') => return None,
-            Token::Word(word) => _ = names.insert(word.value.clone()),
             _ => {}
         }
     }
-    Some(names)
+
+    fn add_column(&mut self, name: &Ident) {
+        // Polars takes ^…$ for a pattern.
+        self.reads_all |= name.value.starts_with('^') || name.value == "*";
+        self.columns.insert(name.value.clone());
+    }
 }
 
-impl Visitor for Mentions {
+fn names_its_columns(join: &JoinOperator) -> bool {
+    use JoinOperator::{Inner, Join, Left, LeftOuter};
+    matches!(join, Join(constraint) | Inner(constraint) | Left(constraint) | LeftOuter(constraint)
+        if matches!(constraint, JoinConstraint::On(_)))
+}
+
+impl VisitorMut for Sql {
     type Break = ();
 
-    fn pre_visit_query(&mut self, query: &Query) -> ControlFlow<()> {
-        self.defined
-            .extend(query.with.iter().flat_map(|with| &with.cte_tables).map(|cte| cte.alias.name.value.clone()));
-        self.add_body(&query.body);
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<()> {
+        let coming = query.with.iter().flat_map(|with| with.cte_tables.clone()).collect();
+        self.scopes.push(Scope { visible: Vec::new(), coming });
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_relation(&mut self, relation: &ObjectName) -> ControlFlow<()> {
-        self.tables.extend(relation.0.last().and_then(|part| part.as_ident()).map(|name| name.value.clone()));
+    /// The definitions of a `WITH` are the first queries inside its own.
+    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<()> {
+        self.add_body(&mut query.body);
+        self.scopes.pop();
+        let recursive = query.with.take().is_some_and(|with| with.recursive);
+        if let Some(mut definition) = self.scopes.last_mut().and_then(|scope| scope.coming.pop_front()) {
+            let own = self.new_name();
+            let typed = std::mem::replace(&mut definition.alias.name, Ident::new(&own)).value;
+            self.scopes.last_mut().into_iter().for_each(|scope| scope.visible.push((typed.clone(), own.clone())));
+            self.definitions.push(Cte { query: query.clone().into(), ..definition });
+        } else if self.scopes.is_empty() && !self.definitions.is_empty() {
+            let cte_tables = std::mem::take(&mut self.definitions);
+            query.with = Some(With { with_token: AttachedToken::empty(), recursive, cte_tables });
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<()> {
+        let is_named =
+            |item: &SelectItem| matches!(item, SelectItem::UnnamedExpr(_) | SelectItem::ExprWithAlias { .. });
+        let mut joins = select.from.iter().flat_map(|from| &from.joins);
+        self.reads_all |= select.projection.is_empty()
+            || !select.projection.iter().all(is_named)
+            || !joins.all(|join| names_its_columns(&join.join_operator));
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<()> {
+        self.reads_all |= !matches!(factor, TableFactor::Table { .. } | TableFactor::Derived { .. });
+        if let TableFactor::Table { name, alias, .. } = factor {
+            self.reads_all |= alias.as_ref().is_some_and(|alias| !alias.columns.is_empty());
+            let typed = name.0.last().and_then(|part| part.as_ident()).cloned();
+            if let Some((own, typed)) = typed.map(|typed| (self.resolve(&typed.value), typed))
+                && own != typed.value
+            {
+                *name = ObjectName::from(vec![Ident::new(own)]);
+                alias.get_or_insert(TableAlias { explicit: true, name: typed, columns: Vec::new(), at: None });
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<()> {
+        match expression {
+            Expr::Identifier(name) => self.add_column(name),
+            Expr::CompoundIdentifier(names) => names.iter().for_each(|name| self.add_column(name)),
+            Expr::Wildcard(_) | Expr::QualifiedWildcard(..) => self.reads_all = true,
+            Expr::Function(function) => {
+                let is_named = |name: &str| function.name.to_string().eq_ignore_ascii_case(name);
+                self.reads_all |= is_named("columns");
+                if let FunctionArguments::List(list) = &function.args {
+                    let is_plain = |own: &FunctionArg| matches!(own, FunctionArg::Unnamed(FunctionArgExpr::Expr(_)));
+                    let counts_rows = is_named("count") && list.duplicate_treatment.is_none();
+                    self.reads_all |= !counts_rows && !list.args.iter().all(is_plain);
+                }
+            }
+            _ => {}
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Polars takes any number without a point for an integer.
+    fn pre_visit_value(&mut self, value: &mut ValueWithSpan) -> ControlFlow<()> {
+        if let Value::Number(digits, _) = &mut value.value
+            && !digits.contains('.')
+            && digits.parse::<i64>().is_err()
+        {
+            digits.insert_str(digits.find(['e', 'E']).unwrap_or(digits.len()), ".0");
+        }
         ControlFlow::Continue(())
     }
 }

@@ -2,7 +2,7 @@
 
 use super::progress;
 use crate::error::Result;
-use crate::pipeline::run::shards::{Assignment, patiently};
+use crate::pipeline::assignment::{Assignment, patiently};
 use crate::store::{Store, atomic};
 use std::path::PathBuf;
 

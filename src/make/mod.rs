@@ -1,19 +1,23 @@
 //! A whole run, for the library and the command line alike: plan, resolve, draw and publish.
 
+pub mod needs;
 mod pictures;
 pub mod publish;
 
-use crate::error::{Error, Result};
+use crate::cost::ANNOUNCED_BYTES;
+use crate::error::Result;
+use crate::pipeline::Pipeline;
 use crate::pipeline::events::{Event, Listener, Notice};
 use crate::pipeline::plan::task::{Task, Work, upstream};
 use crate::pipeline::plan::{Goal, Planner, limits};
 use crate::pipeline::read::Settings;
 use crate::pipeline::run::shards::Missing;
 use crate::pipeline::run::{Cluster, Reach, Runner};
+use crate::pipeline::slurm::Slurm;
 use crate::pipeline::step::{Status, Step};
 use crate::pipeline::study::Study;
-use crate::pipeline::{Pipeline, slurm};
 use crate::stages::numerics;
+use crate::store::usage::Invocation;
 use crate::store::{Entry, Key, Store};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -25,13 +29,6 @@ pub fn store(folder: Option<&Path>) -> Store {
     Store::new(folder.or(from_environment.as_deref()).unwrap_or(Path::new("cache")))
 }
 
-/// Runs `work` on threads of its own, one for each core if `jobs` is zero.
-pub fn on_threads<T: Send>(jobs: usize, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    let threads = rayon::ThreadPoolBuilder::new().num_threads(jobs).stack_size(16 << 20).build();
-    let failed = |cause| Error::failure(format!("cannot start threads: {cause}")).hint("pass a smaller --jobs");
-    threads.map_err(failed)?.install(work)
-}
-
 /// Some observables of a pipeline, known to fit.
 pub struct Plan<'a> {
     pipeline: &'a Pipeline,
@@ -39,6 +36,11 @@ pub struct Plan<'a> {
     listener: Listener<'a>,
     planner: Planner,
     studies: Vec<&'a Study>,
+    demand: limits::Demand,
+    /// Bytes that need no further announcement.
+    announced: f64,
+    /// Recorded once everything is made.
+    invocation: Option<Invocation>,
 }
 
 /// One observable after a run or a preview.
@@ -71,13 +73,41 @@ impl<'a> Plan<'a> {
         listener: Listener<'a>,
     ) -> Result<Self> {
         let (studies, mut planner) = (pipeline.select(observables)?, Planner::default());
-        limits::check(&mut planner, pipeline, &studies, listener)?;
-        Ok(Self { pipeline, store, listener, planner, studies })
+        let demand = limits::check(&mut planner, pipeline, &studies, listener)?;
+        Ok(Self { pipeline, store, listener, planner, studies, demand, announced: ANNOUNCED_BYTES, invocation: None })
     }
 
     /// Every stage of a run with pictures, as far as the cache has it.
-    pub fn preview(mut self) -> Result<Made> {
+    pub fn preview(&mut self) -> Result<Made> {
         self.resolve(Reach::Preview, None, true)
+    }
+
+    /// Refuses the planned moments that this host cannot hold.
+    pub fn check_memory(&self, preview: &Made) -> Result<()> {
+        let available = crate::memory::available()?;
+        let is_short = preview.steps.iter().filter_map(|step| step.estimate).any(|own| own.memory_bytes > available);
+        self.demand.shortage.clone().filter(|_| is_short).map_or(Ok(()), Err)
+    }
+
+    /// Before anything is computed, refuses what cannot fit and announces what is large. The cache is asked only
+    /// where an empty one would give reason to.
+    pub fn foresee(&mut self, is_local: bool) -> Result<()> {
+        if !(is_local && self.demand.shortage.is_some()) && self.demand.disk_bytes < ANNOUNCED_BYTES / 2.0 {
+            return Ok(());
+        }
+        let listener = std::mem::replace(&mut self.listener, &|_| ());
+        let preview = self.preview();
+        self.listener = listener;
+        let preview = preview?;
+        if is_local {
+            self.check_memory(&preview)?;
+        }
+        let bytes = preview.steps.iter().filter_map(|step| step.estimate).map(|own| own.disk_bytes).sum();
+        if bytes > ANNOUNCED_BYTES {
+            listener(Event::WillWrite { bytes, cache: self.store.root() });
+            self.announced = 2.0 * bytes;
+        }
+        Ok(())
     }
 
     /// Lets `work` resolve what it wants, and name the results among that. It starts again if bounds were widened.
@@ -88,11 +118,12 @@ impl<'a> Plan<'a> {
         work: impl Fn(&mut Runner<'_>, &[&Study]) -> Result<(T, Vec<Rc<Task>>)>,
     ) -> Result<(T, Vec<Step>)> {
         loop {
-            let mut runner = Runner::new(self.store, &mut self.planner, self.pipeline.name(), reach, self.listener)?;
-            runner.cluster = cluster;
+            let owner = self.pipeline.document.source.owner();
+            let mut runner = Runner::new(self.store, &mut self.planner, owner, reach, self.listener);
+            (runner.cluster, runner.announced) = (cluster, self.announced);
             // What was finished before a failure is kept, even if it still waits for its pack.
             match work(&mut runner, &self.studies).inspect_err(|_| drop(self.store.flush())) {
-                Ok((outcome, results)) => return Ok((outcome, runner.finish(&results)?)),
+                Ok((outcome, results)) => return Ok((outcome, runner.finish(&results, self.invocation.as_ref())?)),
                 Err(_) if runner.is_outdated() => {}
                 Err(error) => return Err(error),
             }
@@ -121,13 +152,15 @@ impl<'a> Plan<'a> {
     }
 
     /// With `cluster`, the missing moments are computed by Slurm.
-    pub fn run(mut self, cluster: Option<&Settings>, with_pictures: bool) -> Result<Made> {
+    pub fn run(mut self, cluster: Option<&Settings>, with_pictures: bool, invocation: Invocation) -> Result<Made> {
         let (pipeline, listener) = (self.pipeline, self.listener);
         listener(Event::Begun { origin: &pipeline.document.source.origin, description: &pipeline.description });
-        let (store, settings) = (self.store, cluster.map(|settings| settings.clone().or(&pipeline.slurm)));
-        let submit = settings.as_ref().map(|settings| move |missing| slurm::run(store, settings, missing, listener));
+        let slurm = cluster.map(|settings| Slurm::new(self.store, settings.clone().or(&pipeline.slurm), listener));
+        let submit = slurm.transpose()?.map(|slurm| move |missing| slurm.run(missing));
+        self.foresee(submit.is_none())?;
         let submit = submit.as_ref().map(|submit| submit as Cluster<'_>);
         let earlier = submit.map(|submit| self.delegate(submit)).transpose()?.unwrap_or_default();
+        self.invocation = Some(invocation);
         let mut made = self.resolve(Reach::Everything, submit, with_pictures)?;
         for step in made.steps.iter_mut().filter(|step| step.is_cached()) {
             if let Some(earlier) = earlier.get(&step.key) {

@@ -32,20 +32,15 @@ pub fn key_numbers(Outcome { table, picture, .. }: &Outcome) -> Vec<String> {
 }
 
 pub fn write(pipeline: &Pipeline, made: &Made, folder: &Path) -> Result<()> {
-    let save = |file: &str, bytes: &[u8]| {
-        let path = folder.join(file);
-        let is_current = std::fs::read(&path).is_ok_and(|old| old == bytes);
-        if is_current { Ok(()) } else { atomic::write(&path, bytes, folder, false) }
-    };
-    let mut sections = Vec::new();
+    let (mut files, mut sections) = (Vec::new(), Vec::new());
     for outcome @ Outcome { name, table, picture, .. } in &made.outcomes {
         let study = pipeline.studies.iter().find(|study| study.name == *name);
         let (Some(study), Some(table), Some(drawn)) = (study, table, picture) else { continue };
-        let files = drawn.table()?;
-        let picture = Picture { svg: files.bytes("svg")?.concat(), png: files.bytes("png")?.concat() };
-        save(&format!("{name}.parquet"), &table.bytes)?;
-        save(&format!("{name}.svg"), &picture.svg)?;
-        save(&format!("{name}.png"), &picture.png)?;
+        let images = drawn.table()?;
+        let picture = Picture { svg: images.bytes("svg")?.concat(), png: images.bytes("png")?.concat() };
+        files.push((format!("{name}.parquet"), table.bytes.to_vec()));
+        files.push((format!("{name}.svg"), picture.svg.clone()));
+        files.push((format!("{name}.png"), picture.png.clone()));
         let (numbers, warnings, parameters) =
             (key_numbers(outcome), [warnings(table), warnings(drawn)].concat(), parameters(study));
         sections.push(Section {
@@ -69,7 +64,8 @@ pub fn write(pipeline: &Pipeline, made: &Made, folder: &Path) -> Result<()> {
         overrides: pipeline.document.overrides.iter().map(|(_, typed)| typed.clone()).collect(),
         stages: made.steps.iter().filter(|step| step.stage != PICTURE).take(MOST_STAGES_LISTED).map(row).collect(),
     };
-    save(REPORT, page.render().as_bytes())
+    files.push((REPORT.into(), page.render().into()));
+    atomic::write_together(folder, &files)
 }
 
 /// Every value that each key takes over the sweep, and whether it was given.

@@ -1,10 +1,9 @@
 //! Finds a pipeline: a path, a file in `./pipelines`, or one compiled into the binary.
 
+pub use super::read::FOLDER;
 use super::read::Source;
 use crate::error::{Error, Result, suggest};
 use std::path::{Path, PathBuf};
-
-pub const FOLDER: &str = "pipelines";
 
 macro_rules! built_in {
     ($($name:literal),*) => {

@@ -3,7 +3,7 @@
 use super::reason::Fault;
 use super::step::Step;
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub type Listener<'a> = &'a (dyn Fn(Event<'_>) + Sync);
 
@@ -16,6 +16,7 @@ pub enum Event<'a> {
     Ended,
     Computed(&'a Step),
     Submitted { job: &'a str, shards: usize, tasks: usize },
+    WillWrite { bytes: f64, cache: &'a Path },
     Notice(Notice),
 }
 
@@ -28,7 +29,8 @@ pub enum Notice {
     Fault { path: PathBuf, fault: Fault },
     DamagedPack { path: PathBuf, cause: String },
     LostShard { path: PathBuf },
-    Retried { job: String, task: usize },
+    Unreadable(String),
+    Scheduler(String),
     Advice { observable: String, text: String },
 }
 
@@ -44,15 +46,13 @@ impl fmt::Display for Notice {
                     "the vertex model hops along tile edges only; a `blocks` model can use the further neighbours"
                 )
             }
-            Self::Rounded(text) => f.write_str(text),
+            Self::Rounded(text) | Self::Scheduler(text) => f.write_str(text),
             Self::Fault { path, fault } => write!(f, "{} {fault}, and must be recomputed", path.display()),
             Self::DamagedPack { path, cause } => {
                 write!(f, "{} is damaged ({cause}); what it held is recomputed", path.display())
             }
             Self::LostShard { path } => write!(f, "{} was lost during this run, and is recomputed", path.display()),
-            Self::Retried { job, task } => {
-                write!(f, "slurm: task {task} of job {job} ended without its shards, and is retried")
-            }
+            Self::Unreadable(cause) => write!(f, "{cause}; anything needed from it is recomputed"),
             Self::Advice { observable, text } => write!(f, "{observable}: {text}"),
         }
     }

@@ -3,6 +3,7 @@
 //! `read` turns the text into studies, `plan` turns those into tasks without looking at the cache, and `run` finds
 //! or computes each task. None of them prints: what the user should hear goes out as `events`.
 
+pub mod assignment;
 pub mod catalogue;
 pub mod converge;
 pub mod events;

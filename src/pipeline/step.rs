@@ -51,6 +51,9 @@ pub struct Step {
     pub inputs: Vec<usize>,
     #[serde(skip)]
     pub recipe: Recipe,
+    /// The recipe's inputs that have no content yet. With any, the key is provisional.
+    #[serde(skip)]
+    pub awaited: Vec<String>,
 }
 
 impl Step {

@@ -3,13 +3,15 @@
 use super::bounds::with_bounds;
 use super::mesh::with_momenta;
 use crate::basis::Estimate;
-use crate::cost::{MEMORY_PER_ORDER, RECURRENCE_RATE, SHARD_BYTES, SHARD_FLOPS, SINGLE_GEMM_GAIN};
-use crate::error::Result;
+use crate::cost::{
+    self, MEMORY_PER_ORDER, OPERATOR_PER_ELEMENT, RECURRENCE_RATE, SHARD_BYTES, SHARD_FLOPS, SINGLE_GEMM_GAIN,
+};
+use crate::error::{Error, Result};
 use crate::kpm::correlation::{Components, Correlation, Workspace};
 use crate::kpm::{Bounds, LANES, Operator, Probe, Problem, moments};
 use crate::mesh::Point;
-use crate::store::EntryName;
 use crate::store::key::Recipe;
+use crate::store::{Entry, EntryName};
 use crate::table::{Column, Lists, Table, shaped};
 use ndarray::{Array2, Array4, ArrayView4, s};
 use serde::{Deserialize, Serialize};
@@ -17,6 +19,7 @@ use std::sync::Arc;
 
 pub const NAME: &str = "moments";
 pub const CORRELATION: &str = "correlation_moments";
+pub const ORDER_KEYS: [&str; 2] = ["moments.order", "moments.correlation_order"];
 const VERSION: u32 = 1;
 
 /// Which moments: μ_n, or some combinations of μ_pq.
@@ -27,17 +30,27 @@ pub struct Request {
 }
 
 /// What the moments of one k-point take.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Cost {
     pub flops: f64,
     pub bytes: f64,
-    /// Working memory of one thread.
+    /// Working memory of one thread, with a shard of one batch of points.
     pub memory: f64,
+    /// Memory for each further point of a shard.
+    pub held: f64,
+    /// Memory for the operator, which all threads share.
+    pub shared: f64,
 }
 
 impl Cost {
     pub fn seconds(self) -> f64 {
         self.flops / RECURRENCE_RATE
+    }
+
+    /// A shard of sums holds no points, so its `shard_points` count as zero.
+    pub fn memory_on(self, threads: usize, shard_points: usize, points: f64) -> f64 {
+        let further = (threads as f64 * shard_points as f64).min(points) - (threads * LANES) as f64;
+        self.shared + threads as f64 * self.memory + self.held * further.max(0.0)
     }
 
     pub fn shard_points(self) -> usize {
@@ -51,7 +64,7 @@ impl Request {
     }
 
     pub fn order_key(self) -> &'static str {
-        if self.components.is_some() { "moments.correlation_order" } else { "moments.order" }
+        ORDER_KEYS[usize::from(self.components.is_some())]
     }
 
     /// `sector` holds the operator.
@@ -72,12 +85,14 @@ impl Request {
         let length = 2.0 * n * basis.size;
         let step = basis.elements * if basis.dense { 8.0 * n } else { 8.0 * n * n + 12.0 * n + 4.0 } + 8.0 * length;
         let spread = if basis.dense { 2.0 * basis.elements / basis.size.powi(2) } else { 0.0 };
-        let vector = (8 * LANES) as f64 * length;
+        let (vector, shared) = ((8 * LANES) as f64 * length, OPERATOR_PER_ELEMENT * basis.elements);
         let Some(components) = self.components else {
             return Cost {
                 flops: n * step * order / 2.0,
                 bytes: 8.0 * order,
                 memory: vector * (2.0 + spread) + MEMORY_PER_ORDER * order,
+                held: MEMORY_PER_ORDER * order / LANES as f64,
+                shared,
             };
         };
         let (steps, products) = components.cost(dimension);
@@ -85,7 +100,8 @@ impl Request {
         let bytes = 4.0 * components.outputs(dimension).len() as f64 * order * order;
         let panels = (vector / 2.0 * order * (dimension + 1) as f64).min(crate::kpm::correlation::PANEL_BUDGET as f64);
         let flops = n * order * (steps * step + products as f64 * 2.0 * order * length / SINGLE_GEMM_GAIN);
-        Cost { flops, bytes, memory: panels + vector * (8.0 + 3.0 * spread) + 8.0 * LANES as f64 * bytes }
+        let held = 8.0 * bytes;
+        Cost { flops, bytes, memory: panels + vector * (8.0 + 3.0 * spread) + LANES as f64 * held, held, shared }
     }
 }
 
@@ -103,6 +119,7 @@ pub struct Job {
     pub mesh: EntryName,
     pub points: usize,
     pub shard_points: usize,
+    pub cost: Cost,
     /// Whether a shard holds the sum over its points.
     pub is_summed: bool,
     /// The entry that holds the mesh's images, which sums of μ_pq need.
@@ -133,8 +150,43 @@ impl Job {
         shard * self.shard_points..self.points.min((shard + 1) * self.shard_points)
     }
 
+    /// The points that a stored shard holds.
+    pub fn points_in(&self, shard: &Entry) -> Result<std::ops::Range<usize>> {
+        let components =
+            self.request.components.map_or(1, |components| components.names(self.problem.dimension()).len());
+        let (first, rows) = shard.start_of("point")?;
+        Ok(first as usize..first as usize + rows / (components * self.request.order))
+    }
+
+    pub fn folder(&self) -> EntryName {
+        self.family.name().child(self.request.order)
+    }
+
     pub fn shard_name(&self, shard: usize) -> EntryName {
-        self.family.name().child(self.request.order).child(format!("{shard:07}"))
+        self.folder().child(format!("{shard:07}"))
+    }
+
+    /// On one core.
+    pub fn seconds_of(&self, shard: usize) -> f64 {
+        self.cost.seconds() * self.points_of(shard).len() as f64
+    }
+
+    pub fn memory(&self, threads: usize) -> f64 {
+        self.cost.memory_on(threads, if self.is_summed { 0 } else { self.shard_points }, self.points as f64)
+    }
+
+    /// As many of `most` threads as fit into these bytes. `source` says where that limit comes from.
+    pub fn threads_within(&self, bytes: f64, most: usize, source: &str) -> Result<usize> {
+        (1..=most).rfind(|&threads| self.memory(threads) <= bytes).ok_or_else(|| {
+            let key =
+                if self.cost.memory_on(1, 0, 0.0) > bytes { self.request.order_key() } else { "moments.shard_points" };
+            let (needed, limit) = (cost::size(self.memory(1)), cost::size(bytes));
+            Error::at(
+                key,
+                format!("these moments would need about {needed} of memory on one thread, and {source} {limit}"),
+            )
+            .hint("lower it, or shrink the basis")
+        })
     }
 
     pub fn compute(

@@ -1,13 +1,17 @@
 //! A file appears whole or not at all: write under a temporary name, sync, rename.
 
+use super::access::{Access, blocked};
 use crate::error::{Error, Result};
 use std::fs::{self, File};
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 pub const PREFIX: &str = ".qcpipe-";
 const RETRIES: usize = 10;
+/// For another user to open up a folder that they have just created.
+const PAUSE: Duration = Duration::from_millis(20);
 
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
@@ -28,33 +32,82 @@ pub fn unique_name() -> String {
     format!("{PREFIX}{:016x}", std::hash::RandomState::new().hash_one(std::process::id()))
 }
 
-/// `scratch` must lie on the same file system as `path`.
-pub fn write(path: &Path, bytes: &[u8], scratch: &Path, sync: bool) -> Result<()> {
-    let temporary = scratch.join(unique_name() + ".tmp");
-    let attempt = || {
-        fs::create_dir_all(scratch)?;
-        let mut file = {
-            let mut paths = unfinished();
-            paths.push(temporary.clone());
-            File::create(&temporary)?
-        };
+/// It is removed when dropped, unless it has been renamed.
+struct Temporary(PathBuf);
+
+impl Temporary {
+    fn create<T>(folder: &Path, create: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<(Self, T)> {
+        let (path, mut paths) = (folder.join(unique_name() + ".tmp"), unfinished());
+        let created = create(&path)?;
+        paths.push(path.clone());
+        Ok((Self(path), created))
+    }
+
+    fn holding(bytes: &[u8], folder: &Path, access: &Access) -> io::Result<Self> {
+        access.create(folder)?;
+        let (temporary, mut file) = Self::create(folder, |path| File::create(path))?;
+        access.grant(&temporary.0, false);
         file.write_all(bytes)?;
-        if sync {
-            file.sync_all()?;
-        }
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        fs::rename(&temporary, path)
+        // A network file system reports a full disk only here.
+        file.sync_all().map(|()| temporary)
+    }
+}
+
+impl Drop for Temporary {
+    fn drop(&mut self) {
+        drop(fs::remove_file(&self.0));
+        unfinished().retain(|other| *other != self.0);
+    }
+}
+
+/// Goes through the first of the `scratch` folders that is writable and on the file system of `path`.
+pub fn write(path: &Path, bytes: &[u8], scratch: [&Path; 2], access: &Access) -> Result<()> {
+    let folder = path.parent().unwrap_or(path);
+    let through = |scratch: &Path| {
+        let temporary = Temporary::holding(bytes, scratch, access)?;
+        access.create(folder)?;
+        fs::rename(&temporary.0, path)
     };
-    // A `gc` beside this run may remove a folder between its creation and its use.
-    let is_race = |cause: &std::io::Error| matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::AlreadyExists);
-    let (mut outcome, mut attempts) = (attempt(), 1);
-    while outcome.as_ref().is_err_and(is_race) && attempts <= RETRIES {
+    let attempt = || through(scratch[0]).or_else(|_| through(scratch[1]));
+    let mut outcome = attempt();
+    for retry in 0..RETRIES {
+        match outcome.as_ref().map_err(io::Error::kind) {
+            // A `gc` beside this run may remove a folder between its creation and its use.
+            Err(ErrorKind::NotFound | ErrorKind::AlreadyExists) => {}
+            // In a sticky folder, another user's copy cannot be replaced.
+            Err(ErrorKind::PermissionDenied) if fs::read(path).is_ok_and(|old| old == bytes) => return Ok(()),
+            Err(ErrorKind::PermissionDenied) if retry == 0 => std::thread::sleep(PAUSE),
+            Ok(()) | Err(_) => break,
+        }
         outcome = attempt();
-        attempts += 1;
     }
-    if outcome.is_err() {
-        drop(fs::remove_file(&temporary));
+    outcome.map_err(|cause| blocked("write", path, folder, &cause))
+}
+
+/// Replaces all these files of one folder, or after a failure none of them.
+pub fn write_together(folder: &Path, files: &[(String, Vec<u8>)]) -> Result<()> {
+    let mut staged = Vec::new();
+    for (name, bytes) in files {
+        let path = folder.join(name);
+        if fs::read(&path).is_ok_and(|old| old == *bytes) {
+            continue;
+        }
+        let new = Temporary::holding(bytes, folder, &Access::default());
+        let new = new.map_err(|cause| blocked("write", &path, folder, &cause))?;
+        let keep = |copy: &Path| fs::hard_link(&path, copy).or_else(|_| fs::copy(&path, copy).map(drop));
+        let old = Temporary::create(folder, keep).ok().map(|(old, ())| old);
+        staged.push((path, new, old));
     }
-    unfinished().retain(|other| *other != temporary);
-    outcome.map_err(|cause| Error::io("write", path, &cause))
+    let _no_interrupt = unfinished();
+    for (done, (path, new, _)) in staged.iter().enumerate() {
+        if let Err(cause) = fs::rename(&new.0, path) {
+            for (path, _, old) in &staged[..done] {
+                drop(old.as_ref().map_or_else(|| fs::remove_file(path), |old| fs::rename(&old.0, path)));
+            }
+            return Err(Error::io("write", path, &cause));
+        }
+    }
+    // Not every file system can sync a folder.
+    drop(File::open(folder).and_then(|folder| folder.sync_all()));
+    Ok(())
 }

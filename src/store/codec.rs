@@ -10,9 +10,9 @@ use arrow_array::{
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{DataType, Field, Schema};
 use bytes::Bytes;
-use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::arrow::arrow_writer::ArrowWriterOptions;
+use parquet::arrow::{ArrowWriter, ProjectionMask};
 use parquet::basic::{Compression, Encoding};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::{KeyValue, ParquetMetaDataReader};
@@ -89,6 +89,16 @@ pub fn footer(bytes: &Bytes) -> Result<BTreeMap<String, String>> {
     let metadata = ParquetMetaDataReader::new().parse_and_finish(bytes)?;
     let pairs = metadata.file_metadata().key_value_metadata().into_iter().flatten();
     Ok(pairs.map(|pair| (pair.key.clone(), pair.value.clone().unwrap_or_default())).collect())
+}
+
+/// The first value of a column of integers, and the number of rows. Little else is decoded.
+pub fn start_of(bytes: &Bytes, column: &str) -> Result<(i64, usize)> {
+    let builder = ParquetRecordBatchReaderBuilder::try_new(bytes.clone())?;
+    let (rows, mask) =
+        (builder.metadata().file_metadata().num_rows(), ProjectionMask::columns(builder.parquet_schema(), [column]));
+    let batch = builder.with_projection(mask).with_batch_size(1).build()?.next().transpose()?;
+    let first = batch.and_then(|batch| batch.columns().first()?.as_primitive_opt::<Int64Type>()?.iter().next()?);
+    Ok((first.ok_or_else(|| ParquetError::General(format!("it has no {column}")))?, rows as usize))
 }
 
 /// All rows, without the metadata.

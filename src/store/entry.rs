@@ -94,6 +94,11 @@ impl Entry {
         Ok(batch)
     }
 
+    /// The first value of a column of integers, and the number of rows.
+    pub fn start_of(&self, column: &str) -> Result<(i64, usize)> {
+        codec::start_of(&self.bytes, column).map_err(|cause| self.undecodable(cause))
+    }
+
     fn undecodable(&self, cause: impl std::fmt::Display) -> Error {
         Error::failure(format!("cannot decode {}: {cause}", self.record.name))
     }

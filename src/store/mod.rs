@@ -4,13 +4,15 @@
 //! STAGE/KEY.parquet                  an entry
 //! STAGE/KEY/ORDER/SHARD.parquet      a shard of moments
 //! packs/DIGEST.parquet               many small entries of a large sweep
-//! usage/DIGEST.log                   what one pipeline used, and when
+//! usage/DIGEST.log                   what one pipeline of one project used, and when
 //! tmp/                               files on their way in
 //! ```
 
+mod access;
 pub mod atomic;
 mod codec;
 mod entry;
+pub mod inventory;
 pub mod key;
 pub mod maintenance;
 mod names;
@@ -21,12 +23,15 @@ pub use entry::Entry;
 pub use names::{ContentHash, EntryName, Key};
 
 use crate::error::{Error, Result};
+use access::{Access, blocked};
 use entry::Opened;
 use packs::Packs;
 use std::collections::BTreeSet;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+const SCRATCH: &str = "tmp";
 
 pub enum Lookup {
     Found(Box<Entry>),
@@ -54,8 +59,17 @@ impl Store {
         self.root.join(format!("{name}{}", ending(name.stage())))
     }
 
-    pub fn scratch(&self) -> PathBuf {
-        self.root.join("tmp")
+    /// Whether the file is known not to be there.
+    fn lacks(&self, name: &EntryName) -> bool {
+        self.path(name).try_exists().is_ok_and(|exists| !exists)
+    }
+
+    /// A new folder for a job. Only its own user writes to it, so it is left to the umask.
+    pub fn job_folder(&self) -> Result<PathBuf> {
+        let scratch = self.root.join(SCRATCH);
+        let folder = scratch.join(atomic::unique_name());
+        let created = Access::of(&self.root).create(&scratch).and_then(|()| std::fs::create_dir(&folder));
+        created.map_err(|cause| blocked("create", &folder, &scratch, &cause)).map(|()| folder)
     }
 
     fn packs(&self) -> MutexGuard<'_, Packs> {
@@ -76,7 +90,7 @@ impl Store {
             Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::StaleNetworkFileHandle) => {
                 Ok(Lookup::Absent)
             }
-            Err(cause) => Err(Error::io("read", &self.path(name), &cause)),
+            Err(cause) => Err(blocked("read", &self.path(name), &self.path(name), &cause)),
         }
     }
 
@@ -105,7 +119,10 @@ impl Store {
 
     /// Stores the entry as a file of its own.
     pub fn write(&self, entry: &Entry) -> Result<()> {
-        atomic::write(&self.path(&entry.record.name), &entry.bytes, &self.scratch(), true)
+        let name = &entry.record.name;
+        // A stage's folder can be a link to another disk.
+        let (scratch, beside) = (self.root.join(SCRATCH), self.root.join(name.stage()));
+        atomic::write(&self.path(name), &entry.bytes, [&scratch, &beside], &Access::of(&self.root))
     }
 
     /// From now on small entries share files.
@@ -131,13 +148,18 @@ impl Store {
     /// The names one level below a folder of entries.
     pub fn children(&self, folder: &EntryName) -> BTreeSet<String> {
         let mut names = self.packs().children(self, folder);
-        names.extend(listing(&self.root.join(folder.as_str())).into_iter().map(|(name, _)| name));
+        names.extend(listing(&self.root.join(folder.as_str())).into_iter().flatten().map(|(name, _)| name));
         names
     }
 
     /// The packs that were passed over, each with what is wrong.
     pub fn damaged_packs(&self) -> Vec<(EntryName, String)> {
         std::mem::take(&mut self.packs().damaged)
+    }
+
+    /// Why others were passed over, which may be sound.
+    pub fn unreadable_packs(&self) -> Vec<Error> {
+        std::mem::take(&mut self.packs().unreadable)
     }
 }
 
@@ -146,14 +168,21 @@ fn ending(folder: &str) -> &'static str {
     if folder == usage::FOLDER { ".log" } else { ".parquet" }
 }
 
-/// What a folder holds, by name; links are left out, and so is a folder that cannot be read.
-fn listing(folder: &Path) -> Vec<(String, std::fs::Metadata)> {
-    let items = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut items: Vec<_> =
-        items.filter_map(|item| Some((item.file_name().into_string().ok()?, item.metadata().ok()?))).collect();
-    items.retain(|(_, metadata)| !metadata.is_symlink());
+/// What a folder holds, by name. Links are not followed.
+fn listing(folder: &Path) -> Result<Vec<(String, std::fs::Metadata)>> {
+    let (mut items, failed) = (Vec::new(), |cause| blocked("list", folder, folder, &cause));
+    let listed = match std::fs::read_dir(folder) {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(items),
+        listed => listed.map_err(failed)?,
+    };
+    for item in listed.flatten() {
+        match item.metadata() {
+            Err(cause) if cause.kind() == ErrorKind::PermissionDenied => return Err(failed(cause)),
+            metadata => items.extend(item.file_name().into_string().ok().zip(metadata.ok())),
+        }
+    }
     items.sort_by(|a, b| a.0.cmp(&b.0));
-    items
+    Ok(items)
 }
 
 /// The names of the entries that lie directly in one folder.
@@ -162,5 +191,5 @@ fn entries_in(store: &Store, folder: &str) -> Vec<EntryName> {
         let digest = file.strip_suffix(ending(folder)).filter(|stem| key::is_digest(stem))?;
         Some(EntryName(format!("{folder}/{digest}")))
     };
-    listing(&store.root.join(folder)).into_iter().filter_map(stem).collect()
+    listing(&store.root.join(folder)).into_iter().flatten().filter_map(stem).collect()
 }

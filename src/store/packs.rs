@@ -2,12 +2,12 @@
 
 use super::key::{Recipe, digest};
 use super::{Entry, EntryName, Lookup, Store, entries_in};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::table::{Column, Table};
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-const FOLDER: &str = "packs";
+pub const FOLDER: &str = "packs";
 const SMALL_ENTRY: usize = 256 << 10;
 /// A pack is written once it is this large or this old, which bounds what a killed run loses.
 const FULL: usize = 16 << 20;
@@ -18,6 +18,7 @@ pub struct Packs {
     pub enabled: bool,
     pub scanned: bool,
     pub damaged: Vec<(EntryName, String)>,
+    pub unreadable: Vec<Error>,
     known: BTreeSet<EntryName>,
     /// The pack and the row of each entry.
     index: BTreeMap<EntryName, (EntryName, usize)>,
@@ -26,6 +27,17 @@ pub struct Packs {
     waiting: BTreeMap<EntryName, Entry>,
     waiting_bytes: usize,
     waiting_since: Option<Instant>,
+}
+
+/// The sound entries of a pack.
+pub fn unpack(store: &Store, pack: &Entry) -> Result<Vec<Entry>> {
+    let (table, mut entries) = (pack.table()?, Vec::new());
+    for (name, bytes) in table.texts("name")?.iter().zip(table.bytes("file")?) {
+        if let Lookup::Found(entry) = store.open(&EntryName::recorded(name), bytes.clone())? {
+            entries.push(*entry);
+        }
+    }
+    Ok(entries)
 }
 
 impl Packs {
@@ -46,10 +58,13 @@ impl Packs {
 
     fn load(&mut self, store: &Store, pack: &EntryName) -> Result<Option<Entry>> {
         self.known.insert(pack.clone());
-        match store.read(pack)? {
-            Lookup::Found(entry) => return Ok(Some(*entry)),
-            Lookup::Damaged(cause) => self.damaged.push((pack.clone(), cause)),
-            Lookup::Absent => {}
+        match store.read(pack) {
+            Ok(Lookup::Found(entry)) => return Ok(Some(*entry)),
+            Ok(Lookup::Damaged(cause)) => self.damaged.push((pack.clone(), cause)),
+            Ok(Lookup::Absent) => {}
+            // Every run reads all packs, so another user's private one must not stop it.
+            Err(error) if std::fs::File::open(store.path(pack)).is_err() => self.unreadable.push(error),
+            Err(error) => return Err(error),
         }
         self.index.retain(|_, (holder, _)| holder != pack);
         Ok(None)

@@ -1,49 +1,105 @@
-//! What each pipeline has used, and when. No result depends on it: it dates files for `gc`, tells a
-//! missing file from one never made, and gives a rerun something to compare with.
+//! What each pipeline of each project has used, and when. No result depends on it: it dates files for `gc` and says
+//! whose they are, tells a missing file from one never made, and gives a rerun something to compare with.
 
 use super::key::{Recipe, digest};
 use super::{Entry, EntryName, Key, Lookup, Store, entries_in};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::table::Table;
+use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, HashMap};
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 pub(super) const FOLDER: &str = "usage";
 const RECIPES_PER_STAGE: usize = 64;
 
-#[derive(Debug, Clone, Default)]
-pub struct Usage {
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Owner {
     pub pipeline: String,
+    /// Its folder, without links. Version 0.1 recorded none.
+    pub project: Option<PathBuf>,
+}
+
+/// All that a `make` was told.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Invocation {
+    pub text: String,
+    pub settings: Vec<String>,
+    pub observables: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Usage {
+    name: EntryName,
+    pub owner: Owner,
     /// Each file's last use, in milliseconds since 1970.
     pub files: BTreeMap<EntryName, i64>,
     /// The latest first.
     pub recipes: Vec<Recipe>,
+    /// The last `make` that finished.
+    pub last: Option<Invocation>,
 }
 
 pub fn milliseconds(time: SystemTime) -> i64 {
     time.duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| since.as_millis() as i64)
 }
 
+/// Absolute and without links, as far as it exists.
+pub fn resolved(path: &Path) -> PathBuf {
+    let path = std::path::absolute(Path::new(".").join(path)).unwrap_or_else(|_| path.into());
+    let through = |start: &Path| Some(start.canonicalize().ok()?.join(path.strip_prefix(start).ok()?));
+    let found = path.ancestors().find_map(through).unwrap_or_else(|| path.clone());
+    // It must compare equal to what a log gives back.
+    Path::new(&*found.to_string_lossy()).components().collect()
+}
+
+/// A project that holds its cache is written down as seen from there, so that the two can move together.
+fn spelled(project: &Path, store: &Store) -> String {
+    match resolved(store.root()).strip_prefix(project) {
+        Ok(below) => "../".repeat(below.components().count()),
+        Err(_) => project.to_string_lossy().into(),
+    }
+}
+
 impl Usage {
-    /// Every pipeline's, leaving out what is damaged.
-    pub fn read_all(store: &Store) -> Result<Vec<Self>> {
-        let mut all = Vec::new();
-        for name in entries_in(store, FOLDER) {
-            if let Lookup::Found(entry) = store.read(&name)? {
-                let table = entry.table()?;
-                let names = table.texts("file")?.iter().map(|file| EntryName::recorded(file));
-                all.push(Self {
-                    pipeline: table.meta.get("pipeline").cloned().unwrap_or_default(),
-                    files: names.zip(table.ints("used")?.iter().copied()).collect(),
-                    recipes: table
-                        .meta
-                        .get("recipes")
-                        .and_then(|text| serde_json::from_str(text).ok())
-                        .unwrap_or_default(),
-                });
+    /// Its log, or an empty one.
+    pub fn of(store: &Store, owner: Owner) -> Self {
+        let project = owner.project.as_ref().map(|project| spelled(project, store)).unwrap_or_default();
+        let name = EntryName(format!("{FOLDER}/{}", digest(format!("{project}\n{}", owner.pipeline))));
+        let known = Self::read(store, name.clone()).ok().flatten();
+        known.unwrap_or(Self { name, owner, files: BTreeMap::new(), recipes: Vec::new(), last: None })
+    }
+
+    /// Those that can be read.
+    pub fn read_all(store: &Store) -> Vec<Self> {
+        entries_in(store, FOLDER).into_iter().filter_map(|name| Self::read(store, name).ok()?).collect()
+    }
+
+    /// Why some log cannot be read.
+    pub fn first_unreadable(store: &Store) -> Option<Error> {
+        let of_folder = super::listing(&store.root().join(FOLDER)).err();
+        of_folder.or_else(|| entries_in(store, FOLDER).into_iter().find_map(|name| Self::read(store, name).err()))
+    }
+
+    fn read(store: &Store, name: EntryName) -> Result<Option<Self>> {
+        let entry = match store.read(&name)? {
+            Lookup::Found(entry) => entry,
+            Lookup::Absent => return Ok(None),
+            Lookup::Damaged(cause) => {
+                return Err(Error::failure(format!("{} is damaged ({cause})", store.path(&name).display())));
             }
-        }
-        Ok(all)
+        };
+        let table = entry.table()?;
+        let files = table.texts("file")?.iter().map(|file| EntryName::recorded(file));
+        let text = |key: &str| table.meta.get(key).map_or("", String::as_str);
+        let project = table.meta.get("project").map(|project| resolved(&store.root().join(project)));
+        Ok(Some(Self {
+            name,
+            owner: Owner { pipeline: text("pipeline").into(), project },
+            files: files.zip(table.ints("used")?.iter().copied()).collect(),
+            recipes: serde_json::from_str(text("recipes")).unwrap_or_default(),
+            last: serde_json::from_str(text("last")).unwrap_or_default(),
+        }))
     }
 
     /// Adds a run.
@@ -63,25 +119,28 @@ impl Usage {
     /// Stores it without the files that are gone, and again if a `gc` removed more meanwhile.
     pub fn write_existing(&mut self, store: &Store) -> Result<()> {
         loop {
-            self.files.retain(|file, _| store.path(file).exists());
+            self.files.retain(|file, _| !store.lacks(file));
             self.write(store)?;
-            if self.files.keys().all(|file| store.path(file).exists()) {
+            if !self.files.keys().any(|file| store.lacks(file)) {
                 return Ok(());
             }
         }
     }
 
     pub(super) fn write(&self, store: &Store) -> Result<()> {
-        let name = EntryName(format!("{FOLDER}/{}", digest(&self.pipeline)));
         if self.files.is_empty() {
-            drop(std::fs::remove_file(store.path(&name)));
+            drop(std::fs::remove_file(store.path(&self.name)));
             return Ok(());
         }
         let table = Table::default()
             .text("file", self.files.keys().map(EntryName::as_str))
             .int("used", self.files.values().copied());
         let recipes = serde_json::to_string(&self.recipes).unwrap_or_default();
-        let table = table.with_meta("pipeline", &self.pipeline).with_meta("recipes", recipes);
-        store.write(&Entry::new(name, Recipe::new(FOLDER, 1), &table)?)
+        let mut table = table.with_meta("pipeline", &self.owner.pipeline).with_meta("recipes", recipes);
+        if let Some(project) = &self.owner.project {
+            let last = serde_json::to_string(&self.last).unwrap_or_default();
+            table = table.with_meta("project", spelled(project, store)).with_meta("last", last);
+        }
+        store.write(&Entry::new(self.name.clone(), Recipe::new(FOLDER, 1), &table)?)
     }
 }

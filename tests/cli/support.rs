@@ -222,6 +222,14 @@ pub fn pixels(png: &[u8]) -> Vec<u8> {
     levels
 }
 
+/// Gives an edited file of the cache the checksum of its new bytes.
+pub fn reseal(bytes: &mut [u8]) {
+    let marker = b"qcpipe-blake3:";
+    let seal = bytes.windows(marker.len()).rposition(|window| window == marker).unwrap() + marker.len();
+    let checksum = blake3::Hasher::new().update(&bytes[..seal]).update(&bytes[seal + 64..]).finalize().to_hex();
+    bytes[seal..seal + 64].copy_from_slice(checksum.as_bytes());
+}
+
 pub fn in_tests(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(path)
 }

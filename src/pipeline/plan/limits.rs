@@ -8,42 +8,44 @@ use crate::error::{Error, Result};
 use crate::geometry::module::Cutoff;
 use crate::geometry::{Tiling, rounding};
 use crate::kpm::correlation::Components;
+use crate::memory;
 use crate::mesh::{MAX_POINTS, MeshSpec};
-use crate::model::sectors;
 use crate::numerics::Numerics;
 use crate::pipeline::Pipeline;
 use crate::pipeline::events::{Event, Listener, Notice};
 use crate::pipeline::study::{Setup, Study};
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
 
-/// `QCPIPE_MEMORY`, or else the smaller of the machine's memory and its container's.
-fn available_memory() -> Result<f64> {
-    if let Ok(text) = std::env::var("QCPIPE_MEMORY") {
-        let invalid =
-            |_| Error::input(format!("QCPIPE_MEMORY is `{text}`, which is not a size")).hint("write it like 12GB");
-        return text.parse::<bytesize::ByteSize>().map(|size| size.as_u64() as f64).map_err(invalid);
-    }
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let limits = [Some(system.total_memory()), system.cgroup_limits().map(|limits| limits.total_memory)];
-    Ok(limits.into_iter().flatten().filter(|&bytes| bytes > 0).min().map_or(f64::INFINITY, |bytes| bytes as f64))
+/// What a run takes if nothing is cached. Its moments may be stored or computed elsewhere, so they are not yet refused.
+#[derive(Default)]
+pub struct Demand {
+    /// The first set of moments that does not fit into this host's memory.
+    pub shortage: Option<Error>,
+    pub disk_bytes: f64,
 }
 
 struct Check<'a> {
     planner: &'a mut Planner,
     memory: f64,
-    /// The largest sector of each pair of a geometry and a model.
-    orbitals: HashMap<(String, String), usize>,
+    demand: Demand,
+    /// Each with its geometry.
+    models: HashSet<(String, String)>,
+    sets: HashSet<String>,
     bases: HashSet<(String, String)>,
     /// A run holds every basis that it has used.
     basis_bytes: f64,
     notices: BTreeSet<Notice>,
 }
 
-pub fn check(planner: &mut Planner, pipeline: &Pipeline, studies: &[&Study], listener: Listener<'_>) -> Result<()> {
-    let (orbitals, bases, notices) = Default::default();
-    let mut check = Check { planner, memory: available_memory()?, orbitals, bases, basis_bytes: 0.0, notices };
-    studies.iter().try_for_each(|study| check.study(study).map_err(|error| pipeline.blame(study, error)))?;
+pub fn check(planner: &mut Planner, pipeline: &Pipeline, studies: &[&Study], listener: Listener<'_>) -> Result<Demand> {
+    let (demand, models, sets, bases, notices) = Default::default();
+    let mut check =
+        Check { planner, memory: memory::available()?, demand, models, sets, bases, basis_bytes: 0.0, notices };
+    let mut shortage = None;
+    for study in studies {
+        check.study(study).map_err(|error| pipeline.blame(study, error))?;
+        shortage = shortage.or(check.demand.shortage.take().map(|error| pipeline.blame(study, error)));
+    }
     for (key, _) in &pipeline.document.overrides {
         let section = key.split('.').next().unwrap_or_default();
         let is_inherited = |study: &Study| pipeline.document.inherits(&study.name, key);
@@ -54,7 +56,7 @@ pub fn check(planner: &mut Planner, pipeline: &Pipeline, studies: &[&Study], lis
         }
     }
     check.notices.into_iter().for_each(|notice| listener(Event::Notice(notice)));
-    Ok(())
+    Ok(Demand { shortage, ..check.demand })
 }
 
 impl Check<'_> {
@@ -97,6 +99,7 @@ impl Check<'_> {
                 }
             }
         }
+        self.demand.disk_bytes += rows * cost::DISK_PER_ROW;
         Ok(())
     }
 
@@ -159,11 +162,7 @@ impl Check<'_> {
     }
 
     fn moments(&mut self, setup: &Setup, numerics: &Numerics, tiling: &Tiling) -> Result<()> {
-        let pair = (setup.geometry.id.clone(), setup.model.id.clone());
-        if !self.orbitals.contains_key(&pair) {
-            let sectors = sectors::split(&setup.model.value.build(tiling)?);
-            self.orbitals
-                .insert(pair.clone(), sectors.iter().map(|sector| sector.hamiltonian.orbitals()).max().unwrap_or(1));
+        if self.models.insert((setup.geometry.id.clone(), setup.model.id.clone())) {
             self.notices.extend(setup.model.value.warnings(tiling).into_iter().map(Notice::Rounded));
             if !setup.model.value.reaches_beyond_edges()
                 && setup.geometry.value.definition.hop_distance.is_some()
@@ -172,10 +171,20 @@ impl Check<'_> {
                 self.notices.insert(Notice::UnusedHops);
             }
         }
-        let (estimate, threads) = (self.planner.sizes(setup)?.of(&numerics.basis), rayon::current_num_threads());
-        let cost = numerics.request.cost(&estimate, self.orbitals[&pair], tiling.scheme.dimension);
-        let bytes = cost.memory * threads as f64 + cost::OPERATOR_PER_ELEMENT * estimate.elements;
-        self.fits(numerics.request.order_key(), &format!("these moments on {threads} threads"), bytes)
-            .map_err(|error| error.hint("lower it, shrink the basis, or pass a smaller --jobs"))
+        let split = self.planner.split(setup)?;
+        if !self.sets.insert(format!("{} {}", split.name, setup.name_of(numerics))) {
+            return Ok(());
+        }
+        let (workload, threads) = (&split.workload, rayon::current_num_threads());
+        self.demand.disk_bytes += split.views.len() as f64 * workload.disk(numerics);
+        let (cost, given) = (workload.per_point(numerics), setup.moments.value.shard_points);
+        let held = if numerics.is_summed() { 0 } else { given.unwrap_or(cost.shard_points()) };
+        let [least, bytes] = [0, held].map(|held| cost.memory_on(threads, held, workload.points(numerics)));
+        let key =
+            if given.is_some() && least <= self.memory { "moments.shard_points" } else { numerics.request.order_key() };
+        if let Err(error) = self.fits(key, &format!("these moments on {threads} threads"), bytes) {
+            self.demand.shortage.get_or_insert(error.hint("lower it, shrink the basis, or pass a smaller --jobs"));
+        }
+        Ok(())
     }
 }

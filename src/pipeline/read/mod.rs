@@ -23,7 +23,7 @@ pub use document::Document;
 pub use points::varied;
 pub use schema::schema;
 pub use slurm::Settings;
-pub use source::Source;
+pub use source::{FOLDER, Source};
 
 use crate::error::Result;
 

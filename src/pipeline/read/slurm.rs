@@ -29,6 +29,11 @@ pub struct Settings {
     #[arg(long, value_name = "N")]
     #[schemars(transform = between(1, 1_000_000))]
     pub max_tasks: Option<usize>,
+    /// The least work for one task, where there is that much [default: 60]
+    #[schemars(description = "The least seconds of work for one task, where there is that much [default: 60]")]
+    #[arg(long, value_name = "SECONDS")]
+    #[schemars(transform = between(0, 1_000_000))]
+    pub task_seconds: Option<f64>,
     /// How long a file may take to appear on the shared file system [default: 60]
     #[schemars(description = "Seconds that a file may take to appear on the shared file system [default: 60]")]
     #[arg(long, value_name = "SECONDS")]
@@ -37,6 +42,14 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// As sbatch reads it: in mebibytes or with a suffix, and zero for all of a node's.
+    pub fn memory_bytes(&self) -> Option<f64> {
+        let text = self.memory.as_ref()?.trim().to_ascii_uppercase();
+        let digits = text.trim_end_matches(char::is_alphabetic);
+        let power = "KMGT".find(text[digits.len()..].chars().next().unwrap_or('M'))? as i32 + 1;
+        Some(digits.parse::<f64>().ok()? * 1024f64.powi(power)).filter(|&bytes| bytes > 0.0)
+    }
+
     pub fn or(self, other: &Self) -> Self {
         let other = other.clone();
         Self {
@@ -46,6 +59,7 @@ impl Settings {
             memory: self.memory.or(other.memory),
             cpus_per_task: self.cpus_per_task.or(other.cpus_per_task),
             max_tasks: self.max_tasks.or(other.max_tasks),
+            task_seconds: self.task_seconds.or(other.task_seconds),
             file_wait: self.file_wait.or(other.file_wait),
         }
     }

@@ -2,8 +2,11 @@
 
 use super::text;
 use crate::error::Result;
+use crate::store::usage::{Owner, resolved};
 use std::path::{Path, PathBuf};
 
+/// Where a project keeps its pipelines.
+pub const FOLDER: &str = "pipelines";
 const MAX_BYTES: u64 = 1 << 20;
 
 #[derive(Debug, Clone)]
@@ -28,6 +31,16 @@ impl Source {
             text: text::tidy(text),
             is_legacy: false,
         }
+    }
+
+    /// Its project is the folder of its file, or the one above `pipelines`. Without a file it is the current folder.
+    pub fn owner(&self) -> Owner {
+        let is_collected = self.folder.ends_with(FOLDER);
+        let mut project = resolved(self.folder.parent().filter(|_| is_collected).unwrap_or(&self.folder));
+        if !is_collected && project.ends_with(FOLDER) {
+            project.pop();
+        }
+        Owner { pipeline: self.name.clone(), project: Some(project) }
     }
 
     pub fn from_file(path: &Path) -> Result<Self> {

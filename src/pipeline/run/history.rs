@@ -1,19 +1,24 @@
 //! What earlier runs used. No result depends on it: it only gives reasons.
 
-use crate::error::Result;
 use crate::pipeline::reason::{Fault, Reason, changes};
+use crate::pipeline::step::{Status, Step};
 use crate::store::key::Recipe;
-use crate::store::usage::Usage;
+use crate::store::usage::{Invocation, Owner, Usage};
 use crate::store::{EntryName, Lookup, Store};
+use std::collections::BTreeSet;
 
 pub struct History {
-    pipeline: String,
+    owner: Owner,
     usages: Vec<Usage>,
 }
 
 impl History {
-    pub fn read(store: &Store, pipeline: &str) -> Result<Self> {
-        Ok(Self { pipeline: pipeline.into(), usages: Usage::read_all(store)? })
+    pub fn read(store: &Store, owner: Owner) -> Self {
+        Self { owner, usages: Usage::read_all(store) }
+    }
+
+    fn of(&self, owner: &Owner) -> Option<&Usage> {
+        self.usages.iter().find(|usage| usage.owner == *owner)
     }
 
     /// An entry that is absent is a fault only if an earlier run left it.
@@ -29,7 +34,7 @@ impl History {
     pub fn explain(&self, recipe: &Recipe, awaited: &[String]) -> Reason {
         let is_comparable =
             |old: &Recipe| old.stage == recipe.stage && old.notes.get("name") == recipe.notes.get("name");
-        let usage = self.usages.iter().find(|usage| usage.pipeline == self.pipeline);
+        let usage = self.of(&self.owner).or_else(|| self.of(&Owner { project: None, ..self.owner.clone() }));
         let earlier = usage.into_iter().flat_map(|usage| &usage.recipes).filter(|old| is_comparable(old));
         // Another tiling is the least likely thing to have been edited; otherwise the latest run is.
         let is_other_tiling = |old: &Recipe| old.notes.get("geometry.tiling") != recipe.notes.get("geometry.tiling");
@@ -38,9 +43,18 @@ impl History {
         nearest.map_or(Reason::New, |(_, changes)| Reason::of(changes, awaited))
     }
 
-    /// This pipeline's record, to add a run to.
-    pub fn own(&self) -> Usage {
-        let known = self.usages.iter().find(|usage| usage.pipeline == self.pipeline).cloned();
-        known.unwrap_or_else(|| Usage { pipeline: self.pipeline.clone(), ..Usage::default() })
+    /// Adds these steps to the pipeline's log, which another run may have changed since this one began.
+    pub fn record<'a>(&self, store: &Store, steps: impl Iterator<Item = &'a Step> + Clone, last: Option<&Invocation>) {
+        let mut usage = Usage::of(store, self.owner.clone());
+        let done = steps.clone().filter(|step| step.status != Status::Planned);
+        usage.record(files(store, steps), done.map(|step| step.recipe.clone()));
+        usage.last = last.cloned().or(usage.last);
+        // A read-only cache still serves; it just cannot remember being used.
+        drop(usage.write_existing(store));
     }
+}
+
+/// The files that hold these steps and all that they use.
+pub fn files<'a>(store: &Store, steps: impl IntoIterator<Item = &'a Step>) -> BTreeSet<EntryName> {
+    steps.into_iter().flat_map(|step| step.entries.iter().chain(&step.uses)).map(|name| store.holder(name)).collect()
 }

@@ -10,6 +10,8 @@ mod result;
 pub mod shards;
 mod source;
 
+pub use history::files;
+
 use super::events::{Activity, Event, Listener, Notice};
 use super::plan::Planner;
 use super::plan::task::{Output, Task, TaskId, Work, upstream};
@@ -19,6 +21,7 @@ use crate::error::Result;
 use crate::kpm::Operator;
 use crate::stages::{TWIN, basis, bounds, mesh, numerics};
 use crate::store::key::{Recipe, joint_hash};
+use crate::store::usage::{Invocation, Owner};
 use crate::store::{ContentHash, Entry, EntryName, Key, Lookup, Store};
 use crate::table::Table;
 use decoded::Decoded;
@@ -50,6 +53,9 @@ pub struct Runner<'a> {
     reach: Reach,
     /// For large sets among those tasks.
     pub cluster: Option<Cluster<'a>>,
+    /// Bytes of moments that it may write without a word, and those that it has set out to write.
+    pub announced: f64,
+    written: f64,
     /// Where bounds that prove too tight get wider ones.
     watched: Vec<EntryName>,
     listener: Listener<'a>,
@@ -79,19 +85,15 @@ struct Resolved {
 }
 
 impl<'a> Runner<'a> {
-    pub fn new(
-        store: &'a Store,
-        planner: &'a mut Planner,
-        pipeline: &str,
-        reach: Reach,
-        listener: Listener<'a>,
-    ) -> Result<Self> {
-        let (history, (done, by_task, by_key, decoded)) = (History::read(store, pipeline)?, Default::default());
-        Ok(Self {
+    pub fn new(store: &'a Store, planner: &'a mut Planner, owner: Owner, reach: Reach, listener: Listener<'a>) -> Self {
+        let (history, (done, by_task, by_key, decoded)) = (History::read(store, owner), Default::default());
+        Self {
             store,
             planner,
             reach,
             cluster: None,
+            announced: crate::cost::ANNOUNCED_BYTES,
+            written: 0.0,
             watched: Vec::new(),
             listener,
             history,
@@ -99,7 +101,7 @@ impl<'a> Runner<'a> {
             by_task,
             by_key,
             decoded,
-        })
+        }
     }
 
     /// Resolves a task after all that it is made from.
@@ -188,6 +190,7 @@ impl<'a> Runner<'a> {
             content,
             inputs: inputs.into_iter().collect(),
             recipe: bound.recipe,
+            awaited: bound.awaited,
         };
         if status == Status::Computed {
             (self.listener)(Event::Computed(&step));
@@ -253,6 +256,9 @@ impl<'a> Runner<'a> {
                 drop(self.store.remove(&BTreeSet::from([pack])));
             }
         }
+        for error in self.store.unreadable_packs() {
+            (self.listener)(Event::Notice(Notice::Unreadable(error.message)));
+        }
         let fault = self.history.fault(name, found)?;
         (self.listener)(Event::Notice(Notice::Fault { path: self.store.path(name), fault: fault.clone() }));
         Some(fault)
@@ -267,9 +273,9 @@ impl<'a> Runner<'a> {
         self.done.iter().filter_map(missing).collect()
     }
 
-    /// Stores what is still waiting, and after a whole run records the use of the cache. A rung that none of
+    /// Stores what is still waiting, and records the use of the cache. A rung that none of
     /// the `results` rests on is listed as a twin.
-    pub fn finish(self, results: &[Rc<Task>]) -> Result<Vec<Step>> {
+    pub fn finish(self, results: &[Rc<Task>], made: Option<&Invocation>) -> Result<Vec<Step>> {
         self.store.flush()?;
         let needed: BTreeSet<_> =
             upstream(results, |_| false).iter().filter_map(|task| self.by_task.get(&task.id)).collect();
@@ -282,17 +288,9 @@ impl<'a> Runner<'a> {
                 step.stage.insert_str(0, TWIN);
             }
         }
-        if self.reach == Reach::Everything {
-            let mut usage = self.history.own();
-            usage.record(files(self.store, &steps), steps.iter().map(|step| step.recipe.clone()));
-            // A read-only cache still serves; it just cannot remember being used.
-            drop(usage.write_existing(self.store));
+        if self.reach != Reach::Preview {
+            self.history.record(self.store, steps.iter(), made);
         }
         Ok(steps)
     }
-}
-
-/// The files that hold these steps and all that they use.
-pub fn files(store: &Store, steps: &[Step]) -> BTreeSet<EntryName> {
-    steps.iter().flat_map(|step| step.entries.iter().chain(&step.uses)).map(|name| store.holder(name)).collect()
 }

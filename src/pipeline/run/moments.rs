@@ -22,17 +22,17 @@ const WORTH_A_JOB: f64 = 30.0;
 type Survey = Vec<std::result::Result<ContentHash, Lookup>>;
 
 fn survey(store: &Store, job: &Job) -> Result<Survey> {
-    let look = |shard| match store.get(&job.shard_name(shard))? {
+    let look = |shard| match shards::find(store, job, shard)? {
         Lookup::Found(entry) => Ok(Ok(entry.record.content)),
         other => Ok(Err(other)),
     };
     (0..job.shards()).into_par_iter().map(look).collect()
 }
 
-fn forecast(cost: Cost, points: f64) -> Forecast {
-    let threads = rayon::current_num_threads() as f64;
-    let seconds = cost.seconds() * points / threads;
-    Forecast { seconds, memory_bytes: cost.memory * threads, disk_bytes: cost.bytes * points }
+fn forecast(cost: Cost, points: f64, shard_points: usize) -> Forecast {
+    let threads = rayon::current_num_threads();
+    let seconds = cost.seconds() * points / threads as f64;
+    Forecast { seconds, memory_bytes: cost.memory_on(threads, shard_points, points), disk_bytes: cost.bytes * points }
 }
 
 impl Runner<'_> {
@@ -56,10 +56,11 @@ impl Runner<'_> {
         let points = self.entry_of(&frame.mesh)?.head().meta_number("points")?;
         let mut cost = self.cost(frame, request)?;
         cost.bytes /= if is_summed { points.min(shard_points.unwrap_or(1) as f64) } else { 1.0 };
+        let held = if is_summed { 0 } else { shard_points.unwrap_or(cost.shard_points()) };
         let mut resolved = Resolved {
             status: Status::Planned,
             reason: Reason::Unchanged,
-            forecast: forecast(cost, points),
+            forecast: forecast(cost, points, held),
             entries: Vec::new(),
             content: None,
             output: Output::NotComputed,
@@ -72,7 +73,8 @@ impl Runner<'_> {
         let images = (is_summed && request.components.is_some()).then(|| self.entry_of(&frame.images)).transpose()?;
         let job_at = |order: usize| -> Result<Job> {
             let request = Request { order, ..request };
-            Ok(Job {
+            let cost = self.cost(frame, request)?;
+            let job = Job {
                 family: request.family(bound.recipe.clone()),
                 request,
                 problem: frame.problem.clone(),
@@ -81,19 +83,25 @@ impl Runner<'_> {
                 basis: self.entry_of(&frame.basis)?.record.name.clone(),
                 mesh: self.entry_of(&frame.mesh)?.record.name.clone(),
                 points: points as usize,
-                shard_points: shard_points.unwrap_or(self.cost(frame, request)?.shard_points()),
+                shard_points: shard_points.unwrap_or(cost.shard_points()),
+                cost,
                 is_summed,
                 images: images.as_ref().map(|entry| entry.record.name.clone()),
                 wider: wider.clone(),
-            })
+            };
+            shards::as_stored(self.store, job)
         };
         let (job, mut found, reason) = self.find(job_at, request.order, bound)?;
         let mut missing: Vec<usize> = (0..job.shards()).filter(|&shard| found[shard].is_err()).collect();
-        resolved.forecast = forecast(cost, points * missing.len() as f64 / job.shards() as f64);
+        resolved.forecast = forecast(cost, points * missing.len() as f64 / job.shards() as f64, held);
+        if !missing.is_empty() && self.reach != Reach::Preview {
+            self.before_writing(resolved.forecast.disk_bytes);
+        }
         if missing.is_empty() {
             resolved.status = Status::Cached;
         } else if self.reach == Reach::Everything {
-            if let Some(cluster) = self.cluster.filter(|_| cost.seconds() * points > WORTH_A_JOB) {
+            let is_large = cost.seconds() * points > WORTH_A_JOB || job.memory(1) > crate::memory::available()?;
+            if let Some(cluster) = self.cluster.filter(|_| is_large) {
                 cluster(vec![(job.clone(), missing.clone())])?;
                 found = survey(self.store, &job)?;
                 missing.retain(|&shard| found[shard].is_err());
@@ -112,6 +120,19 @@ impl Runner<'_> {
         resolved.entries = (0..job.shards()).map(|shard| job.shard_name(shard)).collect();
         resolved.content = missing.is_empty().then(|| joint_hash(found.iter().flatten()));
         Ok(Resolved { reason, output: Output::Shards(job.into(), missing), ..resolved })
+    }
+
+    /// Rungs and bisections cannot be foreseen, so what they add up to is announced as it grows.
+    fn before_writing(&mut self, bytes: f64) {
+        // A run that is killed must already be known to `gc`.
+        if self.written == 0.0 {
+            self.history.record(self.store, self.done.iter().map(|(step, _)| step), None);
+        }
+        self.written += bytes;
+        if self.written > self.announced {
+            (self.listener)(Event::WillWrite { bytes: self.written, cache: self.store.root() });
+            self.announced = 2.0 * self.written;
+        }
     }
 
     /// The set of this order, unless it is incomplete and a higher one is whole.
@@ -158,6 +179,9 @@ impl Runner<'_> {
         which: &[usize],
         keep: impl Fn(Entry) -> T + Sync,
     ) -> Result<Vec<T>> {
+        if which.is_empty() {
+            return Ok(Vec::new());
+        }
         let basis = self.decoded.bases.get(&*self.entry_of(&frame.basis)?, basis::decode)?;
         let points = mesh::decode_points(&self.output(&frame.mesh).table()?)?;
         let images = job.images.as_ref().map(|_| self.images(frame)).transpose()?.unwrap_or_default();
@@ -208,7 +232,7 @@ impl Runner<'_> {
 
     /// A `gc` beside this run may have taken the shard since it was found.
     fn read_shard(&mut self, frame: &Frame, job: &Job, shard: usize) -> Result<Entry> {
-        if let Lookup::Found(entry) = self.store.get(&job.shard_name(shard))? {
+        if let Lookup::Found(entry) = shards::find(self.store, job, shard)? {
             return Ok(*entry);
         }
         (self.listener)(Event::Notice(Notice::LostShard { path: self.store.path(&job.shard_name(shard)) }));
