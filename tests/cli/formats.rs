@@ -56,7 +56,46 @@ fn gc_after_an_upgrade_keeps_what_an_outdated_result_will_ask_for() {
     folder.run(&["cache", "gc", "--keep", "pipeline.toml"]).exits(0, &["`marker` awaits a make"]);
     assert_eq!(moments(&folder), before);
     folder.try_make("pipeline.toml", &[]).ok().kept(&["moments", "correlation_moments"]);
-    assert!(folder.run(&["cache", "gc", "--keep", "pipeline.toml"]).ok().text().contains("observable"));
+    let run = folder.run(&["cache", "gc", "--keep", "pipeline.toml"]).ok();
+    assert!(run.errors().is_empty() && run.text().contains("geometry"));
+}
+
+/// The shards of a set with a given size are renamed to those of the set with the automatic size, as if an earlier
+/// cost model had chosen it.
+#[test]
+fn shards_serve_by_the_points_that_they_hold() {
+    let text = SMALL.replace("shard_points = 8\n", "");
+    let (folder, plain) = (Folder::with(&text), Folder::with(&text));
+    plain.make(&[]);
+    for (stage, result, column) in [("moments", "dos", "dos"), ("correlation_moments", "hall", "sigma_xy")] {
+        let shards = |settings: &[&str]| {
+            folder.make(settings);
+            let settings = settings.iter().flat_map(|setting| ["--set", setting]);
+            let listed = Run(folder.command(&["path", "p.toml", stage]).args(settings).output().unwrap()).ok().text();
+            listed.lines().map(String::from).collect::<Vec<_>>()
+        };
+        let key = |path: &str| path.rsplit('/').nth(2).unwrap().to_owned();
+        let own = key(&shards(&[])[0]);
+        let adopt = |path: &String| {
+            let (mut bytes, old) = (std::fs::read(path).unwrap(), key(path));
+            let place = bytes.windows(old.len()).rposition(|window| window == old.as_bytes()).unwrap();
+            bytes[place..place + old.len()].copy_from_slice(own.as_bytes());
+            reseal(&mut bytes);
+            std::fs::write(path.replace(&old, &own), bytes).unwrap();
+        };
+        let (twelves, eights) = (shards(&["moments.shard_points=12"]), shards(&["moments.shard_points=8"]));
+        let check = |run: Run, computed: usize| {
+            assert_eq!(run.reasons(stage).len(), computed);
+            assert_eq!(numbers(&folder.result(result), column), numbers(&plain.result(result), column));
+        };
+        eights.iter().for_each(adopt);
+        check(folder.make(&[]), 0);
+        assert_eq!(shards(&[]).len(), 4);
+        std::fs::remove_file(&shards(&[])[0]).unwrap();
+        check(folder.make(&[]).exits(0, &["1 of 4 shards"]), 1);
+        adopt(&twelves[2]);
+        check(folder.make(&[]).exits(0, &["holds other points"]), 1);
+    }
 }
 
 #[test]
@@ -65,14 +104,11 @@ fn a_newer_format_is_refused_and_left_alone() {
     folder.make(&[]);
     let path = folder.files("cache/basis").pop().unwrap();
     let mut bytes = std::fs::read(&path).unwrap();
-    let after = |bytes: &[u8], marker: &[u8]| {
-        bytes.windows(marker.len()).rposition(|window| window == marker).unwrap() + marker.len()
-    };
     // In the footer a key is followed by a field tag, the value's length and the value.
-    let (version, seal) = (after(&bytes, b"qcpipe.format") + 2, after(&bytes, b"qcpipe-blake3:"));
+    let key = b"qcpipe.format";
+    let version = bytes.windows(key.len()).rposition(|window| window == key).unwrap() + key.len() + 2;
     bytes[version] = b'9';
-    let checksum = blake3::Hasher::new().update(&bytes[..seal]).update(&bytes[seal + 64..]).finalize().to_hex();
-    bytes[seal..seal + 64].copy_from_slice(checksum.as_bytes());
+    reseal(&mut bytes);
     std::fs::write(&path, &bytes).unwrap();
     folder.try_make("p.toml", &[]).exits(1, &["format 9", "upgrade qcpipe"]);
     folder.run(&["cache", "verify", "--remove"]).exits(1, &["format 9"]);

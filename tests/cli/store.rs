@@ -108,6 +108,30 @@ fn a_full_disk_names_the_path_and_leaves_the_cache_whole() {
 }
 
 #[test]
+fn a_failed_write_leaves_all_the_old_results() {
+    let folder = Folder::with(SMALL);
+    let other = "sweep.model.zeeman=[0.1,0.7]";
+    folder.make(&[other]);
+    let blocks = fs::metadata(folder.path("out/report.html")).unwrap().len() * 9 / 10 / 512;
+    folder.make(&[]);
+    let contents =
+        || folder.files("out").iter().map(|path| (path.clone(), fs::read(path).unwrap())).collect::<Vec<_>>();
+    let before = contents();
+    // Only the report, which is written last, is above this limit. It counts blocks of 512 bytes.
+    let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" make p.toml --out out --set '{other}'");
+    Run(folder.program("sh").args(["-c", &script, BINARY]).output().unwrap())
+        .exits(1, &["cannot write out/report.html"]);
+    assert!(contents() == before);
+
+    fs::remove_file(folder.path("out/dos.svg")).unwrap();
+    fs::remove_file(folder.path("out/hall.png")).unwrap();
+    folder.write("out/hall.png/mine", "mine");
+    let before = contents();
+    folder.try_make("p.toml", &[other]).exits(1, &["cannot write out/hall.png"]);
+    assert!(contents() == before);
+}
+
+#[test]
 fn a_read_only_cache_serves_what_it_has_and_names_what_it_cannot_store() {
     let folder = Folder::with(SMALL);
     folder.make(&[]);
@@ -238,7 +262,7 @@ fn assert_packed(models: i32) {
     folder.make(&["observables.t.kernel=E^4"]).kept(&["moments", "bounds", "average"]);
     let path = folder.run(&["path", "p.toml", "moments", "--set", "model.hopping=7.6"]).ok().text();
     assert_eq!(numbers(&crate::support::rows(Path::new(path.trim()))[..1], "n"), [0.0]);
-    fs::write(folder.files("cache/packs").pop().unwrap(), "").unwrap();
+    folder.files("cache/packs").iter().for_each(|pack| fs::write(pack, "").unwrap());
     folder.make(&[]).exits(0, &["is damaged"]);
     assert_eq!(folder.result("t"), rows);
     folder.run(&["cache", "verify"]).ok();
