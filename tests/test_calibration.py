@@ -69,7 +69,9 @@ def tiling_dos(tiling):
 def spectral(tiling):
     mesh = 'mesh = { kind = "points", k = [[0, 0], [0.7, 0.2], [9, 1]] }'
     keys = 'kind = "spectral", energy = { from = -5, to = 2, step = 0.1 }'
-    return Problem(f"{sp(tiling)}\n{mesh}", keys, ["weight"], lambda _: exact.reference("spectral", tiling, ["weight"]), 1e-5)
+    return Problem(
+        f"{sp(tiling)}\n{mesh}", keys, ["weight"], lambda _: exact.reference("spectral", tiling, ["weight"]), 1e-5
+    )
 
 
 def chern(system, keys, value):
@@ -110,7 +112,9 @@ HALL = Problem(
     scale=1,
 )
 ELECTRONS = Problem(SQUARE, 'kind = "electrons", kt = 0.03, fermi = [-2.3, -0.4]', ["electrons"], thermal)
-POTENTIAL = Problem(SQUARE, 'kind = "chemical_potential", kt = 0.03, fillings = [0.2, 0.41]', ["fermi"], potential, 1e-6, 4)
+POTENTIAL = Problem(
+    SQUARE, 'kind = "chemical_potential", kt = 0.03, fillings = [0.2, 0.41]', ["fermi"], potential, 1e-6, 4
+)
 CHAIN_GAPS = Problem(CHAIN, 'kind = "gaps", min_gap = 0.04, gap_tolerance = 2e-4', ["lower"], chain_edges, 1e-4, 1.7)
 QWZ_GAP = Problem(qwz(1.7), 'kind = "gaps"', ["upper"], lambda _: 0.3, scale=3.7)
 QWZ_TRANSITIONS = Problem(
