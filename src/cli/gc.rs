@@ -1,6 +1,6 @@
 //! `qcpipe cache gc`.
 
-use super::cache::{overview, total};
+use super::overview::{overview, total};
 use super::{Target, preview, print, progress};
 use crate::error::Result;
 use crate::make::needs::Needs;

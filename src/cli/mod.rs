@@ -9,6 +9,7 @@ mod gc;
 mod init;
 mod list;
 mod make;
+mod overview;
 mod path;
 mod progress;
 mod query;

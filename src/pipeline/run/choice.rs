@@ -2,6 +2,7 @@
 
 use super::Runner;
 use super::evaluation::Evaluation;
+use super::source::judge;
 use crate::error::{Error, Result};
 use crate::numerics::ladder::Ladder;
 use crate::observables::doubt::Moment;
@@ -88,7 +89,7 @@ impl Runner<'_> {
                     kind.assess_moments(source, advice)
                 }
             };
-            evaluation.judge(setup, rung, &assess).map_err(|error| error.in_observable(name))
+            judge(&evaluation, setup, rung, &assess).map_err(|error| error.in_observable(name))
         })?;
         let table = chosen.map(|chosen| numerics::encode(chosen.request.stage(), &chosen.values()));
         Ok(table.map(|table| evaluation.with_uses(table, task)))

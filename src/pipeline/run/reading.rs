@@ -9,6 +9,7 @@ use crate::observables::source::Alteration;
 use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::observables::uncertainty::altered::{self, Weights};
 use crate::pipeline::plan::task::{Family, Set, System};
+use crate::pipeline::study::Setup;
 use crate::stages::{average, bounds};
 use crate::store::Entry;
 use crate::table::Table;
@@ -71,7 +72,15 @@ impl Averaged for Pairs {
     }
 }
 
-impl Resolving<'_, '_, '_> {
+impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
+    pub fn new(evaluation: &'e Evaluation<'r, 'a>, system: Rc<System>) -> Self {
+        Self { evaluation, system, alteration: None }
+    }
+
+    pub fn plan(evaluation: &'e Evaluation<'r, 'a>, setup: &Setup) -> Result<Self> {
+        Ok(Self::new(evaluation, evaluation.runner.borrow_mut().planner.system(setup)?.into()))
+    }
+
     pub fn family(&self, moment: Moment) -> Result<&Family> {
         self.system
             .family(moment)

@@ -1,6 +1,7 @@
 //! Evaluates an observable over its sweep, and gathers what there is to say about it.
 
 use super::evaluation::Evaluation;
+use super::reading::Resolving;
 use super::{Reach, Runner};
 use crate::error::Result;
 use crate::numerics::Numerics;
@@ -52,7 +53,7 @@ impl Runner<'_> {
         let (mut used, mut worst, mut unchecked_orders) = (Vec::new(), None::<Miss>, [0.0; 2]);
         for system in systems {
             let (kind, mesh, accuracy) = (system.setup.kind(), system.setup.mesh_in_use(), system.setup.accuracy.value);
-            let table = uncertainty::measure(kind, &evaluation.source(system.clone()), &mut advice)?;
+            let table = uncertainty::measure(kind, &Resolving::new(&evaluation, system.clone()), &mut advice)?;
             if kind.needs().any_moments() && !kind.needs().local && !mesh.is_quadrature() {
                 let mesh = mesh.kind();
                 advice.note(format!(

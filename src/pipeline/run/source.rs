@@ -1,5 +1,6 @@
 //! One system as its observable sees it. Each task that it asks for is resolved on the way.
 
+use super::evaluation::Evaluation;
 use super::reading::Resolving;
 use crate::error::{Error, Result};
 use crate::geometry::Tiling;
@@ -7,15 +8,41 @@ use crate::kpm::Bounds;
 use crate::mesh::Image;
 use crate::numerics::Numerics;
 use crate::numerics::ladder::{self, Ladder};
-use crate::observables::doubt::{Accuracy, Kinship, Moment};
-use crate::observables::source::{Alteration, Assess, MomentMap, PairMap};
+use crate::observables::doubt::{Accuracy, Kinship, Moment, Verdict};
+use crate::observables::source::{Alteration, Assess, MomentMap, PairMap, Truncation};
 use crate::observables::spectrum::{Pairs, Spectrum};
-use crate::observables::{SectorView, Source};
+use crate::observables::{Advice, SectorView, Source};
+use crate::pipeline::plan::task::Output;
 use crate::pipeline::read;
+use crate::pipeline::study::Setup;
 use crate::stages::marker;
 use crate::stages::moments::{decode_moments, decode_pairs};
 use ndarray::Array1;
 use std::sync::Arc;
+
+/// How well one rung serves a setup; `None` if its moments are left to others.
+pub fn judge(
+    evaluation: &Evaluation<'_, '_>,
+    setup: &Setup,
+    rung: &Numerics,
+    assess: Assess<'_>,
+) -> Result<Option<Verdict>> {
+    let moment = rung.moment();
+    let pinned = setup.checked().pinning(Numerics { local: setup.kind().needs().local, ..rung.clone() });
+    let source = Resolving::plan(evaluation, &pinned)?;
+    let needed = source.system.inputs(Some(moment).filter(|&moment| moment == Moment::Single));
+    let outputs = needed.iter().map(|task| evaluation.ask(task)).collect::<Result<Vec<_>>>()?;
+    if !outputs.iter().all(Output::is_computed) {
+        return Ok(None);
+    }
+    let mut advice = Advice::default();
+    assess(&source, &mut advice)?;
+    let mut verdict = advice.verdict(moment);
+    if setup.kind().truncation() == Truncation::Defines {
+        verdict.needed_order = ladder::usual_order(moment);
+    }
+    Ok(Some(verdict))
+}
 
 impl Source for Resolving<'_, '_, '_> {
     fn tiling(&self) -> &Tiling {
@@ -80,7 +107,7 @@ impl Source for Resolving<'_, '_, '_> {
     }
 
     fn varied(&self, key: &str, value: f64) -> Result<Box<dyn Source + '_>> {
-        Ok(Box::new(self.evaluation.plan(&read::varied(&self.system.setup, key, value)?)?))
+        Ok(Box::new(Self::plan(self.evaluation, &read::varied(&self.system.setup, key, value)?)?))
     }
 
     fn distance(&self, key: &str, values: [f64; 2]) -> Result<f64> {
@@ -116,10 +143,10 @@ impl Source for Resolving<'_, '_, '_> {
         let Some(written) = setup.left_open(moment) else { return Ok(self) };
         let ladder =
             Ladder { workload: &self.family(moment)?.workload, budget: ladder::SCAN_SHARE * self.accuracy().budget };
-        let chosen =
-            ladder.climb(&Numerics { is_twin: true, ..written }, 1, |rung, _| evaluation.judge(setup, rung, assess))?;
+        let chosen = ladder
+            .climb(&Numerics { is_twin: true, ..written }, 1, |rung, _| judge(evaluation, setup, rung, assess))?;
         let chosen = chosen.ok_or_else(|| Error::failure("a scan needs moments that have not been computed"))?;
         evaluation.settled.borrow_mut().push(chosen.clone());
-        Ok(Box::new(evaluation.plan(&setup.pinning(chosen))?))
+        Ok(Box::new(Self::plan(evaluation, &setup.pinning(chosen))?))
     }
 }
