@@ -23,7 +23,7 @@ pub struct Gc {
     /// Keep what these pipelines need as they now stand, and all that other projects use; on its own, remove all else
     #[arg(long, group = "scope", value_name = "PIPELINE", num_args = 1..)]
     keep: Vec<String>,
-    /// With --keep, also remove what other projects use
+    /// Also remove what other projects use, with --keep, or may have used lately according to a log that cannot be read
     #[arg(long)]
     all_projects: bool,
     /// Only say what would be removed
@@ -34,9 +34,8 @@ pub struct Gc {
 /// The projects whose files `--keep` may remove.
 struct Projects {
     own: Vec<PathBuf>,
-    /// Whether no other project is known to use the cache.
-    are_alone: bool,
-    holds_cache: bool,
+    /// Whether the cache lies in one of them, and no other is known to use it.
+    have_cache_alone: bool,
 }
 
 impl Projects {
@@ -52,17 +51,14 @@ impl Projects {
         }
         let are_alone =
             Usage::read_all(store).iter().flat_map(|usage| &usage.owner.project).all(|one| own.contains(one));
-        let holds_cache = own.iter().any(|project| resolved(store.root()).starts_with(project));
-        Ok(Self { own, are_alone, holds_cache })
+        let holds_cache = own.iter().any(|project| resolved(store.root()).parent() == Some(project));
+        Ok(Self { own, have_cache_alone: are_alone && holds_cache })
     }
 
-    /// A file that no log lists may be that of a run which has not finished.
+    /// A file that no log lists may be that of another project's run which has not finished, or whose log is lost.
     fn own_all_of(&self, item: &Item) -> bool {
-        let is_own = |owner: &Owner| match &owner.project {
-            Some(project) => self.own.contains(project),
-            None => self.are_alone && self.holds_cache,
-        };
-        if item.owners.is_empty() { self.are_alone } else { item.owners.iter().all(is_own) }
+        let is_own = |owner: &Owner| owner.project.as_ref().map_or(self.have_cache_alone, |one| self.own.contains(one));
+        if item.owners.is_empty() { self.have_cache_alone } else { item.owners.iter().all(is_own) }
     }
 }
 
@@ -80,7 +76,11 @@ impl Gc {
         }
         let is_narrow = !self.keep.is_empty() && !self.all_projects;
         let projects = is_narrow.then(|| Projects::new(store, projects)).transpose()?;
-        let scope = Scope { older_than: self.older_than, max_size: self.max_size.map(|size| size.as_u64()) };
+        let mut scope = Scope { older_than: self.older_than, max_size: self.max_size.map(|size| size.as_u64()) };
+        if let Some(error) = Usage::first_unreadable(store).filter(|_| !self.all_projects) {
+            progress::warn(&format!("{error}, so no file can be shown to be old: mend it, or pass --all-projects"));
+            scope.older_than = scope.older_than.map(|_| Duration::MAX);
+        }
         let (inventory, mut left) = (store.inventory(), Vec::new());
         inventory.unread.iter().for_each(|error| progress::warn(&error.message));
         let garbage = store.garbage(inventory.items, &scope, |item| {

@@ -30,7 +30,7 @@ impl Shards {
         let (missing, _) = plan.prepare()?;
         let mut settings = Settings { max_tasks: self.max_tasks, ..Settings::default() }.or(&pipeline.slurm);
         // A script that names a number may submit just that many tasks.
-        if settings.max_tasks.is_some() && settings.task_seconds.is_none() {
+        if self.max_tasks.is_some() || (settings.max_tasks.is_some() && settings.task_seconds.is_none()) {
             (settings.task_seconds, settings.cpus_per_task) = (Some(0.0), None);
         }
         let division = Division::new(&settings, usize::MAX, settings.cpus_per_task.unwrap_or(1));

@@ -75,6 +75,21 @@ fn projects_that_share_a_cache_and_a_name_are_told_apart() {
 }
 
 #[test]
+fn a_damaged_or_lost_log_costs_another_project_nothing() {
+    let folder = Folder::with("");
+    folder.write("a/p.toml", SMALL);
+    folder.write("b/p.toml", SMALL.replace("depth = 2", "depth = 1"));
+    within(&folder, "b", &["make", "p.toml", "dos"]);
+    let needed = moments(&folder);
+    fs::write(folder.files("cache/usage").pop().unwrap(), "").unwrap();
+    within(&folder, "a", &["cache", "gc", "--older-than", "0s"]).exits(0, &["cache/usage/", "--all-projects"]);
+    assert_eq!(moments(&folder), needed);
+    fs::remove_dir_all(folder.path("cache/usage")).unwrap();
+    assert!(within(&folder, "a", &["cache", "gc", "--keep", "p.toml"]).text().contains("--all-projects"));
+    assert_eq!(moments(&folder), needed);
+}
+
+#[test]
 fn a_project_that_moves_with_its_cache_stays_the_same_one() {
     let folder = Folder::with("");
     folder.write("old/p.toml", SMALL);

@@ -126,7 +126,7 @@ fn a_retry_outlasts_a_busy_controller_and_a_new_binary() {
         &folder,
         "[ -d once ] && mkdir busy && { echo 'Socket timed out on send/recv operation' >&2; exit 1; }",
     );
-    // The sbatch that timed out has left a job all the same.
+    // The sbatch that timed out has left a job all the same. It is cancelled before the retry, and again at the end.
     install(
         &folder,
         "squeue",
@@ -135,7 +135,21 @@ fn a_retry_outlasts_a_busy_controller_and_a_new_binary() {
     Run(make.env("BINARY", BINARY).output().unwrap()).exits(0, &["timed out", "tried again"]);
     let cancelled: Vec<String> =
         log(&folder).lines().filter(|line| line.starts_with("scancel")).map(String::from).collect();
-    assert!(cancelled == ["scancel 77"] && folder.results() == local_results(&[]), "{cancelled:?}");
+    assert!(cancelled == ["scancel 77"; 2] && folder.results() == local_results(&[]), "{cancelled:?}");
+}
+
+#[test]
+fn a_controller_that_is_down_is_awaited_only_if_it_has_answered() {
+    let down = "{ echo 'Unable to contact slurm controller (connect failure)' >&2; exit 1; }";
+    let (folder, mut make) = stand_in("sh \"$@\"");
+    before_sbatch(&folder, down);
+    Run(make.output().unwrap()).exits(1, &["Unable to contact"]);
+
+    let (folder, mut make) = stand_in("sh \"$@\"");
+    before_sbatch(&folder, &format!("[ -f \"$LOG\" ] && mkdir \"$LOG.down\" && {down}"));
+    make.args(["--set", "mesh={ kind = 'torus' }", "--set", "accuracy.tolerance=0.05"]);
+    Run(make.args(["--set", "observables.dos.width=0.2"]).output().unwrap())
+        .exits(0, &["Unable to contact", "tried again"]);
 }
 
 #[test]
@@ -150,6 +164,9 @@ fn the_users_variables_and_the_hosts_memory_do_not_reach_slurm() {
     Run(make.output().unwrap()).ok();
     assert!(cleared.iter().all(|(name, _)| !log(&folder).contains(name)), "{}", log(&folder));
     assert!(log(&folder).contains("SBATCH_QOS=mine") && log(&folder).contains("squeue --clusters=cluster "));
+    make.args(["--set", "basis.depth=3", "--set", "slurm.memory=1G"]);
+    Run(make.output().unwrap()).ok();
+    assert!(log(&folder).contains("QCPIPE_MEMORY=1073741824\n"), "{}", log(&folder));
     make.args(["--set", "basis.depth=1", "--memory", "4M"]);
     Run(make.output().unwrap()).exits(2, &["--memory gives a task", "raise --memory"]);
 }

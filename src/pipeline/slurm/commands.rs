@@ -107,6 +107,8 @@ pub fn submit(settings: &Settings, tasks: &str, folder: &Path, script: &[OsStrin
     {
         command.args(value.iter().map(|value| format!("--{flag}={value}")));
     }
+    // Not every cluster enforces it through a control group, where the worker would see it.
+    command.envs(settings.memory_bytes().map(|bytes| (crate::memory::VARIABLE, format!("{bytes:.0}"))));
     let answer = output(command.arg(format!("--array={tasks}")).current_dir(folder).args(script)).map_err(|error| {
         let signs = ["MaxSubmit", "GrpSubmit", "submit limit", "Invalid job array"];
         let is_limit = signs.iter().any(|sign| error.message.contains(sign));
@@ -122,9 +124,10 @@ pub fn submit(settings: &Settings, tasks: &str, folder: &Path, script: &[OsStrin
     answer.lines().rev().find_map(job).ok_or_else(unnamed)
 }
 
-/// Whether the controller was only too busy to answer.
-pub fn is_passing(error: &Error) -> bool {
+/// Whether the controller was only too busy to answer, or is being restarted. One that never answered may not exist.
+pub fn is_passing(error: &Error, has_answered: bool) -> bool {
     ["timed out", "temporarily", "Zero Bytes"].iter().any(|sign| error.message.contains(sign))
+        || (has_answered && error.message.contains("Unable to contact"))
 }
 
 /// Each (job, task) that is still waiting or running, with the reason why it waits.

@@ -12,6 +12,7 @@ use super::run::shards::Missing;
 use crate::error::{Error, Result};
 use crate::store::{Store, atomic};
 use commands::{Capacity, JobId};
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -59,13 +60,14 @@ pub struct Slurm<'a> {
     listener: Listener<'a>,
     /// Found once, since the path of a running program is lost when it is installed again.
     program: PathBuf,
+    has_answered: Cell<bool>,
 }
 
 impl<'a> Slurm<'a> {
     pub fn new(store: &'a Store, settings: Settings, listener: Listener<'a>) -> Result<Self> {
         let program = std::env::current_exe()
             .map_err(|cause| Error::failure(format!("cannot find this program's path: {cause}")))?;
-        Ok(Self { store, settings, listener, program })
+        Ok(Self { store, settings, listener, program, has_answered: Cell::new(false) })
     }
 
     pub fn run(&self, missing: Vec<Missing>) -> Result<()> {
@@ -175,6 +177,7 @@ impl Array<'_> {
         let is_first = waiting.len() == self.plan.tasks.len() && open.values().all(|own| own.attempts == 0);
         match self.submit(&if is_first { format!("0-{}", waiting.len() - 1) } else { waiting.join(",") }) {
             Ok(job) => {
+                self.slurm.has_answered.set(true);
                 if is_first {
                     let shards = self.plan.tasks.iter().map(Vec::len).sum();
                     (self.slurm.listener)(Event::Submitted { job: &job.number, shards, tasks: waiting.len() });
@@ -184,7 +187,9 @@ impl Array<'_> {
                 }
                 *refused_since = None;
             }
-            Err(error) if is_first && !commands::is_passing(&error) => return Err(error),
+            Err(error) if is_first && !commands::is_passing(&error, self.slurm.has_answered.get()) => {
+                return Err(error);
+            }
             Err(error) => {
                 let since = refused_since.get_or_insert_with(|| {
                     self.slurm.warn(format!("slurm: {error}; it is tried again"));
@@ -202,6 +207,11 @@ impl Array<'_> {
         let Slurm { store, settings, program, .. } = self.slurm;
         let script = [SCRIPT_NAME.into(), program.into(), self.path.clone().into(), absolute(store.root())?.into()];
         let mut submitted = submitted();
+        // A job that an earlier attempt left would do the same work, and count against a limit on submitted jobs.
+        let mut strays: Vec<JobId> =
+            submitted.in_doubt.iter().flat_map(|folder| commands::running_in(folder)).collect();
+        strays.retain(|stray| submitted.jobs.iter().all(|job| job.number != stray.number));
+        commands::cancel(&strays, &|text| self.slurm.warn(text.into()));
         let outcome = commands::submit(settings, tasks, &self.folder, &script);
         match &outcome {
             Ok(job) => submitted.jobs.push(job.clone()),
