@@ -48,6 +48,9 @@ pub struct Make {
 impl Make {
     pub fn run(self, store: &Store, jobs: usize) -> Result<()> {
         let (started, pipeline) = (Instant::now(), self.target.find()?);
+        if self.executor == Executor::Local && self.slurm != Settings::default() {
+            progress::warn("Slurm's flags do nothing without --executor slurm: this runs here");
+        }
         if self.dry_run {
             let made = on_threads(jobs, || {
                 let pipeline = pipeline.read()?;

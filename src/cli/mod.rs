@@ -15,7 +15,6 @@ mod progress;
 mod query;
 mod shards;
 mod signals;
-mod sql;
 mod worker;
 
 use crate::error::{Error, ErrorKind, Result};

@@ -1,10 +1,12 @@
 //! What a run says on standard error: bars on a terminal, plain lines anywhere else.
 
+use crate::cost::size;
 use crate::pipeline::events::Event;
 use crate::pipeline::step::Step;
 use indicatif::{ProgressBar, ProgressStyle};
 use std::collections::HashMap;
 use std::io::{IsTerminal, Write};
+use std::path::Path;
 use std::sync::{LazyLock, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -53,10 +55,24 @@ pub fn show(event: Event<'_>) {
             screen.say(&format!("slurm: job {job} runs {shards} shards in {tasks}"));
         }
         Event::WillWrite { bytes, cache } => {
-            screen.say(&format!("this run will write about {} to {}", crate::cost::size(bytes), cache.display()));
+            screen.say(&format!("this run will write about {} to {}", size(bytes), cache.display()));
+            if let Some(free) = free_bytes(cache).filter(|&free| free < bytes) {
+                screen.say(&format!("warning: only {} are free there", size(free)));
+            }
         }
         Event::Notice(notice) => screen.say(&format!("warning: {notice}")),
     }
+}
+
+#[cfg(unix)]
+fn free_bytes(folder: &Path) -> Option<f64> {
+    let disk = std::path::absolute(folder).ok()?.ancestors().find_map(|path| rustix::fs::statvfs(path).ok())?;
+    Some(disk.f_bavail as f64 * disk.f_frsize as f64)
+}
+
+#[cfg(not(unix))]
+fn free_bytes(_: &Path) -> Option<f64> {
+    None
 }
 
 #[derive(Default)]

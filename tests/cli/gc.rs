@@ -90,6 +90,16 @@ fn a_damaged_or_lost_log_costs_another_project_nothing() {
 }
 
 #[test]
+fn a_name_also_keeps_the_file_of_that_name_in_this_folder() {
+    let folder = Folder::with("");
+    folder.write("pipelines/dos.toml", SMALL);
+    folder.run(&["make", "dos", "dos"]).ok();
+    let needed = moments(&folder);
+    within(&folder, "pipelines", &["cache", "gc", "--keep", "dos"]).exits(0, &["dos (built in)", "dos.toml"]);
+    assert_eq!(moments(&folder), needed);
+}
+
+#[test]
 fn a_project_that_moves_with_its_cache_stays_the_same_one() {
     let folder = Folder::with("");
     folder.write("old/p.toml", SMALL);

@@ -153,6 +153,11 @@ fn a_controller_that_is_down_is_awaited_only_if_it_has_answered() {
 }
 
 #[test]
+fn slurms_flags_without_slurm_are_warned_of() {
+    Folder::with(SMALL).run(&["make", "p.toml", "--dry-run", "--partition", "short"]).exits(0, &["--executor slurm"]);
+}
+
+#[test]
 fn the_users_variables_and_the_hosts_memory_do_not_reach_slurm() {
     let (folder, mut make) = stand_in("sh \"$@\"");
     let leaks = "env | grep -E '^(SQUEUE_|SCANCEL_|SBATCH_|QCPIPE_MEM)' >> \"$LOG\"";
@@ -250,7 +255,7 @@ fn a_real_slurm_gives_identical_results_even_after_a_kill_and_cancels_on_an_inte
             .text()
     };
 
-    Run(start("undisturbed").wait_with_output().unwrap()).exits(0, &["in 4 tasks"]);
+    Run(start("undisturbed %j").wait_with_output().unwrap()).exits(0, &["in 4 tasks"]);
     assert!(folder.results() == expected);
 
     std::fs::remove_dir_all(folder.path("out")).unwrap();

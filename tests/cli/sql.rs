@@ -22,6 +22,9 @@ fn a_query_means_what_sql_says() {
         ),
         ("SELECT count(*) FROM (WITH dos AS (SELECT * FROM hall) SELECT * FROM dos) AS few CROSS JOIN dos", 2 * 182),
         ("WITH t(x) AS (SELECT zeeman FROM hall) SELECT count(*) FROM dos WHERE zeeman IN (SELECT x FROM t)", 182),
+        ("SELECT count(*) FROM dos WHERE zeeman IN (0.8, -1)", 91),
+        ("SELECT count(*) FROM dos WHERE pow(2, 40) > 1e12 AND dos < pow(10, -3)", below(1e-3)),
+        ("SELECT count(*) FROM (SELECT zeeman FROM dos GROUP BY zeeman HAVING count(*) - 100 < 0) AS both", 2),
         ("SELECT count(*) FROM mesh JOIN bounds USING (tiling)", 28),
         ("SELECT count(*) FROM (SELECT DISTINCT * FROM sectors)", 8),
     ];
@@ -30,6 +33,26 @@ fn a_query_means_what_sql_says() {
         assert_eq!(ask(sql).lines().nth(1), Some(count.to_string().as_str()), "{sql}");
     }
     assert_eq!(ask("WITH hall AS (SELECT zeeman + 1 AS x FROM hall) SELECT hall.* FROM hall LIMIT 1"), "x\n1.0\n");
+    let fewer = format!("d\n-{}\n", below(1.0) - below(1e-3));
+    assert_eq!(ask("SELECT count(*) FILTER (WHERE dos < 1e-3) - count(*) FILTER (WHERE dos < 1) AS d FROM dos"), fewer);
+    assert_eq!(ask("SELECT sum(dos < 1e-3) - sum(dos < 1) AS d FROM dos"), fewer);
+    assert_eq!(ask("SELECT count(*), count(DISTINCT zeeman) FROM dos"), "len,zeeman\n182,2\n");
+    assert_eq!(
+        ask("SELECT zeeman, count(*) AS n FROM dos GROUP BY 1 ORDER BY n, zeeman"),
+        "zeeman,n\n0.0,91\n0.8,91\n"
+    );
+    assert_eq!(ask("SELECT row_number() OVER (ORDER BY zeeman) - 2 AS n FROM hall"), "n\n-1\n0\n");
+    assert!(ask("DESCRIBE dos").contains("\nuncertainty,f64\n"));
+    for (sql, cause) in [
+        ("SELECT sum(1) FROM dos", "count(*)"),
+        ("SELECT avg(dos) OVER (ORDER BY energy) FROM dos", "sum / count"),
+        ("SELECT stddev(dos) OVER w FROM dos WINDOW w AS (ORDER BY energy)", "sum / count"),
+        ("SELECT energy, COLUMNS('chern') FROM dos", "matches no column"),
+        ("SELECT min(dos), max(dos) FROM dos", "with AS"),
+        ("SHOW COLUMNS FROM dos", "DuckDB"),
+    ] {
+        folder.run(&["query", "p.toml", sql]).exits(2, &[cause]);
+    }
     assert_eq!(ask("SELECT COLUMNS('til') FROM bounds"), "tiling\nammann-beenker\n");
     assert_eq!(ask("SELECT min(m.tiling) AS t FROM mesh m"), "t\nammann-beenker\n");
 }

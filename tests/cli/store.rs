@@ -112,15 +112,15 @@ fn a_failed_write_leaves_all_the_old_results() {
     let folder = Folder::with(SMALL);
     let other = "sweep.model.zeeman=[0.1,0.7]";
     folder.make(&[other]);
-    let blocks = fs::metadata(folder.path("out/report.html")).unwrap().len() * 9 / 10 / 512;
+    let blocks = fs::metadata(folder.path("out/dos.png")).unwrap().len() * 9 / 10 / 512;
     folder.make(&[]);
     let contents =
         || folder.files("out").iter().map(|path| (path.clone(), fs::read(path).unwrap())).collect::<Vec<_>>();
     let before = contents();
-    // Only the report, which is written last, is above this limit. It counts blocks of 512 bytes.
+    // The tables fit under this limit, in blocks of 512 bytes, and a picture does not.
     let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" make p.toml --out out --set '{other}'");
     Run(folder.program("sh").args(["-c", &script, BINARY]).output().unwrap())
-        .exits(1, &["cannot write out/report.html"]);
+        .exits(1, &["cannot write out/dos.png"]);
     assert!(contents() == before);
 
     fs::remove_file(folder.path("out/dos.svg")).unwrap();

@@ -66,7 +66,11 @@ impl Check<'_> {
         }
         Err(Error::at(
             key,
-            format!("{what} would need about {} of memory, and this machine has {}", size(bytes), size(self.memory)),
+            format!(
+                "{what} would need about {} of memory, and this process may use {}",
+                size(bytes),
+                size(self.memory)
+            ),
         ))
     }
 

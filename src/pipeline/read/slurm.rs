@@ -2,7 +2,7 @@
 
 use crate::keys::{Form, between, key};
 
-#[derive(Debug, Clone, Default, clap::Args, serde::Deserialize, schemars::JsonSchema)]
+#[derive(Debug, Clone, Default, PartialEq, clap::Args, serde::Deserialize, schemars::JsonSchema)]
 #[command(next_help_heading = "Slurm (each overrides the pipeline's [slurm] table)")]
 pub struct Settings {
     /// The partition to submit to

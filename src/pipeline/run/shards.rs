@@ -75,7 +75,7 @@ pub fn compute<T: Send>(
         Ok(keep(entry))
     };
     let all = || shards.par_iter().with_max_len(1).map(one).collect::<Result<Vec<T>>>();
-    let threads = job.threads_within(memory::available()?, rayon::current_num_threads(), "this machine has")?;
+    let threads = job.threads_within(memory::available()?, rayon::current_num_threads(), "this process may use")?;
     let outcome = if threads < rayon::current_num_threads() { threads::on_threads(threads, all) } else { all() };
     if let (Err(error), Some(recipe)) = (&outcome, &job.wider)
         && error.key.as_deref() == Some(VIOLATED)

@@ -99,7 +99,9 @@ impl Capacity {
 /// `script` runs in `folder`, with its arguments.
 pub fn submit(settings: &Settings, tasks: &str, folder: &Path, script: &[OsString]) -> Result<JobId> {
     let mut command = command("sbatch", None);
-    command.args(["--parsable", "--job-name=qcpipe", "--ntasks=1", "--output=task-%A-%a.log"]);
+    command.args(["--parsable", "--job-name=qcpipe", "--ntasks=1"]);
+    // Slurm would expand a % in the folder's name too.
+    command.arg(format!("--output={}/task-%A-%a.log", folder.to_string_lossy().replace('%', "%%")));
     let Settings { partition, account, time, memory, cpus_per_task, .. } = settings;
     let cpus = cpus_per_task.map(|cpus| cpus.to_string());
     for (flag, value) in
@@ -187,7 +189,7 @@ pub fn remedy(reason: &str) -> Option<&'static str> {
         "MaxMemPer",
         "QOSMin",
     ]) {
-        "pass a --cpus-per-task, --memory or --partition that the cluster allows"
+        "pass a --time, --cpus-per-task, --memory or --partition that the cluster allows"
     } else if says(&["InvalidAccount", "InvalidQOS", "NotAllowed"]) {
         "pass an --account and a --partition that you may use"
     } else if says(&["Held", "held", "NeverSatisfied"]) {

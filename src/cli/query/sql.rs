@@ -1,10 +1,12 @@
 //! What a query refers to, and the same query in a form that Polars takes. Both come from its parsed form.
 
+use super::arithmetic;
 use crate::error::{Error, Result};
 use sqlparser::ast::helpers::attached_token::AttachedToken;
 use sqlparser::ast::{
-    Cte, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, JoinConstraint, JoinOperator, ObjectName, Query,
-    Select, SelectItem, SetExpr, Statement, TableAlias, TableFactor, Value, ValueWithSpan, VisitMut, VisitorMut, With,
+    Cte, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, JoinConstraint, JoinOperator, NamedWindowExpr,
+    ObjectName, Query, Select, SelectItem, SetExpr, Statement, TableAlias, TableFactor, ValueWithSpan, VisitMut,
+    VisitorMut, WindowType, With,
 };
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::{Parser, ParserOptions};
@@ -18,6 +20,12 @@ pub struct Sql {
     /// The stored tables that it reads, by their names in `text`.
     pub tables: BTreeMap<String, String>,
     pub lists_tables: bool,
+    /// Whether it asks for the columns of its one table.
+    pub describes: bool,
+    /// Each `COLUMNS(…)`, which Polars would let match nothing.
+    patterns: Vec<String>,
+    has_subqueries: bool,
+    ordered_windows: BTreeSet<String>,
     columns: BTreeSet<String>,
     /// Whether it can reach a column without naming it.
     reads_all: bool,
@@ -46,13 +54,18 @@ fn statements(text: &str) -> Result<Vec<Statement>> {
 impl Sql {
     pub fn parse(text: &str) -> Result<Self> {
         let original = statements(text)?;
+        if let [Statement::ExplainTable { table_name, .. }] = &original[..] {
+            return Ok(Self { describes: true, ..Self::parse(&format!("SELECT * FROM {table_name} LIMIT 0"))? });
+        }
         let mut sql = Self {
             lists_tables: matches!(original[..], [Statement::ShowTables { .. }]),
             reads_all: !matches!(original[..], [Statement::Query(_)]),
             ..Self::default()
         };
         let mut rewritten = original.clone();
-        let _ = rewritten.visit(&mut sql);
+        if let ControlFlow::Break(error) = rewritten.visit(&mut sql) {
+            return Err(error);
+        }
         if rewritten == original {
             return Ok(Self { text: text.into(), ..sql });
         }
@@ -66,6 +79,11 @@ impl Sql {
 
     pub fn may_read(&self, column: &str) -> bool {
         self.reads_all || self.columns.contains(column)
+    }
+
+    /// Those that can only mean columns of the stored tables.
+    pub fn stored_patterns(&self) -> &[String] {
+        if self.has_subqueries { &[] } else { &self.patterns }
     }
 
     /// No observable's name holds a $.
@@ -115,16 +133,17 @@ fn names_its_columns(join: &JoinOperator) -> bool {
 }
 
 impl VisitorMut for Sql {
-    type Break = ();
+    type Break = Error;
 
-    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<()> {
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
         let coming = query.with.iter().flat_map(|with| with.cte_tables.clone()).collect();
+        self.has_subqueries |= !self.scopes.is_empty();
         self.scopes.push(Scope { visible: Vec::new(), coming });
         ControlFlow::Continue(())
     }
 
     /// The definitions of a `WITH` are the first queries inside its own.
-    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<()> {
+    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
         self.add_body(&mut query.body);
         self.scopes.pop();
         let recursive = query.with.take().is_some_and(|with| with.recursive);
@@ -140,7 +159,12 @@ impl VisitorMut for Sql {
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<()> {
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Error> {
+        for window in &select.named_window {
+            if !matches!(&window.1, NamedWindowExpr::WindowSpec(spec) if spec.order_by.is_empty()) {
+                self.ordered_windows.insert(window.0.value.clone());
+            }
+        }
         let is_named =
             |item: &SelectItem| matches!(item, SelectItem::UnnamedExpr(_) | SelectItem::ExprWithAlias { .. });
         let mut joins = select.from.iter().flat_map(|from| &from.joins);
@@ -150,7 +174,7 @@ impl VisitorMut for Sql {
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<()> {
+    fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<Error> {
         self.reads_all |= !matches!(factor, TableFactor::Table { .. } | TableFactor::Derived { .. });
         if let TableFactor::Table { name, alias, .. } = factor {
             self.reads_all |= alias.as_ref().is_some_and(|alias| !alias.columns.is_empty());
@@ -165,7 +189,7 @@ impl VisitorMut for Sql {
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<()> {
+    fn pre_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Error> {
         match expression {
             Expr::Identifier(name) => self.add_column(name),
             Expr::CompoundIdentifier(names) => names.iter().for_each(|name| self.add_column(name)),
@@ -173,6 +197,7 @@ impl VisitorMut for Sql {
             Expr::Function(function) => {
                 let is_named = |name: &str| function.name.to_string().eq_ignore_ascii_case(name);
                 self.reads_all |= is_named("columns");
+                self.patterns.extend(is_named("columns").then(|| function.to_string()));
                 if let FunctionArguments::List(list) = &function.args {
                     let is_plain = |own: &FunctionArg| matches!(own, FunctionArg::Unnamed(FunctionArgExpr::Expr(_)));
                     let counts_rows = is_named("count") && list.duplicate_treatment.is_none();
@@ -184,14 +209,16 @@ impl VisitorMut for Sql {
         ControlFlow::Continue(())
     }
 
-    /// Polars takes any number without a point for an integer.
-    fn pre_visit_value(&mut self, value: &mut ValueWithSpan) -> ControlFlow<()> {
-        if let Value::Number(digits, _) = &mut value.value
-            && !digits.contains('.')
-            && digits.parse::<i64>().is_err()
-        {
-            digits.insert_str(digits.find(['e', 'E']).unwrap_or(digits.len()), ".0");
-        }
+    fn post_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Error> {
+        let is_ordered = |window: &WindowType| match window {
+            WindowType::WindowSpec(spec) => !spec.order_by.is_empty(),
+            WindowType::NamedWindow(name) => self.ordered_windows.contains(&name.value),
+        };
+        arithmetic::mend(expression, &is_ordered).map_or_else(ControlFlow::Break, ControlFlow::Continue)
+    }
+
+    fn pre_visit_value(&mut self, value: &mut ValueWithSpan) -> ControlFlow<Error> {
+        arithmetic::mend_number(&mut value.value, false);
         ControlFlow::Continue(())
     }
 }

@@ -1,7 +1,9 @@
 //! `qcpipe query`. This is the only place where Polars runs.
 
+mod arithmetic;
+mod sql;
+
 use super::path::{Stored, fetch, not_computed, steps_named, widened};
-use super::sql::Sql;
 use super::{emit, preview, print};
 use crate::error::{Error, Result};
 use crate::pipeline::step::Step;
@@ -14,6 +16,7 @@ use polars::prelude::{
 };
 use polars::sql::SQLContext;
 use serde_json::Value;
+use sql::Sql;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -32,9 +35,39 @@ pub struct Query {
     format: Format,
 }
 
+const ELSEWHERE: &str = "open the files from `qcpipe path` in Polars or DuckDB";
+
+/// Without Polars' plan, parse tree and advice on its Rust interface.
 fn rejected(cause: PolarsError) -> Error {
     let text = cause.to_string();
-    Error::input(format!("the query failed: {}", text.split("\n\nResolved plan").next().unwrap_or_default().trim()))
+    let failed = |why: &str| Error::input(format!("the query failed: {}", why.trim()));
+    if text.contains("Span(Location") {
+        return failed("Polars does not know some of its SQL").hint(ELSEWHERE);
+    }
+    if text.contains(".alias(") {
+        return failed(text.lines().next().unwrap_or_default()).hint("give each column a name of its own with AS");
+    }
+    failed(text.split("\n\nResolved plan").next().unwrap_or_default())
+}
+
+fn check_patterns(context: &mut SQLContext, sql: &Sql) -> Result<()> {
+    for pattern in sql.stored_patterns() {
+        let is_empty = |table: &String| {
+            let selected = context.execute(&format!("SELECT {pattern} FROM \"{}\"", table.replace('"', "\"\"")));
+            selected.and_then(|mut frame| frame.collect_schema()).is_ok_and(|schema| schema.is_empty())
+        };
+        if sql.tables.keys().all(is_empty) {
+            return Err(Error::input(format!("{pattern} matches no column")).hint("`DESCRIBE table` lists them"));
+        }
+    }
+    Ok(())
+}
+
+fn described(frame: &DataFrame) -> Result<DataFrame> {
+    let (names, types): (Vec<String>, Vec<String>) =
+        frame.columns().iter().map(|column| (column.name().to_string(), column.dtype().to_string())).unzip();
+    DataFrame::new_infer_height(vec![Column::new("column".into(), names), Column::new("type".into(), types)])
+        .map_err(rejected)
 }
 
 /// Polars panics on SQL that needs a feature which it was built without.
@@ -43,10 +76,7 @@ fn without_panics<T>(work: impl FnOnce() -> T) -> Result<T> {
     std::panic::set_hook(Box::new(|_| {}));
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
     std::panic::set_hook(hook);
-    outcome.map_err(|_| {
-        Error::input("the query uses SQL that this build of Polars cannot run")
-            .hint("open the files from `qcpipe path` in Polars or DuckDB")
-    })
+    outcome.map_err(|_| Error::input("the query uses SQL that this build of Polars cannot run").hint(ELSEWHERE))
 }
 
 impl Query {
@@ -71,8 +101,9 @@ impl Query {
             }
             context.register(alias, Self::load(store, &steps, &sql)?);
         }
+        without_panics(|| check_patterns(&mut context, &sql))??;
         let frame = without_panics(|| context.execute(&sql.text).and_then(LazyFrame::collect))?.map_err(rejected)?;
-        self.show(&frame)
+        self.show(&if sql.describes { described(&frame)? } else { frame })
     }
 
     /// A stage's entries are stacked, with the tiling that each belongs to.
