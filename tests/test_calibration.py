@@ -117,6 +117,9 @@ POTENTIAL = Problem(
 )
 CHAIN_GAPS = Problem(CHAIN, 'kind = "gaps", min_gap = 0.04, gap_tolerance = 2e-4', ["lower"], chain_edges, 1e-4, 1.7)
 QWZ_GAP = Problem(qwz(1.7), 'kind = "gaps"', ["upper"], lambda _: 0.3, scale=3.7)
+# Two bands that do not mix, and so are sectors of their own.
+APART = 'model = { kind = "blocks", onsite = [[4.5, 0], [0, -4.5]], hops = [{ length = 1, matrix = [[1, 0], [0, 1]] }] }'
+SECTOR_GAP = Problem(f'geometry.tiling = "square"\n{APART}', 'kind = "gaps"', ["upper"], lambda _: 0.5, scale=8.5)
 QWZ_TRANSITIONS = Problem(
     qwz(1),
     'kind = "transitions", parameter = "model.parameters.m", from = 1, to = 3, steps = 4, min_gap = 0.3',
@@ -182,6 +185,8 @@ CASES = {
     "crystal, Chern, chosen": (chern(qwz(2.27), "min_gap = 0.2", 0), ""),
     "crystal, gap, given": (QWZ_GAP, numerics(divisions=40, order=1024)),
     "crystal, gap, chosen": (QWZ_GAP, ""),
+    "crystal, gap between sectors": (SECTOR_GAP, ""),
+    "crystal, Chern, order too low": (chern(qwz(1.75), "min_gap = 0.2", 1), numerics(divisions=30, order=600, pairs=4)),
     "crystal, transitions, given": (QWZ_TRANSITIONS, numerics(divisions=60, order=800, pairs=160)),
     "crystal, transitions, chosen": (QWZ_TRANSITIONS, ""),
     "chain, DOS, coarse": (chain_dos(0.02), numerics(6, 6, 500)),

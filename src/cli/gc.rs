@@ -67,9 +67,10 @@ impl Gc {
         let (mut needs, mut projects) = (Needs::default(), Vec::new());
         // A name means a built-in pipeline before a file that lies right here, but either may be meant.
         let files = self.keep.iter().map(|name| format!("{name}.toml")).filter(|file| Path::new(file).is_file());
-        for reference in &self.keep.iter().cloned().chain(files).collect::<Vec<_>>() {
+        let files: Vec<String> =
+            files.inspect(|file| progress::say(&format!("keeping what ./{file} needs too"))).collect();
+        for reference in self.keep.iter().chain(&files) {
             let pipeline = Target { pipeline: reference.clone(), set: Vec::new() }.load()?;
-            progress::say(&format!("keeping what {} needs", pipeline.document.source.origin));
             for name in needs.add(store, &pipeline, &preview(store, &pipeline, &[])?) {
                 progress::warn(&format!(
                     "`{name}` awaits a make, so all moments on the tilings of {reference} are kept"

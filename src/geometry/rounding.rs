@@ -15,10 +15,11 @@ pub fn warnings(tiling: &Tiling, definition: &Definition) -> Vec<String> {
         ));
     }
     let longest = tiling.hops[0].length();
+    let margin = NEARLY * tiling.hops.iter().map(|hop| hop.length()).fold(longest, f64::min);
     let beyond = definition
         .hop_distance
-        .filter(|distance| longest * (1.0 + NEARLY) > *distance)
-        .map(|distance| hops::neighbours(&tiling.scheme, &tiling.window, longest.min(distance) * (1.0 + NEARLY)));
+        .filter(|distance| longest + margin > *distance)
+        .map(|distance| hops::neighbours(&tiling.scheme, &tiling.window, longest.min(distance) + margin));
     if let Some(missed) = beyond.iter().flatten().find(|hop| tiling.find_hop(hop.index).is_none()) {
         warnings.push(format!(
             "the neighbour {:?} at {:.5} is nearly a hop, but lies just beyond geometry.hop_distance; raise that, or {ADVICE}",

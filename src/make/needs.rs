@@ -76,7 +76,9 @@ impl Needs {
                 && outline.parameters.iter().all(|(name, value)| recipe.parameters.get(name) == Some(value))
                 && outline.inputs.iter().all(|(name, value)| recipe.inputs.get(name) == Some(value))
         };
-        let is_final = [observable::NAME, sectors::NAME, PICTURE].contains(&recipe.stage.as_str());
+        // A result's recipe holds its chosen numerics, so it has no outline either.
+        let is_outdated = recipe.stage == observable::NAME && recipe.version != observable::VERSION;
+        let is_final = is_outdated || [sectors::NAME, PICTURE].contains(&recipe.stage.as_str());
         let is_on_its_tiling = recipe.inputs.get(geometry::NAME).is_none_or(|own| self.geometries.contains(own));
         self.outlines.get(&recipe.stage).is_some_and(|outlines| outlines.iter().any(fits))
             || (!self.geometries.is_empty() && !is_final && is_on_its_tiling)

@@ -16,6 +16,8 @@ use std::f64::consts::{PI, TAU};
 
 /// A gap is tracked if its filling lies this close to the target.
 const FILLING_WINDOW: f64 = 0.05;
+/// Fillings closer than this are not told apart.
+const SAME_FILLING: f64 = 0.005;
 /// The smooth step must fit this many times into half the gap.
 const STEPS_PER_HALF_GAP: f64 = 2.2;
 /// The marker multiplies by positions, so its projector must be sharper.
@@ -68,6 +70,15 @@ fn miss(source: &dyn Source, gap: &Gap, target: f64) -> f64 {
     (gap.states / orbitals(source) - target).abs()
 }
 
+/// Whether a gap there would be tracked in place of `open`.
+pub fn would_be_tracked(source: &dyn Source, gap: &Gap, target: f64, open: Option<Plateau>) -> bool {
+    let is_nearer = |open: Plateau| {
+        let is_apart = gap.upper < open.gap.lower || open.gap.upper < gap.lower;
+        is_apart && miss(source, gap, target) < miss(source, &open.gap, target) - SAME_FILLING
+    };
+    is_near(source, gap, target) && open.is_none_or(is_nearer)
+}
+
 pub fn is_near(source: &dyn Source, gap: &Gap, target: f64) -> bool {
     miss(source, gap, target) <= FILLING_WINDOW
 }
@@ -93,9 +104,12 @@ impl Chern {
                 survey.open().copied().find(|own| own.gap.holds(level))
             };
             if open.is_none() {
-                let matters = |gap: &Gap| if by_filling { is_near(source, gap, level) } else { gap.holds(level) };
-                survey.report_missing(matters, survey.slack, advice);
+                survey.report_order(advice);
             }
+            let matters = |gap: &Gap| {
+                if by_filling { would_be_tracked(source, gap, level, open) } else { open.is_none() && gap.holds(level) }
+            };
+            survey.report_missing(matters, survey.slack, advice);
             open
         };
         self.levels().iter().map(gap_of).collect()
@@ -123,13 +137,13 @@ impl Kind for Chern {
     }
 
     fn assess_moments(&self, source: &dyn Source, advice: &mut Advice) -> Result<()> {
-        let survey = self.method.criterion.survey(source, advice)?;
+        let survey = self.method.criterion.survey(source, advice)?.roughly(source.accuracy().tolerance);
         self.gaps(source, &survey, advice).iter().flatten().for_each(|plateau| survey.report_edges(plateau, advice));
         Ok(())
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let survey = self.method.criterion.survey(source, advice)?;
+        let survey = self.method.criterion.survey(source, advice)?.roughly(source.accuracy().tolerance);
         let (levels, by_filling, staircase) = (self.levels(), self.fermi.is_none(), &survey.staircase);
         let open: Vec<Option<Gap>> =
             self.gaps(source, &survey, advice).iter().map(|own| Some(own.as_ref()?.gap)).collect();
@@ -162,7 +176,7 @@ impl Method {
         Needs { moments: true, marker: true, ..Needs::pairs(Components::Hall) }
     }
 
-    /// It is at least as uncertain as its distance from an integer, and more if the twins leave that integer in doubt.
+    /// It is at least as uncertain as its distance from an integer, and more if the twins or the order leave that in doubt.
     pub fn estimate(&self, source: &dyn Source, gap: Gap, advice: &mut Advice) -> Result<Estimate> {
         let (value, truncation) = self.in_gap(source, gap, advice)?;
         let altered = |alteration| -> Result<f64> {
@@ -186,7 +200,9 @@ impl Method {
             doubt = doubt.and(kinship.cause, kinship.safety() * moved);
         }
         let distance = OVER_THE_DISTANCE * (value - value.round()).abs() + ROUND_OFF;
-        let total = if doubt.total() < SAME_INTEGER { distance } else { distance.max(doubt.total()) };
+        // Too low an order takes any Chern number to zero.
+        let in_doubt = [doubt.total(), truncation].into_iter().filter(|&size| size >= SAME_INTEGER);
+        let total = in_doubt.fold(distance, f64::max);
         Ok(Estimate { value, doubt: doubt.and(Cause::Order, truncation).totalling(total) })
     }
 

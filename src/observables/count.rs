@@ -34,6 +34,10 @@ impl Count {
                 if inner.width() < own.width() {
                     (gap.lower, gap.upper) = (gap.lower.max(inner.lower + shift), gap.upper.min(inner.upper + shift));
                 }
+            } else if own.states > tolerance {
+                overshoot = overshoot.max(staircase.ends(tolerance)[1] + shift - plateau.lower);
+            } else {
+                overshoot = overshoot.max(plateau.upper - staircase.ends(tolerance)[0] - shift);
             }
         }
         if gap.upper < gap.lower {

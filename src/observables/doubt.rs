@@ -5,6 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub const UNCERTAINTY: &str = "uncertainty";
+pub const USUAL_TOLERANCE: f64 = 0.01;
 
 /// μ_n or μ_pq.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,7 +17,7 @@ pub enum Moment {
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct Accuracy {
     /// The uncertainty that is aimed at and warned above, as a fraction of the result's scale.
-    #[schemars(transform = between(1e-12, 1000).or(0.01).titled("Tolerance"))]
+    #[schemars(transform = between(1e-12, 1000).or(USUAL_TOLERANCE).titled("Tolerance"))]
     pub tolerance: f64,
     /// The most that a set of moments with chosen numerics may cost, in seconds of a nominal core.
     #[schemars(transform = between(0, LARGEST).or(120))]

@@ -24,6 +24,7 @@ impl Kind for Gaps {
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let survey = self.0.survey(source, advice)?;
+        survey.report_order(advice);
         survey.report_missing(|_| true, survey.slack, advice);
         survey.open().for_each(|plateau| survey.report_edges(plateau, advice));
         let orbitals = orbitals(source);

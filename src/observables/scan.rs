@@ -3,13 +3,15 @@
 //! Where numerics are left out, each value chooses its own. C is then computed where the gap is widest and so
 //! cheapest, and carried to each value up to which the gap cannot have closed.
 
-use super::chern::{Estimate, Method, is_near, tracked};
+use super::chern::{Estimate, Method, is_near, tracked, would_be_tracked};
 use super::doubt::{Doubt, Moment};
 use super::prelude::*;
 use super::survey::Plateau;
 
 /// Beyond this uncertainty a Chern number does not tell its phase.
 const SURE: f64 = 0.1;
+/// A gap narrows where it falls to this share of its width on either side.
+const NARROWING: f64 = 0.9;
 
 #[derive(Clone, Copy)]
 pub struct State {
@@ -38,6 +40,10 @@ impl State {
         open.map_or(!self.may_be_open, is_sure)
     }
 
+    pub fn has_unsure_integer(&self) -> bool {
+        self.chern.is_some_and(|chern| chern.doubt.total() >= SURE)
+    }
+
     fn width(&self) -> f64 {
         self.plateau.map_or(0.0, |plateau| plateau.gap.width())
     }
@@ -57,8 +63,9 @@ impl<'a> Scan<'a> {
         let find = |source: &dyn Source, advice: &mut Advice, must_decide: bool| {
             let survey = self.method.criterion.survey(source, advice)?;
             let (plateau, slack) = (tracked(source, &survey, self.target), slack.unwrap_or(survey.slack));
+            survey.report_missing(|gap| would_be_tracked(source, gap, self.target, plateau), slack, advice);
             match plateau {
-                None => survey.report_missing(|gap| is_near(source, gap, self.target), slack, advice),
+                None => survey.report_order(advice),
                 Some(own) if must_decide => {
                     advice.doubt(Moment::Single, own.width, slack.max(own.gap.width() - min_gap))
                 }
@@ -81,8 +88,13 @@ impl<'a> Scan<'a> {
         Ok((State { value, plateau, chern: None, marginal, may_be_open }, source))
     }
 
-    fn chern_at(&self, source: Box<dyn Source + 'a>, plateau: Plateau, advice: &mut Advice) -> Result<Estimate> {
-        let tolerance = self.source.accuracy().tolerance;
+    fn chern_at(
+        &self,
+        source: Box<dyn Source + 'a>,
+        plateau: Plateau,
+        tolerance: f64,
+        advice: &mut Advice,
+    ) -> Result<Estimate> {
         let estimate = |source: &dyn Source, advice: &mut Advice, allowed: f64| {
             let estimate = self.method.estimate(source, plateau.gap, advice)?;
             advice.undecided(Moment::Pair, estimate.doubt, allowed, "a Chern number of the scan is in doubt".into());
@@ -93,12 +105,13 @@ impl<'a> Scan<'a> {
     }
 
     /// No level moves farther than H does, so two gaps that are wide enough together are one.
-    fn is_linked(&self, a: &State, b: &State) -> Result<bool> {
+    pub fn is_linked(&self, a: &State, b: &State) -> Result<bool> {
         let Some((one, other)) = a.plateau.zip(b.plateau).filter(|_| self.source.chooses()) else {
             return Ok(false);
         };
         let is_same = (one.gap.states - other.gap.states).abs() < 2.0 * self.method.criterion.gap_tolerance;
-        Ok(is_same && 2.0 * self.source.distance(self.parameter, [a.value, b.value])? < a.width() + b.width())
+        let least = a.width() + b.width() - one.width.total() - other.width.total();
+        Ok(is_same && 2.0 * self.source.distance(self.parameter, [a.value, b.value])? < least)
     }
 
     pub fn states(&self, values: &[f64], advice: &mut Advice) -> Result<Vec<State>> {
@@ -107,28 +120,61 @@ impl<'a> Scan<'a> {
             found.into_iter().map(|(state, source)| (state, Some(source))).unzip();
         let mut first = 0;
         for last in 0..states.len() {
-            if last + 1 < states.len() && self.is_linked(&states[last], &states[last + 1])? {
-                continue;
+            if last + 1 == states.len() || !self.is_linked(&states[last], &states[last + 1])? {
+                let ends = [first == 0, last + 1 == states.len()];
+                self.label(&mut states[first..=last], &mut sources[first..=last], ends, advice)?;
+                first = last + 1;
             }
-            let widest =
-                (first..=last).max_by(|&a, &b| states[a].width().total_cmp(&states[b].width())).unwrap_or(last);
-            if let Some((source, plateau)) = sources[widest].take().zip(states[widest].plateau) {
-                let chern = self.chern_at(source, plateau, advice)?;
-                states[first..=last].iter_mut().for_each(|state| state.chern = Some(chern));
-            }
-            first = last + 1;
         }
         Ok(states)
     }
 
-    pub fn between(&self, value: f64, ends: [&State; 2], slack: f64, advice: &mut Advice) -> Result<State> {
-        let (state, source) = self.gap_at(value, Some(slack), advice)?;
-        for end in ends {
-            if self.is_linked(&state, end)? {
-                return Ok(State { chern: end.chern, ..state });
+    /// Gives linked states their Chern number. A coarse mesh can miss where a gap closes, so the number is checked
+    /// beyond each narrowing, and at those of the two `ends` that are the scan's own.
+    fn label(
+        &self,
+        run: &mut [State],
+        sources: &mut [Option<Box<dyn Source + 'a>>],
+        ends: [bool; 2],
+        advice: &mut Advice,
+    ) -> Result<()> {
+        let widths: Vec<f64> = run.iter().map(State::width).collect();
+        let widest = (0..run.len()).max_by(|&a, &b| widths[a].total_cmp(&widths[b])).unwrap_or(0);
+        let tolerance = self.source.accuracy().tolerance;
+        let mut compute = |state: &mut State, place: usize, tolerance| -> Result<()> {
+            if let Some((source, plateau)) = sources[place].take().zip(state.plateau) {
+                state.chern = Some(self.chern_at(source, plateau, tolerance, advice)?);
+            }
+            Ok(())
+        };
+        compute(&mut run[widest], widest, tolerance)?;
+        for (place, state) in run.iter_mut().enumerate() {
+            let is_peak =
+                widths[place.saturating_sub(1)..widths.len().min(place + 2)].iter().all(|&own| own <= widths[place]);
+            let is_beyond =
+                widths[place.min(widest)..place.max(widest)].iter().any(|&own| own < NARROWING * widths[place]);
+            if (is_peak && is_beyond) || (ends[0] && place == 0) || (ends[1] && place + 1 == widths.len()) {
+                compute(state, place, SURE.max(tolerance))?;
             }
         }
-        Ok(State { chern: state.plateau.map(|plateau| self.chern_at(source, plateau, advice)).transpose()?, ..state })
+        let carried = run[widest];
+        if run.iter().all(|state| state.chern.is_none() || state.integer() == carried.integer()) {
+            run.iter_mut().for_each(|state| state.chern = carried.chern);
+            return Ok(());
+        }
+        run.iter_mut().enumerate().try_for_each(|(place, state)| compute(state, place, SURE.max(tolerance)))
+    }
+
+    pub fn between(&self, value: f64, ends: [&State; 2], slack: f64, advice: &mut Advice) -> Result<State> {
+        let (state, source) = self.gap_at(value, Some(slack), advice)?;
+        // The ends differ, so a link between them, or to both, is false.
+        let links = [self.is_linked(&state, ends[0])?, self.is_linked(&state, ends[1])?];
+        if links[0] != links[1] && !self.is_linked(ends[0], ends[1])? {
+            return Ok(State { chern: ends[usize::from(links[1])].chern, ..state });
+        }
+        let tolerance = self.source.accuracy().tolerance;
+        let chern = state.plateau.map(|plateau| self.chern_at(source, plateau, tolerance, advice)).transpose()?;
+        Ok(State { chern, ..state })
     }
 
     /// The end of the bracket that follows `low` at which the gap is closing, as far as the numerics can tell, with the

@@ -115,6 +115,13 @@ impl Staircase {
         (gap, excess * (1.0 - softness + CONE_ERROR * softness))
     }
 
+    /// How far the spectrum may reach at either end, by how it grows at a stricter tolerance.
+    pub fn ends(&self, tolerance: f64) -> [f64; 2] {
+        let (all, level) = (self.count(f64::INFINITY), |states| interpolate(&self.counts, &self.energies, states));
+        [[tolerance, tolerance / LOOSER], [all - tolerance, all - tolerance / LOOSER]]
+            .map(|[usual, strict]| 2.0 * level(strict) - level(usual))
+    }
+
     /// Moves from this energy to the middle of its plateau.
     pub fn centred_plateau(&self, energy: f64, tolerance: f64) -> Gap {
         (0..2).fold(self.plateau_around(energy, tolerance), |gap, _| self.plateau_around(gap.centre(), tolerance))

@@ -1,7 +1,7 @@
 //! Which plateaus of the integrated DOS are gaps. One must hold still when the basis, the mesh and the tolerance change.
 
 use super::count::Count;
-use super::doubt::{Cause, Doubt, Kinship, Moment};
+use super::doubt::{Cause, Doubt, Kinship, Moment, USUAL_TOLERANCE};
 use super::prelude::*;
 use super::source::{Alteration, spectra};
 use super::staircase::{Gap, LOOSER, Staircase};
@@ -67,11 +67,17 @@ struct Stairs<'a> {
     shortened: Option<Count>,
     /// The width of Jackson's kernel.
     resolution: f64,
+    /// Of a crystal, whose gaps lie between whole bands.
+    sites_per_cell: Option<f64>,
 }
 
-/// A coarser twin is taken as it is here, so its difference already overstates the error.
+/// A coarser twin is taken as it is here, so its difference overstates the error, unless its mesh is nearly as fine.
 fn safety(kinship: &Kinship) -> f64 {
-    if kinship.is_coarser() { 1.0 } else { kinship.safety().min(2.0) }
+    match kinship.fineness {
+        Some(fineness @ ..1.0) if kinship.cause == Cause::Mesh => (fineness / (1.0 - fineness)).clamp(1.0, 2.0),
+        Some(..1.0) => 1.0,
+        Some(_) | None => kinship.safety().min(2.0),
+    }
 }
 
 impl Criterion {
@@ -88,7 +94,9 @@ impl Criterion {
         let twins =
             twins.map(|(twin, kinship)| Ok((kinship, altered(Alteration::Twin(twin))?))).collect::<Result<_>>()?;
         let shortened = accuracy.check.then(|| altered(Alteration::Shortened)).transpose()?;
-        let stairs = Stairs { criterion: self, own: &count, twins, shortened, resolution };
+        let tiling = source.tiling();
+        let sites_per_cell = (tiling.scheme.internal_dimension == 0).then_some(tiling.window.len() as f64);
+        let stairs = Stairs { criterion: self, own: &count, twins, shortened, resolution, sites_per_cell };
         let flats = count.total.gaps(self.gap_tolerance, NARROWEST * self.min_gap);
         let mut plateaus: Vec<Plateau> = flats.iter().filter_map(|&flat| stairs.plateau(flat)).collect();
         plateaus.extend(stairs.filled(&plateaus));
@@ -129,7 +137,11 @@ impl Stairs<'_> {
             // Random vectors and channels shift the count in a gap, but unlike a mesh they make no false plateaus.
             let is_other_basis = kinship.cause == Cause::Basis && kinship.fineness.is_none();
             let is_other_count = !is_other_basis && (baseline.states - twin.states).abs() > LOOSER * tolerance;
-            if is_other_count || moved > MOST_MOVEMENT * baseline.width() {
+            // Two coarse meshes often have a step in common.
+            let is_within_band =
+                |sites: f64| (twin.states - (twin.states * sites).round() / sites).abs() > LOOSER * tolerance;
+            let is_step = kinship.cause == Cause::Mesh && self.sites_per_cell.is_some_and(is_within_band);
+            if is_other_count || is_step || moved > MOST_MOVEMENT * baseline.width() {
                 holds_still = false;
                 add(kinship.cause, [gap.half_width(); 2]);
             }
@@ -186,16 +198,26 @@ impl Survey {
         self.plateaus.iter().filter(|plateau| plateau.is_open)
     }
 
+    /// For a result that needs a gap only to lie in, however tight its own `tolerance` is.
+    pub fn roughly(self, tolerance: f64) -> Self {
+        let factor = (USUAL_TOLERANCE / tolerance).max(1.0);
+        Self { slack: factor * self.slack, allowed: factor * self.allowed, ..self }
+    }
+
     pub fn report_edges(&self, plateau: &Plateau, advice: &mut Advice) {
         advice.doubt(Moment::Single, plateau.edges, self.allowed);
     }
 
-    /// Reports each place that `matters` where there may be a gap that is not listed.
-    pub fn report_missing(&self, matters: impl Fn(&Gap) -> bool, slack: f64, advice: &mut Advice) {
+    /// Reports an order that may hide a gap anywhere.
+    pub fn report_order(&self, advice: &mut Advice) {
         if self.shortfall > 1.0 {
             let doubt = Doubt::of(Cause::Order, self.shortfall);
             advice.undecided(Moment::Single, doubt, 1.0, "there may be a gap as narrow as min_gap".into());
         }
+    }
+
+    /// Reports each place that `matters` where there may be a gap that is not listed.
+    pub fn report_missing(&self, matters: impl Fn(&Gap) -> bool, slack: f64, advice: &mut Advice) {
         for Plateau { gap, width, .. } in self.plateaus.iter().filter(|own| !own.is_open && matters(&own.gap)) {
             let doubt = width.without(Cause::Setting);
             if gap.width() + doubt.total() > self.min_gap {

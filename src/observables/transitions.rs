@@ -63,7 +63,9 @@ impl Transitions {
                 scan.closing(&states, low)
                     .is_some_and(|(value, doubt)| doubt.total() <= allowed || bisected.contains(&value))
             };
-            if is_narrow || below.integer() == above.integer() || is_placed() {
+            // Then neither the gap nor the Chern number can tell any more.
+            let is_blind = [below, above].iter().any(|end| end.has_unsure_integer()) && scan.is_linked(below, above)?;
+            if is_narrow || below.integer() == above.integer() || is_blind || is_placed() {
                 low += 1;
                 continue;
             }

@@ -71,6 +71,31 @@ fn a_wrong_integer_is_never_reported_as_certain() {
     assert!(matches!(&warnings(&run)[..], [only] if only.contains("mesh.divisions = 6")), "{}", run.errors());
 }
 
+/// Its gap of 0.19 is narrower than the steps of a coarse mesh, and its Chern number is 1.
+const NARROW: &str = r#"model={ kind = "blocks", onsite = [[7.9, 0], [0, -7.9]], hops = [{ length = 1, matrix = [[2, "0.25i*exp(-i*phi)"], ["0.25i*exp(i*phi)", -2]] }] }"#;
+
+#[test]
+fn too_low_an_order_leaves_the_integer_in_doubt() {
+    let folder = Folder::with(QWZ);
+    for order in [3, 12, 40] {
+        let moments = format!("moments={{ order = 2000, correlation_order = {order} }}");
+        let run = folder.make(&[NARROW, "observables.chern.min_gap=0.1", "mesh.divisions=100", &moments]);
+        let row = &folder.result("chern")[0];
+        assert_close(row["chern"].as_f64().unwrap(), 1.0, 1.2 * row["uncertainty"].as_f64().unwrap());
+        assert!(matches!(&warnings(&run)[..], [only] if only.contains("correlation_order")), "{}", run.errors());
+    }
+}
+
+#[test]
+fn a_step_that_two_meshes_share_is_no_gap() {
+    let folder = Folder::with(QWZ);
+    let meshes = "sweep={ 'mesh.divisions' = [12, 18, 27, 28] }";
+    folder.make(&[NARROW, meshes, "moments.order=4872", "observables={ gaps = { kind = 'gaps' } }"]);
+    assert!(numbers(&folder.result("gaps"), "filling").iter().all(|filling| (filling - 0.5).abs() < 1e-3));
+    folder.make(&[NARROW, "observables.chern.min_gap=0.1", "accuracy={ tolerance = 0.1, budget = 5 }"]);
+    assert_all_close(&numbers(&folder.result("chern"), "filling"), &[0.5], 1e-3);
+}
+
 #[test]
 fn a_metal_has_no_gaps_on_any_mesh() {
     let folder = Folder::with(CHAIN);
@@ -142,6 +167,19 @@ fn ends_that_differ_always_have_a_transition_between_them() {
             |row: &Row| (row["value"].as_f64().unwrap() - 2.0).abs() <= row["uncertainty"].as_f64().unwrap() + 0.01;
         assert!(rows.iter().any(covers) && warnings(&run).len() == 1, "{rows:?}");
     }
+}
+
+/// On the lowest rungs the gap seems never to close. A sweep of C puts the transition near 2.1.
+#[test]
+fn a_transition_is_found_where_a_coarse_mesh_misses_the_closing() {
+    let folder = Folder::with(QWZ);
+    let edges = "observables={ edges = { kind = 'transitions', parameter = 'model.parameters.m', from = 1.8, to = 2.4, steps = 6 } }";
+    let given = ["geometry.tiling=penrose", "basis.depth=3", "moments={ order = 1400, correlation_order = 100 }"];
+    folder.make(&[&given[..], &[edges, "accuracy.budget=2"]].concat());
+    let rows = folder.result("edges");
+    assert_close(numbers(&rows[..1], "chern_below")[0], 1.0, 0.5);
+    assert_close(numbers(&rows[rows.len() - 1..], "chern_above")[0], 0.0, 0.5);
+    assert_all_close(&numbers(&rows, "value"), &vec![2.1; rows.len()], 0.2);
 }
 
 #[test]

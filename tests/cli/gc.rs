@@ -95,7 +95,7 @@ fn a_name_also_keeps_the_file_of_that_name_in_this_folder() {
     folder.write("pipelines/dos.toml", SMALL);
     folder.run(&["make", "dos", "dos"]).ok();
     let needed = moments(&folder);
-    within(&folder, "pipelines", &["cache", "gc", "--keep", "dos"]).exits(0, &["dos (built in)", "dos.toml"]);
+    within(&folder, "pipelines", &["cache", "gc", "--keep", "dos"]).exits(0, &["./dos.toml"]);
     assert_eq!(moments(&folder), needed);
 }
 

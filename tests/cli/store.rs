@@ -119,8 +119,7 @@ fn a_failed_write_leaves_all_the_old_results() {
     let before = contents();
     // The tables fit under this limit, in blocks of 512 bytes, and a picture does not.
     let script = format!("trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" make p.toml --out out --set '{other}'");
-    Run(folder.program("sh").args(["-c", &script, BINARY]).output().unwrap())
-        .exits(1, &["cannot write out/dos.png"]);
+    Run(folder.program("sh").args(["-c", &script, BINARY]).output().unwrap()).exits(1, &["cannot write out/dos.png"]);
     assert!(contents() == before);
 
     fs::remove_file(folder.path("out/dos.svg")).unwrap();
