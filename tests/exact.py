@@ -37,13 +37,20 @@ def square_levels():
 
 
 @cache
-def fibonacci_levels(long, short):
-    """A ring of 1,597 sites, with the flux at which its nearest images cancel."""
-    sites, longs = 1597, 987
+def fibonacci_levels(long, short, sites=1597, longs=987):
+    """A ring, with the flux at which its nearest images cancel."""
     is_long = np.diff(np.arange(sites + 1) * longs // sites) == 1
     matrix = np.roll(np.diag(np.where(is_long, long, short).astype(complex)), 1, axis=1)
     matrix[-1, 0] *= 1j
     return np.linalg.eigvalsh(matrix + matrix.conj().T)
+
+
+def fibonacci_dos(long, short, energies, width):
+    """Two rings, extrapolated in their share of long bonds to that of the infinite chain."""
+    rings = (987, 610), (1597, 987)
+    a, b = (gauss(energies[:, None] - fibonacci_levels(long, short, *ring), width).mean(axis=1) for ring in rings)
+    x, y = (longs / sites - (np.sqrt(5) - 1) / 2 for sites, longs in rings)
+    return (b * x - a * y) / (x - y)
 
 
 def qwz_transitions(m, points=300):

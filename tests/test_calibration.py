@@ -50,9 +50,9 @@ def square_dos(width, energy="{ from = -4.5, to = 4.5, step = 0.03 }"):
 
 def chain_dos(width):
     def truth(table):
-        return exact.gauss(table["energy"].to_numpy()[:, None] - exact.fibonacci_levels(1, 0.5), width).mean(axis=1)
+        return exact.fibonacci_dos(1, 0.5, table["energy"].to_numpy(), width)
 
-    return Problem(CHAIN, f'kind = "dos", width = {width}', ["dos"], truth, slop=1e-6 / width)
+    return Problem(CHAIN, f'kind = "dos", width = {width}', ["dos"], truth, slop=1e-9)
 
 
 def chain_edges(table):

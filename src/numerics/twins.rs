@@ -117,11 +117,14 @@ impl Search<'_> {
         1.0 + WINDOW_EFFECT * scheme.internal_dimension as f64 / scheme.dimension as f64
     }
 
-    /// A torus whose points hold the other's shares its accidents, so where it can, neither number divides the other.
+    /// Tori with points in common share their accidents. So where they can, the numbers have no common factor, or at
+    /// least neither divides the other.
     fn other_divisions(&self, own: &Numerics, divisions: usize) -> usize {
         let is_apart = |other: &usize| !divisions.is_multiple_of(*other) && !other.is_multiple_of(divisions);
         let least = (divisions as f64 * FINER.powf(1.0 / self.workload.axes())).ceil() as usize;
-        let finer = (least..least + 2).find(is_apart).unwrap_or(least);
+        let is_coprime =
+            |other: &usize| (2..=divisions).all(|n| !divisions.is_multiple_of(n) || !other.is_multiple_of(n));
+        let finer = (least..least + 2).find(is_coprime).or((least..least + 2).find(is_apart)).unwrap_or(least);
         if divisions <= FEWEST || self.fits(&own.on_torus(finer)) {
             return finer;
         }

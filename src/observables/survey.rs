@@ -67,7 +67,7 @@ struct Stairs<'a> {
     shortened: Option<Count>,
     /// The width of Jackson's kernel.
     resolution: f64,
-    /// Of a crystal, whose gaps lie between whole bands.
+    /// Of a crystal.
     sites_per_cell: Option<f64>,
 }
 
@@ -114,9 +114,23 @@ impl Stairs<'_> {
             .map(|(kinship, twin)| (kinship, [kinship.baseline.map_or(self.own, |i| &self.twins[i].1), twin]))
     }
 
+    /// Whether a crystal has no whole number of bands below any of these energies. Two coarse meshes often have a step
+    /// in common there, so no comparison would rule it out.
+    fn is_within_band(&self, lower: f64, upper: f64) -> bool {
+        let twin = self.twins.iter().find(|(kinship, _)| kinship.cause == Cause::Mesh);
+        let Some((sites, (_, twin))) = self.sites_per_cell.zip(twin) else { return false };
+        let margin = LOOSER * self.criterion.gap_tolerance;
+        [self.own, twin].iter().all(|count| {
+            (sites * (count.total.count(lower) - margin)).ceil() > sites * (count.total.count(upper) + margin)
+        })
+    }
+
     /// `None` for the small steps that any mesh leaves.
     fn plateau(&self, flat: Gap) -> Option<Plateau> {
         let (tolerance, centre) = (self.criterion.gap_tolerance, flat.centre());
+        if self.is_within_band(flat.lower, flat.upper) {
+            return None;
+        }
         let (gap, overshoot) = self.own.gap_within(flat, tolerance);
         let overshoot = OVERSHOOT_SAFETY * overshoot;
         let gap_of = |count: &Count| count.gap_within(count.total.plateau_around(centre, tolerance), tolerance).0;
@@ -137,11 +151,7 @@ impl Stairs<'_> {
             // Random vectors and channels shift the count in a gap, but unlike a mesh they make no false plateaus.
             let is_other_basis = kinship.cause == Cause::Basis && kinship.fineness.is_none();
             let is_other_count = !is_other_basis && (baseline.states - twin.states).abs() > LOOSER * tolerance;
-            // Two coarse meshes often have a step in common.
-            let is_within_band =
-                |sites: f64| (twin.states - (twin.states * sites).round() / sites).abs() > LOOSER * tolerance;
-            let is_step = kinship.cause == Cause::Mesh && self.sites_per_cell.is_some_and(is_within_band);
-            if is_other_count || is_step || moved > MOST_MOVEMENT * baseline.width() {
+            if is_other_count || moved > MOST_MOVEMENT * baseline.width() {
                 holds_still = false;
                 add(kinship.cause, [gap.half_width(); 2]);
             }
@@ -166,29 +176,25 @@ impl Stairs<'_> {
         let own = &self.own.total;
         let (low, high) = (own.energies[0], own.energies[own.energies.len() - 1]);
         let step = (length / 6.0).max((high - low) / MOST_WINDOWS);
-        let window = |lower: f64| {
-            let gap = Gap { lower, upper: lower + length, states: own.count(lower + length / 2.0) };
-            let held = |count: &Count| count.total.count(gap.upper) - count.total.count(gap.lower);
-            let moved = |doubt: Doubt, (kinship, [baseline, twin]): (&Kinship, [&Count; 2])| {
-                doubt.and(kinship.cause, safety(kinship) * (held(twin) - held(baseline)).abs())
+        let window =
+            |lower: f64| {
+                let gap = Gap { lower, upper: lower + length, states: own.count(lower + length / 2.0) };
+                let held = |count: &Count| count.total.count(gap.upper) - count.total.count(gap.lower);
+                let moved = |doubt: Doubt, (kinship, [baseline, twin]): (&Kinship, [&Count; 2])| {
+                    doubt.and(kinship.cause, safety(kinship) * (held(twin) - held(baseline)).abs())
+                };
+                let doubt = self.pairs().fold(Doubt::default(), moved);
+                let may_be_empty = doubt.total() > (held(self.own) - 2.0 * tolerance).max(tolerance);
+                let is_inside =
+                    [gap.lower, gap.upper].iter().all(|&edge| own.is_inside(own.count(edge), LOOSER * tolerance));
+                let is_known = known
+                    .iter()
+                    .map(|plateau| plateau.gap)
+                    .any(|flat| flat.width() > length / 2.0 && flat.lower < gap.upper && gap.lower < flat.upper);
+                let doubt = doubt.totalling(length / 2.0);
+                (may_be_empty && is_inside && !is_known && !self.is_within_band(gap.lower, gap.upper))
+                    .then_some(Plateau { gap, holds_still: false, is_open: false, edges: doubt, width: doubt })
             };
-            let doubt = self.pairs().fold(Doubt::default(), moved);
-            let may_be_empty = doubt.total() > (held(self.own) - 2.0 * tolerance).max(tolerance);
-            let is_inside =
-                [gap.lower, gap.upper].iter().all(|&edge| own.is_inside(own.count(edge), LOOSER * tolerance));
-            let is_known = known
-                .iter()
-                .map(|plateau| plateau.gap)
-                .any(|flat| flat.width() > length / 2.0 && flat.lower < gap.upper && gap.lower < flat.upper);
-            let doubt = doubt.totalling(length / 2.0);
-            (may_be_empty && is_inside && !is_known).then_some(Plateau {
-                gap,
-                holds_still: false,
-                is_open: false,
-                edges: doubt,
-                width: doubt,
-            })
-        };
         (0..((high - low) / step) as usize).filter_map(|i| window(low + i as f64 * step)).collect()
     }
 }

@@ -107,6 +107,9 @@ fn a_metal_has_no_gaps_on_any_mesh() {
         folder.make(&[&uniform[..], &given].concat());
         assert!(folder.result("gaps").is_empty(), "{divisions} divisions");
     }
+    let others = "sweep={ 'basis.depth' = [2, 10, 32], 'mesh.divisions' = [3, 4, 5, 8, 12, 18, 27] }";
+    folder.make(&[&uniform[..], &[others, "moments.order=2048"]].concat());
+    assert!(folder.result("gaps").is_empty());
 }
 
 /// A diagonalised approximant of 1,597 sites has 16 gaps wider than 0.04, with labels up to 9.
@@ -321,11 +324,13 @@ fn sums_over_points_equal_the_average_of_the_points() {
 #[ignore = "a full-size run, for CI"]
 fn the_built_in_pipelines_meet_their_tolerances() {
     // The two Chern scans have tests of their own.
+    let mut said = Vec::new();
     for path in files(&in_tests("../pipelines")) {
         let name = path.file_stem().unwrap().to_str().unwrap();
         if !name.starts_with("chern_scan") {
             let run = Folder::with("").try_make(name, &[]).ok();
-            assert!(warnings(&run).is_empty(), "{name}: {:?}", warnings(&run));
+            said.extend(warnings(&run).iter().map(|warning| format!("{name}: {warning}")));
         }
     }
+    assert!(said.is_empty(), "{said:#?}");
 }
