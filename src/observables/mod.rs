@@ -9,6 +9,7 @@ pub mod compare;
 mod conductivity;
 mod correlation;
 mod count;
+mod crystal;
 mod dos;
 pub mod doubt;
 mod gaps;

@@ -74,18 +74,19 @@ impl<'a> Scan<'a> {
             let near = survey.plateaus.iter().copied().filter(|own| is_near(source, &own.gap, self.target));
             let widest =
                 plateau.or(near.filter(|own| own.holds_still).max_by(|a, b| a.gap.width().total_cmp(&b.gap.width())));
-            Ok((plateau, widest.filter(|own| (own.gap.width() - min_gap).abs() <= own.width.total())))
+            let marginal = widest.filter(|own| (own.gap.width() - min_gap).abs() <= own.width.total());
+            let may_be_open = survey.may_miss(|gap| is_near(source, gap, self.target));
+            Ok(State { value, plateau, chern: None, marginal, may_be_open })
         };
         let source = self.source.varied(self.parameter, value)?;
         let source = source.settled(Moment::Single, &|source, advice| find(source, advice, true).map(drop))?;
         let mut own = Advice::default();
-        let (plateau, marginal) = find(&*source, &mut own, false)?;
+        let state = find(&*source, &mut own, false)?;
         // Inside a bracket the uncertainty of the transition speaks for what is undecided.
         if slack.is_none() {
             advice.merge(&own);
         }
-        let may_be_open = own.verdict(Moment::Single).excess > 1.0;
-        Ok((State { value, plateau, chern: None, marginal, may_be_open }, source))
+        Ok((state, source))
     }
 
     fn chern_at(

@@ -126,6 +126,10 @@ pub trait Source {
     fn altered(&self, moment: Moment, alteration: Alteration) -> Box<dyn Source + '_>;
     /// Only the values of an altered source are compared, so a kind may skip its costly details.
     fn is_altered(&self) -> bool;
+    /// The points of the mesh of μ_n, before any symmetry is used.
+    fn mesh_points(&self) -> f64;
+    /// Whether any numerics of μ_n are left out.
+    fn climbs(&self) -> bool;
     /// Whether each varied system chooses numerics of its own.
     fn chooses(&self) -> bool;
     /// A varied system, with what is left out chosen so that `assess` finds no fault.

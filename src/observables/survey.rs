@@ -1,6 +1,7 @@
 //! Which plateaus of the integrated DOS are gaps. One must hold still when the basis, the mesh and the tolerance change.
 
 use super::count::Count;
+use super::crystal::Crystal;
 use super::doubt::{Cause, Doubt, Kinship, Moment, USUAL_TOLERANCE};
 use super::prelude::*;
 use super::source::{Alteration, spectra};
@@ -20,8 +21,12 @@ const NARROWEST: f64 = 1.0 / 3.0;
 const WIDEST_STEP: f64 = 0.7;
 /// A plateau holds still if its edges together move by less than this share of its width.
 const MOST_MOVEMENT: f64 = 0.5;
+/// The same for the gap within it, whose edges are more easily moved.
+const LEEWAY: f64 = 0.9;
 /// A gap within this many times the tolerance of `min_gap`, as a share of it, may or may not be listed.
 const SLACK: f64 = 10.0;
+/// But numerics that are left out decide at least this well, at any tolerance.
+const MOST_SLACK: f64 = 0.3;
 /// A gap that a small basis has filled is looked for in windows this many times `min_gap` wide.
 const WINDOW: f64 = 1.5;
 const MOST_WINDOWS: f64 = 2e4;
@@ -53,6 +58,7 @@ pub struct Survey {
     min_gap: f64,
     /// How uncertain the width of a gap near `min_gap` may be.
     pub slack: f64,
+    most_slack: f64,
     /// The same for an edge.
     allowed: f64,
     /// The order that would show every gap, over the stored one.
@@ -67,8 +73,7 @@ struct Stairs<'a> {
     shortened: Option<Count>,
     /// The width of Jackson's kernel.
     resolution: f64,
-    /// Of a crystal.
-    sites_per_cell: Option<f64>,
+    crystal: Option<Crystal>,
 }
 
 /// A coarser twin is taken as it is here, so its difference overstates the error, unless its mesh is nearly as fine.
@@ -94,15 +99,15 @@ impl Criterion {
         let twins =
             twins.map(|(twin, kinship)| Ok((kinship, altered(Alteration::Twin(twin))?))).collect::<Result<_>>()?;
         let shortened = accuracy.check.then(|| altered(Alteration::Shortened)).transpose()?;
-        let tiling = source.tiling();
-        let sites_per_cell = (tiling.scheme.internal_dimension == 0).then_some(tiling.window.len() as f64);
-        let stairs = Stairs { criterion: self, own: &count, twins, shortened, resolution, sites_per_cell };
+        let stairs =
+            Stairs { criterion: self, own: &count, twins, shortened, resolution, crystal: Crystal::of(source) };
         let flats = count.total.gaps(self.gap_tolerance, NARROWEST * self.min_gap);
         let mut plateaus: Vec<Plateau> = flats.iter().filter_map(|&flat| stairs.plateau(flat)).collect();
         plateaus.extend(stairs.filled(&plateaus));
         let (slack, allowed) = (SLACK * self.min_gap, source.span()?.half_width);
         let [slack, allowed] = [slack, allowed].map(|scale| accuracy.tolerance * scale);
-        Ok(Survey { staircase: count.total, plateaus, min_gap: self.min_gap, slack, allowed, shortfall })
+        let most_slack = if source.climbs() { MOST_SLACK * self.min_gap } else { f64::INFINITY };
+        Ok(Survey { staircase: count.total, plateaus, min_gap: self.min_gap, slack, most_slack, allowed, shortfall })
     }
 }
 
@@ -114,21 +119,28 @@ impl Stairs<'_> {
             .map(|(kinship, twin)| (kinship, [kinship.baseline.map_or(self.own, |i| &self.twins[i].1), twin]))
     }
 
-    /// Whether a crystal has no whole number of bands below any of these energies. Two coarse meshes often have a step
-    /// in common there, so no comparison would rule it out.
-    fn is_within_band(&self, lower: f64, upper: f64) -> bool {
+    fn is_within_band(&self, flat: &Gap) -> bool {
         let twin = self.twins.iter().find(|(kinship, _)| kinship.cause == Cause::Mesh);
-        let Some((sites, (_, twin))) = self.sites_per_cell.zip(twin) else { return false };
+        let Some((crystal, (_, twin))) = self.crystal.zip(twin) else { return false };
         let margin = LOOSER * self.criterion.gap_tolerance;
-        [self.own, twin].iter().all(|count| {
-            (sites * (count.total.count(lower) - margin)).ceil() > sites * (count.total.count(upper) + margin)
-        })
+        [self.own, twin].iter().all(|count| crystal.is_within_band(&count.total, flat, margin))
+    }
+
+    /// The share of its width by which a gap may differ in this twin. A zone and a torus leak too differently to say.
+    fn leeway(&self, kinship: &Kinship, count: &Count, gap: &Gap) -> f64 {
+        match self.crystal {
+            _ if kinship.cause != Cause::Mesh => f64::INFINITY,
+            Some(crystal) => {
+                crystal.leeway(&count.total, gap, self.criterion.gap_tolerance).unwrap_or(LEEWAY).min(LEEWAY)
+            }
+            None => kinship.fineness.map_or(f64::INFINITY, |_| LEEWAY),
+        }
     }
 
     /// `None` for the small steps that any mesh leaves.
     fn plateau(&self, flat: Gap) -> Option<Plateau> {
         let (tolerance, centre) = (self.criterion.gap_tolerance, flat.centre());
-        if self.is_within_band(flat.lower, flat.upper) {
+        if self.is_within_band(&flat) {
             return None;
         }
         let (gap, overshoot) = self.own.gap_within(flat, tolerance);
@@ -151,7 +163,9 @@ impl Stairs<'_> {
             // Random vectors and channels shift the count in a gap, but unlike a mesh they make no false plateaus.
             let is_other_basis = kinship.cause == Cause::Basis && kinship.fineness.is_none();
             let is_other_count = !is_other_basis && (baseline.states - twin.states).abs() > LOOSER * tolerance;
-            if is_other_count || moved > MOST_MOVEMENT * baseline.width() {
+            let share = safety(kinship) * (shifted[0] + shifted[1]) / gap.width();
+            let is_chance = gap.width() > 0.0 && share > self.leeway(kinship, both[0], &gap);
+            if is_other_count || is_chance || moved > MOST_MOVEMENT * baseline.width() {
                 holds_still = false;
                 add(kinship.cause, [gap.half_width(); 2]);
             }
@@ -176,25 +190,29 @@ impl Stairs<'_> {
         let own = &self.own.total;
         let (low, high) = (own.energies[0], own.energies[own.energies.len() - 1]);
         let step = (length / 6.0).max((high - low) / MOST_WINDOWS);
-        let window =
-            |lower: f64| {
-                let gap = Gap { lower, upper: lower + length, states: own.count(lower + length / 2.0) };
-                let held = |count: &Count| count.total.count(gap.upper) - count.total.count(gap.lower);
-                let moved = |doubt: Doubt, (kinship, [baseline, twin]): (&Kinship, [&Count; 2])| {
-                    doubt.and(kinship.cause, safety(kinship) * (held(twin) - held(baseline)).abs())
-                };
-                let doubt = self.pairs().fold(Doubt::default(), moved);
-                let may_be_empty = doubt.total() > (held(self.own) - 2.0 * tolerance).max(tolerance);
-                let is_inside =
-                    [gap.lower, gap.upper].iter().all(|&edge| own.is_inside(own.count(edge), LOOSER * tolerance));
-                let is_known = known
-                    .iter()
-                    .map(|plateau| plateau.gap)
-                    .any(|flat| flat.width() > length / 2.0 && flat.lower < gap.upper && gap.lower < flat.upper);
-                let doubt = doubt.totalling(length / 2.0);
-                (may_be_empty && is_inside && !is_known && !self.is_within_band(gap.lower, gap.upper))
-                    .then_some(Plateau { gap, holds_still: false, is_open: false, edges: doubt, width: doubt })
+        let window = |lower: f64| {
+            let gap = Gap { lower, upper: lower + length, states: own.count(lower + length / 2.0) };
+            let held = |count: &Count| count.total.count(gap.upper) - count.total.count(gap.lower);
+            let moved = |doubt: Doubt, (kinship, [baseline, twin]): (&Kinship, [&Count; 2])| {
+                doubt.and(kinship.cause, safety(kinship) * (held(twin) - held(baseline)).abs())
             };
+            let doubt = self.pairs().fold(Doubt::default(), moved);
+            let may_be_empty = doubt.total() > (held(self.own) - 2.0 * tolerance).max(tolerance);
+            let is_inside =
+                [gap.lower, gap.upper].iter().all(|&edge| own.is_inside(own.count(edge), LOOSER * tolerance));
+            let is_known = known
+                .iter()
+                .map(|plateau| plateau.gap)
+                .any(|flat| flat.width() > length / 2.0 && flat.lower < gap.upper && gap.lower < flat.upper);
+            let doubt = doubt.totalling(length / 2.0);
+            (may_be_empty && is_inside && !is_known && !self.is_within_band(&gap)).then_some(Plateau {
+                gap,
+                holds_still: false,
+                is_open: false,
+                edges: doubt,
+                width: doubt,
+            })
+        };
         (0..((high - low) / step) as usize).filter_map(|i| window(low + i as f64 * step)).collect()
     }
 }
@@ -214,6 +232,14 @@ impl Survey {
         advice.doubt(Moment::Single, plateau.edges, self.allowed);
     }
 
+    /// Whether there may be a gap that `matters` and is not listed, whatever the tolerance.
+    pub fn may_miss(&self, matters: impl Fn(&Gap) -> bool) -> bool {
+        let mut advice = Advice::default();
+        self.report_order(&mut advice);
+        self.report_missing(matters, SLACK * USUAL_TOLERANCE * self.min_gap, &mut advice);
+        advice.verdict(Moment::Single).excess > 1.0
+    }
+
     /// Reports an order that may hide a gap anywhere.
     pub fn report_order(&self, advice: &mut Advice) {
         if self.shortfall > 1.0 {
@@ -228,7 +254,12 @@ impl Survey {
             let doubt = width.without(Cause::Setting);
             if gap.width() + doubt.total() > self.min_gap {
                 let what = format!("there may be a gap near {:.3} eV that is not listed", gap.centre());
-                advice.undecided(Moment::Single, doubt, slack.max(self.min_gap - gap.width()), what);
+                advice.undecided(
+                    Moment::Single,
+                    doubt,
+                    slack.min(self.most_slack).max(self.min_gap - gap.width()),
+                    what,
+                );
             }
         }
     }

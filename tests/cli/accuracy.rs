@@ -144,6 +144,30 @@ fn a_cone_is_no_gap_and_a_massive_one_has_its_true_width() {
     assert_all_close(&numbers(&folder.result("gaps"), "upper"), &[0.08], 0.006);
 }
 
+/// (a + cos kx + cos ky) σx + b sin ky σy has two massless cones, which move with a.
+#[test]
+fn a_cone_between_the_points_is_no_gap() {
+    let folder = Folder::with(QWZ);
+    let model = "model={ kind = 'blocks', parameters = { a = 0, b = 1 }, onsite = [[0, 'a'], ['a', 0]], hops = [{ hop = [1, 0], matrix = [[0, 0.5], [0.5, 0]] }, { hop = [0, 1], matrix = [[0, '(1 - b)/2'], ['(1 + b)/2', 0]] }] }";
+    let sweep = "sweep={ 'model.parameters.a' = [-0.39, -0.73, -1.21], 'model.parameters.b' = [1, 1.6] }";
+    for numerics in ["accuracy={ tolerance = 0.05, budget = 1 }", "mesh.divisions=18", "mesh.divisions=64"] {
+        folder.make(&[model, sweep, numerics, "moments.order=1024", "observables={ gaps = { kind = 'gaps' } }"]);
+        assert!(folder.result("gaps").is_empty(), "{numerics}: {:?}", folder.result("gaps"));
+    }
+}
+
+#[test]
+fn a_loose_tolerance_leaves_a_transition_within_its_uncertainty() {
+    let folder = Folder::with(QWZ);
+    let edges = "observables={ edges = { kind = 'transitions', parameter = 'model.parameters.m', from = 0.6, to = 3.1, steps = 3 } }";
+    folder.make(&[edges, "accuracy={ tolerance = 0.1, budget = 4 }"]);
+    let rows = folder.result("edges");
+    assert_eq!(rows.len(), 2);
+    for (row, value) in rows.iter().zip([1.95, 2.05]) {
+        assert_close(row["value"].as_f64().unwrap(), value, row["uncertainty"].as_f64().unwrap());
+    }
+}
+
 #[test]
 fn the_haldane_transition_is_bracketed_where_the_gap_is_min_gap() {
     let folder = Folder::with(HALDANE);

@@ -46,12 +46,12 @@ impl Planner {
             return Ok(known.clone());
         }
         let sizes = self.sizes(setup)?;
-        let (mut views, mut hamiltonians, mut partners) = (Vec::new(), Vec::<Hamiltonian>::new(), Vec::new());
+        let (mut views, mut hamiltonians, mut partners) =
+            (Vec::new(), Vec::<Hamiltonian>::new(), Vec::<Option<usize>>::new());
         for sectors::Sector { hamiltonian, shift } in sectors::split(&setup.model.value.build(&sizes.tiling)?) {
             let partner = (0..hamiltonians.len()).find(|&earlier| {
                 let symmetries = self.symmetries(setup, &sizes.tiling, &hamiltonians[earlier], &setup.basis.value);
-                partners[earlier] == None::<usize>
-                    && has_conjugate_moments(&hamiltonians[earlier], &symmetries, &hamiltonian)
+                partners[earlier].is_none() && has_conjugate_moments(&hamiltonians[earlier], &symmetries, &hamiltonian)
             });
             views.push(SectorView { orbitals: hamiltonian.orbitals(), shift, conjugate: partner.is_some() });
             hamiltonians.push(hamiltonian);

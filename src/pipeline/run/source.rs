@@ -131,6 +131,14 @@ impl Source for Resolving<'_, '_, '_> {
         self.alteration.is_some()
     }
 
+    fn mesh_points(&self) -> f64 {
+        self.system.family(Moment::Single).map_or(0.0, |family| family.numerics.mesh.count(self.tiling()))
+    }
+
+    fn climbs(&self) -> bool {
+        self.system.family(Moment::Single).is_some_and(|family| family.numerics.open.any())
+    }
+
     fn chooses(&self) -> bool {
         self.system.setup.scans_freely()
     }
