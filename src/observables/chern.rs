@@ -1,11 +1,12 @@
 //! C = 2πiρ(𝒞_yx − 𝒞_xy) with the Fermi level in a gap. It is reported as computed, never rounded.
 
 use super::doubt::{Cause, Doubt, Moment};
+use super::plateau::Plateau;
 use super::prelude::*;
 use super::source::{Alteration, orbitals};
 use super::spectrum::Pairs;
 use super::staircase::Gap;
-use super::survey::{Criterion, Plateau, Survey};
+use super::survey::{Criterion, Survey};
 use crate::dense::dot;
 use crate::keys::{fermi_level, fillings, key};
 use crate::kpm::Bounds;
@@ -103,8 +104,9 @@ impl Chern {
             } else {
                 survey.open().copied().find(|own| own.gap.holds(level))
             };
-            if open.is_none() {
-                survey.report_order(advice);
+            match &open {
+                Some(plateau) => survey.report_false(plateau, advice),
+                None => survey.report_order(advice),
             }
             let matters = |gap: &Gap| {
                 if by_filling { would_be_tracked(source, gap, level, open) } else { open.is_none() && gap.holds(level) }

@@ -53,6 +53,10 @@ impl Kinship {
         self.fineness.is_some_and(|fineness| fineness < 1.0)
     }
 
+    pub fn is_other_basis(&self) -> bool {
+        self.cause == Cause::Basis && self.fineness.is_none()
+    }
+
     /// From a difference to an uncertainty. A finer twin keeps part of the error, which the difference then lacks.
     pub fn safety(&self) -> f64 {
         match self.fineness {

@@ -26,7 +26,10 @@ impl Kind for Gaps {
         let survey = self.0.survey(source, advice)?;
         survey.report_order(advice);
         survey.report_missing(|_| true, survey.slack, advice);
-        survey.open().for_each(|plateau| survey.report_edges(plateau, advice));
+        for plateau in survey.open() {
+            survey.report_edges(plateau, advice);
+            survey.report_false(plateau, advice);
+        }
         let orbitals = orbitals(source);
         Ok(Table::default()
             .float("lower", survey.open().map(|plateau| plateau.gap.lower))

@@ -15,6 +15,7 @@ pub mod doubt;
 mod gaps;
 mod kernel;
 pub mod layout;
+mod plateau;
 mod pseudogaps;
 mod reciprocal;
 mod scan;

@@ -5,8 +5,8 @@
 
 use super::chern::{Estimate, Method, is_near, tracked, would_be_tracked};
 use super::doubt::{Doubt, Moment};
+use super::plateau::Plateau;
 use super::prelude::*;
-use super::survey::Plateau;
 
 /// Beyond this uncertainty a Chern number does not tell its phase.
 const SURE: f64 = 0.1;
