@@ -118,7 +118,9 @@ POTENTIAL = Problem(
 CHAIN_GAPS = Problem(CHAIN, 'kind = "gaps", min_gap = 0.04, gap_tolerance = 2e-4', ["lower"], chain_edges, 1e-4, 1.7)
 QWZ_GAP = Problem(qwz(1.7), 'kind = "gaps"', ["upper"], lambda _: 0.3, scale=3.7)
 # Two bands that do not mix, and so are sectors of their own.
-APART = 'model = { kind = "blocks", onsite = [[4.5, 0], [0, -4.5]], hops = [{ length = 1, matrix = [[1, 0], [0, 1]] }] }'
+APART = (
+    'model = { kind = "blocks", onsite = [[4.5, 0], [0, -4.5]], hops = [{ length = 1, matrix = [[1, 0], [0, 1]] }] }'
+)
 SECTOR_GAP = Problem(f'geometry.tiling = "square"\n{APART}', 'kind = "gaps"', ["upper"], lambda _: 0.5, scale=8.5)
 QWZ_TRANSITIONS = Problem(
     qwz(1),
