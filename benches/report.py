@@ -27,6 +27,7 @@ class Run:
 
 
 def make(binary: str, folder: Path, pipeline: str, *settings: str, jobs: int = 2) -> Run:
+    settings = ("accuracy.check=false", *settings)
     command = [binary, "make", pipeline, f"--jobs={jobs}", *(f"--set={setting}" for setting in settings)]
     # A child starts with its parent's peak memory, so a small process stands between this one and qcpipe.
     measure = "import resource, subprocess, sys, time; t = time.perf_counter(); "

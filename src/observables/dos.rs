@@ -186,7 +186,12 @@ impl Density {
             }),
             Broadening::Jackson => series(&damped, spectrum.bounds, centre)[usize::from(integrated)],
         };
-        energies.par_iter().with_min_len(64).map(|energy| at(energy - shift)).collect::<Vec<_>>().into()
+        if shift == 0.0 {
+            return energies.par_iter().with_min_len(64).map(|&energy| at(energy)).collect::<Vec<_>>().into();
+        }
+        // A sweep of the shift comes back to the same energies again and again.
+        let centres: Vec<f64> = energies.iter().map(|energy| energy - shift).collect();
+        spectrum.densities.each([width, f64::from(2 * self.kernel as u8) + below], &centres, at).into()
     }
 
     /// By default, round numbers that cover the spectrum and its tails with several to a width.

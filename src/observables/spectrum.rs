@@ -4,7 +4,8 @@ use super::staircase::{Gap, Staircase};
 use crate::kpm::Bounds;
 use crate::kpm::chebyshev::{jackson, node_count, node_energies, node_weights, pair_weights};
 use ndarray::{Array1, Array2, Array3, ArrayView2, Axis};
-use std::collections::HashMap;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 /// A measure on ascending energies that has the given moments.
@@ -31,8 +32,10 @@ impl Nodes {
     }
 }
 
+const MOST_REMEMBERED: usize = 1 << 16;
+
 /// Results by the bits of their arguments.
-pub struct Memo<T>(Mutex<HashMap<[u64; 3], T>>);
+pub struct Memo<T>(Mutex<FxHashMap<[u64; 3], T>>);
 
 impl<T: Clone> Memo<T> {
     fn new() -> Self {
@@ -45,17 +48,41 @@ impl<T: Clone> Memo<T> {
     }
 }
 
+impl Memo<f64> {
+    /// For each of `xs` beside the same two arguments. The new ones are computed in parallel.
+    pub fn each(&self, [a, b]: [f64; 2], xs: &[f64], compute: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
+        let key = |x: f64| [a, b, x].map(f64::to_bits);
+        let mut known = std::mem::take(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        let value = |&x: &f64| known.get(&key(x)).copied().unwrap_or_else(|| compute(x));
+        let values: Vec<f64> = xs.par_iter().with_min_len(64).map(value).collect();
+        if known.len() > MOST_REMEMBERED {
+            known.clear();
+        }
+        known.extend(xs.iter().map(|&x| key(x)).zip(values.iter().copied()));
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = known;
+        values
+    }
+}
+
 pub struct Spectrum {
     pub bounds: Bounds,
     pub moments: Array1<f64>,
     nodes: OnceLock<Nodes>,
     staircase: OnceLock<Staircase>,
     gaps: Memo<Vec<Gap>>,
+    pub(super) densities: Memo<f64>,
 }
 
 impl Spectrum {
     pub fn new(bounds: Bounds, moments: Array1<f64>) -> Self {
-        Self { bounds, moments, nodes: OnceLock::new(), staircase: OnceLock::new(), gaps: Memo::new() }
+        Self {
+            bounds,
+            moments,
+            nodes: OnceLock::new(),
+            staircase: OnceLock::new(),
+            gaps: Memo::new(),
+            densities: Memo::new(),
+        }
     }
 
     pub fn nodes(&self) -> &Nodes {
