@@ -169,6 +169,7 @@ fn a_loose_tolerance_leaves_a_transition_within_its_uncertainty() {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn the_haldane_transition_is_bracketed_where_the_gap_is_min_gap() {
     let folder = Folder::with(HALDANE);
     quietly(

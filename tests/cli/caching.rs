@@ -77,6 +77,7 @@ fn a_higher_order_serves_a_lower_one() {
 
 /// One cache goes through all of these in turn. `schema.rs` changes every single key.
 #[test]
+#[ignore = "slow, for CI"]
 fn no_change_is_ever_served_stale() {
     let folder = warm();
     let changes: [&[&str]; 16] = [

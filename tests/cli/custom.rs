@@ -30,6 +30,7 @@ fn built_in_tilings_written_as_custom_ones_give_the_same_results() {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn the_vertex_model_has_its_published_values() {
     let folder = Folder::with("");
     folder.try_make("vertex", &["observables.edge={ kind = \"dos\", kernel = \"jackson\", energy = { from = 4.15, to = 4.3, step = 0.001 } }", "moments.order=4096", "mesh.divisions=6"]).ok();
@@ -90,6 +91,7 @@ fn qi_wu_zhang_on_the_square_lattice() {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn qi_wu_zhang_on_ammann_beenker_from_cells_and_from_the_marker() {
     let folder = Folder::with("");
     folder.try_make("qwz_ammann_beenker", &["model.parameters.m=[-1, 1.5, 3]"]).ok();

@@ -26,6 +26,7 @@ fn zone_mean(of_momentum: impl Fn(f64) -> f64) -> f64 {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn a_spike_is_warned_of_and_keeps_its_area_anywhere_in_a_sweep() {
     let folder = chain("kind = \"trace\"\nkernel = \"E\"");
     let spikes = [

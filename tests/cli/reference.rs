@@ -51,6 +51,7 @@ fn local_spectra_and_correlations() {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn channels_approach_the_cells_as_the_cutoff_grows() {
     let (folder, limit) =
         (Folder::with(LOCAL), only(&only(&reference("spectral"), "basis", "limit"), "tiling", "ammann-beenker"));
@@ -80,6 +81,7 @@ fn dos_deviation(settings: &[&str], name: &str) -> f64 {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn the_dos_on_the_torus_the_zone_and_a_patch() {
     assert_close(dos_deviation(&[], "dos"), 0.0, 0.002);
     assert_close(dos_deviation(&["basis.depth=6", "mesh.kind=pbz", "mesh.divisions=24"], "dos_pbz"), 0.0, 1e-4);
@@ -87,6 +89,7 @@ fn the_dos_on_the_torus_the_zone_and_a_patch() {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn the_optical_conductivity() {
     let folder = Folder::with("");
     folder.try_make("optical", &[]).ok();
@@ -212,6 +215,7 @@ fn the_real_space_marker_of_a_shifted_patch() {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn the_gap_edges_of_one_spin() {
     let folder = Folder::with(TOPOLOGY);
     // So strong a field parts the spins, and the lower half of the gaps are those of spin down.

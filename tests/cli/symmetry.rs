@@ -67,6 +67,7 @@ fn assert_reduction_changes_nothing(pipeline: &str, settings: &[&str]) -> usize 
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn the_papers_model_keeps_one_triangle_on_every_mesh_and_basis() {
     for tiling in BOTH.map(|tiling| format!("geometry.tiling={tiling}")) {
         let common = [tiling.as_str(), "model={ kind = \"sp\", zeeman = 0.8 }"];
@@ -90,6 +91,7 @@ fn a_field_that_breaks_spin_conservation() {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn the_spin_shortcut_equals_the_six_orbital_operator() {
     let folder = Folder::with(ALL_COMPONENTS);
     // The slightest tilt couples the spins. It changes a result in second order only.
@@ -126,6 +128,7 @@ fn models_that_break_rotation_time_reversal_or_inversion() {
 }
 
 #[test]
+#[ignore = "slow, for CI"]
 fn a_window_and_a_cutoff_that_break_the_point_group() {
     let custom = r#"geometry={ tiling = "custom", hop_distance = 1, window = [[-1.5, -1], [1.7, -0.8], [0.1, 1.6]], parallel = [[1, "sqrt(0.5)", 0, "-sqrt(0.5)"], [0, "sqrt(0.5)", 1, "sqrt(0.5)"]], internal = [[1, "-sqrt(0.5)", 0, "sqrt(0.5)"], [0, "sqrt(0.5)", -1, "sqrt(0.5)"]] }"#;
     assert_reduction_changes_nothing(
