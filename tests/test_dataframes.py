@@ -56,7 +56,7 @@ def test_each_stage_opens(made, stage):
     for path in paths:
         assert_readers_agree(path, [path])
         assert pl.read_parquet_metadata(path)["qcpipe.format"] == "1"
-    if stage.endswith("moments"):
+    if paths and stage.endswith("moments"):
         assert_readers_agree(paths, paths)
         assert_readers_agree(paths[0].parent, sorted(paths[0].parent.iterdir()))
 
