@@ -348,11 +348,11 @@ fn sums_over_points_equal_the_average_of_the_points() {
 #[test]
 #[ignore = "a full-size run, for CI"]
 fn the_built_in_pipelines_meet_their_tolerances() {
-    // The two Chern scans have tests of their own.
+    // The two Chern scans have tests of their own. The studies of convergence take minutes, and are meant to be far off.
     let mut said = Vec::new();
     for path in files(&in_tests("../pipelines")) {
         let name = path.file_stem().unwrap().to_str().unwrap();
-        if !name.starts_with("chern_scan") {
+        if !name.starts_with("chern_scan") && !name.ends_with("_convergence") {
             let run = Folder::with("").try_make(name, &[]).ok();
             said.extend(warnings(&run).iter().map(|warning| format!("{name}: {warning}")));
         }
