@@ -37,7 +37,7 @@ def test_a_new_observable_is_one_file_and_three_lines(tmp_path):
     def run(command):
         return subprocess.check_output(command, shell=True, cwd=project, env=environment, text=True)
 
-    assert re.findall(r"^ +(\d+) +(\d+)$", run(blocks("architecture.md", "sh")[0]), re.MULTILINE) == [
+    assert re.findall(r"(\d+) +(\d+)\.0+ ±", run(blocks("architecture.md", "sh")[0]), re.MULTILINE) == [
         ("2", "4"),
         ("4", "36"),
         ("6", "400"),
