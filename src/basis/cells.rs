@@ -121,6 +121,7 @@ struct Atlas<'a> {
     bucket_size: Vector,
     shape: [usize; 2],
     parts: Vec<(usize, &'a Polygon)>,
+    boxes: Vec<[Vector; 2]>,
     layers: BTreeMap<i32, Vec<Vec<u32>>>,
 }
 
@@ -132,20 +133,19 @@ impl<'a> Atlas<'a> {
         let shape = if tiling.scheme.internal_dimension == 2 { [count.isqrt() + 1; 2] } else { [count, 1] };
         let bucket_size = [0, 1].map(|i| boxes().map(|c| c[i] - origin[i]).fold(0.0, f64::max) / shape[i] as f64);
         let parts = cells.iter().enumerate().flat_map(|(i, cell)| cell.parts.iter().map(move |p| (i, p))).collect();
-        let mut atlas = Self { tiling, origin, bucket_size, shape, parts, layers: BTreeMap::new() };
+        let boxes = cells.iter().flat_map(|cell| &cell.parts).map(Polygon::bounding_box).collect();
+        let mut atlas = Self { tiling, origin, bucket_size, shape, parts, boxes, layers: BTreeMap::new() };
         let mut layers: BTreeMap<i32, Vec<Vec<u32>>> = BTreeMap::new();
-        for (place, (cell, part)) in atlas.parts.iter().enumerate() {
+        for (place, (cell, _)) in atlas.parts.iter().enumerate() {
             let buckets = layers.entry(cells[*cell].layer).or_insert_with(|| vec![Vec::new(); shape[0] * shape[1]]);
-            atlas.buckets(part, [0.0; 2]).for_each(|bucket| buckets[bucket].push(place as u32));
+            atlas.buckets(atlas.boxes[place]).for_each(|bucket| buckets[bucket].push(place as u32));
         }
         atlas.layers = layers;
         atlas
     }
 
-    fn buckets(&self, polygon: &Polygon, shift: Vector) -> impl Iterator<Item = usize> + use<> {
-        let bucket =
-            |corner: Vector, i: usize| ((corner[i] + shift[i] - self.origin[i]) / self.bucket_size[i]).floor() as isize;
-        let [low, high] = polygon.bounding_box();
+    fn buckets(&self, [low, high]: [Vector; 2]) -> impl Iterator<Item = usize> + use<> {
+        let bucket = |corner: Vector, i: usize| ((corner[i] - self.origin[i]) / self.bucket_size[i]).floor() as isize;
         let [columns, rows] = [0, 1].map(|i| bucket(low, i).max(0)..(bucket(high, i) + 1).min(self.shape[i] as isize));
         let height = self.shape[1];
         columns.flat_map(move |column| rows.clone().map(move |row| column as usize * height + row as usize))
@@ -153,10 +153,15 @@ impl<'a> Atlas<'a> {
 
     /// The parts of `polygon` that the step takes into a cell, each with that cell.
     fn landings(&self, layer: i32, polygon: &Polygon, step: Step) -> Vec<(usize, Polygon)> {
-        let mut near: Vec<u32> = Vec::new();
+        let mut near: Vec<u32> = Vec::with_capacity(16);
+        let [low, high] = polygon.bounding_box().map(|corner| add(corner, step.internal));
+        let overlaps = |place: &&u32| {
+            let other = self.boxes[**place as usize];
+            (0..2).all(|i| other[0][i] < high[i] && low[i] < other[1][i])
+        };
         for (_, buckets) in self.layers.iter().filter(|(to, _)| self.tiling.scheme.same_layer(layer + step.layer, **to))
         {
-            self.buckets(polygon, step.internal).for_each(|bucket| near.extend(&buckets[bucket]));
+            self.buckets([low, high]).for_each(|bucket| near.extend(buckets[bucket].iter().filter(overlaps)));
         }
         near.sort_unstable();
         near.dedup();
@@ -170,7 +175,7 @@ impl<'a> Atlas<'a> {
         for (cell, part) in parts.iter().flat_map(|part| self.landings(layer, part, step)) {
             by_target.entry(cell).or_default().push(part);
         }
-        if by_target.is_empty() {
+        if by_target.is_empty() || by_target.values().eq([&parts]) {
             return vec![parts];
         }
         let targets =

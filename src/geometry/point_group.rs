@@ -21,7 +21,7 @@ pub struct Operation {
 
 /// The identity comes first.
 pub fn point_group(tiling: &Tiling) -> Vec<Operation> {
-    operations(tiling, Slack { physical: CLOSE, internal: CLOSE, window: Some(CLOSE) })
+    operations(tiling, &short_vectors(tiling), Slack { physical: CLOSE, internal: CLOSE, window: Some(CLOSE) })
 }
 
 /// Whether a small change of its vectors or of its window would give the tiling a further symmetry.
@@ -30,11 +30,12 @@ pub fn nearly_has_more(tiling: &Tiling) -> bool {
         |of: &dyn Fn(Index) -> Vector| (0..tiling.scheme.rank()).map(|j| norm(of(unit(j)))).fold(CLOSE, f64::max);
     let physical = 2.0 * NEARLY * longest(&|n| tiling.scheme.physical(n));
     let internal = (2.0 * NEARLY * longest(&|n| tiling.scheme.internal(&n))).max(CLOSE);
+    let short = &short_vectors(tiling);
     // Rounded vectors can give a window further tiny sides, so the lattice is also tried without it.
     [false, true].into_iter().any(|with_window| {
         let exact =
-            operations(tiling, Slack { physical: CLOSE, internal: CLOSE, window: with_window.then_some(CLOSE) });
-        let near = operations(tiling, Slack { physical, internal, window: with_window.then_some(internal) });
+            operations(tiling, short, Slack { physical: CLOSE, internal: CLOSE, window: with_window.then_some(CLOSE) });
+        let near = operations(tiling, short, Slack { physical, internal, window: with_window.then_some(internal) });
         near.iter().any(|operation| exact.iter().all(|known| known.hops != operation.hops))
     })
 }
@@ -48,12 +49,16 @@ struct Slack {
     window: Option<f64>,
 }
 
-fn operations(tiling: &Tiling, slack: Slack) -> Vec<Operation> {
-    let scheme = &tiling.scheme;
+/// Those that an axis may be taken to, the simplest first.
+fn short_vectors(tiling: &Tiling) -> Vec<(Index, Vector)> {
     let mut short = Vec::new();
-    each_in_box(scheme.rank(), -2, 2, |n| short.push((n, scheme.physical(n))));
-    short.sort_by_key(|(n, _)| super::index_dot(*n, *n));
-    candidates(tiling, slack.physical).into_iter().filter_map(|matrix| verify(tiling, &short, matrix, slack)).collect()
+    each_in_box(tiling.scheme.rank(), -2, 2, |n| short.push((n, tiling.scheme.physical(n))));
+    short.sort_by_cached_key(|(n, _)| super::index_dot(*n, *n));
+    short
+}
+
+fn operations(tiling: &Tiling, short: &[(Index, Vector)], slack: Slack) -> Vec<Operation> {
+    candidates(tiling, slack.physical).into_iter().filter_map(|matrix| verify(tiling, short, matrix, slack)).collect()
 }
 
 /// Every orthogonal map that takes the first hop to another of its length.
