@@ -97,6 +97,15 @@ impl Column {
         }
     }
 
+    /// Equal for cells with the same label.
+    fn identity(&self, row: usize) -> (&str, Option<u64>) {
+        match self {
+            Self::Text(v) => (&v[row], None),
+            Self::Bool(v) => ("", Some(v[row].into())),
+            _ => ("", self.number(row).map(f64::to_bits)),
+        }
+    }
+
     pub fn same(&self, a: usize, b: usize) -> bool {
         match self {
             Self::Text(v) => v[a] == v[b],
@@ -250,17 +259,19 @@ impl Table {
     pub fn groups(&self, names: &[&str], rows: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
         let columns: Vec<&Column> = names.iter().filter_map(|name| self.column(name)).collect();
         let mut groups: Vec<Vec<usize>> = Vec::new();
-        let mut places = std::collections::HashMap::new();
+        let (mut places, mut cells) = (rustc_hash::FxHashMap::default(), Vec::new());
         let mut previous: Option<(usize, usize)> = None;
         for row in rows {
             let place = match previous {
                 Some((last, place)) if columns.iter().all(|column| column.same(last, row)) => place,
                 _ => {
-                    let labels: Vec<String> = columns.iter().map(|column| column.label(row)).collect();
-                    *places.entry(labels).or_insert_with(|| {
+                    cells.clear();
+                    cells.extend(columns.iter().map(|column| column.identity(row)));
+                    if !places.contains_key(&cells) {
+                        places.insert(cells.clone(), groups.len());
                         groups.push(Vec::new());
-                        groups.len() - 1
-                    })
+                    }
+                    places[&cells]
                 }
             };
             groups[place].push(row);

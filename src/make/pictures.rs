@@ -22,9 +22,9 @@ pub fn task(goal: &Goal<'_>, all: &[Goal<'_>]) -> Task {
     let mut task = Task::table(recipe, &goal.study.name, move |tables| {
         let shown = tables.iter().zip(&layouts).map(|(table, layout)| Ok(Shown { table: table.table()?, layout }));
         let shown = shown.collect::<Result<Vec<_>>>()?;
-        let Picture { svg, png } = report::draw(&shown[0], &shown[1..])?;
+        let (Picture { svg, png }, warnings) = report::draw(&shown[0], &shown[1..], &names)?;
         let files = Table::default().with("svg", Column::Bytes(vec![svg])).with("png", Column::Bytes(vec![png]));
-        let files = files.with_meta("warnings", report::with_warnings(&shown[0], &shown[1..], &names).join("\n"));
+        let files = files.with_meta("warnings", warnings.join("\n"));
         Ok(files.with_meta("summary", summary::lines(&shown[0]).join("\n")))
     });
     (task.forecast.seconds, task.forecast.disk_bytes) = (cost::PICTURE_SECONDS, cost::PICTURE_DISK);

@@ -29,16 +29,11 @@ pub struct Picture {
     pub png: Vec<u8>,
 }
 
-/// `companions` are other results that the picture shows where they fit.
-pub fn draw(result: &Shown<'_>, companions: &[Shown<'_>]) -> Result<Picture> {
-    let svg = svg::render(&views::figure(result, companions).0)?;
-    Ok(Picture { png: raster::rasterise(&svg)?, svg: svg.into_bytes() })
-}
-
-/// A warning for each of the companions, whose `names` these are, that the picture has no place for. Any further
-/// names are those of companions that the run leaves out.
-pub fn with_warnings(result: &Shown<'_>, companions: &[Shown<'_>], names: &[String]) -> Vec<String> {
-    let drawn = if companions.is_empty() { Default::default() } else { views::figure(result, companions).1 };
+/// `companions` are other results that the picture shows where they fit. It comes with a warning for each of those,
+/// whose `names` these are, that it has no place for. Any further names are those of companions that the run leaves out.
+pub fn draw(result: &Shown<'_>, companions: &[Shown<'_>], names: &[String]) -> Result<(Picture, Vec<String>)> {
+    let (figure, drawn) = views::figure(result, companions);
+    let svg = svg::render(&figure)?;
     let left_out = names.iter().enumerate().filter(|(number, _)| !drawn.contains(number));
     let warning = |(number, name)| {
         if number >= companions.len() {
@@ -49,5 +44,5 @@ pub fn with_warnings(result: &Shown<'_>, companions: &[Shown<'_>], names: &[Stri
              energy axis, a `dos` beside bands, and `zones` in the k-plane"
         )
     };
-    left_out.map(warning).collect()
+    Ok((Picture { png: raster::rasterise(&svg)?, svg: svg.into_bytes() }, left_out.map(warning).collect()))
 }

@@ -1,5 +1,5 @@
 use super::figure::{PALETTE, Panel, Shape};
-use super::{Shown, summary, views, with_warnings};
+use super::{Shown, draw, summary, views};
 use crate::observables::layout::{Heading, Layout, Role, View};
 use crate::table::Table;
 
@@ -101,10 +101,10 @@ fn a_companion_is_drawn_or_else_warned_of() {
     for fields in [1, 12] {
         let (result, companions) = (dos(&density, fields, 41), [gaps(&edges, fields), gaps(&edges, fields)]);
         assert!(panel(&result, &companions).marks.iter().any(|mark| mark.label == "gap"));
-        let warnings = with_warnings(&result, &companions, &names);
+        let warnings = draw(&result, &companions, &names).unwrap().1;
         assert!(warnings.len() == 1 && warnings[0].contains("`second`"), "{warnings:?}");
     }
-    assert!(with_warnings(&dos(&density, 1, 41), &[], &names[..1])[0].contains("does not make"));
+    assert!(draw(&dos(&density, 1, 41), &[], &names[..1]).unwrap().1[0].contains("does not make"));
     // One energy against a long sweep has no energy axis.
-    assert_eq!(with_warnings(&dos(&density, 12, 1), &[gaps(&edges, 12)], &names[..1]).len(), 1);
+    assert_eq!(draw(&dos(&density, 12, 1), &[gaps(&edges, 12)], &names[..1]).unwrap().1.len(), 1);
 }
