@@ -44,7 +44,12 @@ pub struct Staircase {
 
 /// Linear between the points, and constant beyond them.
 pub fn interpolate(xs: &[f64], ys: &[f64], x: f64) -> f64 {
-    match xs.partition_point(|&known| known < x) {
+    between(xs, ys, x, xs.partition_point(|&known| known < x))
+}
+
+/// `below` of the points lie below x.
+fn between(xs: &[f64], ys: &[f64], x: f64, below: usize) -> f64 {
+    match below {
         0 => ys[0],
         i if i == xs.len() => ys[i - 1],
         i => ys[i - 1] + (ys[i] - ys[i - 1]) * (x - xs[i - 1]) / (xs[i] - xs[i - 1]),
@@ -58,8 +63,15 @@ impl Staircase {
             parts.iter().flat_map(|(part, shift)| part.energies.iter().map(move |e| e + shift)).collect();
         energies.sort_by(f64::total_cmp);
         energies.dedup();
-        let count = |energy: &f64| parts.iter().map(|(part, shift)| part.count(energy - shift)).sum();
-        Self { counts: energies.iter().map(count).collect(), energies }
+        let mut counts = vec![0.0; energies.len()];
+        for (part, shift) in parts {
+            let mut below = 0;
+            for (count, energy) in counts.iter_mut().zip(&energies) {
+                below += part.energies[below..].iter().take_while(|&&known| known < energy - shift).count();
+                *count += between(&part.energies, &part.counts, energy - shift, below);
+            }
+        }
+        Self { counts, energies }
     }
 
     pub fn count(&self, energy: f64) -> f64 {
