@@ -7,6 +7,7 @@ use super::Bounds;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 use rustdct::{DctPlanner, TransformType2And3};
 use std::cell::RefCell;
+use std::collections::HashMap;
 use std::f64::consts::PI;
 use std::sync::Arc;
 
@@ -21,7 +22,10 @@ pub fn node_count(order: usize) -> usize {
 }
 
 pub fn node_energies(bounds: Bounds, count: usize) -> Vec<f64> {
-    (0..count).map(|j| bounds.energy(-(PI * (j as f64 + 0.5) / count as f64).cos())).collect()
+    // The cosines take as long as most kernels do.
+    thread_local!(static NODES: RefCell<HashMap<usize, Vec<f64>>> = RefCell::default());
+    let nodes = || (0..count).map(|j| -(PI * (j as f64 + 0.5) / count as f64).cos()).collect();
+    NODES.with_borrow_mut(|known| known.entry(count).or_insert_with(nodes).iter().map(|&x| bounds.energy(x)).collect())
 }
 
 /// c_n of the polynomial through a kernel's values at the nodes.

@@ -23,6 +23,8 @@ use std::sync::Arc;
 
 /// Arrow copies what it writes, so long lists go in batches of about this many values.
 const BATCH_VALUES: usize = 1 << 22;
+/// Its copy of this many rows stays in the processor's cache.
+const ROWS_AT_ONCE: usize = 4096;
 
 /// `footer` is written in the order given.
 pub fn encode(table: &Table, footer: Vec<(String, String)>) -> Result<Vec<u8>> {
@@ -59,7 +61,10 @@ pub fn encode(table: &Table, footer: Vec<(String, String)>) -> Result<Vec<u8>> {
     let mut writer = ArrowWriter::try_new_with_options(Vec::new(), batch(0..0)?.schema(), options)?;
     let step = table.rows().div_ceil(values.div_ceil(BATCH_VALUES)).max(1);
     for first in (0..table.rows()).step_by(step) {
-        writer.write(&batch(first..table.rows().min(first + step))?)?;
+        let end = table.rows().min(first + step);
+        (first..end)
+            .step_by(ROWS_AT_ONCE)
+            .try_for_each(|row| writer.write(&batch(row..end.min(row + ROWS_AT_ONCE))?))?;
         writer.flush()?;
     }
     writer.into_inner()
@@ -101,17 +106,19 @@ pub fn start_of(bytes: &Bytes, column: &str) -> Result<(i64, usize)> {
     Ok((first.ok_or_else(|| ParquetError::General(format!("it has no {column}")))?, rows as usize))
 }
 
-/// All rows, without the metadata.
-pub fn batch(bytes: &Bytes) -> Result<RecordBatch> {
+/// All rows of the columns that are named, or of all, without the metadata.
+pub fn batch(bytes: &Bytes, names: Option<&[&str]>) -> Result<RecordBatch> {
     let builder = ParquetRecordBatchReaderBuilder::try_new(bytes.clone())?;
     let schema = Schema::new(builder.schema().fields().clone());
     let rows = builder.metadata().file_metadata().num_rows() as usize;
-    let batch = builder.with_batch_size(rows.max(1)).build()?.next().transpose()?;
+    let named = |names: &[&str]| ProjectionMask::columns(builder.parquet_schema(), names.iter().copied());
+    let mask = names.map_or_else(ProjectionMask::all, named);
+    let batch = builder.with_projection(mask).with_batch_size(rows.max(1)).build()?.next().transpose()?;
     Ok(batch.unwrap_or_else(|| RecordBatch::new_empty(schema.into())))
 }
 
-pub fn decode(bytes: &Bytes) -> Result<Table> {
-    let (batch, mut table) = (batch(bytes)?, Table::default());
+pub fn decode(bytes: &Bytes, names: Option<&[&str]>) -> Result<Table> {
+    let (batch, mut table) = (batch(bytes, names)?, Table::default());
     for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
         table = table.with(field.name(), column(field, array)?);
     }

@@ -83,13 +83,22 @@ impl Entry {
     }
 
     pub fn table(&self) -> Result<Table> {
-        let table = codec::decode(&self.bytes).map_err(|cause| self.undecodable(cause))?;
+        self.decode(None)
+    }
+
+    /// The table with only these of its columns.
+    pub fn columns(&self, names: &[&str]) -> Result<Table> {
+        self.decode(Some(names))
+    }
+
+    fn decode(&self, names: Option<&[&str]>) -> Result<Table> {
+        let table = codec::decode(&self.bytes, names).map_err(|cause| self.undecodable(cause))?;
         Ok(Table { meta: self.meta.clone(), ..table })
     }
 
     /// The table with its metadata, as Arrow has it.
     pub fn batch(&self) -> Result<RecordBatch> {
-        let mut batch = codec::batch(&self.bytes).map_err(|cause| self.undecodable(cause))?;
+        let mut batch = codec::batch(&self.bytes, None).map_err(|cause| self.undecodable(cause))?;
         batch.schema_metadata_mut().extend(self.meta.clone());
         Ok(batch)
     }

@@ -13,6 +13,7 @@ use crate::table::{Column, Lists, Table};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 /// Dotted names with canonical values.
 pub type Fields = BTreeMap<String, String>;
@@ -71,9 +72,11 @@ pub fn content_hash(table: &Table) -> ContentHash {
             }
             Column::Int(values) => hasher.field("int").field(bytemuck::cast_slice(values)),
             Column::Bool(values) => hasher.field("bool").field(bytemuck::cast_slice(values)),
-            Column::Text(values) => values.chunk_by(|a, b| a == b).fold(hasher.field("text"), |hasher, run| {
-                hasher.field(run[0].as_bytes()).field((run.len() as u64).to_le_bytes())
-            }),
+            Column::Text(values) => {
+                values.chunk_by(|a, b| Arc::ptr_eq(a, b) || a == b).fold(hasher.field("text"), |hasher, run| {
+                    hasher.field(run[0].as_bytes()).field((run.len() as u64).to_le_bytes())
+                })
+            }
             Column::Bytes(values) => values.iter().fold(hasher.field("bytes"), Hasher::field),
             Column::Singles(lists) => hasher.lists("singles", lists),
             Column::Floats(lists) => hasher.lists("floats", lists),
