@@ -1,4 +1,4 @@
-//! The flop rate of each kernel, beside the machine's peak and a large GEMM in the same run.
+//! The speed of each kernel on each instruction set, beside that set's peak and a large GEMM in the same run.
 //! It prints one JSON object; `benches/run` turns that into a table.
 
 // The kernels are not public, so the benchmark compiles their modules itself.
@@ -32,19 +32,21 @@ mod unit;
 use basis::Basis;
 use basis::channels::{Channels, StructureFactors};
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, Par};
+use faer::{Accum, Mat, Par, c64};
 use geometry::Tiling;
 use geometry::kinds::TilingKind;
 use geometry::module::Cutoff;
-use kpm::correlation::{Components, Correlation, PANEL_BUDGET, Workspace};
-use kpm::{Bounds, Operator, Probe, Problem};
-use pulp::{Arch, Simd, WithSimd};
+use kpm::correlation::Correlation;
+use kpm::instructions::Instructions;
+use kpm::moments::Moments;
+use kpm::{Components, Operator, PANEL_BUDGET, Precision, Probe, Problem, Workspace};
+use model::{Block, Hamiltonian};
+use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 use std::hint::black_box;
 use std::time::Instant;
 
-const BOUNDS: Bounds = Bounds { half_width: 3.3, centre: -1.6 };
 const GEMM_SIZE: usize = 2048;
 
 /// The best of three, in seconds.
@@ -92,67 +94,78 @@ struct Case {
 }
 
 impl Case {
-    fn new(tiling: &Tiling, basis: Basis, points: usize) -> Self {
-        let spin_up = model::sectors::split(&model::sp::Sp::default().build(tiling)).remove(0).hamiltonian;
+    fn new(tiling: &Tiling, basis: Basis, hamiltonian: Hamiltonian, points: usize) -> Self {
         let point =
             |i| mesh::Point { k: Vec::new(), theta: tiling.scheme.torus_point([0.37 * i as f64, 0.2]), weight: 1.0 };
-        Self { basis, problem: Problem::new(tiling, spin_up, false), points: (0..points).map(point).collect() }
+        Self { basis, problem: Problem::new(tiling, hamiltonian, false), points: (0..points).map(point).collect() }
     }
 
-    fn probes(&self) -> Vec<Probe<'_>> {
-        self.points.iter().map(|point| Probe { point, seed: None }).collect()
-    }
-
-    fn recurrence(&self, arch: Arch, threads: usize, order: usize) -> Value {
+    /// On one core. A step is one application of H for μ_n, and one order for μ_pq.
+    fn measure(&self, instructions: Instructions, precision: Precision, order: usize, pairs: bool) -> Value {
         let mut operator = Operator::new(&self.problem, &self.basis);
-        operator.arch = arch;
-        let time = seconds(threads, || kpm::moments::moments(&operator, &self.probes(), BOUNDS, order).unwrap());
-        let steps = (self.points.len() * operator.orbitals() * order / 2) as f64;
-        let size = self.basis.wave.len();
-        json!({ "size": size, "gflops": steps * operator.flops() / time / 1e9, "nanoseconds": 1e9 * time / steps / size as f64 })
-    }
-
-    /// A single-precision operation counts as half of a double one, since twice as many fit a register.
-    fn correlation(&self, order: usize) -> Value {
-        let (operator, workspace) = (Operator::new(&self.problem, &self.basis), Workspace::new(PANEL_BUDGET));
-        let job = Correlation {
-            operator: &operator,
-            bounds: BOUNDS,
-            order,
-            components: Components::Hall,
-            workspace: &workspace,
+        operator.instructions = instructions;
+        let (operator, workspace) = (&operator, &Workspace::new(PANEL_BUDGET));
+        let probes: Vec<_> = self.points.iter().map(|point| Probe { point, seed: None }).collect();
+        let bounds = kpm::bounds::with_margin(kpm::bounds::extremes(operator, &self.points, 64), 0.2);
+        let correlation = Correlation { operator, bounds, order, precision, components: Components::Hall, workspace };
+        let (size, maps) = (self.basis.wave.len(), vec![ndarray::array![[1.0]]; probes.len()]);
+        let time = match (pairs, size) {
+            (false, _) => {
+                seconds(1, || Moments { operator, bounds, order, precision, bookmark: None }.sum(&probes).unwrap())
+            }
+            (true, 1) => seconds(1, || correlation.sum(&probes, &maps).unwrap()),
+            (true, _) => seconds(1, || correlation.compute(&probes).unwrap()),
         };
-        let time = seconds(1, || job.compute(&self.probes()).unwrap());
-        let (steps, products) = Components::Hall.cost(2);
-        let per_order = steps as f64 * operator.flops() + (products * order * operator.length()) as f64;
-        json!({ "size": self.basis.wave.len(), "gflops": (self.points.len() * operator.orbitals() * order) as f64 * per_order / time / 1e9 })
+        let step = time / (probes.len() * operator.orbitals() * if pairs { order } else { order / 2 }) as f64;
+        // A single-precision operation counts as half of a double one, since twice as many fit a register.
+        let flops = operator.flops() * if precision == Precision::Single { 0.5 } else { 1.0 };
+        let flops = if pairs { 5.0 * flops + (order * operator.length()) as f64 } else { flops };
+        json!({ "size": size, "gflops": flops / step / 1e9, "nanoseconds": 1e9 * step / size as f64 })
     }
 }
 
+/// Real hops with no zero in them.
+fn random_model(tiling: &Tiling, orbitals: usize) -> Hamiltonian {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let hops = tiling.hops.iter().map(|_| Block::new(orbitals, |_, _| c64::from(rng.f64() - 0.5))).collect();
+    Hamiltonian { onsite: Block::scalar(orbitals, 0.0), hops }
+}
+
 fn main() {
-    let tiling = Tiling::new(&TilingKind::AmmannBeenker.definition().unwrap()).unwrap();
-    let cells = |depth, points| Case::new(&tiling, basis::cells::build(&tiling, depth), points);
+    let [tiling, square] =
+        [TilingKind::AmmannBeenker, TilingKind::Square].map(|kind| Tiling::new(&kind.definition().unwrap()).unwrap());
+    let spin_up = || model::sectors::split(&model::sp::Sp::default().build(&tiling)).remove(0).hamiltonian;
+    let cells = |depth, model| Case::new(&tiling, basis::cells::build(&tiling, depth), model, 16);
     let channels = |l1_radius| {
         let cutoff = Cutoff::Index { l1_radius };
         let factors = StructureFactors::compute(&tiling, &cutoff.doubled().waves(&tiling.scheme), true);
-        Case::new(&tiling, Channels::new(&tiling, cutoff, &factors).basis(1e-10).unwrap(), 16)
+        Case::new(&tiling, Channels::new(&tiling, cutoff, &factors).basis(1e-10).unwrap(), spin_up(), 16)
     };
-    let (best, sparse) = (Arch::new(), cells(6, 32));
-    let mut results = json!({
-        "peak": Arch::new().dispatch(Peak) / seconds(1, || best.dispatch(Peak)) / 1e9,
-        "gemm": [gemm_rate(1), gemm_rate(2)],
-        "kernels": {
-            "μ_n, cells of depth 6": sparse.recurrence(best, 1, 1024),
-            "μ_n, cells of depth 24": cells(24, 8).recurrence(best, 1, 512),
-            "μ_n, cells of depth 6, no vector instructions": sparse.recurrence(Arch::Scalar, 1, 256),
-            "μ_n, channels at R_high = 3": channels(3).recurrence(best, 1, 512),
-            "μ_n, channels at R_high = 7": channels(7).recurrence(best, 1, 32),
-            "μ_pq, cells of depth 6, order 300": cells(6, 8).correlation(300),
-        },
-    });
-    #[cfg(target_arch = "x86_64")]
-    if let Some(narrow) = pulp::x86::V3::try_new() {
-        results["kernels"]["μ_n, cells of depth 6, AVX2"] = sparse.recurrence(Arch::V3(narrow), 1, 1024);
+    let crystal = |points| Case::new(&square, basis::cells::build(&square, 0), random_model(&square, 2), points);
+    let mut cases = vec![
+        ("μ_n, cells of depth 6".into(), cells(6, spin_up()), 1024, false),
+        ("μ_n, cells of depth 24".into(), cells(24, spin_up()), 256, false),
+    ];
+    for orbitals in [1, 3, 5, 8, 12] {
+        let name = format!("μ_n, depth 6, full blocks of {orbitals}");
+        cases.push((name, cells(6, random_model(&tiling, orbitals)), 2048 / orbitals / orbitals + 64, false));
     }
-    println!("{results}");
+    cases.extend([
+        ("μ_n, channels at R_high = 7".into(), channels(7), 32, false),
+        ("μ_n, a crystal of two bands".into(), crystal(16384), 512, false),
+        ("μ_pq, cells of depth 6, order 300".into(), cells(6, spin_up()), 300, true),
+        ("μ_pq, a crystal of two bands, order 300".into(), crystal(4096), 300, true),
+    ]);
+    // Plain code is slow, and of interest only for the first case.
+    let of_set = |(name, instructions): (&str, Instructions)| {
+        let kernel = |(name, case, order, pairs): &(String, Case, usize, bool)| {
+            let [double, single] =
+                [Precision::Double, Precision::Single].map(|own| case.measure(instructions, own, *order, *pairs));
+            json!({ "name": name, "double": double, "single": single })
+        };
+        let kernels: Vec<_> = cases.iter().take(if name == "scalar" { 1 } else { cases.len() }).map(kernel).collect();
+        json!({ "name": name, "peak": instructions.run(Peak) / seconds(1, || instructions.run(Peak)) / 1e9, "kernels": kernels })
+    };
+    let sets: Vec<_> = Instructions::all().into_iter().map(of_set).collect();
+    println!("{}", json!({ "gemm": [gemm_rate(1), gemm_rate(2)], "sets": sets }));
 }

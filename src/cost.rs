@@ -3,13 +3,18 @@
 //! Those of moments, bases and meshes also decide which twins a set gets and where a budget ends. A change of one is
 //! a new version of the stage `numerics`.
 
-/// Operations a second that one core reaches in the recurrences, and in the channels' dense algebra.
+/// Operations a second of a nominal core, in plain double-precision recurrences and in the channels' dense algebra.
 pub const RECURRENCE_RATE: f64 = 3e10;
 pub const DENSE_RATE: f64 = 4e10;
 /// How much faster than the recurrence a product in single precision runs.
 pub const SINGLE_GEMM_GAIN: f64 = 3.0;
 
-/// A new shard aims at this much work, about a second, unless it would outgrow these many bytes.
+/// How much faster than nominal μ_n and μ_pq run, and single precision than double. They enter forecasts alone, so that
+/// faster kernels leave twins and rungs where their moments are stored.
+pub const GAIN_OF_MOMENTS: [f64; 2] = [1.0, 1.3];
+pub const GAIN_OF_SINGLE: [f64; 2] = [2.0, 1.5];
+
+/// A new shard aims at this much work, a nominal second, unless it would outgrow these many bytes.
 pub const SHARD_FLOPS: f64 = 3e10;
 pub const SHARD_BYTES: f64 = 2e6;
 
@@ -47,10 +52,11 @@ pub const SECONDS_PER_FUNCTION: f64 = 2e-6;
 /// While a sparse basis is built.
 pub const MEMORY_PER_FUNCTION: f64 = 1000.0;
 pub const MEMORY_PER_ELEMENT: f64 = 100.0;
-/// An entry of M_z in a file, in a run that holds the basis, and in an operator.
+/// An entry of M_z in a file, in a run that holds the basis, and in an operator for each tile of its block.
 pub const DISK_PER_ELEMENT: f64 = 8.0;
 pub const HELD_PER_ELEMENT: f64 = 12.0;
 pub const OPERATOR_PER_ELEMENT: f64 = 24.0;
+pub const TILE_AREA: f64 = 9.0;
 
 /// The width of the fringe of weak modes, fitted with room to spare to the counts at τ = 10⁻¹⁴.
 pub const WEAK_MODE_FRINGE: f64 = 6.5;

@@ -1,6 +1,6 @@
 //! How the stored combinations of μ^ij_pq carry over from a computed point to its images.
 
-use super::correlation::Components;
+use super::Components;
 use crate::mesh::Image;
 use ndarray::{Array2, ArrayView, ArrayViewMut, Axis, RemoveAxis, array, linalg::kron};
 

@@ -1,9 +1,13 @@
 //! One interval b ± a that holds the spectrum at every k, from Lanczos runs and a margin.
 
-use super::{LANES, Lanes, Operator, Probe, inner, mix, splat};
-use crate::error::{Error, Result};
+use super::batch::{Batch, Batches};
+use super::chain::{Action, Spreader};
+use super::vector::Vector;
+use super::vector_kernel::Stencil;
+use super::{LANES, Operator, Precision, Probe, stencil};
+use crate::error::Error;
 use crate::mesh::Point;
-use rayon::prelude::*;
+use faer::c64;
 use serde::{Deserialize, Serialize};
 
 /// Enough to place a band edge to a few tenths of a percent of the width.
@@ -43,18 +47,12 @@ impl Bounds {
         Error::at(VIOLATED, format!("the spectrum reaches beyond the bounds {low:.4} … {high:.4} eV"))
             .hint("no such moments were stored; widen `moments.bounds`, or remove it and raise `moments.margin`")
     }
-
-    /// ⟨n|n⟩ may exceed ⟨0|0⟩ by round-off alone.
-    pub(super) fn check(&self, norms: Lanes, first: Lanes) -> Result<()> {
-        let holds = norms.0.iter().zip(first.0).all(|(&norm, first)| norm <= first * (1.0 + 1e-7));
-        if holds { Ok(()) } else { Err(self.violated()) }
-    }
 }
 
 /// A small basis has edges that move with k, so it is tried at many points. A large one has almost the
 /// whole spectrum at each.
 pub fn sampled(operator: &Operator<'_>, points: &[Point]) -> Bounds {
-    extremes(operator, points, (2e7 / operator.flops()).clamp(LANES as f64, 8192.0) as usize)
+    extremes(operator, points, (2e7 / operator.plain_flops()).clamp(LANES as f64, 8192.0) as usize)
 }
 
 /// From `wanted` of the points, without a margin.
@@ -62,7 +60,13 @@ pub fn extremes(operator: &Operator<'_>, points: &[Point], wanted: usize) -> Bou
     let mut sample: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
     fastrand::Rng::with_seed(1).shuffle(&mut sample);
     sample.truncate(wanted.next_multiple_of(LANES));
-    let extremes: Vec<[f64; 2]> = sample.par_chunks(LANES).flat_map_iter(|probes| lanczos(operator, probes)).collect();
+    let (hamiltonian, mut rng) = (stencil::doubled(operator, Bounds::between(-2.0, 2.0)), fastrand::Rng::with_seed(2));
+    let random = |_| c64::new(rng.f64() - 0.5, rng.f64() - 0.5);
+    let start: Vec<c64> = (0..operator.orbitals() * operator.basis.wave.len()).map(random).collect();
+    let mut extremes: Vec<[f64; 2]> = Vec::new();
+    Batches::new(operator, &sample, 1, Precision::Double)
+        .each(&|batch| Ok(lanczos(batch, &hamiltonian, &start)), |_, own| extremes.extend(own))
+        .expect("a Lanczos run cannot fail");
     let low = extremes.iter().map(|e| e[0]).fold(f64::MAX, f64::min);
     let high = extremes.iter().map(|e| e[1]).fold(f64::MIN, f64::max);
     Bounds::between(low, high)
@@ -81,34 +85,30 @@ pub fn with_margin(tight: Bounds, margin: f64) -> Bounds {
 }
 
 /// The lowest and highest Ritz value at each point.
-fn lanczos(operator: &Operator<'_>, probes: &[Probe<'_>]) -> Vec<[f64; 2]> {
-    let hamiltonian = operator.doubled(probes, Bounds { half_width: 2.0, centre: 0.0 });
-    let mut rng = fastrand::Rng::with_seed(2);
-    let mut x: Vec<Lanes> = (0..operator.length()).map(|_| splat(rng.f64() - 0.5)).collect();
-    let (mut y, mut scratch) = (vec![Lanes::default(); x.len()], Vec::new());
-    let mut beta = Lanes(inner(&x, &x).0.map(f64::sqrt));
+fn lanczos(batch: &Batch<'_>, stencil: &Stencil<f64>, start: &[c64]) -> Vec<[f64; 2]> {
+    let (hamiltonian, mut spreader) = (Action { stencil, phases: &batch.phases(false) }, Spreader::new(batch));
+    let (mut x, mut y) = (batch.filled(start), Vector::zeros(batch.shape));
+    let mut beta: Vec<f64> = x.inner(&x).into_iter().map(f64::sqrt).collect();
     let mut tridiagonal = Vec::new();
-    for _ in 0..STEPS.min(x.len() / 2) {
-        mix(&mut x, Lanes(beta.0.map(|b| if b > 0.0 { 1.0 / b } else { 0.0 })), &y, splat(0.0));
-        mix(&mut y, beta, &x, splat(0.0));
-        let [_, alpha] = operator.spread(&x, &mut scratch).apply(&hamiltonian, -1.0, &mut y);
-        mix(&mut y, splat(1.0), &x, Lanes(alpha.0.map(|a| -a)));
-        let norms = inner(&y, &y);
-        beta = Lanes::from_fn(|l| if norms.0[l].sqrt() > 1e-10 * alpha.0[l].abs() { norms.0[l].sqrt() } else { 0.0 });
-        tridiagonal.push((alpha, beta));
+    for _ in 0..STEPS.min(start.len()) {
+        x.scale(|lane| if beta[lane] > 0.0 { 1.0 / beta[lane] } else { 0.0 });
+        y.scale(|lane| beta[lane]);
+        let alpha = spreader.spread(&x).apply(hamiltonian, -1.0, &mut y).overlaps.clone();
+        y.add(|lane| -alpha[lane], &x);
+        let norms = y.inner(&y).into_iter().map(f64::sqrt);
+        beta = norms.zip(&alpha).map(|(norm, alpha)| if norm > 1e-10 * alpha.abs() { norm } else { 0.0 }).collect();
+        tridiagonal.push((alpha, beta.clone()));
         std::mem::swap(&mut x, &mut y);
     }
     let extremes = |lane: usize| {
         // After β = 0 the Krylov space is exhausted.
         let length =
-            tridiagonal.iter().position(|(_, beta)| beta.0[lane] == 0.0).map_or(tridiagonal.len(), |last| last + 1);
+            tridiagonal.iter().position(|(_, beta)| beta[lane] == 0.0).map_or(tridiagonal.len(), |last| last + 1);
         [-1.0, 1.0].map(|sign| {
-            sign * highest(
-                &tridiagonal[..length].iter().map(|(a, b)| (sign * a.0[lane], b.0[lane])).collect::<Vec<_>>(),
-            )
+            sign * highest(&tridiagonal[..length].iter().map(|(a, b)| (sign * a[lane], b[lane])).collect::<Vec<_>>())
         })
     };
-    (0..probes.len()).map(extremes).collect()
+    (0..batch.lanes.len()).map(extremes).collect()
 }
 
 /// The top eigenvalue of a tridiagonal matrix of (α, β), by bisection on its Sturm sequence.

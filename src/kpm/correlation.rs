@@ -1,238 +1,201 @@
-//! μ^ij_pq(k) = Σ_α ⟨J_i T_p v α | T_q J_j v α⟩.
+//! μ^ij_pq(k) = Σ_α ⟨T_p v α | J_i T_q J_j v α⟩.
 //!
-//! The vectors are made in f64 and kept in f32 panels. Each wanted real combination is then a real GEMM,
-//! since Re⟨a|b⟩ is the dot product of the split parts and Im⟨a|b⟩ = Re⟨a|−ib⟩.
+//! The terms of a combination are added while they are vectors, so each output takes one product. That is a real GEMM,
+//! since Re⟨a|b⟩ is the dot product of the split parts.
 
-use super::operator::Chain;
-use super::{Bounds, LANES, Lanes, Operator, Probe, inner, mix, splat, times_i};
-use crate::dense::{matrix, matrix_mut};
+use super::batch::{Batch, Batches};
+use super::chain::{Action, Chain, Spreader};
+use super::components::{Components, Right};
+use super::panel::{Panel, Workspace};
+use super::precision::Real;
+use super::vector::{Shape, Vector};
+use super::vector_kernel::Stencil;
+use super::{Bounds, Operator, Precision, Probe, stencil};
+use crate::dense::matrix_mut;
 use crate::error::Result;
 use faer::linalg::matmul::matmul;
-use faer::{Accum, MatRef, Par};
-use ndarray::{Array3, Array4, ArrayViewMut3, Axis, Ix4, s};
-use serde::{Deserialize, Serialize};
-use std::sync::Mutex;
+use faer::{Accum, Par};
+use ndarray::{Array2, Array3, Array4, Ix3};
 
-/// Bytes of panels that one thread may hold. Beyond it the right-hand recurrences are run again.
-pub const PANEL_BUDGET: usize = 600 << 20;
-const RIGHT_BLOCK: usize = 160;
-const AXES: [char; 3] = ['x', 'y', 'z'];
-
-/// Which combinations of the tensor are formed.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Components {
-    /// Im(μ^yx − μ^xy).
-    Hall,
-    /// Re Σ_i μ^ii.
-    Longitudinal,
-    /// Re and Im of every μ^ij, with i running slowest and Re first.
-    Tensor,
-}
-
-/// A right-hand chain T_q i^turns J_axis v, and the (left axis, output) of each product that it enters.
-struct Right {
-    axis: usize,
-    turns: usize,
-    products: Vec<(usize, usize)>,
-}
-
-impl Components {
-    /// Each output's name, and whether it is an imaginary part.
-    pub fn outputs(self, dimension: usize) -> Vec<(String, bool)> {
-        let axes = &AXES[..dimension];
-        match self {
-            Self::Hall => vec![("yx-xy".into(), true)],
-            Self::Longitudinal => vec![(axes.iter().map(|i| format!("{i}{i}")).collect::<Vec<_>>().join("+"), false)],
-            Self::Tensor => {
-                let names = axes.iter().flat_map(|i| axes.iter().map(move |j| format!("{i}{j}")));
-                names.flat_map(|name| [(name.clone(), false), (name, true)]).collect()
-            }
-        }
-    }
-
-    /// The outputs' names, once for both parts.
-    pub fn names(self, dimension: usize) -> Vec<String> {
-        let mut names: Vec<String> = self.outputs(dimension).into_iter().map(|(name, _)| name).collect();
-        names.dedup();
-        names
-    }
-
-    fn rights(self, dimension: usize) -> Vec<Right> {
-        match self {
-            Self::Hall => vec![
-                Right { axis: 0, turns: 3, products: vec![(1, 0)] },
-                Right { axis: 1, turns: 1, products: vec![(0, 0)] },
-            ],
-            Self::Longitudinal => {
-                (0..dimension).map(|axis| Right { axis, turns: 0, products: vec![(axis, 0)] }).collect()
-            }
-            Self::Tensor => {
-                let right = |axis: usize, part: usize| {
-                    let products = (0..dimension).map(|i| (i, 2 * (i * dimension + axis) + part)).collect();
-                    Right { axis, turns: 3 * part, products }
-                };
-                (0..dimension).flat_map(|axis| [right(axis, 0), right(axis, 1)]).collect()
-            }
-        }
-    }
-
-    /// Applications of H or J per order, and GEMMs.
-    pub fn cost(self, dimension: usize) -> (usize, usize) {
-        let rights = self.rights(dimension);
-        (1 + dimension + rights.len(), rights.iter().map(|right| right.products.len()).sum())
-    }
-}
-
-/// Panel memory that tasks hand on, since mapping it afresh costs as much as filling it.
-pub struct Workspace {
-    budget: usize,
-    spare: Mutex<Vec<Vec<f32>>>,
-}
-
-impl Workspace {
-    pub fn new(budget: usize) -> Self {
-        Self { budget, spare: Mutex::default() }
-    }
-
-    fn with<T>(&self, length: usize, work: impl FnOnce(&mut [f32]) -> T) -> T {
-        let spare = self.spare.lock().ok().and_then(|mut spare| spare.pop());
-        let mut buffer = spare.filter(|buffer| buffer.len() >= length).unwrap_or_else(|| vec![0.0; length]);
-        let result = work(&mut buffer[..length]);
-        self.spare.lock().iter_mut().for_each(|spare| spare.push(std::mem::take(&mut buffer)));
-        result
-    }
-}
+/// The most vectors of the right-hand panel: a multiple of the heights of the GEMM's tiles, on AVX2 and on AVX-512.
+pub const RIGHT_BLOCK: usize = 192;
 
 pub struct Correlation<'a> {
     pub operator: &'a Operator<'a>,
     pub bounds: Bounds,
     pub order: usize,
+    pub precision: Precision,
     pub components: Components,
     pub workspace: &'a Workspace,
 }
 
+/// For each probe, the matrix that takes its outputs to their share of a sum.
+type Maps<'a> = Option<&'a [Array2<f64>]>;
+
+/// Runs one batch. Its results go by lane, or are one for all if there are maps; then by p; then by q and output.
+type Products<'a> = Box<dyn Fn(&Batch<'_>) -> Result<Array3<f32>> + Sync + 'a>;
+
 impl Correlation<'_> {
     /// By probe, output, p and q.
     pub fn compute(&self, probes: &[Probe<'_>]) -> Result<Array4<f32>> {
-        self.operator.trace(probes, self.shape(probes), |lanes, start| {
-            let mut results = Array4::zeros(self.shape(lanes));
-            self.batch(lanes, start, None, &mut results).map(|()| results)
-        })
+        let (order, outputs) = (self.order, self.outputs());
+        let shape = Ix3(probes.len(), order, order * outputs);
+        let batches = self.batches(probes).narrow();
+        let moments = batches.trace(shape, &self.products(&batches, None))?;
+        let moments = moments.into_shape_with_order((probes.len(), order, order, outputs)).expect("it is in order");
+        Ok(moments.permuted_axes([0, 3, 1, 2]))
     }
 
-    /// The weighted sum over the probes, by output, p and q. It is formed inside the products, which for a small
-    /// operator is many times faster than a product for each point.
-    pub fn sum(&self, probes: &[Probe<'_>], weights: &[f64]) -> Result<Array3<f64>> {
-        let add = |lanes: &[Probe<'_>], start, weights, sum: &mut _| self.batch(lanes, start, Some(weights), sum);
-        Ok(self.operator.weighted_sum(probes, weights, self.shape(&probes[..1]), add)?.remove_axis(Axis(0)))
+    /// The sum over the probes of each one's map times its outputs, by output, p and q. It is formed inside the
+    /// products, which for a small operator is many times faster than a product for each point.
+    pub fn sum(&self, probes: &[Probe<'_>], maps: &[Array2<f64>]) -> Result<Array3<f64>> {
+        let mut total = Array3::<f64>::zeros((self.order, self.order, self.outputs()));
+        let batches = self.batches(probes);
+        batches.each(&self.products(&batches, Some(maps)), |_, sum| {
+            let (total, sum) = (total.as_slice_mut().unwrap_or_default(), sum.as_slice().unwrap_or_default());
+            total.iter_mut().zip(sum).for_each(|(total, &term)| *total += f64::from(term));
+        })?;
+        Ok(total.permuted_axes([2, 0, 1]))
     }
 
-    fn dimension(&self) -> usize {
-        self.operator.problem.dimension()
+    fn outputs(&self) -> usize {
+        self.components.outputs(self.operator.problem.dimension()).len()
     }
 
-    fn shape(&self, probes: &[Probe<'_>]) -> Ix4 {
-        Ix4(probes.len(), self.components.outputs(self.dimension()).len(), self.order, self.order)
+    fn batches<'b>(&'b self, probes: &'b [Probe<'b>]) -> Batches<'b> {
+        Batches::new(self.operator, probes, self.operator.orbitals(), self.precision)
     }
 
-    /// How many orders the left and the right panels hold.
-    fn blocks(&self) -> (usize, usize) {
-        let slots = self.workspace.budget / (LANES * self.operator.length() * size_of::<f32>());
-        let even = |most: usize| self.order.div_ceil(self.order.div_ceil(most.max(1)));
-        let right = even(RIGHT_BLOCK.min(slots / 4));
-        (even(slots.saturating_sub(right) / self.dimension()), right)
+    fn products<'b>(&'b self, batches: &Batches<'_>, maps: Maps<'b>) -> Products<'b> {
+        // Every batch is cut like a full one, so that a point's last bits do not depend on its shard.
+        let blocks = self.blocks(batches.shape());
+        match self.precision {
+            Precision::Single => self.products_in::<f32>(blocks, maps),
+            Precision::Double => self.products_in::<f64>(blocks, maps),
+        }
     }
 
-    /// Adds to a result for each lane, or with `weights` to one for all.
-    fn batch(
+    fn products_in<'b, T: Real>(&'b self, blocks: (usize, usize), maps: Maps<'b>) -> Products<'b> {
+        let doubled = stencil::doubled::<T>(self.operator, self.bounds);
+        let axes = 0..self.operator.problem.dimension();
+        let currents: Vec<_> = axes.map(|axis| stencil::current(self.operator, axis)).collect();
+        Box::new(move |batch| self.batch(batch, &doubled, &currents, blocks, maps))
+    }
+
+    /// How many orders the left and the right panel hold.
+    fn blocks(&self, shape: Shape) -> (usize, usize) {
+        let (slots, outputs) = (self.workspace.slots(shape), self.outputs());
+        let right = (RIGHT_BLOCK.min(slots / 4) / outputs).clamp(1, self.order);
+        (self.order.div_ceil(self.order.div_ceil(slots.saturating_sub(right * outputs).max(1))), right)
+    }
+
+    fn batch<T: Real>(
         &self,
-        probes: &[Probe<'_>],
-        start: Vec<Lanes>,
-        weights: Option<Lanes>,
-        results: &mut Array4<f32>,
-    ) -> Result<()> {
-        let (operator, order, length) = (self.operator, self.order, self.operator.length());
-        let doubled = operator.doubled(probes, self.bounds);
-        let currents: Vec<_> = (0..self.dimension()).map(|axis| operator.current(probes, axis)).collect();
-        let first_norm = inner(&start, &start);
-        let mut left_chain = Chain::new(operator, &doubled, start.clone());
-        let (left_block, right_block) = self.blocks();
-        let parts = if weights.is_some() { 1 } else { LANES };
-        let (mut vector, mut scratch) = (vec![Lanes::default(); length], Vec::new());
-        self.workspace.with((self.dimension() * left_block + right_block) * LANES * length, |memory| {
-            let (right, lefts) = memory.split_at_mut(right_block * LANES * length);
-            let mut right = Panel::new(right, parts, length);
-            let mut lefts: Vec<_> =
-                lefts.chunks_mut(left_block * LANES * length).map(|values| Panel::new(values, parts, length)).collect();
+        batch: &Batch<'_>,
+        doubled: &Stencil<T>,
+        currents: &[Stencil<T>],
+        (left_block, right_block): (usize, usize),
+        maps: Maps<'_>,
+    ) -> Result<Array3<f32>> {
+        let (order, outputs, shape, by_lane) = (self.order, self.outputs(), batch.shape, maps.is_none());
+        let (phases, derivatives, start) = (batch.phases(false), batch.phases(true), batch.start());
+        let doubled = Action { stencil: doubled, phases: &phases };
+        let currents: Vec<_> = currents.iter().map(|stencil| Action { stencil, phases: &derivatives }).collect();
+        let mut left_chain = Chain::new(batch, doubled, self.bounds, start.clone());
+        let mut results = Array3::zeros((if by_lane { batch.lanes.len() } else { 1 }, order, order * outputs));
+        let slot = shape.lanes() * shape.length;
+        self.workspace.with((left_block + right_block * outputs) * slot, |memory| {
+            let (left, right) = memory.split_at_mut(left_block * slot);
+            let [mut left, mut right] = [left, right].map(|values| Panel::new(values, shape, by_lane));
             for first_p in (0..order).step_by(left_block) {
                 let count_p = left_block.min(order - first_p);
                 for p in 0..count_p {
-                    let [norms, _] = left_chain.advance_with(|spread| {
-                        for (current, panel) in currents.iter().zip(&mut lefts) {
-                            spread.apply(current, 0.0, &mut vector);
-                            panel.store(operator, p, &vector);
-                        }
-                    });
-                    self.bounds.check(norms, first_norm)?;
+                    left.store(batch.instructions, p, left_chain.vector());
+                    left_chain.advance()?;
                 }
-                for Right { axis, turns, products } in self.components.rights(self.dimension()) {
-                    operator.spread(&start, &mut scratch).apply(&currents[axis], 0.0, &mut vector);
-                    (0..turns).for_each(|_| times_i(&mut vector));
-                    weights.into_iter().for_each(|weights| mix(&mut vector, weights, &start, splat(0.0)));
-                    let right_norm = inner(&vector, &vector);
-                    let mut chain = Chain::new(operator, &doubled, vector.clone());
-                    for first_q in (0..order).step_by(right_block) {
-                        let count_q = right_block.min(order - first_q);
-                        for q in 0..count_q {
-                            right.store(operator, q, chain.vector());
-                            self.bounds.check(chain.advance()[0], right_norm)?;
-                        }
-                        for (lane, mut result) in results.outer_iter_mut().enumerate() {
-                            for &(left, output) in &products {
-                                let all = matrix_mut(result.slice_mut(s![output, .., ..])).transpose_mut();
-                                let target = all.submatrix_mut(first_q, first_p, count_q, count_p);
-                                let (right, left) = (right.lane(lane, count_q), lefts[left].lane(lane, count_p));
-                                matmul(target, Accum::Add, right, left.transpose(), 1.0, Par::Seq);
-                            }
-                        }
+                let mut rights = Rights::new(self, batch, (doubled, &currents), &start, maps);
+                for first_q in (0..order).step_by(right_block) {
+                    let count_q = right_block.min(order - first_q);
+                    for q in 0..count_q {
+                        rights
+                            .advance(|output, vector| right.store(batch.instructions, q * outputs + output, vector))?;
+                    }
+                    for (lane, result) in results.outer_iter_mut().enumerate() {
+                        let (all, rows) = (matrix_mut(result).transpose_mut(), count_q * outputs);
+                        let target = all.submatrix_mut(first_q * outputs, first_p, rows, count_p);
+                        let (right, left) = (right.lane(lane, rows), left.lane(lane, count_p));
+                        matmul(target, Accum::Replace, right, left.transpose(), 1.0, Par::Seq);
                     }
                 }
             }
             Ok(())
-        })
+        })?;
+        Ok(results)
     }
 }
 
-/// Vectors of successive orders, by lane, order and element. For a sum, all lanes are one long vector.
-struct Panel<'a>(ArrayViewMut3<'a, f32>);
+/// The right-hand vector of each output, order after order.
+struct Rights<'a, T> {
+    currents: &'a [Action<'a, T>],
+    chains: Vec<(Chain<'a, T>, Right)>,
+    sums: Vec<Vector<T>>,
+    /// Where there are several outputs: by output and sum, the factor of each lane that is not zero throughout.
+    mixtures: Vec<Vec<(usize, Vec<f64>)>>,
+}
 
-impl<'a> Panel<'a> {
-    fn new(memory: &'a mut [f32], parts: usize, length: usize) -> Self {
-        let shape = (parts, memory.len() / (LANES * length), LANES * length / parts);
-        Self(ArrayViewMut3::from_shape(shape, memory).expect("the shape is cut to the memory"))
+impl<'a, T: Real> Rights<'a, T> {
+    fn new(
+        &Correlation { components, bounds, .. }: &Correlation<'_>,
+        batch: &'a Batch<'a>,
+        (doubled, currents): (Action<'a, T>, &'a [Action<'a, T>]),
+        start: &Vector<T>,
+        maps: Maps<'_>,
+    ) -> Self {
+        let (outputs, sums) = (components.outputs(currents.len()).len(), components.names(currents.len()).len());
+        let factors = |to: usize, from: usize| -> Vec<f64> {
+            let of = |probe: usize| maps.map_or(f64::from(to == from), |maps| maps[probe][(to, from)]);
+            (0..batch.shape.lanes()).map(|lane| batch.lanes.get(lane).map_or(0.0, |lane| of(lane.probe))).collect()
+        };
+        // A map keeps real and imaginary parts apart.
+        let mixture = |output: usize| {
+            let terms = (0..sums).map(|sum| (sum, factors(output, 2 * sum + output % 2)));
+            terms.filter(|(_, factors)| factors.iter().any(|&factor| factor != 0.0)).collect()
+        };
+        let mixtures = if outputs > 1 { (0..outputs).map(mixture).collect() } else { Vec::new() };
+        let (mut spreader, weights) = (Spreader::new(batch), factors(0, 0));
+        let mut spread = spreader.spread(start);
+        let chain = |(&current, right): (&Action<'a, T>, Right)| {
+            let mut vector = Vector::zeros(batch.shape);
+            spread.apply(current, 0.0, &mut vector);
+            vector.turn(right.turns);
+            if outputs == 1 {
+                vector.scale(|lane| weights[lane]);
+            }
+            (Chain::new(batch, doubled, bounds, vector), right)
+        };
+        let chains = currents.iter().zip(components.rights(currents.len())).map(chain).collect();
+        Self { currents, chains, sums: vec![Vector::zeros(batch.shape); sums], mixtures }
     }
 
-    fn lane(&self, lane: usize, orders: usize) -> MatRef<'_, f32> {
-        matrix(self.0.slice(s![lane, ..orders, ..]))
-    }
-
-    fn store(&mut self, operator: &Operator<'_>, order: usize, vector: &[Lanes]) {
-        if self.0.dim().0 == 1 {
-            let (target, values) =
-                (self.0.slice_mut(s![0, order, ..]).into_slice(), bytemuck::cast_slice::<_, f64>(vector));
-            return target.unwrap_or_default().iter_mut().zip(values).for_each(|(target, &x)| *target = x as f32);
+    fn advance(&mut self, mut take: impl FnMut(usize, &Vector<T>)) -> Result<()> {
+        let Self { currents, chains, sums, mixtures } = self;
+        for (axis, (chain, right)) in chains.iter_mut().enumerate() {
+            let keep = f64::from(mixtures.is_empty() && axis > 0);
+            chain.advance_with(&mut |spread| {
+                right.terms.iter().for_each(|&(i, sum)| _ = spread.apply(currents[i], keep, &mut sums[sum]));
+            })?;
         }
-        let mut lanes = self.0.slice_mut(s![.., order, ..]).into_outer_iter_mut().filter_map(|lane| lane.into_slice());
-        let targets: [&mut [f32]; LANES] = std::array::from_fn(|_| lanes.next().unwrap_or_default());
-        operator.arch.dispatch(
-            #[inline(always)]
-            || {
-                let [a, b, c, d, e, f, g, h] = targets.map(|target| &mut target[..vector.len()]);
-                for (i, Lanes(x)) in vector.iter().enumerate() {
-                    [a[i], b[i], c[i], d[i], e[i], f[i], g[i], h[i]] = x.map(|x| x as f32);
-                }
-            },
-        );
+        if mixtures.is_empty() {
+            take(0, &sums[0]);
+        }
+        for (output, terms) in mixtures.iter().enumerate() {
+            let mut mixed = Vector::zeros(sums[0].shape);
+            terms.iter().for_each(|(sum, factors)| mixed.add(|lane| factors[lane], &sums[*sum]));
+            if output % 2 == 1 {
+                mixed.turn(3);
+            }
+            take(output, &mixed);
+        }
+        Ok(())
     }
 }

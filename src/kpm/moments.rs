@@ -1,23 +1,101 @@
 //! μ_n(k) = Σ_α ⟨v α| T_n(H̄) |v α⟩, two per step: μ_2n = 2⟨n|n⟩ − μ_0 and μ_2n+1 = 2⟨n|n+1⟩ − μ_1.
 
-use super::operator::Chain;
-use super::{Bounds, Lanes, Operator, Probe};
+use super::batch::{Batch, Batches};
+use super::chain::{Action, Chain, State};
+use super::pauses::Bookmark;
+use super::precision::Real;
+use super::vector_kernel::Stencil;
+use super::{Bounds, Operator, Precision, Probe, stencil};
 use crate::error::Result;
-use ndarray::{Array2, Ix2};
+use ndarray::{Array1, Array2, ArrayView1, ArrayViewMut1, Ix2};
 
-/// By probe and n.
-pub fn moments(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, order: usize) -> Result<Array2<f64>> {
-    operator.trace(probes, Ix2(probes.len(), order), |lanes, start| {
-        let doubled = operator.doubled(lanes, bounds);
-        let mut chain = Chain::new(operator, &doubled, start);
-        let first = chain.advance();
-        let mut moments = first.to_vec();
-        while moments.len() < order {
-            let dots = chain.advance();
-            bounds.check(dots[0], first[0])?;
-            moments.extend([0, 1].map(|parity| Lanes::from_fn(|l| 2.0 * dots[parity].0[l] - first[parity].0[l])));
+pub struct Moments<'a> {
+    pub operator: &'a Operator<'a>,
+    pub bounds: Bounds,
+    pub order: usize,
+    pub precision: Precision,
+    pub bookmark: Option<Bookmark<'a>>,
+}
+
+/// A shorter vector is made again sooner than its dot products are kept.
+const WORTH_A_PAUSE: usize = 512;
+
+/// Runs one batch, and hands each dot product of its lanes on with its n.
+type Recurrence<'a> = Box<dyn Fn(&Batch<'_>, &mut dyn FnMut(usize, &[f64])) -> Result<()> + Sync + 'a>;
+
+impl Moments<'_> {
+    /// By probe and n.
+    pub fn compute(&self, probes: &[Probe<'_>]) -> Result<Array2<f64>> {
+        let recurrence = self.recurrence();
+        let mut moments = self.batches(probes).trace(Ix2(probes.len(), self.order), &|batch| {
+            let (lanes, mut dots) = (batch.lanes.len(), Vec::with_capacity(batch.lanes.len() * self.order));
+            recurrence(batch, &mut |_, by_lane| dots.extend(by_lane))?;
+            Ok(Array2::from_shape_vec((self.order, lanes), dots).expect("each n has its lanes").reversed_axes())
+        })?;
+        moments.outer_iter_mut().for_each(from_dots);
+        Ok(moments)
+    }
+
+    /// The sum over the probes, each with the weight of its point.
+    pub fn sum(&self, probes: &[Probe<'_>]) -> Result<Array1<f64>> {
+        let (recurrence, mut total) = (self.recurrence(), Array1::zeros(self.order));
+        let of_batch = |batch: &Batch<'_>| {
+            let weights: Array1<f64> = batch.lanes.iter().map(|lane| probes[lane.probe].point.weight).collect();
+            let mut sum = Array1::zeros(self.order);
+            recurrence(batch, &mut |n, by_lane| sum[n] = weights.dot(&ArrayView1::from(by_lane)))?;
+            Ok(sum)
+        };
+        self.batches(probes).each(&of_batch, |_, sum| total += &sum)?;
+        from_dots(total.view_mut());
+        Ok(total)
+    }
+
+    fn batches<'b>(&'b self, probes: &'b [Probe<'b>]) -> Batches<'b> {
+        Batches::new(self.operator, probes, self.operator.orbitals(), self.precision)
+    }
+
+    fn recurrence(&self) -> Recurrence<'_> {
+        match self.precision {
+            Precision::Single => self.recurrence_in(stencil::doubled::<f32>(self.operator, self.bounds)),
+            Precision::Double => self.recurrence_in(stencil::doubled::<f64>(self.operator, self.bounds)),
         }
-        bounds.check(super::inner(chain.vector(), chain.vector()), first[0])?;
-        Ok(Array2::from_shape_fn((lanes.len(), order), |(lane, n)| moments[n].0[lane]))
-    })
+    }
+
+    fn recurrence_in<T: Real>(&self, stencil: Stencil<T>) -> Recurrence<'_> {
+        Box::new(move |batch, take| {
+            let (lanes, first) = (batch.lanes.len(), batch.lanes[0]);
+            let bookmark = self.bookmark.as_ref().filter(|_| batch.shape.length >= WORTH_A_PAUSE);
+            let pause = bookmark.map(|own| (own, [own.first_point + first.probe, first.orbital, lanes]));
+            let paused = pause.and_then(|(bookmark, place)| bookmark.take(place));
+            let (state, mut known): (State<T>, Vec<f64>) =
+                paused.unwrap_or_else(|| (State::at(batch.start()), Vec::new()));
+            known.chunks_exact(lanes).take(self.order).enumerate().for_each(|(n, by_lane)| take(n, by_lane));
+
+            let doubled = Action { stencil: &stencil, phases: &batch.phases(false) };
+            let mut chain = Chain::resumed(batch, doubled, self.bounds, state);
+            for even in (known.len() / lanes..self.order).step_by(2) {
+                let dots = chain.advance()?;
+                for (n, by_lane) in [(even, &dots.norms[..lanes]), (even + 1, &dots.overlaps[..lanes])] {
+                    if n < self.order {
+                        take(n, by_lane);
+                    }
+                    if pause.is_some() {
+                        known.extend(by_lane);
+                    }
+                }
+            }
+            chain.check_last()?;
+            if let Some((bookmark, place)) = pause {
+                let bytes = 2 * size_of_val(chain.vector().values()) + size_of::<f64>() * known.capacity();
+                bookmark.put(place, bytes, (chain.state, known));
+            }
+            Ok(())
+        })
+    }
+}
+
+fn from_dots(mut dots: ArrayViewMut1<'_, f64>) {
+    for n in 2..dots.len() {
+        dots[n] = 2.0 * dots[n] - dots[n % 2];
+    }
 }

@@ -1,4 +1,7 @@
-use super::correlation::{Components, Correlation, PANEL_BUDGET, Workspace};
+use super::correlation::Correlation;
+use super::instructions::Instructions;
+use super::moments::Moments;
+use super::pauses::{Bookmark, Pauses};
 use super::plain::{self, Exact};
 use super::*;
 use crate::basis::tests::channel_basis;
@@ -10,27 +13,19 @@ use crate::mesh::Point;
 use crate::model::sp::Sp;
 use crate::model::{Block, Hamiltonian, sectors};
 use faer::c64;
-use ndarray::Array1;
-use pulp::Arch;
+use ndarray::{Array1, Array2};
 
 const ORDER: usize = 21;
 /// Single precision, summed over a few hundred terms.
 const SINGLE: f64 = 3e-6;
-
-/// Every variant of the vector kernel that this processor can run.
-fn variants() -> Vec<Arch> {
-    #[cfg(target_arch = "x86_64")]
-    let narrower = pulp::x86::V3::try_new().map(Arch::V3);
-    #[cfg(not(target_arch = "x86_64"))]
-    let narrower = None;
-    [Arch::Scalar, Arch::new()].into_iter().chain(narrower).collect()
-}
+/// A recurrence in single precision moves a level by its round-off, and T_n is as steep as n².
+const ROUNDED: f64 = (ORDER * ORDER) as f64 * f32::EPSILON as f64 / 2.0;
 
 /// One more than a batch, so that the last batch is ragged.
 fn points(tiling: &Tiling) -> Vec<Point> {
     let point = |i: usize| {
         let k = [0.7 - 0.9 * i as f64, 0.2 + 0.37 * i as f64];
-        Point { k: k[..tiling.scheme.dimension].to_vec(), theta: tiling.scheme.torus_point(k), weight: 1.0 }
+        Point { k: k[..tiling.scheme.dimension].to_vec(), theta: tiling.scheme.torus_point(k), weight: k[1] }
     };
     (0..=LANES).map(point).collect()
 }
@@ -46,7 +41,13 @@ fn random_model(tiling: &Tiling, orbitals: usize, imaginary: f64) -> Hamiltonian
     }
 }
 
+/// On every instruction set of this processor.
 fn assert_exact(tiling: &Tiling, basis: &Basis, problem: &Problem) {
+    let sets: Vec<_> = Instructions::all().into_iter().map(|(_, set)| set).collect();
+    assert_exact_on(&sets, tiling, basis, problem);
+}
+
+fn assert_exact_on(sets: &[Instructions], tiling: &Tiling, basis: &Basis, problem: &Problem) {
     let (points, mut operator, dimension) = (points(tiling), Operator::new(problem, basis), tiling.scheme.dimension);
     let probes: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
     let bounds = bounds::with_margin(bounds::sampled(&operator, &points), 0.02);
@@ -56,20 +57,31 @@ fn assert_exact(tiling: &Tiling, basis: &Basis, problem: &Problem) {
         .map(|e| (0..dimension.pow(2)).map(|c| e.correlation(c / dimension, c % dimension)).collect())
         .collect();
     // The small budget forces blocks of a few orders on both sides.
-    for (arch, budget) in variants().into_iter().zip([PANEL_BUDGET, 400 * operator.length()].into_iter().cycle()) {
-        operator.arch = arch;
-        for (fast, exact) in moments::moments(&operator, &probes, bounds, ORDER).unwrap().outer_iter().zip(&exact) {
-            (0..ORDER).for_each(|n| assert_close(fast[n], exact.moment(n), 1e-11));
+    let budgets = [PANEL_BUDGET, 400 * operator.length(), 3000 * operator.length()];
+    let variants = sets.iter().flat_map(|&set| [(set, Precision::Double), (set, Precision::Single)]);
+    for ((instructions, precision), budget) in variants.zip(budgets.into_iter().cycle()) {
+        operator.instructions = instructions;
+        let moments = Moments { operator: &operator, bounds, order: ORDER, precision, bookmark: None };
+        let (tolerance, of_pairs) = if precision == Precision::Double { (1e-11, SINGLE) } else { (ROUNDED, ROUNDED) };
+        let (fast, sum) = (moments.compute(&probes).unwrap(), moments.sum(&probes).unwrap());
+        for n in 0..ORDER {
+            fast.column(n).iter().zip(&exact).for_each(|(fast, exact)| assert_close(*fast, exact.moment(n), tolerance));
+            assert_close(sum[n], dot(fast.column(n), points.iter().map(|point| &point.weight)), 1e-12);
         }
         for components in
             [Components::Tensor, Components::Longitudinal, Components::Hall].into_iter().take(dimension + 1)
         {
             let workspace = &Workspace::new(budget);
-            let correlation = Correlation { operator: &operator, bounds, order: ORDER, components, workspace };
+            let correlation =
+                Correlation { operator: &operator, bounds, order: ORDER, precision, components, workspace };
             let fast = correlation.compute(&probes).unwrap();
-            let weights: Vec<f64> = (0..probes.len()).map(|probe| (probe as f64).cos()).collect();
-            let mut miss = correlation.sum(&probes, &weights).unwrap();
-            fast.outer_iter().zip(&weights).for_each(|(own, weight)| miss.scaled_add(-weight, &own.mapv(f64::from)));
+            let entry = |probe, (to, from)| f64::from(to % 2 == from % 2) * ((probe + 3 * to + 5 * from) as f64).cos();
+            let map = |probe: usize| Array2::from_shape_fn((fast.dim().1, fast.dim().1), |place| entry(probe, place));
+            let maps: Vec<_> = (0..probes.len()).map(map).collect();
+            let mut miss = correlation.sum(&probes, &maps).unwrap();
+            for (own, map) in fast.outer_iter().zip(&maps) {
+                average::add_mapped(miss.view_mut(), &-map, own.mapv(f64::from).view());
+            }
             let largest = fast.iter().fold(0.0, |largest, value| f64::from(value.abs()).max(largest));
             miss.iter().for_each(|miss| assert_close(*miss, 0.0, 1e-5 * largest.max(1.0)));
             for (fast, mu) in fast.outer_iter().zip(&tensors) {
@@ -81,7 +93,7 @@ fn assert_exact(tiling: &Tiling, basis: &Basis, problem: &Problem) {
                         Components::Longitudinal => (0..dimension).map(|i| mu[i * (dimension + 1)][pq].re).sum(),
                         Components::Hall => (mu[2][pq] - mu[1][pq]).im,
                     };
-                    assert_close(value.into(), expected, SINGLE * scale);
+                    assert_close(value.into(), expected, of_pairs * scale);
                 }
             }
         }
@@ -92,10 +104,78 @@ fn assert_exact(tiling: &Tiling, basis: &Basis, problem: &Problem) {
 fn every_kernel_variant_and_orbital_count_equals_exact_diagonalisation() {
     let tiling = tiling("ammann-beenker");
     let basis = cells::build(&tiling, 1);
-    for (orbitals, imaginary) in [1, 2, 3, 4, 5, 6].into_iter().flat_map(|orbitals| [(orbitals, 0.0), (orbitals, 1.0)])
+    for (orbitals, imaginary) in [1, 2, 3, 4, 5, 7].into_iter().flat_map(|orbitals| [(orbitals, 0.0), (orbitals, 1.0)])
     {
         assert_exact(&tiling, &basis, &Problem::new(&tiling, random_model(&tiling, orbitals, imaginary), false));
     }
+}
+
+#[test]
+fn a_crystal_and_the_lanes_of_avx_512_equal_exact_diagonalisation() {
+    let (square, chain, sets) = (tiling("square"), tiling("fibonacci"), [Instructions::best(), Instructions::Emulated]);
+    let bases = [
+        (&square, cells::build(&square, 0)),
+        (&chain, cells::build(&chain, 4)),
+        (&chain, channel_basis(&chain, 1, 1e-10)),
+    ];
+    for (tiling, basis) in bases {
+        assert_exact_on(&sets, tiling, &basis, &Problem::new(tiling, random_model(tiling, 2, 1.0), false));
+    }
+}
+
+/// In double precision the moments are the truth here, since the tests above hold them to exact ones.
+#[test]
+fn single_precision_stays_within_its_stated_round_off_at_a_high_order() {
+    let tiling = tiling("penrose");
+    let (basis, points) = (cells::build(&tiling, 3), points(&tiling));
+    let problem = Problem::new(&tiling, sectors::split(&Sp::default().build(&tiling)).remove(0).hamiltonian, false);
+    let operator = &Operator::new(&problem, &basis);
+    let probes: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
+    let bounds = bounds::with_margin(bounds::sampled(operator, &points), 0.02);
+    let [single, double] = [Precision::Single, Precision::Double].map(|precision| {
+        Moments { operator, bounds, order: 4096, precision, bookmark: None }.compute(&probes).unwrap()
+    });
+    assert_ne!(single, double);
+    for ((_, n), error) in (single - double).indexed_iter() {
+        assert_close(*error, 0.0, 3.0 * (1e-6 + n as f64 * 6e-8));
+    }
+}
+
+#[test]
+fn going_on_from_a_pause_gives_the_same_bits_as_starting_again() {
+    let tiling = tiling("ammann-beenker");
+    let (basis, points) = (cells::build(&tiling, 2), points(&tiling));
+    let problem = Problem::new(&tiling, random_model(&tiling, 3, 1.0), false);
+    let operator = &Operator::new(&problem, &basis);
+    let probes: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
+    let bounds = bounds::with_margin(bounds::sampled(operator, &points), 0.02);
+    // The second holds only some of the batches.
+    for (pauses, holds_all) in &[(Pauses::new(1 << 30), true), (Pauses::new(200 * operator.length()), false)] {
+        let moments = |order, first_point: usize, is_paused: bool, bounds| {
+            let bookmark = is_paused.then(|| Bookmark { pauses, set: "a".into(), first_point });
+            let moments = Moments { operator, bounds, order, precision: Precision::Single, bookmark };
+            moments.compute(&probes[first_point..]).unwrap()
+        };
+        for (order, first) in [(11, 0), (30, 0), (17, 0), (41, LANES), (41, 1), (50, 0)] {
+            assert_eq!(moments(order, first, true, bounds), moments(order, first, false, bounds));
+        }
+        // Other bounds under the same name show that a pause is really taken up.
+        let other = Bounds { half_width: 2.0 * bounds.half_width, ..bounds };
+        assert_eq!(moments(50, 0, true, other) == moments(50, 0, false, bounds), *holds_all);
+    }
+}
+
+#[test]
+fn the_gauge_leaves_few_phases_and_the_tiles_skip_the_zeros_between_spins() {
+    let tiling = tiling("ammann-beenker");
+    let tilted = Sp { zeeman: 0.8, zeeman_direction: [0.48, 0.64, 0.6], ..Sp::default() };
+    let problem = Problem::new(&tiling, sectors::split(&tilted.build(&tiling)).remove(0).hamiltonian, false);
+    let basis = cells::build(&tiling, 6);
+    let operator = Operator::new(&problem, &basis);
+    let (links, strengths) = (operator.graph.links(), operator.graph.strengths.len());
+    assert!(7 * links.iter().filter(|link| link.winding != 0).count() < links.len());
+    assert!(strengths < links.len() / 10, "{strengths}");
+    assert_eq!((operator.orbitals(), operator.height), (6, 3));
 }
 
 #[test]
@@ -145,13 +225,12 @@ fn bounds_are_tight_and_a_violation_is_an_error() {
     assert_close(bounds.energy(-1.0), -4.467 - 0.07, 0.05);
     assert_close(bounds.energy(1.0), 1.300 + 0.07, 0.05);
     let (tight, probes) = (Bounds::between(-4.4, 1.4), [Probe { point: &points[0], seed: Some(1) }]);
-    assert!(moments::moments(&operator, &probes, tight, 400).is_err());
-    let workspace = &Workspace::new(PANEL_BUDGET);
-    assert!(
-        Correlation { operator: &operator, bounds: tight, order: 200, components: Components::Hall, workspace }
-            .compute(&probes)
-            .is_err()
-    );
+    let (operator, workspace, components) = (&operator, &Workspace::new(PANEL_BUDGET), Components::Hall);
+    for precision in [Precision::Single, Precision::Double] {
+        assert!(Moments { operator, bounds: tight, order: 400, precision, bookmark: None }.compute(&probes).is_err());
+        let correlation = Correlation { operator, bounds: tight, order: 200, precision, components, workspace };
+        assert!(correlation.compute(&probes).is_err());
+    }
 }
 
 #[test]

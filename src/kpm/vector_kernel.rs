@@ -1,154 +1,190 @@
-//! The inner loop: y ← keep·y + h x + Σ_z phase_z t_z (M_z x), with ⟨x|x⟩ and Re⟨x|y⟩ on the way.
+//! The inner loop: y ← keep·y + A x, with ⟨x|x⟩ and Re⟨x|y⟩ on the way.
 //!
-//! k-points lie in the vector lanes, M_z and t_z are broadcast, and real and imaginary parts are split,
-//! so nothing is ever shuffled. Equivalent to `plain::hamiltonian` times a vector.
+//! k-points lie in the vector lanes, the real tiles of A are broadcast, and real and imaginary parts are split, so
+//! nothing is ever shuffled. Equivalent to `plain::hamiltonian` times a vector.
 
-use super::{LANES, Lanes};
-use pulp::{Arch, Simd, WithSimd};
+use super::precision::Real;
+use super::vector::Vector;
+use pulp::{Simd, WithSimd};
 
-/// Where a row reads: `value` times block `source` of the sources, through directed hop `hop`.
+/// The sums of a taller row would not stay in the 16 registers of AVX2.
+pub const MAX_HEIGHT: usize = 5;
+/// The dot products of this many rows are summed in the vector's own precision, and those sums in double.
+const ROWS_PER_SUM: usize = 32;
+
+/// A row adds `tile` times `phase` times the row `source`.
 #[derive(Debug, Clone, Copy)]
 pub struct Entry {
     pub source: u32,
-    pub hop: u32,
-    pub value: f64,
+    pub tile: u32,
+    pub phase: u32,
 }
 
-/// All that is the same for every k.
-pub struct Layout {
-    pub orbitals: usize,
-    pub row_ends: Vec<u32>,
+/// One group of orbitals of one function.
+pub struct Row {
+    /// Of its entries whose phase is 1, is i, and is any other. They lie in that order.
+    pub counts: [u32; 3],
+    pub group: u32,
+}
+
+/// All of A that is the same for every k.
+pub struct Stencil<T> {
+    pub height: usize,
+    /// By orbital.
+    pub diagonal: Vec<T>,
+    pub rows: Vec<Row>,
     pub entries: Vec<Entry>,
-    /// t_z for each directed hop, row after row.
-    pub real: Vec<f64>,
-    /// Empty if every t_z is real.
-    pub imaginary: Vec<f64>,
+    /// Square, and each column after column.
+    pub tiles: Vec<T>,
 }
 
-/// What turns a layout into 2H̄, H or J_i.
-pub struct Coefficients {
-    /// (re, im) for each directed hop.
-    pub phases: Vec<[Lanes; 2]>,
-    /// (re, im) of h, row after row.
-    pub onsite: Vec<[f64; 2]>,
+/// ⟨x|x⟩ and Re⟨x|y⟩, by lane.
+pub struct Dots {
+    pub norms: Vec<f64>,
+    pub overlaps: Vec<f64>,
 }
 
-pub struct Pass<'a> {
-    pub layout: &'a Layout,
-    pub coefficients: &'a Coefficients,
-    /// x itself for a sparse basis, and every M_z x for a dense one.
-    pub sources: &'a [Lanes],
-    pub x: &'a [Lanes],
-    pub y: &'a mut [Lanes],
-    pub keep: f64,
-}
-
-/// ⟨x|x⟩ and Re⟨x|y⟩.
-pub type Dots = [Lanes; 2];
-
-impl Pass<'_> {
-    pub fn run(self, arch: Arch) -> Dots {
-        arch.dispatch(self)
+impl Dots {
+    pub fn zeros(lanes: usize) -> Self {
+        Self { norms: vec![0.0; lanes], overlaps: vec![0.0; lanes] }
     }
 }
 
-impl WithSimd for Pass<'_> {
-    type Output = Dots;
+pub struct Pass<'a, T> {
+    pub stencil: &'a Stencil<T>,
+    pub phases: &'a Vector<T>,
+    /// x, which for a dense basis is followed by every M_z x.
+    pub sources: &'a Vector<T>,
+    pub y: &'a mut Vector<T>,
+    pub keep: f64,
+    pub dots: &'a mut Dots,
+}
+
+impl<T: Real> WithSimd for Pass<'_, T> {
+    type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Dots {
-        // A count known at compile time keeps a row's sums in registers.
-        macro_rules! with_room_for {
-            ($room:literal, $orbitals:expr) => {
-                if self.layout.imaginary.is_empty() {
-                    rows::<S, $room, false>(simd, self, $orbitals)
-                } else {
-                    rows::<S, $room, true>(simd, self, $orbitals)
-                }
-            };
-        }
-        match self.layout.orbitals {
-            1 => with_room_for!(1, 1),
-            2 => with_room_for!(2, 2),
-            3 => with_room_for!(3, 3),
-            4 => with_room_for!(4, 4),
-            6 => with_room_for!(6, 6),
-            orbitals => with_room_for!(256, orbitals),
+    fn with_simd<S: Simd>(self, simd: S) {
+        // A height known at compile time keeps a row's sums in registers.
+        match self.stencil.height {
+            1 => slabs::<T, S, 1>(simd, self),
+            2 => slabs::<T, S, 2>(simd, self),
+            3 => slabs::<T, S, 3>(simd, self),
+            4 => slabs::<T, S, 4>(simd, self),
+            _ => slabs::<T, S, MAX_HEIGHT>(simd, self),
         }
     }
 }
 
-/// The most orbitals that one sector may have.
-pub const MAX_ORBITALS: usize = 256;
+/// A real and an imaginary part for each orbital of a row.
+type Numbers<T, S, const HEIGHT: usize> = [[<T as Real>::Register<S>; 2]; HEIGHT];
 
 #[inline(always)]
-fn rows<S: Simd, const ROOM: usize, const COMPLEX: bool>(simd: S, pass: Pass<'_>, n: usize) -> Dots {
-    let Pass { layout, coefficients, sources, x, y, keep } = pass;
-    // Registers per `Lanes`, and per function of the basis.
-    let parts = LANES / S::F64_LANES;
-    let stride = 2 * n * parts;
-    let sources: &[S::f64s] = bytemuck::cast_slice(sources);
-    let x: &[S::f64s] = bytemuck::cast_slice(x);
-    let y: &mut [S::f64s] = bytemuck::cast_slice_mut(y);
-    let phases: &[S::f64s] = bytemuck::cast_slice(&coefficients.phases);
-    let onsite = &coefficients.onsite[..n * n];
-    let (zero, keep) = (simd.splat_f64s(0.0), simd.splat_f64s(keep));
-    let (mut norms, mut overlaps) = ([zero; LANES], [zero; LANES]);
-    let (mut re, mut im) = ([zero; ROOM], [zero; ROOM]);
-    let mut start = 0;
-    for ((&end, x), y) in layout.row_ends.iter().zip(x.chunks_exact(stride)).zip(y.chunks_exact_mut(stride)) {
-        let entries = &layout.entries[start..end as usize];
-        start = end as usize;
-        for part in 0..parts {
-            let at = |component: usize| component * parts + part;
-            for i in 0..n {
-                re[i] = simd.mul_f64s(keep, y[at(2 * i)]);
-                im[i] = simd.mul_f64s(keep, y[at(2 * i + 1)]);
-                for j in 0..n {
-                    let [h_re, h_im] = onsite[i * n + j];
-                    if h_re.to_bits() != 0 {
-                        re[i] = simd.mul_add_e_f64s(simd.splat_f64s(h_re), x[at(2 * j)], re[i]);
-                        im[i] = simd.mul_add_e_f64s(simd.splat_f64s(h_re), x[at(2 * j + 1)], im[i]);
-                    }
-                    if h_im.to_bits() != 0 {
-                        re[i] = simd.negate_mul_add_e_f64s(simd.splat_f64s(h_im), x[at(2 * j + 1)], re[i]);
-                        im[i] = simd.mul_add_e_f64s(simd.splat_f64s(h_im), x[at(2 * j)], im[i]);
+fn slabs<T: Real, S: Simd, const HEIGHT: usize>(simd: S, pass: Pass<'_, T>) {
+    let Pass { stencil, phases, sources, y, keep, dots } = pass;
+    let width = size_of::<T::Register<S>>() / size_of::<T>();
+    assert_eq!(width, y.shape.width);
+    let (tiles, diagonals) =
+        (stencil.tiles.as_chunks::<HEIGHT>().0.as_chunks().0, stencil.diagonal.as_chunks::<HEIGHT>().0);
+    let (zero, keep) = (T::splat(simd, T::of(0.0)), T::splat(simd, T::of(keep)));
+    let totals = dots.norms.chunks_exact_mut(width).zip(dots.overlaps.chunks_exact_mut(width));
+    for (((y, sources), phases), (total_norms, total_overlaps)) in
+        y.slabs_mut().zip(sources.slabs()).zip(phases.slabs()).zip(totals)
+    {
+        let sources: &[Numbers<T, S, HEIGHT>] = bytemuck::cast_slice(sources).as_chunks().0;
+        let y: &mut [Numbers<T, S, HEIGHT>] = bytemuck::cast_slice_mut(y).as_chunks_mut().0;
+        let mut reader =
+            Reader::<T, S, HEIGHT> { entries: &stencil.entries, tiles, sources, phases: bytemuck::cast_slice(phases) };
+        total_norms.fill(0.0);
+        total_overlaps.fill(0.0);
+        let blocks =
+            stencil.rows.chunks(ROWS_PER_SUM).zip(sources.chunks(ROWS_PER_SUM)).zip(y.chunks_mut(ROWS_PER_SUM));
+        for ((rows, x), y) in blocks {
+            let (mut norms, mut overlaps) = (zero, zero);
+            for ((row, x), y) in rows.iter().zip(x).zip(y) {
+                let mut sums = *y;
+                for ((sum, x), &level) in sums.iter_mut().zip(x).zip(&diagonals[row.group as usize]) {
+                    for part in 0..2 {
+                        sum[part] = T::plus(simd, T::product(simd, keep, sum[part]), T::splat(simd, level), x[part]);
                     }
                 }
+                reader.add_row(simd, row, &mut sums);
+                let (mut norm, mut overlap) = (zero, zero);
+                for (&x, &sum) in x.as_flattened().iter().zip(sums.as_flattened()) {
+                    (norm, overlap) = (T::plus(simd, norm, x, x), T::plus(simd, overlap, x, sum));
+                }
+                (*y, norms, overlaps) = (sums, T::sum(simd, norms, norm), T::sum(simd, overlaps, overlap));
             }
-            for entry in entries {
-                let hop = entry.hop as usize;
-                let source = &sources[entry.source as usize * stride..][..stride];
-                let phase = &phases[hop * 2 * parts..][..2 * parts];
-                let real = &layout.real[hop * n * n..][..n * n];
-                let imaginary = if COMPLEX { &layout.imaginary[hop * n * n..][..n * n] } else { real };
-                let value = simd.splat_f64s(entry.value);
-                let (c_re, c_im) = (simd.mul_f64s(value, phase[at(0)]), simd.mul_f64s(value, phase[at(1)]));
-                for j in 0..n {
-                    let (s_re, s_im) = (source[at(2 * j)], source[at(2 * j + 1)]);
-                    let w_re = simd.negate_mul_add_e_f64s(c_im, s_im, simd.mul_f64s(c_re, s_re));
-                    let w_im = simd.mul_add_e_f64s(c_im, s_re, simd.mul_f64s(c_re, s_im));
-                    for i in 0..n {
-                        let t = simd.splat_f64s(real[i * n + j]);
-                        re[i] = simd.mul_add_e_f64s(t, w_re, re[i]);
-                        im[i] = simd.mul_add_e_f64s(t, w_im, im[i]);
-                        if COMPLEX {
-                            let t = simd.splat_f64s(imaginary[i * n + j]);
-                            re[i] = simd.negate_mul_add_e_f64s(t, w_im, re[i]);
-                            im[i] = simd.mul_add_e_f64s(t, w_re, im[i]);
-                        }
-                    }
-                }
+            add_in_double::<T>(total_norms, bytemuck::cast_slice(&[norms]));
+            add_in_double::<T>(total_overlaps, bytemuck::cast_slice(&[overlaps]));
+        }
+    }
+}
+
+#[inline(always)]
+fn add_in_double<T: Real>(totals: &mut [f64], terms: &[T]) {
+    totals.iter_mut().zip(terms).for_each(|(total, &term)| *total += term.into());
+}
+
+/// Goes through the entries once, for one slab.
+struct Reader<'a, T: Real, S: Simd, const HEIGHT: usize> {
+    entries: &'a [Entry],
+    tiles: &'a [[[T; HEIGHT]; HEIGHT]],
+    sources: &'a [Numbers<T, S, HEIGHT>],
+    phases: &'a [[T::Register<S>; 2]],
+}
+
+impl<'a, T: Real, S: Simd, const HEIGHT: usize> Reader<'a, T, S, HEIGHT> {
+    #[inline(always)]
+    fn next(&mut self, count: u32) -> &'a [Entry] {
+        let own;
+        (own, self.entries) = self.entries.split_at(count as usize);
+        own
+    }
+
+    /// Each column of the entry's tile, with the number that it multiplies.
+    #[inline(always)]
+    fn columns(&self, entry: &Entry) -> impl Iterator<Item = (&'a [T; HEIGHT], &'a [T::Register<S>; 2])> {
+        self.tiles[entry.tile as usize].iter().zip(&self.sources[entry.source as usize])
+    }
+
+    #[inline(always)]
+    fn add_row(&mut self, simd: S, row: &Row, sums: &mut Numbers<T, S, HEIGHT>) {
+        for entry in self.next(row.counts[0]) {
+            for (column, &number) in self.columns(entry) {
+                add_column::<T, S, HEIGHT, false>(simd, sums, column, number);
             }
-            for i in 0..n {
-                for (component, sum) in [(2 * i, re[i]), (2 * i + 1, im[i])] {
-                    let own = x[at(component)];
-                    norms[part] = simd.mul_add_e_f64s(own, own, norms[part]);
-                    overlaps[part] = simd.mul_add_e_f64s(own, sum, overlaps[part]);
-                    y[at(component)] = sum;
-                }
+        }
+        for entry in self.next(row.counts[1]) {
+            for (column, &number) in self.columns(entry) {
+                add_column::<T, S, HEIGHT, true>(simd, sums, column, number);
+            }
+        }
+        for entry in self.next(row.counts[2]) {
+            let [cos, sin] = self.phases[entry.phase as usize];
+            for (column, &[re, im]) in self.columns(entry) {
+                let turned_re = T::minus(simd, T::product(simd, cos, re), sin, im);
+                let turned_im = T::plus(simd, T::product(simd, cos, im), sin, re);
+                add_column::<T, S, HEIGHT, false>(simd, sums, column, [turned_re, turned_im]);
             }
         }
     }
-    [norms, overlaps].map(|sums| bytemuck::pod_read_unaligned(bytemuck::cast_slice(&sums[..parts])))
+}
+
+/// sums += column·number, or i times that.
+#[inline(always)]
+fn add_column<T: Real, S: Simd, const HEIGHT: usize, const TIMES_I: bool>(
+    simd: S,
+    sums: &mut Numbers<T, S, HEIGHT>,
+    column: &[T; HEIGHT],
+    [re, im]: [T::Register<S>; 2],
+) {
+    for (sum, &value) in sums.iter_mut().zip(column) {
+        let value = T::splat(simd, value);
+        *sum = if TIMES_I {
+            [T::minus(simd, sum[0], value, im), T::plus(simd, sum[1], value, re)]
+        } else {
+            [T::plus(simd, sum[0], value, re), T::plus(simd, sum[1], value, im)]
+        };
+    }
 }

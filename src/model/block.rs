@@ -38,6 +38,10 @@ impl Block {
         Self::new(self.size(), |i, j| self.at(i, j).conj())
     }
 
+    pub fn off_diagonal(&self) -> Self {
+        Self::new(self.size(), |i, j| if i == j { c64::ZERO } else { self.at(i, j) })
+    }
+
     pub fn times(&self, other: &Self) -> Self {
         Self::new(self.size(), |i, j| (0..self.size()).map(|k| self.at(i, k) * other.at(k, j)).sum())
     }

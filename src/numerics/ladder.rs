@@ -5,6 +5,7 @@ use crate::basis::cells;
 use crate::cost;
 use crate::error::Result;
 use crate::geometry::Tiling;
+use crate::kpm::Precision;
 use crate::kpm::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
 use crate::mesh::{MAX_POINTS, free_axes};
 use crate::observables::doubt::{Cause, Moment, Verdict};
@@ -25,6 +26,8 @@ const ROOM: f64 = 16.0;
 const HEADROOM: f64 = 1.05;
 /// A rung is stored point by point if that takes less than this share of its time, in case it is the last.
 const CHEAP_TO_KEEP: f64 = 0.5;
+/// Nominal seconds. A quicker set stays in double precision, which keeps its sum rules exact for nothing.
+const WORTH_SINGLE: f64 = 0.01;
 
 /// A scan chooses for dozens of values, so each gets this share of the budget.
 pub const SCAN_SHARE: f64 = 0.25;
@@ -87,7 +90,7 @@ impl Ladder<'_> {
     /// The budget that a set needs. Its files and its memory are held to that budget too.
     pub fn price(workload: &Workload, numerics: &Numerics) -> f64 {
         let mesh = cost::MEMORY_PER_MESH_POINT * numerics.mesh.count(workload.tiling());
-        let memory = workload.sizes.of(&numerics.basis).memory + workload.per_point(numerics).memory + mesh;
+        let memory = workload.sizes.of(&numerics.basis).memory + workload.per_point(numerics).nominal_memory + mesh;
         let disk = workload.disk(numerics) / cost::DISK_PER_BUDGET_SECOND;
         let memory = (memory - cost::MEMORY_OF_ANY_BUDGET) / cost::MEMORY_PER_BUDGET_SECOND;
         workload.seconds(numerics).max(disk).max(memory)
@@ -114,8 +117,17 @@ impl Ladder<'_> {
                 let factor = if now.moment() == Moment::Pair { 1.1 } else { 1.3 };
                 order_from(now, factor * now.request.order as f64).filter(|_| now.open.order)
             }
+            Cause::Precision => (now.open.precision && now.request.precision == Precision::Single)
+                .then(|| now.in_precision(Precision::Double)),
             Cause::Setting => None,
         }
+    }
+
+    /// A climb takes up single precision on the first rung where that saves time, and leaves it only for the tolerance.
+    fn entering(&self, before: Option<&Numerics>, rung: Numerics) -> Numerics {
+        let is_slow = |numerics: &Numerics| self.workload.computing(numerics) > WORTH_SINGLE;
+        let is_first = rung.open.precision && is_slow(&rung) && !before.is_some_and(is_slow);
+        if is_first { rung.in_precision(Precision::Single) } else { rung }
     }
 
     /// The first rung that serves each of the `members`, or the last that the budget allows. `judge` says how well a
@@ -126,12 +138,12 @@ impl Ladder<'_> {
         members: usize,
         mut judge: impl FnMut(&Numerics, usize) -> Result<Option<Verdict>>,
     ) -> Result<Option<Numerics>> {
-        let (mut now, mut needed) = (first(written, self.workload.tiling()), 0.0);
+        let (mut now, mut needed) = (self.entering(None, first(written, self.workload.tiling())), 0.0);
         for member in (0..members).filter(|_| written.open.order) {
             let Some(verdict) = judge(&Numerics { is_twin: true, ..now.clone() }, member)? else { return Ok(None) };
             needed = Some(verdict.needed_order).filter(|order| order.is_finite()).unwrap_or(0.0).max(needed);
         }
-        now = self.resolving(&now, HEADROOM * needed).unwrap_or(now);
+        now = self.resolving(&now, HEADROOM * needed).map(|rung| self.entering(Some(&now), rung)).unwrap_or(now);
         let (mut member, mut served) = (0, 0);
         while served < members {
             let files = cost::SECONDS_PER_MOMENT_BYTE * self.workload.disk(&now);
@@ -163,13 +175,15 @@ impl Ladder<'_> {
                 (next, has_moved) = (resolving, true);
                 continue;
             }
-            let step = |from: &Numerics| self.step(from, cause).filter(|finer| self.fits(finer, 1.0));
+            let step = |from: &Numerics| {
+                self.step(from, cause).filter(|finer| cause == Cause::Precision || self.fits(finer, 1.0))
+            };
             match step(&next) {
                 Some(finer) if excess > FAR_OFF => (next, has_moved) = (step(&finer).unwrap_or(finer), true),
                 Some(finer) => (next, has_moved) = (finer, true),
                 None => stuck = excess.max(stuck),
             }
         }
-        has_moved.then_some(next)
+        has_moved.then(|| self.entering(Some(now), next))
     }
 }

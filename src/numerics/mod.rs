@@ -9,6 +9,7 @@ use crate::basis::cells::Cells;
 use crate::basis::{BasisSpec, Estimate};
 use crate::cost;
 use crate::geometry::Tiling;
+use crate::kpm::Precision;
 use crate::mesh::{MeshSpec, Torus};
 use crate::observables::doubt::Moment;
 use crate::stages::moments::{Cost, Request};
@@ -35,6 +36,8 @@ pub struct Open {
     pub depth: bool,
     pub divisions: bool,
     pub order: bool,
+    /// Only where all the others are left out too.
+    pub precision: bool,
 }
 
 impl Open {
@@ -73,12 +76,18 @@ impl Numerics {
         Self { request: Request { order, ..self.request }, ..self.clone() }
     }
 
+    pub fn in_precision(&self, precision: Precision) -> Self {
+        Self { request: Request { precision, ..self.request }, ..self.clone() }
+    }
+
     pub fn values(&self) -> Chosen {
-        Chosen { depth: self.depth(), divisions: self.divisions(), order: self.request.order }
+        let Request { order, precision, .. } = self.request;
+        Chosen { depth: self.depth(), divisions: self.divisions(), order, precision }
     }
 
     pub fn with(&self, chosen: &Chosen) -> Self {
-        let own = chosen.depth.map_or_else(|| self.clone(), |depth| self.on_cells(depth)).of_order(chosen.order);
+        let own = chosen.depth.map_or_else(|| self.clone(), |depth| self.on_cells(depth));
+        let own = own.of_order(chosen.order).in_precision(chosen.precision);
         chosen.divisions.map_or_else(|| own.clone(), |divisions| own.on_torus(divisions))
     }
 
@@ -147,7 +156,7 @@ impl Workload {
 
     /// Seconds of a nominal core for the recurrences.
     pub fn computing(&self, numerics: &Numerics) -> f64 {
-        self.points(numerics) * self.per_point(numerics).seconds()
+        self.points(numerics) * self.per_point(numerics).nominal_seconds()
     }
 
     /// Bytes of moments, which are few if they are summed.

@@ -92,6 +92,7 @@ impl Miss {
                 }
                 format!("order {order} cannot resolve this kernel; {key} = {enough} would")
             }
+            Cause::Precision => "single precision is too coarse; moments.precision = \"double\" would do".into(),
             Cause::Setting => self.verdict.setting.into(),
         }
     }

@@ -10,8 +10,8 @@ use super::survey::{Criterion, Survey};
 use crate::dense::dot;
 use crate::keys::{fermi_level, fillings, key};
 use crate::kpm::Bounds;
+use crate::kpm::Components;
 use crate::kpm::chebyshev::{coefficients, jackson_pairs, node_count, node_energies, pair_weights};
-use crate::kpm::correlation::Components;
 use ndarray::{Array1, Array2, s};
 use std::f64::consts::{PI, TAU};
 
@@ -28,6 +28,8 @@ const MAX_MARKER_ORDER: f64 = 20_000.0;
 const SAME_INTEGER: f64 = 0.3;
 const OVER_THE_DISTANCE: f64 = 1.25;
 const ROUND_OFF: f64 = 1e-7;
+/// What single precision can leave of the distance from the integer, and so takes the blame for.
+const SINGLE_ROUND_OFF: f64 = 5e-6;
 
 /// The Chern number in a gap, which is never rounded.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -205,7 +207,9 @@ impl Method {
         // Too low an order takes any Chern number to zero.
         let in_doubt = [doubt.total(), truncation].into_iter().filter(|&size| size >= SAME_INTEGER);
         let total = in_doubt.fold(distance, f64::max);
-        Ok(Estimate { value, doubt: doubt.and(Cause::Order, truncation).totalling(total) })
+        let rounding = if source.is_rounded(Moment::Pair) { SINGLE_ROUND_OFF } else { 0.0 };
+        let doubt = doubt.and(Cause::Order, truncation).and(Cause::Precision, rounding);
+        Ok(Estimate { value, doubt: doubt.totalling(total) })
     }
 
     /// With about the error that the order leaves. Each sector is smoothed across its own gap, which is wider than

@@ -11,7 +11,7 @@ use super::spectrum::Pairs;
 use crate::dense::dot;
 use crate::expr::{fermi, gauss};
 use crate::keys::{LARGEST, between, fermi_level, temperature, width};
-use crate::kpm::correlation::Components;
+use crate::kpm::Components;
 use crate::kpm::resolution::{PAIR_TOLERANCE, for_gaussian, for_pole, for_temperature};
 use ndarray::{Array1, ArrayView1};
 use rayon::prelude::*;

@@ -15,6 +15,9 @@ use std::f64::consts::{PI, SQRT_2};
 /// A Gaussian is below 10⁻¹⁷ of its peak this many widths out.
 pub const GAUSSIAN_REACH: f64 = 9.0;
 
+/// Shifted energies are told apart to this many bits of the half width.
+const GRAIN_BITS: f64 = 46.0;
+
 /// Of the mean density, for energies that all lie in a gap.
 const LEAST_SCALE: f64 = 0.01;
 
@@ -175,7 +178,6 @@ impl Density {
     /// The density at each energy less `shift`, or its integral up to there.
     fn apply(&self, spectrum: &Spectrum, energies: &[f64], shift: f64, integrated: bool) -> Array1<f64> {
         let (nodes, below, width) = (spectrum.nodes(), f64::from(integrated), self.width);
-        let damped = if self.kernel == Broadening::Jackson { spectrum.damped() } else { Array1::default(0) };
         let at = |centre: f64| match self.kernel {
             Broadening::Gaussian => nodes.integrate_near(centre, GAUSSIAN_REACH * width, below, |e| {
                 if integrated { libm::erfc((e - centre) / (SQRT_2 * width)) / 2.0 } else { gauss(e, centre, width) }
@@ -184,13 +186,14 @@ impl Density {
                 let x = (centre - e) / width;
                 if integrated { 0.5 + x.atan() / PI } else { 1.0 / (PI * width * (1.0 + x * x)) }
             }),
-            Broadening::Jackson => series(&damped, spectrum.bounds, centre)[usize::from(integrated)],
+            Broadening::Jackson => series(spectrum.damped(), spectrum.bounds, centre)[usize::from(integrated)],
         };
         if shift == 0.0 {
             return energies.par_iter().with_min_len(64).map(|&energy| at(energy)).collect::<Vec<_>>().into();
         }
-        // A sweep of the shift comes back to the same energies again and again.
-        let centres: Vec<f64> = energies.iter().map(|energy| energy - shift).collect();
+        // A sweep of the shift comes back to the same energies again and again, but for their last few bits.
+        let grain = (spectrum.bounds.half_width.log2().floor() - GRAIN_BITS).exp2();
+        let centres: Vec<f64> = energies.iter().map(|energy| ((energy - shift) / grain).round() * grain).collect();
         spectrum.densities.each([width, f64::from(2 * self.kernel as u8) + below], &centres, at).into()
     }
 

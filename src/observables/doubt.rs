@@ -32,11 +32,13 @@ pub enum Cause {
     Basis,
     Mesh,
     Order,
+    /// The round-off of a recurrence in single precision.
+    Precision,
     /// A key of the observable itself, such as the bracket of a bisection.
     Setting,
 }
 
-const CAUSES: [Cause; 4] = [Cause::Basis, Cause::Mesh, Cause::Order, Cause::Setting];
+const CAUSES: [Cause; 5] = [Cause::Basis, Cause::Mesh, Cause::Order, Cause::Precision, Cause::Setting];
 
 /// How a twin differs from the moments that it is compared with.
 #[derive(Debug, Clone, Copy)]
@@ -69,7 +71,7 @@ impl Kinship {
 
 /// An uncertainty by its causes, which are independent.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Doubt([f64; 4]);
+pub struct Doubt([f64; CAUSES.len()]);
 
 impl Doubt {
     pub fn of(cause: Cause, size: f64) -> Self {
@@ -80,6 +82,10 @@ impl Doubt {
     pub fn and(mut self, cause: Cause, size: f64) -> Self {
         self.0[cause as usize] = self.0[cause as usize].max(size);
         self
+    }
+
+    pub fn share(self, cause: Cause) -> f64 {
+        self.0[cause as usize]
     }
 
     pub fn without(mut self, cause: Cause) -> Self {
@@ -101,7 +107,9 @@ impl Doubt {
     }
 
     pub fn total(self) -> f64 {
-        self.0.into_iter().fold(0.0, f64::hypot)
+        let squares: f64 = self.0.iter().map(|size| size * size).sum();
+        // The careful sum is slow, and needed only where squares overflow or vanish.
+        if squares.is_normal() { squares.sqrt() } else { self.0.into_iter().fold(0.0, f64::hypot) }
     }
 }
 
@@ -124,7 +132,7 @@ pub struct Verdict {
 
 impl Verdict {
     /// Each cause with its excess, the worst first.
-    pub fn causes(&self) -> [(Cause, f64); 4] {
+    pub fn causes(&self) -> [(Cause, f64); CAUSES.len()] {
         let mut causes = CAUSES.map(|cause| (cause, self.shares.0[cause as usize]));
         causes.sort_by(|a, b| b.1.total_cmp(&a.1));
         causes

@@ -13,7 +13,7 @@ mod crystal;
 mod dos;
 pub mod doubt;
 mod gaps;
-mod kernel;
+pub mod kernel;
 pub mod layout;
 mod plateau;
 mod pseudogaps;

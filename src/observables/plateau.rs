@@ -5,11 +5,14 @@ use super::crystal::Crystal;
 use super::doubt::{Cause, Doubt, Kinship};
 use super::staircase::{Gap, LOOSER};
 
-/// Of Jackson's kernel, from each edge of a gap.
+/// Of Jackson's kernel, from each edge of a gap, down to the `gap_tolerance` that follows.
 const MOST_WIDTHS_EATEN: f64 = 3.0;
+const STRICT_GAP_TOLERANCE: f64 = 1e-4;
 /// If it eats like one over the order, a quarter less order eats a third more.
 const SHORTENED_SAFETY: f64 = 4.0;
 const OVERSHOOT_SAFETY: f64 = 1.3;
+/// A leak grows from the middle of a gap, to about this many times its density there.
+const LEAK_GROWTH: f64 = 2.0;
 /// So a plateau down to this share of `min_gap` may be what is left of a gap.
 const NARROWEST: f64 = 1.0 / 3.0;
 /// One that does not hold still is passed over below this share.
@@ -20,6 +23,8 @@ const MOST_MOVEMENT: f64 = 0.5;
 const LEEWAY: f64 = 0.9;
 /// A gap that a small basis has filled is looked for in windows this many times `min_gap` wide.
 const WINDOW: f64 = 1.5;
+/// Its leak alone is measured well enough for narrower ones.
+const LEAK_WINDOW: f64 = 1.1;
 const MOST_WINDOWS: f64 = 2e4;
 
 /// A gap, or what may be one.
@@ -43,6 +48,8 @@ pub struct Stairs<'a> {
     /// The width of Jackson's kernel.
     pub resolution: f64,
     pub crystal: Option<Crystal>,
+    /// How far single precision may move an edge.
+    pub rounding: f64,
 }
 
 /// A coarser twin is taken as it is here, so its difference overstates the error, unless its mesh is nearly as fine.
@@ -54,11 +61,15 @@ fn safety(kinship: &Kinship) -> f64 {
     }
 }
 
+fn leaks(kinship: &Kinship) -> bool {
+    kinship.cause == Cause::Basis && kinship.is_coarser()
+}
+
 impl Stairs<'_> {
     pub fn plateaus(&self) -> Vec<Plateau> {
         let flats = self.own.total.gaps(self.gap_tolerance, NARROWEST * self.min_gap);
         let mut plateaus: Vec<Plateau> = flats.iter().filter_map(|&flat| self.plateau(flat)).collect();
-        plateaus.extend(self.filled(&plateaus));
+        plateaus.extend([self.filled(&plateaus), self.leaked_into(&plateaus)].concat());
         plateaus
     }
 
@@ -99,6 +110,22 @@ impl Stairs<'_> {
         (Gap { lower: flat.lower + cut, upper: flat.upper - cut, ..flat }, overshoot)
     }
 
+    /// Shallow cells leak states into a gap, which narrows its plateau and makes it look soft. This is the plateau
+    /// less as much of its density as a shallower twin has on top, and the share of the tolerance that this takes.
+    fn without_leak(&self, flat: Gap, [baseline, twin]: [&Count; 2]) -> (Gap, f64) {
+        let (centre, reach, own) = (flat.centre(), flat.half_width() / 2.0, &self.own.total);
+        let density =
+            |count: &Count| (count.total.count(centre + reach) - count.total.count(centre - reach)) / (2.0 * reach);
+        let leak = LEAK_GROWTH * density(self.own).min(LEAK_GROWTH * (density(twin) - density(baseline))).max(0.0);
+        let is_within = |energy: &&f64| {
+            (own.count(**energy) - flat.states).abs() <= self.gap_tolerance + leak * (**energy - centre).abs()
+        };
+        let (below, above) = own.energies.split_at(own.energies.partition_point(|&energy| energy < centre));
+        let lower = below.iter().rev().take_while(is_within).fold(flat.lower, |edge, &energy| edge.min(energy));
+        let upper = above.iter().take_while(is_within).fold(flat.upper, |edge, &energy| edge.max(energy));
+        (Gap { lower, upper, ..flat }, (leak * flat.half_width() / self.gap_tolerance).min(1.0))
+    }
+
     /// `None` for the small steps that any mesh leaves.
     fn plateau(&self, flat: Gap) -> Option<Plateau> {
         let (tolerance, centre) = (self.gap_tolerance, flat.centre());
@@ -113,14 +140,21 @@ impl Stairs<'_> {
         let mut add = |cause, [lower, upper]: [f64; 2]| {
             (edges, width) = (edges.and(cause, lower.max(upper)), width.and(cause, lower + upper));
         };
-        let mut holds_still = true;
+        add(Cause::Precision, [self.rounding; 2]);
+        let (mut holds_still, mut widest) = (true, flat.width());
         for (kinship, both) in self.pairs() {
             // A little weight inside the gap must not count as a move, so that is judged at the looser tolerance.
             let [baseline, twin] = both.map(|count| count.total.plateau_around(centre, LOOSER * tolerance));
             // A smaller basis leaks more of it, which says nothing about the edges either.
-            let leaks = kinship.cause == Cause::Basis && kinship.is_coarser();
-            let shifted = if leaks { shifts(baseline, twin) } else { shifts(gap_of(both[0]), gap_of(both[1])) };
+            let shifted =
+                if leaks(kinship) { shifts(baseline, twin) } else { shifts(gap_of(both[0]), gap_of(both[1])) };
             add(kinship.cause, shifted.map(|shift| safety(kinship) * shift));
+            if leaks(kinship) {
+                let (unleaked, share) = self.without_leak(flat, both);
+                let [flats, inner] = [unleaked, gap].map(|other| shifts(flat, other));
+                add(Cause::Basis, [0, 1].map(|edge| flats[edge] + share * inner[edge]));
+                widest = unleaked.width();
+            }
             let moved = safety(kinship) * shifts(baseline, twin).into_iter().sum::<f64>();
             // Random vectors and channels shift the count in a gap, but unlike a mesh they make no false plateaus.
             let is_other_count =
@@ -134,9 +168,11 @@ impl Stairs<'_> {
         }
         if let Some(shortened) = self.shortened.as_ref().filter(|_| holds_still) {
             let eaten = shifts(gap_of(self.own), gap_of(shortened));
-            add(Cause::Order, eaten.map(|shift| (SHORTENED_SAFETY * shift).min(MOST_WIDTHS_EATEN * self.resolution)));
+            // Its tail holds one over the cube of the distance, so it eats more of a stricter plateau.
+            let most = MOST_WIDTHS_EATEN * self.resolution * (STRICT_GAP_TOLERANCE / tolerance).cbrt().max(1.0);
+            add(Cause::Order, eaten.map(|shift| (SHORTENED_SAFETY * shift).min(most)));
         }
-        (holds_still || flat.width() >= WIDEST_STEP * self.min_gap).then_some(Plateau {
+        (holds_still || widest >= WIDEST_STEP * self.min_gap).then_some(Plateau {
             gap,
             holds_still,
             is_open: holds_still && gap.width() >= self.min_gap,
@@ -147,7 +183,26 @@ impl Stairs<'_> {
 
     /// The windows that hold no more states than the twins leave in doubt.
     fn filled(&self, known: &[Plateau]) -> Vec<Plateau> {
-        let (tolerance, length) = (self.gap_tolerance, WINDOW * self.min_gap);
+        let moved = |kinship: &Kinship, more: f64| safety(kinship) * more.abs();
+        self.windows(WINDOW, known, WINDOW / 2.0, &moved)
+    }
+
+    /// The windows that hold no more states than shallow cells may have leaked into them.
+    fn leaked_into(&self, known: &[Plateau]) -> Vec<Plateau> {
+        let leaked = |kinship: &Kinship, more: f64| if leaks(kinship) { LEAK_GROWTH * more } else { 0.0 };
+        self.windows(LEAK_WINDOW, known, WIDEST_STEP, &leaked)
+    }
+
+    /// Those of this `length` that may be empty, and that meet no `known` plateau as wide as `least`; both are shares of
+    /// `min_gap`. `error` gives the doubt about a window's states from how many more a twin has there.
+    fn windows(
+        &self,
+        length: f64,
+        known: &[Plateau],
+        least: f64,
+        error: &dyn Fn(&Kinship, f64) -> f64,
+    ) -> Vec<Plateau> {
+        let (tolerance, length) = (self.gap_tolerance, length * self.min_gap);
         let own = &self.own.total;
         let (low, high) = (own.energies[0], own.energies[own.energies.len() - 1]);
         let step = (length / 6.0).max((high - low) / MOST_WINDOWS);
@@ -155,18 +210,20 @@ impl Stairs<'_> {
             let gap = Gap { lower, upper: lower + length, states: own.count(lower + length / 2.0) };
             let held = |count: &Count| count.total.count(gap.upper) - count.total.count(gap.lower);
             let moved = |doubt: Doubt, (kinship, [baseline, twin]): (&Kinship, [&Count; 2])| {
-                doubt.and(kinship.cause, safety(kinship) * (held(twin) - held(baseline)).abs())
+                doubt.and(kinship.cause, error(kinship, held(twin) - held(baseline)))
             };
             let doubt = self.pairs().fold(Doubt::default(), moved);
-            let may_be_empty = doubt.total() > (held(self.own) - 2.0 * tolerance).max(tolerance);
+            if doubt.total() <= (held(self.own) - 2.0 * tolerance).max(tolerance) {
+                return None;
+            }
             let is_inside =
                 [gap.lower, gap.upper].iter().all(|&edge| own.is_inside(own.count(edge), LOOSER * tolerance));
             let is_known = known
                 .iter()
                 .map(|plateau| plateau.gap)
-                .any(|flat| flat.width() > length / 2.0 && flat.lower < gap.upper && gap.lower < flat.upper);
+                .any(|flat| flat.width() > least * self.min_gap && flat.lower < gap.upper && gap.lower < flat.upper);
             let doubt = doubt.totalling(length / 2.0);
-            (may_be_empty && is_inside && !is_known && !self.is_within_band(&gap)).then_some(Plateau {
+            (is_inside && !is_known && !self.is_within_band(&gap)).then_some(Plateau {
                 gap,
                 holds_still: false,
                 is_open: false,

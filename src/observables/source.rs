@@ -2,12 +2,13 @@
 
 use super::advice::Advice;
 use super::doubt::{Accuracy, Kinship, Moment};
+use super::kernel::Expansion;
 use super::spectrum::{Pairs, Spectrum};
 use crate::error::Result;
 use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
 use crate::kpm::Bounds;
-use crate::kpm::correlation::Components;
+use crate::kpm::Components;
 use crate::mesh::Image;
 use crate::table::Table;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView3};
@@ -80,6 +81,8 @@ pub enum Alteration {
     },
     Extended,
     Shortened,
+    /// With more round-off than single precision leaves, in one of several patterns.
+    Rounded(u64),
 }
 
 /// A set of orbitals that mixes with no other. Its moments belong to H − `shift`.
@@ -106,6 +109,10 @@ pub trait Source {
     fn accuracy(&self) -> Accuracy;
     /// Of μ_n and of μ_pq.
     fn orders(&self) -> (usize, usize);
+    /// Whether these moments were asked for in single precision.
+    fn is_rounded(&self, moment: Moment) -> bool;
+    /// What `expand` gives for the order of the unaltered μ_n. It is called once for the observable and these bounds.
+    fn expansion(&self, bounds: Bounds, expand: &dyn Fn(usize) -> Result<Expansion>) -> Result<Arc<Expansion>>;
     /// The mesh average of μ_n.
     fn spectrum(&self, sector: usize) -> Result<Arc<Spectrum>>;
     /// The mesh average of μ_pq.

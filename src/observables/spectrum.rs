@@ -53,12 +53,16 @@ impl Memo<f64> {
     pub fn each(&self, [a, b]: [f64; 2], xs: &[f64], compute: impl Fn(f64) -> f64 + Sync) -> Vec<f64> {
         let key = |x: f64| [a, b, x].map(f64::to_bits);
         let mut known = std::mem::take(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner));
-        let value = |&x: &f64| known.get(&key(x)).copied().unwrap_or_else(|| compute(x));
-        let values: Vec<f64> = xs.par_iter().with_min_len(64).map(value).collect();
         if known.len() > MOST_REMEMBERED {
             known.clear();
         }
-        known.extend(xs.iter().map(|&x| key(x)).zip(values.iter().copied()));
+        let mut values: Vec<f64> = xs.iter().map(|&x| known.get(&key(x)).copied().unwrap_or(f64::NAN)).collect();
+        let new: Vec<usize> = (0..xs.len()).filter(|&place| values[place].is_nan()).collect();
+        let computed: Vec<f64> = new.par_iter().with_min_len(64).map(|&place| compute(xs[place])).collect();
+        for (place, value) in new.into_iter().zip(computed) {
+            values[place] = value;
+            known.insert(key(xs[place]), value);
+        }
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = known;
         values
     }
@@ -68,6 +72,7 @@ pub struct Spectrum {
     pub bounds: Bounds,
     pub moments: Array1<f64>,
     nodes: OnceLock<Nodes>,
+    damped: OnceLock<Array1<f64>>,
     staircase: OnceLock<Staircase>,
     gaps: Memo<Vec<Gap>>,
     pub(super) densities: Memo<f64>,
@@ -79,6 +84,7 @@ impl Spectrum {
             bounds,
             moments,
             nodes: OnceLock::new(),
+            damped: OnceLock::new(),
             staircase: OnceLock::new(),
             gaps: Memo::new(),
             densities: Memo::new(),
@@ -92,8 +98,8 @@ impl Spectrum {
     }
 
     /// The moments times Jackson's factors.
-    pub fn damped(&self) -> Array1<f64> {
-        &self.moments * jackson(self.moments.len())
+    pub fn damped(&self) -> &Array1<f64> {
+        self.damped.get_or_init(|| &self.moments * jackson(self.moments.len()))
     }
 
     /// The integrated DOS under Jackson's kernel, which never falls.

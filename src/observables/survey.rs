@@ -5,8 +5,9 @@ use super::crystal::Crystal;
 use super::doubt::{Cause, Doubt, Moment, USUAL_TOLERANCE};
 use super::plateau::{Plateau, Stairs};
 use super::prelude::*;
-use super::source::{Alteration, spectra};
+use super::source::{Alteration, orbitals, spectra};
 use super::staircase::{Gap, Staircase};
+use super::uncertainty::altered::{ROUNDED_NOISE, ROUNDED_SHIFT};
 use crate::keys::{fraction, width};
 use std::f64::consts::PI;
 
@@ -58,7 +59,17 @@ impl Criterion {
         let shortened = accuracy.check.then(|| altered(Alteration::Shortened)).transpose()?;
         let Self { min_gap, gap_tolerance } = *self;
         let crystal = Crystal::of(source);
-        let plateaus = Stairs { min_gap, gap_tolerance, own: &count, twins, shortened, resolution, crystal }.plateaus();
+        let mut rounding = 0.0;
+        if source.is_rounded(Moment::Single) {
+            let noise = ROUNDED_NOISE * orbitals(source);
+            rounding = ROUNDED_SHIFT * widest + resolution * (noise / gap_tolerance).min(1.0);
+            if noise > gap_tolerance {
+                let what = "round-off may hide a gap".into();
+                advice.undecided(Moment::Single, Doubt::of(Cause::Precision, noise), gap_tolerance, what);
+            }
+        }
+        let stairs = Stairs { min_gap, gap_tolerance, own: &count, twins, shortened, resolution, crystal, rounding };
+        let plateaus = stairs.plateaus();
         let (slack, allowed) = (SLACK * self.min_gap, source.span()?.half_width);
         let [slack, allowed] = [slack, allowed].map(|scale| accuracy.tolerance * scale);
         let most_slack = if source.climbs() { MOST_SLACK * self.min_gap } else { f64::INFINITY };

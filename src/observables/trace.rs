@@ -1,18 +1,19 @@
 //! The trace per site of a typed or tabulated function of H: Σ_n c_n μ_n.
 
 use super::doubt::Moment;
-use super::kernel::{Line, Slice, continued, refuse_nowhere_finite};
+use super::kernel::{Expansion, Line, Slice, continued, refuse_nowhere_finite};
 use super::prelude::*;
 use super::source::{momentum_columns, spectra, sum_over_sectors};
 use super::staircase::interpolate;
+use super::uncertainty::altered::extended_order;
 use crate::dense::dot;
 use crate::expr::Expr;
 use crate::expr::parameters::{self, Parameters};
 use crate::keys::{Form, key};
 use crate::kpm::Bounds;
-use crate::kpm::chebyshev::{coefficients, node_count};
 use crate::kpm::resolution::TOLERANCE;
-use ndarray::{Array1, ArrayView1, array};
+use ndarray::{ArrayView1, array, s};
+use std::sync::Arc;
 
 /// Linear interpolation has a kink at every row, which no order resolves and no user minds.
 const TABLE_TOLERANCE: f64 = 1e-2;
@@ -81,17 +82,16 @@ impl Kind for Trace {
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let order = source.orders().0;
         if self.local {
             let values = sum_over_sectors(source, 1, |bounds| {
-                let series = self.series(bounds, order, advice)?;
-                Ok(move |moments: ArrayView1<'_, f64>| array![dot(&series, moments)])
+                let expansion = self.advised(source, bounds, advice)?;
+                Ok(move |moments: ArrayView1<'_, f64>| array![dot(&expansion.series, moments)])
             })?;
             return Ok(momentum_columns(&source.images(0)?, 1).float("value", values));
         }
         let mut sum = 0.0;
         for (spectrum, shift) in spectra(source)? {
-            sum += dot(&self.series(spectrum.bounds.shifted(shift), order, advice)?, &spectrum.moments);
+            sum += dot(&self.advised(source, spectrum.bounds.shifted(shift), advice)?.series, &spectrum.moments);
         }
         Ok(Table::default().float("value", [sum]))
     }
@@ -109,24 +109,22 @@ impl Trace {
     fn size(&self, source: &dyn Source) -> Result<f64> {
         let mut sum = 0.0;
         for (spectrum, shift) in spectra(source)? {
-            let moments = spectrum.damped();
-            let series =
-                self.along(spectrum.bounds.shifted(shift), |slice, _| slice.integrated(moments.len(), f64::abs))?;
-            sum += dot(&series, &moments).max(0.0);
+            sum += dot(&self.expansion(source, spectrum.bounds.shifted(shift))?.magnitude, spectrum.damped()).max(0.0);
         }
         Ok(sum)
     }
 
-    fn series(&self, bounds: Bounds, order: usize, advice: &mut Advice) -> Result<Array1<f64>> {
-        self.along(bounds, |slice, tolerance| {
-            let (needed, count) = (slice.needed_order(order, tolerance, 0.0)?, node_count(order.max(1024)));
-            advice.order(order, needed);
-            if needed > order as f64 || slice.narrow_panels(count).next().is_some() {
-                let series = slice.integrated(order, |value| value)?;
-                advice.spike(Moment::Single, needed, series.view().into_dyn());
-                return Ok(series);
-            }
-            Ok(coefficients(slice.values(count)?.view()))
+    fn advised(&self, source: &dyn Source, bounds: Bounds, advice: &mut Advice) -> Result<Arc<Expansion>> {
+        let (expansion, order) = (self.expansion(source, bounds)?, source.orders().0);
+        advice.order(order, expansion.needed);
+        advice.spike(Moment::Single, expansion.needed, expansion.series.slice(s![..order]).into_dyn());
+        Ok(expansion)
+    }
+
+    /// It is long enough for all altered moments too.
+    fn expansion(&self, source: &dyn Source, bounds: Bounds) -> Result<Arc<Expansion>> {
+        source.expansion(bounds, &|stored| {
+            self.along(bounds, |slice, tolerance| slice.expansion(stored, extended_order(stored), tolerance))
         })
     }
 

@@ -142,7 +142,14 @@ impl Assignment {
         let decode = |name| mesh::decode_images(&self.input(store, name)?.table()?, job.problem.dimension());
         let images = job.images.as_ref().map(decode).transpose()?.unwrap_or_default();
         let which: Vec<usize> = group.iter().map(|&(_, shard)| shard).collect();
-        shards::compute(store, job, Inputs { basis: &basis, points: &points, images: &images }, &which, drop).map(drop)
+        shards::compute(
+            store,
+            job,
+            Inputs { basis: &basis, points: &points, images: &images, pauses: None },
+            &which,
+            |_, _| (),
+        )
+        .map(drop)
     }
 
     fn input(&self, store: &Store, name: &EntryName) -> Result<Entry> {

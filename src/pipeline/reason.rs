@@ -11,6 +11,7 @@ const MOST_SHOWN: usize = 3;
 pub enum Reason {
     Unchanged,
     HigherOrder(usize),
+    DoublePrecision(usize),
     New,
     Evicted,
     Follows { awaited: Vec<String> },
@@ -82,6 +83,7 @@ impl fmt::Display for Reason {
         match self {
             Self::Unchanged => write!(f, "its inputs are unchanged"),
             Self::HigherOrder(order) => write!(f, "the stored order {order} serves"),
+            Self::DoublePrecision(order) => write!(f, "the stored order {order} in double precision serves"),
             Self::New => write!(f, "it has not been computed before"),
             Self::Evicted => write!(f, "it is no longer in the cache"),
             Self::Follows { awaited } => write!(f, "it follows {}", awaited.join(" and ")),

@@ -4,6 +4,7 @@ use crate::basis::BasisSpec;
 use crate::error::Error;
 use crate::geometry::Tiling;
 use crate::geometry::kinds::Geometry;
+use crate::kpm::Precision;
 use crate::mesh::{MeshChoice, MeshSpec};
 use crate::model::ModelSpec;
 use crate::numerics::{Numerics, Open, ladder};
@@ -97,9 +98,12 @@ impl Setup {
         let is_crystal = self.geometry.value.definition.internal.is_empty();
         let depth = matches!(basis, BasisSpec::Cells(_)) && self.basis.lacks("depth") && !is_crystal;
         let divisions = matches!(mesh, MeshSpec::Torus(_)) && self.mesh.lacks("divisions");
+        let is_automatic = matches!(basis, BasisSpec::Cells(_)) && (depth || is_crystal) && (divisions || needs.local);
         let of = |components, order, key| {
-            let (request, open) =
-                (Request { components, order }, Open { depth, divisions, order: self.moments.lacks(key) });
+            let request = Request { components, order, precision: orders.precision.unwrap_or(Precision::Double) };
+            let order = self.moments.lacks(key);
+            let precision = is_automatic && order && orders.precision.is_none() && orders.bounds.is_none();
+            let open = Open { depth, divisions, order, precision };
             Numerics { basis, mesh: mesh.clone(), request, local: needs.local, open, is_twin: false }
         };
         let mut pairs = needs.components.map(|own| of(Some(own), orders.correlation_order, "correlation_order"));

@@ -4,11 +4,14 @@ use super::bounds::with_bounds;
 use super::mesh::with_momenta;
 use crate::basis::Estimate;
 use crate::cost::{
-    self, MEMORY_PER_ORDER, OPERATOR_PER_ELEMENT, RECURRENCE_RATE, SHARD_BYTES, SHARD_FLOPS, SINGLE_GEMM_GAIN,
+    self, GAIN_OF_MOMENTS, GAIN_OF_SINGLE, MEMORY_PER_ORDER, OPERATOR_PER_ELEMENT, RECURRENCE_RATE, SHARD_BYTES,
+    SHARD_FLOPS, SINGLE_GEMM_GAIN, TILE_AREA,
 };
 use crate::error::{Error, Result};
-use crate::kpm::correlation::{Components, Correlation, Workspace};
-use crate::kpm::{Bounds, LANES, Operator, Probe, Problem, moments};
+use crate::kpm::correlation::{Correlation, RIGHT_BLOCK};
+use crate::kpm::moments::Moments;
+use crate::kpm::pauses::{Bookmark, Pauses};
+use crate::kpm::{Bounds, Components, LANES, Operator, PANEL_BUDGET, Precision, Probe, Problem, Workspace};
 use crate::mesh::Point;
 use crate::store::key::Recipe;
 use crate::store::{Entry, EntryName};
@@ -20,6 +23,8 @@ use std::sync::Arc;
 pub const NAME: &str = "moments";
 pub const CORRELATION: &str = "correlation_moments";
 pub const ORDER_KEYS: [&str; 2] = ["moments.order", "moments.correlation_order"];
+pub const PRECISION_KEY: &str = "moments.precision";
+const SHARD_KEY: &str = "moments.shard_points";
 const VERSION: u32 = 1;
 
 /// Which moments: μ_n, or some combinations of μ_pq.
@@ -27,30 +32,40 @@ const VERSION: u32 = 1;
 pub struct Request {
     pub components: Option<Components>,
     pub order: usize,
+    pub precision: Precision,
 }
 
 /// What the moments of one k-point take.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Cost {
     pub flops: f64,
+    /// How many times faster than nominal they run.
+    pub gain: f64,
     pub bytes: f64,
     /// Working memory of one thread, with a shard of one batch of points.
     pub memory: f64,
+    /// The same on a nominal core, by which numerics are chosen.
+    pub nominal_memory: f64,
     /// Memory for each further point of a shard.
     pub held: f64,
-    /// Memory for the operator, which all threads share.
-    pub shared: f64,
+    /// Memory for the operator's tables, of which each thread has its own.
+    pub tables: f64,
 }
 
 impl Cost {
-    pub fn seconds(self) -> f64 {
+    /// Of a nominal core, by which numerics are chosen.
+    pub fn nominal_seconds(self) -> f64 {
         self.flops / RECURRENCE_RATE
+    }
+
+    pub fn seconds(self) -> f64 {
+        self.nominal_seconds() / self.gain
     }
 
     /// A shard of sums holds no points, so its `shard_points` count as zero.
     pub fn memory_on(self, threads: usize, shard_points: usize, points: f64) -> f64 {
         let further = (threads as f64 * shard_points as f64).min(points) - (threads * LANES) as f64;
-        self.shared + threads as f64 * self.memory + self.held * further.max(0.0)
+        self.tables + threads as f64 * (self.tables + self.memory) + self.held * further.max(0.0)
     }
 
     pub fn shard_points(self) -> usize {
@@ -70,13 +85,17 @@ impl Request {
     /// `sector` holds the operator.
     pub fn recipe(self, sector: &Recipe, shard_points: Option<usize>) -> Recipe {
         let recipe = Recipe { stage: self.stage().into(), version: VERSION, ..sector.clone() };
-        let recipe = recipe.with("components", &self.components).with("moments.shard_points", &shard_points);
-        recipe.with(self.order_key(), &self.order)
+        let recipe = recipe.with("components", &self.components).with(SHARD_KEY, &shard_points);
+        let precision = Some(self.precision).filter(|&precision| precision != Precision::Double);
+        recipe.with(PRECISION_KEY, &precision).with(self.order_key(), &self.order)
     }
 
     /// A set lies under the key without its order, so that all orders are side by side and a higher one can be found.
     pub fn family(self, mut recipe: Recipe) -> Recipe {
         recipe.parameters.remove(self.order_key());
+        if self.precision == Precision::Double {
+            recipe.parameters.remove(PRECISION_KEY);
+        }
         recipe
     }
 
@@ -85,23 +104,41 @@ impl Request {
         let length = 2.0 * n * basis.size;
         let step = basis.elements * if basis.dense { 8.0 * n } else { 8.0 * n * n + 12.0 * n + 4.0 } + 8.0 * length;
         let spread = if basis.dense { 2.0 * basis.elements / basis.size.powi(2) } else { 0.0 };
-        let (vector, shared) = ((8 * LANES) as f64 * length, OPERATOR_PER_ELEMENT * basis.elements);
+        let links = if basis.dense { basis.elements / basis.size } else { basis.elements };
+        let (vector, tables) = ((8 * LANES) as f64 * length, OPERATOR_PER_ELEMENT * links * (n * n / TILE_AREA).ceil());
+        let kind = usize::from(self.components.is_some());
+        let gain = GAIN_OF_MOMENTS[kind] * if self.precision == Precision::Single { GAIN_OF_SINGLE[kind] } else { 1.0 };
         let Some(components) = self.components else {
+            let memory = vector * (2.0 + spread) + MEMORY_PER_ORDER * order;
             return Cost {
                 flops: n * step * order / 2.0,
                 bytes: 8.0 * order,
-                memory: vector * (2.0 + spread) + MEMORY_PER_ORDER * order,
+                memory,
+                nominal_memory: memory,
                 held: MEMORY_PER_ORDER * order / LANES as f64,
-                shared,
+                gain,
+                tables,
             };
         };
-        let (steps, products) = components.cost(dimension);
+        // Nominally each term of a combination takes a product of its own.
+        let (chains, products) = match components {
+            Components::Hall | Components::Longitudinal => (dimension, dimension),
+            Components::Tensor => (2 * dimension, 2 * dimension * dimension),
+        };
+        let steps = 1 + dimension + chains;
         let steps = (if basis.dense { steps - dimension } else { steps }) as f64;
-        let bytes = 4.0 * components.outputs(dimension).len() as f64 * order * order;
-        let panels = (vector / 2.0 * order * (dimension + 1) as f64).min(crate::kpm::correlation::PANEL_BUDGET as f64);
+        let outputs = components.outputs(dimension).len() as f64;
+        let bytes = 4.0 * outputs * order * order;
         let flops = n * order * (steps * step + products as f64 * 2.0 * order * length / SINGLE_GEMM_GAIN);
         let held = 8.0 * bytes;
-        Cost { flops, bytes, memory: panels + vector * (8.0 + 3.0 * spread) + LANES as f64 * held, held, shared }
+        let memory_with = |panels: f64, vectors: f64| {
+            panels.min(PANEL_BUDGET as f64) + vector * (vectors + 3.0 * spread) + LANES as f64 * held
+        };
+        // The widest registers hold twice `LANES` in single precision.
+        let slot = if self.precision == Precision::Single { vector } else { vector / 2.0 };
+        let memory = memory_with(slot * (order + (order * outputs).min(RIGHT_BLOCK as f64)), 8.0 + outputs / 2.0);
+        let nominal_memory = memory_with(vector / 2.0 * order * (dimension + 1) as f64, 8.0);
+        Cost { flops, gain, bytes, memory, nominal_memory, held, tables: (1 + dimension) as f64 * tables }
     }
 }
 
@@ -178,8 +215,7 @@ impl Job {
     /// As many of `most` threads as fit into these bytes. `source` says where that limit comes from.
     pub fn threads_within(&self, bytes: f64, most: usize, source: &str) -> Result<usize> {
         (1..=most).rfind(|&threads| self.memory(threads) <= bytes).ok_or_else(|| {
-            let key =
-                if self.cost.memory_on(1, 0, 0.0) > bytes { self.request.order_key() } else { "moments.shard_points" };
+            let key = if self.cost.memory_on(1, 0, 0.0) > bytes { self.request.order_key() } else { SHARD_KEY };
             let (needed, limit) = (cost::size(self.memory(1)), cost::size(bytes));
             Error::at(
                 key,
@@ -189,12 +225,29 @@ impl Job {
         })
     }
 
+    pub fn moments<'a>(&self, shard: usize, operator: &'a Operator<'a>, pauses: Option<&'a Pauses>) -> Moments<'a> {
+        // Sums, twins and the set itself run the same recurrences.
+        let mut set = Recipe { stage: NAME.into(), version: VERSION, ..self.family.clone() };
+        set.parameters.remove(SHARD_KEY);
+        let first_point = self.points_of(shard).start;
+        let bookmark = pauses.map(|pauses| Bookmark { pauses, set: set.key().to_string(), first_point });
+        let Request { order, precision, .. } = self.request;
+        Moments { operator, bounds: self.bounds, order, precision, bookmark }
+    }
+
+    /// If the job is one of μ_pq.
+    pub fn correlation<'a>(&self, operator: &'a Operator<'a>, workspace: &'a Workspace) -> Option<Correlation<'a>> {
+        let Request { components, order, precision } = self.request;
+        Some(Correlation { operator, bounds: self.bounds, order, precision, components: components?, workspace })
+    }
+
     pub fn compute(
         &self,
         shard: usize,
         operator: &Operator<'_>,
         points: &[Point],
         workspace: &Workspace,
+        pauses: Option<&Pauses>,
     ) -> Result<Table> {
         let range = self.points_of(shard);
         let (probes, order) = (probes(points, range.clone(), self.stochastic), self.request.order);
@@ -208,12 +261,11 @@ impl Job {
         let table = with_momenta(table, rows.iter().map(|&i| &points[i].k[..]))
             .float("weight", rows.iter().map(|&i| points[i].weight));
         let (table, counter) = (with_bounds(table, self.bounds, rows.len()), (0..order).cycle().take(rows.len()));
-        let table = match self.request.components {
-            None => table.index("n", counter).float("mu", moments::moments(operator, &probes, self.bounds, order)?),
-            Some(components) => {
-                let values =
-                    Correlation { operator, bounds: self.bounds, order, components, workspace }.compute(&probes)?;
-                let [re, im] = split_parts(values.view(), &components.outputs(dimension)).map(Column::Singles);
+        let table = match self.correlation(operator, workspace) {
+            None => table.index("n", counter).float("mu", self.moments(shard, operator, pauses).compute(&probes)?),
+            Some(correlation) => {
+                let (values, outputs) = (correlation.compute(&probes)?, correlation.components.outputs(dimension));
+                let [re, im] = split_parts(values.view(), &outputs).map(Column::Singles);
                 let names =
                     names.iter().flat_map(|name| std::iter::repeat_n(name.clone(), order)).cycle().take(rows.len());
                 table.text("component", names).index("p", counter).with("re", re).with("im", im)
@@ -260,13 +312,15 @@ pub(super) fn join_parts<T: Copy + Into<f64>>(
 }
 
 /// A shard's μ_n by point and n, cut down to `order`.
-pub fn decode_moments(table: &Table, order: usize) -> Result<Array2<f64>> {
+pub fn decode_moments(shard: &Entry, order: usize) -> Result<Array2<f64>> {
+    let table = shard.columns(&["mu"])?;
     let stored = table.meta_number("order")? as usize;
     Ok(shaped((table.rows() / stored, stored), table.floats("mu")?)?.slice(s![.., ..order]).to_owned())
 }
 
 /// A shard's μ_pq by point, output, p and q, cut down to `order`.
-pub fn decode_pairs(table: &Table, order: usize) -> Result<Array4<f64>> {
+pub fn decode_pairs(shard: &Entry, order: usize) -> Result<Array4<f64>> {
+    let table = shard.columns(&["point", "re", "im"])?;
     let points = table.ints("point")?.chunk_by(PartialEq::eq).count();
     let parts = [table.single_lists("re")?, table.single_lists("im")?];
     join_parts(parts, points, table.meta_number("order")? as usize, order)

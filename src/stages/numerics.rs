@@ -1,18 +1,20 @@
-//! The depth, the divisions and the order that were chosen for one set of moments.
+//! The depth, the divisions, the order and the precision that were chosen for one set of moments.
 
 use crate::error::Result;
+use crate::kpm::Precision;
 use crate::store::key::{Fields, Recipe};
 use crate::table::Table;
 
 pub const NAME: &str = "numerics";
 /// Rises also with any change of a rung, a twin or a cost, since those decide what is chosen and how it is checked.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// Each is absent unless the basis or the mesh has such a key.
 pub struct Chosen {
     pub depth: Option<usize>,
     pub divisions: Option<usize>,
     pub order: usize,
+    pub precision: Precision,
 }
 
 /// `demands` is a digest of all that the set serves.
@@ -26,10 +28,13 @@ pub fn recipe(demands: &str, notes: &Fields) -> Recipe {
 /// `stage` is that of the moments.
 pub fn encode(stage: &str, chosen: &Chosen) -> Table {
     let table = Table::default().text("stage", [stage]).nullable("depth", [chosen.depth.map(|depth| depth as f64)]);
-    table.nullable("divisions", [chosen.divisions.map(|divisions| divisions as f64)]).index("order", [chosen.order])
+    let table = table.nullable("divisions", [chosen.divisions.map(|divisions| divisions as f64)]);
+    table.index("order", [chosen.order]).text("precision", [chosen.precision.name()])
 }
 
 pub fn decode(table: &Table) -> Result<Chosen> {
     let [depth, divisions] = ["depth", "divisions"].map(|column| table.number(column, 0).map(|value| value as usize));
-    Ok(Chosen { depth, divisions, order: table.ints("order")?[0] as usize })
+    let is_single = &*table.texts("precision")?[0] == Precision::Single.name();
+    let precision = if is_single { Precision::Single } else { Precision::Double };
+    Ok(Chosen { depth, divisions, order: table.ints("order")?[0] as usize, precision })
 }

@@ -3,6 +3,7 @@
 use super::bounds::Choice;
 use crate::error::{Error, Result};
 use crate::keys::{between, energy};
+use crate::kpm::Precision;
 use crate::kpm::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -17,13 +18,16 @@ pub struct Moments {
     #[serde(default)]
     #[schemars(transform = between(2, MAX_CORRELATION_ORDER as u32).or_chosen())]
     pub correlation_order: usize,
+    /// Of the recurrences; `single` is about twice as fast. If left out, it is double where any numerics are given, and
+    /// otherwise single where that saves time and the tolerance allows.
+    pub precision: Option<Precision>,
     /// The fraction by which the estimated half width of the spectrum is widened.
     #[schemars(transform = between(0, 100).or(0.02))]
     pub margin: Option<f64>,
     /// [low, high] of each sector before its Zeeman shift, in place of an estimate.
     #[schemars(transform = energy().excludes("margin"))]
     pub bounds: Option<[f64; 2]>,
-    /// k-points per file; about a second's work if left out.
+    /// k-points per file; at most about a second's work if left out.
     #[schemars(transform = between(1, 1_000_000))]
     pub shard_points: Option<usize>,
 }

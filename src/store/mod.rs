@@ -17,6 +17,7 @@ pub mod key;
 pub mod maintenance;
 mod names;
 mod packs;
+pub mod stamps;
 pub mod usage;
 
 pub use entry::Entry;

@@ -1,7 +1,8 @@
 //! What each pipeline of each project has used, and when. No result depends on it: it dates files for `gc` and says
-//! whose they are, tells a missing file from one never made, and gives a rerun something to compare with.
+//! whose they are, tells a missing file from one never made, and gives a rerun something to compare with and less to check.
 
 use super::key::{Recipe, digest};
+use super::stamps::Checked;
 use super::{Entry, EntryName, Key, Lookup, Store, entries_in};
 use crate::error::{Error, Result};
 use crate::table::Table;
@@ -34,6 +35,7 @@ pub struct Usage {
     pub owner: Owner,
     /// Each file's last use, in milliseconds since 1970.
     pub files: BTreeMap<EntryName, i64>,
+    pub checked: BTreeMap<EntryName, Checked>,
     /// The latest first.
     pub recipes: Vec<Recipe>,
     /// The last `make` that finished.
@@ -67,7 +69,8 @@ impl Usage {
         let project = owner.project.as_ref().map(|project| spelled(project, store)).unwrap_or_default();
         let name = EntryName(format!("{FOLDER}/{}", digest(format!("{project}\n{}", owner.pipeline))));
         let known = Self::read(store, name.clone()).ok().flatten();
-        known.unwrap_or(Self { name, owner, files: BTreeMap::new(), recipes: Vec::new(), last: None })
+        let (files, checked, recipes) = Default::default();
+        known.unwrap_or(Self { name, owner, files, checked, recipes, last: None })
     }
 
     /// Those that can be read.
@@ -97,6 +100,7 @@ impl Usage {
             name,
             owner: Owner { pipeline: text("pipeline").into(), project },
             files: files.zip(table.ints("used")?.iter().copied()).collect(),
+            checked: serde_json::from_str(text("checked")).unwrap_or_default(),
             recipes: serde_json::from_str(text("recipes")).unwrap_or_default(),
             last: serde_json::from_str(text("last")).unwrap_or_default(),
         }))
@@ -137,6 +141,8 @@ impl Usage {
             .int("used", self.files.values().copied());
         let recipes = serde_json::to_string(&self.recipes).unwrap_or_default();
         let mut table = table.with_meta("pipeline", &self.owner.pipeline).with_meta("recipes", recipes);
+        let checked: BTreeMap<_, _> = self.checked.iter().filter(|(file, _)| self.files.contains_key(file)).collect();
+        table = table.with_meta("checked", serde_json::to_string(&checked).unwrap_or_default());
         if let Some(project) = &self.owner.project {
             let last = serde_json::to_string(&self.last).unwrap_or_default();
             table = table.with_meta("project", spelled(project, store)).with_meta("last", last);

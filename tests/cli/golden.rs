@@ -83,7 +83,8 @@ fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let mut cases = vec![("every stage", include_str!("../fixtures/pipeline.toml"), "sweep={}")];
     cases.extend(["gallery", "long sweep", "two keys"].into_iter().zip(GALLERY_SWEEPS).map(|(a, b)| (a, gallery, b)));
     cases.extend(SYSTEMS.map(|(name, setting)| (name, SYSTEM, setting)));
-    cases.push(("chosen", CHOSEN, "sweep={}"));
+    cases.push(("chosen", CHOSEN, "moments.precision=double"));
+    cases.extend([("single", SYSTEM, "moments.precision=single"), ("single, chosen", CHOSEN, "sweep={}")]);
     cases
 }
 
@@ -204,8 +205,8 @@ fn measure() -> (BTreeMap<String, Stage>, Vec<Value>) {
     (stages, records)
 }
 
-/// Processors differ in the last bits of μ_pq, which can move a mark by the smallest step of the drawing.
-fn tolerance(stage: &str, part: &str, known: f64) -> f64 {
+/// Processors differ in the last bits of single precision, which can move a mark by the smallest step of the drawing.
+fn tolerance(stage: &str, case: &str, part: &str, known: f64) -> f64 {
     let of_pairs =
         ["re", "im", "chern", "chern_below", "chern_above", "sigma", "sigma_xy", "uncertainty"].contains(&part);
     match (stage, part) {
@@ -215,13 +216,14 @@ fn tolerance(stage: &str, part: &str, known: f64) -> f64 {
         ("correlation_moments" | "correlation_sums" | "correlation_average" | "observable", _) if of_pairs => {
             1e-5 * known.abs().max(1.0)
         }
+        _ if case.starts_with("single") => 1e-5 * known.abs().max(1.0),
         _ => 1e-9 * known.abs().max(1.0),
     }
 }
 
-fn difference(stage: &str, known: &Print, fresh: &Print) -> Option<String> {
+fn difference(stage: &str, case: &str, known: &Print, fresh: &Print) -> Option<String> {
     let differs = |part: &&String| match (known.get(*part), fresh.get(*part)) {
-        (Some(known), Some(fresh)) => (known - fresh).abs() > tolerance(stage, part, *known),
+        (Some(known), Some(fresh)) => (known - fresh).abs() > tolerance(stage, case, part, *known),
         _ => true,
     };
     let part = known.keys().chain(fresh.keys()).find(differs)?;
@@ -281,7 +283,7 @@ fn no_stage_changes_its_output_and_keeps_its_version() {
         }
         for (case, print) in &fresh.prints {
             let fault = match known.prints.get(case) {
-                Some(known) => difference(stage, known, print),
+                Some(known) => difference(stage, case, known, print),
                 None => (!is_blessed).then(|| "it has no fingerprint yet".into()),
             };
             faults.extend(fault.map(|fault| format!("{stage} of `{case}`: {fault}")));

@@ -80,11 +80,16 @@ fn a_removable_singularity_is_its_limit() {
     let folder = chain("kind = \"correlation\"\nkernel = \"1\"");
     folder.make(&[]);
     let speed = numbers(&folder.result("t"), "re")[0];
-    for kernel in ["4*sin((E1-E2)*t/2)^2/(E1-E2)^2", "2*(1 - cos((E1-E2)*t))/(E1-E2)^2", "t^2*sinc((E1-E2)*t/2)^2"] {
+    let spread = |kernel: &str| {
         let run = folder.make(&[&format!("observables.t.kernel={kernel}"), "sweep.observables.t.parameters.t=[2, 5]"]);
         assert!(!run.kept(&["correlation_moments"]).errors().contains("cannot resolve"));
         assert_eq!(numbers(&folder.result("t"), "t"), [2.0, 5.0]);
-        assert_all_close(&numbers(&folder.result("t"), "re"), &[4.0 * speed, 25.0 * speed], 1e-7);
+        numbers(&folder.result("t"), "re")
+    };
+    let regular = spread("t^2*sinc((E1-E2)*t/2)^2");
+    assert_all_close(&[regular[0] / 4.0, regular[1] / 25.0], &[speed; 2], f32::EPSILON.into());
+    for kernel in ["4*sin((E1-E2)*t/2)^2/(E1-E2)^2", "2*(1 - cos((E1-E2)*t))/(E1-E2)^2"] {
+        assert_all_close(&spread(kernel), &regular, 1e-7);
     }
 }
 

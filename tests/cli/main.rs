@@ -13,6 +13,7 @@ mod kernels;
 mod library;
 mod memory;
 mod observables;
+mod precision;
 mod reference;
 mod scheduler;
 mod schema;

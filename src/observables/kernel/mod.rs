@@ -20,6 +20,8 @@ use std::cell::RefCell;
 use std::f64::consts::PI;
 
 const COARSE_NODES: usize = 2048;
+/// Of a coefficient, over the kernel's peak.
+const ROUND_OFF: f64 = 1e-15;
 const FINE_NODES: usize = 1 << 17;
 /// Nodes follow a kernel on a panel that holds this many of them.
 pub const NODES_PER_PANEL: f64 = 8.0;
@@ -74,6 +76,22 @@ impl Line {
     }
 }
 
+/// The Chebyshev series of a kernel of one energy.
+pub struct Expansion {
+    /// The order that resolves it.
+    pub needed: f64,
+    pub series: Array1<f64>,
+    /// That of its absolute value.
+    pub magnitude: Array1<f64>,
+}
+
+/// With the values at the nodes that showed it, and the series through them.
+struct Resolved {
+    needed: f64,
+    values: Array1<f64>,
+    series: Array1<f64>,
+}
+
 /// A kernel along one line.
 pub struct Slice<'a> {
     bounds: Bounds,
@@ -118,7 +136,7 @@ impl<'a> Slice<'a> {
     }
 
     /// The panels that `count` nodes are too few for.
-    pub fn narrow_panels(&self, count: usize) -> impl Iterator<Item = &Panel> {
+    fn narrow_panels(&self, count: usize) -> impl Iterator<Item = &Panel> {
         self.panels.iter().filter(move |panel| panel.width() < NODES_PER_PANEL * PI / count as f64)
     }
 
@@ -172,6 +190,38 @@ impl<'a> Slice<'a> {
     /// The order that leaves an error of `tolerance` times the larger of `peak` and the slice's own.
     pub fn needed_order(&self, stored: usize, tolerance: f64, peak: f64) -> Result<f64> {
         self.refuse_non_finite()?;
+        Ok(self.resolved(stored, tolerance, peak)?.map_or(f64::INFINITY, |resolved| resolved.needed))
+    }
+
+    /// Its coefficients up to `order`, for moments that are stored up to `stored`.
+    pub fn expansion(&self, stored: usize, order: usize, tolerance: f64) -> Result<Expansion> {
+        self.refuse_non_finite()?;
+        let resolved =
+            self.smooth(tolerance)?.map_or_else(|| self.resolved(stored, tolerance, 0.0), |own| Ok(Some(own)))?;
+        let needed = resolved.as_ref().map_or(f64::INFINITY, |resolved| resolved.needed);
+        let is_followed = |own: &Resolved| needed <= stored as f64 && self.narrow_panels(own.values.len()).count() == 0;
+        let (series, magnitude) = match resolved.filter(is_followed) {
+            Some(Resolved { values, series, .. }) => (series, coefficients(values.mapv(f64::abs).view())),
+            None => (self.integrated(order, |value| value)?, self.integrated(stored, f64::abs)?),
+        };
+        let cut = |series: Array1<f64>, order| (0..order).map(|n| series.get(n).copied().unwrap_or(0.0)).collect();
+        Ok(Expansion { needed, series: cut(series, order), magnitude: cut(magnitude, stored) })
+    }
+
+    /// If the fewest nodes already give its whole series, as they do for most kernels.
+    fn smooth(&self, tolerance: f64) -> Result<Option<Resolved>> {
+        if self.narrow_panels(COARSE_NODES).next().is_some() {
+            return Ok(None);
+        }
+        let values = self.values(COARSE_NODES)?;
+        let (series, peak) = (coefficients(values.view()), largest(&values));
+        let needed = for_coefficients(&series, tolerance * peak);
+        let has_ended = largest(series.slice(s![COARSE_NODES * 3 / 4..])) <= ROUND_OFF * peak;
+        Ok((has_ended && needed.is_finite()).then_some(Resolved { needed, values, series }))
+    }
+
+    /// `None` if no order resolves it.
+    fn resolved(&self, stored: usize, tolerance: f64, peak: f64) -> Result<Option<Resolved>> {
         let fine = FINE_NODES.max((8 * stored).next_power_of_two());
         let coarse = COARSE_NODES.max((4 * stored).next_power_of_two());
         for count in [coarse, 8 * coarse].into_iter().filter(|&count| count < fine).chain([fine]) {
@@ -187,10 +237,10 @@ impl<'a> Slice<'a> {
                 (sum_at(series.slice(s![..needed as usize]), -angle.cos()) - value).abs() <= 2.0 * tolerance * peak
             };
             if needed.is_finite() && between.iter().all(fits) {
-                return Ok(needed);
+                return Ok(Some(Resolved { needed, values, series }));
             }
         }
-        Ok(f64::INFINITY)
+        Ok(None)
     }
 }
 

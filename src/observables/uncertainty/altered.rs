@@ -11,6 +11,10 @@ use ndarray::{Array1, ArrayD, ArrayViewD, Dimension};
 const SMOOTHING: f64 = 0.1;
 /// Beyond the n at which its errors stop growing, a set's are still smaller than its twin's by this power of s.
 const SATURATED_POWER: f64 = 0.25;
+/// Single precision moves the levels by less than this share of the half width.
+pub const ROUNDED_SHIFT: f64 = 2e-7;
+/// And it adds less noise than this share of the largest moment.
+pub const ROUNDED_NOISE: f64 = 1e-6;
 
 /// The orders of a place: its n, or its p and q.
 fn orders(place: &[usize]) -> &[usize] {
@@ -51,6 +55,28 @@ pub fn extended(moments: ArrayViewD<'_, f64>) -> ArrayD<f64> {
 
 pub fn shortened(moments: ArrayViewD<'_, f64>) -> ArrayD<f64> {
     rearranged(moments.view(), shortened_order(order_of(&moments)), Some)
+}
+
+/// With noise, and with each level x moved by 3/2 + T_m(x)/2 times the largest shift. An odd m moves ±x by different
+/// amounts, so that the changes of an even kernel do not cancel.
+pub fn rounded(moments: ArrayViewD<'_, f64>, pattern: u64, cancellation: f64) -> ArrayD<f64> {
+    let (mut rounded, mut rng) = (moments.to_owned(), fastrand::Rng::with_seed(pattern));
+    let noise = ROUNDED_NOISE * moments.fold(0.0, |largest, value| value.abs().max(largest));
+    let shift = cancellation * if pattern.is_multiple_of(2) { ROUNDED_SHIFT } else { -ROUNDED_SHIFT };
+    let m = [order_of(&moments) / 8, 1, order_of(&moments) / 32][pattern as usize % 3] | 1;
+    for row in rounded.rows_mut() {
+        // Entry n is the moment of T_n′/n = U_n−1, and U_n = U_n−2 + 2T_n.
+        let mut slopes = vec![0.0; row.len() + m + 1];
+        for (n, &value) in row.iter().enumerate() {
+            slopes[n + 1] = if n == 0 { value } else { slopes[n - 1] + 2.0 * value };
+        }
+        for (n, value) in row.into_iter().enumerate() {
+            let below = if n < m { -slopes[m - n] } else { slopes[n - m] };
+            let slope = n as f64 * (1.5 * slopes[n] + (slopes[n + m] + below) / 4.0);
+            *value += shift * slope + if rng.bool() { noise } else { -noise };
+        }
+    }
+    rounded
 }
 
 /// By n or by p + q: the share of a twin's error that its set still has.

@@ -22,6 +22,9 @@ const EXTENDED_SAFETY: f64 = 2.0;
 const SHORTENED_SAFETY: f64 = 4.0;
 /// Of the scale. μ_pq is summed in single precision.
 const ROUND_OFF: [f64; 2] = [1e-12, 5e-7];
+/// The same where the recurrences are in single precision too.
+const LEAST_IF_ROUNDED: f64 = 5e-7;
+const PATTERNS_FOR_FEW_ROWS: u64 = 3;
 
 struct Comparer<'a> {
     kind: &'a dyn Kind,
@@ -62,6 +65,13 @@ pub fn doubts_by_row(
         Truncation::Defines => None,
     });
 
+    if source.is_rounded(moment) {
+        for pattern in 0..if table.rows() < FEW_ROWS { PATTERNS_FOR_FEW_ROWS } else { 1 } {
+            differences.push((Cause::Precision, 1.0, comparer.between(Alteration::Rounded(pattern), None)?));
+        }
+        differences.push((Cause::Precision, LEAST_IF_ROUNDED, vec![scale; table.rows()]));
+    }
+
     let round_off = ROUND_OFF[usize::from(moment == Moment::Pair)] * scale;
     let mut doubts = vec![Doubt::of(Cause::Setting, round_off).and(Cause::Order, advice.garbled); table.rows()];
     for (cause, safety, distances) in differences {
@@ -83,7 +93,8 @@ impl Comparer<'_> {
         for column in &self.columns {
             let others = other.map(|other| other.floats(column)).transpose()?;
             for (row, (distance, value)) in distances.iter_mut().zip(table.floats(column)?).enumerate() {
-                *distance = f64::hypot(*distance, value - others.map_or(0.0, |others| others[row]));
+                let difference = value - others.map_or(0.0, |others| others[row]);
+                *distance = if *distance == 0.0 { difference.abs() } else { f64::hypot(*distance, difference) };
             }
         }
         Ok(distances)

@@ -7,7 +7,7 @@ use crate::cost::{self, size};
 use crate::error::{Error, Result};
 use crate::geometry::module::Cutoff;
 use crate::geometry::{Tiling, rounding};
-use crate::kpm::correlation::Components;
+use crate::kpm::Components;
 use crate::memory;
 use crate::mesh::{MAX_POINTS, MeshSpec};
 use crate::numerics::Numerics;

@@ -126,6 +126,7 @@ fn own_fields(setup: &Setup, tiling: &Tiling) -> Fields {
     let mut own = setup.observable.fields.clone();
     for numerics in setup.numerics(tiling) {
         own.insert(numerics.request.order_key().into(), numerics.request.order.to_string());
+        own.insert(format!("{}.precision", numerics.request.stage()), numerics.request.precision.name().into());
         own.insert("mesh.kind".into(), numerics.mesh.kind().into());
         own.extend(setup.accuracy.fields.clone());
         // Its warning names these. The # keeps them from being shown.

@@ -7,7 +7,7 @@ use crate::cost;
 use crate::error::Result;
 use crate::geometry::point_group::point_group;
 use crate::geometry::{Symmetry, Tiling};
-use crate::kpm::Problem;
+use crate::kpm::{Precision, Problem};
 use crate::mesh::{Mesh, MeshSpec};
 use crate::model::Hamiltonian;
 use crate::model::symmetry::symmetries;
@@ -184,7 +184,8 @@ impl Planner {
     /// Of the patch of this set of μ_n, for the projector with these coefficients.
     pub fn marker(&mut self, set: &Set, vectors: f64, projector: Vec<f64>) -> Rc<Task> {
         let (frame, recipe) = (&set.frame, marker::recipe(&set.frame.recipe, &projector));
-        let like = Request { components: None, order: cost::MARKER_ORDERS_PER_TERM * projector.len() };
+        let order = cost::MARKER_ORDERS_PER_TERM * projector.len();
+        let like = Request { components: None, order, precision: Precision::Double };
         let seconds = vectors * like.cost(&frame.estimate, frame.problem.hamiltonian.orbitals(), 0).seconds();
         let work = Work::OnOperator(
             frame.clone(),

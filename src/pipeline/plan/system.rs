@@ -106,7 +106,7 @@ impl Planner {
         // A rung has the same twins as the set that it turns out to be, however each is stored.
         let mut like = Numerics { is_twin: numerics.is_twin || numerics.open.any(), ..numerics.clone() };
         if is_marker {
-            like.request = Request { components: None, order: MARKER_LIKE_ORDER };
+            like.request = Request { components: None, order: MARKER_LIKE_ORDER, ..like.request };
         }
         let mut twins: Vec<(_, Vec<Set>)> = Vec::new();
         if setup.accuracy.value.check {

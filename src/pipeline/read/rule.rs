@@ -68,6 +68,9 @@ pub fn schema_of<T: JsonSchema>() -> Schema {
         if let Some(Value::Array(types)) = schema.get("type") {
             schema.insert("type".into(), types[0].clone());
         }
+        if let Some(Value::Array(words)) = schema.get_mut("enum") {
+            words.retain(|word| !word.is_null());
+        }
         if let Some(Value::Array(choices)) = schema.get_mut("anyOf")
             && choices.last().is_some_and(|last| last["type"] == "null")
             && let Value::Object(only) = choices[0].take()

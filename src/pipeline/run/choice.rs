@@ -4,6 +4,7 @@ use super::Runner;
 use super::evaluation::Evaluation;
 use super::source::judge;
 use crate::error::{Error, Result};
+use crate::kpm::pauses::Pauses;
 use crate::numerics::ladder::Ladder;
 use crate::observables::doubt::Moment;
 use crate::observables::{Advice, Source, uncertainty};
@@ -16,6 +17,10 @@ use crate::stages::numerics;
 use crate::table::Table;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
+
+/// The most memory that paused recurrences may hold, and their most of all that is available.
+const PAUSED_BYTES: f64 = 4e8;
+const PAUSED_SHARE: f64 = 0.04;
 
 /// Studies with their numerics pinned.
 pub struct Chosen {
@@ -35,6 +40,10 @@ impl Runner<'_> {
             {
                 studies.push(study.clone());
             }
+        }
+        if studies.iter().flat_map(Study::setups).any(|setup| setup.left_open(Moment::Single).is_some()) {
+            let bytes = PAUSED_BYTES.min(PAUSED_SHARE * crate::memory::available()?);
+            self.pauses = Some(Pauses::new(bytes as usize));
         }
         let mut pairs = self.planner.sharers(&studies, Moment::Pair)?;
         pairs.retain(|places| places.iter().any(|place| is_selected(&studies[place.0])));

@@ -1,12 +1,14 @@
-//! The tables that were decoded last, since neighbouring sweep points mostly read the same ones.
+//! The tables that were decoded last, and the kernels that were expanded, since neighbouring sweep points mostly read the same ones.
 
 use crate::basis::Basis;
 use crate::error::Result;
+use crate::kpm::Bounds;
 use crate::mesh::Image;
+use crate::observables::kernel::Expansion;
 use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::store::Entry;
 use crate::table::Table;
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 #[derive(Default)]
@@ -15,13 +17,34 @@ pub struct Decoded {
     pub images: Latest<Vec<Image>, 4>,
     pub spectra: Latest<Spectrum, 300>,
     pairs: Latest<Pairs, 32>,
+    /// By observable, bounds and order.
+    expansions: HashMap<(String, [u64; 2], usize), Arc<Expansion>>,
 }
 
 /// With their weights, μ_pq take about this many times their own size.
 const PAIR_OVERHEAD: usize = 5;
 const PAIR_BYTES: usize = 500 << 20;
+/// Of all expansions together.
+const MOST_ORDERS: usize = 2 << 20;
 
 impl Decoded {
+    pub fn expansion(
+        &mut self,
+        observable: &str,
+        bounds: Bounds,
+        order: usize,
+        expand: &dyn Fn(usize) -> Result<Expansion>,
+    ) -> Result<Arc<Expansion>> {
+        let name = (observable.to_owned(), [bounds.centre, bounds.half_width].map(f64::to_bits), order);
+        if !self.expansions.contains_key(&name) {
+            if self.expansions.keys().map(|(.., order)| order.max(&1024)).sum::<usize>() > MOST_ORDERS {
+                self.expansions.clear();
+            }
+            self.expansions.insert(name.clone(), expand(order)?.into());
+        }
+        Ok(self.expansions[&name].clone())
+    }
+
     pub fn pairs_named(&mut self, name: String, make: impl FnOnce() -> Result<Pairs>) -> Result<Arc<Pairs>> {
         let pairs = self.pairs.named(name, make)?;
         self.pairs.0.truncate((PAIR_BYTES / (PAIR_OVERHEAD * size_of::<f64>() * pairs.moments.len())).max(2));

@@ -1,20 +1,34 @@
-//! What earlier runs used. No result depends on it: it only gives reasons.
+//! What earlier runs used. No result depends on it: it gives reasons, and spares a second check.
 
 use crate::pipeline::reason::{Fault, Reason, changes};
 use crate::pipeline::step::{Status, Step};
 use crate::store::key::Recipe;
+use crate::store::stamps::Checked;
 use crate::store::usage::{Invocation, Owner, Usage};
-use crate::store::{EntryName, Lookup, Store};
-use std::collections::BTreeSet;
+use crate::store::{ContentHash, EntryName, Lookup, Store};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Mutex, PoisonError};
 
 pub struct History {
     owner: Owner,
     usages: Vec<Usage>,
+    /// By this run.
+    checked: Mutex<BTreeMap<EntryName, Checked>>,
 }
 
 impl History {
     pub fn read(store: &Store, owner: Owner) -> Self {
-        Self { owner, usages: Usage::read_all(store) }
+        Self { owner, usages: Usage::read_all(store), checked: Mutex::default() }
+    }
+
+    /// The content of a file that was sound when it last had this stamp.
+    pub fn vouched(&self, name: &EntryName, stamp: &str) -> Option<ContentHash> {
+        let mut known = self.usages.iter().filter_map(|usage| usage.checked.get(name));
+        known.find(|checked| checked.stamp == stamp).map(|checked| checked.content.clone())
+    }
+
+    pub fn vouch(&self, name: EntryName, checked: Checked) {
+        self.checked.lock().unwrap_or_else(PoisonError::into_inner).insert(name, checked);
     }
 
     fn of(&self, owner: &Owner) -> Option<&Usage> {
@@ -48,6 +62,7 @@ impl History {
         let mut usage = Usage::of(store, self.owner.clone());
         let done = steps.clone().filter(|step| step.status != Status::Planned);
         usage.record(files(store, steps), done.map(|step| step.recipe.clone()));
+        usage.checked.extend(self.checked.lock().unwrap_or_else(PoisonError::into_inner).clone());
         usage.last = last.cloned().or(usage.last);
         // A read-only cache still serves; it just cannot remember being used.
         drop(usage.write_existing(store));

@@ -19,6 +19,7 @@ use super::reason::{Fault, Reason};
 use super::step::{Forecast, Status, Step};
 use crate::error::Result;
 use crate::kpm::Operator;
+use crate::kpm::pauses::Pauses;
 use crate::stages::{TWIN, basis, bounds, mesh, numerics};
 use crate::store::key::{Recipe, joint_hash};
 use crate::store::usage::{Invocation, Owner};
@@ -66,6 +67,8 @@ pub struct Runner<'a> {
     by_task: HashMap<TaskId, usize>,
     by_key: HashMap<Key, usize>,
     decoded: Decoded,
+    /// Once some order turns out to be left out.
+    pauses: Option<Pauses>,
 }
 
 /// A task's recipe with the contents of its inputs.
@@ -101,6 +104,7 @@ impl<'a> Runner<'a> {
             by_task,
             by_key,
             decoded,
+            pauses: None,
         }
     }
 

@@ -1,7 +1,9 @@
-//! Resolves one set of moments: finds its shards, takes a higher order if that is there, computes the rest.
+//! Resolves one set of moments: finds its shards, takes a higher order or precision if that is there, computes the rest.
 
+use super::history::History;
 use super::{Bound, Reach, Resolved, Runner, shards};
 use crate::error::Result;
+use crate::kpm::Precision;
 use crate::mesh::Image;
 use crate::pipeline::events::{Activity, Event, Notice};
 use crate::pipeline::plan::task::{Frame, Output, Task};
@@ -10,6 +12,7 @@ use crate::pipeline::step::{Forecast, Status};
 use crate::stages::moments::{Cost, Job, Request, decode_moments, decode_pairs};
 use crate::stages::{average, basis, bounds, mesh, sums};
 use crate::store::key::joint_hash;
+use crate::store::stamps::{self, Checked};
 use crate::store::{ContentHash, Entry, Lookup, Store};
 use crate::table::Table;
 use rayon::prelude::*;
@@ -21,10 +24,25 @@ const WORTH_A_JOB: f64 = 30.0;
 /// For each shard its content hash, or what was found in its place.
 type Survey = Vec<std::result::Result<ContentHash, Lookup>>;
 
-fn survey(store: &Store, job: &Job) -> Result<Survey> {
-    let look = |shard| match shards::find(store, job, shard)? {
-        Lookup::Found(entry) => Ok(Ok(entry.record.content)),
-        other => Ok(Err(other)),
+fn stamp(store: &Store, job: &Job, shard: usize) -> Option<String> {
+    stamps::stamp(store, &job.shard_name(shard), &format!("{:?}", job.points_of(shard)))
+}
+
+fn survey(store: &Store, history: &History, job: &Job) -> Result<Survey> {
+    let look = |shard| {
+        // It is taken first, so that it cannot cover a change after the check.
+        let (name, stamp) = (job.shard_name(shard), stamp(store, job, shard));
+        if let Some(content) = stamp.as_ref().and_then(|stamp| history.vouched(&name, stamp)) {
+            return Ok(Ok(content));
+        }
+        let content = match shards::find(store, job, shard)? {
+            Lookup::Found(entry) => entry.record.content,
+            other => return Ok(Err(other)),
+        };
+        if let Some(stamp) = stamp {
+            history.vouch(name, Checked { stamp, content: content.clone() });
+        }
+        Ok(Ok(content))
     };
     (0..job.shards()).into_par_iter().map(look).collect()
 }
@@ -71,8 +89,7 @@ impl Runner<'_> {
         let wider = bounds::next_recipe(&self.step(bounds).recipe).filter(|_| bounds.may_widen);
         self.watched.extend(wider.as_ref().map(|recipe| recipe.name()));
         let images = (is_summed && request.components.is_some()).then(|| self.entry_of(&frame.images)).transpose()?;
-        let job_at = |order: usize| -> Result<Job> {
-            let request = Request { order, ..request };
+        let job_at = |request: Request| -> Result<Job> {
             let cost = self.cost(frame, request)?;
             let job = Job {
                 family: request.family(bound.recipe.clone()),
@@ -89,9 +106,10 @@ impl Runner<'_> {
                 images: images.as_ref().map(|entry| entry.record.name.clone()),
                 wider: wider.clone(),
             };
-            shards::as_stored(self.store, job)
+            let first = stamp(self.store, &job, 0).and_then(|stamp| self.history.vouched(&job.shard_name(0), &stamp));
+            if first.is_some() { Ok(job) } else { shards::as_stored(self.store, job) }
         };
-        let (job, mut found, reason) = self.find(job_at, request.order, bound)?;
+        let (job, mut found, reason) = self.find(job_at, request, bound)?;
         let mut missing: Vec<usize> = (0..job.shards()).filter(|&shard| found[shard].is_err()).collect();
         resolved.forecast = forecast(cost, points * missing.len() as f64 / job.shards() as f64, held);
         if !missing.is_empty() && self.reach != Reach::Preview {
@@ -103,16 +121,20 @@ impl Runner<'_> {
             let is_large = cost.seconds() * points > WORTH_A_JOB || job.memory(1) > crate::memory::available()?;
             if let Some(cluster) = self.cluster.filter(|_| is_large) {
                 cluster(vec![(job.clone(), missing.clone())])?;
-                found = survey(self.store, &job)?;
+                found = survey(self.store, &self.history, &job)?;
                 missing.retain(|&shard| found[shard].is_err());
             }
             let label = format!("{} {}", job.family.stage, frame.geometry.label);
             let activity = Activity::start(self.listener, &label, Some(missing.len()), resolved.forecast.seconds);
-            let contents = self.compute_shards(frame, &job, &missing, |entry| {
+            let store = self.store;
+            let written = self.compute_shards(frame, &job, &missing, |shard, entry| {
                 activity.advance(1);
-                entry.record.content
+                (stamp(store, &job, shard), entry.record.content)
             })?;
-            for (shard, content) in missing.drain(..).zip(contents) {
+            for (shard, (stamp, content)) in missing.drain(..).zip(written) {
+                if let Some(stamp) = stamp {
+                    self.history.vouch(job.shard_name(shard), Checked { stamp, content: content.clone() });
+                }
                 found[shard] = Ok(content);
             }
             resolved.status = Status::Computed;
@@ -135,15 +157,15 @@ impl Runner<'_> {
         }
     }
 
-    /// The set of this order, unless it is incomplete and a higher one is whole.
+    /// The set that is asked for, unless it is incomplete and one of a higher order or precision is whole.
     fn find(
         &self,
-        job_at: impl Fn(usize) -> Result<Job>,
-        order: usize,
+        job_at: impl Fn(Request) -> Result<Job>,
+        request: Request,
         bound: &Bound,
     ) -> Result<(Job, Survey, Reason)> {
-        let job = job_at(order)?;
-        let found = survey(self.store, &job)?;
+        let job = job_at(request)?;
+        let found = survey(self.store, &self.history, &job)?;
         let (shards, mut missing, mut faults) = (job.shards(), 0, Vec::new());
         for (shard, found) in found.iter().enumerate() {
             if let Err(found) = found {
@@ -157,15 +179,21 @@ impl Runner<'_> {
         if let Some(fault) = faults.into_iter().next() {
             return Ok((job, found, Reason::FaultyShards { fault, missing, shards }));
         }
-        let stored = self.store.children(&job.family.name());
-        let mut higher: Vec<usize> =
-            stored.iter().filter_map(|name| name.parse().ok()).filter(|&own| own > order).collect();
-        higher.sort_unstable();
-        for order in higher {
-            let other = job_at(order)?;
-            let found = survey(self.store, &other)?;
+        let mut better = Vec::new();
+        for precision in [Precision::Single, Precision::Double].into_iter().filter(|&own| own >= request.precision) {
+            let own = Request { precision, ..request };
+            let stored = self.store.children(&own.family(bound.recipe.clone()).name());
+            let orders = stored.iter().filter_map(|name| name.parse().ok()).filter(|&order| order >= request.order);
+            better.extend(orders.map(|order| Request { order, ..own }).filter(|other| *other != request));
+        }
+        better.sort_by_key(|other| other.order);
+        for own in better {
+            let other = job_at(own)?;
+            let found = survey(self.store, &self.history, &other)?;
             if found.iter().all(|shard| shard.is_ok()) {
-                return Ok((other, found, Reason::HigherOrder(order)));
+                let is_same = own.precision == request.precision;
+                let reason = if is_same { Reason::HigherOrder(own.order) } else { Reason::DoublePrecision(own.order) };
+                return Ok((other, found, reason));
             }
         }
         let resumed = Reason::Resumed { done: shards - missing, shards };
@@ -177,7 +205,7 @@ impl Runner<'_> {
         frame: &Frame,
         job: &Job,
         which: &[usize],
-        keep: impl Fn(Entry) -> T + Sync,
+        keep: impl Fn(usize, Entry) -> T + Sync,
     ) -> Result<Vec<T>> {
         if which.is_empty() {
             return Ok(Vec::new());
@@ -188,7 +216,7 @@ impl Runner<'_> {
         shards::compute(
             self.store,
             job,
-            shards::Inputs { basis: &basis, points: &points, images: &images },
+            shards::Inputs { basis: &basis, points: &points, images: &images, pauses: self.pauses.as_ref() },
             which,
             keep,
         )
@@ -197,7 +225,7 @@ impl Runner<'_> {
     pub(super) fn average(&mut self, frame: &Frame, moments: &Task, request: Request) -> Result<Table> {
         let (job, order) = (self.output(moments).job()?.clone(), request.order);
         if job.is_summed {
-            let blocks = self.read(frame, &job, order, |table, _| Ok(table.clone()));
+            let blocks = self.read(frame, &job, order, |entry, _| entry.table());
             return sums::total(request, frame.problem.dimension(), job.bounds, blocks);
         }
         let images = self.images(frame)?;
@@ -220,22 +248,22 @@ impl Runner<'_> {
         frame: &Frame,
         job: &Job,
         order: usize,
-        decode: fn(&Table, usize) -> Result<T>,
+        decode: fn(&Entry, usize) -> Result<T>,
     ) -> impl Iterator<Item = Result<T>> {
         let together = rayon::current_num_threads();
         (0..job.shards()).step_by(together).flat_map(move |first| {
             let shards = first..job.shards().min(first + together);
             let entries: Vec<_> = shards.map(|shard| self.read_shard(frame, job, shard)).collect();
-            entries.into_par_iter().map(|entry| decode(&entry?.table()?, order)).collect::<Vec<_>>()
+            entries.into_par_iter().map(|entry| decode(&entry?, order)).collect::<Vec<_>>()
         })
     }
 
-    /// A `gc` beside this run may have taken the shard since it was found.
+    /// A `gc` beside this run may have taken the shard since it was found, or it may have rotted under its stamp.
     fn read_shard(&mut self, frame: &Frame, job: &Job, shard: usize) -> Result<Entry> {
         if let Lookup::Found(entry) = shards::find(self.store, job, shard)? {
             return Ok(*entry);
         }
         (self.listener)(Event::Notice(Notice::LostShard { path: self.store.path(&job.shard_name(shard)) }));
-        Ok(self.compute_shards(frame, job, &[shard], |entry| entry)?.remove(0))
+        Ok(self.compute_shards(frame, job, &[shard], |_, entry| entry)?.remove(0))
     }
 }

@@ -4,6 +4,7 @@ use super::Runner;
 use super::evaluation::Evaluation;
 use crate::error::{Error, Result};
 use crate::kpm::Bounds;
+use crate::model::Block;
 use crate::observables::doubt::{Kinship, Moment};
 use crate::observables::source::Alteration;
 use crate::observables::spectrum::{Pairs, Spectrum};
@@ -96,13 +97,21 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
         let twin = match self.alteration(moment) {
             Some(Alteration::Twin(twin) | Alteration::Blend { twin, .. }) => Some(twin),
             Some(Alteration::Weighted { twin, own }) => Some(twin).filter(|_| !own),
-            Some(Alteration::Extended | Alteration::Shortened) | None => None,
+            Some(Alteration::Extended | Alteration::Shortened | Alteration::Rounded(_)) | None => None,
         };
         Ok(self.family(moment)?.set(twin, sector))
     }
 
     pub fn bounds_of(&self, set: &Set) -> Result<Bounds> {
         bounds::decode(&self.evaluation.ask(&set.bounds)?.entry()?.head())
+    }
+
+    /// By how much the entries of H − b exceed the half width, as they do on a few points near a cone. Round-off follows them.
+    fn cancellation(&self, set: &Set) -> Result<f64> {
+        let (bounds, hamiltonian) = (self.bounds_of(set)?, &set.frame.problem.hamiltonian);
+        let onsite = hamiltonian.onsite.mixed(1.0, &Block::scalar(hamiltonian.orbitals(), bounds.centre), -1.0);
+        let entries = hamiltonian.hops.iter().chain([&onsite]).flat_map(Block::values);
+        Ok(entries.map(|entry| entry.norm() / bounds.half_width).fold(1.0, f64::max))
     }
 
     fn stored<T: Averaged>(&self, set: &Set) -> Result<(String, Arc<T>)> {
@@ -125,6 +134,11 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
             None | Some(Alteration::Twin(_) | Alteration::Weighted { .. }) => Ok(stored.clone()),
             Some(Alteration::Extended) => changed("extended".into(), &|| altered::extended(moments.view())),
             Some(Alteration::Shortened) => changed("shortened".into(), &|| altered::shortened(moments.view())),
+            Some(Alteration::Rounded(pattern)) => {
+                let cancellation = self.cancellation(self.set(moment, sector)?)?;
+                let rounded = || altered::rounded(moments.view(), pattern, cancellation);
+                changed(format!("rounded {pattern} {cancellation}"), &rounded)
+            }
             Some(Alteration::Blend { twin, phase }) => {
                 let Kinship { baseline, fineness, .. } = family.twins[twin].0;
                 let (other, baseline) = self.stored::<T>(family.set(baseline, sector))?;
@@ -174,10 +188,14 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
             Some(Alteration::Weighted { twin, .. }) => self.weights(moment, sector, twin, decode)?,
             Some(_) | None => None,
         };
+        let cancellation = self.cancellation(set)?;
         let altered = |point: ArrayView<'_, f64, D::Smaller>| match (alteration, &weights) {
             (_, Some(weights)) => map(fixed(weights.times(point.into_dyn())).view()),
             (Some(Alteration::Extended), _) => map(fixed(altered::extended(point.into_dyn())).view()),
             (Some(Alteration::Shortened), _) => map(fixed(altered::shortened(point.into_dyn())).view()),
+            (Some(Alteration::Rounded(pattern)), _) => {
+                map(fixed(altered::rounded(point.into_dyn(), pattern, cancellation)).view())
+            }
             (Some(Alteration::Twin(_) | Alteration::Blend { .. } | Alteration::Weighted { .. }) | None, _) => {
                 map(point)
             }
@@ -194,7 +212,10 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
         match self.alteration(moment) {
             Some(Alteration::Extended) => altered::extended_order(order),
             Some(Alteration::Shortened) => altered::shortened_order(order),
-            Some(Alteration::Twin(_) | Alteration::Blend { .. } | Alteration::Weighted { .. }) | None => order,
+            Some(
+                Alteration::Twin(_) | Alteration::Blend { .. } | Alteration::Weighted { .. } | Alteration::Rounded(_),
+            )
+            | None => order,
         }
     }
 
@@ -203,6 +224,6 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
     }
 }
 
-type Decode<D> = fn(&Table, usize) -> Result<Array<f64, D>>;
+type Decode<D> = fn(&Entry, usize) -> Result<Array<f64, D>>;
 /// As many as the smallest shard of an ordinary set holds.
 const WEIGHED_POINTS: usize = crate::kpm::LANES;

@@ -10,9 +10,10 @@ use crate::observables::doubt::Moment;
 use crate::observables::layout::Layout;
 use crate::observables::{Advice, uncertainty};
 use crate::pipeline::plan::task::{Family, System, Task, Work};
+use crate::stages::moments::PRECISION_KEY;
 use crate::stages::{bounds, observable};
 use crate::table::Table;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 const MOMENTS: [Moment; 2] = [Moment::Single, Moment::Pair];
@@ -108,7 +109,11 @@ fn chosen(used: &[Numerics]) -> Vec<String> {
         let range = |(key, [low, high]): (&str, [usize; 2])| {
             if low == high { format!("{key} = {low}") } else { format!("{key} = {low} … {high}") }
         };
-        let keys: Vec<String> = ranges.into_iter().map(range).collect();
+        let mut keys: Vec<String> = ranges.into_iter().map(range).collect();
+        let open = used.iter().filter(|numerics| numerics.moment() == moment && numerics.open.precision);
+        let precisions: BTreeSet<_> = open.map(|numerics| numerics.request.precision).collect();
+        let names: Vec<String> = precisions.iter().map(|precision| format!("\"{}\"", precision.name())).collect();
+        keys.extend((!names.is_empty()).then(|| format!("{PRECISION_KEY} = {}", names.join(" … "))));
         (!keys.is_empty()).then(|| format!("chosen for {symbol}: {}", keys.join(", ")))
     };
     MOMENTS.into_iter().zip(["μ_n", "μ_pq"]).filter_map(line).collect()

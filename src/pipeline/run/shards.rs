@@ -2,9 +2,9 @@
 
 use crate::basis::Basis;
 use crate::error::Result;
-use crate::kpm::Operator;
 use crate::kpm::bounds::VIOLATED;
-use crate::kpm::correlation::{Correlation, PANEL_BUDGET, Workspace};
+use crate::kpm::pauses::Pauses;
+use crate::kpm::{Operator, PANEL_BUDGET, Workspace};
 use crate::mesh::{Image, Point};
 use crate::stages::moments::{Job, probes};
 use crate::stages::{bounds, sums};
@@ -20,6 +20,8 @@ pub struct Inputs<'a> {
     pub points: &'a [Point],
     /// Empty unless the job names them.
     pub images: &'a [Image],
+    /// Where higher orders may follow.
+    pub pauses: Option<&'a Pauses>,
 }
 
 /// A shard counts only if it holds the points that the job expects of it.
@@ -53,26 +55,23 @@ pub fn as_stored(store: &Store, job: Job) -> Result<Job> {
 pub fn compute<T: Send>(
     store: &Store,
     job: &Job,
-    Inputs { basis, points, images }: Inputs<'_>,
+    Inputs { basis, points, images, pauses }: Inputs<'_>,
     shards: &[usize],
-    keep: impl Fn(Entry) -> T + Sync,
+    keep: impl Fn(usize, Entry) -> T + Sync,
 ) -> Result<Vec<T>> {
     let (operator, workspace) = (&Operator::new(&job.problem, basis), &Workspace::new(PANEL_BUDGET));
-    let (maps, bounds, order) = (sums::maps(job.request, images), job.bounds, job.request.order);
+    let maps = sums::maps(job.request, images);
     let one = |&shard: &usize| {
         let probes = probes(points, job.points_of(shard), job.stochastic);
-        let table = match (job.is_summed, job.request.components) {
-            (false, _) => job.compute(shard, operator, points, workspace)?,
-            (true, None) => sums::of_moments(operator, &probes, bounds, order)?,
-            (true, Some(components)) => {
-                let correlation = Correlation { operator, bounds, order, components, workspace };
-                sums::of_pairs(&correlation, &probes, &maps[job.points_of(shard)])?
-            }
+        let table = match (job.is_summed, job.correlation(operator, workspace)) {
+            (false, _) => job.compute(shard, operator, points, workspace, pauses)?,
+            (true, None) => sums::of_moments(&job.moments(shard, operator, pauses), &probes)?,
+            (true, Some(correlation)) => sums::of_pairs(&correlation, &probes, &maps[job.points_of(shard)])?,
         };
         let table = if job.is_summed { table.clone().text("set", vec![job.set_name(); table.rows()]) } else { table };
         let entry = Entry::new(job.shard_name(shard), job.recipe(), &table)?;
         store.put(&entry)?;
-        Ok(keep(entry))
+        Ok(keep(shard, entry))
     };
     let all = || shards.par_iter().with_max_len(1).map(one).collect::<Result<Vec<T>>>();
     let threads = job.threads_within(memory::available()?, rayon::current_num_threads(), "this process may use")?;
@@ -80,7 +79,7 @@ pub fn compute<T: Send>(
     if let (Err(error), Some(recipe)) = (&outcome, &job.wider)
         && error.key.as_deref() == Some(VIOLATED)
     {
-        store.write(&Entry::new(recipe.name(), recipe.clone(), &bounds::widen(bounds, operator, points))?)?;
+        store.write(&Entry::new(recipe.name(), recipe.clone(), &bounds::widen(job.bounds, operator, points))?)?;
     }
     outcome
 }

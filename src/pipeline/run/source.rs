@@ -4,11 +4,12 @@ use super::evaluation::Evaluation;
 use super::reading::Resolving;
 use crate::error::{Error, Result};
 use crate::geometry::Tiling;
-use crate::kpm::Bounds;
+use crate::kpm::{Bounds, Precision};
 use crate::mesh::Image;
 use crate::numerics::Numerics;
 use crate::numerics::ladder::{self, Ladder};
 use crate::observables::doubt::{Accuracy, Kinship, Moment, Verdict};
+use crate::observables::kernel::Expansion;
 use crate::observables::source::{Alteration, Assess, MomentMap, PairMap, Truncation};
 use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::observables::{Advice, SectorView, Source};
@@ -72,6 +73,16 @@ impl Source for Resolving<'_, '_, '_> {
 
     fn orders(&self) -> (usize, usize) {
         (self.order(Moment::Single), self.order(Moment::Pair))
+    }
+
+    fn is_rounded(&self, moment: Moment) -> bool {
+        self.system.family(moment).is_some_and(|family| family.numerics.request.precision == Precision::Single)
+    }
+
+    fn expansion(&self, bounds: Bounds, expand: &dyn Fn(usize) -> Result<Expansion>) -> Result<Arc<Expansion>> {
+        let order = self.family(Moment::Single)?.numerics.request.order;
+        let mut runner = self.evaluation.runner.borrow_mut();
+        runner.decoded.expansion(&self.system.setup.observable.id, bounds, order, expand)
     }
 
     fn spectrum(&self, sector: usize) -> Result<Arc<Spectrum>> {

@@ -1,0 +1,115 @@
+//! One vector for each lane of a batch, laid out for the vector kernel.
+
+use super::precision::Real;
+use faer::c64;
+use std::marker::PhantomData;
+
+/// A multiple of every width. Loops over so many values are ones that the compiler vectorises.
+const RUN: usize = 16;
+
+/// Values run by slab, by element and by the lanes of a slab, which fill one register. An element is a real or an
+/// imaginary part, in turn.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Shape {
+    pub slabs: usize,
+    pub length: usize,
+    pub width: usize,
+}
+
+impl Shape {
+    pub fn lanes(self) -> usize {
+        self.slabs * self.width
+    }
+
+    /// For each slab, the factors of its lanes as they fall on a run of values.
+    fn patterns<T: Real>(self, factor: impl Fn(usize) -> f64) -> impl Iterator<Item = [T; RUN]> {
+        (0..self.slabs).map(move |slab| std::array::from_fn(|i| T::of(factor(slab * self.width + i % self.width))))
+    }
+}
+
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+struct CacheLine([u64; 8]);
+
+#[derive(Clone)]
+pub struct Vector<T> {
+    pub shape: Shape,
+    lines: Vec<CacheLine>,
+    number: PhantomData<T>,
+}
+
+impl<T: Real> Vector<T> {
+    pub fn zeros(shape: Shape) -> Self {
+        let bytes = shape.lanes() * shape.length * size_of::<T>();
+        Self { shape, lines: vec![CacheLine::default(); bytes.div_ceil(size_of::<CacheLine>())], number: PhantomData }
+    }
+
+    pub fn values(&self) -> &[T] {
+        &bytemuck::cast_slice(&self.lines)[..self.shape.lanes() * self.shape.length]
+    }
+
+    pub fn values_mut(&mut self) -> &mut [T] {
+        &mut bytemuck::cast_slice_mut(&mut self.lines)[..self.shape.lanes() * self.shape.length]
+    }
+
+    pub fn slabs(&self) -> impl Iterator<Item = &[T]> {
+        self.values().chunks_exact(self.shape.length * self.shape.width)
+    }
+
+    pub fn slabs_mut(&mut self) -> impl Iterator<Item = &mut [T]> {
+        let Shape { length, width, .. } = self.shape;
+        self.values_mut().chunks_exact_mut(length * width)
+    }
+
+    /// Sets complex numbers of one lane, each at its place.
+    pub fn set(&mut self, lane: usize, numbers: impl IntoIterator<Item = (usize, c64)>) {
+        let Shape { length, width, .. } = self.shape;
+        let values = &mut self.values_mut()[lane / width * length * width + lane % width..];
+        for (place, number) in numbers {
+            (values[2 * place * width], values[(2 * place + 1) * width]) = (T::of(number.re), T::of(number.im));
+        }
+    }
+
+    /// x ← factor·x, with a factor for each lane.
+    pub fn scale(&mut self, factor: impl Fn(usize) -> f64) {
+        for (factors, x) in self.shape.patterns::<T>(factor).zip(self.slabs_mut()) {
+            let (runs, rest) = x.as_chunks_mut::<RUN>();
+            let scale = |x: &mut [T]| x.iter_mut().zip(factors).for_each(|(x, factor)| *x *= factor);
+            runs.iter_mut().for_each(|run| scale(run));
+            scale(rest);
+        }
+    }
+
+    /// x ← x + factor·y, with a factor for each lane.
+    pub fn add(&mut self, factor: impl Fn(usize) -> f64, y: &Self) {
+        for ((factors, x), y) in self.shape.patterns::<T>(factor).zip(self.slabs_mut()).zip(y.slabs()) {
+            let ((runs, rest), (y_runs, y_rest)) = (x.as_chunks_mut::<RUN>(), y.as_chunks::<RUN>());
+            let add = |x: &mut [T], y: &[T]| (0..x.len()).for_each(|i| x[i] += factors[i] * y[i]);
+            runs.iter_mut().zip(y_runs).for_each(|(x, y)| add(x, y));
+            add(rest, y_rest);
+        }
+    }
+
+    /// Re⟨x|y⟩ in each lane.
+    pub fn inner(&self, y: &Self) -> Vec<f64> {
+        let (mut totals, width) = (Vec::with_capacity(self.shape.lanes()), self.shape.width);
+        for (x, y) in self.slabs().zip(y.slabs()) {
+            let (mut sums, (runs, rest), (y_runs, y_rest)) = ([0.0; RUN], x.as_chunks::<RUN>(), y.as_chunks::<RUN>());
+            let mut add = |x: &[T], y: &[T]| (0..x.len()).for_each(|i| sums[i] += x[i].into() * y[i].into());
+            runs.iter().zip(y_runs).for_each(|(x, y)| add(x, y));
+            add(rest, y_rest);
+            totals.extend((0..width).map(|lane| sums[lane..].iter().step_by(width).sum::<f64>()));
+        }
+        totals
+    }
+
+    /// x ← i^turns·x.
+    pub fn turn(&mut self, turns: usize) {
+        let (width, by) = (self.shape.width, c64::I.powu(turns as u32));
+        let (cos, sin) = (T::of(by.re), T::of(by.im));
+        for number in self.values_mut().chunks_exact_mut(2 * width) {
+            let (re, im) = number.split_at_mut(width);
+            re.iter_mut().zip(im).for_each(|(re, im)| (*re, *im) = (cos * *re - sin * *im, sin * *re + cos * *im));
+        }
+    }
+}
