@@ -4,7 +4,7 @@
 //! cheapest, and carried to each value up to which the gap cannot have closed.
 
 use super::chern::{Estimate, Method, is_near, tracked, would_be_tracked};
-use super::doubt::{Doubt, Moment};
+use super::doubt::{Cause, Doubt, Moment};
 use super::plateau::Plateau;
 use super::prelude::*;
 
@@ -12,6 +12,10 @@ use super::prelude::*;
 const SURE: f64 = 0.1;
 /// A gap narrows where it falls to this share of its width on either side.
 const NARROWING: f64 = 0.9;
+/// Of `min_gap`. Softer edges than this may be the fault of the numerics.
+const MOST_SOFTNESS: f64 = 0.15;
+/// Of `min_gap`. A narrower gap may leave no plateau.
+const SEEN: f64 = 0.5;
 
 #[derive(Clone, Copy)]
 pub struct State {
@@ -49,6 +53,15 @@ impl State {
     }
 }
 
+/// What the two ends of a bracket say about a value between them.
+#[derive(Clone, Copy)]
+struct Bracket {
+    /// How well the width must be known near `min_gap`.
+    slack: f64,
+    /// No level moves farther than H does, so this much is left of their gaps.
+    least_width: f64,
+}
+
 pub struct Scan<'a> {
     pub source: &'a dyn Source,
     pub method: &'a Method,
@@ -57,23 +70,38 @@ pub struct Scan<'a> {
 }
 
 impl<'a> Scan<'a> {
-    /// Without its Chern number. `slack` is how well the width must be known near `min_gap`.
-    fn gap_at(&self, value: f64, slack: Option<f64>, advice: &mut Advice) -> Result<(State, Box<dyn Source + 'a>)> {
+    /// Without its Chern number.
+    fn gap_at(
+        &self,
+        value: f64,
+        bracket: Option<Bracket>,
+        advice: &mut Advice,
+    ) -> Result<(State, Box<dyn Source + 'a>)> {
         let min_gap = self.method.criterion.min_gap;
         let find = |source: &dyn Source, advice: &mut Advice, must_decide: bool| {
             let survey = self.method.criterion.survey(source, advice)?;
-            let (plateau, slack) = (tracked(source, &survey, self.target), slack.unwrap_or(survey.slack));
+            let plateau = tracked(source, &survey, self.target);
+            let near = survey.plateaus.iter().copied().filter(|own| is_near(source, &own.gap, self.target));
+            let widest = plateau
+                .or(near.clone().filter(|own| own.holds_still).max_by(|a, b| a.gap.width().total_cmp(&b.gap.width())));
+            // No numerics can tell the width better than its soft edges do.
+            let softness = widest.map_or(0.0, |own| own.width.share(Cause::Setting).min(MOST_SOFTNESS * min_gap));
+            let slack = bracket.map_or(survey.slack, |bracket| bracket.slack.max(softness));
             survey.report_missing(|gap| would_be_tracked(source, gap, self.target, plateau), slack, advice);
             match plateau {
                 None => survey.report_order(advice),
                 Some(own) if must_decide => {
-                    advice.doubt(Moment::Single, own.width, slack.max(own.gap.width() - min_gap))
+                    let doubt = if softness < slack { own.width } else { own.width.without(Cause::Setting) };
+                    advice.doubt(Moment::Single, doubt, slack.max(own.gap.width() - min_gap))
                 }
                 Some(_) => {}
             }
-            let near = survey.plateaus.iter().copied().filter(|own| is_near(source, &own.gap, self.target));
-            let widest =
-                plateau.or(near.filter(|own| own.holds_still).max_by(|a, b| a.gap.width().total_cmp(&b.gap.width())));
+            let most = near.map(|own| own.gap.width() + own.width.total()).fold(SEEN * min_gap, f64::max);
+            if let Some(Bracket { least_width, .. }) = bracket.filter(|own| plateau.is_none() && most < own.least_width)
+            {
+                let doubt = Doubt::of(Cause::Basis, least_width).and(Cause::Mesh, least_width);
+                advice.undecided(Moment::Single, doubt, most, "a gap cannot have closed so fast".into());
+            }
             let marginal = widest.filter(|own| (own.gap.width() - min_gap).abs() <= own.width.total());
             let may_be_open = survey.may_miss(|gap| is_near(source, gap, self.target));
             Ok(State { value, plateau, chern: None, marginal, may_be_open })
@@ -83,7 +111,7 @@ impl<'a> Scan<'a> {
         let mut own = Advice::default();
         let state = find(&*source, &mut own, false)?;
         // Inside a bracket the uncertainty of the transition speaks for what is undecided.
-        if slack.is_none() {
+        if bracket.is_none() {
             advice.merge(&own);
         }
         Ok((state, source))
@@ -167,7 +195,12 @@ impl<'a> Scan<'a> {
     }
 
     pub fn between(&self, value: f64, ends: [&State; 2], slack: f64, advice: &mut Advice) -> Result<State> {
-        let (state, source) = self.gap_at(value, Some(slack), advice)?;
+        let mut least_width = 0.0;
+        for (end, plateau) in ends.iter().filter_map(|end| Some((end, end.plateau?))) {
+            let moved = self.source.distance(self.parameter, [end.value, value])?;
+            least_width = (plateau.gap.width() - plateau.width.total() - 2.0 * moved).max(least_width);
+        }
+        let (state, source) = self.gap_at(value, Some(Bracket { slack, least_width }), advice)?;
         // The ends differ, so a link between them, or to both, is false.
         let links = [self.is_linked(&state, ends[0])?, self.is_linked(&state, ends[1])?];
         if links[0] != links[1] && !self.is_linked(ends[0], ends[1])? {

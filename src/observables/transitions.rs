@@ -79,7 +79,7 @@ impl Transitions {
     }
 
     /// Of the transition that follows `low`, with the moments that are to blame.
-    fn doubt(&self, scan: &Scan<'_>, states: &[State], low: usize) -> (Moment, Doubt) {
+    fn doubt(&self, scan: &Scan<'_>, states: &[State], low: usize) -> Result<(Moment, Doubt)> {
         let (below, above) = (&states[low], &states[low + 1]);
         let bracket = (above.value - below.value) / 2.0;
         // The gap closes where its width crosses `min_gap`.
@@ -89,7 +89,7 @@ impl Transitions {
                 let unexplained = (margin / slope - 4.0 * bracket).max(0.0);
                 let doubt =
                     plateau.width.totalling((plateau.width.total() / slope + unexplained).min(self.to - self.from));
-                return (Moment::Single, doubt.and(Cause::Setting, bracket));
+                return Ok((Moment::Single, doubt.and(Cause::Setting, bracket)));
             }
         }
         // Otherwise it lies anywhere between the nearest states whose integers are beyond doubt.
@@ -97,14 +97,18 @@ impl Transitions {
         let first = states[..=low].iter().rfind(is_sure).map_or(self.from, |state| state.value);
         let last = states[low + 1..].iter().find(is_sure).map_or(self.to, |state| state.value);
         let reach = (below.value + bracket - first).max(last - below.value - bracket);
-        match below.chern.zip(above.chern) {
+        Ok(match below.chern.zip(above.chern) {
             Some((a, b)) if reach > 2.0 * bracket => (Moment::Pair, a.doubt.max(b.doubt).totalling(reach)),
             Some(_) => (Moment::Pair, Doubt::of(Cause::Setting, reach)),
             None => {
+                // A gap narrows no faster than H changes, so one that is still wide here closes farther off.
                 let open = below.plateau.or(above.plateau);
+                let rate = scan.source.distance(&self.parameter, [below.value, above.value])? / bracket;
+                let margin = open.map_or(0.0, |plateau| plateau.gap.width() - self.method.criterion.min_gap);
+                let reach = reach.max((margin / rate).min(self.to - self.from));
                 (Moment::Single, open.map(|plateau| plateau.width).unwrap_or_default().totalling(reach))
             }
-        }
+        })
     }
 }
 
@@ -146,7 +150,7 @@ impl Kind for Transitions {
                 let closing = scan.closing(&states, low).filter(|_| above.value - below.value > self.tolerance);
                 let (value, (moment, doubt)) = match closing {
                     Some((value, doubt)) => (value, (Moment::Single, doubt)),
-                    None => ((below.value + above.value) / 2.0, self.doubt(&scan, &states, low)),
+                    None => ((below.value + above.value) / 2.0, self.doubt(&scan, &states, low)?),
                 };
                 advice.doubt(moment, doubt, allowed);
                 let sides = [below, above].map(|state| state.chern.map(|chern| chern.value));

@@ -3,7 +3,7 @@
 
 use crate::support::*;
 
-const QWZ: &str = r#"
+pub const QWZ: &str = r#"
 geometry.tiling = "square"
 model.kind = "blocks"
 model.parameters = { m = 1 }
@@ -237,7 +237,7 @@ fn the_choice_depends_on_the_pipeline_alone() {
 
 #[test]
 fn the_released_stages_show_only_the_set_behind_the_results() {
-    let folder = Folder::with(CHAIN);
+    let folder = Folder::with(&format!("{CHAIN}moments.precision = 'double'"));
     assert!(folder.run(&["make", "p.toml", "--dry-run"]).ok().text().contains("choose their numerics"));
     folder.run(&["path", "p.toml", "moments"]).exits(1, &["not in the cache"]);
     assert!(folder.files("cache").is_empty());
@@ -358,4 +358,30 @@ fn the_built_in_pipelines_meet_their_tolerances() {
         }
     }
     assert!(said.is_empty(), "{said:#?}");
+}
+
+const LEAKY: &str = r#"
+geometry.tiling = "penrose"
+model.kind = "sp"
+observables.t = { kind = "transitions", fillings = ["2/3"], from = 0, to = 0.2, steps = 4, accuracy.tolerance = 0.1 }
+"#;
+
+/// Cells of depth 4 leak so many states into this gap that its plateau is half as wide as the 0.26 eV of approximants.
+#[test]
+fn a_leak_from_shallow_cells_is_in_the_uncertainty_of_a_gap() {
+    let folder = Folder::with(LEAKY);
+    folder.make(&["observables.t={ kind = 'gaps' }", "basis.depth=4", "mesh.divisions=4", "moments.order=1024"]);
+    let rows = folder.result("t");
+    let gap = rows.iter().find(|row| (row["filling"].as_f64().unwrap() - 2.0 / 3.0).abs() < 0.01).unwrap();
+    let [lower, upper, uncertainty] = ["lower", "upper", "uncertainty"].map(|column| gap[column].as_f64().unwrap());
+    assert_close(upper - lower, 0.26, 2.5 * uncertainty);
+}
+
+#[test]
+#[ignore = "slow, for CI"]
+fn a_scan_does_not_take_a_leaky_gap_for_closed() {
+    let folder = Folder::with(LEAKY);
+    quietly(&folder, &[]);
+    let rows = folder.result("t");
+    assert_all_close(&numbers(&rows, "value"), &[0.081], numbers(&rows, "uncertainty")[0].min(0.01));
 }
