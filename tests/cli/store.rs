@@ -266,3 +266,19 @@ fn assert_packed(models: i32) {
     assert_eq!(folder.result("t"), rows);
     folder.run(&["cache", "verify"]).ok();
 }
+
+/// A warm run does not read a large shard again unless its file has changed.
+#[test]
+fn damage_to_a_large_shard_is_found_although_its_size_and_date_are_kept() {
+    let (folder, large) = (Folder::with(SMALL), ["moments.correlation_order=128", "accuracy.check=false"]);
+    folder.make(&large);
+    let (results, path) = (folder.results(), folder.files("cache/correlation_moments").remove(0));
+    assert!(footer(&folder.files("cache/usage")[0])["checked"].contains("correlation_moments"));
+    assert!(folder.make(&large).computed().is_empty());
+    let (mut bytes, modified) = (fs::read(&path).unwrap(), fs::metadata(&path).unwrap().modified().unwrap());
+    bytes[100_000] ^= 1;
+    fs::write(&path, bytes).unwrap();
+    fs::File::options().write(true).open(&path).unwrap().set_modified(modified).unwrap();
+    assert_eq!(folder.make(&large).exits(0, &["checksum is wrong"]).reasons("correlation_moments").len(), 1);
+    assert!(folder.results() == results);
+}
