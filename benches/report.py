@@ -2,6 +2,8 @@
 
 import json
 import os
+import platform
+import re
 import subprocess
 import sys
 import tempfile
@@ -18,25 +20,31 @@ ROOT = Path(__file__).resolve().parent.parent
 TARGET_ERROR = 0.002
 # The order at which both programs' series have converged well below the target.
 ORDER = 128
+# Depth 7 is the least that meets the target.
+DOS = ("geometry.tiling=ammann-beenker", "basis.depth=7", f"moments.order={ORDER}")
+UNCHECKED = "accuracy.check=false"
+SINGLE = "moments.precision=single"
+CHOSEN = str(ROOT / "benches/chosen.toml")
 
 
 @dataclass
 class Run:
     seconds: float
+    processor: float
     megabytes: float
 
 
 def make(binary: str, folder: Path, pipeline: str, *settings: str, jobs: int = 2) -> Run:
-    settings = ("accuracy.check=false", *settings)
     command = [binary, "make", pipeline, f"--jobs={jobs}", *(f"--set={setting}" for setting in settings)]
     # A child starts with its parent's peak memory, so a small process stands between this one and qcpipe.
     measure = "import resource, subprocess, sys, time; t = time.perf_counter(); "
     measure += "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
-    measure += "print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    measure += "used = resource.getrusage(resource.RUSAGE_CHILDREN); "
+    measure += "print(time.perf_counter() - t, used.ru_utime + used.ru_stime, used.ru_maxrss)"
     environment = {**os.environ, "QCPIPE_CACHE": str(folder / "cache")}
     output = subprocess.check_output([sys.executable, "-S", "-c", measure, *command], cwd=folder, env=environment)
-    seconds, kilobytes = map(float, output.split())
-    return Run(seconds, kilobytes * 1024 / 1e6)
+    seconds, processor, kilobytes = map(float, output.split())
+    return Run(seconds, processor, kilobytes * 1024 / 1e6)
 
 
 def cold(binary: str, pipeline: str, *settings: str, jobs: int = 2) -> Run:
@@ -50,17 +58,26 @@ def table(*rows: tuple[object, ...]) -> None:
     print(flush=True)
 
 
+def processor_name() -> str:
+    info = Path("/proc/cpuinfo")
+    fields = dict(re.findall(r"^(.*?)\s*: (.*)$", info.read_text(), re.MULTILINE)) if info.exists() else {}
+    if "model name" not in fields:
+        return platform.machine()
+    return f"{fields['model name']} (family {fields.get('cpu family')}, model {fields.get('model')})"
+
+
 def kernels(rates: dict[str, Any]) -> None:
-    peak, gemm = rates["peak"], rates["gemm"][0]
-    table(
-        ("Kernel, on one core", "Functions", "GFlop/s", "Of peak", "Of the GEMM"),
-        ("fused multiply-adds alone", "", f"{peak:.1f}", "100%", ""),
-        ("square GEMM", 2048, f"{gemm:.1f}", f"{gemm / peak:.0%}", "100%"),
-        *(
-            (name, k["size"], f"{k['gflops']:.1f}", f"{k['gflops'] / peak:.0%}", f"{k['gflops'] / gemm:.0%}")
-            for name, k in rates["kernels"].items()
-        ),
-    )
+    print(f"{processor_name()}. A square GEMM in double precision reaches {rates['gemm'][0]:.1f} GFlop/s.\n")
+    for instructions in rates["sets"]:
+        peak = instructions["peak"]
+        rows = []
+        for kernel in instructions["kernels"]:
+            double, single = kernel["double"], kernel["single"]
+            times = (f"{own['nanoseconds']:.1f}" for own in (double, single))
+            shares = (f"{own['gflops'] / peak:.0%}" for own in (double, single))
+            rows.append((kernel["name"], double["size"], *times, *shares))
+        title = f"{instructions['name']}, peak {peak:.1f} GFlop/s"
+        table((title, "Functions", "ns, double", "ns, single", "Of peak, double", "Of peak, single"), *rows)
 
 
 def against_the_peer(binary: str, rates: dict[str, Any]) -> None:
@@ -68,7 +85,7 @@ def against_the_peer(binary: str, rates: dict[str, Any]) -> None:
     energies, expected = reference["energy"].to_numpy(), reference["dos"].to_numpy()
     model, sites = peer.build_model()
     step = min(peer.density(model, sites, energies, 1024, 16, 1)[1] for _ in range(3)) / (sites * 16 * 512) * 1e9
-    own_step = rates["kernels"]["μ_n, cells of depth 6"]["nanoseconds"]
+    own_steps = [rates["sets"][0]["kernels"][0][precision]["nanoseconds"] for precision in ("double", "single")]
 
     # Its error is statistical, so it gets more vectors until it meets the target. Only the last run counts.
     vectors, error, seconds = 180, 1.0, 0.0
@@ -77,17 +94,26 @@ def against_the_peer(binary: str, rates: dict[str, Any]) -> None:
         values, seconds = peer.density(model, sites, energies, ORDER, vectors, 2)
         error = float(np.abs(values - expected).max())
 
-    # Depth 7 is the least that meets the target.
-    settings = ("geometry.tiling=ammann-beenker", "basis.depth=7", f"moments.order={ORDER}")
-    own = min(cold(binary, "dos", *settings).seconds for _ in range(3))
-    with tempfile.TemporaryDirectory() as folder:
-        make(binary, Path(folder), "dos", *settings)
-        own_error = np.abs(pl.read_parquet(f"{folder}/results/dos/dos.parquet")["dos"].to_numpy() - expected).max()
+    own_seconds, own_errors = [], []
+    for settings in ((*DOS, UNCHECKED), (*DOS, UNCHECKED, SINGLE)):
+        own_seconds.append(min(cold(binary, "dos", *settings).seconds for _ in range(5)))
+        with tempfile.TemporaryDirectory() as folder:
+            make(binary, Path(folder), "dos", *settings)
+            own = pl.read_parquet(f"{folder}/results/dos/dos.parquet")["dos"].to_numpy()
+            own_errors.append(np.abs(own - expected).max())
     table(
-        ("", "pybinding", "qcpipe", "Ratio"),
-        ("ns per site, vector and step, one core", f"{step:.0f}", f"{own_step:.1f}", f"{step / own_step:.0f}×"),
-        ("seconds to the DOS, two cores", f"{seconds:.1f} ({vectors} vectors)", f"{own:.2f}", f"{seconds / own:.0f}×"),
-        ("its largest error", f"{error:.4f}", f"{own_error:.4f}", ""),
+        ("", "pybinding", "qcpipe, double", "qcpipe, single"),
+        (
+            "ns per site, vector and step, one core",
+            f"{step:.0f}",
+            *(f"{own:.1f} ({step / own:.0f}×)" for own in own_steps),
+        ),
+        (
+            "seconds to the DOS, two cores",
+            f"{seconds:.1f} ({vectors} vectors)",
+            *(f"{own:.2f} ({seconds / own:.0f}×)" for own in own_seconds),
+        ),
+        ("its largest error", *(f"{own:.4f}" for own in (error, *own_errors))),
     )
 
 
@@ -99,20 +125,42 @@ def chern_scan(binary: str, rates: dict[str, Any]) -> None:
         cache = sum(path.stat().st_size for path in (folder / "cache").rglob("*.parquet"))
         kernel = "observables.new={ kind = 'trace', kernel = 'E * fermi(E, 0.07, 0.025)' }"
         new_kernel = make(binary, folder, "chern_scan", kernel).seconds
+        new_width = make(binary, folder, "chern_scan", "observables.dos.width=0.03").seconds
     gain, gemm_gain = cold(binary, "chern_scan", jobs=1).seconds / first.seconds, rates["gemm"][1] / rates["gemm"][0]
     table(
         ("`chern_scan` on two cores", "Measured"),
         ("cold", f"{first.seconds:.1f} s"),
         ("warm", f"{warm:.2f} s"),
         ("warm, with a new kernel at all 202 points", f"{new_kernel:.2f} s"),
+        ("warm, with a new width for the whole DOS map", f"{new_width:.2f} s"),
         ("memory", f"{first.megabytes:.0f} MB"),
         ("cache", f"{cache / 1e6:.0f} MB"),
         ("gain from the second thread", f"{gain:.2f}×, where the GEMM gains {gemm_gain:.2f}×"),
     )
 
 
+def against_the_first_release(binary: str, first: str) -> None:
+    """The two take turns, since a processor's speed drifts."""
+    before = cold(first, "chern_scan").processor
+    jobs = {
+        "`chern_scan` without its uncertainties": ("chern_scan", UNCHECKED),
+        "`chern_scan`": ("chern_scan",),
+        "its `chern` and `transitions`, with the numerics left out": (CHOSEN,),
+    }
+    own = {name: cold(binary, *job).processor for name, job in jobs.items()}
+    old = (before + cold(first, "chern_scan").processor) / 2
+    rows = [(name, old, new) for name, new in own.items()]
+    turns = [(cold(first, "dos", *DOS), cold(binary, "dos", *DOS, UNCHECKED, SINGLE)) for _ in range(15)]
+    old, new = np.median([[run.processor for run in turn] for turn in turns], axis=0)
+    rows.append(("the DOS within 0.002", old, new))
+    table(
+        ("Processor seconds, from an empty cache", "Version 0.1", "This one", "Ratio"),
+        *((name, f"{old:.3g}", f"{new:.3g}", f"{old / new:.1f}×") for name, old, new in rows),
+    )
+
+
 def scaling(binary: str) -> None:
-    common = ("geometry.tiling=ammann-beenker", "moments.order=1024", "mesh.kind=pbz")
+    common = (UNCHECKED, "geometry.tiling=ammann-beenker", "moments.order=1024", "mesh.kind=pbz")
     cases = [(6, 1065, 24, 325), (21, 11113, 24, 325), (6, 1065, 79, 3240)]
     runs = [cold(binary, "dos", *common, f"basis.depth={case[0]}", f"mesh.divisions={case[2]}") for case in cases]
     table(
@@ -128,6 +176,8 @@ def main() -> None:
     against_the_peer(binary, rates)
     chern_scan(binary, rates)
     scaling(binary)
+    for first in sys.argv[3:]:
+        against_the_first_release(binary, first)
     print(f"Measured in {(time.perf_counter() - started) / 60:.0f} minutes.")
 
 
