@@ -4,12 +4,30 @@ use crate::error::Result;
 use crate::pipeline::catalogue;
 use crate::pipeline::read::{self, Document};
 use crate::report::summary::aligned;
+use std::io::IsTerminal;
 
+fn description(name: &str) -> String {
+    let preamble = catalogue::find(name).and_then(|source| read::preamble(&Document::parse(source, &[])?));
+    let description = preamble.map_or_else(|error| format!("(cannot be read: {error})"), |own| own.description);
+    description.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+/// A terminal gets a title over each group. A script gets a line for each pipeline, which starts with its name.
 pub fn run() -> Result<()> {
-    let row = |name: String| {
-        let preamble = catalogue::find(&name).and_then(|source| read::preamble(&Document::parse(source, &[])?));
-        let description = preamble.map_or_else(|error| format!("(cannot be read: {error})"), |own| own.description);
-        vec![name, description.split_whitespace().collect::<Vec<_>>().join(" ")]
+    let all = catalogue::names();
+    let own = all.iter().map(String::as_str).filter(|name| catalogue::BUILT_IN.iter().all(|other| other.0 != *name));
+    let own: Vec<&str> = own.collect();
+    let groups = catalogue::GROUPS.iter().copied().chain([("yours", "Your own, in ./pipelines", &own[..])]);
+    let (is_terminal, mut lines) = (std::io::stdout().is_terminal(), Vec::new());
+    let row = |group: &str, name: &str| {
+        let start = if is_terminal { vec![format!("  {name}")] } else { vec![name.into(), format!("[{group}]")] };
+        [start, vec![description(name)]].concat()
     };
-    super::print(aligned(&catalogue::names().into_iter().map(row).collect::<Vec<_>>()))
+    let rows = groups.clone().flat_map(|(group, _, names)| names.iter().map(move |name| row(group, name)));
+    let mut rows = aligned(&rows.collect::<Vec<_>>()).into_iter();
+    for (_, title, names) in groups.filter(|group| !group.2.is_empty()) {
+        lines.extend(is_terminal.then(|| format!("{}{title}", if lines.is_empty() { "" } else { "\n" })));
+        lines.extend(rows.by_ref().take(names.len()));
+    }
+    super::print(lines)
 }

@@ -6,29 +6,18 @@ use crate::error::{Error, Result, suggest};
 use std::path::{Path, PathBuf};
 
 macro_rules! built_in {
-    ($($name:literal),*) => {
-        pub const BUILT_IN: &[(&str, &str)] = &[$(($name, include_str!(concat!("../../pipelines/", $name, ".toml")))),*];
+    ($($group:literal, $title:literal: $($name:literal),*;)*) => {
+        pub const BUILT_IN: &[(&str, &str)] = &[$($(($name, include_str!(concat!("../../pipelines/", $name, ".toml")))),*),*];
+        /// Each with its short name, its title and its pipelines.
+        pub const GROUPS: &[(&str, &str, &[&str])] = &[$(($group, $title, &[$($name),*])),*];
     };
 }
 
 built_in!(
-    "chern_scan",
-    "chern_scan_channels",
-    "cutoff_convergence",
-    "diffraction",
-    "dos",
-    "dos_comparison",
-    "fibonacci",
-    "hall",
-    "local_maps",
-    "optical",
-    "pbz_convergence",
-    "phason_scan",
-    "quasibands",
-    "qwz",
-    "qwz_ammann_beenker",
-    "twelvefold",
-    "vertex"
+    "spectra", "Spectra and responses": "dos", "quasibands", "local_maps", "optical", "vertex", "fibonacci";
+    "topology", "Topology": "chern_scan", "hall", "phason_scan", "qwz", "qwz_ammann_beenker";
+    "geometry", "Geometry": "diffraction", "twelvefold";
+    "methods", "Bases and meshes compared": "dos_comparison", "chern_scan_channels", "cutoff_convergence", "pbz_convergence";
 );
 
 pub fn built_in(name: &str) -> Option<Source> {
