@@ -36,6 +36,7 @@ use faer::{Accum, Mat, Par, c64};
 use geometry::Tiling;
 use geometry::kinds::TilingKind;
 use geometry::module::Cutoff;
+use geometry::partition::Partition;
 use kpm::correlation::Correlation;
 use kpm::instructions::Instructions;
 use kpm::moments::Moments;
@@ -128,20 +129,23 @@ impl Case {
 fn random_model(tiling: &Tiling, orbitals: usize) -> Hamiltonian {
     let mut rng = fastrand::Rng::with_seed(1);
     let hops = tiling.hops.iter().map(|_| Block::new(orbitals, |_, _| c64::from(rng.f64() - 0.5))).collect();
-    Hamiltonian { onsite: Block::scalar(orbitals, 0.0), hops }
+    Hamiltonian::uniform(Block::scalar(orbitals, 0.0), hops)
 }
 
 fn main() {
     let [tiling, square] =
         [TilingKind::AmmannBeenker, TilingKind::Square].map(|kind| Tiling::new(&kind.definition().unwrap()).unwrap());
     let spin_up = || model::sectors::split(&model::sp::Sp::default().build(&tiling)).remove(0).hamiltonian;
-    let cells = |depth, model| Case::new(&tiling, basis::cells::build(&tiling, depth), model, 16);
+    let cells =
+        |depth, model| Case::new(&tiling, basis::cells::build(&Partition::of_depth(&tiling, &[], depth)), model, 16);
     let channels = |l1_radius| {
         let cutoff = Cutoff::Index { l1_radius };
         let factors = StructureFactors::compute(&tiling, &cutoff.doubled().waves(&tiling.scheme), true);
-        Case::new(&tiling, Channels::new(&tiling, cutoff, &factors).basis(1e-10).unwrap(), spin_up(), 16)
+        Case::new(&tiling, Channels::new(&tiling, cutoff, &factors).basis(1e-10).unwrap().0, spin_up(), 16)
     };
-    let crystal = |points| Case::new(&square, basis::cells::build(&square, 0), random_model(&square, 2), points);
+    let crystal = |points| {
+        Case::new(&square, basis::cells::build(&Partition::of_depth(&square, &[], 0)), random_model(&square, 2), points)
+    };
     let mut cases = vec![
         ("μ_n, cells of depth 6".into(), cells(6, spin_up()), 1024, false),
         ("μ_n, cells of depth 24".into(), cells(24, spin_up()), 256, false),

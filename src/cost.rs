@@ -40,6 +40,8 @@ pub const SECONDS_PER_MOMENT_BYTE: f64 = 1e-8;
 pub const DISK_PER_BUDGET_SECOND: f64 = 4e6;
 pub const MEMORY_OF_ANY_BUDGET: f64 = 1e9;
 pub const MEMORY_PER_BUDGET_SECOND: f64 = 5e6;
+/// To evaluate and list a result by cell, for each cell and order.
+pub const SECONDS_PER_CELL_MOMENT: f64 = 1.5e-5;
 /// For the table of a shard of one batch of points.
 pub const MEMORY_PER_ORDER: f64 = 2000.0;
 /// A marker applies two series a step at a time, where μ_n gains two orders a step.

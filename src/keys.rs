@@ -8,6 +8,7 @@
 //!
 //! All of it goes into the JSON Schema of the struct. The reader follows that schema, and editors are given it.
 
+use crate::expr::site::Ends;
 use crate::unit::Unit;
 use schemars::Schema;
 use schemars::transform::Transform;
@@ -34,7 +35,12 @@ pub enum Form {
     FormulaOrTable(Vec<String>),
     Table,
     /// Rows of complex formulas, or one entry, in the section's `parameters` and then these variables.
-    Matrix(Vec<String>),
+    /// They may ask about these ends' sites.
+    Matrix(Vec<String>, Ends),
+    /// One such entry.
+    Amplitude(Vec<String>, Ends),
+    /// The same, or a list of them, or a range of numbers.
+    Amplitudes(Vec<String>, Ends),
     /// A dotted key of the model.
     ModelKey,
     /// Text for another program, which needs no quotes where TOML takes it for a number or a time.

@@ -3,6 +3,9 @@
 
 pub mod cells;
 pub mod channels;
+pub mod classes;
+pub mod functions;
+pub mod harmonics;
 pub mod kp;
 pub mod patch;
 
@@ -11,9 +14,9 @@ pub mod tests;
 
 use crate::cost;
 use crate::error::Result;
-use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
 use crate::geometry::point_group::Operation;
+use crate::geometry::{Index, Tiling};
 use ndarray::{Array1, Array2, Array3};
 use serde::{Deserialize, Serialize};
 
@@ -29,7 +32,7 @@ pub enum BasisSpec {
 /// An entry (row, column, value) of a sparse M_z.
 pub type Element = (u32, u32, f64);
 
-/// M_z for one of each pair ±z; M_{−z} is its transpose.
+/// M_z for one of each pair ±z, and then M_j for any terms. The reverse of each has the transpose.
 pub enum Shifts {
     Sparse(Vec<Vec<Element>>),
     /// By hop, row and column.
@@ -56,6 +59,15 @@ pub struct Estimate {
     pub seconds: f64,
 }
 
+/// What the terms of a model ask of a basis.
+#[derive(Debug, Default)]
+pub struct Load {
+    /// The lattice vectors at which their formulas look for a site.
+    pub probes: Vec<Index>,
+    /// For each term, about how many entries a row of its matrix has in a sparse basis.
+    pub entries_per_row: Vec<f64>,
+}
+
 impl Estimate {
     fn sparse(tiling: &Tiling, size: f64, seconds: f64) -> Self {
         let elements = size * tiling.hops.iter().map(|hop| cost::ELEMENTS_PER_HOP * tiling.frequency(hop)).sum::<f64>();
@@ -72,9 +84,30 @@ impl BasisSpec {
         }
     }
 
-    pub fn estimate(&self, tiling: &Tiling) -> Estimate {
+    /// On a modulated crystal both cells and channels stand for plane waves in the phases, up to this harmonic.
+    pub fn harmonics(&self, tiling: &Tiling) -> Option<usize> {
+        match self {
+            _ if !tiling.is_modulated() => None,
+            Self::Cells(cells) => Some(cells.depth),
+            Self::Channels(keys) => keys.l1_radius,
+            Self::Kp(_) | Self::Patch(_) => None,
+        }
+    }
+
+    pub fn estimate(&self, tiling: &Tiling, load: &Load) -> Estimate {
+        let plain = self.without_terms(tiling, &load.probes);
+        let per_row =
+            load.entries_per_row.iter().map(|entries| if plain.dense { plain.size } else { entries.min(plain.size) });
+        let more = plain.size * per_row.sum::<f64>();
+        Estimate { elements: plain.elements + more, memory: plain.memory + cost::MEMORY_PER_ELEMENT * more, ..plain }
+    }
+
+    fn without_terms(&self, tiling: &Tiling, probes: &[Index]) -> Estimate {
+        if let Some(depth) = self.harmonics(tiling) {
+            return harmonics::estimate(tiling, depth);
+        }
         match *self {
-            Self::Cells(cells) => cells::estimate(tiling, cells.depth),
+            Self::Cells(cells) => cells::estimate(tiling, probes, cells.depth),
             Self::Channels(keys) => channels::estimate(tiling, keys.cutoff()),
             Self::Kp(_) => Estimate::sparse(tiling, 1.0, 0.0),
             Self::Patch(patch) => {
@@ -84,9 +117,9 @@ impl BasisSpec {
     }
 
     /// The waves on whose differences it needs structure factors.
-    pub fn cutoff(&self) -> Option<Cutoff> {
+    pub fn cutoff(&self, tiling: &Tiling) -> Option<Cutoff> {
         match self {
-            Self::Channels(keys) => Some(keys.cutoff()),
+            Self::Channels(keys) => Some(keys.cutoff()).filter(|_| !tiling.is_modulated()),
             Self::Cells(_) | Self::Kp(_) | Self::Patch(_) => None,
         }
     }

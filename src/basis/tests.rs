@@ -1,6 +1,7 @@
 use super::channels::{Channels, StructureFactors, orthogonalise};
 use super::*;
 use crate::geometry::definition::{Definition, Shape, Window};
+use crate::geometry::partition::Partition;
 use crate::geometry::tests::{BOTH, assert_close, definition, reference, tiling};
 use crate::kpm::plain::shift_matrices;
 
@@ -9,8 +10,12 @@ fn with_channels<T>(tiling: &Tiling, cutoff: Cutoff, work: impl FnOnce(&Channels
     work(&Channels::new(tiling, cutoff, &factors))
 }
 
+pub fn cell_basis(tiling: &Tiling, depth: usize) -> Basis {
+    cells::build(&Partition::of_depth(tiling, &[], depth))
+}
+
 pub fn channel_basis(tiling: &Tiling, l1_radius: usize, tau: f64) -> Basis {
-    with_channels(tiling, Cutoff::Index { l1_radius }, |channels| channels.basis(tau).unwrap())
+    with_channels(tiling, Cutoff::Index { l1_radius }, |channels| channels.basis(tau).unwrap().0)
 }
 
 /// Numbers that no rotation of the basis changes: v·M_a M_bᵀ·v, after |v|² and v·M_a·v.
@@ -41,10 +46,10 @@ fn cell_counts_meet_the_reference_and_areas_sum_to_the_window() {
         let tiling = tiling(name);
         for (depth, count) in reference(name)["cells_by_depth"].as_object().unwrap() {
             let (depth, count) = (depth.parse().unwrap(), count.as_f64().unwrap());
-            let basis = cells::build(&tiling, depth);
+            let basis = cell_basis(&tiling, depth);
             assert_eq!(basis.wave.len() as f64, count, "{name} at depth {depth}");
             assert_sum_rules(&tiling, &basis, 1e-11);
-            assert_close(cells::estimate(&tiling, depth).size / count, 1.0, 0.5);
+            assert_close(cells::estimate(&tiling, &[], depth).size / count, 1.0, 0.5);
         }
     }
 }
@@ -53,7 +58,7 @@ fn cell_counts_meet_the_reference_and_areas_sum_to_the_window() {
 fn a_phason_shift_changes_no_cell() {
     let shifted =
         Tiling::new(&Definition { phason: vec![0.2, 0.4, 0.6, -0.4, -0.8], ..definition("penrose") }).unwrap();
-    let (plain, shifted) = (cells::build(&tiling("penrose"), 4), cells::build(&shifted, 4));
+    let (plain, shifted) = (cell_basis(&tiling("penrose"), 4), cell_basis(&shifted, 4));
     assert_eq!(plain.wave.len(), shifted.wave.len());
     invariants(&plain).iter().zip(invariants(&shifted)).for_each(|(a, b)| assert_close(*a, b, 1e-12));
 }
@@ -70,7 +75,7 @@ fn cells_of_random_windows_keep_the_sum_rules() {
         let tiling =
             Tiling::new(&Definition { window: Window::Pieces(halves.to_vec()), ..definition("ammann-beenker") })
                 .unwrap();
-        assert_sum_rules(&tiling, &cells::build(&tiling, 2), 1e-11);
+        assert_sum_rules(&tiling, &cell_basis(&tiling, 2), 1e-11);
     }
 }
 
@@ -99,7 +104,7 @@ fn the_fast_orthogonalisations_equal_the_plain_one() {
             let revealed = orthogonalise::rank_revealing(channels.len(), &overlap, 1e-7).unwrap();
             assert_eq!(direct.coefficients.ncols(), revealed.coefficients.ncols());
             let plain = invariants(&channels.closed_form(&direct));
-            for basis in [channels.closed_form(&revealed), channels.by_quadrature(&direct).unwrap()] {
+            for basis in [channels.closed_form(&revealed), channels.waves.by_quadrature(&direct).unwrap().0] {
                 // Round-off over τ.
                 plain.iter().zip(invariants(&basis)).for_each(|(a, b)| assert_close(*a, b, 1e-8));
             }

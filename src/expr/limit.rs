@@ -110,7 +110,7 @@ impl Continued {
         for op in &self.formula.program {
             let (value, error) = match *op {
                 Op::Number(value) => (value, 0.0),
-                Op::ImaginaryUnit => (f64::NAN, 0.0),
+                Op::ImaginaryUnit | Op::Site(_) => (f64::NAN, 0.0),
                 Op::Variable(index) => (point[index], 0.0),
                 Op::Call(index) => {
                     let (function, first) = (&FUNCTIONS[index], values.len() - FUNCTIONS[index].arity);

@@ -9,12 +9,14 @@ pub mod limit;
 pub mod parameters;
 mod parse;
 pub mod range;
+pub mod site;
 
 use crate::error::{Error, Result};
 use faer::c64;
 use functions::FUNCTIONS;
 pub use functions::{fermi, gauss};
 use serde::{Deserialize, Serialize};
+use site::{Ends, Question};
 
 /// One instruction of a stack machine, so that evaluation needs no recursion.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -22,6 +24,7 @@ enum Op {
     Number(f64),
     ImaginaryUnit,
     Variable(usize),
+    Site(Question),
     Call(usize),
 }
 
@@ -34,12 +37,12 @@ pub struct Expr {
 impl Expr {
     /// A real formula in the given variables.
     pub fn real(text: &str, variables: &[&str]) -> Result<Self> {
-        parse::parse(text, variables, false).map(|program| Self { program })
+        parse::parse(text, variables, false, Ends::None).map(|program| Self { program })
     }
 
-    /// A formula that may also use `i`.
-    pub fn complex(text: &str, variables: &[&str]) -> Result<Self> {
-        parse::parse(text, variables, true).map(|program| Self { program })
+    /// A formula that may also use `i`, and ask about sites.
+    pub fn complex(text: &str, variables: &[&str], ends: Ends) -> Result<Self> {
+        parse::parse(text, variables, true, ends).map(|program| Self { program })
     }
 
     pub fn number(value: f64) -> Self {
@@ -82,12 +85,18 @@ impl Expr {
 
     /// `stack` is scratch space that a loop can reuse.
     pub fn evaluate(&self, variables: &[f64], stack: &mut Vec<f64>) -> f64 {
+        self.evaluate_at(variables, |_| f64::NAN, stack)
+    }
+
+    /// At a site that gives these answers.
+    pub fn evaluate_at(&self, variables: &[f64], answer: impl Fn(Question) -> f64, stack: &mut Vec<f64>) -> f64 {
         stack.clear();
         for op in &self.program {
             let value = match *op {
                 Op::Number(value) => value,
                 Op::ImaginaryUnit => f64::NAN,
                 Op::Variable(index) => variables[index],
+                Op::Site(question) => answer(question),
                 Op::Call(index) => {
                     let first = stack.len() - FUNCTIONS[index].arity;
                     let value = (FUNCTIONS[index].real)(&stack[first..]);
@@ -100,13 +109,14 @@ impl Expr {
         stack[0]
     }
 
-    pub fn evaluate_complex(&self, variables: &[f64]) -> c64 {
+    pub fn evaluate_complex(&self, variables: &[f64], answer: impl Fn(Question) -> f64) -> c64 {
         let mut stack: Vec<c64> = Vec::new();
         for op in &self.program {
             let value = match *op {
                 Op::Number(value) => value.into(),
                 Op::ImaginaryUnit => c64::I,
                 Op::Variable(index) => variables[index].into(),
+                Op::Site(question) => answer(question).into(),
                 Op::Call(index) => {
                     let arguments = stack.split_off(stack.len() - FUNCTIONS[index].arity);
                     FUNCTIONS[index].on_complex(&arguments)
@@ -125,6 +135,7 @@ impl Serialize for Expr {
             Op::Number(value) => (value + 0.0).to_string(),
             Op::ImaginaryUnit => "i".into(),
             Op::Variable(index) => format!("x{}", index + 1),
+            Op::Site(question) => question.to_string(),
             Op::Call(index) => FUNCTIONS[index].name.into(),
         });
         serializer.serialize_str(&words.collect::<Vec<_>>().join(" "))
@@ -164,7 +175,7 @@ mod tests {
 
     #[test]
     fn complex_entries() {
-        let value = |text| Expr::complex(text, &["t"]).unwrap().evaluate_complex(&[2.0]);
+        let value = |text| Expr::complex(text, &["t"], Ends::None).unwrap().separated(&[2.0]).0;
         assert_eq!(value("1 - 0.5i*t"), c64::new(1.0, -1.0));
         assert!((value("exp(i*pi/t)") - c64::I).norm() < 1e-15);
     }

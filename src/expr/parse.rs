@@ -2,6 +2,7 @@
 
 use super::Op;
 use super::functions::FUNCTIONS;
+use super::site::{Ends, MAX_STEP_AXES, Property, Question};
 use crate::error::{Error, Result, suggest};
 use std::f64::consts::PI;
 
@@ -13,17 +14,18 @@ struct Parser<'a> {
     rest: &'a str,
     variables: &'a [&'a str],
     complex: bool,
+    ends: Ends,
     nesting: usize,
     program: Vec<Op>,
 }
 
-pub fn parse(text: &str, variables: &[&str], complex: bool) -> Result<Vec<Op>> {
+pub fn parse(text: &str, variables: &[&str], complex: bool, ends: Ends) -> Result<Vec<Op>> {
     if text.len() > MAX_LENGTH {
         return Err(Error::input(format!("the formula is longer than the limit of {MAX_LENGTH} characters")));
     }
     let text = text.replace(['\u{2212}', '\u{2013}'], "-").replace(['·', '×'], "*");
     let text = text.replace("**", "^").replace('²', "^2").replace('³', "^3");
-    let mut parser = Parser { rest: &text, variables, complex, nesting: 0, program: Vec::new() };
+    let mut parser = Parser { rest: &text, variables, complex, ends, nesting: 0, program: Vec::new() };
     parser.sum()?;
     if parser.rest.trim().is_empty() {
         return Ok(parser.program);
@@ -130,9 +132,39 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
+    fn ask(&mut self, question: Question) -> Result<()> {
+        if question.far && self.ends != Ends::Both {
+            let near = Question { far: false, ..question };
+            return Err(Error::input(format!("`{question}` is about the far end of a hop, and this is no hop"))
+                .hint(format!("for the site itself, write {near}")));
+        }
+        self.program.push(Op::Site(question));
+        Ok(())
+    }
+
+    /// Its entries shape the basis, so they are numbers and no formulas.
+    fn has(&mut self, far: bool) -> Result<()> {
+        let (mut step, mut axes) = ([0; MAX_STEP_AXES], 0);
+        while axes == 0 || self.take(&[","]).is_some() {
+            let entry = self.take_while(|c| c != ',' && c != ')').replace(' ', "");
+            let Some((value, place)) = entry.parse().ok().zip(step.get_mut(usize::from(axes))) else {
+                return Err(Error::input("`has` takes a lattice vector, as one whole number per lattice axis")
+                    .hint("write it like has(1, 0, -1, 0), with entries from -127 to 127"));
+            };
+            (*place, axes) = (value, axes + 1);
+        }
+        self.close()?;
+        self.ask(Question { property: Property::Has { step, axes }, far })
+    }
+
     fn call(&mut self, name: &str) -> Result<()> {
+        let of_sites: &[&str] = if self.ends == Ends::None { &[] } else { &["has", "has2"] };
+        if let Some(end) = of_sites.iter().position(|own| own.eq_ignore_ascii_case(name)) {
+            return self.has(end == 1);
+        }
         let Some(index) = FUNCTIONS.iter().position(|f| f.name.eq_ignore_ascii_case(name)) else {
             let names: Vec<_> = FUNCTIONS.iter().map(|f| f.name).filter(|name| name.len() > 1).collect();
+            let names = [&names, of_sites].concat();
             return Err(Error::input(format!("unknown function `{name}`")).hint(suggest(name, &names)));
         };
         let mut count = 0;
@@ -163,7 +195,13 @@ impl<'a> Parser<'a> {
         } else if let Some(index) = self.variables.iter().position(|v| !self.complex && v.eq_ignore_ascii_case(name)) {
             Op::Variable(index)
         } else {
-            let known = [self.variables, &["pi", "golden"]].concat();
+            let questions = || Question::named().filter(|_| self.ends != Ends::None);
+            if let Some(question) = questions().find(|own| own.to_string().eq_ignore_ascii_case(name)) {
+                return self.ask(question);
+            }
+            let of_sites = questions().filter(|own| !own.far || self.ends == Ends::Both).map(|own| own.to_string());
+            let known = self.variables.iter().chain(&["pi", "golden"]).map(|own| own.to_string());
+            let known: Vec<String> = known.chain(of_sites).collect();
             return Err(Error::input(format!("unknown name `{name}` in a formula")).hint(suggest(name, &known)));
         };
         self.program.push(op);

@@ -127,7 +127,7 @@ impl Expr {
         for (place, op) in self.program.iter().enumerate() {
             let range = match *op {
                 Op::Number(value) => Range::at(value),
-                Op::ImaginaryUnit => Range::at(f64::NAN),
+                Op::ImaginaryUnit | Op::Site(_) => Range::at(f64::NAN),
                 Op::Variable(index) => variables[index],
                 Op::Call(index) => {
                     let first = stack.len() - FUNCTIONS[index].arity;

@@ -20,6 +20,9 @@ pub struct Definition {
     pub phason: Vec<f64>,
     /// A shift of the window given in internal space itself; empty for none.
     pub shift: Vec<f64>,
+    /// The wave vectors that modulate a crystal.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub modulations: Vec<Vec<f64>>,
 }
 
 #[derive(Debug, Clone, Default, Serialize)]

@@ -3,6 +3,7 @@
 use super::Vector;
 use super::definition::{Definition, Shape, Window};
 use crate::error::{Error, Result};
+use crate::expr::site::MAX_PHASES;
 use crate::keys::{between, key, lattice};
 use crate::unit::Unit;
 use schemars::JsonSchema;
@@ -25,6 +26,9 @@ pub struct GeometryKeys {
     /// Every neighbour within this distance, to one part in a thousand, is a hop too.
     #[schemars(transform = between(1e-6, 1e6).unit(Unit::Length))]
     hop_distance: Option<f64>,
+    /// Wave vectors q on a crystal, such as [["2*pi/golden"]]. A model's formulas get each q·r as phase1, phase2, …
+    #[schemars(length(max = MAX_PHASES), transform = between(-10_000, 10_000).unit(Unit::Momentum))]
+    modulations: Option<Vec<Vec<f64>>>,
 }
 
 #[derive(Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
@@ -40,6 +44,8 @@ pub enum TilingKind {
     Fibonacci,
     /// The square lattice.
     Square,
+    /// The periodic chain with edges of length 1.
+    Chain,
     Custom(Custom),
 }
 
@@ -101,6 +107,7 @@ impl GeometryKeys {
         let (tiling, mut definition) = ((&self.tiling).into(), self.tiling.definition()?);
         definition.hops.extend(self.hops.unwrap_or_default());
         definition.hop_distance = self.hop_distance;
+        definition.modulations = self.modulations.unwrap_or_default();
         // No shift and a shift of zero are one key.
         let nonzero = |given: Option<Vec<f64>>, length| given.filter(|given| *given != vec![0.0; length]);
         definition.phason = nonzero(self.phason, definition.parallel.first().map_or(0, Vec::len)).unwrap_or_default();
@@ -124,6 +131,7 @@ impl TilingKind {
                 (vec![vec![1.0, 1.0 / GOLDEN_RATIO]], vec![vec![-1.0 / GOLDEN_RATIO, 1.0]], None, vec![])
             }
             Self::Square => (vec![vec![1.0, 0.0], vec![0.0, 1.0]], vec![], None, vec![]),
+            Self::Chain => (vec![vec![1.0]], vec![], None, vec![]),
             Self::Custom(Custom { parallel, internal, layers, window, edges }) => {
                 let (internal, window) = (internal.unwrap_or_default(), window.checked()?);
                 return Ok(Definition { parallel, internal, layers, window, edges, ..Definition::default() });

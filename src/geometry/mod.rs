@@ -8,14 +8,18 @@ pub mod fourier;
 mod hops;
 pub mod kinds;
 pub mod lattice;
+mod modulation;
 pub mod module;
+pub mod partition;
 pub mod patch;
 pub mod point_group;
 pub mod polygon;
 pub mod rounding;
 pub mod scheme;
+pub mod site;
 mod symmetry;
 mod tiling;
+pub mod weight;
 mod window;
 pub mod zone;
 

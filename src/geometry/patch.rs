@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 /// A singular shift puts lattice points on the window's edge. Moving them all by this decides each one
 /// consistently, as a nearby regular shift would.
-const NUDGE: Vector = [0.831_469_6e-9, 0.571_570_2e-9];
+pub(super) const NUDGE: Vector = [0.831_469_6e-9, 0.571_570_2e-9];
 
 pub struct Patch {
     pub indices: Vec<Index>,

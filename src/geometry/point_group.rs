@@ -1,6 +1,7 @@
 //! The rotations and mirrors that map a tiling's hops, lattice and window onto themselves.
 
 use super::lattice::each_in_box;
+use super::site::SiteMap;
 use super::{
     Index, MAX_RANK, NEARLY, Piece, Tiling, Vector, add, angle, dot, norm, offset, scale, sub, transform, unit,
 };
@@ -17,6 +18,21 @@ pub struct Operation {
     pub internal_isometry: bool,
     /// The image of each hop, and whether that runs backwards.
     pub hops: Vec<(usize, bool)>,
+    pub sites: SiteMap,
+}
+
+impl Operation {
+    pub fn image(&self, n: Index) -> Index {
+        image(&self.lattice, n)
+    }
+
+    pub fn keeps_edges(&self, tiling: &Tiling) -> bool {
+        tiling.hops.iter().zip(&self.hops).all(|(hop, &(image, _))| hop.is_edge == tiling.hops[image].is_edge)
+    }
+}
+
+fn image(lattice: &[Index], n: Index) -> Index {
+    lattice.iter().zip(n).fold([0; MAX_RANK], |sum, (axis, times)| offset(sum, *axis, times))
 }
 
 /// The identity comes first.
@@ -85,8 +101,7 @@ fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: [Vector; 2], sla
         short.iter().find(|(_, r)| norm(sub(*r, target)) < slack.physical).map(|(n, _)| *n)
     };
     let lattice: Vec<Index> = (0..scheme.rank()).map(image_of_axis).collect::<Option<_>>()?;
-    let image = |n: Index| lattice.iter().zip(n).fold([0; MAX_RANK], |sum, (axis, times)| offset(sum, *axis, times));
-    let hops = tiling.hops.iter().map(|hop| tiling.find_hop(image(hop.index))).collect::<Option<_>>()?;
+    let hops = tiling.hops.iter().map(|hop| tiling.find_hop(image(&lattice, hop.index))).collect::<Option<_>>()?;
     let internal = internal_map(tiling, &lattice, slack.internal)?;
     let multiplies_layers = |factor: &i32| {
         (0..scheme.rank()).all(|j| scheme.same_layer(scheme.layer(lattice[j]), factor * scheme.layer(unit(j))))
@@ -94,8 +109,22 @@ fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: [Vector; 2], sla
     let factor = [1, -1].into_iter().chain(2..scheme.period().unwrap_or(0)).find(multiplies_layers)?;
     let internal_isometry =
         internal.iter().all(|row| (norm(*row) - 1.0).abs() < CLOSE) && dot(internal[0], internal[1]).abs() < CLOSE;
-    let keeps_window = slack.window.is_none_or(|slack| maps_window(tiling, internal, factor, slack));
-    keeps_window.then_some(Operation { physical, lattice, internal_isometry, hops })
+    let mut sites = SiteMap { matrix: internal, layer: [factor, 0], ..SiteMap::default() };
+    for (phase, &q) in sites.phases.iter_mut().zip(&tiling.modulations) {
+        let signed = (0..tiling.modulations.len()).flat_map(|other| [(other, 1.0), (other, -1.0)]);
+        let lands = |&(other, sign): &(usize, f64)| {
+            norm(sub(transform(physical, scale(tiling.modulations[other], sign)), q)) < CLOSE
+        };
+        // Its own comes first, so that the identity keeps two phases with one wave vector apart.
+        *phase = [*phase, (phase.0, -1.0)].into_iter().chain(signed).find(lands)?;
+    }
+    if !(0..sites.phases.len()).all(|from| sites.phases.iter().any(|phase| phase.0 == from)) {
+        return None;
+    }
+    if let Some(slack) = slack.window {
+        (sites.shift, sites.layer[1]) = window_shift(tiling, internal, factor, slack)?;
+    }
+    Some(Operation { physical, lattice, internal_isometry, hops, sites })
 }
 
 /// R⊥ with P⊥A = R⊥P⊥, by least squares, if it fits.
@@ -112,10 +141,10 @@ fn internal_map(tiling: &Tiling, lattice: &[Index], slack: f64) -> Option<[Vecto
     pairs.iter().all(|(from, to)| norm(sub(transform(map, *from), *to)) < slack).then_some(map)
 }
 
-/// Whether the mapped window is a translate of the window: translates hold the same patterns.
-fn maps_window(tiling: &Tiling, internal: [Vector; 2], factor: i32, slack: f64) -> bool {
+/// The move in internal space and in layers that takes the mapped window back, if one does. Translates hold the same patterns.
+fn window_shift(tiling: &Tiling, internal: [Vector; 2], factor: i32, slack: f64) -> Option<(Vector, i32)> {
     let first = &tiling.window[0];
-    tiling.window.iter().any(|target| {
+    tiling.window.iter().find_map(|target| {
         let shift = sub(target.polygon.centre(), transform(internal, first.polygon.centre()));
         let lands_on = |from: &Piece, to: &Piece| {
             let is_corner = |point| to.polygon.corners().any(|corner| norm(sub(corner, point)) < slack);
@@ -123,6 +152,7 @@ fn maps_window(tiling: &Tiling, internal: [Vector; 2], factor: i32, slack: f64) 
                 && from.polygon.sides.len() == to.polygon.sides.len()
                 && from.polygon.corners().all(|corner| is_corner(add(transform(internal, corner), shift)))
         };
-        tiling.window.iter().all(|from| tiling.window.iter().any(|to| lands_on(from, to)))
+        let fits = tiling.window.iter().all(|from| tiling.window.iter().any(|to| lands_on(from, to)));
+        fits.then_some((shift, target.layer - factor * first.layer))
     })
 }

@@ -102,6 +102,17 @@ impl Polygon {
         scale(self.corners().fold([0.0; 2], add), 1.0 / self.sides.len() as f64)
     }
 
+    /// The integral of a function, exact up to the second degree. The rule has every symmetry that the polygon has.
+    pub fn integral(&self, mut function: impl FnMut(Vector) -> f64) -> f64 {
+        let centre = self.centre();
+        let triangle = |(a, b): (Vector, Vector)| {
+            let near = |corner: Vector| scale(add(add(a, b), add(centre, scale(corner, 3.0))), 1.0 / 6.0);
+            cross(sub(a, centre), sub(b, centre)) / 6.0
+                * [a, b, centre].map(near).map(&mut function).iter().sum::<f64>()
+        };
+        self.edges().map(triangle).sum()
+    }
+
     pub fn radius_about(&self, centre: Vector) -> f64 {
         self.corners().map(|corner| norm(sub(corner, centre))).fold(0.0, f64::max)
     }

@@ -1,7 +1,7 @@
 //! Signs that a tiling's vectors were typed as rounded decimals, so that it is not quite the one that was meant.
 
 use super::definition::Definition;
-use super::{NEARLY, Tiling, hops, point_group};
+use super::{NEARLY, Tiling, hops, modulation, point_group};
 
 const ADVICE: &str = "write irrational entries as formulas, such as \"sqrt(3)/2\"";
 /// A hop that so few sites have owes its window to an overlap that should be empty.
@@ -33,6 +33,14 @@ pub fn warnings(tiling: &Tiling, definition: &Definition) -> Vec<String> {
             tiling.frequency(rare),
             &rare.index[..rank]
         ));
+    }
+    if modulation::are_commensurate(&tiling.scheme, &tiling.modulations) {
+        warnings.push(
+            "geometry.modulations are commensurate with the lattice or with each other, so a result is the mean over \
+             all offsets of their phases; for one crystal give it a larger cell, and for a sum of two waves write \
+             phase1 + phase2"
+                .into(),
+        );
     }
     warnings
 }

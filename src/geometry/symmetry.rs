@@ -1,6 +1,8 @@
 //! A symmetry of the tiling that a model keeps.
 
+use super::point_group::Operation;
 use super::scheme::Scheme;
+use super::site::SiteMap;
 use super::{Index, Vector, norm, scale, sub, unit};
 use serde::Serialize;
 
@@ -11,6 +13,8 @@ pub struct Symmetry {
     pub lattice: Vec<Index>,
     #[serde(skip)]
     pub physical: [Vector; 2],
+    #[serde(skip)]
+    pub sites: SiteMap,
     pub reverses_time: bool,
 }
 
@@ -19,8 +23,14 @@ impl Symmetry {
         Self {
             lattice: (0..scheme.rank()).map(unit).collect(),
             physical: [[1.0, 0.0], [0.0, 1.0]],
+            sites: SiteMap::default(),
             reverses_time: false,
         }
+    }
+
+    pub fn new(operation: &Operation, reverses_time: bool) -> Self {
+        let Operation { physical, sites, .. } = *operation;
+        Self { lattice: operation.lattice.clone(), physical, sites, reverses_time }
     }
 
     /// −1 if it reverses time, and with it every momentum.

@@ -2,7 +2,7 @@
 
 use super::definition::Definition;
 use super::scheme::{Scheme, Wave, ball_radius};
-use super::{Hop, Index, MAX_RANK, Piece, fourier, hops, lattice, negate, norm, window};
+use super::{Hop, Index, MAX_RANK, Piece, Vector, fourier, hops, lattice, modulation, negate, norm, window};
 use crate::error::{Error, Result};
 use faer::c64;
 
@@ -13,6 +13,10 @@ pub struct Tiling {
     /// |W|.
     pub area: f64,
     pub hops: Vec<Hop>,
+    /// How far the window was moved from where it was written.
+    pub shift: Vector,
+    /// The wave vectors q_j of a modulated crystal.
+    pub modulations: Vec<Vector>,
 }
 
 impl Tiling {
@@ -32,7 +36,18 @@ impl Tiling {
             .hint("scale the projections and the window so that lengths are of order one"));
         }
         let hops = hops::build(&scheme, &window, definition)?;
-        Ok(Self { scheme, window, area, hops })
+        let (shift, modulations) =
+            (window::phason_shift(&scheme, definition)?, modulation::build(&scheme, definition)?);
+        Ok(Self { scheme, window, area, hops, shift, modulations })
+    }
+
+    /// Of the space that a basis spans: that of the window, or the phases of a modulated crystal.
+    pub fn hidden_dimension(&self) -> usize {
+        self.scheme.internal_dimension + self.modulations.len()
+    }
+
+    pub fn is_modulated(&self) -> bool {
+        !self.modulations.is_empty()
     }
 
     /// Sites per unit area.

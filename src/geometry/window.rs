@@ -41,7 +41,7 @@ pub fn build(scheme: &Scheme, definition: &Definition) -> Result<Vec<Piece>> {
     Ok(pieces)
 }
 
-fn phason_shift(scheme: &Scheme, definition: &Definition) -> Result<Vector> {
+pub fn phason_shift(scheme: &Scheme, definition: &Definition) -> Result<Vector> {
     let Definition { phason, shift, .. } = definition;
     for (key, given, wanted) in [("phason", phason, scheme.rank()), ("shift", shift, scheme.internal_dimension)] {
         if !given.is_empty() && given.len() != wanted {

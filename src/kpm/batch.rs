@@ -7,7 +7,7 @@ use super::{LANES, Operator, Probe};
 use crate::dense::dot;
 use crate::error::Result;
 use faer::c64;
-use ndarray::{Array, Axis, RemoveAxis};
+use ndarray::{Array, Array1, Axis, RemoveAxis};
 use rayon::prelude::*;
 use std::f64::consts::TAU;
 use std::ops::AddAssign;
@@ -42,13 +42,17 @@ pub struct Batches<'a> {
     lanes: Vec<Lane>,
     precision: Precision,
     slabs: usize,
+    /// For each slab.
+    lanes_at_once: usize,
 }
 
 impl<'a> Batches<'a> {
     /// With a lane for each of the first `orbitals` of each probe.
     pub fn new(operator: &'a Operator<'a>, probes: &'a [Probe<'a>], orbitals: usize, precision: Precision) -> Self {
         let lanes = (0..probes.len()).flat_map(|probe| (0..orbitals).map(move |orbital| Lane { probe, orbital }));
-        let batches = Self { operator, probes, lanes: lanes.collect(), precision, slabs: 0 }.narrow();
+        let batches =
+            Self { operator, probes, lanes: lanes.collect(), precision, slabs: 0, lanes_at_once: LANES_AT_ONCE }
+                .narrow();
         Self { slabs: batches.slabs.max(BATCH_ELEMENTS / operator.length()), ..batches }
     }
 
@@ -56,6 +60,11 @@ impl<'a> Batches<'a> {
     pub fn narrow(self) -> Self {
         let width = self.operator.instructions.width(self.precision);
         Self { slabs: if self.operator.is_dense() { LANES.div_ceil(width) } else { 1 }, ..self }
+    }
+
+    /// Two for each thread at a time, for results that are large in each batch.
+    pub fn few_at_once(self) -> Self {
+        Self { lanes_at_once: 2 * rayon::current_num_threads() * self.shape().width, ..self }
     }
 
     /// Of a full batch.
@@ -80,7 +89,7 @@ impl<'a> Batches<'a> {
         mut take: impl FnMut(&[Lane], R),
     ) -> Result<()> {
         let size = self.shape().lanes();
-        for wave in self.lanes.chunks(self.slabs * LANES_AT_ONCE.next_multiple_of(self.shape().width)) {
+        for wave in self.lanes.chunks(self.slabs * self.lanes_at_once.next_multiple_of(self.shape().width)) {
             let results: Vec<_> = wave.par_chunks(size).map(|lanes| work(&self.batch(lanes))).collect();
             for (lanes, result) in wave.chunks(size).zip(results) {
                 take(lanes, result?);
@@ -107,6 +116,11 @@ impl<'a> Batches<'a> {
 }
 
 impl Batch<'_> {
+    /// That of each lane's point, and zero for a lane that is idle.
+    pub fn weight(&self, lane: usize) -> f64 {
+        self.lanes.get(lane).map_or(0.0, |lane| self.probes[lane.probe].point.weight)
+    }
+
     /// The lanes of each probe, with their places.
     fn by_probe(&self) -> impl Iterator<Item = (Probe<'_>, impl Iterator<Item = (usize, usize)>)> {
         self.lanes.chunk_by(|a, b| a.probe == b.probe).scan(0, |next, lanes| {
@@ -117,16 +131,20 @@ impl Batch<'_> {
 
     /// v ⊗ |orbital⟩ in each lane.
     pub fn start<T: Real>(&self) -> Vector<T> {
+        self.like_start(&self.operator.basis.wave, if T::PRECISION == Precision::Single { FLOOR } else { 0.0 })
+    }
+
+    /// With other amplitudes in place of v, but the same random phases, and `floor` in place of each zero.
+    pub fn like_start<T: Real>(&self, amplitudes: &Array1<f64>, floor: f64) -> Vector<T> {
         let (operator, stride) = (self.operator, self.operator.stride());
         let (mut vector, mut gauge, mut wave) = (Vector::zeros(self.shape), Vec::new(), Vec::new());
-        let floor = if T::PRECISION == Precision::Single { FLOOR } else { 0.0 };
         for (probe, lanes) in self.by_probe() {
             operator.graph.gauge(operator.problem, &probe.point.theta, &mut gauge);
             for (lane, orbital) in lanes {
                 let mut rng = probe.seed.map(|seed| fastrand::Rng::with_seed(seed << 16 | orbital as u64).fork());
                 let amplitude = |&v: &f64| rng.as_mut().map_or(c64::from(v), |rng| v * c64::cis(TAU * rng.f64()));
                 wave.clear();
-                wave.extend(operator.basis.wave.iter().map(amplitude));
+                wave.extend(amplitudes.iter().map(amplitude));
                 for (row, (&function, gauge)) in operator.graph.functions.iter().zip(&gauge).enumerate() {
                     let own = if wave[function] == c64::ZERO { floor.into() } else { wave[function] * gauge };
                     let amplitude = |other: usize| if other == orbital { own } else { floor.into() };

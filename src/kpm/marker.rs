@@ -7,15 +7,22 @@ use super::{Bounds, Operator, Precision, Probe, stencil};
 use crate::error::Result;
 use ndarray::{Array1, Ix1};
 
-/// One value per probe, summed over orbitals. `projector` holds the coefficients of P.
-pub fn marker(operator: &Operator<'_>, probes: &[Probe<'_>], bounds: Bounds, projector: &[f64]) -> Result<Array1<f64>> {
+/// One value per probe, summed over orbitals. `projector` holds the coefficients of P, and `offsets` any orbitals'
+/// positions.
+pub fn marker(
+    operator: &Operator<'_>,
+    probes: &[Probe<'_>],
+    bounds: Bounds,
+    projector: &[f64],
+    offsets: &[[f64; 2]],
+) -> Result<Array1<f64>> {
     let stencil = &stencil::doubled(operator, bounds);
     let batches = Batches::new(operator, probes, operator.orbitals(), Precision::Double);
     batches.trace(Ix1(probes.len()), &|batch| {
         let doubled = Action { stencil, phases: &batch.phases(false) };
         let project = |vector| series(Chain::new(batch, doubled, bounds, vector), projector);
         let occupied = project(batch.start())?;
-        let [mut left, mut right] = [0, 1].map(|axis| times_position(operator, axis, occupied.clone()));
+        let [mut left, mut right] = [0, 1].map(|axis| times_position(operator, offsets, axis, occupied.clone()));
         right.add(|_| -1.0, &project(right.clone())?);
         left.turn(1);
         Ok(left.inner(&right)[..batch.lanes.len()].to_vec().into())
@@ -31,11 +38,14 @@ fn series(mut chain: Chain<'_, f64>, coefficients: &[f64]) -> Result<Vector<f64>
     Ok(sum)
 }
 
-fn times_position(operator: &Operator<'_>, axis: usize, mut vector: Vector<f64>) -> Vector<f64> {
-    let per_site = 2 * operator.stride() * vector.shape.width;
+fn times_position(operator: &Operator<'_>, offsets: &[[f64; 2]], axis: usize, mut vector: Vector<f64>) -> Vector<f64> {
+    let per_orbital = 2 * vector.shape.width;
     for slab in vector.slabs_mut() {
-        for (site, &function) in slab.chunks_exact_mut(per_site).zip(&operator.graph.functions) {
-            site.iter_mut().for_each(|x| *x *= operator.basis.positions[(axis, function)]);
+        for (site, &function) in slab.chunks_exact_mut(operator.stride() * per_orbital).zip(&operator.graph.functions) {
+            for (orbital, values) in site.chunks_exact_mut(per_orbital).enumerate() {
+                let offset = offsets.get(orbital).map_or(0.0, |offset| offset[axis]);
+                values.iter_mut().for_each(|x| *x *= operator.basis.positions[(axis, function)] + offset);
+            }
         }
     }
     vector

@@ -17,6 +17,7 @@ pub mod pauses;
 mod precision;
 mod problem;
 pub mod resolution;
+mod split;
 mod stencil;
 mod vector;
 mod vector_kernel;

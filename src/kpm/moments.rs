@@ -50,7 +50,25 @@ impl Moments<'_> {
         Ok(total)
     }
 
-    fn batches<'b>(&'b self, probes: &'b [Probe<'b>]) -> Batches<'b> {
+    /// The same by orbital and n.
+    pub fn sum_by_orbital(&self, probes: &[Probe<'_>]) -> Result<Array2<f64>> {
+        let (recurrence, shape) = (self.recurrence(), (self.operator.orbitals(), self.order));
+        let of_batch = |batch: &Batch<'_>| {
+            let mut sum = Array2::zeros(shape);
+            recurrence(batch, &mut |n, by_lane| {
+                for (place, (lane, dot)) in batch.lanes.iter().zip(by_lane).enumerate() {
+                    sum[(lane.orbital, n)] += batch.weight(place) * dot;
+                }
+            })?;
+            Ok(sum)
+        };
+        let mut total = Array2::zeros(shape);
+        self.batches(probes).each(&of_batch, |_, sum| total += &sum)?;
+        total.outer_iter_mut().for_each(from_dots);
+        Ok(total)
+    }
+
+    pub(super) fn batches<'b>(&'b self, probes: &'b [Probe<'b>]) -> Batches<'b> {
         Batches::new(self.operator, probes, self.operator.orbitals(), self.precision)
     }
 

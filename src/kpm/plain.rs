@@ -17,7 +17,8 @@ pub fn shift_matrices(basis: &Basis) -> Vec<Mat<f64>> {
     }
 }
 
-/// H(k) = h₀ ⊗ 1 + Σ_z (e^{−ik·z} t_z ⊗ M_z + h.c.), from the physical k and z.
+/// H(k) = h₀ ⊗ 1 + Σ_z (e^{−ik·z} t_z ⊗ M_z + h.c.), from the physical k and z. With positions, each entry
+/// also has the phase of its way between the orbitals.
 pub fn hamiltonian(problem: &Problem, basis: &Basis, k: &[f64]) -> Mat<c64> {
     let (n, shifts) = (problem.hamiltonian.orbitals(), shift_matrices(basis));
     let phase = |hop: usize| {
@@ -32,7 +33,9 @@ pub fn hamiltonian(problem: &Problem, basis: &Basis, k: &[f64]) -> Mat<c64> {
     };
     let onsite =
         |i: usize, j: usize| if i / n == j / n { problem.hamiltonian.onsite.at(i % n, j % n) } else { c64::ZERO };
-    Mat::from_fn(n * basis.wave.len(), n * basis.wave.len(), |i, j| onsite(i, j) + forward(i, j) + forward(j, i).conj())
+    let offset = |i: usize| problem.hamiltonian.positions.get(i % n).map_or(0.0, |at| crate::dense::dot(k, at));
+    let entry = |i, j| (onsite(i, j) + forward(i, j) + forward(j, i).conj()) * c64::cis(offset(i) - offset(j));
+    Mat::from_fn(n * basis.wave.len(), n * basis.wave.len(), entry)
 }
 
 /// All that the moments are made of, in the eigenbasis of H(k).
@@ -42,6 +45,7 @@ pub struct Exact {
     /// A column per orbital.
     starts: Mat<c64>,
     currents: Vec<Mat<c64>>,
+    eigenvectors: Mat<c64>,
 }
 
 impl Exact {
@@ -67,11 +71,18 @@ impl Exact {
                     c64::from(if i % n == orbital { basis.wave[i / n] } else { 0.0 })
                 }),
             currents: (0..point.k.len()).map(current).collect(),
+            eigenvectors: u.to_owned(),
         }
     }
 
     pub fn moment(&self, n: usize) -> f64 {
         (0..self.starts.nrows()).map(|j| self.polynomials[(n, j)].re * self.starts.row(j).squared_norm_l2()).sum()
+    }
+
+    /// Re⟨a α|T_n|v α⟩ for the function a and the orbital α.
+    pub fn amplitude(&self, n: usize, function: usize, orbital: usize) -> f64 {
+        let row = self.eigenvectors.row(function * self.starts.ncols() + orbital);
+        (0..row.ncols()).map(|j| (row[j] * self.polynomials[(n, j)] * self.starts[(j, orbital)]).re).sum()
     }
 
     /// μ^ij_pq, with a row per p.

@@ -1,13 +1,14 @@
 //! What H(k) is made of, and the points at which it is applied.
 
-use crate::geometry::Tiling;
+use crate::geometry::{Hop, Tiling};
 use crate::mesh::Point;
 use crate::model::Hamiltonian;
+use crate::model::terms::Term;
 use faer::c64;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-/// All that defines H(k), but for the basis.
+/// All that defines H(k), but for the basis. A term of the model counts as a further hop.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Problem {
     pub hamiltonian: Hamiltonian,
@@ -27,10 +28,18 @@ pub struct Probe<'a> {
 }
 
 impl Problem {
-    pub fn new(tiling: &Tiling, hamiltonian: Hamiltonian, quadratic: bool) -> Self {
-        let (hops, scheme) = (&tiling.hops, &tiling.scheme);
-        let lattice = Array2::from_shape_fn((hops.len(), scheme.rank()), |(hop, j)| hops[hop].index[j].into());
-        let steps = Array2::from_shape_fn((hops.len(), scheme.dimension), |(hop, i)| hops[hop].physical[i]);
+    pub fn new(tiling: &Tiling, mut hamiltonian: Hamiltonian, quadratic: bool) -> Self {
+        let (mut hops, scheme): (Vec<Option<&Hop>>, _) = (tiling.hops.iter().map(Some).collect(), &tiling.scheme);
+        for Term { weight, block } in std::mem::take(&mut hamiltonian.terms) {
+            // The reverse of a hop of zero is that hop again, so each takes half.
+            hamiltonian.hops.push(if weight.hop.is_some() { block } else { block.mixed(0.5, &block, 0.0) });
+            hops.push(weight.hop_in(tiling));
+        }
+        let along = |axes: usize, component: fn(&Hop, usize) -> f64| {
+            Array2::from_shape_fn((hops.len(), axes), |(hop, axis)| hops[hop].map_or(0.0, |hop| component(hop, axis)))
+        };
+        let lattice = along(scheme.rank(), |hop, axis| hop.index[axis].into());
+        let steps = along(scheme.dimension, |hop, axis| hop.physical[axis]);
         Self { hamiltonian, lattice, steps, quadratic }
     }
 

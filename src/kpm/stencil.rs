@@ -3,24 +3,38 @@
 use super::operator::Tile;
 use super::precision::Real;
 use super::vector_kernel::{Entry, Row, Stencil};
-use super::{Bounds, Operator};
-use crate::model::Block;
+use super::{Bounds, Operator, Problem};
+use crate::model::{Block, Hamiltonian};
 
 /// 2H̄.
 pub fn doubled<T: Real>(operator: &Operator<'_>, bounds: Bounds) -> Stencil<T> {
     let (onsite, factor) = (&operator.problem.hamiltonian.onsite, 2.0 / bounds.half_width);
     let onsite = onsite.mixed(factor, &Block::scalar(operator.orbitals(), bounds.centre), -factor);
-    build(operator, &onsite, |_| [factor; 2])
+    build(operator, &onsite, &operator.problem.hamiltonian.hops, |_| [factor; 2])
 }
 
 /// K = iJ along one axis. Unlike J it has real tiles wherever t_z has.
 pub fn current<T: Real>(operator: &Operator<'_>, axis: usize) -> Stencil<T> {
-    let along = |hop: usize| [1.0, -1.0].map(|sign| sign * operator.problem.steps[(hop, axis)]);
-    build(operator, &Block::scalar(operator.orbitals(), 0.0), along)
+    let Problem { hamiltonian: Hamiltonian { onsite, hops, positions, .. }, steps, .. } = operator.problem;
+    if positions.is_empty() {
+        let along = |hop: usize| [1.0, -1.0].map(|sign| sign * steps[(hop, axis)]);
+        return build(operator, &Block::scalar(operator.orbitals(), 0.0), hops, along);
+    }
+    // An entry moves a charge from one orbital's place to the other's, even within a site.
+    let moving = |(block, &step): (&Block, &f64)| {
+        Block::new(block.size(), |i, j| block.at(i, j) * (step + positions[j][axis] - positions[i][axis]))
+    };
+    let hops: Vec<Block> = hops.iter().zip(steps.column(axis)).map(moving).collect();
+    build(operator, &moving((onsite, &0.0)), &hops, |_| [1.0, -1.0])
 }
 
 /// `factors` are those of a hop's block and of its adjoint.
-fn build<T: Real>(operator: &Operator<'_>, onsite: &Block, factors: impl Fn(usize) -> [f64; 2]) -> Stencil<T> {
+fn build<T: Real>(
+    operator: &Operator<'_>,
+    onsite: &Block,
+    hops: &[Block],
+    factors: impl Fn(usize) -> [f64; 2],
+) -> Stencil<T> {
     let (height, graph) = (operator.height, &operator.graph);
     let groups = operator.stride() / height;
     let mut tiles = Vec::new();
@@ -33,8 +47,7 @@ fn build<T: Real>(operator: &Operator<'_>, onsite: &Block, factors: impl Fn(usiz
         }
         by_row
     };
-    let directed: Vec<Block> =
-        operator.problem.hamiltonian.hops.iter().flat_map(|block| [block.clone(), block.adjoint()]).collect();
+    let directed: Vec<Block> = hops.iter().flat_map(|block| [block.clone(), block.adjoint()]).collect();
     let within = enter(&onsite.off_diagonal(), 1.0);
     let between: Vec<_> =
         graph.strengths.iter().map(|&(hop, value)| enter(&directed[hop], factors(hop / 2)[hop % 2] * value)).collect();

@@ -4,16 +4,22 @@ use super::moments::Moments;
 use super::pauses::{Bookmark, Pauses};
 use super::plain::{self, Exact};
 use super::*;
-use crate::basis::tests::channel_basis;
-use crate::basis::{Basis, cells, kp};
+use crate::basis::functions::Functions;
+use crate::basis::tests::{cell_basis, channel_basis};
+use crate::basis::{Basis, kp};
 use crate::dense::dot;
+use crate::expr::Expr;
+use crate::expr::site::Ends;
 use crate::geometry::Tiling;
+use crate::geometry::partition::Partition;
 use crate::geometry::tests::{assert_close, tiling};
+use crate::geometry::weight::Weight;
 use crate::mesh::Point;
 use crate::model::sp::Sp;
+use crate::model::terms::Term;
 use crate::model::{Block, Hamiltonian, sectors};
 use faer::c64;
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Array3, s};
 
 const ORDER: usize = 21;
 /// Single precision, summed over a few hundred terms.
@@ -35,10 +41,10 @@ fn random_model(tiling: &Tiling, orbitals: usize, imaginary: f64) -> Hamiltonian
     let mut block =
         |imaginary: f64| Block::new(orbitals, |_, _| c64::new(rng.f64() - 0.5, imaginary * (rng.f64() - 0.5)));
     let onsite = block(1.0);
-    Hamiltonian {
-        onsite: onsite.mixed(1.0, &onsite.adjoint(), 1.0),
-        hops: tiling.hops.iter().map(|_| block(imaginary)).collect(),
-    }
+    Hamiltonian::uniform(
+        onsite.mixed(1.0, &onsite.adjoint(), 1.0),
+        tiling.hops.iter().map(|_| block(imaginary)).collect(),
+    )
 }
 
 /// On every instruction set of this processor.
@@ -68,6 +74,7 @@ fn assert_exact_on(sets: &[Instructions], tiling: &Tiling, basis: &Basis, proble
             fast.column(n).iter().zip(&exact).for_each(|(fast, exact)| assert_close(*fast, exact.moment(n), tolerance));
             assert_close(sum[n], dot(fast.column(n), points.iter().map(|point| &point.weight)), 1e-12);
         }
+        assert_splits_are_exact(&moments, &probes, &exact, tolerance);
         for components in
             [Components::Tensor, Components::Longitudinal, Components::Hall].into_iter().take(dimension + 1)
         {
@@ -100,10 +107,46 @@ fn assert_exact_on(sets: &[Instructions], tiling: &Tiling, basis: &Basis, proble
     }
 }
 
+/// By orbital, and along vectors that overlap little and much.
+fn assert_splits_are_exact(moments: &Moments<'_>, probes: &[Probe<'_>], exact: &[Exact], tolerance: f64) {
+    let (wave, orbitals) = (&moments.operator.basis.wave, moments.operator.orbitals());
+    let tolerance = tolerance * probes.iter().map(|probe| probe.point.weight).sum::<f64>();
+    let amplitudes = Array3::from_shape_fn((ORDER, orbitals, wave.len()), |(n, orbital, a)| {
+        probes.iter().zip(exact).map(|(probe, own)| probe.point.weight * own.amplitude(n, a, orbital)).sum::<f64>()
+    });
+    for ((orbital, n), &value) in moments.sum_by_orbital(probes).unwrap().indexed_iter() {
+        assert_close(value, dot(wave, amplitudes.slice(s![n, orbital, ..])), tolerance);
+    }
+    for count in [2, 5] {
+        let vector = |c: usize| {
+            (0..).zip(wave).map(|(a, v)| (a, v * f64::from(a + c as u32).cos())).collect::<Vec<(u32, f64)>>()
+        };
+        let vectors: Vec<_> = (0..count).map(vector).collect();
+        for ((c, n), &value) in moments.sum_along(&vectors, probes).unwrap().indexed_iter() {
+            let along = vectors[c].iter().map(|&(a, u)| u * amplitudes.slice(s![n, .., a as usize]).sum());
+            assert_close(value, along.sum(), tolerance);
+        }
+    }
+}
+
+#[test]
+fn terms_and_positions_equal_exact_diagonalisation() {
+    let tiling = tiling("ammann-beenker");
+    let (partition, mut model) = (Partition::of_depth(&tiling, &[], 1), random_model(&tiling, 2, 1.0));
+    let term = |hop, formula, block: &Block| {
+        let formula = Expr::complex(formula, &[], Ends::Both).unwrap();
+        Term { weight: Weight { hop, formula, imaginary: false }, block: block.clone() }
+    };
+    model.terms = vec![term(None, "x_internal", &model.onsite), term(Some(1), "coordination2/4", &model.hops[0])];
+    model.positions = vec![[0.1, -0.3], [0.5, 0.2]];
+    let basis = Functions::Cells(partition).with_terms(&tiling, cell_basis(&tiling, 1), &model.weights()).unwrap();
+    assert_exact(&tiling, &basis, &Problem::new(&tiling, model, false));
+}
+
 #[test]
 fn every_kernel_variant_and_orbital_count_equals_exact_diagonalisation() {
     let tiling = tiling("ammann-beenker");
-    let basis = cells::build(&tiling, 1);
+    let basis = cell_basis(&tiling, 1);
     for (orbitals, imaginary) in [1, 2, 3, 4, 5, 7].into_iter().flat_map(|orbitals| [(orbitals, 0.0), (orbitals, 1.0)])
     {
         assert_exact(&tiling, &basis, &Problem::new(&tiling, random_model(&tiling, orbitals, imaginary), false));
@@ -113,11 +156,8 @@ fn every_kernel_variant_and_orbital_count_equals_exact_diagonalisation() {
 #[test]
 fn a_crystal_and_the_lanes_of_avx_512_equal_exact_diagonalisation() {
     let (square, chain, sets) = (tiling("square"), tiling("fibonacci"), [Instructions::best(), Instructions::Emulated]);
-    let bases = [
-        (&square, cells::build(&square, 0)),
-        (&chain, cells::build(&chain, 4)),
-        (&chain, channel_basis(&chain, 1, 1e-10)),
-    ];
+    let bases =
+        [(&square, cell_basis(&square, 0)), (&chain, cell_basis(&chain, 4)), (&chain, channel_basis(&chain, 1, 1e-10))];
     for (tiling, basis) in bases {
         assert_exact_on(&sets, tiling, &basis, &Problem::new(tiling, random_model(tiling, 2, 1.0), false));
     }
@@ -127,7 +167,7 @@ fn a_crystal_and_the_lanes_of_avx_512_equal_exact_diagonalisation() {
 #[test]
 fn single_precision_stays_within_its_stated_round_off_at_a_high_order() {
     let tiling = tiling("penrose");
-    let (basis, points) = (cells::build(&tiling, 3), points(&tiling));
+    let (basis, points) = (cell_basis(&tiling, 3), points(&tiling));
     let problem = Problem::new(&tiling, sectors::split(&Sp::default().build(&tiling)).remove(0).hamiltonian, false);
     let operator = &Operator::new(&problem, &basis);
     let probes: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
@@ -144,7 +184,7 @@ fn single_precision_stays_within_its_stated_round_off_at_a_high_order() {
 #[test]
 fn going_on_from_a_pause_gives_the_same_bits_as_starting_again() {
     let tiling = tiling("ammann-beenker");
-    let (basis, points) = (cells::build(&tiling, 2), points(&tiling));
+    let (basis, points) = (cell_basis(&tiling, 2), points(&tiling));
     let problem = Problem::new(&tiling, random_model(&tiling, 3, 1.0), false);
     let operator = &Operator::new(&problem, &basis);
     let probes: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
@@ -170,7 +210,7 @@ fn the_gauge_leaves_few_phases_and_the_tiles_skip_the_zeros_between_spins() {
     let tiling = tiling("ammann-beenker");
     let tilted = Sp { zeeman: 0.8, zeeman_direction: [0.48, 0.64, 0.6], ..Sp::default() };
     let problem = Problem::new(&tiling, sectors::split(&tilted.build(&tiling)).remove(0).hamiltonian, false);
-    let basis = cells::build(&tiling, 6);
+    let basis = cell_basis(&tiling, 6);
     let operator = Operator::new(&problem, &basis);
     let (links, strengths) = (operator.graph.links(), operator.graph.strengths.len());
     assert!(7 * links.iter().filter(|link| link.winding != 0).count() < links.len());
@@ -194,7 +234,7 @@ fn the_dense_path_and_a_tilted_field_equal_exact_diagonalisation() {
 #[test]
 fn one_dimension_and_the_kp_expansion_equal_exact_diagonalisation() {
     let (chain, plane) = (tiling("fibonacci"), tiling("penrose"));
-    assert_exact(&chain, &cells::build(&chain, 9), &Problem::new(&chain, random_model(&chain, 9, 1.0), false));
+    assert_exact(&chain, &cell_basis(&chain, 9), &Problem::new(&chain, random_model(&chain, 9, 1.0), false));
     assert_exact(&plane, &kp::build(&plane), &Problem::new(&plane, random_model(&plane, 3, 1.0), true));
 }
 
@@ -205,7 +245,7 @@ fn a_tilted_field_has_the_spectrum_that_spin_rotation_demands() {
     let levels = |zeeman, zeeman_direction| {
         let model = Sp { zeeman, zeeman_direction, spin_orbit: 0.0, ..Sp::default() }.build(&tiling);
         let problem = Problem::new(&tiling, sectors::split(&model).remove(0).hamiltonian, false);
-        plain::hamiltonian(&problem, &cells::build(&tiling, 1), &[0.7, 0.2])
+        plain::hamiltonian(&problem, &cell_basis(&tiling, 1), &[0.7, 0.2])
             .self_adjoint_eigenvalues(faer::Side::Lower)
             .unwrap()
     };
@@ -217,7 +257,7 @@ fn a_tilted_field_has_the_spectrum_that_spin_rotation_demands() {
 #[test]
 fn bounds_are_tight_and_a_violation_is_an_error() {
     let tiling = tiling("ammann-beenker");
-    let (basis, points) = (cells::build(&tiling, 6), points(&tiling));
+    let (basis, points) = (cell_basis(&tiling, 6), points(&tiling));
     let problem = Problem::new(&tiling, sectors::split(&Sp::default().build(&tiling)).remove(0).hamiltonian, false);
     let operator = Operator::new(&problem, &basis);
     let bounds = bounds::with_margin(bounds::sampled(&operator, &points), 0.02);

@@ -3,7 +3,7 @@
 use crate::cost;
 use crate::error::Result;
 use crate::pipeline::plan::Goal;
-use crate::pipeline::plan::task::Task;
+use crate::pipeline::plan::task::{Output, Task};
 use crate::report::{self, Picture, Shown, summary};
 use crate::stages::PICTURE;
 use crate::store::key::{Fields, Recipe};
@@ -17,12 +17,14 @@ pub fn task(goal: &Goal<'_>, all: &[Goal<'_>]) -> Task {
     }
     let mut names: Vec<String> = inputs[1..].iter().map(|(name, _): &(String, _)| name.clone()).collect();
     names.extend(goal.study.with.iter().filter(|name| all.iter().all(|other| other.study.name != **name)).cloned());
+    inputs.extend(goal.outlines.iter().map(|task| (task.recipe.stage.clone(), task.clone())));
     let notes = Fields::from([("name".into(), goal.study.name.clone())]);
     let recipe = Recipe::new(PICTURE, report::VERSION).with("layout", &layouts).with("with", &names).noting(&notes);
     let mut task = Task::table(recipe, &goal.study.name, move |tables| {
         let shown = tables.iter().zip(&layouts).map(|(table, layout)| Ok(Shown { table: table.table()?, layout }));
         let shown = shown.collect::<Result<Vec<_>>>()?;
-        let (Picture { svg, png }, warnings) = report::draw(&shown[0], &shown[1..], &names)?;
+        let outlines = tables[layouts.len()..].iter().map(Output::table).collect::<Result<Vec<_>>>()?;
+        let (Picture { svg, png }, warnings) = report::draw(&shown[0], &shown[1..], &names, &outlines)?;
         let files = Table::default().with("svg", Column::Bytes(vec![svg])).with("png", Column::Bytes(vec![png]));
         let files = files.with_meta("warnings", warnings.join("\n"));
         Ok(files.with_meta("summary", summary::lines(&shown[0]).join("\n")))

@@ -5,12 +5,7 @@ use crate::geometry::{dot, zone};
 
 fn mesh(name: &str, spec: &MeshSpec) -> Mesh {
     let tiling = tiling(name);
-    let symmetry = |operation: crate::geometry::point_group::Operation| Symmetry {
-        lattice: operation.lattice,
-        physical: operation.physical,
-        reverses_time: false,
-    };
-    let symmetries: Vec<_> = point_group(&tiling).into_iter().map(symmetry).collect();
+    let symmetries: Vec<_> = point_group(&tiling).iter().map(|operation| Symmetry::new(operation, false)).collect();
     let strong: Vec<_> = zone::strong_waves(&tiling, 0.04).unwrap().iter().map(|wave| wave.physical).collect();
     spec.build(&tiling, &zone::corners(tiling.scheme.dimension, &strong), &symmetries).unwrap()
 }

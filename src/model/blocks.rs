@@ -1,21 +1,20 @@
 //! The user's own complex matrices, given per hop or per hop length.
 
-use super::{Block, Hamiltonian};
+use super::Hamiltonian;
+use super::assembly::{Assembly, HOP_VARIABLES};
+use super::terms::Formulas;
 use crate::error::{Error, Result};
-use crate::expr::Expr;
 use crate::expr::parameters::{self, Parameters};
+use crate::expr::site::Ends;
 use crate::geometry::scheme::padded;
-use crate::geometry::{Hop, LENGTH_TOLERANCE, NEARLY, Tiling, Vector, negate, norm, scale};
+use crate::geometry::{Hop, LENGTH_TOLERANCE, NEARLY, Tiling, Vector};
 use crate::keys::{Form, LARGEST, between, energy, lattice};
+use crate::unit::Unit;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// What an entry may use after the named parameters: the hop's components, length and angle.
-const HOP_VARIABLES: [&str; 4] = ["dx", "dy", "r", "phi"];
-
-const MAX_ENTRY: f64 = 1e9;
-
-type Formulas = Vec<Vec<Expr>>;
+const CONTRADICTION: &str = "the reverse of a hop has the adjoint matrix, and is added for you: give each pair once. A \
+    matrix given by `length` must turn into its adjoint when dx and dy change sign and the two ends change places";
 
 /// Your own matrices, with a row and a column for each orbital.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -23,16 +22,19 @@ pub struct Blocks {
     /// Named numbers that the entries may use, and a sweep may vary.
     #[serde(default)]
     parameters: Parameters,
-    /// A Hermitian matrix of numbers, or of formulas in the parameters and i. It is zero if left out.
-    #[schemars(transform = energy().written(Form::Matrix(Vec::new())))]
+    /// A Hermitian matrix of numbers, or of formulas in the parameters, i and the site's surroundings. It is zero if left out.
+    #[schemars(transform = energy().written(Form::Matrix(Vec::new(), Ends::One)))]
     onsite: Option<Formulas>,
     /// A table for each hop, or for each length of hop. The reverse of a hop is added for you.
     #[serde(default)]
-    hops: Vec<Term>,
+    hops: Vec<HopKeys>,
+    /// Each orbital's offset from its site, which enters currents and not H. If left out, all sit on the site.
+    #[schemars(transform = between(-1e6, 1e6).unit(Unit::Length))]
+    positions: Option<Vec<Vec<f64>>>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-struct Term {
+struct HopKeys {
     /// One lattice vector.
     #[schemars(transform = lattice())]
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -41,8 +43,8 @@ struct Term {
     #[schemars(transform = between(1e-9, LARGEST).excludes("hop"))]
     #[serde(skip_serializing_if = "Option::is_none")]
     length: Option<f64>,
-    /// t_z = ⟨r|H|r + z⟩. Its formulas may also use dx, dy, the length r and the angle phi of z.
-    #[schemars(transform = energy().written(Form::Matrix(HOP_VARIABLES.map(String::from).into())))]
+    /// t_z = ⟨r|H|r + z⟩. Its formulas may also use dx, dy, the length r and the angle phi of z, and the far end's surroundings.
+    #[schemars(transform = energy().written(Form::Matrix(HOP_VARIABLES.map(String::from).into(), Ends::Both)))]
     matrix: Formulas,
 }
 
@@ -65,44 +67,27 @@ impl Blocks {
         let Some(size) = self.matrices().map(Vec::len).next() else {
             return Err(Error::at("model", "a `blocks` model needs `onsite` or at least one [[model.hops]]"));
         };
-        let onsite = match &self.onsite {
-            Some(formulas) => self.evaluate(formulas, size, [0.0; 2]).map_err(|error| error.or_at("model.onsite"))?,
-            None => Block::scalar(size, 0.0),
-        };
-        if differ(&onsite, &onsite.adjoint()) {
-            return Err(Error::at("model.onsite", "the matrix is not Hermitian")
-                .hint("entry (j, i) must be the complex conjugate of entry (i, j)"));
-        }
-        let mut given: Vec<Option<(Block, bool)>> = vec![None; tiling.hops.len()];
+        let mut assembly = Assembly::new(tiling, &self.parameters, size, self.matrices().flatten().flatten())?;
+        self.onsite.iter().try_for_each(|own| assembly.set_onsite(own)).map_err(|error| error.or_at("model.onsite"))?;
         for (number, term) in self.hops.iter().enumerate() {
-            self.add(tiling, term, size, &mut given)
-                .map_err(|error| error.or_at(format!("model.hops.{}", number + 1)))?;
+            let add = |(place, backwards)| assembly.add(place, backwards, &term.matrix, CONTRADICTION);
+            let added = self.select(tiling, term).and_then(|hops| hops.into_iter().try_for_each(add));
+            added.map_err(|error| error.or_at(format!("model.hops.{}", number + 1)))?;
         }
-        let hops = given.into_iter().map(|block| block.map_or_else(|| Block::scalar(size, 0.0), |(block, _)| block));
-        Ok(Hamiltonian { onsite: onsite.mixed(0.5, &onsite.adjoint(), 0.5), hops: hops.collect() })
+        Ok(assembly.finish(self.positions(tiling, size)?))
     }
 
-    /// `given` holds each forward t_z so far, and whether it was written for the backward hop.
-    fn add(&self, tiling: &Tiling, term: &Term, size: usize, given: &mut [Option<(Block, bool)>]) -> Result<()> {
-        for (place, backwards) in self.select(tiling, term)? {
-            let hop = &tiling.hops[place];
-            let block = self.evaluate(&term.matrix, size, scale(hop.physical, if backwards { -1.0 } else { 1.0 }))?;
-            let forward = if backwards { block.adjoint() } else { block };
-            let (earlier, earlier_backwards) = given[place].get_or_insert((forward.clone(), backwards));
-            if differ(earlier, &forward) {
-                let name = |backwards| {
-                    format!("{:?}", &(if backwards { negate(hop.index) } else { hop.index })[..tiling.scheme.rank()])
-                };
-                let (first, second) = (name(*earlier_backwards), name(backwards));
-                return Err(Error::input(format!("the matrices for the hops {first} and {second} contradict each other"))
-                    .hint("the reverse of a hop has the adjoint matrix, and is added for you: give each pair once. A matrix given by `length` must turn into its adjoint when dx and dy change sign"));
-            }
+    fn positions(&self, tiling: &Tiling, orbitals: usize) -> Result<Vec<Vector>> {
+        let (Some(given), axes) = (&self.positions, tiling.scheme.dimension) else { return Ok(Vec::new()) };
+        if given.len() != orbitals || given.iter().any(|position| position.len() != axes) {
+            let message = format!("it needs {orbitals} row(s), one per orbital, of {axes} Cartesian component(s) each");
+            return Err(Error::at("model.positions", message));
         }
-        Ok(())
+        Ok(given.iter().map(|own| std::array::from_fn(|axis| own.get(axis).copied().unwrap_or(0.0))).collect())
     }
 
     /// The hops that a term covers, and whether each runs backwards.
-    fn select(&self, tiling: &Tiling, term: &Term) -> Result<Vec<(usize, bool)>> {
+    fn select(&self, tiling: &Tiling, term: &HopKeys) -> Result<Vec<(usize, bool)>> {
         let rank = tiling.scheme.rank();
         if let Some(n) = &term.hop {
             return tiling.find_hop(padded(n)).filter(|_| n.len() == rank).map(|found| vec![found]).ok_or_else(|| {
@@ -148,24 +133,6 @@ impl Blocks {
         };
         self.lengths().filter_map(warning).collect()
     }
-
-    fn evaluate(&self, formulas: &Formulas, size: usize, z: Vector) -> Result<Block> {
-        if formulas.len() != size || formulas.iter().any(|row| row.len() != size) {
-            return Err(Error::input(format!("the matrix must be {size} × {size}, a row and a column per orbital")));
-        }
-        let values: Vec<f64> =
-            self.parameters.values().copied().chain([z[0], z[1], norm(z), z[1].atan2(z[0])]).collect();
-        let block = Block::new(size, |i, j| formulas[i][j].evaluate_complex(&values));
-        if let Some(place) = block.values().position(|z| z.is_nan() || z.norm() > MAX_ENTRY) {
-            let (row, column) = (place / size + 1, place % size + 1);
-            return Err(Error::input(format!("entry ({row}, {column}) is not a finite number below {MAX_ENTRY:e}")));
-        }
-        Ok(block)
-    }
-}
-
-fn differ(a: &Block, b: &Block) -> bool {
-    a.distance(b) > 1e-9 * a.norm().max(b.norm()) + 1e-14
 }
 
 /// The length of the hop that is nearest to a typed one.

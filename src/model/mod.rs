@@ -1,17 +1,24 @@
-//! Tight-binding models: H(k) = h₀ ⊗ 1 + Σ_z e^{−ik·z} t_z ⊗ M_z, with t_z = ⟨r|H|r+z⟩.
+//! Tight-binding models: H(k) = h₀ ⊗ 1 + Σ_z e^{−ik·z} t_z ⊗ M_z, with t_z = ⟨r|H|r+z⟩, and any terms that depend
+//! on the site.
 
+mod assembly;
 mod block;
 pub mod blocks;
 pub mod sectors;
 pub mod sp;
 pub mod symmetry;
+pub mod terms;
 pub mod vertex;
 
 pub use block::Block;
 
 use crate::error::Result;
-use crate::geometry::Tiling;
+use crate::expr::Expr;
+use crate::geometry::site::Site;
+use crate::geometry::weight::{Sampler, Weight};
+use crate::geometry::{Tiling, Vector};
 use serde::{Deserialize, Serialize};
+use terms::{Coupling, Term};
 
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(tag = "kind", rename_all = "snake_case")]
@@ -26,6 +33,11 @@ pub struct Hamiltonian {
     pub onsite: Block,
     /// t_z for each of the tiling's hops; t_{−z} = t_z†.
     pub hops: Vec<Block>,
+    /// A `Problem` lists them among its hops, so no other process is handed any.
+    #[serde(skip)]
+    pub terms: Vec<Term>,
+    /// Each orbital's offset from its site; none if they all have one.
+    pub positions: Vec<Vector>,
 }
 
 pub struct Model {
@@ -39,7 +51,7 @@ impl ModelSpec {
     pub fn checked(self) -> Result<Self> {
         match self {
             Self::Sp(model) => model.checked().map(Self::Sp),
-            Self::Vertex(_) => Ok(self),
+            Self::Vertex(model) => model.checked().map(Self::Vertex),
             Self::Blocks(model) => model.checked().map(Self::Blocks),
         }
     }
@@ -80,27 +92,68 @@ impl ModelSpec {
 
 impl Model {
     /// A bound on the norm of the difference: the largest sum of sizes along a row of it.
-    pub fn distance(&self, other: &Self) -> f64 {
+    pub fn distance(&self, other: &Self, tiling: &Tiling) -> Result<f64> {
         let (own, others, orbitals) = (&self.hamiltonian, &other.hamiltonian, self.hamiltonian.orbitals());
-        let row = |i: usize| {
-            let along = |a: &Block, b: &Block| (0..orbitals).map(|j| (a.at(i, j) - b.at(i, j)).norm()).sum::<f64>();
-            let hops = own.hops.iter().zip(&others.hops).map(|(a, b)| along(a, b) + along(&a.adjoint(), &b.adjoint()));
-            along(&own.onsite, &others.onsite) + hops.sum::<f64>() + (self.shifts[i] - other.shifts[i]).abs()
+        let formulas = [own.formulas(), others.formulas()].concat();
+        let sampler = (!formulas.is_empty()).then(|| Sampler::new(tiling, &formulas, &[])).transpose()?;
+        let differences = |hop: Option<usize>| -> Vec<Block> {
+            let (a, b) = (own.coupling(hop), others.coupling(hop));
+            let sites = sampler.as_ref().map_or_else(|| vec![Site::default()], |sampler| sampler.sites(hop));
+            sites.into_iter().map(|site| a.at(tiling, site).mixed(1.0, &b.at(tiling, site), -1.0)).collect()
         };
-        (0..orbitals).map(row).fold(0.0, f64::max)
+        let (onsite, hops): (_, Vec<_>) = (differences(None), (0..own.hops.len()).map(Some).map(differences).collect());
+        let row = |i: usize| {
+            let along = |blocks: &[Block], is_reverse: bool| {
+                let entry = |block: &Block, j| if is_reverse { block.at(j, i) } else { block.at(i, j) }.norm();
+                blocks.iter().map(|block| (0..orbitals).map(|j| entry(block, j)).sum()).fold(0.0, f64::max)
+            };
+            let hops = hops.iter().map(|blocks| along(blocks, false) + along(blocks, true));
+            along(&onsite, false) + hops.sum::<f64>() + (self.shifts[i] - other.shifts[i]).abs()
+        };
+        Ok((0..orbitals).map(row).fold(0.0, f64::max))
     }
 }
 
 impl Hamiltonian {
+    /// With the same matrices on every site.
+    pub fn uniform(onsite: Block, hops: Vec<Block>) -> Self {
+        Self { onsite, hops, terms: Vec::new(), positions: Vec::new() }
+    }
+
     pub fn orbitals(&self) -> usize {
         self.onsite.size()
     }
 
     pub fn blocks(&self) -> impl Iterator<Item = &Block> {
-        std::iter::once(&self.onsite).chain(&self.hops)
+        std::iter::once(&self.onsite).chain(&self.hops).chain(self.terms.iter().map(|term| &term.block))
+    }
+
+    pub fn weights(&self) -> Vec<Weight> {
+        self.terms.iter().map(|term| term.weight.clone()).collect()
+    }
+
+    pub fn formulas(&self) -> Vec<&Expr> {
+        self.terms.iter().map(|term| &term.weight.formula).collect()
+    }
+
+    /// Of a hop, or on the site.
+    pub fn coupling(&self, hop: Option<usize>) -> Coupling {
+        let terms = self.terms.iter().filter(|term| term.weight.hop == hop).cloned().collect();
+        Coupling { constant: hop.map_or(&self.onsite, |hop| &self.hops[hop]).clone(), terms }
+    }
+
+    /// All that μ_n depend on.
+    pub fn without_positions(&self) -> Self {
+        Self { positions: Vec::new(), ..self.clone() }
     }
 
     pub fn map(&self, change: impl Fn(&Block) -> Block) -> Self {
-        Self { onsite: change(&self.onsite), hops: self.hops.iter().map(change).collect() }
+        let term = |term: &Term| Term { weight: term.weight.clone(), block: change(&term.block) };
+        Self {
+            onsite: change(&self.onsite),
+            hops: self.hops.iter().map(&change).collect(),
+            terms: self.terms.iter().map(term).collect(),
+            positions: self.positions.clone(),
+        }
     }
 }

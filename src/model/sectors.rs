@@ -1,12 +1,15 @@
 //! Splits a model into the sets of orbitals that never mix, such as the two spins in a field along z.
 
 use super::{Block, Hamiltonian, Model};
+use crate::geometry::{Vector, add, scale, sub};
 use faer::c64;
 
 /// The sector is `hamiltonian` + `shift`.
 pub struct Sector {
     pub hamiltonian: Hamiltonian,
     pub shift: f64,
+    /// Its orbitals, as the model counts them.
+    pub members: Vec<usize>,
 }
 
 pub fn split(model: &Model) -> Vec<Sector> {
@@ -29,11 +32,22 @@ pub fn split(model: &Model) -> Vec<Sector> {
 fn restrict(model: &Model, members: &[usize]) -> Sector {
     let size = members.len();
     let mut hamiltonian = model.hamiltonian.map(|block| Block::new(size, |i, j| block.at(members[i], members[j])));
+    hamiltonian.terms.retain(|term| term.block.norm() > 0.0);
+    hamiltonian.positions = centred(members.iter().filter_map(|&i| hamiltonian.positions.get(i).copied()).collect());
     let shift = model.shifts[members[0]];
     if members.iter().all(|&i| model.shifts[i] == shift) {
-        return Sector { hamiltonian, shift: shift + 0.0 };
+        return Sector { hamiltonian, shift: shift + 0.0, members: members.into() };
     }
     let shifts = Block::new(size, |i, j| if i == j { model.shifts[members[i]].into() } else { c64::ZERO });
     hamiltonian.onsite = hamiltonian.onsite.mixed(1.0, &shifts, 1.0);
-    Sector { hamiltonian, shift: 0.0 }
+    Sector { hamiltonian, shift: 0.0, members: members.into() }
+}
+
+/// Only their differences matter, and a symmetry keeps their mean.
+fn centred(positions: Vec<Vector>) -> Vec<Vector> {
+    if positions.iter().all(|position| *position == positions[0]) {
+        return Vec::new();
+    }
+    let mean = scale(positions.iter().copied().fold([0.0; 2], add), 1.0 / positions.len() as f64);
+    positions.into_iter().map(|position| sub(position, mean)).collect()
 }

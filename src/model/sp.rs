@@ -84,7 +84,7 @@ impl Sp {
             (false, a, b) if a == b => c64::new(x, -y * SPINS[i / 3]),
             _ => c64::ZERO,
         });
-        let hamiltonian = Hamiltonian { onsite, hops: tiling.hops.iter().map(|hop| self.hop(hop)).collect() };
+        let hamiltonian = Hamiltonian::uniform(onsite, tiling.hops.iter().map(|hop| self.hop(hop)).collect());
         Model { hamiltonian, shifts: (0..6).map(|i| z * SPINS[i / 3]).collect() }
     }
 

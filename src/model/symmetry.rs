@@ -1,14 +1,19 @@
 //! Checks which symmetries of the tiling a Hamiltonian has.
 //!
 //! R is one if a unitary U gives U t_z U† = t_{Rz} for h₀ and every hop; with time reversal, t_z is
-//! conjugated first. U is solved for, and then verified.
+//! conjugated first. A matrix that depends on the site is compared with that on the site's image. Where the orbitals
+//! have positions, U must turn those like R. U is solved for, and then verified.
 
+use super::terms::Coupling;
 use super::{Block, Hamiltonian};
-use crate::geometry::Symmetry;
+use crate::error::Result;
 use crate::geometry::point_group::Operation;
-use crate::geometry::scheme::Scheme;
+use crate::geometry::site::Site;
+use crate::geometry::weight::Sampler;
+use crate::geometry::{Symmetry, Tiling, dot, norm};
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side, c64};
+use ndarray::Array2;
 
 /// The search costs orbitals⁶; beyond this only U = 1 is tried.
 const MAX_SEARCHED_ORBITALS: usize = 16;
@@ -16,17 +21,31 @@ const MAX_SEARCHED_ORBITALS: usize = 16;
 const MISMATCH: f64 = 1e-11;
 
 /// The identity, and those of a point group that the Hamiltonian has with or without time reversal. `operations`
-/// is empty, or starts with the identity.
-pub fn symmetries(hamiltonian: &Hamiltonian, scheme: &Scheme, operations: &[&Operation]) -> Vec<Symmetry> {
-    let mut symmetries = vec![Symmetry::identity(scheme)];
-    let candidates = operations.iter().flat_map(|operation| [(operation, false), (operation, true)]);
-    for (operation, reverses_time) in candidates.skip(1) {
-        if has_symmetry(hamiltonian, operation, reverses_time) {
-            let (lattice, physical) = (operation.lattice.clone(), operation.physical);
-            symmetries.push(Symmetry { lattice, physical, reverses_time });
+/// is empty, or starts with the identity. With `apart`, only those count that leave each orbital in its place.
+pub fn symmetries(
+    hamiltonian: &Hamiltonian,
+    tiling: &Tiling,
+    operations: &[Operation],
+    apart: bool,
+) -> Result<Vec<Symmetry>> {
+    let mut sites = vec![Vec::new(); 1 + tiling.hops.len()];
+    if !hamiltonian.terms.is_empty() {
+        let sampler = Sampler::new(tiling, &hamiltonian.formulas(), operations)?;
+        sites = [None].into_iter().chain((0..tiling.hops.len()).map(Some)).map(|hop| sampler.sites(hop)).collect();
+    }
+    let mut symmetries = vec![Symmetry::identity(&tiling.scheme)];
+    for (number, operation) in operations.iter().enumerate() {
+        let mut pairs = pairs(hamiltonian, tiling, operation, &sites);
+        let scale = pairs.iter().map(|(a, b)| a.norm().max(b.norm())).fold(0.0, f64::max);
+        pairs.extend(of_orbitals(hamiltonian, operation, apart, scale));
+        for reverses_time in [false, true].into_iter().skip(usize::from(number == 0)) {
+            let first = |block: &Block| if reverses_time { block.conjugate() } else { block.clone() };
+            if are_equivalent(&pairs.iter().map(|(a, b)| (first(a), b.clone())).collect::<Vec<_>>(), scale) {
+                symmetries.push(Symmetry::new(operation, reverses_time));
+            }
         }
     }
-    symmetries
+    Ok(symmetries)
 }
 
 /// Whether the moments of `other` are the complex conjugates of this Hamiltonian's at the same k. Time reversal
@@ -35,21 +54,84 @@ pub fn has_conjugate_moments(hamiltonian: &Hamiltonian, symmetries: &[Symmetry],
     symmetries.iter().any(Symmetry::is_inversion) && other != hamiltonian && other.map(Block::conjugate) == *hamiltonian
 }
 
-fn has_symmetry(hamiltonian: &Hamiltonian, operation: &Operation, reverses_time: bool) -> bool {
-    let before = hamiltonian.map(|block| if reverses_time { block.conjugate() } else { block.clone() });
-    let mut pairs = vec![(before.onsite, hamiltonian.onsite.clone())];
-    for (block, &(image, backwards)) in before.hops.into_iter().zip(&operation.hops) {
-        let after = if backwards { hamiltonian.hops[image].adjoint() } else { hamiltonian.hops[image].clone() };
-        pairs.extend([(block.adjoint(), after.adjoint()), (block, after)]);
+/// Each matrix with the one that U must turn it into. `sites` are samples of all, and then of each hop's starts.
+fn pairs(
+    hamiltonian: &Hamiltonian,
+    tiling: &Tiling,
+    operation: &Operation,
+    sites: &[Vec<Site>],
+) -> Vec<(Block, Block)> {
+    let (onsite, image_of) = (hamiltonian.coupling(None), |site| operation.sites.apply(tiling, site));
+    let mut pairs = telling(tiling, [&onsite; 2], &sites[0], image_of);
+    for (hop, &(image, backwards)) in operation.hops.iter().enumerate() {
+        let start = |site| image_of(if backwards { tiling.stepped(site, tiling.hops[hop].index) } else { site });
+        let [own, other] = [hop, image].map(|hop| hamiltonian.coupling(Some(hop)));
+        for (before, after) in telling(tiling, [&own, &other], &sites[1 + hop], start) {
+            let after = if backwards { after.adjoint() } else { after };
+            pairs.extend([(before.adjoint(), after.adjoint()), (before, after)]);
+        }
     }
-    let size = hamiltonian.orbitals();
-    let scale = hamiltonian.blocks().map(Block::norm).fold(0.0, f64::max);
+    pairs
+}
+
+/// Two couplings on a few of the sites and on their images. The weights on all other sites are linear combinations of
+/// those on these, so what holds on them holds everywhere.
+fn telling(
+    tiling: &Tiling,
+    [own, other]: [&Coupling; 2],
+    sites: &[Site],
+    image_of: impl Fn(Site) -> Site,
+) -> Vec<(Block, Block)> {
+    if own.terms.is_empty() && other.terms.is_empty() {
+        return vec![(own.constant.clone(), other.constant.clone())];
+    }
+    let mut weights = Array2::ones((sites.len(), own.terms.len() + other.terms.len() + 1));
+    for (mut row, &site) in weights.outer_iter_mut().zip(sites) {
+        let here = own.terms.iter().map(|term| term.weight.at(tiling, site));
+        let there = other.terms.iter().map(|term| term.weight.at(tiling, image_of(site)));
+        row.iter_mut().zip(here.chain(there)).for_each(|(entry, weight)| *entry = weight);
+    }
+    let mut rest = weights.clone();
+    for mut column in rest.columns_mut() {
+        column /= column.fold(f64::MIN_POSITIVE, |largest: f64, weight: &f64| weight.abs().max(largest));
+    }
+    let mut pairs = Vec::new();
+    while pairs.len() < weights.ncols() {
+        let squares = rest.outer_iter().map(|row| row.dot(&row)).enumerate();
+        let Some((place, square @ 1e-26..)) = squares.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+        let (pivot, chosen) = (rest.row(place).to_owned(), weights.row(place).to_vec());
+        for mut row in rest.outer_iter_mut() {
+            let along = row.dot(&pivot) / square;
+            row.scaled_add(-along, &pivot);
+        }
+        pairs.push((own.with(chosen.clone()), other.with(chosen[own.terms.len()..].to_vec())));
+    }
+    pairs
+}
+
+/// The same for the orbitals' positions, and for a label that keeps them `apart`.
+fn of_orbitals(hamiltonian: &Hamiltonian, operation: &Operation, apart: bool, scale: f64) -> Vec<(Block, Block)> {
+    let (size, positions) = (hamiltonian.orbitals(), &hamiltonian.positions);
+    let diagonal = |entry: &dyn Fn(usize) -> f64| {
+        Block::new(size, |i, j| if i == j { (scale * entry(i)).into() } else { c64::ZERO })
+    };
+    let label = diagonal(&|i| i as f64 / size as f64);
+    let reach = positions.iter().map(|&position| norm(position)).fold(0.0, f64::max);
+    let along = |axis: usize| {
+        let turned = operation.physical.map(|row| row[axis]);
+        (diagonal(&|i| positions[i][axis] / reach), diagonal(&|i| dot(turned, positions[i]) / reach))
+    };
+    (0..2).filter(|_| reach > 0.0).map(along).chain(apart.then(|| (label.clone(), label.clone()))).collect()
+}
+
+fn are_equivalent(pairs: &[(Block, Block)], scale: f64) -> bool {
+    let size = pairs[0].0.size();
     let intertwines = |u: &Block| pairs.iter().all(|(a, b)| u.times(a).distance(&b.times(u)) <= MISMATCH * scale);
     if pairs.iter().all(|(a, b)| a.distance(b) <= MISMATCH * scale) {
         return true;
     }
     size <= MAX_SEARCHED_ORBITALS
-        && solution(&pairs, size, scale).filter(intertwines).and_then(unitary_part).is_some_and(|u| intertwines(&u))
+        && solution(pairs, size, scale).filter(intertwines).and_then(unitary_part).is_some_and(|u| intertwines(&u))
 }
 
 /// A generic U of norm one that best solves U a = b U, by inverse iteration on the normal equations.

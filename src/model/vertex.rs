@@ -1,26 +1,63 @@
 //! The vertex model.
 
-use super::{Block, Hamiltonian};
+use super::Hamiltonian;
+use super::assembly::{Assembly, HOP_VARIABLES};
 use crate::error::{Error, Result};
+use crate::expr::Expr;
+use crate::expr::parameters::{self, Parameters};
+use crate::expr::site::Ends;
 use crate::geometry::{Hop, LENGTH_TOLERANCE, Tiling};
-use crate::keys::energy;
+use crate::keys::{Form, energy};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 const ROUND_OFF: f64 = 1e-7;
+const CONTRADICTION: &str = "`hopping` holds in both directions, so it must stay as it is when the two ends change places, \
+    as sqrt(coordination*coordination2) and cos(phase1) + cos(phase12) do; a `blocks` model takes one direction as `hop`";
+
+/// A number stays one, for people to read it in a report.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+#[schemars(with = "f64")]
+enum Amplitude {
+    Number(f64),
+    Formula(Expr),
+}
 
 /// One spinless orbital that hops along tile edges.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Vertex {
-    /// The orbital's level, which is the same on every site.
-    #[schemars(transform = energy().or(0))]
-    pub onsite: f64,
-    /// One value for all edges, or one per edge length, longest first.
-    #[schemars(transform = energy().several().or(1))]
-    pub hopping: Vec<f64>,
+    /// Named numbers that the formulas may use, and a sweep may vary.
+    #[serde(default)]
+    parameters: Parameters,
+    /// The orbital's level: a number, or a formula in the parameters and the site's surroundings.
+    #[schemars(transform = energy().written(Form::Amplitude(Vec::new(), Ends::One)).or(0))]
+    onsite: Amplitude,
+    /// One value for all edges, or one per edge length, longest first. A formula may use both ends' surroundings.
+    #[schemars(transform = energy().written(Form::Amplitudes(HOP_VARIABLES.map(String::from).into(), Ends::Both)).or(1))]
+    hopping: Vec<Amplitude>,
+}
+
+impl Amplitude {
+    fn formula(&self) -> Expr {
+        match self {
+            Self::Number(value) => Expr::number(*value),
+            Self::Formula(formula) => formula.clone(),
+        }
+    }
 }
 
 impl Vertex {
+    fn formulas(&self) -> Vec<Expr> {
+        [&self.onsite].into_iter().chain(&self.hopping).map(Amplitude::formula).collect()
+    }
+
+    pub fn checked(self) -> Result<Self> {
+        let is_used = |place| self.formulas().iter().any(|formula| formula.uses(place));
+        parameters::check(&self.parameters, &[&HOP_VARIABLES[..], &["i"]].concat(), "formula", is_used)?;
+        Ok(self)
+    }
+
     pub fn build(&self, tiling: &Tiling) -> Result<Hamiltonian> {
         // A value for each exact length tells even close ones apart, as in a strained lattice.
         let exact = edge_lengths(tiling, ROUND_OFF);
@@ -30,12 +67,16 @@ impl Vertex {
                 format!("it has {} values, but the tile edges have the lengths {lengths:.4?}", self.hopping.len());
             return Err(Error::at("model.hopping", message).hint("give one number, or one per length, longest first"));
         }
-        let amplitude = |hop: &Hop| {
+        let mut assembly = Assembly::new(tiling, &self.parameters, 1, &self.formulas())?;
+        assembly.set_onsite(&vec![vec![self.onsite.formula()]]).map_err(|error| error.or_at("model.onsite"))?;
+        for (place, hop) in tiling.hops.iter().enumerate().filter(|(_, hop)| hop.is_edge) {
             let longer = lengths.iter().skip(1).filter(|&&length| length * (1.0 + ROUND_OFF) >= hop.length()).count();
-            if hop.is_edge { self.hopping[longer.min(self.hopping.len() - 1)] } else { 0.0 }
-        };
-        let hops = tiling.hops.iter().map(|hop| Block::scalar(1, amplitude(hop))).collect();
-        Ok(Hamiltonian { onsite: Block::scalar(1, self.onsite), hops })
+            let matrix = vec![vec![self.hopping[longer.min(self.hopping.len() - 1)].formula()]];
+            for backwards in [false, true] {
+                assembly.add(place, backwards, &matrix, CONTRADICTION).map_err(|error| error.or_at("model.hopping"))?;
+            }
+        }
+        Ok(assembly.finish(Vec::new()))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::{Numerics, Workload};
 use crate::basis::cells;
+use crate::basis::classes::By;
 use crate::cost;
 use crate::error::Result;
 use crate::geometry::Tiling;
@@ -38,7 +39,7 @@ pub fn usual_order(moment: Moment) -> f64 {
 }
 
 pub fn first_depth(tiling: &Tiling) -> usize {
-    [0, 16, 4][tiling.scheme.internal_dimension.min(2)]
+    [0, 16, 4][tiling.hidden_dimension().min(2)]
 }
 
 pub fn first_divisions(tiling: &Tiling) -> usize {
@@ -63,7 +64,7 @@ fn grown(value: usize, factor: f64) -> usize {
 
 /// `None` at the top, and for a crystal, whose one cell is exact.
 pub fn deeper(numerics: &Numerics, workload: &Workload) -> Option<Numerics> {
-    let internal = Some(workload.tiling().scheme.internal_dimension).filter(|&internal| internal > 0)?;
+    let internal = Some(workload.tiling().hidden_dimension()).filter(|&internal| internal > 0)?;
     let depth = grown(numerics.depth()?, MORE_FUNCTIONS.powf(1.0 / internal as f64));
     (depth <= cells::max_depth(workload.tiling())).then(|| numerics.on_cells(depth))
 }
@@ -93,7 +94,11 @@ impl Ladder<'_> {
         let memory = workload.sizes.of(&numerics.basis).memory + workload.per_point(numerics).nominal_memory + mesh;
         let disk = workload.disk(numerics) / cost::DISK_PER_BUDGET_SECOND;
         let memory = (memory - cost::MEMORY_OF_ANY_BUDGET) / cost::MEMORY_PER_BUDGET_SECOND;
-        workload.seconds(numerics).max(disk).max(memory)
+        let cells = if numerics.request.by == Some(By::Cell) { workload.sizes.of(&numerics.basis).size } else { 0.0 };
+        let listing = cost::SECONDS_PER_CELL_MOMENT * cells * numerics.request.order as f64;
+        // Split moments choose together with the whole ones, which are stored point by point.
+        let whole = numerics.request.by.map_or(0.0, |_| Self::price(workload, &numerics.split_by(None)));
+        workload.seconds(numerics).max(disk).max(memory).max(listing).max(whole)
     }
 
     fn fits(&self, numerics: &Numerics, room: f64) -> bool {
@@ -146,8 +151,10 @@ impl Ladder<'_> {
         now = self.resolving(&now, HEADROOM * needed).map(|rung| self.entering(Some(&now), rung)).unwrap_or(now);
         let (mut member, mut served) = (0, 0);
         while served < members {
-            let files = cost::SECONDS_PER_MOMENT_BYTE * self.workload.disk(&now);
-            let is_twin = now.is_twin || (!now.is_summed() && files > CHEAP_TO_KEEP * self.workload.computing(&now));
+            let whole = now.split_by(None);
+            let files = cost::SECONDS_PER_MOMENT_BYTE * self.workload.disk(&whole);
+            let is_twin =
+                now.is_twin || (!whole.is_summed() && files > CHEAP_TO_KEEP * self.workload.computing(&whole));
             let Some(verdict) = judge(&Numerics { is_twin, ..now.clone() }, member)? else { return Ok(None) };
             match self.next(&now, &verdict) {
                 Some(next) => (now, served) = (next, 0),

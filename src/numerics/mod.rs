@@ -6,7 +6,8 @@ pub mod twins;
 pub mod warning;
 
 use crate::basis::cells::Cells;
-use crate::basis::{BasisSpec, Estimate};
+use crate::basis::classes::By;
+use crate::basis::{BasisSpec, Estimate, Load};
 use crate::cost;
 use crate::geometry::Tiling;
 use crate::kpm::Precision;
@@ -53,7 +54,8 @@ impl Numerics {
 
     /// Whether only sums over blocks of points are stored.
     pub fn is_summed(&self) -> bool {
-        !self.local && (self.is_twin || (self.open.divisions && self.moment() == Moment::Pair))
+        !self.local
+            && (self.is_twin || self.request.by.is_some() || (self.open.divisions && self.moment() == Moment::Pair))
     }
 
     pub fn depth(&self) -> Option<usize> {
@@ -80,6 +82,10 @@ impl Numerics {
         Self { request: Request { precision, ..self.request }, ..self.clone() }
     }
 
+    pub fn split_by(&self, by: Option<By>) -> Self {
+        Self { request: Request { by, ..self.request }, ..self.clone() }
+    }
+
     pub fn values(&self) -> Chosen {
         let Request { order, precision, .. } = self.request;
         Chosen { depth: self.depth(), divisions: self.divisions(), order, precision }
@@ -102,19 +108,20 @@ impl Numerics {
     }
 }
 
-/// A tiling, with the sizes of the bases that were asked about.
+/// A tiling and what a model's terms ask of it, with the sizes of the bases that were asked about.
 pub struct Sizes {
     pub tiling: Rc<Tiling>,
+    pub load: Load,
     known: RefCell<HashMap<String, Estimate>>,
 }
 
 impl Sizes {
-    pub fn new(tiling: Tiling) -> Self {
-        Self { tiling: tiling.into(), known: RefCell::default() }
+    pub fn new(tiling: Rc<Tiling>, load: Load) -> Self {
+        Self { tiling, load, known: RefCell::default() }
     }
 
     pub fn of(&self, basis: &BasisSpec) -> Estimate {
-        *self.known.borrow_mut().entry(format!("{basis:?}")).or_insert_with(|| basis.estimate(&self.tiling))
+        *self.known.borrow_mut().entry(format!("{basis:?}")).or_insert_with(|| basis.estimate(&self.tiling, &self.load))
     }
 }
 

@@ -143,7 +143,7 @@ impl Search<'_> {
 
     /// Other cells than `own` has: on its mesh, or on that of its first twin if that is `cheaper`.
     fn depth(&mut self, own: &Numerics, cheaper: Option<&Numerics>) {
-        let (internal, like) = (self.workload.tiling().scheme.internal_dimension as f64, cheaper.unwrap_or(own));
+        let (internal, like) = (self.workload.tiling().hidden_dimension() as f64, cheaper.unwrap_or(own));
         let Some((depth, compared)) = own.depth().zip(like.depth()).filter(|_| internal > 0.0) else { return };
         let scaled = |depth: usize, size: f64| depth as f64 * size.powf(1.0 / internal);
         let finer = (scaled(depth, FINER).ceil() as usize).max(depth + 2);

@@ -52,7 +52,7 @@ impl Miss {
         match cause {
             Cause::Basis => match now.basis {
                 BasisSpec::Cells(cells::Cells { depth }) => {
-                    let is_chain = tiling.scheme.internal_dimension == 1;
+                    let is_chain = tiling.hidden_dimension() == 1;
                     let enough = if is_chain { grown(depth, 0.8, 40.0) } else { grown(depth, 0.5, 4.0) };
                     let enough = enough.min(cells::max_depth(tiling));
                     self.too_low("basis.depth", now.open.depth, [depth, enough], &now.on_cells(enough))

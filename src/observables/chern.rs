@@ -5,8 +5,10 @@ use super::plateau::Plateau;
 use super::prelude::*;
 use super::source::{Alteration, orbitals};
 use super::spectrum::Pairs;
+use super::split::{self, BySector};
 use super::staircase::Gap;
 use super::survey::{Criterion, Survey};
+use crate::basis::classes::By;
 use crate::dense::dot;
 use crate::keys::{fermi_level, fillings, key};
 use crate::kpm::Bounds;
@@ -14,6 +16,7 @@ use crate::kpm::Components;
 use crate::kpm::chebyshev::{coefficients, jackson_pairs, node_count, node_energies, pair_weights};
 use ndarray::{Array1, Array2, s};
 use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 /// A gap is tracked if its filling lies this close to the target.
 const FILLING_WINDOW: f64 = 0.05;
@@ -40,6 +43,8 @@ pub struct Chern {
     /// Fermi levels, in place of `fillings`.
     #[schemars(transform = fermi_level().several().excludes("fillings"))]
     fermi: Option<Vec<f64>>,
+    /// Gives each sector, such as each spin, its own rows.
+    by: Option<BySector>,
     #[serde(flatten)]
     method: Method,
 }
@@ -132,6 +137,10 @@ impl Kind for Chern {
         Method::needs()
     }
 
+    fn by(&self) -> Option<By> {
+        self.by.map(|_| By::Sector)
+    }
+
     fn rows(&self) -> (usize, &'static str) {
         (self.levels().len(), "fermi")
     }
@@ -156,22 +165,27 @@ impl Kind for Chern {
             .zip(&open)
             .map(|(&level, gap)| if by_filling { gap.map(|gap| gap.centre()) } else { Some(level) })
             .collect();
-        let chern = open
-            .iter()
-            .map(|gap| gap.map(|gap| self.method.estimate(source, gap, advice)).transpose())
-            .collect::<Result<Vec<_>>>()?;
-        chern.iter().flatten().for_each(|chern| advice.doubt(Moment::Pair, chern.doubt, source.accuracy().tolerance));
-        Ok(Table::default()
-            .nullable("target", levels.iter().map(|&level| by_filling.then_some(level)))
-            .nullable(
-                "filling",
-                fermi.iter().map(|fermi| fermi.map(|energy| staircase.count(energy) / orbitals(source))),
-            )
-            .nullable("lower", open.iter().map(|gap| gap.map(|gap| gap.lower)))
-            .nullable("upper", open.iter().map(|gap| gap.map(|gap| gap.upper)))
-            .nullable("fermi", fermi)
-            .nullable("chern", chern.iter().map(|chern| chern.map(|chern| chern.value)))
-            .nullable(UNCERTAINTY, chern.iter().map(|chern| chern.map(|chern| chern.doubt.total()))))
+        split::by_sector(source, self.by, advice, |sectors, advice| {
+            let chern = open
+                .iter()
+                .map(|gap| gap.map(|gap| self.method.estimate(source, sectors.clone(), gap, advice)).transpose())
+                .collect::<Result<Vec<_>>>()?;
+            chern
+                .iter()
+                .flatten()
+                .for_each(|chern| advice.doubt(Moment::Pair, chern.doubt, source.accuracy().tolerance));
+            Ok(Table::default()
+                .nullable("target", levels.iter().map(|&level| by_filling.then_some(level)))
+                .nullable(
+                    "filling",
+                    fermi.iter().map(|fermi| fermi.map(|energy| staircase.count(energy) / orbitals(source))),
+                )
+                .nullable("lower", open.iter().map(|gap| gap.map(|gap| gap.lower)))
+                .nullable("upper", open.iter().map(|gap| gap.map(|gap| gap.upper)))
+                .nullable("fermi", fermi.clone())
+                .nullable("chern", chern.iter().map(|chern| chern.map(|chern| chern.value)))
+                .nullable(UNCERTAINTY, chern.iter().map(|chern| chern.map(|chern| chern.doubt.total()))))
+        })
     }
 }
 
@@ -181,10 +195,16 @@ impl Method {
     }
 
     /// It is at least as uncertain as its distance from an integer, and more if the twins or the order leave that in doubt.
-    pub fn estimate(&self, source: &dyn Source, gap: Gap, advice: &mut Advice) -> Result<Estimate> {
-        let (value, truncation) = self.in_gap(source, gap, advice)?;
+    pub fn estimate(
+        &self,
+        source: &dyn Source,
+        sectors: Range<usize>,
+        gap: Gap,
+        advice: &mut Advice,
+    ) -> Result<Estimate> {
+        let (value, truncation) = self.in_gap(source, sectors.clone(), gap, advice)?;
         let altered = |alteration| -> Result<f64> {
-            Ok(self.in_gap(&*source.altered(Moment::Pair, alteration), gap, &mut Advice::default())?.0)
+            Ok(self.in_gap(&*source.altered(Moment::Pair, alteration), sectors.clone(), gap, &mut Advice::default())?.0)
         };
         let mut doubt = Doubt::default();
         for (twin, kinship) in source.twins(Moment::Pair).into_iter().enumerate() {
@@ -214,10 +234,16 @@ impl Method {
 
     /// With about the error that the order leaves. Each sector is smoothed across its own gap, which is wider than
     /// the common one.
-    fn in_gap(&self, source: &dyn Source, common: Gap, advice: &mut Advice) -> Result<(f64, f64)> {
-        let (mut sum, mut truncation) = (0.0, 0.0);
-        for (sector, view) in source.sectors().iter().enumerate() {
-            let spectrum = source.spectrum(sector)?;
+    fn in_gap(
+        &self,
+        source: &dyn Source,
+        sectors: Range<usize>,
+        common: Gap,
+        advice: &mut Advice,
+    ) -> Result<(f64, f64)> {
+        let (mut sum, mut truncation, views) = (0.0, 0.0, source.sectors());
+        for sector in sectors {
+            let (spectrum, view) = (source.spectrum(sector)?, views[sector]);
             let common = Gap { lower: common.lower - view.shift, upper: common.upper - view.shift, ..common };
             let (staircase, tolerance) = (spectrum.staircase(), self.criterion.gap_tolerance);
             if !staircase.is_inside(staircase.count(common.centre()), tolerance) {

@@ -85,7 +85,9 @@ impl Derived {
     /// From those of its parts, unless they cannot be compared.
     pub fn layout(&self, parts: &[&Layout]) -> Option<Layout> {
         let first = parts[0];
-        let is_comparable = first.matching == Matching::ByPlace && !first.named(Role::Value).is_empty();
+        // Cells are numbered anew in each basis.
+        let is_comparable =
+            first.matching == Matching::ByPlace && first.view != View::Cells && !first.named(Role::Value).is_empty();
         if !is_comparable || parts.iter().any(|part| part.own() != first.own()) {
             return None;
         }
@@ -159,7 +161,7 @@ fn stack(sources: &[Part<'_>]) -> Result<Table> {
         stacked.append(part).map_err(|error| error.or_at("of"))?;
     }
     stacked.meta = sources[0].table.meta.clone();
-    stacked.meta.retain(|key, _| key == "kind" || key == "mesh");
+    stacked.meta.retain(|key, _| ["kind", "mesh", "by"].contains(&key.as_str()));
     Ok(stacked.with_meta("sweep", [vec!["source".into()], names].concat().join("\n")))
 }
 

@@ -8,6 +8,8 @@ use super::doubt::Moment;
 use super::prelude::*;
 use super::source::Truncation;
 use super::spectrum::Pairs;
+use super::split::{self, BySector};
+use crate::basis::classes::By;
 use crate::dense::dot;
 use crate::expr::{fermi, gauss};
 use crate::keys::{LARGEST, between, fermi_level, temperature, width};
@@ -17,6 +19,7 @@ use ndarray::{Array1, ArrayView1};
 use rayon::prelude::*;
 use serde_json::json;
 use std::f64::consts::{PI, TAU};
+use std::ops::Range;
 
 /// Poles are weighted by their residues, which a bound on the coefficients overstates.
 const POLE_TOLERANCE: f64 = 1e-2;
@@ -52,6 +55,8 @@ pub struct Hall {
     /// γ, the half width of each transition.
     #[schemars(transform = width().or(0.05))]
     damping: f64,
+    /// Gives each sector, such as each spin, its own rows.
+    by: Option<BySector>,
 }
 
 /// No order resolves a sharp step, so zero stands for the lowest temperature that the stored one does.
@@ -136,6 +141,10 @@ impl Kind for Hall {
         Needs::pairs(Components::Hall)
     }
 
+    fn by(&self) -> Option<By> {
+        self.by.map(|_| By::Sector)
+    }
+
     fn rows(&self) -> (usize, &'static str) {
         (self.fermi.len(), "fermi")
     }
@@ -153,9 +162,15 @@ impl Kind for Hall {
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let mut sigma = vec![0.0; self.fermi.len()];
-        for (sector, view) in source.sectors().iter().enumerate() {
-            let pairs = source.pairs(sector)?;
+        split::by_sector(source, self.by, advice, |sectors, advice| self.of_sectors(source, sectors, advice))
+    }
+}
+
+impl Hall {
+    fn of_sectors(&self, source: &dyn Source, sectors: Range<usize>, advice: &mut Advice) -> Result<Table> {
+        let (mut sigma, views) = (vec![0.0; self.fermi.len()], source.sectors());
+        for sector in sectors {
+            let (pairs, view) = (source.pairs(sector)?, views[sector]);
             advice.correlation_order(pairs.order(), for_pole(pairs.bounds, self.damping, POLE_TOLERANCE));
             let (energies, kt) = (pairs.energies(), resolved(self.kt, &pairs, advice));
             // K is linear in f, so one pass leaves a weight per energy that serves every Fermi level.

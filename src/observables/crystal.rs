@@ -26,7 +26,7 @@ impl Crystal {
         let tiling = source.tiling();
         let (sites_per_cell, dimension) = (tiling.window.len() as f64, tiling.scheme.dimension as i32);
         let level = 1.0 / (sites_per_cell * source.mesh_points());
-        (tiling.scheme.internal_dimension == 0).then_some(Self { sites_per_cell, level, dimension })
+        (tiling.hidden_dimension() == 0).then_some(Self { sites_per_cell, level, dimension })
     }
 
     /// Whether no whole number of bands lies below any part of `flat`, to within `margin` states per site.

@@ -2,8 +2,10 @@
 
 use super::doubt::Moment;
 use super::prelude::*;
-use super::source::{Truncation, momentum_columns, orbitals, spectra, sum_over_sectors};
+use super::source::{Truncation, momentum_columns, orbitals, sum_over_sectors};
 use super::spectrum::Spectrum;
+use super::split;
+use crate::basis::classes::By;
 use crate::expr::gauss;
 use crate::keys::{energy, key, width};
 use crate::kpm::Bounds;
@@ -23,7 +25,12 @@ const LEAST_SCALE: f64 = 0.01;
 
 /// The density of states per site, and its integral.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Dos(pub Density);
+pub struct Dos {
+    #[serde(flatten)]
+    pub density: Density,
+    /// Splits the result, with values per site of each class.
+    pub by: Option<By>,
+}
 
 /// The spectral weight at each momentum of the mesh.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -57,11 +64,15 @@ impl Kind for Dos {
     }
 
     fn needs(&self) -> Needs {
-        Needs::moments()
+        Needs::split(self.by)
+    }
+
+    fn by(&self) -> Option<By> {
+        self.by
     }
 
     fn rows(&self) -> (usize, &'static str) {
-        self.0.rows()
+        self.density.rows()
     }
 
     fn scale(&self, source: &dyn Source, largest: f64) -> Result<f64> {
@@ -69,24 +80,26 @@ impl Kind for Dos {
     }
 
     fn truncation(&self) -> Truncation {
-        self.0.truncation()
+        self.density.truncation()
     }
 
     fn widths(&self) -> Vec<(&'static str, f64)> {
-        self.0.widths()
+        self.density.widths()
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let energies = self.0.energies(source)?;
-        let (mut dos, mut idos) = (Array1::zeros(energies.len()), Array1::zeros(energies.len()));
-        for (spectrum, shift) in spectra(source)? {
-            self.0.advise(source, spectrum.bounds, advice)?;
-            dos += &self.0.apply(&spectrum, &energies, shift, false);
-            if !source.is_altered() {
-                idos += &self.0.apply(&spectrum, &energies, shift, true);
+        let energies = self.density.energies(source)?;
+        split::table(source, self.by, |part| {
+            let (mut dos, mut idos) = (Array1::zeros(energies.len()), Array1::zeros(energies.len()));
+            for (spectrum, shift) in part.spectra {
+                self.density.advise(source, spectrum.bounds, advice)?;
+                dos += &self.density.apply(&spectrum, &energies, shift, false);
+                if !source.is_altered() {
+                    idos += &self.density.apply(&spectrum, &energies, shift, true);
+                }
             }
-        }
-        Ok(Table::default().float("energy", energies).float("dos", dos).float("idos", idos))
+            Ok(Table::default().float("energy", energies.clone()).float("dos", dos).float("idos", idos))
+        })
     }
 }
 

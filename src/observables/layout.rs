@@ -90,6 +90,8 @@ pub enum View {
     Values,
     /// The values by momentum, and by energy if they have one.
     Local,
+    /// The window and a patch, coloured by the value of each cell.
+    Cells,
     Gaps,
     Pseudogaps,
     Chern,

@@ -21,6 +21,7 @@ mod reciprocal;
 mod scan;
 pub mod source;
 pub mod spectrum;
+pub mod split;
 mod staircase;
 mod survey;
 mod thermal;
@@ -32,6 +33,7 @@ pub mod uncertainty;
 pub use advice::Advice;
 pub use source::{Needs, SectorView, Source};
 
+use crate::basis::classes::By;
 use crate::geometry::Tiling;
 use crate::kpm::Bounds;
 use prelude::{Deserialize, JsonSchema, Layout, Result, Serialize, Table};
@@ -54,6 +56,11 @@ pub trait Kind {
     fn layout(&self) -> Layout;
 
     fn needs(&self) -> Needs;
+
+    /// What its rows are split by.
+    fn by(&self) -> Option<By> {
+        None
+    }
 
     /// The table for one sweep point.
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table>;

@@ -37,8 +37,10 @@ impl Kind for Pseudogaps {
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         let survey = self.criterion.survey(source, advice)?;
-        let (staircase, kind) =
-            (&survey.staircase, Dos(Density { energy: None, width: self.width, kernel: Broadening::Gaussian }));
+        let (staircase, kind) = (
+            &survey.staircase,
+            Dos { density: Density { energy: None, width: self.width, kernel: Broadening::Gaussian }, by: None },
+        );
         let table = kind.evaluate(source, advice)?;
         let (energies, dos) = (table.floats("energy")?, table.floats("dos")?);
         // Each side's peak is the highest point before the DOS falls lower than here.

@@ -125,7 +125,7 @@ impl<'a> Scan<'a> {
         advice: &mut Advice,
     ) -> Result<Estimate> {
         let estimate = |source: &dyn Source, advice: &mut Advice, allowed: f64| {
-            let estimate = self.method.estimate(source, plateau.gap, advice)?;
+            let estimate = self.method.estimate(source, 0..source.sectors().len(), plateau.gap, advice)?;
             advice.undecided(Moment::Pair, estimate.doubt, allowed, "a Chern number of the scan is in doubt".into());
             Ok(estimate)
         };

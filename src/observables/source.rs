@@ -4,6 +4,8 @@ use super::advice::Advice;
 use super::doubt::{Accuracy, Kinship, Moment};
 use super::kernel::Expansion;
 use super::spectrum::{Pairs, Spectrum};
+use super::split::{Classes, Split};
+use crate::basis::classes::By;
 use crate::error::Result;
 use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
@@ -22,6 +24,8 @@ pub struct Needs {
     pub components: Option<Components>,
     /// Per k-point, where otherwise the mesh average.
     pub local: bool,
+    /// What the mesh average of μ_n is split by.
+    pub by: Option<By>,
     /// Whether a patch's marker takes the place of μ_pq.
     pub marker: bool,
     /// Channels that it orthogonalises itself, and the key that sets how many.
@@ -31,6 +35,11 @@ pub struct Needs {
 impl Needs {
     pub fn moments() -> Self {
         Self { moments: true, ..Self::default() }
+    }
+
+    /// Sectors are computed apart in any case.
+    pub fn split(by: Option<By>) -> Self {
+        Self { by: by.filter(|&by| by != By::Sector), ..Self::moments() }
     }
 
     pub fn pairs(components: Components) -> Self {
@@ -115,6 +124,12 @@ pub trait Source {
     fn expansion(&self, bounds: Bounds, expand: &dyn Fn(usize) -> Result<Expansion>) -> Result<Arc<Expansion>>;
     /// The mesh average of μ_n.
     fn spectrum(&self, sector: usize) -> Result<Arc<Spectrum>>;
+    /// A sector's orbitals, as the model counts them.
+    fn members(&self, sector: usize) -> &[usize];
+    /// Those of a split by sites.
+    fn classes(&self) -> Result<Arc<Classes>>;
+    /// In place of `spectrum`, for each distinct class or each of the sector's orbitals.
+    fn split(&self, sector: usize) -> Result<Arc<Split>>;
     /// The mesh average of μ_pq.
     fn pairs(&self, sector: usize) -> Result<Arc<Pairs>>;
     /// Applies `map` to μ_n of each computed point.

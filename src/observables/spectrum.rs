@@ -71,6 +71,8 @@ impl Memo<f64> {
 pub struct Spectrum {
     pub bounds: Bounds,
     pub moments: Array1<f64>,
+    /// No weight of its staircase is lower.
+    floor: f64,
     nodes: OnceLock<Nodes>,
     damped: OnceLock<Array1<f64>>,
     staircase: OnceLock<Staircase>,
@@ -83,12 +85,18 @@ impl Spectrum {
         Self {
             bounds,
             moments,
+            floor: 0.0,
             nodes: OnceLock::new(),
             damped: OnceLock::new(),
             staircase: OnceLock::new(),
             gaps: Memo::new(),
             densities: Memo::new(),
         }
+    }
+
+    /// Of a class of sites. On a finite mesh it may dip below zero, which the sum over the classes makes up for.
+    pub fn signed(bounds: Bounds, moments: Array1<f64>) -> Self {
+        Self { floor: f64::MIN, ..Self::new(bounds, moments) }
     }
 
     pub fn nodes(&self) -> &Nodes {
@@ -107,7 +115,7 @@ impl Spectrum {
         self.staircase.get_or_init(|| {
             let count = node_count(self.moments.len().max(1024));
             let edge = |j: usize| self.bounds.energy(-(std::f64::consts::PI * j as f64 / count as f64).cos());
-            let weights = node_weights(self.damped().view(), count).mapv(|weight| weight.max(0.0));
+            let weights = node_weights(self.damped().view(), count).mapv(|weight| weight.max(self.floor));
             let Nodes { energies, below, .. } = Nodes::new((0..=count).map(edge).collect(), weights);
             Staircase { energies, counts: below }
         })

@@ -2,10 +2,13 @@
 
 use super::prelude::*;
 use super::source::{Truncation, orbitals, spectra};
-use super::spectrum::Nodes;
+use super::spectrum::{Nodes, Spectrum};
+use super::split;
+use crate::basis::classes::By;
 use crate::expr::fermi;
 use crate::keys::{fermi_level, fillings, temperature};
 use crate::kpm::resolution::{TOLERANCE, for_temperature};
+use std::sync::Arc;
 
 /// The Fermi function is within 10⁻¹⁷ of 0 or 1 this many kT out.
 const THERMAL_REACH: f64 = 40.0;
@@ -25,6 +28,8 @@ pub struct Electrons {
     /// k_B·T. At zero the count uses Jackson's kernel.
     #[schemars(transform = temperature())]
     kt: f64,
+    /// Splits the result, with values per site of each class.
+    by: Option<By>,
 }
 
 /// The Fermi level that gives a filling.
@@ -45,9 +50,9 @@ struct Gas {
 }
 
 impl Gas {
-    fn new(source: &dyn Source, kt: f64, advice: &mut Advice) -> Result<Self> {
+    fn new(spectra: Vec<(Arc<Spectrum>, f64)>, kt: f64, advice: &mut Advice) -> Self {
         let mut measures = Vec::new();
-        for (spectrum, shift) in spectra(source)? {
+        for (spectrum, shift) in spectra {
             let (energies, weights): (Vec<f64>, Vec<f64>) = if kt > 0.0 {
                 advice.order(spectrum.moments.len(), for_temperature(spectrum.bounds, kt, TOLERANCE));
                 (spectrum.nodes().energies.clone(), spectrum.nodes().weights.to_vec())
@@ -65,7 +70,7 @@ impl Gas {
             let weighted = energies.iter().zip(&weights).map(|(energy, weight)| energy * weight).collect();
             measures.push([Nodes::new(energies.clone(), weights.into()), Nodes::new(energies, weighted)]);
         }
-        Ok(Self { measures, kt })
+        Self { measures, kt }
     }
 
     /// Tr Hⁿ f(H) for n = 0 or 1.
@@ -106,7 +111,11 @@ impl Kind for Electrons {
     }
 
     fn needs(&self) -> Needs {
-        Needs::moments()
+        Needs::split(self.by)
+    }
+
+    fn by(&self) -> Option<By> {
+        self.by
     }
 
     fn rows(&self) -> (usize, &'static str) {
@@ -126,7 +135,9 @@ impl Kind for Electrons {
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        Ok(Gas::new(source, self.kt, advice)?.table(Table::default(), &self.fermi, orbitals(source)))
+        split::table(source, self.by, |part| {
+            Ok(Gas::new(part.spectra, self.kt, advice).table(Table::default(), &self.fermi, part.orbitals))
+        })
     }
 }
 
@@ -153,7 +164,7 @@ impl Kind for ChemicalPotential {
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let (gas, orbitals) = (Gas::new(source, self.kt, advice)?, orbitals(source));
+        let (gas, orbitals) = (Gas::new(spectra(source)?, self.kt, advice), orbitals(source));
         let level = |filling: &f64| {
             let slack = COUNT_SLACK * filling.min(1.0 - filling) * orbitals;
             let electrons = filling * orbitals;

@@ -3,9 +3,11 @@
 use super::doubt::Moment;
 use super::kernel::{Expansion, Line, Slice, continued, refuse_nowhere_finite};
 use super::prelude::*;
-use super::source::{momentum_columns, spectra, sum_over_sectors};
+use super::source::{momentum_columns, sum_over_sectors};
+use super::split;
 use super::staircase::interpolate;
 use super::uncertainty::altered::extended_order;
+use crate::basis::classes::By;
 use crate::dense::dot;
 use crate::expr::Expr;
 use crate::expr::parameters::{self, Parameters};
@@ -48,6 +50,8 @@ pub struct Trace {
     /// Whether each momentum of the mesh gets its own row.
     #[serde(default)]
     local: bool,
+    /// Splits the result, with values per site of each class.
+    by: Option<By>,
 }
 
 impl Kind for Trace {
@@ -61,10 +65,17 @@ impl Kind for Trace {
     }
 
     fn needs(&self) -> Needs {
-        Needs { local: self.local, ..Needs::moments() }
+        Needs { local: self.local, ..Needs::split(self.by) }
+    }
+
+    fn by(&self) -> Option<By> {
+        self.by
     }
 
     fn check(&self) -> Result<()> {
+        if self.local && self.by.is_some() {
+            return Err(Error::at("by", "a trace by momentum cannot be split as well").hint("remove `local` or `by`"));
+        }
         let formula = match self.kernel()? {
             Kernel::Formula(formula) => Some(formula),
             Kernel::Table { .. } => None,
@@ -89,11 +100,13 @@ impl Kind for Trace {
             })?;
             return Ok(momentum_columns(&source.images(0)?, 1).float("value", values));
         }
-        let mut sum = 0.0;
-        for (spectrum, shift) in spectra(source)? {
-            sum += dot(&self.advised(source, spectrum.bounds.shifted(shift), advice)?.series, &spectrum.moments);
-        }
-        Ok(Table::default().float("value", [sum]))
+        split::table(source, self.by, |part| {
+            let mut sum = 0.0;
+            for (spectrum, shift) in part.spectra {
+                sum += dot(&self.advised(source, spectrum.bounds.shifted(shift), advice)?.series, &spectrum.moments);
+            }
+            Ok(Table::default().float("value", [sum]))
+        })
     }
 }
 
@@ -108,9 +121,13 @@ impl Trace {
     /// The trace of |kernel| over the mesh average. Jackson's damping keeps it positive at any order.
     fn size(&self, source: &dyn Source) -> Result<f64> {
         let mut sum = 0.0;
-        for (spectrum, shift) in spectra(source)? {
-            sum += dot(&self.expansion(source, spectrum.bounds.shifted(shift))?.magnitude, spectrum.damped()).max(0.0);
-        }
+        split::each_part(source, self.by, |part| {
+            for (spectrum, shift) in part.spectra {
+                let magnitude = &self.expansion(source, spectrum.bounds.shifted(shift))?.magnitude;
+                sum += part.share * dot(magnitude, spectrum.damped()).max(0.0);
+            }
+            Ok(())
+        })?;
         Ok(sum)
     }
 

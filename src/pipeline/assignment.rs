@@ -4,7 +4,7 @@ use super::read::Settings;
 use super::run::shards::{self, Inputs, Missing};
 use crate::error::{Error, Result};
 use crate::stages::moments::Job;
-use crate::stages::{basis, mesh};
+use crate::stages::{basis, classes, mesh};
 use crate::store::{Entry, EntryName, Lookup, Store, atomic};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -141,11 +141,13 @@ impl Assignment {
         let points = mesh::decode_points(&self.input(store, &job.mesh)?.table()?)?;
         let decode = |name| mesh::decode_images(&self.input(store, name)?.table()?, job.problem.dimension());
         let images = job.images.as_ref().map(decode).transpose()?.unwrap_or_default();
+        let classes = job.classes.as_ref().map(|name| classes::decode(&self.input(store, name)?.table()?));
+        let classes = classes.transpose()?.unwrap_or_default();
         let which: Vec<usize> = group.iter().map(|&(_, shard)| shard).collect();
         shards::compute(
             store,
             job,
-            Inputs { basis: &basis, points: &points, images: &images, pauses: None },
+            Inputs { basis: &basis, points: &points, images: &images, classes: &classes, pauses: None },
             &which,
             |_, _| (),
         )

@@ -13,7 +13,9 @@ use crate::mesh::{MeshSpec, Pbz, Polygon, Torus};
 use crate::numerics::Numerics;
 use crate::observables::compare::differences;
 use crate::observables::doubt::Accuracy;
-use crate::observables::layout::{Layout, Matching, Role};
+use crate::observables::layout::{Layout, Matching, Role, View};
+use crate::observables::split::SHARE;
+use crate::observables::uncertainty::nested::ancestors;
 use crate::store::key::{Fields, fields};
 use crate::table::Table;
 use std::collections::{BTreeSet, HashMap};
@@ -184,6 +186,7 @@ impl Movement {
 pub fn movement(layout: &Layout, before: &Table, after: &Table) -> Movement {
     let values = layout.named(Role::Value);
     let (changes, unmatched) = match layout.matching {
+        Matching::ByPlace if layout.view == View::Cells => (within_cells(layout, before, after), 0),
         Matching::ByPlace => (differences(after, before, layout).into_iter().flatten().collect(), 0),
         Matching::InOrder => {
             let pairs = || (0..before.rows()).map(|row| (before.number(values[0], row), after.number(values[0], row)));
@@ -199,21 +202,19 @@ pub fn movement(layout: &Layout, before: &Table, after: &Table) -> Movement {
     Movement { change: changes.into_iter().reduce(f64::max), unmatched, quantity: values.join(", ") }
 }
 
+fn grouped(table: &Table, keys: &[&str]) -> HashMap<Vec<String>, Vec<usize>> {
+    let named = |rows: Vec<usize>| (keys.iter().map(|key| table.label(key, rows[0])).collect(), rows);
+    table.groups(keys, 0..table.rows()).into_iter().map(named).collect()
+}
+
 /// How far rows lie from the nearest ones in the same place, for as many as both tables have there.
 fn nearest(layout: &Layout, before: &Table, after: &Table) -> Vec<f64> {
     let (keys, values) = ([before.meta_lines("sweep"), layout.named(Role::Place)].concat(), layout.named(Role::Value));
-    let grouped = |table: &Table| -> HashMap<Vec<String>, Vec<usize>> {
-        table
-            .groups(&keys, 0..table.rows())
-            .into_iter()
-            .map(|rows| (keys.iter().map(|key| table.label(key, rows[0])).collect(), rows))
-            .collect()
-    };
     let distance = |a: usize, b: usize| {
         values.iter().filter_map(|v| Some((before.number(v, a)? - after.number(v, b)?).abs())).fold(0.0, f64::max)
     };
-    let (partners, mut distances) = (grouped(after), Vec::new());
-    for (place, own) in grouped(before) {
+    let (partners, mut distances) = (grouped(after, &keys), Vec::new());
+    for (place, own) in grouped(before, &keys) {
         let others = partners.get(&place).map_or(&[][..], Vec::as_slice);
         let mut nearest: Vec<f64> =
             own.iter().filter_map(|&a| others.iter().map(|&b| distance(a, b)).reduce(f64::min)).collect();
@@ -221,4 +222,28 @@ fn nearest(layout: &Layout, before: &Table, after: &Table) -> Vec<f64> {
         distances.extend(nearest.into_iter().take(others.len()));
     }
     distances
+}
+
+/// How far each cell's value lies from the mean over the cells that it has become.
+fn within_cells(layout: &Layout, before: &Table, after: &Table) -> Vec<f64> {
+    let (keys, values) =
+        ([&before.meta_lines("sweep"), &layout.named(Role::Place)[1..]].concat(), layout.named(Role::Value));
+    let at = |table: &Table, column: &str, row: usize| table.number(column, row).unwrap_or(f64::NAN);
+    let (partners, mut changes) = (grouped(after, &keys), Vec::new());
+    for (own, finer) in grouped(before, &keys).into_iter().filter_map(|(place, own)| Some((own, partners.get(&place)?)))
+    {
+        let within =
+            ancestors(finer.iter().map(|&row| at(after, SHARE, row)), own.iter().map(|&row| at(before, SHARE, row)));
+        for column in &values {
+            let mut sums = vec![0.0; own.len()];
+            finer
+                .iter()
+                .zip(&within)
+                .for_each(|(&row, &cell)| sums[cell] += at(after, SHARE, row) * at(after, column, row));
+            changes.extend(
+                own.iter().zip(sums).map(|(&row, sum)| (sum / at(before, SHARE, row) - at(before, column, row)).abs()),
+            );
+        }
+    }
+    changes
 }

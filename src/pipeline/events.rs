@@ -25,6 +25,7 @@ pub enum Event<'a> {
 pub enum Notice {
     Unreached { key: String, section: String, observables: Vec<String> },
     UnusedHops,
+    UnusedModulations,
     Rounded(String),
     Fault { path: PathBuf, fault: Fault },
     DamagedPack { path: PathBuf, cause: String },
@@ -45,6 +46,9 @@ impl fmt::Display for Notice {
                     f,
                     "the vertex model hops along tile edges only; a `blocks` model can use the further neighbours"
                 )
+            }
+            Self::UnusedModulations => {
+                f.write_str("geometry.modulations change nothing unless the model's formulas use phase1")
             }
             Self::Rounded(text) | Self::Scheduler(text) => f.write_str(text),
             Self::Fault { path, fault } => write!(f, "{} {fault}, and must be recomputed", path.display()),

@@ -95,12 +95,14 @@ impl Setup {
         let (needs, orders, basis, mesh) =
             (self.kind().needs(), self.moments.value, self.basis.value, self.mesh_in_use());
         // A crystal has one cell at any depth.
-        let is_crystal = self.geometry.value.definition.internal.is_empty();
+        let definition = &self.geometry.value.definition;
+        let is_crystal = definition.internal.is_empty() && definition.modulations.is_empty();
         let depth = matches!(basis, BasisSpec::Cells(_)) && self.basis.lacks("depth") && !is_crystal;
         let divisions = matches!(mesh, MeshSpec::Torus(_)) && self.mesh.lacks("divisions");
         let is_automatic = matches!(basis, BasisSpec::Cells(_)) && (depth || is_crystal) && (divisions || needs.local);
         let of = |components, order, key| {
-            let request = Request { components, order, precision: orders.precision.unwrap_or(Precision::Double) };
+            let request =
+                Request { components, order, precision: orders.precision.unwrap_or(Precision::Double), by: needs.by };
             let order = self.moments.lacks(key);
             let precision = is_automatic && order && orders.precision.is_none() && orders.bounds.is_none();
             let open = Open { depth, divisions, order, precision };

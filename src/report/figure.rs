@@ -60,6 +60,8 @@ pub enum Shape {
     Dots(Vec<(Point, f64, Option<Colour>)>),
     /// Translucent polygons.
     Washes(Vec<Vec<Point>>),
+    /// Opaque polygons, each in its own colour.
+    Tiles(Vec<(Vec<Point>, Colour)>),
     /// Error bars, by their ends.
     Bars(Vec<[Point; 2]>),
     Bands(Bands),
@@ -156,6 +158,7 @@ impl Panel {
         for mark in &self.marks {
             let points: Vec<Point> = match &mark.shape {
                 Shape::Lines { runs, .. } | Shape::Washes(runs) => runs.concat(),
+                Shape::Tiles(tiles) => tiles.iter().flat_map(|tile| tile.0.clone()).collect(),
                 Shape::Bars(bars) => bars.concat(),
                 Shape::Area(points) => points.clone(),
                 Shape::Dots(dots) => dots.iter().map(|dot| dot.0).collect(),

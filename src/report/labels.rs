@@ -58,6 +58,11 @@ fn setting(table: &Table, layout: &Layout, column: &str, row: usize) -> String {
     }
 }
 
+/// The columns that tell one curve of a result from another: those of its sweep, and what it is split by.
+pub fn series(table: &Table) -> Vec<&str> {
+    [table.meta_lines("sweep"), table.meta_lines("by")].concat()
+}
+
 pub fn settings(table: &Table, layout: &Layout, columns: &[&str], row: usize) -> String {
     let parts = columns
         .iter()

@@ -31,8 +31,14 @@ pub struct Picture {
 
 /// `companions` are other results that the picture shows where they fit. It comes with a warning for each of those,
 /// whose `names` these are, that it has no place for. Any further names are those of companions that the run leaves out.
-pub fn draw(result: &Shown<'_>, companions: &[Shown<'_>], names: &[String]) -> Result<(Picture, Vec<String>)> {
-    let (figure, drawn) = views::figure(result, companions);
+/// A result by cell has `outlines` for its first sweep points.
+pub fn draw(
+    result: &Shown<'_>,
+    companions: &[Shown<'_>],
+    names: &[String],
+    outlines: &[Table],
+) -> Result<(Picture, Vec<String>)> {
+    let (figure, drawn) = views::figure(result, companions, outlines);
     let svg = svg::render(&figure)?;
     let left_out = names.iter().enumerate().filter(|(number, _)| !drawn.contains(number));
     let warning = |(number, name)| {

@@ -3,7 +3,8 @@
 use super::Shown;
 use super::labels::{self, settings};
 use super::uncertainty::{self, Rounded};
-use crate::observables::layout::{Layout, View};
+use crate::observables::layout::{Layout, Role, View};
+use crate::observables::split::SHARE;
 use crate::table::{Column, Table};
 
 const MOST_LINES: usize = 40;
@@ -33,6 +34,7 @@ pub fn lines(Shown { table, layout }: &Shown<'_>) -> Vec<String> {
         View::Transitions => transitions(table, layout),
         View::Density => peaks(table, layout, "energy", "dos"),
         View::Response { x, y } => peaks(table, layout, x, y),
+        View::Cells => cells(table, layout),
         View::Local if table.rows() <= FEW => listed(table, layout),
         View::Local | View::Diffraction | View::Zones | View::Module => size(table),
         View::Curves { .. } | View::Values | View::Gaps | View::Pseudogaps => whole(table, layout),
@@ -63,7 +65,7 @@ fn listed(table: &Table, layout: &Layout) -> Vec<String> {
 }
 
 fn peaks(table: &Table, layout: &Layout, x: &str, y: &str) -> Vec<String> {
-    let sweep = table.meta_lines("sweep");
+    let sweep = labels::series(table);
     let groups = table.groups(&sweep, 0..table.rows());
     if groups.iter().all(|rows| rows.len() <= FEW) {
         return if groups.len() > FEW { whole(table, layout) } else { listed(table, layout) };
@@ -78,6 +80,25 @@ fn peaks(table: &Table, layout: &Layout, x: &str, y: &str) -> Vec<String> {
         let bound = uncertainty::bound(table, rows.iter().copied());
         cells.into_iter().chain(total).chain(bound).filter(|cell| !cell.is_empty()).collect()
     };
+    if groups.len() > FEW { size(table) } else { aligned(&groups.iter().map(line).collect::<Vec<_>>()) }
+}
+
+/// The range of the cells' values, and their mean over all sites.
+fn cells(table: &Table, layout: &Layout) -> Vec<String> {
+    let (keys, y) =
+        ([&table.meta_lines("sweep"), &layout.named(Role::Place)[1..]].concat(), layout.named(Role::Value)[0]);
+    let line = |rows: &Vec<usize>| {
+        let column = |name| rows.iter().filter_map(move |&row| table.number(name, row));
+        let mean: f64 = column(y).zip(column(SHARE)).map(|(value, share)| value * share).sum();
+        let range = format!("{y} {} on {} cells", span(column(y), |value| format!("{value:.4}")), rows.len());
+        let cells = [settings(table, layout, &keys, rows[0]), range, format!("mean {}", labels::number(mean))];
+        cells
+            .into_iter()
+            .chain(uncertainty::bound(table, rows.iter().copied()))
+            .filter(|cell| !cell.is_empty())
+            .collect()
+    };
+    let groups = table.groups(&keys, 0..table.rows());
     if groups.len() > FEW { size(table) } else { aligned(&groups.iter().map(line).collect::<Vec<_>>()) }
 }
 
@@ -111,7 +132,7 @@ fn plateaus(table: &Table, layout: &Layout) -> Vec<String> {
         .max_by_key(|name| table.groups(&[name], 0..table.rows()).len())
         .filter(|_| !by_level)
         .unwrap_or("fermi");
-    let keys: Vec<&str> = sweep.iter().copied().filter(|name| *name != x).chain(["target"]).collect();
+    let keys: Vec<&str> = labels::series(table).into_iter().filter(|name| *name != x).chain(["target"]).collect();
     let mut lines = Vec::new();
     for rows in table.groups(&keys, 0..table.rows()) {
         let chern = |row: &usize| table.number("chern", *row);

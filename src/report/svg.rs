@@ -286,6 +286,11 @@ impl Canvas<'_> {
             Shape::Washes(outlines) => outlines
                 .iter()
                 .try_for_each(|outline| self.area.draw(&Polygon::new(placed(outline), wash)).map_err(failed)),
+            Shape::Tiles(tiles) => tiles.iter().try_for_each(|(outline, own)| {
+                // A thin rim closes the seams that smoothing leaves between neighbours.
+                self.line(outline.iter().chain(outline.first()).map(|&point| place(point)), stroke(*own, 0.5))?;
+                self.area.draw(&Polygon::new(placed(outline), rgb(*own).filled())).map_err(failed)
+            }),
             Shape::Bars(bars) => bars.iter().try_for_each(|ends| self.bar(ends.map(place), colour)),
             Shape::Bands(bands) => {
                 let point = |value: f64, across: f64| {

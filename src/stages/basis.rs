@@ -1,10 +1,13 @@
 //! M_z and v, a row of a matrix in each row of the table.
 
-use super::structure_factors;
+use super::{functions, structure_factors};
 use crate::basis::channels::Channels;
+use crate::basis::functions::Functions;
+use crate::basis::harmonics::Harmonics;
 use crate::basis::{Basis, BasisSpec, Shifts, cells, kp, patch};
 use crate::error::Result;
-use crate::geometry::Tiling;
+use crate::geometry::partition::Partition;
+use crate::geometry::{Index, Tiling};
 use crate::store::key::Recipe;
 use crate::table::{Column, Lists, Table, shaped};
 use ndarray::Array2;
@@ -13,24 +16,47 @@ pub const NAME: &str = "basis";
 const VERSION: u32 = 1;
 const POSITIONS: [&str; 3] = ["x", "y", "z"];
 
-pub fn recipe(spec: &BasisSpec) -> Recipe {
-    Recipe::new(NAME, VERSION).with("basis", spec)
+/// With `probes` the cells are first split by those, and the table also says what its functions are.
+pub fn recipe(spec: &BasisSpec, probes: Option<&[Index]>) -> Recipe {
+    Recipe::new(NAME, VERSION).with("basis", spec).with("patterns", &probes)
 }
 
 /// `factors` is asked for by the channels alone.
-pub fn compute(spec: &BasisSpec, tiling: &Tiling, factors: impl FnOnce() -> Result<Table>) -> Result<Table> {
-    Ok(encode(match *spec {
-        BasisSpec::Channels(keys) => {
-            Channels::new(tiling, keys.cutoff(), &structure_factors::factors(&factors()?)?).basis(keys.tau)?
+pub fn compute(
+    spec: &BasisSpec,
+    tiling: &Tiling,
+    probes: Option<&[Index]>,
+    factors: impl FnOnce() -> Result<Table>,
+) -> Result<Table> {
+    let (basis, own) = match (*spec, spec.harmonics(tiling)) {
+        (_, Some(depth)) => {
+            let harmonics = Harmonics::new(tiling, depth);
+            (harmonics.basis(), Functions::Harmonics(harmonics))
         }
-        BasisSpec::Cells(keys) => cells::build(tiling, keys.depth),
-        BasisSpec::Kp(_) => kp::build(tiling),
-        BasisSpec::Patch(keys) => patch::build(tiling, keys.sites, keys.interior),
-    }))
+        (BasisSpec::Channels(keys), None) => {
+            let (basis, modes) =
+                Channels::new(tiling, keys.cutoff(), &structure_factors::factors(&factors()?)?).basis(keys.tau)?;
+            (basis, Functions::Modes(keys.cutoff(), modes))
+        }
+        (BasisSpec::Cells(keys), None) => {
+            let partition = Partition::of_depth(tiling, probes.unwrap_or_default(), keys.depth);
+            (cells::build(&partition), Functions::Cells(partition))
+        }
+        (BasisSpec::Kp(_), None) => (kp::build(tiling), Functions::Constant),
+        (BasisSpec::Patch(keys), None) => {
+            let (basis, sites) = patch::build(tiling, keys.sites, keys.interior);
+            (basis, Functions::Sites(sites))
+        }
+    };
+    let mut table = encode(basis);
+    if probes.is_some() {
+        table.append(functions::encode(&own, tiling))?;
+    }
+    Ok(table)
 }
 
 /// A dense row has no `columns`.
-fn encode(basis: Basis) -> Table {
+pub fn encode(basis: Basis) -> Table {
     let (mut places, mut columns, mut values) = (Vec::new(), Lists::default(), Lists::default());
     let (dense, hops) = match &basis.shifts {
         Shifts::Sparse(matrices) => (false, matrices.len()),

@@ -30,6 +30,10 @@ pub fn compute(tiling: &Tiling) -> Table {
         let part = if hop.is_edge { "edge" } else { "hop" };
         rows.extend(hop.window.iter().map(|piece| Row { part, number, index: hop.index, piece: Some(piece) }));
     }
+    let first_modulation = rows.len();
+    let modulation = |number| Row { part: "modulation", number, index: Index::default(), piece: None };
+    rows.extend((0..tiling.modulations.len()).map(modulation));
+    let physical = rows[..first_modulation].iter().map(|row| scheme.physical(row.index));
     let corners = |axis: usize| {
         let of = |row: &Row<'_>| {
             row.piece.iter().flat_map(|piece| piece.polygon.corners()).map(|c| c[axis]).collect::<Vec<_>>()
@@ -40,8 +44,7 @@ pub fn compute(tiling: &Tiling) -> Table {
         .text("part", rows.iter().map(|row| row.part))
         .index("number", rows.iter().map(|row| row.number))
         .with("index", Column::Ints(rows.iter().map(|row| row.index[..scheme.rank()].to_vec()).collect()))
-        .float("x", rows.iter().map(|row| scheme.physical(row.index)[0]))
-        .float("y", rows.iter().map(|row| scheme.physical(row.index)[1]))
+        .points(["x", "y"], physical.chain(tiling.modulations.iter().copied()))
         .float("x_internal", rows.iter().map(|row| scheme.internal(&row.index)[0]))
         .float("y_internal", rows.iter().map(|row| scheme.internal(&row.index)[1]))
         .int("layer", rows.iter().map(|row| row.piece.map_or(scheme.layer(row.index), |piece| piece.layer).into()))

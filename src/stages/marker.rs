@@ -2,6 +2,7 @@
 
 use super::moments::probes;
 use crate::error::Result;
+use crate::geometry::Vector;
 use crate::kpm::{Bounds, Operator, marker};
 use crate::mesh::Point;
 use crate::store::key::Recipe;
@@ -10,12 +11,19 @@ use crate::table::Table;
 pub const NAME: &str = "marker";
 const VERSION: u32 = 1;
 
-pub fn recipe(sector: &Recipe, projector: &[f64]) -> Recipe {
-    Recipe { stage: NAME.into(), version: VERSION, ..sector.clone() }.with("projector", &projector)
+pub fn recipe(sector: &Recipe, projector: &[f64], positions: &[Vector]) -> Recipe {
+    let recipe = Recipe { stage: NAME.into(), version: VERSION, ..sector.clone() }.with("projector", &projector);
+    recipe.with("positions", &Some(positions).filter(|positions| !positions.is_empty()))
 }
 
-pub fn compute(operator: &Operator<'_>, points: &[Point], bounds: Bounds, projector: &[f64]) -> Result<Table> {
-    let values = marker::marker(operator, &probes(points, 0..points.len(), true), bounds, projector)?;
+pub fn compute(
+    operator: &Operator<'_>,
+    points: &[Point],
+    bounds: Bounds,
+    projector: &[f64],
+    positions: &[Vector],
+) -> Result<Table> {
+    let values = marker::marker(operator, &probes(points, 0..points.len(), true), bounds, projector, positions)?;
     Ok(Table::default().index("point", 0..points.len()).float("im", values).with_meta("order", projector.len()))
 }
 

@@ -5,16 +5,21 @@
 pub mod average;
 pub mod basis;
 pub mod bounds;
+pub mod classes;
+pub mod functions;
 pub mod geometry;
 pub mod marker;
 pub mod mesh;
 pub mod moments;
 pub mod numerics;
 pub mod observable;
+pub mod outlines;
 pub mod sectors;
 pub mod settings;
+pub mod split;
 pub mod structure_factors;
 pub mod sums;
+pub mod terms;
 
 pub const PICTURE: &str = "picture";
 
@@ -22,15 +27,19 @@ pub const PICTURE: &str = "picture";
 pub const TWIN: &str = "twin_";
 
 /// Every stage, upstream first.
-pub const NAMES: [&str; 17] = [
+pub const NAMES: [&str; 21] = [
     geometry::NAME,
     structure_factors::NAME,
     basis::NAME,
+    terms::NAME,
+    classes::NAME,
+    outlines::NAME,
     mesh::NAME,
     mesh::IMAGES,
     bounds::NAME,
     moments::NAME,
     moments::CORRELATION,
+    split::NAME,
     sums::NAME,
     sums::CORRELATION,
     average::NAME,

@@ -3,6 +3,7 @@
 use super::bounds::with_bounds;
 use super::mesh::with_momenta;
 use crate::basis::Estimate;
+use crate::basis::classes::By;
 use crate::cost::{
     self, GAIN_OF_MOMENTS, GAIN_OF_SINGLE, MEMORY_PER_ORDER, OPERATOR_PER_ELEMENT, RECURRENCE_RATE, SHARD_BYTES,
     SHARD_FLOPS, SINGLE_GEMM_GAIN, TILE_AREA,
@@ -22,10 +23,15 @@ use std::sync::Arc;
 
 pub const NAME: &str = "moments";
 pub const CORRELATION: &str = "correlation_moments";
+pub const SPLIT: &str = "split_moments";
 pub const ORDER_KEYS: [&str; 2] = ["moments.order", "moments.correlation_order"];
 pub const PRECISION_KEY: &str = "moments.precision";
 const SHARD_KEY: &str = "moments.shard_points";
 const VERSION: u32 = 1;
+/// About how many coordinations or layers a tiling has.
+const FEW_CLASSES: f64 = 8.0;
+/// Of split moments, that each thread holds.
+const SPLIT_COPIES: f64 = 3.0;
 
 /// Which moments: μ_n, or some combinations of μ_pq.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -33,6 +39,8 @@ pub struct Request {
     pub components: Option<Components>,
     pub order: usize,
     pub precision: Precision,
+    /// What μ_n are split by.
+    pub by: Option<By>,
 }
 
 /// What the moments of one k-point take.
@@ -75,7 +83,11 @@ impl Cost {
 
 impl Request {
     pub fn stage(self) -> &'static str {
-        if self.components.is_some() { CORRELATION } else { NAME }
+        match (self.components, self.by) {
+            (Some(_), _) => CORRELATION,
+            (None, Some(_)) => SPLIT,
+            (None, None) => NAME,
+        }
     }
 
     pub fn order_key(self) -> &'static str {
@@ -85,7 +97,7 @@ impl Request {
     /// `sector` holds the operator.
     pub fn recipe(self, sector: &Recipe, shard_points: Option<usize>) -> Recipe {
         let recipe = Recipe { stage: self.stage().into(), version: VERSION, ..sector.clone() };
-        let recipe = recipe.with("components", &self.components).with(SHARD_KEY, &shard_points);
+        let recipe = recipe.with("components", &self.components).with("by", &self.by).with(SHARD_KEY, &shard_points);
         let precision = Some(self.precision).filter(|&precision| precision != Precision::Double);
         recipe.with(PRECISION_KEY, &precision).with(self.order_key(), &self.order)
     }
@@ -109,10 +121,18 @@ impl Request {
         let kind = usize::from(self.components.is_some());
         let gain = GAIN_OF_MOMENTS[kind] * if self.precision == Precision::Single { GAIN_OF_SINGLE[kind] } else { 1.0 };
         let Some(components) = self.components else {
-            let memory = vector * (2.0 + spread) + MEMORY_PER_ORDER * order;
+            let (steps, classes) = match self.by {
+                Some(by) if by.is_of_sites() => {
+                    (order, if by == By::Cell || basis.dense { basis.size } else { FEW_CLASSES })
+                }
+                Some(_) => (order / 2.0, n),
+                None => (order / 2.0, 1.0),
+            };
+            let sums = if self.by.is_some() { vector + SPLIT_COPIES * 8.0 * order * classes } else { 0.0 };
+            let memory = vector * (2.0 + spread) + MEMORY_PER_ORDER * order + sums;
             return Cost {
-                flops: n * step * order / 2.0,
-                bytes: 8.0 * order,
+                flops: n * step * steps,
+                bytes: 8.0 * order * classes,
                 memory,
                 nominal_memory: memory,
                 held: MEMORY_PER_ORDER * order / LANES as f64,
@@ -161,6 +181,8 @@ pub struct Job {
     pub is_summed: bool,
     /// The entry that holds the mesh's images, which sums of μ_pq need.
     pub images: Option<EntryName>,
+    /// The entry that holds the classes of sites, if it is split by those.
+    pub classes: Option<EntryName>,
     /// Where wider bounds go if these were estimated and prove too tight.
     pub wider: Option<Recipe>,
 }
@@ -237,7 +259,7 @@ impl Job {
 
     /// If the job is one of μ_pq.
     pub fn correlation<'a>(&self, operator: &'a Operator<'a>, workspace: &'a Workspace) -> Option<Correlation<'a>> {
-        let Request { components, order, precision } = self.request;
+        let Request { components, order, precision, .. } = self.request;
         Some(Correlation { operator, bounds: self.bounds, order, precision, components: components?, workspace })
     }
 

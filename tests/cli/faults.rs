@@ -79,7 +79,9 @@ fn set_reaches_a_section_that_the_file_leaves_out() {
 #[test]
 fn a_list_in_the_wrong_place_gets_a_hint_that_fits() {
     let folder = Folder::with(TRIANGULAR);
-    folder.try_make("p.toml", &["model={ kind = \"vertex\", onsite = [1, -1] }"]).exits(2, &["same on every site"]);
+    folder
+        .try_make("p.toml", &["model={ kind = \"vertex\", onsite = [1, -1] }"])
+        .exits(2, &["a formula", "site's surroundings"]);
     let run = folder.try_make("p.toml", &["geometry.layers=[[1, 0], [0, 1]]"]).exits(2, &["one row of numbers"]);
     assert!(!run.errors().contains("sweep"));
 }

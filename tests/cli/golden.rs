@@ -11,15 +11,19 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Upstream first.
-const STAGES: [&str; 17] = [
+const STAGES: [&str; 21] = [
     "geometry",
     "structure_factors",
     "basis",
+    "terms",
+    "classes",
+    "outlines",
     "mesh",
     "mesh_images",
     "bounds",
     "moments",
     "correlation_moments",
+    "split_moments",
     "numerics",
     "moment_sums",
     "correlation_sums",
@@ -43,7 +47,7 @@ observables.optical = { kind = "optical", omega = [1, 2], width = 2, kt = 1 }
 "#;
 
 /// Each is set in `SYSTEM`.
-pub const SYSTEMS: [(&str, &str); 17] = [
+pub const SYSTEMS: [(&str, &str); 20] = [
     ("penrose", r#"geometry={ tiling = "penrose", phason = [0.1, 0.2, -0.3, 0, 0] }"#),
     ("fibonacci", "geometry.tiling=fibonacci"),
     ("square", r#"geometry={ tiling = "square", hop_distance = 1.5 }"#),
@@ -67,6 +71,15 @@ pub const SYSTEMS: [(&str, &str); 17] = [
     ("path", r#"mesh={ kind = "path", divisions = 3 }"#),
     ("grid", r#"mesh={ kind = "grid", divisions = 3 }"#),
     ("points", r#"mesh={ kind = "points", k = [[0.7, 0.2], [9, 1]] }"#),
+    ("chain", "geometry.tiling=chain"),
+    (
+        "terms",
+        r#"model={ kind = "vertex", onsite = "x_internal^2 + has(1, 1, 0, 0)", hopping = "4/(coordination + coordination2)" }"#,
+    ),
+    (
+        "positions",
+        r#"model={ kind = "blocks", positions = [[0, 0], [0.1, 0.2]], onsite = [[1, 1], [1, 0]], hops = [{ length = 1, matrix = [[1, 0], [0, -1]] }] }"#,
+    ),
 ];
 
 /// Its numerics are left out, so the stages before `numerics` follow from that one.
@@ -77,12 +90,34 @@ observables.dos = { kind = "dos", width = 0.3 }
 observables.optical = { kind = "optical", omega = [1, 2], width = 1, kt = 0.4 }
 "#;
 
+/// Each way to split a result, and each basis of terms but the channels', whose modes differ between processors.
+const SPLIT: &str = r#"
+geometry = { tiling = "penrose" }
+model = { kind = "vertex", onsite = "coordination/4" }
+basis = { kind = "cells", depth = 1 }
+mesh = { kind = "torus", divisions = 2 }
+moments = { order = 16, bounds = [-8, 8] }
+observables.cells = { kind = "trace", kernel = "exp(E/2)", by = "cell" }
+observables.curves = { kind = "dos", width = 2, by = "coordination" }
+observables.layers = { kind = "electrons", kt = 1, by = "layer", basis = { kind = "patch", sites = 100, vectors = 2 } }
+observables.orbitals = { kind = "trace", kernel = "E", by = "orbital", basis = { kind = "kp", rings = 2 } }
+"#;
+const MODULATED: &str = r#"
+geometry = { tiling = "chain", modulations = [["2*pi/golden"]] }
+model = { kind = "vertex", onsite = "cos(phase1)" }
+basis = { kind = "cells", depth = 4 }
+mesh = { kind = "torus", divisions = 4 }
+moments = { order = 16, bounds = [-4, 4] }
+observables.cells = { kind = "trace", kernel = "exp(E/2)", by = "cell" }
+"#;
+
 /// Each case's name, pipeline and setting.
 fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let gallery = include_str!("../fixtures/gallery.toml");
     let mut cases = vec![("every stage", include_str!("../fixtures/pipeline.toml"), "sweep={}")];
     cases.extend(["gallery", "long sweep", "two keys"].into_iter().zip(GALLERY_SWEEPS).map(|(a, b)| (a, gallery, b)));
     cases.extend(SYSTEMS.map(|(name, setting)| (name, SYSTEM, setting)));
+    cases.extend([("split", SPLIT, "sweep={}"), ("modulated", MODULATED, "sweep={}")]);
     cases.push(("chosen", CHOSEN, "moments.precision=double"));
     cases.extend([("single", SYSTEM, "moments.precision=single"), ("single, chosen", CHOSEN, "sweep={}")]);
     cases

@@ -36,32 +36,52 @@ struct Channel {
     alpha: c64,
 }
 
-pub struct Channels<'a> {
+/// The real functions of a cutoff.
+pub struct Waves<'a> {
     tiling: &'a Tiling,
-    factors: &'a StructureFactors,
     /// The constant comes first.
     list: Vec<Channel>,
 }
 
-impl<'a> Channels<'a> {
-    /// `factors` must cover the doubled cutoff.
-    pub fn new(tiling: &'a Tiling, cutoff: Cutoff, factors: &'a StructureFactors) -> Self {
+pub struct Channels<'a> {
+    pub(super) waves: Waves<'a>,
+    factors: &'a StructureFactors,
+}
+
+impl<'a> Waves<'a> {
+    pub fn new(tiling: &'a Tiling, cutoff: Cutoff) -> Self {
         let mut list = Vec::new();
         for wave in cutoff.waves(&tiling.scheme).into_iter().filter(|wave| wave.index >= negate(wave.index)) {
             let name = factors::name(wave.index);
             let alphas = if name == 0 { vec![0.5.into()] } else { vec![FRAC_1_SQRT_2.into(), -c64::I * FRAC_1_SQRT_2] };
             list.extend(alphas.into_iter().map(|alpha| Channel { wave, name, alpha }));
         }
-        Self { tiling, factors, list }
+        Self { tiling, list }
+    }
+
+    /// From the column v, and M_z of each hop in turn.
+    fn assemble(&self, wave: &Mat<f64>, shift: impl Fn(usize) -> Mat<f64>) -> Basis {
+        Basis {
+            shifts: Shifts::Dense(stacked(self.tiling.hops.len(), wave.nrows(), shift)),
+            wave: wave.col_as_slice(0).to_vec().into(),
+            positions: Default::default(),
+        }
+    }
+}
+
+impl<'a> Channels<'a> {
+    /// `factors` must cover the doubled cutoff.
+    pub fn new(tiling: &'a Tiling, cutoff: Cutoff, factors: &'a StructureFactors) -> Self {
+        Self { waves: Waves::new(tiling, cutoff), factors }
     }
 
     pub fn len(&self) -> usize {
-        self.list.len()
+        self.waves.list.len()
     }
 
     /// ⟨a| shift |b⟩ for the factors of one window, where the shift multiplies b's α by `phase`.
     fn element(&self, factors: ArrayView1<'_, c64>, a: usize, b: usize, phase: c64) -> f64 {
-        let (a, b) = (&self.list[a], &self.list[b]);
+        let (a, b) = (&self.waves.list[a], &self.waves.list[b]);
         let (beta, at) = (b.alpha * phase, |name| factors[self.factors.place(name)]);
         2.0 * (a.alpha.conj() * (beta * at(a.name - b.name) + beta.conj() * at(a.name + b.name))).re
     }
@@ -74,40 +94,40 @@ impl<'a> Channels<'a> {
         orthogonalise::canonical(self.len(), &|a, b| self.overlap(a, b), tau)
     }
 
-    pub fn basis(&self, tau: f64) -> Result<Basis> {
+    /// With the modes that are its functions.
+    pub fn basis(&self, tau: f64) -> Result<(Basis, Orthogonal)> {
         let modes = self.orthogonalise(tau)?;
-        if modes.weakest >= CLOSED_FORM_FLOOR { Ok(self.closed_form(&modes)) } else { self.by_quadrature(&modes) }
+        if modes.weakest >= CLOSED_FORM_FLOOR {
+            Ok((self.closed_form(&modes), modes))
+        } else {
+            self.waves.by_quadrature(&modes)
+        }
     }
 
     pub fn closed_form(&self, modes: &Orthogonal) -> Basis {
         let (used, x) = (&modes.channels, modes.coefficients.as_ref());
         let shift = |place: usize| {
-            let (hop, factors) = (&self.tiling.hops[place], self.factors.hops.row(place));
+            let (hop, factors) = (&self.waves.tiling.hops[place], self.factors.hops.row(place));
             let mut raw = Mat::zeros(used.len(), used.len());
             in_column_blocks(&mut raw, |first, mut block| {
                 for (j, &b) in used[first..][..block.ncols()].iter().enumerate() {
-                    let phase = c64::cis(-dot(self.list[b].wave.physical, hop.physical));
+                    let phase = c64::cis(-dot(self.waves.list[b].wave.physical, hop.physical));
                     used.iter().enumerate().for_each(|(i, &a)| block[(i, j)] = self.element(factors, a, b, phase));
                 }
             });
             product(x.transpose(), product(raw.as_ref(), x).as_ref())
         };
         let constant = Mat::from_fn(used.len(), 1, |i, _| self.overlap(used[i], 0));
-        self.assemble(&product(x.transpose(), constant.as_ref()), shift)
+        self.waves.assemble(&product(x.transpose(), constant.as_ref()), shift)
     }
+}
 
-    /// From the column v, and M_z of each hop in turn.
-    fn assemble(&self, wave: &Mat<f64>, shift: impl Fn(usize) -> Mat<f64>) -> Basis {
-        let mut shifts = Array3::zeros((self.tiling.hops.len(), wave.nrows(), wave.nrows()));
-        for (hop, target) in shifts.axis_iter_mut(Axis(0)).enumerate() {
-            matrix_mut(target).copy_from(shift(hop));
-        }
-        Basis {
-            shifts: Shifts::Dense(shifts),
-            wave: wave.col_as_slice(0).to_vec().into(),
-            positions: Default::default(),
-        }
+fn stacked(count: usize, size: usize, matrix: impl Fn(usize) -> Mat<f64>) -> Array3<f64> {
+    let mut matrices = Array3::zeros((count, size, size));
+    for (place, target) in matrices.axis_iter_mut(Axis(0)).enumerate() {
+        matrix_mut(target).copy_from(matrix(place));
     }
+    matrices
 }
 
 /// Works on blocks of columns in parallel. Their width is fixed, so no result depends on the thread count.

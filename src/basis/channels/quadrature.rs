@@ -1,21 +1,27 @@
-//! M_z for modes at the noise floor of S.
+//! M_z for modes at the noise floor of S, and M_j for any weight.
 //!
 //! The closed form loses a factor 1/σ of precision, which at σ = 10⁻¹⁴ is all of it. A mode's values lose
 //! only 1/√σ, and a Gauss rule integrates their products to round-off. So the same modes are
 //! orthonormalised again and shifted under that rule, which keeps ‖M_z‖ ≤ 1.
 
 use super::orthogonalise::{Orthogonal, inverse_root};
-use super::{Channels, add_product, in_column_blocks, product};
+use super::{Waves, add_product, in_column_blocks, product, stacked};
 use crate::basis::Basis;
 use crate::error::Result;
+use crate::geometry::partition::Partition;
+use crate::geometry::site::Site;
+use crate::geometry::weight::{Weight, probes};
 use crate::geometry::{Hop, Piece, Vector, add, cross, dot, scale, sub};
 use crate::legendre::gauss_legendre;
 use faer::{Mat, c64};
+use ndarray::Array3;
 
 /// Nodes whose values are held at once.
 const CHUNK: usize = 1536;
 /// A mode whose true norm is this far below the one that S gave it is pure round-off.
 const EMPTY_MODE: f64 = 1e-2;
+/// Further nodes along each side, for a weight that varies smoothly.
+const FOR_A_WEIGHT: usize = 10;
 
 struct Node {
     layer: i32,
@@ -23,11 +29,11 @@ struct Node {
     weight: f64,
 }
 
-impl Channels<'_> {
-    pub fn by_quadrature(&self, modes: &Orthogonal) -> Result<Basis> {
+impl Waves<'_> {
+    pub fn by_quadrature(&self, modes: &Orthogonal) -> Result<(Basis, Orthogonal)> {
         let count = modes.coefficients.ncols();
         let (mut gram, mut constant) = (Mat::zeros(count, count), Mat::zeros(count, 1));
-        for chunk in self.nodes(&self.tiling.window).chunks(CHUNK) {
+        for chunk in self.nodes(&self.tiling.window, 0).chunks(CHUNK) {
             let values = self.values(&modes.channels, &modes.coefficients, chunk, None);
             add_product(&mut gram, values.as_ref(), values.transpose(), 1.0);
             add_product(
@@ -39,17 +45,45 @@ impl Channels<'_> {
         }
         let (correction, _) = inverse_root(gram.as_ref(), EMPTY_MODE)?;
         let coefficients = product(modes.coefficients.as_ref(), correction.as_ref());
+        let modes = Orthogonal { channels: modes.channels.clone(), coefficients, weakest: modes.weakest };
         let shift = |place: usize| {
             let hop = &self.tiling.hops[place];
-            let mut matrix = Mat::zeros(correction.ncols(), correction.ncols());
-            for chunk in self.nodes(&hop.window).chunks(CHUNK) {
-                let [here, there] =
-                    [None, Some(hop)].map(|hop| self.values(&modes.channels, &coefficients, chunk, hop));
-                add_product(&mut matrix, here.as_ref(), there.transpose(), 1.0);
-            }
-            matrix
+            self.integral(&modes, &self.nodes(&hop.window, 0), Some(hop), |_| 1.0)
         };
-        Ok(self.assemble(&product(correction.transpose(), constant.as_ref()), shift))
+        Ok((self.assemble(&product(correction.transpose(), constant.as_ref()), shift), modes))
+    }
+
+    /// The rule is laid on each region where the patterns at both ends are one, so it is exact for a weight of those.
+    pub fn weighted(&self, modes: &Orthogonal, weights: &[Weight]) -> Result<Array3<f64>> {
+        let probes = probes(self.tiling, weights.iter().map(|weight| &weight.formula), &[])?;
+        let patterns = Partition::by_patterns(self.tiling, &probes);
+        Ok(stacked(weights.len(), modes.coefficients.ncols(), |place| {
+            let (weight, hop) = (&weights[place], weights[place].hop_in(self.tiling));
+            let regions = patterns.atlas().overlaps(hop).into_iter().map(|overlap| overlap.piece);
+            let counts = |piece: &Piece| !weight.is_of_patterns() || weight.at(self.tiling, Site::inside(piece)) != 0.0;
+            let further = if weight.is_of_patterns() { 0 } else { FOR_A_WEIGHT };
+            let nodes = self.nodes(&regions.filter(counts).collect::<Vec<_>>(), further);
+            self.integral(modes, &nodes, hop, |node| weight.at(self.tiling, Site::at(node.layer, node.point)))
+        }))
+    }
+
+    fn integral(
+        &self,
+        modes: &Orthogonal,
+        nodes: &[Node],
+        hop: Option<&Hop>,
+        weight: impl Fn(&Node) -> f64,
+    ) -> Mat<f64> {
+        let mut matrix = Mat::zeros(modes.coefficients.ncols(), modes.coefficients.ncols());
+        for chunk in nodes.chunks(CHUNK) {
+            let [mut here, there] =
+                [None, hop].map(|hop| self.values(&modes.channels, &modes.coefficients, chunk, hop));
+            for (column, weight) in chunk.iter().map(&weight).enumerate() {
+                here.col_as_slice_mut(column).iter_mut().for_each(|value| *value *= weight);
+            }
+            add_product(&mut matrix, here.as_ref(), there.transpose(), 1.0);
+        }
+        matrix
     }
 
     /// √weight times each mode (rows) at each node (columns), after the hop if there is one.
@@ -69,11 +103,11 @@ impl Channels<'_> {
     }
 
     /// A tensor Gauss rule on a fan of quadrilaterals, exact to round-off for a product of two channels.
-    fn nodes(&self, pieces: &[Piece]) -> Vec<Node> {
+    fn nodes(&self, pieces: &[Piece], further: usize) -> Vec<Node> {
         let rule = |sides: [Vector; 2]| {
             let turns =
                 self.list.iter().flat_map(|c| sides.map(|side| dot(c.wave.internal, side).abs())).fold(0.0, f64::max);
-            gauss_legendre((turns / 2.0 + 5.0 * turns.cbrt()) as usize + 4)
+            gauss_legendre((turns / 2.0 + 5.0 * turns.cbrt()) as usize + 4 + further)
         };
         let mut nodes = Vec::new();
         for piece in pieces {

@@ -2,6 +2,7 @@
 
 pub mod altered;
 mod by_twins;
+pub mod nested;
 
 use super::doubt::UNCERTAINTY;
 use super::layout::{Heading, Layout, Matching, Role};
@@ -15,7 +16,7 @@ const USUAL_WIDTHS: std::ops::RangeInclusive<f64> = 1e-4..=2.0;
 
 /// A kind's layout, and the uncertainty of its main column if it is made from moments.
 pub fn layout(kind: &dyn Kind) -> Layout {
-    let mut layout = kind.layout();
+    let mut layout = super::split::layout(kind.layout(), kind.by());
     if kind.needs().any_moments() {
         let unit = layout.columns.iter().find(|heading| heading.role == Role::Value).and_then(|heading| heading.unit);
         layout.columns.push(Heading { unit, ..Heading::new(Role::Detail, UNCERTAINTY, "Uncertainty") });

@@ -21,7 +21,7 @@ impl Planner {
         for (place, study) in studies.iter().enumerate() {
             for (point, setup) in study.setups().iter().enumerate().filter(|(_, setup)| !setup.scans_freely()) {
                 let Some(written) = setup.left_open(moment) else { continue };
-                let written = Numerics { local: false, ..written };
+                let written = Numerics { local: false, ..written.split_by(None) };
                 let name = format!("{} {}", self.split(setup)?.name, setup.name_of(&written));
                 let group = *known.entry(name).or_insert(groups.len());
                 groups.resize(groups.len().max(group + 1), Vec::new());
@@ -50,7 +50,7 @@ impl Planner {
         let mut seen = HashSet::new();
         inputs.retain(|task| seen.insert(task.id));
         let first = &members[0].1;
-        let mut notes = super::sets::notes(first);
+        let mut notes = super::frames::notes(first);
         notes.extend(first.accuracy.fields.clone());
         let recipe = numerics::recipe(&demands.finish(), &notes);
         let label = first.geometry.value.tiling;

@@ -2,6 +2,7 @@
 
 use super::Planner;
 use super::system::scanned;
+use crate::basis::classes::{BINS, By};
 use crate::basis::{BasisSpec, cells, channels};
 use crate::cost::{self, size};
 use crate::error::{Error, Result};
@@ -10,7 +11,7 @@ use crate::geometry::{Tiling, rounding};
 use crate::kpm::Components;
 use crate::memory;
 use crate::mesh::{MAX_POINTS, MeshSpec};
-use crate::numerics::Numerics;
+use crate::numerics::{Numerics, Sizes};
 use crate::pipeline::Pipeline;
 use crate::pipeline::events::{Event, Listener, Notice};
 use crate::pipeline::study::{Setup, Study};
@@ -90,16 +91,19 @@ impl Check<'_> {
             if !needs.any_moments() {
                 continue;
             }
+            let scanned = scanned(setup)?;
+            let split = self.planner.split(&scanned[0])?;
             for numerics in setup.numerics(&tiling) {
-                let points = self.mesh(setup, &numerics.mesh, &tiling)?;
+                let (points, sizes) = (self.mesh(setup, &numerics.mesh, &tiling)?, &split.workload.sizes);
+                self.basis(setup, numerics.basis, sizes)?;
+                let classes = needs.by.map_or(Ok(1.0), |by| classes(by, numerics.basis, sizes))?;
                 if numerics.moment() == needs.moment() {
-                    rows += own_rows as f64 * if needs.local { points } else { 1.0 };
+                    rows += own_rows as f64 * if needs.local { points } else { classes };
                 }
                 self.fits(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
                     .map_err(|error| error.hint("take fewer energies, momenta or sweep points"))?;
-                self.basis(setup, numerics.basis, &tiling)?;
                 if !(setup.uses_marker() && numerics.request.components.is_some()) {
-                    scanned(setup)?.iter().try_for_each(|setup| self.moments(setup, &numerics, &tiling))?;
+                    scanned.iter().try_for_each(|setup| self.moments(setup, &numerics, &tiling))?;
                 }
             }
         }
@@ -140,11 +144,18 @@ impl Check<'_> {
             })
     }
 
-    fn basis(&mut self, setup: &Setup, basis: BasisSpec, tiling: &Tiling) -> Result<()> {
-        if !self.bases.insert((setup.geometry.id.clone(), format!("{basis:?}"))) {
+    fn basis(&mut self, setup: &Setup, basis: BasisSpec, sizes: &Sizes) -> Result<()> {
+        if !self.bases.insert((setup.geometry.id.clone(), format!("{basis:?} {:?}", sizes.load))) {
             return Ok(());
         }
+        let tiling = &*sizes.tiling;
         let key = match basis {
+            BasisSpec::Channels(_) if basis.harmonics(tiling).is_some() => "basis.l1_radius",
+            BasisSpec::Channels(_) if tiling.is_modulated() => {
+                let error =
+                    Error::at("basis.r_internal", "the channels of a modulated crystal are cut off by their index");
+                return Err(error.hint("give `l1_radius` in place of the two radii, or leave the basis out"));
+            }
             BasisSpec::Channels(keys) => {
                 let cutoff = keys.cutoff();
                 let key = if matches!(cutoff, Cutoff::Index { .. }) { "basis.l1_radius" } else { "basis.r_internal" };
@@ -159,7 +170,7 @@ impl Check<'_> {
             BasisSpec::Kp(_) => "basis.kind",
             BasisSpec::Patch(_) => "basis.sites",
         };
-        let estimate = self.planner.sizes(setup)?.of(&basis);
+        let estimate = sizes.of(&basis);
         self.fits(key, &format!("a basis of about {:.0} functions", estimate.size), estimate.memory)?;
         self.basis_bytes += cost::HELD_PER_ELEMENT * estimate.elements;
         self.fits(key, "the bases of this sweep together", self.basis_bytes)
@@ -176,6 +187,9 @@ impl Check<'_> {
             }
         }
         let split = self.planner.split(setup)?;
+        if tiling.is_modulated() && split.workload.sizes.load.entries_per_row.is_empty() {
+            self.notices.insert(Notice::UnusedModulations);
+        }
         if !self.sets.insert(format!("{} {}", split.name, setup.name_of(numerics))) {
             return Ok(());
         }
@@ -190,5 +204,27 @@ impl Check<'_> {
             self.demand.shortage.get_or_insert(error.hint("lower it, shrink the basis, or pass a smaller --jobs"));
         }
         Ok(())
+    }
+}
+
+/// About how many rows a split makes of each, unless the basis cannot tell those sites apart.
+fn classes(by: By, basis: BasisSpec, sizes: &Sizes) -> Result<f64> {
+    let (tiling, phases) = (&sizes.tiling, sizes.tiling.modulations.len());
+    let refused = |message: &str, hint: &str| Err(Error::at("by", message).hint(hint));
+    match (by, basis) {
+        (By::Sector | By::Orbital, _) => Ok(1.0),
+        (_, BasisSpec::Kp(_)) => refused("the k·p basis does not tell sites apart", "use basis = { kind = \"cells\" }"),
+        (By::Cell, _) if phases > BINS.len() => refused("a map by cell can show two phases at most", "split by layer"),
+        (By::Cell, _) if basis.harmonics(tiling).is_some() => {
+            Ok((BINS[phases - 1].pow(phases as u32) * tiling.window.len()) as f64)
+        }
+        (By::Cell, BasisSpec::Cells(_)) => Ok(sizes.of(&basis).size),
+        (By::Cell, _) => {
+            refused("only a basis of cells can be split by cell", "give this observable basis = { kind = \"cells\" }")
+        }
+        (By::Coordination, BasisSpec::Cells(cells::Cells { depth: 0 })) if tiling.scheme.internal_dimension > 0 => {
+            refused("cells of depth 0 do not tell coordinations apart", "raise basis.depth, or leave it out")
+        }
+        (By::Coordination | By::Layer, _) => Ok(1.0),
     }
 }

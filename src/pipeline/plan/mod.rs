@@ -1,6 +1,7 @@
 //! Turns studies into a graph of tasks. It computes no stage, and knows nothing of the cache.
 
 pub mod choices;
+mod frames;
 pub mod limits;
 mod results;
 mod sets;
@@ -10,11 +11,15 @@ pub mod task;
 pub use results::Goal;
 
 use super::study::Setup;
+use crate::basis::classes::By;
+use crate::basis::{Load, harmonics};
 use crate::error::Result;
-use crate::geometry::point_group::Operation;
+use crate::geometry::point_group::{Operation, point_group};
+use crate::geometry::weight::{Weight, probes};
 use crate::geometry::{Symmetry, Tiling};
-use crate::numerics::Sizes;
+use crate::numerics::{Sizes, ladder};
 use crate::store::Key;
+use crate::store::key::{Fields, fields};
 use std::collections::HashMap;
 use std::rc::Rc;
 use system::Split;
@@ -23,14 +28,18 @@ use task::{Family, Task, TaskId};
 /// The key of a task's parameters, and its inputs.
 type Identity = (Key, Vec<(String, TaskId)>);
 
+/// The geometry, the operator, how many operations the basis keeps, and what the moments are split by.
+type SymmetrySearch = (String, String, usize, Option<By>);
+
 /// Plans each thing once, however many sweep points share it. The maps go by the ids of sections.
 #[derive(Default)]
 pub struct Planner {
     tasks: HashMap<Identity, Rc<Task>>,
-    sizes: HashMap<String, Rc<Sizes>>,
+    tilings: HashMap<String, Rc<Tiling>>,
+    /// By geometry and weights.
+    sizes: HashMap<(String, Fields), Rc<Sizes>>,
     groups: HashMap<String, Rc<[Operation]>>,
-    /// By geometry, operator and how many operations the basis keeps.
-    symmetries: HashMap<(String, String, usize), Rc<[Symmetry]>>,
+    symmetries: HashMap<SymmetrySearch, Rc<[Symmetry]>>,
     splits: HashMap<[String; 4], Rc<Split>>,
     families: HashMap<String, Rc<Family>>,
 }
@@ -44,14 +53,30 @@ impl Planner {
     }
 
     pub fn tiling(&mut self, setup: &Setup) -> Result<Rc<Tiling>> {
-        Ok(self.sizes(setup)?.tiling.clone())
+        let geometry = &setup.geometry;
+        if !self.tilings.contains_key(&geometry.id) {
+            self.tilings.insert(geometry.id.clone(), Tiling::new(&geometry.value.definition)?.into());
+        }
+        Ok(self.tilings[&geometry.id].clone())
     }
 
-    fn sizes(&mut self, setup: &Setup) -> Result<Rc<Sizes>> {
-        let geometry = &setup.geometry;
-        if !self.sizes.contains_key(&geometry.id) {
-            self.sizes.insert(geometry.id.clone(), Rc::new(Sizes::new(Tiling::new(&geometry.value.definition)?)));
+    fn group(&mut self, setup: &Setup, tiling: &Tiling) -> Rc<[Operation]> {
+        self.groups.entry(setup.geometry.id.clone()).or_insert_with(|| point_group(tiling).into()).clone()
+    }
+
+    /// For a model with these weights. Its cells keep every symmetry of the tiling, whichever the model has.
+    fn sizes(&mut self, setup: &Setup, weights: &[Weight]) -> Result<Rc<Sizes>> {
+        let name = (setup.geometry.id.clone(), fields("weights", &weights));
+        if !self.sizes.contains_key(&name) {
+            let tiling = self.tiling(setup)?;
+            let probes = probes(&tiling, weights.iter().map(|weight| &weight.formula), &self.group(setup, &tiling))?;
+            let per_row = |weight| match tiling.is_modulated() {
+                true => harmonics::entries_per_row(&tiling, weight, ladder::first_depth(&tiling)),
+                false => Ok(1.0),
+            };
+            let load = Load { probes, entries_per_row: weights.iter().map(per_row).collect::<Result<_>>()? };
+            self.sizes.insert(name.clone(), Sizes::new(tiling, load).into());
         }
-        Ok(self.sizes[&geometry.id].clone())
+        Ok(self.sizes[&name].clone())
     }
 }

@@ -1,9 +1,10 @@
 //! The tasks of whole studies. A sweep of any length is one task, whose key gathers all of its points.
 
 use super::Planner;
-use super::sets::notes;
+use super::frames::{notes, of_tiling};
 use super::system::scanned;
 use super::task::{Output, System, Task, Work};
+use crate::basis::classes::By;
 use crate::cost;
 use crate::error::Result;
 use crate::geometry::Tiling;
@@ -11,17 +12,22 @@ use crate::observables::compare::{Derived, Extent, Part};
 use crate::pipeline::Pipeline;
 use crate::pipeline::study::{Body, Setup, Study, Sweep};
 use crate::stages::observable::{self, Gathered};
-use crate::stages::{self, sectors};
+use crate::stages::{self, outlines, sectors};
 use crate::store::key::{Fields, fields};
 use crate::table::Table;
 use std::collections::BTreeMap;
 use std::rc::Rc;
+
+/// A picture by cell shows no more sweep points.
+const MOST_OUTLINED: usize = 4;
 
 pub struct Goal<'a> {
     pub study: &'a Study,
     pub result: Rc<Task>,
     /// The table that joins its sweep points to their moments.
     pub sectors: Option<Rc<Task>>,
+    /// If it is split by cell, those of its first sweep points.
+    pub outlines: Vec<Rc<Task>>,
 }
 
 impl Planner {
@@ -39,7 +45,9 @@ impl Planner {
                 Body::Direct(sweep) => {
                     self.direct(study, sweep, awaited).map_err(|error| pipeline.blame(study, error))?
                 }
-                Body::Derived(derived) => Goal { study, result: self.derived(study, derived, &goals), sectors: None },
+                Body::Derived(derived) => {
+                    Goal { study, result: self.derived(study, derived, &goals), sectors: None, outlines: Vec::new() }
+                }
             });
         }
         Ok(goals)
@@ -59,6 +67,11 @@ impl Planner {
                     // The # keeps it from being shown as a reason.
                     parameters.add(point, "sectors", &format!("{view:?} #"));
                 }
+                // Neither enters the moments that a marker or a split by orbital starts from.
+                let is_by_orbital = setup.kind().by() == Some(By::Orbital);
+                for orbitals in system.orbitals.iter().filter(|own| is_by_orbital || !own.positions.is_empty()) {
+                    parameters.add(point, "orbitals", &format!("{orbitals:?} #"));
+                }
                 // A scan starts from its first system, and asks for the others again.
                 if systems.len() == point {
                     systems.push(Rc::new(system));
@@ -68,13 +81,25 @@ impl Planner {
         let (columns, _) = sweep.beside(&study.layout.own());
         let recipe = observable::recipe(&columns, &study.layout, parameters, gathered_notes);
         let sectors = sectors_task(study, sweep, &systems);
+        // A picture takes a value that a sweep lists twice for one point.
+        let points = columns.groups(&columns.names(), 0..systems.len()).into_iter().take(MOST_OUTLINED);
+        let outlines = points.filter_map(|alike| self.outlines(&systems[alike[0]])).collect();
         let work = Work::Evaluation { sweep: columns, layout: study.layout.clone(), systems };
         let mut task = Task::new(recipe, &study.name, work).after(&inputs);
         for setup in &sweep.setups {
             task.forecast.seconds += cost::SECONDS_PER_SWEEP_POINT;
             task.forecast.disk_bytes += cost::DISK_PER_ROW * setup.kind().rows().0 as f64;
         }
-        Ok(Goal { study, result: self.add(task), sectors: sectors.map(|task| self.add(task)) })
+        Ok(Goal { study, result: self.add(task), sectors: sectors.map(|task| self.add(task)), outlines })
+    }
+
+    fn outlines(&mut self, system: &System) -> Option<Rc<Task>> {
+        let family = system.families.first().filter(|family| family.numerics.request.by == Some(By::Cell))?;
+        let (spec, tiling, frame) = (family.numerics.basis, system.tiling.clone(), &family.sets[0].frame);
+        let recipe = outlines::recipe(&tiling);
+        let task =
+            of_tiling(&system.setup, recipe, move |inputs| outlines::compute(&spec, &tiling, &inputs[0].table()?));
+        Some(self.add(task.after([&frame.functions, &frame.geometry])))
     }
 
     fn derived(&mut self, study: &Study, derived: &Derived, earlier: &[Goal<'_>]) -> Rc<Task> {

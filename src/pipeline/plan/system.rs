@@ -1,14 +1,14 @@
 //! The tasks of one sweep point: its sectors, and for μ_n and μ_pq a set of each with its twins.
 
 use super::Planner;
-use super::sets::{Sector, of_tiling, operator_digest};
-use super::task::{Family, Set, System, Task};
+use super::frames::{Sector, of_tiling, operator_digest};
+use super::task::{Family, Orbitals, Set, System, Task};
 use crate::basis::BasisSpec;
 use crate::basis::cells::Cells;
 use crate::error::{Error, Result};
 use crate::model::symmetry::has_conjugate_moments;
 use crate::model::{Hamiltonian, sectors};
-use crate::numerics::{Numerics, Sizes, Workload, twins};
+use crate::numerics::{Numerics, Workload, twins};
 use crate::observables::SectorView;
 use crate::observables::doubt::Moment;
 use crate::pipeline::read;
@@ -34,6 +34,7 @@ pub struct Split {
     pub name: String,
     pub views: Vec<SectorView>,
     pub workload: Workload,
+    orbitals: Vec<Orbitals>,
     hamiltonians: Vec<Hamiltonian>,
     /// For each, the earlier one whose moments it takes.
     partners: Vec<Option<usize>>,
@@ -45,64 +46,71 @@ impl Planner {
         if let Some(known) = self.splits.get(&ids) {
             return Ok(known.clone());
         }
-        let sizes = self.sizes(setup)?;
+        let tiling = self.tiling(setup)?;
+        let model = setup.model.value.build(&tiling)?;
+        let (sizes, mut orbitals) = (self.sizes(setup, &model.hamiltonian.weights())?, Vec::new());
         let (mut views, mut hamiltonians, mut partners) =
             (Vec::new(), Vec::<Hamiltonian>::new(), Vec::<Option<usize>>::new());
-        for sectors::Sector { hamiltonian, shift } in sectors::split(&setup.model.value.build(&sizes.tiling)?) {
-            let partner = (0..hamiltonians.len()).find(|&earlier| {
-                let symmetries = self.symmetries(setup, &sizes.tiling, &hamiltonians[earlier], &setup.basis.value);
-                partners[earlier].is_none() && has_conjugate_moments(&hamiltonians[earlier], &symmetries, &hamiltonian)
-            });
+        let (cells, mut symmetries) = (BasisSpec::Cells(Cells { depth: 0 }), usize::MAX);
+        for sectors::Sector { hamiltonian, shift, members } in sectors::split(&model) {
+            let mut partner = None;
+            for earlier in (0..hamiltonians.len()).filter(|&earlier| partners[earlier].is_none()).rev() {
+                let found = self.symmetries(setup, &tiling, &hamiltonians[earlier], &setup.basis.value, None)?;
+                partner =
+                    has_conjugate_moments(&hamiltonians[earlier], &found, &hamiltonian).then_some(earlier).or(partner);
+            }
+            symmetries =
+                symmetries.min(self.symmetries(setup, &tiling, &hamiltonian.without_positions(), &cells, None)?.len());
             views.push(SectorView { orbitals: hamiltonian.orbitals(), shift, conjugate: partner.is_some() });
+            orbitals.push(Orbitals { members, positions: hamiltonian.positions.clone() });
             hamiltonians.push(hamiltonian);
             partners.push(partner);
         }
-        let cells = BasisSpec::Cells(Cells { depth: 0 });
-        let symmetries = hamiltonians.iter().map(|own| self.symmetries(setup, &sizes.tiling, own, &cells).len()).min();
-        let orbitals = views.iter().map(|view| view.orbitals).max().unwrap_or(1);
-        let workload = Workload { sizes, orbitals, symmetries: symmetries.unwrap_or(1) };
-        let name = format!("{} {:?}", setup.geometry.id, hamiltonians.iter().map(operator_digest).collect::<Vec<_>>());
-        let split = Rc::new(Split { name, views, workload, hamiltonians, partners });
+        let digests: Vec<String> = hamiltonians.iter().map(operator_digest).collect();
+        let name = format!("{} {digests:?} {:?}", setup.geometry.id, sizes.load);
+        let workload =
+            Workload { sizes, orbitals: views.iter().map(|view| view.orbitals).max().unwrap_or(1), symmetries };
+        let split = Rc::new(Split { name, views, workload, orbitals, hamiltonians, partners });
         self.splits.insert(ids, split.clone());
         Ok(split)
     }
 
     pub fn system(&mut self, setup: &Setup) -> Result<System> {
-        let sizes = self.sizes(setup)?;
-        let (tiling, recipe) = (sizes.tiling.clone(), geometry::recipe(&setup.geometry.value.definition));
+        let (tiling, recipe) = (self.tiling(setup)?, geometry::recipe(&setup.geometry.value.definition));
         let geometry =
             self.add(Task { is_quick: true, ..of_tiling(setup, recipe, move |_| Ok(geometry::compute(&tiling))) });
-        let (tiling, sectors, families) = (sizes.tiling.clone(), Vec::new(), Vec::new());
-        let mut system = System { setup: setup.clone(), tiling, geometry, sectors, families };
+        let (tiling, (sectors, orbitals, families)) = (self.tiling(setup)?, Default::default());
+        let mut system = System { setup: setup.clone(), tiling, geometry, sectors, orbitals, families };
         if setup.kind().needs().any_moments() {
             let split = self.split(setup)?;
             system.sectors.clone_from(&split.views);
-            for numerics in setup.numerics(&sizes.tiling) {
-                system.families.push(self.family(&system, &sizes, &split, numerics));
+            system.orbitals.clone_from(&split.orbitals);
+            for numerics in setup.numerics(&system.tiling) {
+                system.families.push(self.family(&system, &split, numerics)?);
             }
         }
         Ok(system)
     }
 
-    fn family(&mut self, system: &System, sizes: &Sizes, split: &Split, numerics: Numerics) -> Rc<Family> {
+    fn family(&mut self, system: &System, split: &Split, numerics: Numerics) -> Result<Rc<Family>> {
         let (setup, workload) = (&system.setup, &split.workload);
         let is_marker = setup.uses_marker() && numerics.moment() == Moment::Pair;
         let name = format!("{} {} {} {is_marker}", split.name, setup.name_of(&numerics), setup.accuracy.value.check);
         if let Some(known) = self.families.get(&name) {
-            return known.clone();
+            return Ok(known.clone());
         }
         let mut sets_of = |numerics: &Numerics, baselines: Option<&[Set]>| {
             let mut sets: Vec<Set> = Vec::new();
             for (place, (hamiltonian, partner)) in split.hamiltonians.iter().zip(&split.partners).enumerate() {
-                let sector = Sector { setup, sizes, geometry: &system.geometry, hamiltonian };
+                let sector = Sector { setup, sizes: &workload.sizes, geometry: &system.geometry, hamiltonian };
                 sets.push(match *partner {
                     Some(partner) => sets[partner].clone(),
-                    None => self.set(&sector, numerics, baselines.map(|sets| &sets[place])),
+                    None => self.set(&sector, numerics, baselines.map(|sets| &sets[place]))?,
                 });
             }
-            sets
+            Ok::<_, Error>(sets)
         };
-        let own = if is_marker { system.families[0].sets.clone() } else { sets_of(&numerics, None) };
+        let own = if is_marker { system.families[0].sets.clone() } else { sets_of(&numerics, None)? };
         // A rung has the same twins as the set that it turns out to be, however each is stored.
         let mut like = Numerics { is_twin: numerics.is_twin || numerics.open.any(), ..numerics.clone() };
         if is_marker {
@@ -112,12 +120,12 @@ impl Planner {
         if setup.accuracy.value.check {
             for twin in twins::of(&numerics, workload, workload.seconds(&like)) {
                 let baseline = twin.kinship.baseline.map_or(&own, |earlier| &twins[earlier].1);
-                twins.push((twin.kinship, sets_of(&twin.numerics, Some(baseline))));
+                twins.push((twin.kinship, sets_of(&twin.numerics, Some(baseline))?));
             }
         }
         let sets = if is_marker { Vec::new() } else { own };
         let family = Rc::new(Family { numerics, workload: workload.clone(), sets, twins });
         self.families.insert(name, family.clone());
-        family
+        Ok(family)
     }
 }

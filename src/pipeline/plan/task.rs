@@ -2,7 +2,7 @@
 
 use crate::basis::Estimate;
 use crate::error::{Error, Result};
-use crate::geometry::Tiling;
+use crate::geometry::{Tiling, Vector};
 use crate::kpm::{Operator, Problem};
 use crate::mesh::Point;
 use crate::numerics::{Numerics, Workload};
@@ -95,7 +95,12 @@ pub struct Frame {
     /// Whether each point starts from its own random phases.
     pub stochastic: bool,
     pub geometry: Rc<Task>,
+    /// The stage `basis`.
+    pub functions: Rc<Task>,
+    /// The same, or `terms` if the sector has any.
     pub basis: Rc<Task>,
+    /// If its moments are split by sites.
+    pub classes: Option<Rc<Task>>,
     pub mesh: Rc<Task>,
     pub images: Rc<Task>,
 }
@@ -106,6 +111,7 @@ pub struct Set {
     pub bounds: Rc<Task>,
     pub request: Request,
     pub moments: Rc<Task>,
+    /// The moments themselves, if they are split.
     pub average: Rc<Task>,
 }
 
@@ -118,12 +124,22 @@ pub struct Family {
     pub twins: Vec<(Kinship, Vec<Set>)>,
 }
 
+/// Those of one sector.
+#[derive(Debug, Clone)]
+pub struct Orbitals {
+    /// As the model counts them.
+    pub members: Vec<usize>,
+    pub positions: Vec<Vector>,
+}
+
 /// The tasks behind one sweep point.
 pub struct System {
     pub setup: Setup,
     pub tiling: Rc<Tiling>,
     pub geometry: Rc<Task>,
     pub sectors: Vec<SectorView>,
+    /// By sector.
+    pub orbitals: Vec<Orbitals>,
     /// μ_n first.
     pub families: Vec<Rc<Family>>,
 }
@@ -149,6 +165,7 @@ impl System {
                 } else {
                     vec![&set.average]
                 });
+                inputs.extend(&set.frame.classes);
             }
             // The marker depends on all that the moments do, of which the average keeps only part.
             inputs.extend(family.sets.iter().map(|set| &set.moments).filter(|_| self.setup.uses_marker()));

@@ -30,6 +30,11 @@ pub fn assign(
                     .extend(old.properties.keys().map(String::as_str).filter(|own| !new.properties.contains_key(*own)));
             }
         }
+        // The parameters of a `blocks` model go with its hops, unless the level uses them.
+        let is_formula = |key| table.get(key).is_some_and(|own| super::value::numbers(key, own).is_err());
+        if section == "model" && obsolete.contains(&"hops") && !is_formula("onsite") && !is_formula("hopping") {
+            obsolete.push("parameters");
+        }
         if rule.kind_in(table).is_none_or(|kind| kind.properties.contains_key(key)) {
             obsolete.extend(rule.rivals(key));
         }

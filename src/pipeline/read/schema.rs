@@ -93,11 +93,16 @@ fn widen(key: &mut Map<String, Value>, form: &Form) {
     let (item, least) = (json!(key.get("items")), u8::from(*form != Form::Names));
     let list = json!({ "type": "array", "items": item, "minItems": least });
     let ways = match form {
-        Form::Several | Form::Fillings => json!([item, list, { "$ref": "#/definitions/range" }]),
+        Form::Several | Form::Fillings | Form::Amplitudes(..) => json!([item, list, { "$ref": "#/definitions/range" }]),
         Form::Names => json!([item, list]),
-        Form::Matrix(_) => json!([item["items"], list]),
+        Form::Matrix(..) => json!([item["items"], list]),
         Form::Word => json!([{ "type": "string" }, { "type": "integer" }]),
-        Form::Formula(_) | Form::FormulaOrTable(_) | Form::Table | Form::ModelKey | Form::Apart => return,
+        Form::Formula(_)
+        | Form::FormulaOrTable(_)
+        | Form::Amplitude(..)
+        | Form::Table
+        | Form::ModelKey
+        | Form::Apart => return,
     };
     key.retain(|keyword, _| keyword != "type" && keyword != "items");
     key.insert("anyOf".into(), ways);

@@ -71,7 +71,7 @@ fn check_axis(axis: &Axis, observables: &[&String]) -> Result<()> {
     let error = |message: &str| Error::at(&axis.key, message);
     match axis.key.split('.').collect::<Vec<_>>()[..] {
         [section, _, ..] if SECTIONS.contains(&section) => Ok(()),
-        ["observables", _, "kind" | "with" | "sweep" | "of" | "reference" | "against" | "local", ..] => {
+        ["observables", _, "kind" | "with" | "sweep" | "of" | "reference" | "against" | "local" | "by", ..] => {
             Err(error("this key shapes the result's table, so it cannot be swept")
                 .hint("add a second observable instead"))
         }
@@ -147,7 +147,9 @@ fn made_of(section: &Section<'_>, axes: &[Axis], studies: &[Study], names: &[&St
         let kinds: Vec<&str> = parts.iter().map(|part| part.kind()).collect();
         let error =
             Error::at("of", format!("these kinds cannot be compared: {}", kinds.join(", "))).inside(&section.name);
-        return Err(error.hint("all need the same columns, and values at given places, as `dos` or `trace` has"));
+        return Err(error.hint(
+            "all need the same columns, and values at given places, as `dos` or `trace` has unless it is split by cell",
+        ));
     };
     Ok((Body::Derived(derived), layout))
 }

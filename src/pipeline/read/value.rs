@@ -6,6 +6,7 @@ use super::{kernel_table, path};
 use crate::error::{Error, Result, suggest};
 use crate::expr::Expr;
 use crate::expr::decimal::{simple_fraction, typed};
+use crate::expr::site::Ends;
 use crate::keys::{Form, LARGEST};
 use crate::kpm::MAX_ORBITALS;
 use serde::de::DeserializeOwned;
@@ -202,7 +203,6 @@ impl Reading<'_> {
         let each = rule.items.as_deref().unwrap_or(rule);
         let is_file = |text: &str| TABLE_ENDINGS.iter().any(|ending| text.to_lowercase().ends_with(ending));
         match (form, value) {
-            (Form::Several, _) => numbers(key, value)?.into_iter().map(|x| within(each, x)).collect(),
             (Form::Fillings, _) => numbers(key, value)?.into_iter().map(|x| within(each, simple_fraction(x))).collect(),
             (Form::Names, _) => self.plain(rule, key, &names(value)?.into()),
             (Form::FormulaOrTable(_), Value::String(file)) if is_file(file) => self.kernel_table(file),
@@ -213,7 +213,18 @@ impl Reading<'_> {
                 Ok(Expr::real(formula, &names)?.to_json())
             }
             (Form::Formula(_) | Form::FormulaOrTable(_), _) => Ok(Expr::number(number(value)?).to_json()),
-            (Form::Matrix(variables), _) => self.matrix(variables, value),
+            (Form::Matrix(variables, ends), _) => self.matrix(variables, *ends, value),
+            (Form::Amplitude(variables, ends), _) => self.amplitude(rule, variables, *ends, value),
+            (Form::Amplitudes(variables, ends), Value::Array(items)) if !items.is_empty() => items
+                .iter()
+                .map(|item| refuse_row(item).and_then(|()| self.amplitude(each, variables, *ends, item)))
+                .collect(),
+            (Form::Amplitudes(variables, ends), Value::String(_)) => {
+                Ok(json!([self.amplitude(each, variables, *ends, value)?]))
+            }
+            (Form::Several | Form::Amplitudes(..), _) => {
+                numbers(key, value)?.into_iter().map(|x| within(each, x)).collect()
+            }
             (Form::ModelKey, _) => path::model_key(text(value)?).map(Json::from),
             (Form::Word, Value::Integer(_) | Value::Datetime(_)) => Ok(value.to_string().into()),
             (Form::Word, _) => text(value).map(Json::from),
@@ -263,10 +274,22 @@ impl Reading<'_> {
         (1..).zip(items).map(item).collect()
     }
 
-    fn matrix(&self, own: &[String], value: &Value) -> Result<Json> {
+    fn entry(&self, own: &[String], ends: Ends, formula: &str) -> Result<Json> {
         let variables: Vec<&str> = self.parameters.iter().copied().chain(own.iter().map(String::as_str)).collect();
+        Ok(Expr::complex(formula, &variables, ends)?.to_json())
+    }
+
+    /// A number, unless it is a formula with a variable.
+    fn amplitude(&self, rule: &Rule, own: &[String], ends: Ends, value: &Value) -> Result<Json> {
+        match value {
+            Value::String(formula) if Expr::real(formula, &[]).is_err() => self.entry(own, ends, formula),
+            _ => within(rule, number(value)?),
+        }
+    }
+
+    fn matrix(&self, own: &[String], ends: Ends, value: &Value) -> Result<Json> {
         let entry = |value: &Value| match value {
-            Value::String(formula) => Ok(Expr::complex(formula, &variables)?.to_json()),
+            Value::String(formula) => self.entry(own, ends, formula),
             Value::Array(_) => {
                 Err(Error::input("expected a number or a formula").hint("write a complex entry like \"1 - 0.5i\""))
             }

@@ -85,6 +85,7 @@ impl Runner<'_> {
         let (moment, first) = (*moment, &members[0].1);
         let Some(mut written) = first.left_open(moment) else { return Ok(None) };
         written.local = members.iter().any(|(_, setup)| setup.kind().needs().local);
+        written.request.by = members.iter().filter_map(|(_, setup)| setup.kind().needs().by).max();
         let split = self.planner.split(first)?;
         let budget = members.iter().map(|(_, setup)| setup.accuracy.value.budget).fold(0.0, f64::max);
         let (ladder, evaluation) = (Ladder { workload: &split.workload, budget }, Evaluation::new(self));
@@ -100,7 +101,7 @@ impl Runner<'_> {
             };
             judge(&evaluation, setup, rung, &assess).map_err(|error| error.in_observable(name))
         })?;
-        let table = chosen.map(|chosen| numerics::encode(chosen.request.stage(), &chosen.values()));
+        let table = chosen.map(|chosen| numerics::encode(chosen.split_by(None).request.stage(), &chosen.values()));
         Ok(table.map(|table| evaluation.with_uses(table, task)))
     }
 }

@@ -1,11 +1,13 @@
 //! The tables that were decoded last, and the kernels that were expanded, since neighbouring sweep points mostly read the same ones.
 
 use crate::basis::Basis;
+use crate::basis::classes::Class;
 use crate::error::Result;
 use crate::kpm::Bounds;
 use crate::mesh::Image;
 use crate::observables::kernel::Expansion;
 use crate::observables::spectrum::{Pairs, Spectrum};
+use crate::observables::split::{Classes, Split};
 use crate::store::Entry;
 use crate::table::Table;
 use std::collections::{HashMap, VecDeque};
@@ -16,6 +18,9 @@ pub struct Decoded {
     pub bases: Latest<Basis, 2>,
     pub images: Latest<Vec<Image>, 4>,
     pub spectra: Latest<Spectrum, 300>,
+    pub classes: Latest<Vec<Class>, 6>,
+    pub listed: Latest<Classes, 2>,
+    pub splits: Latest<Split, 12>,
     pairs: Latest<Pairs, 32>,
     /// By observable, bounds and order.
     expansions: HashMap<(String, [u64; 2], usize), Arc<Expansion>>,
@@ -65,10 +70,14 @@ impl<T, const MOST: usize> Latest<T, MOST> {
         self.named(entry.record.content.to_string(), || decode(&entry.table()?))
     }
 
+    pub fn find(&self, name: &str) -> Option<Arc<T>> {
+        self.0.iter().find(|(own, _)| own == name).map(|(_, known)| known.clone())
+    }
+
     /// `name` must tell all that the value depends on.
     pub fn named(&mut self, name: String, make: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
-        if let Some((_, known)) = self.0.iter().find(|(own, _)| *own == name) {
-            return Ok(known.clone());
+        if let Some(known) = self.find(&name) {
+            return Ok(known);
         }
         let value = Arc::new(make()?);
         self.0.push_front((name, value.clone()));

@@ -9,6 +9,7 @@ mod reading;
 mod result;
 pub mod shards;
 mod source;
+mod splits;
 
 pub use history::files;
 

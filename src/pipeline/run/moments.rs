@@ -10,7 +10,7 @@ use crate::pipeline::plan::task::{Frame, Output, Task};
 use crate::pipeline::reason::Reason;
 use crate::pipeline::step::{Forecast, Status};
 use crate::stages::moments::{Cost, Job, Request, decode_moments, decode_pairs};
-use crate::stages::{average, basis, bounds, mesh, sums};
+use crate::stages::{average, basis, bounds, classes, mesh, sums};
 use crate::store::key::joint_hash;
 use crate::store::stamps::{self, Checked};
 use crate::store::{ContentHash, Entry, Lookup, Store};
@@ -89,6 +89,7 @@ impl Runner<'_> {
         let wider = bounds::next_recipe(&self.step(bounds).recipe).filter(|_| bounds.may_widen);
         self.watched.extend(wider.as_ref().map(|recipe| recipe.name()));
         let images = (is_summed && request.components.is_some()).then(|| self.entry_of(&frame.images)).transpose()?;
+        let classes = frame.classes.as_ref().map(|task| self.entry_of(task)).transpose()?;
         let job_at = |request: Request| -> Result<Job> {
             let cost = self.cost(frame, request)?;
             let job = Job {
@@ -104,6 +105,7 @@ impl Runner<'_> {
                 cost,
                 is_summed,
                 images: images.as_ref().map(|entry| entry.record.name.clone()),
+                classes: classes.as_ref().map(|entry| entry.record.name.clone()),
                 wider: wider.clone(),
             };
             let first = stamp(self.store, &job, 0).and_then(|stamp| self.history.vouched(&job.shard_name(0), &stamp));
@@ -213,10 +215,19 @@ impl Runner<'_> {
         let basis = self.decoded.bases.get(&*self.entry_of(&frame.basis)?, basis::decode)?;
         let points = mesh::decode_points(&self.output(&frame.mesh).table()?)?;
         let images = job.images.as_ref().map(|_| self.images(frame)).transpose()?.unwrap_or_default();
+        let classes =
+            frame.classes.as_ref().map(|task| self.decoded.classes.get(&*self.entry_of(task)?, classes::decode));
+        let classes = classes.transpose()?.unwrap_or_default();
         shards::compute(
             self.store,
             job,
-            shards::Inputs { basis: &basis, points: &points, images: &images, pauses: self.pauses.as_ref() },
+            shards::Inputs {
+                basis: &basis,
+                points: &points,
+                images: &images,
+                classes: &classes,
+                pauses: self.pauses.as_ref(),
+            },
             which,
             keep,
         )

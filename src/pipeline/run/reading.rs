@@ -11,7 +11,7 @@ use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::observables::uncertainty::altered::{self, Weights};
 use crate::pipeline::plan::task::{Family, Set, System};
 use crate::pipeline::study::Setup;
-use crate::stages::{average, bounds};
+use crate::stages::bounds;
 use crate::store::Entry;
 use crate::table::Table;
 use ndarray::{Array, Array1, ArrayD, ArrayView, ArrayViewD, Dimension, RemoveAxis};
@@ -27,21 +27,19 @@ pub struct Resolving<'e, 'r, 'a> {
 
 /// An array with its bounds, of μ_n or of μ_pq.
 pub trait Averaged: Sized {
-    fn decode(table: &Table) -> Result<Self>;
     fn parts(&self) -> (Bounds, ArrayViewD<'_, f64>);
     fn from_parts(bounds: Bounds, moments: ArrayD<f64>) -> Self;
     fn remembered(runner: &mut Runner<'_>, name: String, make: impl FnOnce() -> Result<Self>) -> Result<Arc<Self>>;
 }
 
-fn fixed<D: Dimension>(array: ArrayD<f64>) -> Array<f64, D> {
+/// Moments under a name that tells all they depend on.
+pub type Named<T> = (String, Arc<T>);
+
+pub fn fixed<D: Dimension>(array: ArrayD<f64>) -> Array<f64, D> {
     array.into_dimensionality().expect("an alteration keeps the number of axes")
 }
 
 impl Averaged for Spectrum {
-    fn decode(table: &Table) -> Result<Self> {
-        average::spectrum(table)
-    }
-
     fn parts(&self) -> (Bounds, ArrayViewD<'_, f64>) {
         (self.bounds, self.moments.view().into_dyn())
     }
@@ -56,10 +54,6 @@ impl Averaged for Spectrum {
 }
 
 impl Averaged for Pairs {
-    fn decode(table: &Table) -> Result<Self> {
-        average::pairs(table)
-    }
-
     fn parts(&self) -> (Bounds, ArrayViewD<'_, f64>) {
         (self.bounds, self.moments.view().into_dyn())
     }
@@ -94,12 +88,15 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
 
     /// The one that is read, or that an alteration starts from.
     pub fn set(&self, moment: Moment, sector: usize) -> Result<&Set> {
-        let twin = match self.alteration(moment) {
+        Ok(self.family(moment)?.set(self.twin(moment), sector))
+    }
+
+    fn twin(&self, moment: Moment) -> Option<usize> {
+        match self.alteration(moment) {
             Some(Alteration::Twin(twin) | Alteration::Blend { twin, .. }) => Some(twin),
             Some(Alteration::Weighted { twin, own }) => Some(twin).filter(|_| !own),
             Some(Alteration::Extended | Alteration::Shortened | Alteration::Rounded(_)) | None => None,
-        };
-        Ok(self.family(moment)?.set(twin, sector))
+        }
     }
 
     pub fn bounds_of(&self, set: &Set) -> Result<Bounds> {
@@ -114,17 +111,31 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
         Ok(entries.map(|entry| entry.norm() / bounds.half_width).fold(1.0, f64::max))
     }
 
-    fn stored<T: Averaged>(&self, set: &Set) -> Result<(String, Arc<T>)> {
-        let entry: Rc<Entry> = self.evaluation.ask(&set.average)?.entry()?.clone();
-        let name = entry.record.content.to_string();
-        Ok((
-            name.clone(),
-            T::remembered(&mut self.evaluation.runner.borrow_mut(), name, || T::decode(&entry.table()?))?,
-        ))
+    pub fn average<T: Averaged>(
+        &self,
+        moment: Moment,
+        sector: usize,
+        decode: fn(&Table) -> Result<T>,
+    ) -> Result<Arc<T>> {
+        self.as_altered(moment, sector, &|twin| {
+            let entry: Rc<Entry> =
+                self.evaluation.ask(&self.family(moment)?.set(twin, sector).average)?.entry()?.clone();
+            let name = entry.record.content.to_string();
+            Ok((
+                name.clone(),
+                T::remembered(&mut self.evaluation.runner.borrow_mut(), name, || decode(&entry.table()?))?,
+            ))
+        })
     }
 
-    pub fn average<T: Averaged>(&self, moment: Moment, sector: usize) -> Result<Arc<T>> {
-        let (family, (name, stored)) = (self.family(moment)?, self.stored::<T>(self.set(moment, sector)?)?);
+    /// `read` gives the moments of a twin, or of the set itself.
+    pub fn as_altered<T: Averaged>(
+        &self,
+        moment: Moment,
+        sector: usize,
+        read: &dyn Fn(Option<usize>) -> Result<Named<T>>,
+    ) -> Result<Arc<T>> {
+        let (family, (name, stored)) = (self.family(moment)?, read(self.twin(moment))?);
         let (bounds, moments) = stored.parts();
         let changed = |how: String, change: &dyn Fn() -> ArrayD<f64>| {
             let mut runner = self.evaluation.runner.borrow_mut();
@@ -141,7 +152,7 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
             }
             Some(Alteration::Blend { twin, phase }) => {
                 let Kinship { baseline, fineness, .. } = family.twins[twin].0;
-                let (other, baseline) = self.stored::<T>(family.set(baseline, sector))?;
+                let (other, baseline) = read(baseline)?;
                 // On other bounds the moments cannot be compared one by one, so the twin stands as it is.
                 let Some(fineness) = fineness.filter(|_| baseline.parts().0 == bounds) else {
                     return Ok(stored.clone());

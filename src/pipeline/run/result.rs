@@ -87,6 +87,9 @@ impl Runner<'_> {
         if setup.kind().needs().any_moments() {
             table = table.with_meta("mesh", setup.mesh_in_use().kind());
         }
+        if let Some(by) = setup.kind().by() {
+            table = table.with_meta("by", <&str>::from(by));
+        }
         if !used.is_empty() {
             table = table.with_meta("chosen", chosen(&used).join("\n"));
         }

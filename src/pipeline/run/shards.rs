@@ -1,13 +1,14 @@
 //! Finds and computes shards of moments, in this process or as one task of a cluster job.
 
 use crate::basis::Basis;
+use crate::basis::classes::Class;
 use crate::error::Result;
 use crate::kpm::bounds::VIOLATED;
 use crate::kpm::pauses::Pauses;
 use crate::kpm::{Operator, PANEL_BUDGET, Workspace};
 use crate::mesh::{Image, Point};
 use crate::stages::moments::{Job, probes};
-use crate::stages::{bounds, sums};
+use crate::stages::{bounds, split, sums};
 use crate::store::{Entry, Lookup, Store};
 use crate::{memory, threads};
 use rayon::prelude::*;
@@ -18,8 +19,9 @@ pub type Missing = (Job, Vec<usize>);
 pub struct Inputs<'a> {
     pub basis: &'a Basis,
     pub points: &'a [Point],
-    /// Empty unless the job names them.
+    /// These two are empty unless the job names them.
     pub images: &'a [Image],
+    pub classes: &'a [Class],
     /// Where higher orders may follow.
     pub pauses: Option<&'a Pauses>,
 }
@@ -55,7 +57,7 @@ pub fn as_stored(store: &Store, job: Job) -> Result<Job> {
 pub fn compute<T: Send>(
     store: &Store,
     job: &Job,
-    Inputs { basis, points, images, pauses }: Inputs<'_>,
+    Inputs { basis, points, images, classes, pauses }: Inputs<'_>,
     shards: &[usize],
     keep: impl Fn(usize, Entry) -> T + Sync,
 ) -> Result<Vec<T>> {
@@ -65,7 +67,10 @@ pub fn compute<T: Send>(
         let probes = probes(points, job.points_of(shard), job.stochastic);
         let table = match (job.is_summed, job.correlation(operator, workspace)) {
             (false, _) => job.compute(shard, operator, points, workspace, pauses)?,
-            (true, None) => sums::of_moments(&job.moments(shard, operator, pauses), &probes)?,
+            (true, None) => match job.request.by {
+                Some(by) => split::compute(by, &job.moments(shard, operator, None), classes, &probes)?,
+                None => sums::of_moments(&job.moments(shard, operator, pauses), &probes)?,
+            },
             (true, Some(correlation)) => sums::of_pairs(&correlation, &probes, &maps[job.points_of(shard)])?,
         };
         let table = if job.is_summed { table.clone().text("set", vec![job.set_name(); table.rows()]) } else { table };

@@ -12,12 +12,13 @@ use crate::observables::doubt::{Accuracy, Kinship, Moment, Verdict};
 use crate::observables::kernel::Expansion;
 use crate::observables::source::{Alteration, Assess, MomentMap, PairMap, Truncation};
 use crate::observables::spectrum::{Pairs, Spectrum};
+use crate::observables::split::{Classes, Split};
 use crate::observables::{Advice, SectorView, Source};
 use crate::pipeline::plan::task::Output;
 use crate::pipeline::read;
 use crate::pipeline::study::Setup;
-use crate::stages::marker;
 use crate::stages::moments::{decode_moments, decode_pairs};
+use crate::stages::{average, marker};
 use ndarray::Array1;
 use std::sync::Arc;
 
@@ -29,7 +30,10 @@ pub fn judge(
     assess: Assess<'_>,
 ) -> Result<Option<Verdict>> {
     let moment = rung.moment();
-    let pinned = setup.checked().pinning(Numerics { local: setup.kind().needs().local, ..rung.clone() });
+    let needs = setup.kind().needs();
+    // Split moments are stored as sums in any case, so a rung's are the final ones.
+    let is_twin = rung.is_twin && needs.by.is_none();
+    let pinned = setup.checked().pinning(Numerics { local: needs.local, is_twin, ..rung.split_by(needs.by) });
     let source = Resolving::plan(evaluation, &pinned)?;
     let needed = source.system.inputs(Some(moment).filter(|&moment| moment == Moment::Single));
     let outputs = needed.iter().map(|task| evaluation.ask(task)).collect::<Result<Vec<_>>>()?;
@@ -86,11 +90,23 @@ impl Source for Resolving<'_, '_, '_> {
     }
 
     fn spectrum(&self, sector: usize) -> Result<Arc<Spectrum>> {
-        self.average(Moment::Single, sector)
+        self.average(Moment::Single, sector, average::spectrum)
+    }
+
+    fn members(&self, sector: usize) -> &[usize] {
+        &self.system.orbitals[sector].members
+    }
+
+    fn classes(&self) -> Result<Arc<Classes>> {
+        Ok(self.listed()?.1)
+    }
+
+    fn split(&self, sector: usize) -> Result<Arc<Split>> {
+        self.as_altered(Moment::Single, sector, &|twin| self.split_of(twin, sector))
     }
 
     fn pairs(&self, sector: usize) -> Result<Arc<Pairs>> {
-        self.average(Moment::Pair, sector)
+        self.average(Moment::Pair, sector, average::pairs)
     }
 
     fn map_moments(&self, sector: usize, map: MomentMap<'_>) -> Result<Vec<Array1<f64>>> {
@@ -113,7 +129,8 @@ impl Source for Resolving<'_, '_, '_> {
         }
         let (set, vectors) =
             (self.set(Moment::Single, sector)?, self.family(Moment::Single)?.numerics.mesh.count(self.tiling()));
-        let task = self.evaluation.runner.borrow_mut().planner.marker(set, vectors, projector());
+        let positions = self.system.orbitals[sector].positions.clone();
+        let task = self.evaluation.runner.borrow_mut().planner.marker(set, vectors, projector(), positions);
         marker::mean(&self.evaluation.ask(&task)?.table()?).map(Some)
     }
 
@@ -123,7 +140,7 @@ impl Source for Resolving<'_, '_, '_> {
 
     fn distance(&self, key: &str, values: [f64; 2]) -> Result<f64> {
         let model = |value| read::varied(&self.system.setup, key, value)?.model.value.build(self.tiling());
-        Ok(model(values[0])?.distance(&model(values[1])?))
+        model(values[0])?.distance(&model(values[1])?, self.tiling())
     }
 
     fn twins(&self, moment: Moment) -> Vec<Kinship> {

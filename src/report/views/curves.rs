@@ -65,7 +65,7 @@ fn lines(view: &Selection<'_>, x: &str, y: &str) -> Panel {
 /// Single numbers: against a numeric sweep if there is one, and side by side otherwise.
 pub fn values<'a>(view: &Selection<'a>, extra: &[&'a str], ys: &[&str]) -> Figure {
     let Some(sweep) = view.longest_sweep(2) else {
-        return wrap(ys.iter().map(|y| side_by_side(view, extra, y, view.axis(y))), 2);
+        return wrap(ys.iter().flat_map(|y| side_by_side(view, extra, y, &view.axis(y))), 2);
     };
     let panel = |view: &Selection<'a>, y: &str| {
         let mut panel = Panel::new(view.title(), view.axis(sweep), view.axis(y));
@@ -78,11 +78,21 @@ pub fn values<'a>(view: &Selection<'a>, extra: &[&'a str], ys: &[&str]) -> Figur
     ys.iter().flat_map(|y| wrap(view.facets(Some(sweep)).iter().map(|view| panel(view, y)), 2)).collect()
 }
 
-pub fn side_by_side<'a>(view: &Selection<'a>, extra: &[&'a str], y: &str, axis: Axis) -> Panel {
+/// Numbered cases in one panel. A split result has a panel for each case, with its classes along the axis.
+pub fn side_by_side<'a>(view: &Selection<'a>, extra: &[&'a str], y: &str, axis: &Axis) -> Vec<Panel> {
+    match view.table.meta_lines("by").first() {
+        None => vec![stems(view, extra, None, y, axis)],
+        Some(&by) => view.panels(Some(by), extra).iter().map(|case| stems(case, &[], Some(by), y, axis)).collect(),
+    }
+}
+
+fn stems<'a>(view: &Selection<'a>, extra: &[&'a str], by: Option<&str>, y: &str, axis: &Axis) -> Panel {
     let series = view.series(None, extra);
-    let ticks = (1..=series.len()).map(|place| (place as f64, place.to_string())).collect();
-    let x = Axis { range: Some((0.4, series.len() as f64 + 0.6)), ticks, ..Axis::titled("Case") };
-    let mut panel = Panel::new(view.title(), x, axis);
+    let tick = |(place, (_, part)): (u32, &(String, Selection<'_>))| {
+        (place.into(), by.map_or_else(|| place.to_string(), |by| view.table.label(by, part.rows[0])))
+    };
+    let (range, ticks) = (Some((0.4, series.len() as f64 + 0.6)), (1..).zip(&series).map(tick).collect());
+    let mut panel = Panel::new(view.title(), Axis { range, ticks, ..Axis::titled(by.unwrap_or("Case")) }, axis.clone());
     for (number, (label, part)) in series.iter().enumerate() {
         let (place, values) = (number as f64 + 1.0, part.numbers(y));
         panel.add(
@@ -95,10 +105,11 @@ pub fn side_by_side<'a>(view: &Selection<'a>, extra: &[&'a str], y: &str, axis: 
         panel.add_bars(&margins.collect::<Vec<_>>(), INK, false);
         let value = part.rows.iter().find_map(|&row| uncertainty::cell(view.table, view.layout, y, row));
         let value = value.unwrap_or_else(|| "none".into());
+        let case = if by.is_some() { String::new() } else { format!("{place}. ") };
         panel.add(
             dots(values.iter().map(|&value| (place, value)), 6.0),
             colour(number),
-            format!("{place}. {label}{}{value}", if label.is_empty() { "" } else { ": " }),
+            format!("{case}{label}{}{value}", if label.is_empty() { "" } else { ": " }),
         );
     }
     panel

@@ -1,5 +1,6 @@
 //! Chooses the picture for each kind of result.
 
+mod cells;
 mod companions;
 mod curves;
 mod errors;
@@ -35,7 +36,7 @@ pub struct Selection<'a> {
 }
 
 /// With the places of the companions that it shows.
-pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>]) -> (Figure, BTreeSet<usize>) {
+pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>], outlines: &[Table]) -> (Figure, BTreeSet<usize>) {
     let drawn = RefCell::default();
     let view = Selection::whole(result, companions, &drawn);
     let figure = match result.layout.view {
@@ -45,8 +46,13 @@ pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>]) -> (Figure, BTreeSet
         View::Density => curves::curves(&view, "energy", &["dos"]),
         View::Response { x, y } => curves::curves(&view, x, &[y]),
         View::Curves { x, ys } => curves::curves(&view, x, ys),
-        View::Values => curves::values(&view, &view.layout.named(Role::Place), &view.layout.named(Role::Value)),
+        View::Values => curves::values(
+            &view,
+            &view.layout.named(Role::Place)[view.table.meta_lines("by").len()..],
+            &view.layout.named(Role::Value),
+        ),
         View::Local => momentum::local(&view),
+        View::Cells => cells::maps(&view, outlines),
         View::Gaps => topology::gaps(&view),
         View::Pseudogaps => curves::pseudogaps(&view),
         View::Chern => topology::chern(&view),
@@ -127,16 +133,17 @@ impl<'a> Selection<'a> {
         self.table.groups(&[column], self.rows.iter().copied()).len()
     }
 
-    /// The sweep's columns that still vary.
+    /// The columns of the sweep and of a split that still vary.
     fn free(&self) -> Vec<&'a str> {
-        self.table.meta_lines("sweep").into_iter().filter(|column| !self.fixed.contains(column)).collect()
+        labels::series(self.table).into_iter().filter(|column| !self.fixed.contains(column)).collect()
     }
 
-    /// The free numeric column with the most values, if it has at least `least`.
+    /// The free numeric column of the sweep with the most values, if it has at least `least`.
     fn longest_sweep(&self, least: usize) -> Option<&'a str> {
         let numeric = self
             .free()
             .into_iter()
+            .filter(|column| !self.table.meta_lines("by").contains(column))
             .filter(|column| self.table.column(column).is_some_and(|column| column.is_numeric()));
         numeric
             .map(|column| (self.count(column), column))

@@ -31,7 +31,7 @@ fn full_axis(view: &Selection<'_>, x: &str) -> Axis {
 pub fn chern(view: &Selection<'_>) -> Figure {
     let (table, by_level) = (view.table, view.numbers("target").is_empty());
     let Some(x) = view.longest_sweep(2).or(by_level.then_some("fermi")) else {
-        return vec![vec![curves::side_by_side(view, &["target"], "chern", chern_axis(&extremes(view, "chern")))]];
+        return wrap(curves::side_by_side(view, &["target"], "chern", &chern_axis(&extremes(view, "chern"))), 2);
     };
     let extra: &[&str] = if !by_level {
         &["target"]

@@ -1,0 +1,119 @@
+//! A site by its place in internal space, which tells all of its surroundings.
+
+use super::patch::NUDGE;
+use super::scheme::padded;
+use super::{Index, Piece, Tiling, Vector, add, dot, negate, sub, transform};
+use crate::error::{Error, Result};
+use crate::expr::site::{MAX_PHASES, Property, Question};
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Site {
+    /// As the window's pieces count it.
+    pub layer: i32,
+    pub internal: Vector,
+    /// q_j·r, on a modulated crystal.
+    pub phases: [f64; MAX_PHASES],
+}
+
+/// What a symmetry does to the sites.
+#[derive(Debug, Clone, Copy)]
+pub struct SiteMap {
+    /// y → `matrix`·y + `shift`.
+    pub matrix: [Vector; 2],
+    pub shift: Vector,
+    /// The factor of the layer, and what is then added.
+    pub layer: [i32; 2],
+    /// For each phase, the one that it is taken from and its sign.
+    pub phases: [(usize, f64); MAX_PHASES],
+}
+
+impl Default for SiteMap {
+    fn default() -> Self {
+        let phases = std::array::from_fn(|j| (j, 1.0));
+        Self { matrix: [[1.0, 0.0], [0.0, 1.0]], shift: [0.0; 2], layer: [1, 0], phases }
+    }
+}
+
+impl SiteMap {
+    pub fn apply(&self, tiling: &Tiling, site: Site) -> Site {
+        Site {
+            layer: tiling.own_layer(self.layer[0] * site.layer + self.layer[1]),
+            internal: add(transform(self.matrix, site.internal), self.shift),
+            phases: self.phases.map(|(from, sign)| sign * site.phases[from]),
+        }
+    }
+}
+
+impl Site {
+    pub fn at(layer: i32, internal: Vector) -> Self {
+        Self { layer, internal, phases: [0.0; MAX_PHASES] }
+    }
+
+    pub fn inside(piece: &Piece) -> Self {
+        Self::at(piece.layer, piece.polygon.centre())
+    }
+}
+
+pub fn lattice_vector(step: &[i8]) -> Index {
+    padded(&step.iter().map(|&entry| entry.into()).collect::<Vec<_>>())
+}
+
+impl Tiling {
+    fn own_layer(&self, layer: i32) -> i32 {
+        self.window.iter().map(|piece| piece.layer).find(|&own| self.scheme.same_layer(own, layer)).unwrap_or(layer)
+    }
+
+    /// That of a patch with this lattice vector.
+    pub fn site(&self, n: Index) -> Site {
+        self.stepped(Site::at(0, NUDGE), n)
+    }
+
+    pub fn stepped(&self, site: Site, n: Index) -> Site {
+        let mut phases = site.phases;
+        phases.iter_mut().zip(&self.modulations).for_each(|(phase, &q)| *phase += dot(q, self.scheme.physical(n)));
+        let layer = self.own_layer(site.layer + self.scheme.layer(n));
+        Site { layer, internal: add(site.internal, self.scheme.internal(&n)), phases }
+    }
+
+    fn has(&self, site: Site, n: Index) -> bool {
+        let there = self.stepped(site, n);
+        self.window.iter().any(|piece| piece.layer == there.layer && piece.polygon.contains(there.internal))
+    }
+
+    /// The lattice vectors of the tile edges, in both directions.
+    pub fn edges(&self) -> impl Iterator<Item = Index> {
+        self.hops.iter().filter(|hop| hop.is_edge).flat_map(|hop| [hop.index, negate(hop.index)])
+    }
+
+    pub fn property(&self, site: Site, property: Property) -> f64 {
+        match property {
+            Property::Coordination => self.edges().filter(|&n| self.has(site, n)).count() as f64,
+            Property::Layer => site.layer.into(),
+            // A phason shift moves the pattern with the window, and so changes no bulk result.
+            Property::Internal(axis) => sub(site.internal, self.shift)[usize::from(axis)],
+            Property::Phase(number) => site.phases[usize::from(number)],
+            Property::Has { step, .. } => self.has(site, lattice_vector(&step)).into(),
+        }
+    }
+
+    /// Refuses what this tiling's sites cannot answer.
+    pub fn check_question(&self, question: Question) -> Result<()> {
+        let (internal, phases, rank) = (self.scheme.internal_dimension, self.modulations.len(), self.scheme.rank());
+        let error = |lack: String| Error::input(format!("a formula uses `{question}`, but {lack}"));
+        match question.property {
+            Property::Internal(axis) if usize::from(axis) >= internal => {
+                let error = error(format!("this tiling has {internal} internal dimension(s)"));
+                Err(error
+                    .or_hint((internal == 0).then_some("a crystal varies through geometry.modulations and phase1")))
+            }
+            Property::Phase(number) if usize::from(number) >= phases => {
+                Err(error(format!("geometry.modulations has {phases} wave vector(s)"))
+                    .hint("give a crystal one for each phase, such as modulations = [[\"2*pi/golden\"]] on `chain`"))
+            }
+            Property::Has { axes, .. } if usize::from(axes) != rank => {
+                Err(error(format!("a lattice vector of this tiling has {rank} entries")))
+            }
+            _ => Ok(()),
+        }
+    }
+}

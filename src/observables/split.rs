@@ -1,0 +1,156 @@
+//! A result for each class of sites, each orbital or each sector. Values are per site of the class.
+
+use super::prelude::*;
+use super::source::spectra;
+use super::spectrum::Spectrum;
+use crate::basis::classes::{By, Class};
+use crate::kpm::Bounds;
+use ndarray::Array2;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+pub const SHARE: &str = "share";
+/// Where a cell lies.
+pub const PLACE: [&str; 3] = ["layer", "x_internal", "y_internal"];
+
+/// The one split that μ_pq allow.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum BySector {
+    Sector,
+}
+
+/// The mesh average of μ_n, with a row for each class or orbital.
+pub struct Split {
+    pub bounds: Bounds,
+    pub moments: Array2<f64>,
+}
+
+pub struct Classes {
+    pub all: Arc<Vec<Class>>,
+    /// The first of each set of classes that every sector's symmetries permute. Only those are evaluated.
+    pub distinct: Vec<usize>,
+    /// For each class, the place in `distinct` of its like.
+    pub rows: Vec<usize>,
+}
+
+impl Classes {
+    pub fn new(by_sector: &[Arc<Vec<Class>>]) -> Self {
+        let (mut distinct, mut known) = (Vec::new(), HashMap::new());
+        let row = |class: usize| {
+            *known.entry(by_sector.iter().map(|own| own[class].group).collect::<Vec<_>>()).or_insert_with(|| {
+                distinct.push(class);
+                distinct.len() - 1
+            })
+        };
+        Self { rows: (0..by_sector[0].len()).map(row).collect(), distinct, all: by_sector[0].clone() }
+    }
+}
+
+/// What one class has of the system.
+pub struct Part {
+    /// Each with its shift.
+    pub spectra: Vec<(Arc<Spectrum>, f64)>,
+    pub orbitals: f64,
+    /// Of all the classes that it stands for.
+    pub share: f64,
+}
+
+pub fn layout(mut layout: Layout, by: Option<By>) -> Layout {
+    let Some(by) = by else { return layout };
+    let mut columns = vec![Heading::new(Role::Place, by.into(), by.into()), Heading::new(Role::Detail, SHARE, "Share")];
+    if by == By::Cell {
+        columns.extend(PLACE.map(|name| Heading::new(Role::Detail, name, name)));
+        layout.view = View::Cells;
+    }
+    layout.columns.splice(..0, columns);
+    layout
+}
+
+/// Hands over each part in turn: the whole system, each sector, each orbital or each distinct class.
+pub fn each_part(source: &dyn Source, by: Option<By>, mut visit: impl FnMut(Part) -> Result<()>) -> Result<()> {
+    let views = source.sectors();
+    let orbitals = views.iter().map(|view| view.orbitals).sum::<usize>();
+    let of_row = |split: &Split, row: usize, sector: usize| {
+        (Arc::new(Spectrum::signed(split.bounds, split.moments.row(row).to_owned())), views[sector].shift)
+    };
+    let splits = || (0..views.len()).map(|sector| source.split(sector)).collect::<Result<Vec<_>>>();
+    match by {
+        None => visit(Part { spectra: spectra(source)?, orbitals: orbitals as f64, share: 1.0 }),
+        Some(By::Sector) => spectra(source)?
+            .into_iter()
+            .zip(&views)
+            .try_for_each(|(own, view)| visit(Part { spectra: vec![own], orbitals: view.orbitals as f64, share: 1.0 })),
+        Some(By::Orbital) => {
+            let (splits, mut places) = (splits()?, vec![(0, 0); orbitals]);
+            for sector in 0..views.len() {
+                source.members(sector).iter().enumerate().for_each(|(row, &orbital)| places[orbital] = (sector, row));
+            }
+            let part = |(sector, row): (usize, usize)| Part {
+                spectra: vec![of_row(&splits[sector], row, sector)],
+                orbitals: 1.0,
+                share: 1.0,
+            };
+            places.into_iter().map(part).try_for_each(visit)
+        }
+        Some(By::Layer | By::Coordination | By::Cell) => {
+            let (classes, splits) = (source.classes()?, splits()?);
+            let mut shares = vec![0.0; classes.distinct.len()];
+            classes.all.iter().zip(&classes.rows).for_each(|(class, &row)| shares[row] += class.share);
+            shares.into_iter().enumerate().try_for_each(|(row, share)| {
+                let spectra = splits.iter().enumerate().map(|(sector, split)| of_row(split, row, sector)).collect();
+                visit(Part { spectra, orbitals: orbitals as f64, share })
+            })
+        }
+    }
+}
+
+/// The tables of all parts, after the columns that name them.
+pub fn table(source: &dyn Source, by: Option<By>, mut evaluate: impl FnMut(Part) -> Result<Table>) -> Result<Table> {
+    let (mut stacked, mut parts) = (Table::default(), 0);
+    each_part(source, by, |part| {
+        parts += 1;
+        stacked.append(evaluate(part)?)
+    })?;
+    let Some(by) = by.filter(|by| by.is_of_sites()) else { return Ok(numbered(stacked, by, parts)) };
+    let (classes, length) = (source.classes()?, stacked.rows() / parts);
+    let each = || classes.all.iter().flat_map(|class| std::iter::repeat_n(class, length));
+    let mut table =
+        Table::default().int(by.into(), each().map(|own| own.label)).float(SHARE, each().map(|own| own.share));
+    if by == By::Cell {
+        let places = || each().map(|class| class.place.unwrap_or_default());
+        table = table.int(PLACE[0], places().map(|place| place.0.into()));
+        table =
+            table.float(PLACE[1], places().map(|place| place.1[0])).float(PLACE[2], places().map(|place| place.1[1]));
+    }
+    let rows = || classes.rows.iter().flat_map(|row| row * length..(row + 1) * length);
+    table.columns.extend(stacked.columns.into_iter().map(|(name, column)| (name, column.take(rows()))));
+    Ok(table)
+}
+
+/// Of orbitals or sectors, which are counted from zero.
+fn numbered(stacked: Table, by: Option<By>, parts: usize) -> Table {
+    let (Some(by), rows) = (by, stacked.rows()) else { return stacked };
+    let mut table =
+        Table::default().index(by.into(), (0..rows).map(|row| row * parts / rows)).float(SHARE, vec![1.0; rows]);
+    table.columns.extend(stacked.columns);
+    table
+}
+
+/// For a kind that sums over the sectors itself. `evaluate` gets those that it is to sum.
+pub fn by_sector(
+    source: &dyn Source,
+    by: Option<BySector>,
+    advice: &mut Advice,
+    mut evaluate: impl FnMut(std::ops::Range<usize>, &mut Advice) -> Result<Table>,
+) -> Result<Table> {
+    let (count, mut stacked) = (source.sectors().len(), Table::default());
+    if by.is_none() {
+        return evaluate(0..count, advice);
+    }
+    if count == 1 {
+        advice.note("all orbitals of this model mix, so its one sector is the whole");
+    }
+    (0..count).try_for_each(|sector| stacked.append(evaluate(sector..sector + 1, advice)?))?;
+    Ok(numbered(stacked, Some(By::Sector), count))
+}

@@ -1,0 +1,204 @@
+//! The tasks that a sector's operator is made of: structure factors, basis, terms, classes and mesh.
+
+use super::Planner;
+use super::task::{Frame, Output, Task};
+use crate::basis::BasisSpec;
+use crate::basis::classes::By;
+use crate::cost;
+use crate::error::Result;
+use crate::geometry::point_group::Operation;
+use crate::geometry::{Symmetry, Tiling};
+use crate::kpm::Problem;
+use crate::mesh::{Mesh, MeshSpec};
+use crate::model::Hamiltonian;
+use crate::model::symmetry::symmetries;
+use crate::numerics::{Numerics, Sizes};
+use crate::observables::doubt::Moment;
+use crate::pipeline::step::Forecast;
+use crate::pipeline::study::Setup;
+use crate::stages::structure_factors::Selection;
+use crate::stages::{TWIN, basis, classes, mesh, structure_factors, terms};
+use crate::store::key::{Fields, Recipe, digest, fields};
+use crate::table::Table;
+use std::rc::Rc;
+
+/// One sector's Hamiltonian, at one sweep point.
+#[derive(Clone, Copy)]
+pub struct Sector<'a> {
+    pub setup: &'a Setup,
+    pub sizes: &'a Sizes,
+    pub geometry: &'a Rc<Task>,
+    pub hamiltonian: &'a Hamiltonian,
+}
+
+pub fn operator_digest(hamiltonian: &Hamiltonian) -> String {
+    let entries: Vec<f64> = hamiltonian.blocks().flat_map(|block| block.values()).flat_map(|z| [z.re, z.im]).collect();
+    let of_blocks = digest(bytemuck::cast_slice(&entries));
+    if hamiltonian.terms.is_empty() && hamiltonian.positions.is_empty() {
+        return of_blocks;
+    }
+    digest(serde_json::json!([of_blocks, hamiltonian.weights(), hamiltonian.positions]).to_string())
+}
+
+fn tiling_note(setup: &Setup) -> Fields {
+    Fields::from([("geometry.tiling".into(), setup.geometry.value.tiling.into())])
+}
+
+/// The user's names for all that enters the moments.
+pub fn notes(setup: &Setup) -> Fields {
+    let mut notes = setup.geometry.fields.clone();
+    notes.retain(|key, _| ["geometry.phason", "geometry.shift", "geometry.modulations"].contains(&key.as_str()));
+    for fields in [&tiling_note(setup), &setup.model.fields, &setup.basis.fields, &setup.mesh.fields] {
+        notes.extend(fields.clone());
+    }
+    notes.retain(|key, _| !setup.model.value.shifting_keys().contains(&key.as_str()));
+    for key in setup.written().iter().flat_map(Numerics::chosen).map(|(key, _)| key) {
+        notes.entry(key.into()).and_modify(|value| *value = "left out".into());
+    }
+    notes
+}
+
+/// A stage that depends on the tiling alone.
+pub fn of_tiling(setup: &Setup, recipe: Recipe, compute: impl Fn(&[Output]) -> Result<Table> + 'static) -> Task {
+    Task::table(recipe.noting(&tiling_note(setup)), setup.geometry.value.tiling, compute)
+}
+
+pub(super) fn named(recipe: Recipe, numerics: &Numerics) -> Recipe {
+    if numerics.is_twin { Recipe { stage: format!("{TWIN}{}", recipe.stage), ..recipe } } else { recipe }
+}
+
+impl Planner {
+    pub(super) fn frame(
+        &mut self,
+        sector: &Sector<'_>,
+        numerics: &Numerics,
+        baseline: Option<&Frame>,
+    ) -> Result<Frame> {
+        let (Sector { setup, sizes, hamiltonian, .. }, spec, by) = (*sector, &numerics.mesh, numerics.request.by);
+        let hamiltonian =
+            if numerics.moment() == Moment::Pair { hamiltonian.clone() } else { hamiltonian.without_positions() };
+        let symmetries = self.symmetries(setup, &sizes.tiling, &hamiltonian, &numerics.basis, by)?;
+        let names = [format!("{:?}", numerics.basis), format!("{} {}", setup.mesh_name(spec), symmetries.len())];
+        let alike = baseline.filter(|frame| frame.names[0] == names[0]);
+        let (functions, basis) = match alike {
+            Some(frame) => (frame.functions.clone(), frame.basis.clone()),
+            None => {
+                let functions = self.basis(sector, numerics);
+                (functions.clone(), self.terms(sector, numerics, functions))
+            }
+        };
+        let classes = by.filter(|by| by.is_of_sites()).map(|by| match alike.and_then(|frame| frame.classes.clone()) {
+            Some(classes) => classes,
+            None => self.classes(sector, numerics, by, &symmetries, &functions),
+        });
+        let [mesh, images] = match baseline.filter(|frame| frame.names[1] == names[1]) {
+            Some(frame) => [frame.mesh.clone(), frame.images.clone()],
+            None => self.meshes(sector, numerics, &symmetries),
+        };
+        let problem = Problem::new(&sizes.tiling, hamiltonian.clone(), matches!(numerics.basis, BasisSpec::Kp(_)));
+        let stochastic = matches!(spec, MeshSpec::Random { .. });
+        let recipe = Recipe::default().with("operator", &operator_digest(&hamiltonian));
+        let recipe = recipe.with("quadratic", &problem.quadratic).with("stochastic", &stochastic);
+        let mut recipe = recipe.noting(&notes(setup)).noting(&fields("basis", &numerics.basis));
+        recipe.notes.extend(numerics.divisions().map(|divisions| ("mesh.divisions".into(), divisions.to_string())));
+        let (estimate, geometry) = (sizes.of(&numerics.basis), sector.geometry.clone());
+        Ok(Frame { recipe, names, problem, estimate, stochastic, geometry, functions, basis, classes, mesh, images })
+    }
+
+    /// Those that the mesh may use.
+    pub(super) fn symmetries(
+        &mut self,
+        setup: &Setup,
+        tiling: &Tiling,
+        hamiltonian: &Hamiltonian,
+        basis: &BasisSpec,
+        by: Option<By>,
+    ) -> Result<Rc<[Symmetry]>> {
+        let (group, by) = (self.group(setup, tiling), by.filter(|by| [By::Orbital, By::Coordination].contains(by)));
+        let is_usable = |operation: &&Operation| {
+            let keeps_classes = by != Some(By::Coordination) || operation.keeps_edges(tiling);
+            setup.mesh.value.symmetry && basis.respects(operation) && keeps_classes
+        };
+        let name =
+            (setup.geometry.id.clone(), operator_digest(hamiltonian), group.iter().filter(is_usable).count(), by);
+        if !self.symmetries.contains_key(&name) {
+            let usable: Vec<Operation> = group.iter().filter(is_usable).cloned().collect();
+            let found = symmetries(hamiltonian, tiling, &usable, by == Some(By::Orbital))?;
+            self.symmetries.insert(name.clone(), found.into());
+        }
+        Ok(self.symmetries[&name].clone())
+    }
+
+    fn structure_factors(&mut self, sector: &Sector<'_>, selection: Selection) -> Rc<Task> {
+        let (tiling, recipe) = (sector.sizes.tiling.clone(), structure_factors::recipe(selection));
+        let mut task = of_tiling(sector.setup, recipe, move |_| structure_factors::compute(&tiling, selection));
+        if let Selection::Strong { epsilon } = selection {
+            task.is_quick = true;
+            task.forecast.seconds += cost::ZONE_SEARCH_SECONDS / epsilon;
+        }
+        self.add(task.after([sector.geometry]))
+    }
+
+    fn basis(&mut self, sector: &Sector<'_>, numerics: &Numerics) -> Rc<Task> {
+        let (spec, tiling, estimate) = (numerics.basis, sector.sizes.tiling.clone(), sector.sizes.of(&numerics.basis));
+        let disk_bytes = cost::DISK_PER_ELEMENT * estimate.elements;
+        let forecast = Forecast { seconds: estimate.seconds, memory_bytes: estimate.memory, disk_bytes };
+        let factors = spec.cutoff(&tiling).map(|cutoff| self.structure_factors(sector, Selection::Differences(cutoff)));
+        let load = &sector.sizes.load;
+        let is_described = !load.entries_per_row.is_empty() || numerics.request.by.is_some_and(By::is_of_sites);
+        let is_seeded = matches!(spec, BasisSpec::Cells(_)) && tiling.scheme.internal_dimension > 0;
+        let probes = is_described.then(|| if is_seeded { load.probes.clone() } else { Vec::new() });
+        let recipe = named(basis::recipe(&spec, probes.as_deref()), numerics);
+        let compute = move |inputs: &[Output]| basis::compute(&spec, &tiling, probes.as_deref(), || inputs[0].table());
+        let task = of_tiling(sector.setup, recipe, compute);
+        self.add(Task { forecast, ..task.after(&factors).after([sector.geometry]) })
+    }
+
+    /// The basis itself, for a sector that has none.
+    fn terms(&mut self, sector: &Sector<'_>, numerics: &Numerics, basis: Rc<Task>) -> Rc<Task> {
+        let (spec, tiling, weights) = (numerics.basis, sector.sizes.tiling.clone(), sector.hamiltonian.weights());
+        if weights.is_empty() {
+            return basis;
+        }
+        let recipe = named(terms::recipe(&tiling, &weights).noting(&notes(sector.setup)), numerics);
+        let compute = move |inputs: &[Output]| terms::compute(&spec, &tiling, &weights, &inputs[0].table()?);
+        self.add(Task {
+            forecast: basis.forecast,
+            ..of_tiling(sector.setup, recipe, compute).after([&basis, sector.geometry])
+        })
+    }
+
+    fn classes(
+        &mut self,
+        sector: &Sector<'_>,
+        numerics: &Numerics,
+        by: By,
+        symmetries: &Rc<[Symmetry]>,
+        basis: &Rc<Task>,
+    ) -> Rc<Task> {
+        let (spec, tiling, symmetries) = (numerics.basis, sector.sizes.tiling.clone(), symmetries.clone());
+        let recipe = named(classes::recipe(by, &tiling, &symmetries), numerics);
+        let compute = move |inputs: &[Output]| classes::compute(by, &spec, &tiling, &symmetries, &inputs[0].table()?);
+        self.add(of_tiling(sector.setup, recipe, compute).after([basis, sector.geometry]))
+    }
+
+    /// The points that are computed, and the images of them.
+    fn meshes(&mut self, sector: &Sector<'_>, numerics: &Numerics, symmetries: &Rc<[Symmetry]>) -> [Rc<Task>; 2] {
+        let spec = &numerics.mesh;
+        let zone = spec.epsilon().map(|epsilon| self.structure_factors(sector, Selection::Strong { epsilon }));
+        let mut plan = |stage, encode: fn(&Mesh) -> Table| {
+            let recipe = named(mesh::recipe(stage, spec, symmetries), numerics);
+            let (tiling, spec, symmetries) = (sector.sizes.tiling.clone(), spec.clone(), symmetries.clone());
+            let task = of_tiling(sector.setup, recipe, move |inputs| {
+                let corners = zone_corners(&tiling, inputs.get(1))?;
+                Ok(encode(&spec.build(&tiling, &corners, &symmetries)?))
+            });
+            self.add(Task { is_quick: true, ..task.after([sector.geometry]).after(&zone) })
+        };
+        [plan(mesh::NAME, mesh::encode_points), plan(mesh::IMAGES, mesh::encode_images)]
+    }
+}
+
+fn zone_corners(tiling: &Tiling, factors: Option<&Output>) -> Result<Vec<crate::geometry::Vector>> {
+    factors.map_or(Ok(Vec::new()), |factors| structure_factors::zone_corners(tiling, &factors.table()?))
+}

@@ -1,0 +1,153 @@
+//! A result by cell: the window coloured by the value, beside a patch of the tiling coloured the same way.
+
+use super::Selection;
+use crate::observables::layout::Role;
+use crate::report::figure::{Axis, Colour, Figure, INK, Panel, Point, Shape, colour_range, shade};
+use crate::report::labels;
+use crate::table::Table;
+
+/// Pairs of maps in one picture.
+const MOST_MAPS: usize = 4;
+/// The room that a layer gets, over its own width.
+const SPACING: f64 = 1.08;
+const PLANE: (f64, f64) = (480.0, 480.0);
+const STRIP: (f64, f64) = (480.0, 130.0);
+const EDGE: Colour = [175; 3];
+
+/// A row of the stage `outlines`.
+struct Outline {
+    cell: usize,
+    layer: i64,
+    points: Vec<Point>,
+}
+
+fn parts(outlines: &Table, part: &str) -> Vec<Outline> {
+    let (Ok(xs), Ok(ys)) = (outlines.float_lists("x"), outlines.float_lists("y")) else { return Vec::new() };
+    let whole = |column, row| outlines.number(column, row).unwrap_or_default() as i64;
+    let outline = |row| Outline {
+        cell: whole("cell", row) as usize,
+        layer: whole("layer", row),
+        points: xs.row(row).iter().copied().zip(ys.row(row).iter().copied()).collect(),
+    };
+    (0..outlines.rows()).filter(|&row| outlines.label("part", row) == part).map(outline).collect()
+}
+
+/// The middle and the width of the points along each axis.
+fn extent<'a>(points: impl Iterator<Item = &'a Point> + Clone) -> [(f64, f64); 2] {
+    [|point: &Point| point.0, |point: &Point| point.1].map(|coordinate| {
+        let [low, high] =
+            [f64::min, f64::max].map(|pick| points.clone().map(coordinate).reduce(pick).unwrap_or_default());
+        ((low + high) / 2.0, high - low)
+    })
+}
+
+fn unmarked(range: (f64, f64)) -> Axis {
+    Axis { range: Some(range), ticks: vec![(range.0, String::new())], ..Axis::default() }
+}
+
+pub fn maps(view: &Selection<'_>, outlines: &[Table]) -> Figure {
+    let (y, places) = (view.layout.named(Role::Value)[0], &view.layout.named(Role::Place)[1..]);
+    let points = view.split(&view.table.meta_lines("sweep"), outlines.len());
+    let mut figure = Figure::new();
+    for (point, outlines) in points.iter().zip(outlines) {
+        let all = point.split(places, usize::MAX);
+        let count = (MOST_MAPS / points.len()).clamp(1, all.len());
+        for number in 0..count {
+            let mut map = all[(2 * number + 1) * all.len() / (2 * count)].clone();
+            if count < all.len() {
+                map.remark += &format!(" (one of {})", all.len());
+            }
+            figure.push(pair(&map, y, outlines));
+        }
+    }
+    figure
+}
+
+fn pair(view: &Selection<'_>, y: &str, outlines: &Table) -> Vec<Panel> {
+    let values = view.numbers(y);
+    let (low, high) = colour_range(values.clone());
+    let low = if low == 0.0 { values.iter().copied().fold(high, f64::min).max(0.0) } else { low };
+    // A map that hardly varies stays one colour, where its round-off would otherwise fill the scale.
+    let low = if low < 0.25 * high || high - low < 1e-6 * high.abs() { low.min(0.0) } else { low };
+    let colour = |cell: usize| shade((values.get(cell).unwrap_or(&low) - low) / (high - low));
+    let mut patch = patch(outlines, &colour);
+    patch.colour_bar = Some(Axis { range: Some((low, high)), ..view.axis(y) });
+    let title = if view.title().is_empty() {
+        ["Over the window".into(), view.map_title()].join("; ")
+    } else {
+        view.map_title()
+    };
+    vec![window(title.trim_end_matches("; ").into(), outlines, &colour), patch]
+}
+
+/// Several layers lie side by side, each on axes of its own.
+fn window(title: String, outlines: &Table, colour: &dyn Fn(usize) -> Colour) -> Panel {
+    let (cells, axes) =
+        (parts(outlines, "cell"), outlines.meta_number("internal_dimension").unwrap_or_default() as usize);
+    let mut layers: Vec<i64> = cells.iter().map(|cell| cell.layer).collect();
+    layers.sort_unstable();
+    layers.dedup();
+    let [(x, width), (y, height)] = extent(cells.iter().flat_map(|cell| &cell.points));
+    let columns = match axes {
+        1 => 1,
+        2 => (layers.len() as f64).sqrt().ceil() as usize,
+        _ => layers.len(),
+    };
+    let step = if axes == 2 { [SPACING * width.max(height); 2] } else { [SPACING * width, SPACING * height] };
+    let rows = if axes == 2 { columns } else { layers.len().div_ceil(columns) };
+    let tile = |cell: &Outline| {
+        let place = layers.partition_point(|&layer| layer < cell.layer);
+        let (right, down) = ((place % columns) as f64 * step[0], (place / columns) as f64 * step[1]);
+        (cell.points.iter().map(|point| (point.0 + right, point.1 - down)).collect(), colour(cell.cell))
+    };
+    let is_modulated = outlines.meta_number("modulated").unwrap_or_default() > 0.0;
+    let names = if is_modulated { ["phase1", "phase2"] } else { ["x_internal", "y_internal"] };
+    let ranges = [
+        (x - step[0] / 2.0, x + (columns as f64 - 0.5) * step[0]),
+        (y - (rows as f64 - 0.5) * step[1], y + step[1] / 2.0),
+    ];
+    let axis = |axis: usize| {
+        let (middle, copies, pitch) = [(x, columns, step[0]), (y, rows, -step[1])][axis];
+        let unit = [1.0, 2.0, 5.0, 10.0].map(|lead| lead * 10f64.powf((step[axis] / 4.0).log10().floor()));
+        let unit = unit.into_iter().find(|&unit| unit >= step[axis] / 4.0).unwrap_or(1.0);
+        let values = (-4..=4).map(|times| ((middle / unit).round() + f64::from(times)) * unit);
+        let values = values.filter(|value| (value - middle).abs() < 0.45 * step[axis]);
+        let repeated = |value: f64| {
+            (0..copies).map(move |copy| (value + copy as f64 * pitch, labels::number(value).replace('-', "−")))
+        };
+        let ticks = if copies > 1 { values.flat_map(repeated).collect() } else { Vec::new() };
+        if axis < axes {
+            Axis { ticks, range: Some(ranges[axis]), ..Axis::titled(names[axis]) }
+        } else {
+            unmarked(ranges[axis])
+        }
+    };
+    let mut panel = Panel { size: if axes == 2 { PLANE } else { STRIP }, ..Panel::new(title, axis(0), axis(1)) };
+    if layers.len() > 1 {
+        let list: Vec<String> = layers.iter().map(i64::to_string).collect();
+        panel.x.label += &format!("{}layers {}, row by row", if axes == 0 { "" } else { "; " }, list.join(", "));
+    }
+    panel.add(Shape::Tiles(cells.iter().map(tile).collect()), INK, "");
+    panel
+}
+
+fn patch(outlines: &Table, colour: &dyn Fn(usize) -> Colour) -> Panel {
+    let (sites, is_plane) = (parts(outlines, "site"), outlines.meta_number("dimension").is_ok_and(|axes| axes > 1.0));
+    let reach = 1.04 * sites.iter().map(|site| site.points[0].0.hypot(site.points[0].1)).fold(0.1, f64::max);
+    let mut panel = Panel::plane("In real space".into(), ["x", "y"].map(Axis::titled), reach);
+    if !is_plane {
+        (panel.size, panel.y) = (STRIP, unmarked((-1.0, 1.0)));
+    }
+    panel.add(
+        Shape::Lines { runs: parts(outlines, "edge").into_iter().map(|edge| edge.points).collect(), dash: 0 },
+        EDGE,
+        "",
+    );
+    let radius = if is_plane { 4.6 } else { 3.4 };
+    panel.add(
+        Shape::Dots(sites.iter().map(|site| (site.points[0], radius, Some(colour(site.cell)))).collect()),
+        INK,
+        "",
+    );
+    panel
+}

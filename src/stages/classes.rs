@@ -1,0 +1,52 @@
+//! The classes of sites that a result is split by, each with its share and its vector in a basis.
+
+use super::{basis, functions};
+use crate::basis::BasisSpec;
+use crate::basis::classes::{self, By, Class};
+use crate::error::Result;
+use crate::geometry::{Symmetry, Tiling};
+use crate::store::key::Recipe;
+use crate::table::{Column, Table};
+
+pub const NAME: &str = "classes";
+const VERSION: u32 = 1;
+const PLACE: [&str; 3] = ["layer", "x_internal", "y_internal"];
+
+pub fn recipe(by: By, tiling: &Tiling, symmetries: &[Symmetry]) -> Recipe {
+    Recipe::new(NAME, VERSION)
+        .with("by", &by)
+        .with("mesh.operations", &symmetries)
+        .with("geometry.shift", &tiling.shift)
+}
+
+pub fn compute(by: By, spec: &BasisSpec, tiling: &Tiling, symmetries: &[Symmetry], of_basis: &Table) -> Result<Table> {
+    let functions = functions::decode(of_basis, spec, tiling)?;
+    let classes = classes::build(by, tiling, &functions, &basis::decode(of_basis)?, symmetries)?;
+    let places = || classes.iter().map(|class| class.place);
+    Ok(Table::default()
+        .text("by", vec![<&str>::from(by); classes.len()])
+        .int("label", classes.iter().map(|class| class.label))
+        .float("share", classes.iter().map(|class| class.share))
+        .index("group", classes.iter().map(|class| class.group))
+        .nullable(PLACE[0], places().map(|place| Some(place?.0.into())))
+        .nullable(PLACE[1], places().map(|place| Some(place?.1[0])))
+        .nullable(PLACE[2], places().map(|place| Some(place?.1[1])))
+        .with("functions", Column::Ints(classes.iter().map(|own| own.vector.iter().map(|&(a, _)| a as i32)).collect()))
+        .with("amplitudes", Column::Floats(classes.iter().map(|own| own.vector.iter().map(|&(_, u)| u)).collect())))
+}
+
+pub fn decode(table: &Table) -> Result<Vec<Class>> {
+    let (labels, shares, groups) = (table.ints("label")?, table.floats("share")?, table.ints("group")?);
+    let (functions, amplitudes) = (table.int_lists("functions")?, table.float_lists("amplitudes")?);
+    let class = |row: usize| {
+        let [layer, x, y] = PLACE.map(|column| table.number(column, row));
+        Class {
+            label: labels[row],
+            share: shares[row],
+            group: groups[row] as usize,
+            place: layer.zip(x.zip(y)).map(|(layer, (x, y))| (layer as i32, [x, y])),
+            vector: functions.row(row).iter().zip(amplitudes.row(row)).map(|(&a, &u)| (a as u32, u)).collect(),
+        }
+    };
+    Ok((0..table.rows()).map(class).collect())
+}

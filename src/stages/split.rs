@@ -1,0 +1,31 @@
+//! The mesh average of μ_n of one sector, for each group of classes or for each orbital. It is one shard, whatever the mesh.
+
+use super::bounds::{self, with_bounds};
+use crate::basis::classes::{By, Class, by_group};
+use crate::error::Result;
+use crate::kpm::Probe;
+use crate::kpm::moments::Moments;
+use crate::observables::split::Split;
+use crate::store::Entry;
+use crate::table::{Column, Table, shaped};
+use ndarray::s;
+
+pub const NAME: &str = super::moments::SPLIT;
+
+pub fn compute(by: By, moments: &Moments<'_>, classes: &[Class], probes: &[Probe<'_>]) -> Result<Table> {
+    let sums = if by.is_of_sites() {
+        moments.sum_along(&by_group(classes), probes)?
+    } else {
+        moments.sum_by_orbital(probes)?
+    };
+    let table = Table::default().text("by", vec![<&str>::from(by); sums.nrows()]).index("group", 0..sums.nrows());
+    let table = table.with("mu", Column::Floats(sums.outer_iter().map(|row| row.to_vec()).collect()));
+    Ok(with_bounds(table, moments.bounds, sums.nrows()).with_meta("order", moments.order))
+}
+
+/// By group, and cut down to `order`.
+pub fn decode(shard: &Entry, order: usize) -> Result<Split> {
+    let table = shard.table()?;
+    let moments = shaped((table.rows(), table.meta_number("order")? as usize), &table.float_lists("mu")?.values)?;
+    Ok(Split { bounds: bounds::decode(&table)?, moments: moments.slice(s![.., ..order]).to_owned() })
+}

@@ -1,0 +1,22 @@
+//! A basis with a further matrix M_j for each weight of a model. The terms' blocks do not enter it.
+
+use super::{basis, functions};
+use crate::basis::BasisSpec;
+use crate::error::Result;
+use crate::geometry::Tiling;
+use crate::geometry::weight::Weight;
+use crate::store::key::Recipe;
+use crate::table::Table;
+
+pub const NAME: &str = "terms";
+const VERSION: u32 = 1;
+
+/// The geometry's table has the moved window, but does not tell how far it was moved.
+pub fn recipe(tiling: &Tiling, weights: &[Weight]) -> Recipe {
+    Recipe::new(NAME, VERSION).with("weights", &weights).with("geometry.shift", &tiling.shift)
+}
+
+pub fn compute(spec: &BasisSpec, tiling: &Tiling, weights: &[Weight], of_basis: &Table) -> Result<Table> {
+    let functions = functions::decode(of_basis, spec, tiling)?;
+    Ok(basis::encode(functions.with_terms(tiling, basis::decode(of_basis)?, weights)?))
+}
