@@ -15,7 +15,8 @@ macro_rules! built_in {
 
 built_in!(
     "spectra", "Spectra and responses": "dos", "quasibands", "local_maps", "optical", "vertex", "fibonacci";
-    "topology", "Topology": "chern_scan", "hall", "phason_scan", "qwz", "qwz_ammann_beenker";
+    "topology", "Topology": "chern_scan", "hall", "spin_hall", "phason_scan", "qwz", "qwz_ammann_beenker", "haldane";
+    "sites", "Models and results that vary from site to site": "fibonacci_onsite", "harper", "laplacian", "confined_states";
     "geometry", "Geometry": "diffraction", "twelvefold";
     "methods", "Bases and meshes compared": "dos_comparison", "chern_scan_channels", "cutoff_convergence", "pbz_convergence";
 );
