@@ -18,6 +18,7 @@ mod reference;
 mod scheduler;
 mod schema;
 mod sharing;
+mod sites;
 mod slurm;
 mod sql;
 mod store;
