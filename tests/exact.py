@@ -53,6 +53,15 @@ def fibonacci_dos(long, short, energies, width):
     return (b * x - a * y) / (x - y)
 
 
+def sloped_chain_dos(slope, energies, width, sites=1597, longs=987):
+    """A Fibonacci ring whose levels are `slope` times the place in the window, which is an interval of length τ."""
+    places = (1 + np.sqrt(5)) / 2 * ((np.arange(sites) * longs % sites + 0.5) / sites - 0.5)
+    matrix = np.roll(np.eye(sites, dtype=complex), 1, axis=1)
+    matrix[-1, 0] *= 1j
+    levels = np.linalg.eigvalsh(matrix + matrix.conj().T + np.diag(slope * places))
+    return gauss(energies[:, None] - levels, width).mean(axis=1)
+
+
 def qwz_transitions(m, points=300):
     """Half the splitting, and the interband elements of both currents, over the zone."""
     kx, ky = zone(points)
@@ -86,3 +95,8 @@ def reference(name, tiling, column):
     table = pl.read_csv(Path(__file__).parent / f"reference/{name}.csv", infer_schema_length=None)
     table = table.filter(tiling=tiling, **({"basis": "limit"} if "basis" in table.columns else {}))
     return table.select(column).to_numpy() @ [1, 1j][: len(column)]
+
+
+def of_sites(case, **columns):
+    table = pl.read_csv(Path(__file__).parent / "reference/sites.csv", infer_schema_length=None)
+    return table.filter(case=case, **columns)

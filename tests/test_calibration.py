@@ -74,6 +74,17 @@ def spectral(tiling):
     )
 
 
+def of_sites(system, keys, rows, slop):
+    energies = rows["energy"].unique(maintain_order=True).to_list()
+    keys = f'kind = "dos", energy = {energies}, {keys}'
+    return Problem(system, keys, ["dos"], lambda _: rows["value"].to_numpy(), slop)
+
+
+def laplacian(tiling):
+    system = f'geometry.tiling = "{tiling}"\nmodel = {{ kind = "vertex", onsite = "coordination", hopping = -1 }}'
+    return of_sites(system, "width = 0.25", exact.of_sites("laplacian", tiling=tiling), 5e-5)
+
+
 def chern(system, keys, value):
     return Problem(system, f'kind = "chern", {keys}', ["chern"], lambda _: value, scale=1)
 
@@ -139,6 +150,26 @@ CONFINED = Problem(
 )
 PENROSE_CHERN = chern(sp("penrose", 0.8), 'fillings = "5/6"', -1)
 AB = "ammann-beenker"
+HARPER = of_sites(
+    'geometry = { tiling = "chain", modulations = [["2*pi/golden"]] }\n'
+    'model = { kind = "vertex", onsite = "2*cos(phase1)" }',
+    "width = 0.1",
+    exact.of_sites("harper-2"),
+    1e-5,
+)
+SLOPED = Problem(
+    'geometry.tiling = "fibonacci"\nmodel = { kind = "vertex", onsite = "2*x_internal" }',
+    'kind = "dos", width = 0.08',
+    ["dos"],
+    lambda t: exact.sloped_chain_dos(2, t["energy"].to_numpy(), 0.08),
+    slop=1e-5,
+)
+BY_COORDINATION = of_sites(
+    'geometry.tiling = "penrose"\nmodel.kind = "vertex"',
+    'width = 0.2, by = "coordination"',
+    exact.of_sites("vertex", tiling="penrose"),
+    1e-3,
+)
 
 
 def numerics(depth=None, divisions=None, order=None, pairs=None, basis=None, mesh=None):
@@ -201,6 +232,15 @@ CASES = {
     "chain, DOS, chosen": (chain_dos(0.01), ""),
     "chain, gaps, given": (CHAIN_GAPS, numerics(200, 32, 4096)),
     "chain, gaps, chosen": (CHAIN_GAPS, ""),
+    "chain, smooth levels, shallow": (SLOPED, numerics(12, 30, 256)),
+    "chain, smooth levels, chosen": (SLOPED, ""),
+    "Harper, 6 harmonics": (HARPER, numerics(6, 60, 200)),
+    "Harper, chosen": (HARPER, ""),
+    "Penrose, by coordination, depth 4": (BY_COORDINATION, numerics(4, 5, 128)),
+    "Penrose, Laplacian, chosen": (laplacian("penrose"), ""),
+    "AB, Laplacian, depth 3": (laplacian(AB), numerics(3, 6, 128)),
+    "AB, Laplacian, channels": (laplacian(AB), numerics(basis=channels(3), divisions=6, order=128)),
+    "AB, Laplacian, chosen": (laplacian(AB), ""),
     "Penrose, DOS, depth 2": (tiling_dos("penrose"), numerics(2, 3, 160)),
     "Penrose, DOS, 4 divisions": (tiling_dos("penrose"), numerics(10, 4, 160)),
     "Penrose, DOS, depth 8": (tiling_dos("penrose"), numerics(8, 6, 160)),
