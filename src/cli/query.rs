@@ -1,8 +1,5 @@
 //! `qcpipe query`. This is the only place where Polars runs.
 
-mod arithmetic;
-mod sql;
-
 use super::path::{Stored, fetch, not_computed, steps_named, widened};
 use super::{emit, preview, print};
 use crate::error::{Error, Result};
@@ -15,8 +12,8 @@ use polars::prelude::{
     AnyValue, Column, DataFrame, IntoLazy, LazyFrame, NamedFrom, PolarsError, Series, UnionArgs, concat,
 };
 use polars::sql::SQLContext;
+use qcpipe_sql::Sql;
 use serde_json::Value;
-use sql::Sql;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -82,7 +79,8 @@ fn without_panics<T>(work: impl FnOnce() -> T) -> Result<T> {
 impl Query {
     pub fn run(self, store: &Store) -> Result<()> {
         let (pipeline, last) = self.target.load(store)?;
-        let (sql, mut context) = (Sql::parse(&self.sql)?, SQLContext::new());
+        let sql = Sql::parse(&self.sql).map_err(|refusal| Error::input(refusal.message).or_hint(refusal.hint))?;
+        let mut context = SQLContext::new();
         let made = preview(store, &pipeline, &widened(last, &pipeline, sql.tables.values()))?;
         if sql.lists_tables {
             for name in

@@ -1,7 +1,9 @@
 //! What a query refers to, and the same query in a form that Polars takes. Both come from its parsed form.
+//!
+//! It is a crate of its own so that it can be built unoptimised: a walk over all of SQL's grammar is slow to compile.
 
-use super::arithmetic;
-use crate::error::{Error, Result};
+mod arithmetic;
+
 use sqlparser::ast::helpers::attached_token::AttachedToken;
 use sqlparser::ast::{
     Cte, Expr, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, JoinConstraint, JoinOperator, NamedWindowExpr,
@@ -12,6 +14,13 @@ use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::{Parser, ParserOptions};
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::ControlFlow;
+
+pub struct Refusal {
+    pub message: String,
+    pub hint: Option<&'static str>,
+}
+
+type Result<T> = std::result::Result<T, Refusal>;
 
 #[derive(Default)]
 pub struct Sql {
@@ -48,7 +57,7 @@ struct Scope {
 fn statements(text: &str) -> Result<Vec<Statement>> {
     let parser = Parser::new(&GenericDialect).with_options(ParserOptions::new().with_trailing_commas(true));
     let statements = parser.try_with_sql(text).and_then(|mut parser| parser.parse_statements());
-    statements.map_err(|cause| Error::input(format!("the query failed: {cause}")))
+    statements.map_err(|cause| Refusal { message: format!("the query failed: {cause}"), hint: None })
 }
 
 impl Sql {
@@ -72,7 +81,8 @@ impl Sql {
         // Polars takes only text, which must still mean the same.
         let text = rewritten.iter().map(Statement::to_string).collect::<Vec<_>>().join("; ");
         if !statements(&text).is_ok_and(|again| again == rewritten) {
-            return Err(Error::input("the query cannot be passed on to Polars as it is").hint("add parentheses"));
+            let message = "the query cannot be passed on to Polars as it is".into();
+            return Err(Refusal { message, hint: Some("add parentheses") });
         }
         Ok(Self { text, ..sql })
     }
@@ -133,9 +143,9 @@ fn names_its_columns(join: &JoinOperator) -> bool {
 }
 
 impl VisitorMut for Sql {
-    type Break = Error;
+    type Break = Refusal;
 
-    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Refusal> {
         let coming = query.with.iter().flat_map(|with| with.cte_tables.clone()).collect();
         self.has_subqueries |= !self.scopes.is_empty();
         self.scopes.push(Scope { visible: Vec::new(), coming });
@@ -143,7 +153,7 @@ impl VisitorMut for Sql {
     }
 
     /// The definitions of a `WITH` are the first queries inside its own.
-    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<Error> {
+    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<Refusal> {
         self.add_body(&mut query.body);
         self.scopes.pop();
         let recursive = query.with.take().is_some_and(|with| with.recursive);
@@ -159,7 +169,7 @@ impl VisitorMut for Sql {
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Error> {
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<Refusal> {
         for window in &select.named_window {
             if !matches!(&window.1, NamedWindowExpr::WindowSpec(spec) if spec.order_by.is_empty()) {
                 self.ordered_windows.insert(window.0.value.clone());
@@ -174,7 +184,7 @@ impl VisitorMut for Sql {
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<Error> {
+    fn pre_visit_table_factor(&mut self, factor: &mut TableFactor) -> ControlFlow<Refusal> {
         self.reads_all |= !matches!(factor, TableFactor::Table { .. } | TableFactor::Derived { .. });
         if let TableFactor::Table { name, alias, .. } = factor {
             self.reads_all |= alias.as_ref().is_some_and(|alias| !alias.columns.is_empty());
@@ -189,7 +199,7 @@ impl VisitorMut for Sql {
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Error> {
+    fn pre_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Refusal> {
         match expression {
             Expr::Identifier(name) => self.add_column(name),
             Expr::CompoundIdentifier(names) => names.iter().for_each(|name| self.add_column(name)),
@@ -209,7 +219,7 @@ impl VisitorMut for Sql {
         ControlFlow::Continue(())
     }
 
-    fn post_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Error> {
+    fn post_visit_expr(&mut self, expression: &mut Expr) -> ControlFlow<Refusal> {
         let is_ordered = |window: &WindowType| match window {
             WindowType::WindowSpec(spec) => !spec.order_by.is_empty(),
             WindowType::NamedWindow(name) => self.ordered_windows.contains(&name.value),
@@ -217,7 +227,7 @@ impl VisitorMut for Sql {
         arithmetic::mend(expression, &is_ordered).map_or_else(ControlFlow::Break, ControlFlow::Continue)
     }
 
-    fn pre_visit_value(&mut self, value: &mut ValueWithSpan) -> ControlFlow<Error> {
+    fn pre_visit_value(&mut self, value: &mut ValueWithSpan) -> ControlFlow<Refusal> {
         arithmetic::mend_number(&mut value.value, false);
         ControlFlow::Continue(())
     }

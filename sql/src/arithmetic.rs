@@ -1,6 +1,6 @@
 //! Where Polars would silently give another number than SQL says, an expression is rewritten or refused.
 
-use crate::error::{Error, Result};
+use crate::{Refusal, Result};
 use sqlparser::ast::{
     BinaryOperator, CastKind, DataType, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Value,
     WindowType, visit_expressions,
@@ -33,7 +33,7 @@ pub fn mend(expression: &mut Expr, is_ordered: &dyn Fn(&WindowType) -> bool) -> 
     }
     let Expr::Function(function) = expression else { return Ok(()) };
     let (name, typed) = (function.name.to_string().to_lowercase(), function.to_string());
-    let refused = |hint: &str| Err(Error::input(format!("Polars would get `{typed}` wrong")).hint(hint));
+    let refused = |hint| Err(Refusal { message: format!("Polars would get `{typed}` wrong"), hint: Some(hint) });
     let is_running = function.over.as_ref().is_some_and(is_ordered);
     if is_running && NEVER_RUNNING.iter().any(|start| name.starts_with(start)) {
         return refused("only sum, count, min and max can run along an ORDER BY; a running mean is sum / count");
