@@ -1,12 +1,17 @@
 //! What H(k) is made of, and the points at which it is applied.
 
+use super::Bounds;
 use crate::geometry::{Hop, Tiling};
 use crate::mesh::Point;
-use crate::model::Hamiltonian;
 use crate::model::terms::Term;
+use crate::model::{Block, Hamiltonian};
 use faer::c64;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
+
+/// The usual round-off covers a sum of this many terms, and each further one may add this share of it.
+const SHORT_ROW: f64 = 50.0;
+const ROUNDING_PER_TERM: f64 = 0.2;
 
 /// All that defines H(k), but for the basis. A term of the model counts as a further hop.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -45,6 +50,22 @@ impl Problem {
 
     pub fn dimension(&self) -> usize {
         self.steps.ncols()
+    }
+
+    /// How many times the usual round-off a recurrence has. It is more where the entries of H − b exceed the half
+    /// width, as on a few points near a cone, and in a long row, whose equal terms all round the same way.
+    pub fn rounding(&self, bounds: Bounds) -> f64 {
+        let (Hamiltonian { onsite, hops, .. }, orbitals) = (&self.hamiltonian, self.hamiltonian.orbitals());
+        let onsite = onsite.mixed(1.0, &Block::scalar(orbitals, bounds.centre), -1.0);
+        let entries = hops.iter().chain([&onsite]).flat_map(Block::values);
+        let cancellation = entries.map(|entry| entry.norm() / bounds.half_width).fold(1.0, f64::max);
+        let terms = |row: usize| {
+            let both_ways = |column| hops.iter().flat_map(move |hop| [hop.at(row, column), hop.at(column, row)]);
+            let entries = (0..orbitals).flat_map(|column| both_ways(column).chain([onsite.at(row, column)]));
+            entries.filter(|entry| entry.norm_sqr() > 0.0).count()
+        };
+        let longest = (0..orbitals).map(terms).max().unwrap_or(0) as f64;
+        cancellation * (1.0 + ROUNDING_PER_TERM * (longest - SHORT_ROW).max(0.0))
     }
 
     /// The factor of t_z ⊗ M_z in H at k·z = `angle`, or i times its derivative.

@@ -124,7 +124,7 @@ impl Ladder<'_> {
             }
             Cause::Precision => (now.open.precision && now.request.precision == Precision::Single)
                 .then(|| now.in_precision(Precision::Double)),
-            Cause::Setting => None,
+            Cause::Floor | Cause::Setting => None,
         }
     }
 

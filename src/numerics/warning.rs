@@ -28,7 +28,8 @@ impl Miss {
         let causes = self.verdict.causes();
         let is_short = self.verdict.needed_order > self.numerics.request.order as f64;
         let named = causes.iter().enumerate().filter(|&(place, &(cause, excess))| {
-            place == 0 || (excess > 1.0 && (excess > WORTH_NAMING * causes[0].1 || (cause == Cause::Order && is_short)))
+            let would_remain = cause == Cause::Floor || (cause == Cause::Order && is_short);
+            place == 0 || (excess > 1.0 && (excess > WORTH_NAMING * causes[0].1 || would_remain))
         });
         let remedies: Vec<String> = named.map(|(_, &(cause, excess))| self.remedy(cause, excess)).collect();
         let tolerance = self.accuracy.tolerance;
@@ -93,6 +94,10 @@ impl Miss {
                 format!("order {order} cannot resolve this kernel; {key} = {enough} would")
             }
             Cause::Precision => "single precision is too coarse; moments.precision = \"double\" would do".into(),
+            Cause::Floor => format!(
+                "round-off allows no less than {:e} in either precision; raise accuracy.tolerance",
+                now.moment().floor()
+            ),
             Cause::Setting => self.verdict.setting.into(),
         }
     }

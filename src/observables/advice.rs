@@ -111,11 +111,7 @@ impl Advice {
     }
 
     pub fn verdict(&self, moment: Moment) -> Verdict {
-        let verdict = self.verdicts[moment as usize].clone();
-        if verdict.setting.is_empty() {
-            return Verdict { setting: "round-off allows no less; raise accuracy.tolerance", ..verdict };
-        }
-        verdict
+        self.verdicts[moment as usize].clone()
     }
 
     /// Returns the verdicts of one sweep point, and starts those of the next.

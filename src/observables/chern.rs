@@ -227,9 +227,10 @@ impl Method {
         // Too low an order takes any Chern number to zero.
         let in_doubt = [doubt.total(), truncation].into_iter().filter(|&size| size >= SAME_INTEGER);
         let total = in_doubt.fold(distance, f64::max);
-        let rounding = if source.is_rounded(Moment::Pair) { SINGLE_ROUND_OFF } else { 0.0 };
+        let rounding = SINGLE_ROUND_OFF * source.rounding(Moment::Pair)?;
         let doubt = doubt.and(Cause::Order, truncation).and(Cause::Precision, rounding);
-        Ok(Estimate { value, doubt: doubt.totalling(total) })
+        let floor = total.min(Moment::Pair.floor());
+        Ok(Estimate { value, doubt: doubt.totalling((total * total - floor * floor).sqrt()).and(Cause::Floor, floor) })
     }
 
     /// With about the error that the order leaves. Each sector is smoothed across its own gap, which is wider than

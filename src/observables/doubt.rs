@@ -14,6 +14,13 @@ pub enum Moment {
     Pair,
 }
 
+impl Moment {
+    /// The round-off of its results in double precision, as a share of their scale. μ_pq is summed in single.
+    pub fn floor(self) -> f64 {
+        if self == Self::Pair { 5e-7 } else { 1e-12 }
+    }
+}
+
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct Accuracy {
     /// The uncertainty that is aimed at and warned above, as a fraction of the result's scale.
@@ -34,11 +41,13 @@ pub enum Cause {
     Order,
     /// The round-off of a recurrence in single precision.
     Precision,
+    /// The round-off that remains in double precision.
+    Floor,
     /// A key of the observable itself, such as the bracket of a bisection.
     Setting,
 }
 
-const CAUSES: [Cause; 5] = [Cause::Basis, Cause::Mesh, Cause::Order, Cause::Precision, Cause::Setting];
+const CAUSES: [Cause; 6] = [Cause::Basis, Cause::Mesh, Cause::Order, Cause::Precision, Cause::Floor, Cause::Setting];
 
 /// How a twin differs from the moments that it is compared with.
 #[derive(Debug, Clone, Copy)]

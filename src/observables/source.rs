@@ -118,8 +118,8 @@ pub trait Source {
     fn accuracy(&self) -> Accuracy;
     /// Of μ_n and of μ_pq.
     fn orders(&self) -> (usize, usize);
-    /// Whether these moments were asked for in single precision.
-    fn is_rounded(&self, moment: Moment) -> bool;
+    /// How many times the usual round-off of single precision these moments have. Zero if they were asked for in double.
+    fn rounding(&self, moment: Moment) -> Result<f64>;
     /// What `expand` gives for the order of the unaltered μ_n. It is called once for the observable and these bounds.
     fn expansion(&self, bounds: Bounds, expand: &dyn Fn(usize) -> Result<Expansion>) -> Result<Arc<Expansion>>;
     /// The mesh average of μ_n.

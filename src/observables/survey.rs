@@ -59,10 +59,10 @@ impl Criterion {
         let shortened = accuracy.check.then(|| altered(Alteration::Shortened)).transpose()?;
         let Self { min_gap, gap_tolerance } = *self;
         let crystal = Crystal::of(source);
-        let mut rounding = 0.0;
-        if source.is_rounded(Moment::Single) {
+        let (mut rounding, times_the_usual) = (0.0, source.rounding(Moment::Single)?);
+        if times_the_usual > 0.0 {
             let noise = ROUNDED_NOISE * orbitals(source);
-            rounding = ROUNDED_SHIFT * widest + resolution * (noise / gap_tolerance).min(1.0);
+            rounding = times_the_usual * ROUNDED_SHIFT * widest + resolution * (noise / gap_tolerance).min(1.0);
             if noise > gap_tolerance {
                 let what = "round-off may hide a gap".into();
                 advice.undecided(Moment::Single, Doubt::of(Cause::Precision, noise), gap_tolerance, what);

@@ -107,7 +107,50 @@ fn where_it_is_given_and_too_coarse_the_warning_says_so() {
     folder
         .make(&[SINGLE, "observables.dos.width=0.4", "accuracy.tolerance=1e-8"])
         .exits(0, &["precision = \"double\""]);
-    folder.try_make("p.toml", &["moments.precision=half"]).exits(2, &["single", "double"]);
+}
+
+#[test]
+fn a_wrong_value_or_place_is_told_the_right_one() {
+    let folder = Folder::with(CHAIN);
+    for value in ["half", "32", "true", "['single', 'double']"] {
+        folder.try_make("p.toml", &[&format!("moments.precision={value}")]).exits(2, &["single, double"]);
+    }
+    for key in ["precision", "accuracy.precision", "observables.dos.precision"] {
+        folder.try_make("p.toml", &[&format!("{key}=single")]).exits(2, &["a key of [moments]"]);
+    }
+}
+
+#[test]
+fn a_tolerance_below_the_floor_of_correlations_ends_the_climb_and_is_told_so() {
+    for precision in [SINGLE, "moments.precision=double"] {
+        let folder = Folder::with(QWZ);
+        let run = folder.make(&["observables.chern.fillings=[0.5]", "accuracy.tolerance=1e-8", precision]);
+        assert!(run.errors().contains("no less than 5e-7") && !run.errors().contains("budget"), "{}", run.errors());
+        assert_close(numbers(&folder.result("chern"), "chern")[0], 1.0, 5e-6);
+    }
+}
+
+/// With all entries equal, one level is 4·orbitals·t at k = 0 and the others are zero.
+#[test]
+fn the_round_off_of_long_rows_of_equal_terms_is_not_missed() {
+    for (orbitals, hopping) in [(32, 0.013), (64, 0.0071), (128, 0.0037), (128, 0.0011)] {
+        let matrix = format!("{:?}", vec![vec![hopping; orbitals]; orbitals]);
+        let level = 4.0 * orbitals as f64 * hopping;
+        let time = 300.5 * std::f64::consts::PI / level;
+        let folder = Folder::with(&format!(
+            r#"
+            geometry.tiling = "square"
+            model = {{ kind = "blocks", onsite = {:?}, hops = [{{ length = 1, matrix = {matrix} }}] }}
+            moments = {{ order = 1400, precision = "single" }}
+            mesh = {{ kind = "points", k = [[0, 0]] }}
+            observables.wave = {{ kind = "trace", local = true, kernel = "cos({time}*E)" }}
+            "#,
+            vec![vec![0; orbitals]; orbitals]
+        ));
+        folder.make(&[]);
+        let [value, uncertainty] = ["value", "uncertainty"].map(|column| numbers(&folder.result("wave"), column)[0]);
+        assert_close(value, orbitals as f64 - 1.0, uncertainty);
+    }
 }
 
 #[test]

@@ -11,7 +11,7 @@ use ndarray::{Array1, ArrayD, ArrayViewD, Dimension};
 const SMOOTHING: f64 = 0.1;
 /// Beyond the n at which its errors stop growing, a set's are still smaller than its twin's by this power of s.
 const SATURATED_POWER: f64 = 0.25;
-/// Single precision moves the levels by less than this share of the half width.
+/// Single precision usually moves the levels by less than this share of the half width.
 pub const ROUNDED_SHIFT: f64 = 2e-7;
 /// And it adds less noise than this share of the largest moment.
 pub const ROUNDED_NOISE: f64 = 1e-6;
@@ -59,10 +59,10 @@ pub fn shortened(moments: ArrayViewD<'_, f64>) -> ArrayD<f64> {
 
 /// With noise, and with each level x moved by 3/2 + T_m(x)/2 times the largest shift. An odd m moves ±x by different
 /// amounts, so that the changes of an even kernel do not cancel.
-pub fn rounded(moments: ArrayViewD<'_, f64>, pattern: u64, cancellation: f64) -> ArrayD<f64> {
+pub fn rounded(moments: ArrayViewD<'_, f64>, pattern: u64, times_the_usual: f64) -> ArrayD<f64> {
     let (mut rounded, mut rng) = (moments.to_owned(), fastrand::Rng::with_seed(pattern));
     let noise = ROUNDED_NOISE * moments.fold(0.0, |largest, value| value.abs().max(largest));
-    let shift = cancellation * if pattern.is_multiple_of(2) { ROUNDED_SHIFT } else { -ROUNDED_SHIFT };
+    let shift = times_the_usual * if pattern.is_multiple_of(2) { ROUNDED_SHIFT } else { -ROUNDED_SHIFT };
     let m = [order_of(&moments) / 8, 1, order_of(&moments) / 32][pattern as usize % 3] | 1;
     for row in rounded.rows_mut() {
         // Entry n is the moment of T_n′/n = U_n−1, and U_n = U_n−2 + 2T_n.

@@ -1,7 +1,7 @@
 //! The uncertainty of values at given places, from the same values with altered moments.
 
 use crate::error::Result;
-use crate::observables::doubt::{Cause, Doubt, Moment};
+use crate::observables::doubt::{Cause, Doubt};
 use crate::observables::layout::Role;
 use crate::observables::source::{Alteration, Truncation};
 use crate::observables::{Advice, Kind, Source};
@@ -20,9 +20,7 @@ const MOST_OVER_THE_TWIN: f64 = 30.0;
 const EXTENDED_SAFETY: f64 = 2.0;
 /// If an error falls like one over the order, a quarter less order adds a third of it.
 const SHORTENED_SAFETY: f64 = 4.0;
-/// Of the scale. μ_pq is summed in single precision.
-const ROUND_OFF: [f64; 2] = [1e-12, 5e-7];
-/// The same where the recurrences are in single precision too.
+/// Of the scale, where the recurrences are in single precision.
 const LEAST_IF_ROUNDED: f64 = 5e-7;
 const PATTERNS_FOR_FEW_ROWS: u64 = 3;
 
@@ -65,15 +63,15 @@ pub fn doubts_by_row(
         Truncation::Defines => None,
     });
 
-    if source.is_rounded(moment) {
+    if source.rounding(moment)? > 0.0 {
         for pattern in 0..if table.rows() < FEW_ROWS { PATTERNS_FOR_FEW_ROWS } else { 1 } {
             differences.push((Cause::Precision, 1.0, comparer.between(Alteration::Rounded(pattern), None)?));
         }
         differences.push((Cause::Precision, LEAST_IF_ROUNDED, vec![scale; table.rows()]));
     }
 
-    let round_off = ROUND_OFF[usize::from(moment == Moment::Pair)] * scale;
-    let mut doubts = vec![Doubt::of(Cause::Setting, round_off).and(Cause::Order, advice.garbled); table.rows()];
+    let least = Doubt::of(Cause::Floor, moment.floor() * scale).and(Cause::Order, advice.garbled);
+    let mut doubts = vec![least; table.rows()];
     for (cause, safety, distances) in differences {
         for (doubt, distance) in doubts.iter_mut().zip(envelope(&distances)) {
             *doubt = doubt.and(cause, safety * distance);

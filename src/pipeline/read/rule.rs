@@ -167,6 +167,13 @@ pub fn of_section(section: &str) -> Option<&'static Rule> {
     section.split('.').filter(|part| !part.is_empty()).try_fold(&*FILE, Rule::below)
 }
 
+/// The one section at the top that has this key, if it is not `here`.
+pub fn home_of(key: &str, here: &str) -> Option<&'static str> {
+    let has_it = |rule: &Rule| std::iter::once(rule).chain(&rule.kinds).any(|own| own.properties.contains_key(key));
+    let mut homes = FILE.properties.iter().filter(|(_, rule)| has_it(rule)).map(|(name, _)| name.as_str());
+    homes.next().filter(|&home| homes.next().is_none() && here.rsplit('.').next() != Some(home))
+}
+
 /// The rule of a dotted key, in the kind that its section's `table` has if that knows it.
 pub fn of_key(key: &str, table: Option<&toml::Table>) -> Result<&'static Rule> {
     let (section, rest) = path::split(key);

@@ -17,6 +17,8 @@ use std::sync::LazyLock;
 use toml::{Table, Value};
 
 const MAX_RANGE: f64 = 1e6;
+const ONE_VALUE: &str =
+    "Each run takes a single value; for separate runs with each of several, put the key under [sweep].";
 const TABLE_ENDINGS: [&str; 5] = [".csv", ".tsv", ".txt", ".dat", ".tab"];
 
 /// Evenly spaced numbers that include both ends, even if the last step is shorter.
@@ -56,15 +58,15 @@ fn refuse_row(item: &Value) -> Result<()> {
 
 /// What may help with a value that is refused.
 fn hint(rule: &Rule, value: &Value) -> Option<String> {
-    let description = rule.description.as_deref();
+    let (description, choices) = (rule.description.as_deref(), format!("the choices are: {}", rule.r#enum.join(", ")));
     match (rule.r#type, value) {
         // The description of a list or a table shows how to write one.
         (Type::Array | Type::Either, _) => description.map(String::from),
         (Type::Number | Type::Integer, Value::Array(_) | Value::Table(_)) => {
-            let advice =
-                "Each run takes a single value; for separate runs with each of several, put the key under [sweep].";
-            Some(description.map_or(advice.into(), |description| format!("{description} {advice}")))
+            Some(description.map_or(ONE_VALUE.into(), |description| format!("{description} {ONE_VALUE}")))
         }
+        (Type::String, Value::Array(_)) if !rule.r#enum.is_empty() => Some(format!("{choices}. {ONE_VALUE}")),
+        (Type::String, _) if !rule.r#enum.is_empty() => Some(choices),
         _ => None,
     }
 }
@@ -149,10 +151,13 @@ pub fn kind<'r>(rule: &'r Rule, name: &str, table: &Table) -> Result<&'r Rule> {
 }
 
 fn refuse_unknown(name: &str, table: &Table, known: Vec<&String>, message: &str) -> Result<()> {
-    match table.keys().find(|key| !known.contains(key)) {
-        Some(key) => Err(Error::at(path::join(name, key), message).hint(suggest(key, &known))),
-        None => Ok(()),
-    }
+    let Some(key) = table.keys().find(|key| !known.contains(key)) else { return Ok(()) };
+    let choices = suggest(key, &known);
+    let hint = match rule::home_of(key, name) {
+        Some(home) => format!("`{key}` is a key of [{home}]. Here, {choices}"),
+        None => choices,
+    };
+    Err(Error::at(path::join(name, key), message).hint(hint))
 }
 
 struct Reading<'a> {

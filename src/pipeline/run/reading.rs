@@ -4,7 +4,6 @@ use super::Runner;
 use super::evaluation::Evaluation;
 use crate::error::{Error, Result};
 use crate::kpm::Bounds;
-use crate::model::Block;
 use crate::observables::doubt::{Kinship, Moment};
 use crate::observables::source::Alteration;
 use crate::observables::spectrum::{Pairs, Spectrum};
@@ -103,12 +102,8 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
         bounds::decode(&self.evaluation.ask(&set.bounds)?.entry()?.head())
     }
 
-    /// By how much the entries of H − b exceed the half width, as they do on a few points near a cone. Round-off follows them.
-    fn cancellation(&self, set: &Set) -> Result<f64> {
-        let (bounds, hamiltonian) = (self.bounds_of(set)?, &set.frame.problem.hamiltonian);
-        let onsite = hamiltonian.onsite.mixed(1.0, &Block::scalar(hamiltonian.orbitals(), bounds.centre), -1.0);
-        let entries = hamiltonian.hops.iter().chain([&onsite]).flat_map(Block::values);
-        Ok(entries.map(|entry| entry.norm() / bounds.half_width).fold(1.0, f64::max))
+    pub fn rounding_of(&self, set: &Set) -> Result<f64> {
+        Ok(set.frame.problem.rounding(self.bounds_of(set)?))
     }
 
     pub fn average<T: Averaged>(
@@ -146,9 +141,9 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
             Some(Alteration::Extended) => changed("extended".into(), &|| altered::extended(moments.view())),
             Some(Alteration::Shortened) => changed("shortened".into(), &|| altered::shortened(moments.view())),
             Some(Alteration::Rounded(pattern)) => {
-                let cancellation = self.cancellation(self.set(moment, sector)?)?;
-                let rounded = || altered::rounded(moments.view(), pattern, cancellation);
-                changed(format!("rounded {pattern} {cancellation}"), &rounded)
+                let rounding = self.rounding_of(self.set(moment, sector)?)?;
+                let rounded = || altered::rounded(moments.view(), pattern, rounding);
+                changed(format!("rounded {pattern} {rounding}"), &rounded)
             }
             Some(Alteration::Blend { twin, phase }) => {
                 let Kinship { baseline, fineness, .. } = family.twins[twin].0;
@@ -199,13 +194,13 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
             Some(Alteration::Weighted { twin, .. }) => self.weights(moment, sector, twin, decode)?,
             Some(_) | None => None,
         };
-        let cancellation = self.cancellation(set)?;
+        let rounding = self.rounding_of(set)?;
         let altered = |point: ArrayView<'_, f64, D::Smaller>| match (alteration, &weights) {
             (_, Some(weights)) => map(fixed(weights.times(point.into_dyn())).view()),
             (Some(Alteration::Extended), _) => map(fixed(altered::extended(point.into_dyn())).view()),
             (Some(Alteration::Shortened), _) => map(fixed(altered::shortened(point.into_dyn())).view()),
             (Some(Alteration::Rounded(pattern)), _) => {
-                map(fixed(altered::rounded(point.into_dyn(), pattern, cancellation)).view())
+                map(fixed(altered::rounded(point.into_dyn(), pattern, rounding)).view())
             }
             (Some(Alteration::Twin(_) | Alteration::Blend { .. } | Alteration::Weighted { .. }) | None, _) => {
                 map(point)

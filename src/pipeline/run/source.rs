@@ -79,8 +79,12 @@ impl Source for Resolving<'_, '_, '_> {
         (self.order(Moment::Single), self.order(Moment::Pair))
     }
 
-    fn is_rounded(&self, moment: Moment) -> bool {
-        self.system.family(moment).is_some_and(|family| family.numerics.request.precision == Precision::Single)
+    fn rounding(&self, moment: Moment) -> Result<f64> {
+        if self.system.family(moment).is_none_or(|family| family.numerics.request.precision == Precision::Double) {
+            return Ok(0.0);
+        }
+        (0..self.sectors().len())
+            .try_fold(0.0, |most, sector| Ok(self.rounding_of(self.set(moment, sector)?)?.max(most)))
     }
 
     fn expansion(&self, bounds: Bounds, expand: &dyn Fn(usize) -> Result<Expansion>) -> Result<Arc<Expansion>> {
