@@ -136,15 +136,21 @@ fn main() {
     let [tiling, square] =
         [TilingKind::AmmannBeenker, TilingKind::Square].map(|kind| Tiling::new(&kind.definition().unwrap()).unwrap());
     let spin_up = || model::sectors::split(&model::sp::Sp::default().build(&tiling)).remove(0).hamiltonian;
-    let cells =
-        |depth, model| Case::new(&tiling, basis::cells::build(&Partition::of_depth(&tiling, &[], depth)), model, 16);
+    let cells = |depth, model| {
+        Case::new(&tiling, basis::cells::build(&Partition::of_depth(&tiling, &Default::default(), depth)), model, 16)
+    };
     let channels = |l1_radius| {
         let cutoff = Cutoff::Index { l1_radius };
         let factors = StructureFactors::compute(&tiling, &cutoff.doubled().waves(&tiling.scheme), true);
         Case::new(&tiling, Channels::new(&tiling, cutoff, &factors).basis(1e-10).unwrap().0, spin_up(), 16)
     };
     let crystal = |points| {
-        Case::new(&square, basis::cells::build(&Partition::of_depth(&square, &[], 0)), random_model(&square, 2), points)
+        Case::new(
+            &square,
+            basis::cells::build(&Partition::of_depth(&square, &Default::default(), 0)),
+            random_model(&square, 2),
+            points,
+        )
     };
     let mut cases = vec![
         ("μ_n, cells of depth 6".into(), cells(6, spin_up()), 1024, false),

@@ -128,7 +128,8 @@ pub fn suggest<S: AsRef<str>>(word: &str, known: &[S]) -> String {
     let names: Vec<&str> = known.iter().map(AsRef::as_ref).collect();
     let word: String = word.to_lowercase().chars().take(64).collect();
     let likeness = |name: &str| strsim::jaro_winkler(&word, &name.to_lowercase());
-    let nearest = names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    // Of equals, the first.
+    let nearest = names.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
     match nearest {
         None => "there is none to choose from".into(),
         Some(name) if likeness(name) > 0.8 => format!("did you mean `{name}`? The choices are: {}", names.join(", ")),

@@ -2,8 +2,8 @@
 //! (M_z)_ab = |a ∩ (b − z⊥)| / √(|a||b|) and v_a = √(|a|/|W|).
 
 use super::{Basis, Element, Estimate, Shifts};
-use crate::geometry::partition::{Overlap, Partition};
-use crate::geometry::{Hop, Index, Piece, Tiling};
+use crate::geometry::partition::{Overlap, Partition, Seeds};
+use crate::geometry::{Hop, Piece, Tiling};
 use crate::keys::between;
 use rayon::prelude::*;
 use schemars::JsonSchema;
@@ -46,13 +46,13 @@ pub fn matrix(areas: &[f64], overlaps: &[Overlap], mut integral: impl FnMut(&Pie
 }
 
 /// The count grows like depth to the power of the internal dimension, so shallow depths predict it.
-pub fn estimate(tiling: &Tiling, probes: &[Index], depth: usize) -> Estimate {
-    let (mut partition, mut reached) = (Partition::by_patterns(tiling, probes), 0);
+pub fn estimate(tiling: &Tiling, seeds: &Seeds, depth: usize) -> Estimate {
+    let (mut partition, mut reached) = (Partition::of_depth(tiling, seeds, 0), 0);
     while reached < depth.min(3) && partition.cells.len() < 100 {
         partition = partition.refined();
         reached += 1;
     }
-    let head_start = if probes.is_empty() { 0.3 } else { 1.3 };
+    let head_start = if seeds.probes.is_empty() || !seeds.cuts.is_empty() { 0.3 } else { 1.3 };
     let growth = (depth as f64 + head_start) / (reached as f64 + head_start);
     let size = partition.cells.len() as f64 * growth.powi(tiling.scheme.internal_dimension as i32);
     Estimate::sparse(tiling, size, crate::cost::SECONDS_PER_FUNCTION * size * depth as f64)

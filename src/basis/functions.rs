@@ -6,7 +6,7 @@ use super::harmonics::Harmonics;
 use super::{Basis, Element, Shifts, cells};
 use crate::error::{Error, Result};
 use crate::geometry::module::Cutoff;
-use crate::geometry::partition::Partition;
+use crate::geometry::partition::{Partition, Seeds};
 use crate::geometry::site::Site;
 use crate::geometry::weight::{Weight, probes};
 use crate::geometry::{Index, Piece, Tiling};
@@ -45,7 +45,7 @@ fn means(tiling: &Tiling, weights: &[Weight]) -> Result<Vec<Vec<Element>>> {
         (harmonics.basis().wave, weights.iter().map(|weight| harmonics.weighted(weight)).collect())
     } else {
         let probes = probes(tiling, weights.iter().map(|weight| &weight.formula), &[])?;
-        let partition = Partition::of_depth(tiling, &probes, MEAN_DEPTH);
+        let partition = Partition::of_depth(tiling, &Seeds { probes, cuts: Vec::new() }, MEAN_DEPTH);
         (cells::build(&partition).wave, on_cells(&partition, weights))
     };
     let mean = |matrix: &Vec<Element>| matrix.iter().map(|&(a, b, m)| wave[a as usize] * m * wave[b as usize]).sum();
@@ -97,5 +97,8 @@ fn finite(shifts: Shifts) -> Result<Shifts> {
         Shifts::Sparse(matrices) => matrices.iter().flatten().all(|element| element.2.is_finite()),
         Shifts::Dense(matrices) => matrices.iter().all(|value| value.is_finite()),
     };
-    if is_finite { Ok(shifts) } else { Err(Error::at("model", "a formula is not a finite number on some sites")) }
+    let error = || Error::at("model", "a formula is not a finite number somewhere in the window");
+    is_finite
+        .then_some(shifts)
+        .ok_or_else(|| error().hint("H must be bounded; soften a pole, as in 1/sqrt(x_internal^2 + 0.01)"))
 }

@@ -2,7 +2,7 @@
 //!
 //! They are orthonormal, a hop turns each pair, and a smooth weight couples only near harmonics, so every M_j is sparse.
 
-use super::{Basis, Element, Estimate, Shifts};
+use super::{Basis, Demand, Element, Estimate, Shifts};
 use crate::error::{Error, Result};
 use crate::expr::site::MAX_PHASES;
 use crate::geometry::site::Site;
@@ -23,8 +23,11 @@ type Series = Vec<(Harmonic, c64)>;
 const GRIDS: [[usize; 2]; MAX_PHASES] = [[4096, 1 << 15], [128, 1024], [32, 128], [16, 32]];
 /// Of the largest coefficient.
 const ROUND_OFF: f64 = 1e-14;
-/// A weight must have this share of its variance in the harmonics that every basis holds, or no twin would show it.
-const VISIBLE: f64 = 0.01;
+/// Twins show the harmonics beyond a depth if these have at most this many times the power of the octave below it.
+const FORESEEN: f64 = 2.0;
+/// Shares of a weight's variance: what no result could show, and the most that the grid's finer half may hold.
+const NEGLIGIBLE: f64 = 1e-14;
+const MOST_UNRESOLVED: f64 = 0.25;
 
 pub struct Harmonics<'a> {
     tiling: &'a Tiling,
@@ -149,24 +152,36 @@ fn series(tiling: &Tiling, weight: &Weight, site: Site, depth: usize) -> Series 
     values.indexed_iter().filter(|(_, value)| value.is_nan() || value.norm() > noise).map(term).collect()
 }
 
-/// How many entries a row of a weight's matrix has at most. `shallowest` is the depth from which twins look at it.
-pub fn entries_per_row(tiling: &Tiling, weight: &Weight, shallowest: usize) -> Result<f64> {
-    let mut most = 0;
+pub(super) fn demand(tiling: &Tiling, weight: &Weight) -> Result<Demand> {
+    let (mut demand, finest) = (Demand::default(), GRIDS[tiling.modulations.len() - 1][0] / 4);
     for start in weight.hop_in(tiling).map_or(&tiling.window, |hop| &hop.window).iter().map(Site::inside) {
         let series = series(tiling, weight, start, 0);
-        let power = |highest: usize| -> f64 {
-            series.iter().filter(|(m, _)| (1..=highest).contains(&size(*m))).map(|(_, own)| own.norm_sqr()).sum()
-        };
-        if power(shallowest) < VISIBLE * power(usize::MAX) {
-            return Err(Error::at(
-                "model",
-                format!("a formula varies with the phases only beyond harmonic {shallowest}"),
-            )
-            .hint("in place of cos(20*phase1), multiply the wave vector by 20 and write cos(phase1)"));
+        let highest = series.iter().map(|&(m, _)| size(m)).max().unwrap_or(0);
+        // Entry h is the power beyond harmonic h.
+        let (mut beyond, mut unresolved) = (vec![0.0; highest + 1], 0.0);
+        for &(m, coefficient) in series.iter().filter(|&&(m, _)| size(m) > 0) {
+            beyond[size(m) - 1] += coefficient.norm_sqr();
+            if m.iter().any(|entry| entry.unsigned_abs() as usize > finest) {
+                unresolved += coefficient.norm_sqr();
+            }
         }
-        most = most.max(series.len());
+        (0..highest).rev().for_each(|h| beyond[h] += beyond[h + 1]);
+        if unresolved > MOST_UNRESOLVED * beyond[0] {
+            let message = format!("a formula has a pole in the phases, or varies mostly beyond harmonic {finest}");
+            return Err(Error::at("model", message).hint(
+                "H must be bounded; in place of cos(20*phase1), multiply the wave vector by 20 and write cos(phase1)",
+            ));
+        }
+        let is_blind = |&h: &usize| beyond[h] > FORESEEN * (beyond[h / 2] - beyond[h]) + NEGLIGIBLE * beyond[0];
+        let least_depth = (0..highest).rfind(is_blind).map_or(0, |h| h + 1);
+        let entries = series.len() as f64 * if weight.hop.is_some() { 2.0 } else { 1.0 };
+        demand = Demand {
+            entries_per_row: demand.entries_per_row.max(entries),
+            least_depth: demand.least_depth.max(least_depth),
+            is_inexact: demand.is_inexact || highest > 2 * least_depth,
+        };
     }
-    Ok(most as f64 * if weight.hop.is_some() { 2.0 } else { 1.0 })
+    Ok(demand)
 }
 
 pub fn estimate(tiling: &Tiling, depth: usize) -> Estimate {

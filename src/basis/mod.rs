@@ -14,9 +14,12 @@ pub mod tests;
 
 use crate::cost;
 use crate::error::Result;
+use crate::geometry::Tiling;
+use crate::geometry::cuts::cuts;
 use crate::geometry::module::Cutoff;
+use crate::geometry::partition::Seeds;
 use crate::geometry::point_group::Operation;
-use crate::geometry::{Index, Tiling};
+use crate::geometry::weight::{Weight, probes};
 use ndarray::{Array1, Array2, Array3};
 use serde::{Deserialize, Serialize};
 
@@ -62,10 +65,39 @@ pub struct Estimate {
 /// What the terms of a model ask of a basis.
 #[derive(Debug, Default)]
 pub struct Load {
-    /// The lattice vectors at which their formulas look for a site.
-    pub probes: Vec<Index>,
+    pub seeds: Seeds,
     /// For each term, about how many entries a row of its matrix has in a sparse basis.
     pub entries_per_row: Vec<f64>,
+    /// Shallower harmonics miss a part of some weight that a twin of theirs would miss too.
+    pub least_depth: usize,
+    /// Whether no depth holds some weight exactly. Even the lowest moments then have an error.
+    pub is_inexact: bool,
+}
+
+impl Load {
+    /// Its cells keep every symmetry of the `group`, whichever the weights have.
+    pub fn new(tiling: &Tiling, weights: &[Weight], group: &[Operation]) -> Result<Self> {
+        let probes = probes(tiling, weights.iter().map(|weight| &weight.formula), group)?;
+        let mut load = Self { seeds: Seeds { probes, cuts: cuts(tiling, weights, group) }, ..Self::default() };
+        for weight in weights {
+            let demand = match tiling.is_modulated() {
+                true => harmonics::demand(tiling, weight)?,
+                false => Demand { entries_per_row: 1.0, least_depth: 0, is_inexact: !weight.is_of_patterns() },
+            };
+            load.entries_per_row.push(demand.entries_per_row);
+            load.least_depth = load.least_depth.max(demand.least_depth);
+            load.is_inexact |= demand.is_inexact;
+        }
+        Ok(load)
+    }
+}
+
+/// One weight's part of a `Load`.
+#[derive(Default)]
+struct Demand {
+    entries_per_row: f64,
+    least_depth: usize,
+    is_inexact: bool,
 }
 
 impl Estimate {
@@ -95,19 +127,19 @@ impl BasisSpec {
     }
 
     pub fn estimate(&self, tiling: &Tiling, load: &Load) -> Estimate {
-        let plain = self.without_terms(tiling, &load.probes);
+        let plain = self.without_terms(tiling, &load.seeds);
         let per_row =
             load.entries_per_row.iter().map(|entries| if plain.dense { plain.size } else { entries.min(plain.size) });
         let more = plain.size * per_row.sum::<f64>();
         Estimate { elements: plain.elements + more, memory: plain.memory + cost::MEMORY_PER_ELEMENT * more, ..plain }
     }
 
-    fn without_terms(&self, tiling: &Tiling, probes: &[Index]) -> Estimate {
+    fn without_terms(&self, tiling: &Tiling, seeds: &Seeds) -> Estimate {
         if let Some(depth) = self.harmonics(tiling) {
             return harmonics::estimate(tiling, depth);
         }
         match *self {
-            Self::Cells(cells) => cells::estimate(tiling, probes, cells.depth),
+            Self::Cells(cells) => cells::estimate(tiling, seeds, cells.depth),
             Self::Channels(keys) => channels::estimate(tiling, keys.cutoff()),
             Self::Kp(_) => Estimate::sparse(tiling, 1.0, 0.0),
             Self::Patch(patch) => {

@@ -11,7 +11,7 @@ fn with_channels<T>(tiling: &Tiling, cutoff: Cutoff, work: impl FnOnce(&Channels
 }
 
 pub fn cell_basis(tiling: &Tiling, depth: usize) -> Basis {
-    cells::build(&Partition::of_depth(tiling, &[], depth))
+    cells::build(&Partition::of_depth(tiling, &Default::default(), depth))
 }
 
 pub fn channel_basis(tiling: &Tiling, l1_radius: usize, tau: f64) -> Basis {
@@ -49,7 +49,7 @@ fn cell_counts_meet_the_reference_and_areas_sum_to_the_window() {
             let basis = cell_basis(&tiling, depth);
             assert_eq!(basis.wave.len() as f64, count, "{name} at depth {depth}");
             assert_sum_rules(&tiling, &basis, 1e-11);
-            assert_close(cells::estimate(&tiling, &[], depth).size / count, 1.0, 0.5);
+            assert_close(cells::estimate(&tiling, &Default::default(), depth).size / count, 1.0, 0.5);
         }
     }
 }

@@ -199,6 +199,9 @@ impl<'a> Parser<'a> {
             if let Some(question) = questions().find(|own| own.to_string().eq_ignore_ascii_case(name)) {
                 return self.ask(question);
             }
+            if self.ends != Ends::None && ["has", "has2"].contains(&name) {
+                return Err(Error::input(format!("`{name}` needs a lattice vector")).hint("write it like has(1, 0)"));
+            }
             let of_sites = questions().filter(|own| !own.far || self.ends == Ends::Both).map(|own| own.to_string());
             let known = self.variables.iter().chain(&["pi", "golden"]).map(|own| own.to_string());
             let known: Vec<String> = known.chain(of_sites).collect();

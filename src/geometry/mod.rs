@@ -3,6 +3,7 @@
 //! A space of dimension below two is padded: a missing physical axis is zero, and a missing internal
 //! axis is an interval of length one along which nothing moves. Polygons then serve every dimension.
 
+pub mod cuts;
 pub mod definition;
 pub mod fourier;
 mod hops;

@@ -3,7 +3,7 @@
 //! Two points share a cell at depth n + 1 if they did at depth n and, for each hop, both lack it or both
 //! land in one cell of depth n.
 
-use super::polygon::Polygon;
+use super::polygon::{HalfPlane, Polygon};
 use super::site::Site;
 use super::{Hop, Index, Piece, TOLERANCE, Tiling, Vector, add, scale};
 use rayon::prelude::*;
@@ -20,6 +20,15 @@ pub struct Partition<'a> {
     /// Children follow their parent's place in the list. That keeps neighbours close in memory, and lets the shares
     /// alone tell which cells of two depths lie within each other.
     pub cells: Vec<Cell>,
+}
+
+/// What the cells of depth 0 are split by.
+#[derive(Debug, Clone, Default)]
+pub struct Seeds {
+    /// The lattice vectors at which formulas look for a site.
+    pub probes: Vec<Index>,
+    /// The internal coordinates at which the formulas of a chain jump.
+    pub cuts: Vec<f64>,
 }
 
 /// A convex part of the cell `from`, which a hop takes into the cell `to`.
@@ -61,8 +70,18 @@ impl<'a> Partition<'a> {
         pieces.split(&probes.iter().map(step).collect::<Vec<_>>())
     }
 
-    pub fn of_depth(tiling: &'a Tiling, probes: &[Index], depth: usize) -> Self {
-        (0..depth).fold(Self::by_patterns(tiling, probes), |partition, _| partition.refined())
+    pub fn of_depth(tiling: &'a Tiling, seeds: &Seeds, depth: usize) -> Self {
+        let first = seeds.cuts.iter().copied().fold(Self::by_patterns(tiling, &seeds.probes), Self::cut_at);
+        (0..depth).fold(first, |partition, _| partition.refined())
+    }
+
+    fn cut_at(self, x: f64) -> Self {
+        let below = HalfPlane { normal: [1.0, 0.0], offset: x };
+        let halves = |Cell { layer, parts }: &Cell| {
+            [below, below.flipped()]
+                .map(|side| Cell { layer: *layer, parts: parts.iter().filter_map(|part| part.clip(&side)).collect() })
+        };
+        Self { cells: self.cells.iter().flat_map(halves).filter(|cell| !cell.parts.is_empty()).collect(), ..self }
     }
 
     pub fn refined(&self) -> Self {

@@ -106,6 +106,9 @@ impl Tiling {
                 Err(error
                     .or_hint((internal == 0).then_some("a crystal varies through geometry.modulations and phase1")))
             }
+            Property::Phase(1) if phases == 1 && !question.far => Err(error("there is one wave vector".into()).hint(
+                "phase1 at the far end of a hop is phase12; a second phase needs its own entry in geometry.modulations",
+            )),
             Property::Phase(number) if usize::from(number) >= phases => {
                 Err(error(format!("geometry.modulations has {phases} wave vector(s)"))
                     .hint("give a crystal one for each phase, such as modulations = [[\"2*pi/golden\"]] on `chain`"))

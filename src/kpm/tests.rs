@@ -132,7 +132,7 @@ fn assert_splits_are_exact(moments: &Moments<'_>, probes: &[Probe<'_>], exact: &
 #[test]
 fn terms_and_positions_equal_exact_diagonalisation() {
     let tiling = tiling("ammann-beenker");
-    let (partition, mut model) = (Partition::of_depth(&tiling, &[], 1), random_model(&tiling, 2, 1.0));
+    let (partition, mut model) = (Partition::of_depth(&tiling, &Default::default(), 1), random_model(&tiling, 2, 1.0));
     let term = |hop, formula, block: &Block| {
         let formula = Expr::complex(formula, &[], Ends::Both).unwrap();
         Term { weight: Weight { hop, formula, imaginary: false }, block: block.clone() }

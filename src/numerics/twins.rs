@@ -78,7 +78,10 @@ impl Search<'_> {
     }
 
     fn add(&mut self, numerics: Numerics, cause: Cause, fineness: Option<f64>, baseline: Option<usize>) -> Numerics {
-        self.twins.push(Twin { numerics: numerics.clone(), kinship: Kinship { cause, fineness, baseline } });
+        // The error of a step falls like one over the depth, and that of any other weight faster.
+        let is_slow = |&fineness: &f64| fineness < 1.0 && cause == Cause::Basis && self.workload.sizes.load.is_inexact;
+        let lasting = fineness.filter(is_slow).map_or(0.0, |fineness| fineness / (1.0 - fineness));
+        self.twins.push(Twin { numerics: numerics.clone(), kinship: Kinship { cause, fineness, lasting, baseline } });
         numerics
     }
 
@@ -149,20 +152,30 @@ impl Search<'_> {
         let finer = (scaled(depth, FINER).ceil() as usize).max(depth + 2);
         let is_free = compared == depth && self.seconds(&like.on_cells(finer)) <= FREE.max(self.allowance / 2.0);
         let share = if cheaper.is_some() { COARSER } else { 1.3 * self.share };
-        let other = if is_free || depth < 3 { finer } else { (scaled(compared, share).round() as usize).max(1) };
+        let least = self.workload.sizes.load.least_depth;
+        let other = if depth < least {
+            finer.max(2 * least)
+        } else if is_free || depth < 3 {
+            finer
+        } else {
+            (scaled(compared, share).round() as usize).max(1)
+        };
         self.add(like.on_cells(other), Cause::Basis, Some(other as f64 / depth.max(1) as f64), cheaper.map(|_| 0));
+    }
+
+    fn first_depth(&self) -> usize {
+        ladder::first_depth(self.workload.tiling()).max(2 * self.workload.sizes.load.least_depth)
     }
 
     /// The deepest cells that fit, on the same mesh.
     fn cells(&mut self, own: &Numerics) -> Numerics {
-        let first = own.on_cells(ladder::first_depth(self.workload.tiling()));
+        let first = own.on_cells(self.first_depth());
         let twin = self.best(first, |twin| ladder::deeper(twin, self.workload));
         self.add(twin, Cause::Basis, None, None)
     }
 
     fn cells_on_torus(&mut self, own: &Numerics) {
-        let tiling = self.workload.tiling();
-        let first = own.on_cells(ladder::first_depth(tiling)).on_torus(ladder::first_divisions(tiling));
+        let first = own.on_cells(self.first_depth()).on_torus(ladder::first_divisions(self.workload.tiling()));
         let both = |twin: &Numerics| {
             ladder::finer(&ladder::deeper(twin, self.workload).unwrap_or_else(|| twin.clone()), self.workload)
         };

@@ -55,6 +55,8 @@ pub struct Kinship {
     pub cause: Cause,
     /// The n up to which its μ_n are exact, over theirs. A twin of another kind has none.
     pub fineness: Option<f64>,
+    /// The share of a coarser twin's error that they have at every n, if not even their lowest μ_n are exact.
+    pub lasting: f64,
     /// The earlier twin that it is compared with, if not the set itself.
     pub baseline: Option<usize>,
 }

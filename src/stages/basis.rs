@@ -6,8 +6,8 @@ use crate::basis::functions::Functions;
 use crate::basis::harmonics::Harmonics;
 use crate::basis::{Basis, BasisSpec, Shifts, cells, kp, patch};
 use crate::error::Result;
-use crate::geometry::partition::Partition;
-use crate::geometry::{Index, Tiling};
+use crate::geometry::Tiling;
+use crate::geometry::partition::{Partition, Seeds};
 use crate::store::key::Recipe;
 use crate::table::{Column, Lists, Table, shaped};
 use ndarray::Array2;
@@ -16,16 +16,18 @@ pub const NAME: &str = "basis";
 const VERSION: u32 = 1;
 const POSITIONS: [&str; 3] = ["x", "y", "z"];
 
-/// With `probes` the cells are first split by those, and the table also says what its functions are.
-pub fn recipe(spec: &BasisSpec, probes: Option<&[Index]>) -> Recipe {
-    Recipe::new(NAME, VERSION).with("basis", spec).with("patterns", &probes)
+/// With `seeds` the cells are first split by those, and the table also says what its functions are.
+pub fn recipe(spec: &BasisSpec, seeds: Option<&Seeds>) -> Recipe {
+    let (probes, cuts) = seeds.map(|own| (&own.probes, &own.cuts)).unzip();
+    let recipe = Recipe::new(NAME, VERSION).with("basis", spec).with("patterns", &probes);
+    recipe.with("cuts", &cuts.filter(|cuts| !cuts.is_empty()))
 }
 
 /// `factors` is asked for by the channels alone.
 pub fn compute(
     spec: &BasisSpec,
     tiling: &Tiling,
-    probes: Option<&[Index]>,
+    seeds: Option<&Seeds>,
     factors: impl FnOnce() -> Result<Table>,
 ) -> Result<Table> {
     let (basis, own) = match (*spec, spec.harmonics(tiling)) {
@@ -39,7 +41,7 @@ pub fn compute(
             (basis, Functions::Modes(keys.cutoff(), modes))
         }
         (BasisSpec::Cells(keys), None) => {
-            let partition = Partition::of_depth(tiling, probes.unwrap_or_default(), keys.depth);
+            let partition = Partition::of_depth(tiling, seeds.unwrap_or(&Seeds::default()), keys.depth);
             (cells::build(&partition), Functions::Cells(partition))
         }
         (BasisSpec::Kp(_), None) => (kp::build(tiling), Functions::Constant),
@@ -49,7 +51,7 @@ pub fn compute(
         }
     };
     let mut table = encode(basis);
-    if probes.is_some() {
+    if seeds.is_some() {
         table.append(functions::encode(&own, tiling))?;
     }
     Ok(table)

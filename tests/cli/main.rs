@@ -22,6 +22,7 @@ mod sites;
 mod slurm;
 mod splits;
 mod sql;
+mod steps;
 mod store;
 mod structure;
 mod support;

@@ -272,7 +272,7 @@ fn a_phason_shift_moves_the_pattern_with_the_window() {
 fn a_formula_that_cannot_be_meant_names_its_cause() {
     let (tiled, modulated) = (Folder::with(VERTEX), Folder::with(HARPER));
     let skewed = "model={ kind = 'blocks', onsite = [[0, 'layer + coordination'], ['layer', 0]] }";
-    let cases: [(&Folder, &str, &[&str]); 13] = [
+    let cases: [(&Folder, &str, &[&str]); 15] = [
         (&tiled, "model.hopping=coordination", &["[1, 0, 0, 0]", "[-1, 0, 0, 0]", "not Hermitian", "coordination2"]),
         (&tiled, skewed, &["model.onsite", "not Hermitian", "coordination = "]),
         (&tiled, "model.onsite=coordination2", &["far end"]),
@@ -285,7 +285,9 @@ fn a_formula_that_cannot_be_meant_names_its_cause() {
         (&tiled, "geometry.modulations=[[1, 0]]", &["only a crystal"]),
         (&modulated, "geometry.modulations=[[1, 0]]", &["1 component"]),
         (&modulated, "model.onsite=V*cos(phase1/2)", &["2π", "halve"]),
-        (&modulated, "model.onsite=V*cos(40*phase1)", &["beyond harmonic"]),
+        (&modulated, "model.onsite=V*tan(phase1/2)", &["a pole"]),
+        (&modulated, "model.hopping=V*cos(phase1 + phase2)", &["phase12"]),
+        (&tiled, "model.onsite=has", &["lattice vector"]),
     ];
     for (folder, setting, phrases) in cases {
         folder.try_make("p.toml", &[setting]).exits(2, phrases);

@@ -83,8 +83,8 @@ pub fn rounded(moments: ArrayViewD<'_, f64>, pattern: u64, times_the_usual: f64)
 pub struct Weights(Array1<f64>);
 
 impl Weights {
-    /// From some differences between the twin's moments and the set's.
-    pub fn new<'a>(differences: impl IntoIterator<Item = ArrayViewD<'a, f64>>, fineness: f64) -> Self {
+    /// From some differences between the twin's moments and the set's. None is below `lasting`.
+    pub fn new<'a>(differences: impl IntoIterator<Item = ArrayViewD<'a, f64>>, fineness: f64, lasting: f64) -> Self {
         let mut reached: Vec<f64> = Vec::new();
         for difference in differences {
             for (place, value) in difference.indexed_iter() {
@@ -106,7 +106,7 @@ impl Weights {
             let (first, end) = (n - reach, reached.len().min(n + reach + 1));
             fineness.powf(SATURATED_POWER) * (sums[end] - sums[first]) / (end - first) as f64
         };
-        Self((0..reached.len()).map(mean).collect())
+        Self((0..reached.len()).map(|n| mean(n).max(lasting)).collect())
     }
 
     pub fn times(&self, moments: ArrayViewD<'_, f64>) -> ArrayD<f64> {
@@ -119,8 +119,14 @@ impl Weights {
 }
 
 /// The set's moments with an error of the size of their own. It is the twin's, moved up by `phase` orders.
-pub fn blend(own: ArrayViewD<'_, f64>, twin: ArrayViewD<'_, f64>, fineness: f64, phase: usize) -> ArrayD<f64> {
+pub fn blend(
+    own: ArrayViewD<'_, f64>,
+    twin: ArrayViewD<'_, f64>,
+    fineness: f64,
+    lasting: f64,
+    phase: usize,
+) -> ArrayD<f64> {
     let difference = &twin - &own;
     let moved = rearranged(difference.view(), order_of(&own), |n| n.checked_sub(phase));
-    Weights::new([difference.view()], fineness).times(moved.view()) + own
+    Weights::new([difference.view()], fineness, lasting).times(moved.view()) + own
 }

@@ -147,9 +147,9 @@ impl Planner {
         let load = &sector.sizes.load;
         let is_described = !load.entries_per_row.is_empty() || numerics.request.by.is_some_and(By::is_of_sites);
         let is_seeded = matches!(spec, BasisSpec::Cells(_)) && tiling.scheme.internal_dimension > 0;
-        let probes = is_described.then(|| if is_seeded { load.probes.clone() } else { Vec::new() });
-        let recipe = named(basis::recipe(&spec, probes.as_deref()), numerics);
-        let compute = move |inputs: &[Output]| basis::compute(&spec, &tiling, probes.as_deref(), || inputs[0].table());
+        let seeds = is_described.then(|| if is_seeded { load.seeds.clone() } else { Default::default() });
+        let recipe = named(basis::recipe(&spec, seeds.as_ref()), numerics);
+        let compute = move |inputs: &[Output]| basis::compute(&spec, &tiling, seeds.as_ref(), || inputs[0].table());
         let task = of_tiling(sector.setup, recipe, compute);
         self.add(Task { forecast, ..task.after(&factors).after([sector.geometry]) })
     }

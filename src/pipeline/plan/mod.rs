@@ -11,13 +11,13 @@ pub mod task;
 pub use results::Goal;
 
 use super::study::Setup;
+use crate::basis::Load;
 use crate::basis::classes::By;
-use crate::basis::{Load, harmonics};
 use crate::error::Result;
 use crate::geometry::point_group::{Operation, point_group};
-use crate::geometry::weight::{Weight, probes};
+use crate::geometry::weight::Weight;
 use crate::geometry::{Symmetry, Tiling};
-use crate::numerics::{Sizes, ladder};
+use crate::numerics::Sizes;
 use crate::store::Key;
 use crate::store::key::{Fields, fields};
 use std::collections::HashMap;
@@ -64,17 +64,12 @@ impl Planner {
         self.groups.entry(setup.geometry.id.clone()).or_insert_with(|| point_group(tiling).into()).clone()
     }
 
-    /// For a model with these weights. Its cells keep every symmetry of the tiling, whichever the model has.
+    /// For a model with these weights.
     fn sizes(&mut self, setup: &Setup, weights: &[Weight]) -> Result<Rc<Sizes>> {
         let name = (setup.geometry.id.clone(), fields("weights", &weights));
         if !self.sizes.contains_key(&name) {
             let tiling = self.tiling(setup)?;
-            let probes = probes(&tiling, weights.iter().map(|weight| &weight.formula), &self.group(setup, &tiling))?;
-            let per_row = |weight| match tiling.is_modulated() {
-                true => harmonics::entries_per_row(&tiling, weight, ladder::first_depth(&tiling)),
-                false => Ok(1.0),
-            };
-            let load = Load { probes, entries_per_row: weights.iter().map(per_row).collect::<Result<_>>()? };
+            let load = Load::new(&tiling, weights, &self.group(setup, &tiling))?;
             self.sizes.insert(name.clone(), Sizes::new(tiling, load).into());
         }
         Ok(self.sizes[&name].clone())

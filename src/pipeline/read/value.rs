@@ -247,7 +247,8 @@ impl Reading<'_> {
             Type::String if rule.r#enum.is_empty() => Ok(rule.r#const.as_deref().unwrap_or(text(value)?).into()),
             Type::String => {
                 let given = text(value)?;
-                let unknown = || Error::input(format!("unknown value `{given}`")).hint(suggest(given, &rule.r#enum));
+                let unknown =
+                    || Error::input(format!("unknown value `{given}` for this key")).hint(suggest(given, &rule.r#enum));
                 Ok(rule.choice(given).ok_or_else(unknown)?.as_str().into())
             }
             Type::Array => self.items(rule, key, list(value)?),

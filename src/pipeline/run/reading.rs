@@ -146,14 +146,14 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
                 changed(format!("rounded {pattern} {rounding}"), &rounded)
             }
             Some(Alteration::Blend { twin, phase }) => {
-                let Kinship { baseline, fineness, .. } = family.twins[twin].0;
+                let Kinship { baseline, fineness, lasting, .. } = family.twins[twin].0;
                 let (other, baseline) = read(baseline)?;
                 // On other bounds the moments cannot be compared one by one, so the twin stands as it is.
                 let Some(fineness) = fineness.filter(|_| baseline.parts().0 == bounds) else {
                     return Ok(stored.clone());
                 };
-                let blend = || altered::blend(baseline.parts().1, moments.view(), fineness, phase);
-                changed(format!("{other} {fineness} {phase}"), &blend)
+                let blend = || altered::blend(baseline.parts().1, moments.view(), fineness, lasting, phase);
+                changed(format!("{other} {fineness} {lasting} {phase}"), &blend)
             }
         }
     }
@@ -178,7 +178,11 @@ impl<'e, 'r, 'a> Resolving<'e, 'r, 'a> {
         }
         let points = firsts[0].outer_iter().zip(firsts[1].outer_iter()).take(WEIGHED_POINTS);
         let differences: Vec<ArrayD<f64>> = points.map(|(own, twin)| (&twin - &own).into_dyn()).collect();
-        Ok(Some(Weights::new(differences.iter().map(|difference| difference.view()), fineness)))
+        Ok(Some(Weights::new(
+            differences.iter().map(|difference| difference.view()),
+            fineness,
+            family.twins[twin].0.lasting,
+        )))
     }
 
     /// Applies `map` to each point of a set.
