@@ -72,6 +72,8 @@ pub struct Load {
     pub least_depth: usize,
     /// Whether no depth holds some weight exactly. Even the lowest moments then have an error.
     pub is_inexact: bool,
+    /// Whether some weight may jump across cells, which are not cut for it.
+    pub has_uncut_jump: bool,
 }
 
 impl Load {
@@ -87,6 +89,8 @@ impl Load {
             load.entries_per_row.push(demand.entries_per_row);
             load.least_depth = load.least_depth.max(demand.least_depth);
             load.is_inexact |= demand.is_inexact;
+            load.has_uncut_jump |=
+                tiling.scheme.internal_dimension > 1 && demand.is_inexact && weight.formula.has_switch();
         }
         Ok(load)
     }

@@ -149,6 +149,13 @@ impl Expr {
         self.program.iter().filter_map(|op| if let Op::Site(question) = op { Some(*question) } else { None })
     }
 
+    /// Whether it calls a function that goes from one level to another.
+    pub fn has_switch(&self) -> bool {
+        ["step", "sign", "fermi", "tanh", "erf", "erfc", "atan"]
+            .into_iter()
+            .any(|name| self.program.contains(&call(name)))
+    }
+
     pub fn is_complex(&self) -> bool {
         self.program.contains(&Op::ImaginaryUnit)
     }

@@ -81,7 +81,10 @@ impl Search<'_> {
         // The error of a step falls like one over the depth, and that of any other weight faster.
         let is_slow = |&fineness: &f64| fineness < 1.0 && cause == Cause::Basis && self.workload.sizes.load.is_inexact;
         let lasting = fineness.filter(is_slow).map_or(0.0, |fineness| fineness / (1.0 - fineness));
-        self.twins.push(Twin { numerics: numerics.clone(), kinship: Kinship { cause, fineness, lasting, baseline } });
+        // The cells along one curve can stay whole while the depth doubles.
+        let is_fitful = cause == Cause::Basis && fineness.is_some() && self.workload.sizes.load.has_uncut_jump;
+        let kinship = Kinship { cause, fineness, lasting, is_fitful, baseline };
+        self.twins.push(Twin { numerics: numerics.clone(), kinship });
         numerics
     }
 

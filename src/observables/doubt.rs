@@ -57,6 +57,8 @@ pub struct Kinship {
     pub fineness: Option<f64>,
     /// The share of a coarser twin's error that they have at every n, if not even their lowest μ_n are exact.
     pub lasting: f64,
+    /// Whether the error falls in bursts, which may all lie beyond the two.
+    pub is_fitful: bool,
     /// The earlier twin that it is compared with, if not the set itself.
     pub baseline: Option<usize>,
 }
@@ -72,11 +74,12 @@ impl Kinship {
 
     /// From a difference to an uncertainty. A finer twin keeps part of the error, which the difference then lacks.
     pub fn safety(&self) -> f64 {
-        match self.fineness {
+        let steady = match self.fineness {
             Some(1.0..) if self.cause == Cause::Basis => 3.0,
             Some(1.0..) => 2.0,
             Some(_) | None => 1.5,
-        }
+        };
+        if self.is_fitful { 4.0 * steady } else { steady }
     }
 }
 

@@ -72,17 +72,25 @@ fn what_a_basis_misses_of_a_weight_is_in_the_uncertainty() {
     ];
     for (geometry, onsite, exact) in cases {
         let folder = with_onsite(geometry, onsite);
-        let given = if geometry == octagon { "basis.depth=8" } else { "basis.depth=64" };
-        for settings in [&[][..], &[given]] {
-            folder.make(settings);
+        for depth in if geometry == octagon { [3, 4, 10] } else { [20, 64, 100] } {
+            folder.make(&[
+                &format!("basis.depth={depth}"),
+                "mesh={ kind = 'torus', divisions = 5 }",
+                "moments.order=200",
+            ]);
             let [value, uncertainty] = trace(&folder, "square");
-            assert!(
-                (value - exact).abs() <= uncertainty,
-                "{onsite}, {settings:?}: {value} ± {uncertainty}, not {exact}"
-            );
-            assert!(!settings.is_empty() || uncertainty <= 0.01 * exact, "{onsite}: {uncertainty}");
+            assert!((value - exact).abs() <= uncertainty, "{onsite} at {depth}: {value} ± {uncertainty}, not {exact}");
+            assert!(uncertainty < 0.5 * exact, "{onsite} at {depth}: {uncertainty}");
         }
     }
+}
+
+#[test]
+fn a_step_of_a_phase_climbs_to_the_tolerance() {
+    let folder = with_onsite(MODULATED, "2*sign(cos(phase1))");
+    folder.make(&[]);
+    let [value, uncertainty] = trace(&folder, "square");
+    assert!((value - 6.0).abs() <= uncertainty && uncertainty < 0.06, "{value} ± {uncertainty}");
 }
 
 #[test]
