@@ -97,8 +97,5 @@ fn finite(shifts: Shifts) -> Result<Shifts> {
         Shifts::Sparse(matrices) => matrices.iter().flatten().all(|element| element.2.is_finite()),
         Shifts::Dense(matrices) => matrices.iter().all(|value| value.is_finite()),
     };
-    let error = || Error::at("model", "a formula is not a finite number somewhere in the window");
-    is_finite
-        .then_some(shifts)
-        .ok_or_else(|| error().hint("H must be bounded; soften a pole, as in 1/sqrt(x_internal^2 + 0.01)"))
+    if is_finite { Ok(shifts) } else { Err(Error::at("model", "a formula is not a finite number on some sites")) }
 }

@@ -152,6 +152,17 @@ fn series(tiling: &Tiling, weight: &Weight, site: Site, depth: usize) -> Series 
     values.indexed_iter().filter(|(_, value)| value.is_nan() || value.norm() > noise).map(term).collect()
 }
 
+/// The median over some random phases, which passes over the few that lie near a jump.
+fn usual_misfit(tiling: &Tiling, weight: &Weight, site: Site, series: &Series) -> f64 {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut misfits: [f64; 15] = std::array::from_fn(|_| {
+        let phases = std::array::from_fn(|_| TAU * rng.f64());
+        let sum: f64 = series.iter().map(|&(m, coefficient)| (coefficient * c64::cis(angle(m, phases))).re).sum();
+        (sum - weight.at(tiling, Site { phases, ..site })).abs()
+    });
+    *misfits.select_nth_unstable_by(7, f64::total_cmp).1
+}
+
 pub(super) fn demand(tiling: &Tiling, weight: &Weight) -> Result<Demand> {
     let (mut demand, finest) = (Demand::default(), GRIDS[tiling.modulations.len() - 1][0] / 4);
     for start in weight.hop_in(tiling).map_or(&tiling.window, |hop| &hop.window).iter().map(Site::inside) {
@@ -166,8 +177,12 @@ pub(super) fn demand(tiling: &Tiling, weight: &Weight) -> Result<Demand> {
             }
         }
         (0..highest).rev().for_each(|h| beyond[h] += beyond[h + 1]);
-        if unresolved > MOST_UNRESOLVED * beyond[0] {
-            let message = format!("a formula has a pole in the phases, or varies mostly beyond harmonic {finest}");
+        // A series that ends must hold between the points of the grid too, where a harmonic that was folded back does not.
+        let power: f64 = series.iter().map(|(_, coefficient)| coefficient.norm_sqr()).sum();
+        let allowed = NEGLIGIBLE * (1.0 + power) + if unresolved > 0.0 { MOST_UNRESOLVED * beyond[0] } else { 0.0 };
+        if unresolved > MOST_UNRESOLVED * beyond[0] || usual_misfit(tiling, weight, start, &series).powi(2) > allowed {
+            let message =
+                format!("a formula has a pole in the phases, or a part beyond the limit of harmonic {finest}");
             return Err(Error::at("model", message).hint(
                 "H must be bounded; in place of cos(20*phase1), multiply the wave vector by 20 and write cos(phase1)",
             ));

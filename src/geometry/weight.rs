@@ -15,6 +15,9 @@ use std::f64::consts::TAU;
 const SAMPLES: f64 = 600.0;
 /// Each cuts the window with the outline of a shifted copy.
 const MAX_PROBES: usize = 120;
+const PEAK_STEPS: usize = 200;
+/// Any nearer, and the round-off at a removable singularity would pass for one.
+const NEAREST_TO_A_POLE: f64 = 1e-11;
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Weight {
@@ -44,6 +47,29 @@ impl Weight {
         }
         let value = self.formula.evaluate_complex(&[], answer);
         if self.imaginary { value.im } else { value.re }
+    }
+
+    /// Where it is largest in size, near the best of some sites. That finds a pole, which they would all miss.
+    pub fn peak(&self, tiling: &Tiling, sites: &[Site]) -> Option<Site> {
+        let sized = |site: Site| (self.at(tiling, site).abs(), site);
+        let (mut height, mut peak) = sites.iter().copied().map(sized).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let pieces = self.hop_in(tiling).map_or(&tiling.window, |hop| &hop.window);
+        let polygon =
+            &pieces.iter().find(|own| own.layer == peak.layer && own.polygon.contains(peak.internal))?.polygon;
+        let mut reach = polygon.radius_about(peak.internal) / 8.0;
+        for _ in 0..PEAK_STEPS {
+            let mut moves = [peak; 4];
+            for (site, by) in moves.iter_mut().zip([[reach, 0.0], [-reach, 0.0], [0.0, reach], [0.0, -reach]]) {
+                site.internal = add(site.internal, by);
+            }
+            let inside = moves.into_iter().filter(|site| polygon.contains(site.internal));
+            match inside.map(sized).find(|own| own.0 > height) {
+                Some(higher) => (height, peak) = higher,
+                None if reach > NEAREST_TO_A_POLE => reach /= 2.0,
+                None => break,
+            }
+        }
+        Some(peak)
     }
 
     /// Whether it is constant wherever the local pattern is.

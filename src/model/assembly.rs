@@ -59,6 +59,13 @@ impl<'a> Assembly<'a> {
             refuse_non_finite(block, &self.describe(&[coupling], site))?;
         }
         for weight in coupling.terms.iter().map(|term| &term.weight) {
+            if self.tiling.scheme.internal_dimension > 0
+                && !weight.is_of_patterns()
+                && let Some(peak) = weight.peak(self.tiling, sites)
+            {
+                refuse_non_finite(&coupling.at(self.tiling, peak), &self.describe(&[coupling], peak))
+                    .map_err(|error| error.hint("H must be bounded; soften a pole, as in x/(x^2 + 0.01) for 1/x"))?;
+            }
             for (phase, site) in
                 (0..self.tiling.modulations.len()).flat_map(|phase| sites.iter().map(move |site| (phase, site)))
             {

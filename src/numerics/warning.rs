@@ -103,6 +103,11 @@ impl Miss {
     }
 
     fn too_low(&self, key: &str, is_open: bool, [value, enough]: [usize; 2], finer: &Numerics) -> String {
+        if enough <= value {
+            return format!(
+                "{key} = {value} is too low, and is at its limit; raise accuracy.tolerance or widen the kernel"
+            );
+        }
         if !is_open {
             return format!("{key} = {value} is too low; about {key} = {enough} would do, or leave it out");
         }

@@ -100,3 +100,29 @@ fn a_depth_below_a_harmonic_is_warned_of() {
     folder.make(&[]);
     assert_close(trace(&folder, "square")[0], 4.5, 1e-5);
 }
+
+/// Each harmonic lies where the grid of so many phases would take it for a low one.
+#[test]
+fn a_harmonic_beyond_the_grid_is_refused() {
+    let vectors = ["['2*pi/golden']", "['2*pi*sqrt(2)']", "['2*pi*sqrt(3)']", "['2*pi*sqrt(7)']"];
+    for (phases, harmonic) in [(1, 3500), (1, 4096), (2, 100), (2, 128), (3, 24), (4, 13)] {
+        let geometry = format!("geometry = {{ tiling = 'chain', modulations = [{}] }}", vectors[..phases].join(", "));
+        for onsite in [format!("cos({harmonic}*phase1)"), format!("exp(0.01*sin({harmonic}*phase1 + 1))")] {
+            with_onsite(&geometry, &onsite).try_make("p.toml", &[]).exits(2, &["beyond the limit of harmonic"]);
+        }
+    }
+}
+
+#[test]
+fn a_pole_in_the_window_is_refused_and_a_removable_one_is_not() {
+    let octagon = "geometry.tiling = 'ammann-beenker'";
+    let poles = [
+        (FIBONACCI, "1/(x_internal - 0.3137)"),
+        (FIBONACCI, "tan(3*x_internal)"),
+        (octagon, "1/((x_internal - 0.2)^2 + y_internal^2)"),
+    ];
+    for (geometry, onsite) in poles {
+        with_onsite(geometry, onsite).try_make("p.toml", &[]).exits(2, &["model.onsite", "x_internal = ", "a pole"]);
+    }
+    with_onsite(FIBONACCI, "sin(x_internal - 0.1)/(x_internal - 0.1)").make(&[]);
+}
