@@ -18,11 +18,15 @@ PIPELINES = {
     "every stage": [ROOT / "tests/fixtures/pipeline.toml", "--set", "moments.shard_points=2"],
     "every observable": [ROOT / "tests/fixtures/gallery.toml", "--set", "basis={ kind = 'channels', l1_radius = 1 }"],
     "chosen": ["dos", "--set", "moments={}", "--set", "sweep={}"],
+    "sites": ["fibonacci_onsite"],
 }
+OF_SITES = ["terms", "classes", "outlines", "split_moments"]
+BEYOND_A_DOS = ["structure_factors", "marker", *(stage for stage in STAGES if stage.startswith("correlation"))]
 UNUSED = {
-    "every stage": ["numerics"],
-    "every observable": ["numerics", "marker"],
-    "chosen": ["structure_factors", "marker", *(stage for stage in STAGES if stage.startswith("correlation"))],
+    "every stage": ["numerics", *OF_SITES],
+    "every observable": ["numerics", "marker", *OF_SITES],
+    "chosen": [*BEYOND_A_DOS, *OF_SITES],
+    "sites": BEYOND_A_DOS,
 }
 
 
