@@ -165,7 +165,7 @@ fn usual_misfit(tiling: &Tiling, weight: &Weight, site: Site, series: &Series) -
 
 pub(super) fn demand(tiling: &Tiling, weight: &Weight) -> Result<Demand> {
     let (mut demand, finest) = (Demand::default(), GRIDS[tiling.modulations.len() - 1][0] / 4);
-    for start in weight.hop_in(tiling).map_or(&tiling.window, |hop| &hop.window).iter().map(Site::inside) {
+    for start in weight.window(tiling).iter().map(Site::inside) {
         let series = series(tiling, weight, start, 0);
         let highest = series.iter().map(|&(m, _)| size(m)).max().unwrap_or(0);
         // Entry h is the power beyond harmonic h.

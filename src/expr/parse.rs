@@ -157,8 +157,12 @@ impl<'a> Parser<'a> {
         self.ask(Question { property: Property::Has { step, axes }, far })
     }
 
+    fn functions_of_sites(&self) -> &'static [&'static str] {
+        if self.ends == Ends::None { &[] } else { &["has", "has2"] }
+    }
+
     fn call(&mut self, name: &str) -> Result<()> {
-        let of_sites: &[&str] = if self.ends == Ends::None { &[] } else { &["has", "has2"] };
+        let of_sites = self.functions_of_sites();
         if let Some(end) = of_sites.iter().position(|own| own.eq_ignore_ascii_case(name)) {
             return self.has(end == 1);
         }
@@ -199,7 +203,7 @@ impl<'a> Parser<'a> {
             if let Some(question) = questions().find(|own| own.to_string().eq_ignore_ascii_case(name)) {
                 return self.ask(question);
             }
-            if self.ends != Ends::None && ["has", "has2"].contains(&name) {
+            if self.functions_of_sites().contains(&name) {
                 return Err(Error::input(format!("`{name}` needs a lattice vector")).hint("write it like has(1, 0)"));
             }
             let of_sites = questions().filter(|own| !own.far || self.ends == Ends::Both).map(|own| own.to_string());

@@ -27,7 +27,7 @@ pub fn cuts(tiling: &Tiling, weights: &[Weight], group: &[Operation]) -> Vec<f64
     let (mut jumps, mut slopes) = (Vec::new(), Vec::new());
     for weight in weights.iter().filter(|weight| !weight.is_of_patterns()) {
         let hop = weight.hop_in(tiling);
-        for piece in hop.map_or(&tiling.window, |hop| &hop.window) {
+        for piece in weight.window(tiling) {
             let profile = Profile::new(tiling, weight, piece);
             let both_ends = |x: f64| [x, x + hop.map_or(0.0, |hop| hop.internal[0])];
             jumps.extend(profile.jumps().flat_map(both_ends));

@@ -3,7 +3,7 @@
 use super::partition::Partition;
 use super::point_group::Operation;
 use super::site::{Site, lattice_vector};
-use super::{Hop, Index, Tiling, add, scale, sub};
+use super::{Hop, Index, Piece, Tiling, add, scale, sub};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::expr::site::{Property, Question};
@@ -37,6 +37,11 @@ impl Weight {
         self.hop.map(|hop| &tiling.hops[hop])
     }
 
+    /// The pieces of the window from which its hop starts, or all.
+    pub fn window<'t>(&self, tiling: &'t Tiling) -> &'t [Piece] {
+        self.hop_in(tiling).map_or(&tiling.window, |hop| &hop.window)
+    }
+
     pub fn at(&self, tiling: &Tiling, site: Site) -> f64 {
         let answer = |Question { property, far }: Question| match self.hop_in(tiling).filter(|_| far) {
             Some(hop) => tiling.property(tiling.stepped(site, hop.index), property),
@@ -53,7 +58,7 @@ impl Weight {
     pub fn peak(&self, tiling: &Tiling, sites: &[Site]) -> Option<Site> {
         let sized = |site: Site| (self.at(tiling, site).abs(), site);
         let (mut height, mut peak) = sites.iter().copied().map(sized).max_by(|a, b| a.0.total_cmp(&b.0))?;
-        let pieces = self.hop_in(tiling).map_or(&tiling.window, |hop| &hop.window);
+        let pieces = self.window(tiling);
         let polygon =
             &pieces.iter().find(|own| own.layer == peak.layer && own.polygon.contains(peak.internal))?.polygon;
         let mut reach = polygon.radius_about(peak.internal) / 8.0;
