@@ -8,13 +8,25 @@ use super::{Expr, Op};
 /// A value that may be off by more than this fraction of the formula's size is interpolated.
 const TRUSTED: f64 = 1e-10;
 /// A limit exists if both sides agree on it this well.
-const AGREED: f64 = 1e-6;
+pub const AGREED: f64 = 1e-6;
 /// The line along which a point is approached. It follows neither an axis nor a diagonal, where singularities lie.
-const DIRECTION: [f64; 2] = [1.0, -0.618];
-/// For the values at ±1, ±3, ±5 and ±7 steps: their polynomial at zero, and its highest even and odd differences.
+pub const DIRECTION: [f64; 2] = [1.0, -0.618];
+/// A limit is taken from this many steps to either side.
+pub const STEPS: [f64; 4] = [1.0, 3.0, 5.0, 7.0];
+/// For the values at those steps: their polynomial at zero, and its highest even and odd differences.
 const CENTRE: [f64; 4] = [1225.0 / 2048.0, -245.0 / 2048.0, 49.0 / 2048.0, -5.0 / 2048.0];
 const EVEN: [f64; 4] = [25.0 / 2048.0, -45.0 / 2048.0, 25.0 / 2048.0, -5.0 / 2048.0];
 const ODD: [f64; 4] = [35.0 / 2048.0, -21.0 / 2048.0, 7.0 / 2048.0, -1.0 / 2048.0];
+
+/// The value between pairs that lie `STEPS` ahead and behind, and how far their curvature may have moved it.
+pub fn between(pairs: [[f64; 2]; 4]) -> (f64, f64) {
+    let sum = |weights: [f64; 4], sign: f64| -> f64 {
+        weights.iter().zip(&pairs).map(|(weight, [a, b])| weight * (a + sign * b)).sum()
+    };
+    // A jump is level on each side, and takes the mean of the two as `step` does.
+    let slope = (0..2).map(|side| (pairs[0][side] - pairs[3][side]).abs()).sum::<f64>();
+    (sum(CENTRE, 1.0), sum(EVEN, 1.0).abs() + sum(ODD, -1.0).abs().min(slope))
+}
 
 #[derive(Clone, Copy)]
 struct Estimate {
@@ -84,15 +96,10 @@ impl Continued {
         for step in (0..20).map(|widening| 1e-13 * self.reach * 4f64.powi(widening)) {
             let mut beside =
                 |steps: f64| self.estimate([0, 1].map(|i| point[i] + steps * step * DIRECTION[i]), scratch);
-            let pairs = [1.0, 3.0, 5.0, 7.0].map(|steps| [beside(steps), beside(-steps)]);
-            let sum = |weights: [f64; 4], sign: f64| -> f64 {
-                weights.iter().zip(&pairs).map(|(weight, [a, b])| weight * (a.value + sign * b.value)).sum()
-            };
+            let pairs = STEPS.map(|steps| [beside(steps), beside(-steps)]);
             let round_off: f64 =
                 CENTRE.iter().zip(&pairs).map(|(weight, [a, b])| weight.abs() * (a.error + b.error)).sum();
-            // A jump is level on each side, and takes the mean of the two as `step` does.
-            let slope = (0..2).map(|side| (pairs[0][side].value - pairs[3][side].value).abs()).sum::<f64>();
-            let (value, curvature) = (sum(CENTRE, 1.0), sum(EVEN, 1.0).abs() + sum(ODD, -1.0).abs().min(slope));
+            let (value, curvature) = between(pairs.map(|pair| pair.map(|side| side.value)));
             if value.is_finite() && round_off + curvature < best.error {
                 best = Estimate { value, error: round_off + curvature };
             }

@@ -145,6 +145,12 @@ pub struct Verdict {
 }
 
 impl Verdict {
+    /// The same, if the tolerance `allowed` more.
+    pub fn allowing(self, allowed: f64) -> Self {
+        let factor = if allowed > self.allowed { self.allowed.max(1e-200) / allowed } else { 1.0 };
+        Self { excess: factor * self.excess, shares: self.shares.times(factor), allowed, ..self }
+    }
+
     /// Each cause with its excess, the worst first.
     pub fn causes(&self) -> [(Cause, f64); CAUSES.len()] {
         let mut causes = CAUSES.map(|cause| (cause, self.shares.0[cause as usize]));

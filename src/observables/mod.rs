@@ -7,7 +7,7 @@ mod channel_counts;
 mod chern;
 pub mod compare;
 mod conductivity;
-mod correlation;
+pub mod correlation;
 mod count;
 mod crystal;
 mod dos;

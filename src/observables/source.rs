@@ -3,6 +3,7 @@
 use super::advice::Advice;
 use super::doubt::{Accuracy, Kinship, Moment};
 use super::kernel::Expansion;
+use super::kernel::surface::PairExpansion;
 use super::spectrum::{Pairs, Spectrum};
 use super::split::{Classes, Split};
 use crate::basis::classes::By;
@@ -122,6 +123,8 @@ pub trait Source {
     fn rounding(&self, moment: Moment) -> Result<f64>;
     /// What `expand` gives for the order of the unaltered μ_n. It is called once for the observable and these bounds.
     fn expansion(&self, bounds: Bounds, expand: &dyn Fn(usize) -> Result<Expansion>) -> Result<Arc<Expansion>>;
+    /// What `expand` gives for the order of these μ_pq, unless it gave that lately.
+    fn pair_expansion(&self, bounds: Bounds, expand: &dyn Fn() -> Result<PairExpansion>) -> Result<Arc<PairExpansion>>;
     /// The mesh average of μ_n.
     fn spectrum(&self, sector: usize) -> Result<Arc<Spectrum>>;
     /// A sector's orbitals, as the model counts them.

@@ -1,6 +1,7 @@
-//! The trace per site of a typed or tabulated function of H: Σ_n c_n μ_n.
+//! The trace per site of a typed, tabulated or supplied function of H: Σ_n c_n μ_n.
 
 use super::doubt::Moment;
+use super::kernel::supplied::Supplied;
 use super::kernel::{Expansion, Line, Slice, continued, refuse_nowhere_finite};
 use super::prelude::*;
 use super::source::{momentum_columns, sum_over_sectors};
@@ -33,6 +34,8 @@ pub enum Kernel {
         energies: Vec<f64>,
         values: Vec<f64>,
     },
+    #[serde(skip)]
+    Supplied(Supplied),
 }
 
 /// The trace per site of a function of the energy.
@@ -78,7 +81,7 @@ impl Kind for Trace {
         }
         let formula = match self.kernel()? {
             Kernel::Formula(formula) => Some(formula),
-            Kernel::Table { .. } => None,
+            Kernel::Table { .. } | Kernel::Supplied(_) => None,
         };
         parameters::check(&self.parameters, &["E"], "kernel", |place| formula.is_some_and(|own| own.uses(1 + place)))?;
         formula.map_or(Ok(()), |formula| refuse_nowhere_finite(&formula.given(1, &self.parameters)))
@@ -111,6 +114,10 @@ impl Kind for Trace {
 }
 
 impl Trace {
+    pub fn supplied(kernel: Supplied, local: bool, by: Option<By>) -> Self {
+        Self { kernel: Some(Kernel::Supplied(kernel)), table: None, parameters: Parameters::default(), local, by }
+    }
+
     fn kernel(&self) -> Result<&Kernel> {
         self.kernel
             .as_ref()
@@ -151,6 +158,9 @@ impl Trace {
             Kernel::Formula(formula) => {
                 let kernel = continued(formula.given(1, &self.parameters), bounds);
                 examine(&Slice::of_formula(&kernel, bounds, Line::Only, MAX_PANELS), TOLERANCE)
+            }
+            Kernel::Supplied(kernel) => {
+                examine(&Slice::of_supplied(kernel, bounds, Line::Only, MAX_PANELS, &[])?, TOLERANCE)
             }
             Kernel::Table { energies, values } => {
                 refuse_short_table(energies, values, bounds)?;

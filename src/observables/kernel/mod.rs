@@ -1,10 +1,14 @@
 //! Examines a user's kernel on the spectrum: is it finite, what order resolves it, and what is its series?
 //!
-//! Samples alone can miss a spike. So a formula's own structure, or a table's rows, say where to look.
+//! Samples alone can miss a spike. So a formula's own structure, or a table's rows, say where to look. A
+//! supplied function has neither, and is searched with many samples.
 
-pub mod panels;
-pub mod quadrature;
-pub mod spots;
+mod fitted;
+mod panels;
+mod quadrature;
+mod spots;
+pub mod supplied;
+pub mod surface;
 
 use crate::error::{Error, Result};
 use crate::expr::Expr;
@@ -16,18 +20,29 @@ use crate::kpm::chebyshev::{coefficients, node_energies};
 use crate::kpm::resolution::for_coefficients;
 use ndarray::{Array1, ArrayView1, s};
 use panels::Panel;
-use std::cell::RefCell;
 use std::f64::consts::PI;
+use supplied::Supplied;
 
 const COARSE_NODES: usize = 2048;
 /// Of a coefficient, over the kernel's peak.
 const ROUND_OFF: f64 = 1e-15;
 const FINE_NODES: usize = 1 << 17;
+/// Where a supplied function is searched for spikes, if it takes one energy and if it takes two.
+const PROBES: usize = 1 << 15;
+const PROBES_OF_A_LINE: usize = 1 << 12;
+/// Digits that cancel near 0/0 leave a supplied function with noise of up to this area, over its peak.
+const NOISE_AREA: f64 = 1e-7;
+/// Where a panel is sampled, as fractions of its width.
+const SAMPLED: [f64; 3] = [0.113, 0.487, 0.887];
 /// Nodes follow a kernel on a panel that holds this many of them.
-pub const NODES_PER_PANEL: f64 = 8.0;
+const NODES_PER_PANEL: f64 = 8.0;
 
-pub fn energy(bounds: Bounds, angle: f64) -> f64 {
+fn energy(bounds: Bounds, angle: f64) -> f64 {
     bounds.energy(-angle.cos())
+}
+
+fn angle(bounds: Bounds, energy: f64) -> f64 {
+    ((bounds.centre - energy) / bounds.half_width).clamp(-1.0, 1.0).acos()
 }
 
 fn energies(bounds: Bounds, panel: Panel) -> Range {
@@ -92,14 +107,19 @@ struct Resolved {
     series: Array1<f64>,
 }
 
+type Values<'a> = Box<dyn Fn(&[f64]) -> Result<Vec<f64>> + 'a>;
+
 /// A kernel along one line.
 pub struct Slice<'a> {
     bounds: Bounds,
     line: Line,
-    kernel: Box<dyn Fn(f64) -> f64 + 'a>,
-    pub panels: Vec<Panel>,
+    /// It takes many energies at once, since each call of a supplied function is slow.
+    kernel: Values<'a>,
+    panels: Vec<Panel>,
     /// How large it may be in the narrowest panels, which samples cannot look into.
     hidden: f64,
+    /// A misfit of this area, over the peak, is no feature.
+    noise_area: f64,
 }
 
 impl<'a> Slice<'a> {
@@ -109,30 +129,59 @@ impl<'a> Slice<'a> {
         let panels = panels::refine(most, |panel| enclose(panel).rough != 0);
         let closed = panels.iter().filter(|panel| panel.is_rough && panel.is_narrowest() && !kernel.divides);
         let hidden = closed.map(|&panel| enclose(panel).range.largest()).fold(0.0, f64::max);
-        let scratch = RefCell::new(Scratch::default());
-        let kernel = Box::new(move |free| kernel.at(line.point(free, |fixed| fixed), &mut scratch.borrow_mut()));
-        Self { bounds, line, kernel, panels, hidden }
+        let kernel = Box::new(move |energies: &[f64]| {
+            let mut scratch = Scratch::default();
+            Ok(energies.iter().map(|&free| kernel.at(line.point(free, |fixed| fixed), &mut scratch)).collect())
+        });
+        Self { bounds, line, kernel, panels, hidden, noise_area: 0.0 }
     }
 
     /// Of a function that is smooth between the energies `kinks`.
     pub fn with_kinks(kernel: impl Fn(f64) -> f64 + 'a, bounds: Bounds, kinks: &[f64]) -> Self {
-        let angles = kinks.iter().map(|kink| ((bounds.centre - kink) / bounds.half_width).clamp(-1.0, 1.0).acos());
-        Self { bounds, line: Line::Only, kernel: Box::new(kernel), panels: panels::starting_at(angles), hidden: 0.0 }
+        let panels = panels::starting_at(kinks.iter().map(|&kink| angle(bounds, kink)));
+        let kernel = Box::new(move |energies: &[f64]| Ok(energies.iter().map(|&energy| kernel(energy)).collect()));
+        Self { bounds, line: Line::Only, kernel, panels, hidden: 0.0, noise_area: 0.0 }
     }
 
-    fn value(&self, energy: f64) -> Result<f64> {
-        let value = (self.kernel)(energy);
-        if value.is_finite() { Ok(value) } else { Err(self.not_finite(energy)) }
+    /// With at most `most` panels, which also account for its values at the energies `suspects`.
+    pub fn of_supplied(
+        kernel: &'a Supplied,
+        bounds: Bounds,
+        line: Line,
+        most: usize,
+        suspects: &[f64],
+    ) -> Result<Self> {
+        let kernel = Box::new(move |energies: &[f64]| kernel.along(line, energies, bounds));
+        let slice = Self { bounds, line, kernel, panels: Vec::new(), hidden: 0.0, noise_area: NOISE_AREA };
+        let on_nodes =
+            slice.at(node_energies(bounds, if matches!(line, Line::Only) { PROBES } else { PROBES_OF_A_LINE }))?;
+        let angles = suspects.iter().map(|&suspect| angle(bounds, suspect));
+        let probes = fitted::Probes { on_nodes, suspects: angles.zip(slice.at(suspects.to_vec())?).collect() };
+        let (panels, has_lone_value) = fitted::panels(most, &probes, |angles| slice.at_angles(angles.iter().copied()))?;
+        Ok(Self { panels, hidden: if has_lone_value { f64::INFINITY } else { 0.0 }, ..slice })
+    }
+
+    fn at(&self, energies: Vec<f64>) -> Result<Vec<f64>> {
+        let values = (self.kernel)(&energies)?;
+        match values.iter().position(|value| !value.is_finite()) {
+            Some(place) => Err(not_finite(self.bounds, self.line, energies[place])),
+            None => Ok(values),
+        }
+    }
+
+    fn at_angles(&self, angles: impl Iterator<Item = f64>) -> Result<Vec<f64>> {
+        self.at(angles.map(|angle| energy(self.bounds, angle)).collect())
     }
 
     /// At the Chebyshev nodes.
-    pub fn values(&self, count: usize) -> Result<Array1<f64>> {
-        node_energies(self.bounds, count).into_iter().map(|energy| self.value(energy)).collect()
+    fn values(&self, count: usize) -> Result<Array1<f64>> {
+        self.at(node_energies(self.bounds, count)).map(Array1::from)
     }
 
     /// The true coefficients below `order` of `map` of the kernel, however narrow its features are.
-    pub fn integrated(&self, order: usize, map: fn(f64) -> f64) -> Result<Array1<f64>> {
-        quadrature::series(&self.panels, order, |angle| self.value(energy(self.bounds, angle)).map(map))
+    fn integrated(&self, order: usize, map: fn(f64) -> f64) -> Result<Array1<f64>> {
+        let values = self.at_angles(quadrature::points(&self.panels, order).map(|(angle, _)| angle))?;
+        Ok(quadrature::series(&self.panels, order, values.into_iter().map(map)))
     }
 
     /// The panels that `count` nodes are too few for.
@@ -141,21 +190,14 @@ impl<'a> Slice<'a> {
     }
 
     /// Whether it changes fast in too many places to follow each.
-    pub fn is_rough_throughout(&self) -> bool {
+    fn is_rough_throughout(&self) -> bool {
         self.panels.iter().any(|panel| panel.is_rough && !panel.is_narrowest())
     }
 
     /// The angles and values of a few points in each of the panels.
     fn samples<'p>(&self, panels: impl Iterator<Item = &'p Panel>) -> Result<Vec<(f64, f64)>> {
-        let angles = panels.flat_map(|panel| [0.113, 0.487, 0.887].map(|fraction| panel.at(fraction)));
-        angles.map(|angle| Ok((angle, self.value(energy(self.bounds, angle))?))).collect()
-    }
-
-    fn not_finite(&self, energy: f64) -> Error {
-        let (low, high) = (self.bounds.energy(-1.0), self.bounds.energy(1.0));
-        Error::at("kernel", format!("the kernel is not finite at {} eV", self.line.place(energy))).hint(format!(
-            "it must be finite from {low:.3} to {high:.3} eV, gaps included; give a pole a width, as in 1/(x^2 + 0.01)"
-        ))
+        let angles: Vec<f64> = panels.flat_map(|panel| SAMPLED.map(|part| panel.at(part))).collect();
+        Ok(angles.iter().copied().zip(self.at_angles(angles.iter().copied())?).collect())
     }
 
     pub fn refuse_non_finite(&self) -> Result<()> {
@@ -174,21 +216,27 @@ impl<'a> Slice<'a> {
 
     /// No sample falls exactly on a pole, so zoom in on the peak and see whether it keeps growing.
     fn refuse_pole(&self, panel: Panel, noise: f64) -> Result<()> {
-        let size = |energy: f64| (self.kernel)(energy).abs().max(0.0);
+        let sizes = |energies: &[f64]| -> Result<Vec<f64>> {
+            Ok((self.kernel)(energies)?.into_iter().map(|value| value.abs().max(0.0)).collect())
+        };
         let Range { low, high } = energies(self.bounds, panel);
         let (mut centre, mut reach) = ((low + high) / 2.0, (high - low) / 2.0);
         while reach > 1e-13 * self.bounds.half_width {
-            let samples = (-4..=4).map(|step| centre + reach * f64::from(step) / 4.0);
-            centre = samples.max_by(|&a, &b| size(a).total_cmp(&size(b))).unwrap_or(centre);
+            let samples: Vec<f64> = (-4..=4).map(|step| centre + reach * f64::from(step) / 4.0).collect();
+            let top = samples.iter().zip(sizes(&samples)?).max_by(|a, b| a.1.total_cmp(&b.1));
+            centre = top.map_or(centre, |(&energy, _)| energy);
             reach /= 4.0;
         }
         // A jump is level on one side, while even a logarithm grows by a half over these five decades.
-        let beside = [-1e-8, 1e-8].map(|step| size(centre + step * self.bounds.half_width));
-        if size(centre) > 1.05 * beside[0].max(beside[1]) + noise { Err(self.not_finite(centre)) } else { Ok(()) }
+        let near = sizes(&[0.0, -1e-8, 1e-8].map(|step| centre + step * self.bounds.half_width))?;
+        if near[0] > 1.05 * near[1].max(near[2]) + noise {
+            return Err(not_finite(self.bounds, self.line, centre));
+        }
+        Ok(())
     }
 
     /// The order that leaves an error of `tolerance` times the larger of `peak` and the slice's own.
-    pub fn needed_order(&self, stored: usize, tolerance: f64, peak: f64) -> Result<f64> {
+    fn needed_order(&self, stored: usize, tolerance: f64, peak: f64) -> Result<f64> {
         self.refuse_non_finite()?;
         Ok(self.resolved(stored, tolerance, peak)?.map_or(f64::INFINITY, |resolved| resolved.needed))
     }
@@ -233,10 +281,12 @@ impl<'a> Slice<'a> {
             let series = coefficients(values.view());
             let needed = for_coefficients(&series, tolerance * peak);
             // The nodes prove nothing about what lies between them.
-            let fits = |&(angle, value): &(f64, f64)| {
-                (sum_at(series.slice(s![..needed as usize]), -angle.cos()) - value).abs() <= 2.0 * tolerance * peak
+            let fits = |(&(angle, value), panel): (&(f64, f64), &Panel)| {
+                let allowed = (2.0 * tolerance + self.noise_area / panel.width()) * peak;
+                (sums_at(series.slice(s![..needed as usize]), [-angle.cos()])[0] - value).abs() <= allowed
             };
-            if needed.is_finite() && between.iter().all(fits) {
+            let panels = self.narrow_panels(count).flat_map(|panel| [panel; SAMPLED.len()]);
+            if needed.is_finite() && between.iter().zip(panels).all(fits) {
                 return Ok(Some(Resolved { needed, values, series }));
             }
         }
@@ -244,14 +294,23 @@ impl<'a> Slice<'a> {
     }
 }
 
+fn not_finite(bounds: Bounds, line: Line, energy: f64) -> Error {
+    let (low, high) = (bounds.energy(-1.0), bounds.energy(1.0));
+    Error::at("kernel", format!("the kernel is not finite at {} eV", line.place(energy))).hint(format!(
+        "it must be finite from {low:.3} to {high:.3} eV, gaps included; give a pole a width, as in 1/(x^2 + 0.01)"
+    ))
+}
+
 fn largest<'v>(values: impl IntoIterator<Item = &'v f64>) -> f64 {
     values.into_iter().fold(0.0, |peak, value| value.abs().max(peak))
 }
 
-/// Σ c_n T_n(x), by Clenshaw's recurrence.
-fn sum_at(series: ArrayView1<'_, f64>, x: f64) -> f64 {
-    let (first, second) = series.iter().rev().fold((0.0, 0.0), |(next, after), c| (c + 2.0 * x * next - after, next));
-    first - x * second
+/// Σ c_n T_n(x) at each x, by Clenshaw's recurrence.
+fn sums_at<const N: usize>(series: ArrayView1<'_, f64>, x: [f64; N]) -> [f64; N] {
+    let (first, second) = series.iter().rev().fold(([0.0; N], [0.0; N]), |(next, after), c| {
+        (std::array::from_fn(|i| c + 2.0 * x[i] * next[i] - after[i]), next)
+    });
+    std::array::from_fn(|i| first[i] - x[i] * second[i])
 }
 
 /// An energy for a message, without the round-off of a search.

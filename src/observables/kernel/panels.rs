@@ -24,6 +24,11 @@ impl Panel {
         self.start + fraction * self.width()
     }
 
+    /// From −1 at its start to 1 at its end.
+    pub fn place(self, angle: f64) -> f64 {
+        2.0 * (angle - self.start) / self.width() - 1.0
+    }
+
     pub fn halves(self) -> [Self; 2] {
         [Self { end: self.at(0.5), ..self }, Self { start: self.at(0.5), ..self }]
     }

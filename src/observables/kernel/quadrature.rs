@@ -4,7 +4,6 @@
 //! weights, which keeps the integral against every slow cosine, so that one transform gives all coefficients.
 
 use super::panels::Panel;
-use crate::error::Result;
 use crate::kpm::chebyshev::{coefficients, node_count};
 use crate::legendre::gauss_legendre;
 use ndarray::{Array1, s};
@@ -32,11 +31,11 @@ pub fn points(panels: &[Panel], order: usize) -> impl Iterator<Item = (f64, f64)
 }
 
 /// c_n below `order`, from the kernel's value at each of `points`.
-pub fn series(panels: &[Panel], order: usize, mut value: impl FnMut(f64) -> Result<f64>) -> Result<Array1<f64>> {
+pub fn series(panels: &[Panel], order: usize, values: impl Iterator<Item = f64>) -> Array1<f64> {
     let count = 2 * node_count(order);
     let (mut nodes, spacing) = (Array1::zeros(count), PI / count as f64);
-    for (angle, weight) in points(panels, order) {
-        let share = value(angle)? * weight / spacing;
+    for ((angle, weight), value) in points(panels, order).zip(values) {
+        let share = value * weight / spacing;
         if share == 0.0 {
             continue;
         }
@@ -48,7 +47,7 @@ pub fn series(panels: &[Panel], order: usize, mut value: impl FnMut(f64) -> Resu
             nodes[node.min(2 * count - 1 - node)] += share * factor;
         }
     }
-    Ok(coefficients(nodes.view()).slice_move(s![..order]))
+    coefficients(nodes.view()).slice_move(s![..order])
 }
 
 /// The weights of the nodes 0, 1, … in the polynomial's value at `x`.

@@ -1,15 +1,20 @@
 //! Finds the narrow features of a kernel of two energies, which no fixed set of lines is sure to cross.
 
 use super::panels::Panel;
-use super::{energies, energy};
+use super::{energies, energy, largest};
 use crate::expr::Expr;
 use crate::expr::range::Operation;
 use crate::kpm::Bounds;
+use ndarray::{Array2, Axis};
 
 /// Boxes that are followed at once. A ridge is as well found by some of its boxes as by all.
 const FOLLOWED: usize = 32;
 /// The crossings of this many operations' ridges are searched too, where a product of them has a spike.
 const CROSSED: usize = 6;
+/// On a grid, a fourth difference of this share of the peak is a feature.
+const NOTICED: f64 = 1e-4;
+/// Rough rows within this many of each other belong to one feature.
+const JOINED: usize = 16;
 
 type Sides = [Panel; 2];
 
@@ -46,4 +51,32 @@ fn follow(formula: &Expr, operations: &[&Operation], bounds: Bounds, spacing: f6
         boxes = rough.iter().rev().step_by(rough.len().div_ceil(FOLLOWED)).map(|(_, sides)| *sides).collect();
     }
     tops.into_iter().max_by(by_size).map(|(_, sides)| point(sides))
+}
+
+/// The same from the `values` at all pairs of `energies`: the roughest point of each band of rough rows or columns.
+pub fn on_grid(values: &Array2<f64>, energies: &[f64]) -> Vec<[f64; 2]> {
+    let least = NOTICED * largest(values);
+    [Axis(0), Axis(1)]
+        .into_iter()
+        .flat_map(|axis| roughest(values, axis, least))
+        .map(|place| place.map(|node| energies[node]))
+        .collect()
+}
+
+fn roughest(values: &Array2<f64>, Axis(axis): Axis, least: f64) -> Vec<[usize; 2]> {
+    let (count, flat) = (values.nrows(), values.as_slice().expect("the values lie row after row"));
+    let (stride, mut tops) = ([count, 1][axis], vec![(least, None); count]);
+    let inner = |own: usize| if own == axis { 2..count - 2 } else { 0..count };
+    for row in inner(0) {
+        for column in inner(1) {
+            let [a, b, c, d, e] = [0, 1, 2, 3, 4].map(|step| flat[row * count + column + step * stride - 2 * stride]);
+            let (size, top) = ((a + e - 4.0 * (b + d) + 6.0 * c).abs(), &mut tops[[row, column][axis]]);
+            if size > top.0 {
+                *top = (size, Some([row, column]));
+            }
+        }
+    }
+    let rough: Vec<_> = tops.into_iter().filter_map(|(size, place)| Some((size, place?))).collect();
+    let bands = rough.chunk_by(|a, b| b.1[axis] - a.1[axis] <= JOINED);
+    bands.filter_map(|band| band.iter().max_by(|a, b| a.0.total_cmp(&b.0))).map(|&(_, place)| place).collect()
 }

@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::kpm::Bounds;
 use crate::mesh::Image;
 use crate::observables::kernel::Expansion;
+use crate::observables::kernel::surface::PairExpansion;
 use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::observables::split::{Classes, Split};
 use crate::store::Entry;
@@ -22,6 +23,7 @@ pub struct Decoded {
     pub listed: Latest<Classes, 2>,
     pub splits: Latest<Split, 12>,
     pairs: Latest<Pairs, 32>,
+    pair_expansions: Latest<PairExpansion, 32>,
     /// By observable, bounds and order.
     expansions: HashMap<(String, [u64; 2], usize), Arc<Expansion>>,
 }
@@ -29,6 +31,7 @@ pub struct Decoded {
 /// With their weights, μ_pq take about this many times their own size.
 const PAIR_OVERHEAD: usize = 5;
 const PAIR_BYTES: usize = 500 << 20;
+const PAIR_EXPANSION_BYTES: usize = 100 << 20;
 /// Of all expansions together.
 const MOST_ORDERS: usize = 2 << 20;
 
@@ -48,6 +51,16 @@ impl Decoded {
             self.expansions.insert(name.clone(), expand(order)?.into());
         }
         Ok(self.expansions[&name].clone())
+    }
+
+    pub fn pair_expansion(
+        &mut self,
+        name: String,
+        expand: &dyn Fn() -> Result<PairExpansion>,
+    ) -> Result<Arc<PairExpansion>> {
+        let expansion = self.pair_expansions.named(name, expand)?;
+        self.pair_expansions.0.truncate(PAIR_EXPANSION_BYTES / (size_of::<f64>() * expansion.series.len()));
+        Ok(expansion)
     }
 
     pub fn pairs_named(&mut self, name: String, make: impl FnOnce() -> Result<Pairs>) -> Result<Arc<Pairs>> {

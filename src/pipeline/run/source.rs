@@ -10,6 +10,7 @@ use crate::numerics::Numerics;
 use crate::numerics::ladder::{self, Ladder};
 use crate::observables::doubt::{Accuracy, Kinship, Moment, Verdict};
 use crate::observables::kernel::Expansion;
+use crate::observables::kernel::surface::PairExpansion;
 use crate::observables::source::{Alteration, Assess, MomentMap, PairMap, Truncation};
 use crate::observables::spectrum::{Pairs, Spectrum};
 use crate::observables::split::{Classes, Split};
@@ -91,6 +92,11 @@ impl Source for Resolving<'_, '_, '_> {
         let order = self.family(Moment::Single)?.numerics.request.order;
         let mut runner = self.evaluation.runner.borrow_mut();
         runner.decoded.expansion(&self.system.setup.observable.id, bounds, order, expand)
+    }
+
+    fn pair_expansion(&self, bounds: Bounds, expand: &dyn Fn() -> Result<PairExpansion>) -> Result<Arc<PairExpansion>> {
+        let name = format!("{} {bounds:?} {}", self.system.setup.observable.id, self.order(Moment::Pair));
+        self.evaluation.runner.borrow_mut().decoded.pair_expansion(name, expand)
     }
 
     fn spectrum(&self, sector: usize) -> Result<Arc<Spectrum>> {

@@ -1,0 +1,138 @@
+//! A kernel that another program computes, such as a NumPy function. Only its values are known.
+
+use super::{Line, largest};
+use crate::error::Result;
+use crate::expr::limit::{AGREED, DIRECTION, STEPS, between};
+use crate::kpm::Bounds;
+use ndarray::Array2;
+use std::fmt;
+use std::sync::Arc;
+
+/// Points in one request. The arrays of both programs then stay within the processor's cache.
+const BATCH: usize = 1 << 15;
+/// More points than this without a value are a region, where no limit would help.
+const MOST_LIMITS: usize = 20_000;
+/// A limit's steps are widened from a billionth of the half width to a few thousandths.
+const WIDENINGS: i32 = 12;
+/// They stop once both sides agree to this share of their size.
+const SETTLED: f64 = 1e-9;
+/// A limit that errs by this share of the kernel's peak will do, however small it is itself.
+const NEGLIGIBLE: f64 = 1e-9;
+
+#[derive(Clone, Copy)]
+pub enum Points<'a> {
+    /// Each E1 with the E2 in its place. A kernel of one energy takes the first alone.
+    Listed([&'a [f64]; 2]),
+    /// Each E1 with every E2.
+    Grid([&'a [f64]; 2]),
+}
+
+type Sampler = dyn Fn(Points<'_>) -> Result<Vec<f64>> + Send + Sync;
+
+/// No key can name it, so its results are never stored.
+#[derive(Clone)]
+pub struct Supplied(Arc<Sampler>);
+
+impl fmt::Debug for Supplied {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Supplied")
+    }
+}
+
+impl Supplied {
+    pub fn new(sample: impl Fn(Points<'_>) -> Result<Vec<f64>> + Send + Sync + 'static) -> Self {
+        Self(Arc::new(sample))
+    }
+
+    /// A removable singularity is its limit. It is not finite at a pole, nor where it is undefined.
+    pub(super) fn at(&self, points: &[[f64; 2]], bounds: Bounds) -> Result<Vec<f64>> {
+        self.mended(self.sample(points)?, |place| points[place], bounds)
+    }
+
+    pub(super) fn along(&self, line: Line, energies: &[f64], bounds: Bounds) -> Result<Vec<f64>> {
+        let mut values = Vec::with_capacity(energies.len());
+        for batch in energies.chunks(BATCH) {
+            values.extend(match line {
+                Line::Only => self.0(Points::Listed([batch; 2]))?,
+                Line::First(second) => self.0(Points::Grid([batch, &[second]]))?,
+                Line::Second(first) => self.0(Points::Grid([&[first], batch]))?,
+            });
+        }
+        self.mended(values, |place| line.point(energies[place], |fixed| fixed), bounds)
+    }
+
+    /// For all pairs of these energies.
+    pub(super) fn on_grid(&self, energies: &[f64], bounds: Bounds) -> Result<Array2<f64>> {
+        let (count, mut values) = (energies.len(), Vec::with_capacity(energies.len().pow(2)));
+        for rows in energies.chunks(BATCH.div_ceil(count)) {
+            values.extend(self.0(Points::Grid([rows, energies]))?);
+        }
+        let values = self.mended(values, |place| [energies[place / count], energies[place % count]], bounds)?;
+        Ok(Array2::from_shape_vec((count, count), values).expect("a sampler gives a value for each point"))
+    }
+
+    fn sample(&self, points: &[[f64; 2]]) -> Result<Vec<f64>> {
+        let mut values = Vec::with_capacity(points.len());
+        for batch in points.chunks(BATCH) {
+            let (first, second): (Vec<f64>, Vec<f64>) = batch.iter().map(|&[first, second]| (first, second)).unzip();
+            values.extend(self.0(Points::Listed([&first, &second]))?);
+        }
+        Ok(values)
+    }
+
+    fn mended(&self, mut values: Vec<f64>, point: impl Fn(usize) -> [f64; 2], bounds: Bounds) -> Result<Vec<f64>> {
+        let holes = (0..values.len()).filter(|&place| !values[place].is_finite()).take(MOST_LIMITS + 1);
+        let mut holes: Vec<Hole> = holes.map(Hole::new).collect();
+        if holes.is_empty() || holes.len() > MOST_LIMITS {
+            return Ok(values);
+        }
+        // Starting from wide steps could pass over a narrow peak.
+        for step in (0..WIDENINGS).map(|widening| 1e-9 * bounds.half_width * 4f64.powi(widening)) {
+            let open: Vec<&mut Hole> = holes.iter_mut().filter(|hole| hole.share > SETTLED).collect();
+            let around = |hole: &&mut Hole| {
+                let (centre, offsets) = (point(hole.place), STEPS.into_iter().flat_map(|steps| [steps, -steps]));
+                offsets.map(move |steps| [0, 1].map(|axis| centre[axis] + steps * step * DIRECTION[axis]))
+            };
+            let beside = self.sample(&open.iter().flat_map(around).collect::<Vec<_>>())?;
+            open.into_iter().zip(beside.chunks(2 * STEPS.len())).for_each(|(hole, own)| hole.approach(own));
+        }
+        let peak = largest(values.iter().filter(|value| value.is_finite()));
+        for hole in holes {
+            values[hole.place] = hole.limit(peak).unwrap_or(values[hole.place]);
+        }
+        Ok(values)
+    }
+}
+
+/// A point without a value, and the best estimate of its limit so far.
+struct Hole {
+    place: usize,
+    value: f64,
+    /// Its error, over the size of the values that it is from.
+    share: f64,
+    /// The estimate with the least error whatever its size, and that error.
+    surest: (f64, f64),
+}
+
+impl Hole {
+    fn new(place: usize) -> Self {
+        Self { place, value: f64::NAN, share: f64::INFINITY, surest: (f64::NAN, f64::INFINITY) }
+    }
+
+    fn approach(&mut self, beside: &[f64]) {
+        let (value, error) = between(std::array::from_fn(|pair| [beside[2 * pair], beside[2 * pair + 1]]));
+        // Zeros on both sides may be digits that have cancelled, so they give no share and the steps go on.
+        let share = error / largest(beside);
+        if value.is_finite() && share < self.share {
+            (self.value, self.share) = (value, share);
+        }
+        if value.is_finite() && error < self.surest.1 {
+            self.surest = (value, error);
+        }
+    }
+
+    fn limit(&self, peak: f64) -> Option<f64> {
+        let (surest, error) = self.surest;
+        if self.share <= AGREED { Some(self.value) } else { (error <= NEGLIGIBLE * peak).then_some(surest) }
+    }
+}
