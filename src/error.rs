@@ -71,6 +71,10 @@ impl Error {
         }
     }
 
+    pub fn no_longer_stored() -> Self {
+        Self::failure("what this run made is no longer all in the cache").hint("make it again; the rest is kept")
+    }
+
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
         self

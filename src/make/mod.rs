@@ -1,5 +1,7 @@
 //! A whole run, for the library and the command line alike: plan, resolve, draw and publish.
 
+pub mod apply;
+mod lender;
 pub mod needs;
 mod pictures;
 pub mod publish;
@@ -58,6 +60,10 @@ pub struct Made {
 }
 
 impl Made {
+    pub fn count(&self, status: Status) -> usize {
+        self.steps.iter().filter(|step| step.status == status).count()
+    }
+
     /// The sets that have yet to choose their numerics. A preview shows them on their lowest rung.
     pub fn unchosen(&self) -> usize {
         self.steps.iter().filter(|step| step.stage == numerics::NAME && step.status == Status::Planned).count()

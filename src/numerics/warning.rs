@@ -15,6 +15,8 @@ pub struct Miss {
     pub numerics: Numerics,
     pub workload: Workload,
     pub accuracy: Accuracy,
+    /// Whether the moments were made for another observable, so that nothing was chosen to suit this one.
+    pub is_borrowed: bool,
 }
 
 /// Rounded up to two digits.
@@ -24,14 +26,23 @@ fn round_up(value: f64) -> f64 {
 }
 
 impl Miss {
-    pub fn text(&self) -> String {
+    /// Each with its excess.
+    fn named_causes(&self) -> impl Iterator<Item = (Cause, f64)> {
         let causes = self.verdict.causes();
         let is_short = self.verdict.needed_order > self.numerics.request.order as f64;
-        let named = causes.iter().enumerate().filter(|&(place, &(cause, excess))| {
+        let named = causes.into_iter().enumerate().filter(move |&(place, (cause, excess))| {
             let would_remain = cause == Cause::Floor || (cause == Cause::Order && is_short);
             place == 0 || (excess > 1.0 && (excess > WORTH_NAMING * causes[0].1 || would_remain))
         });
-        let remedies: Vec<String> = named.map(|(_, &(cause, excess))| self.remedy(cause, excess)).collect();
+        named.map(|(_, named)| named)
+    }
+
+    pub fn blames_order(&self) -> bool {
+        self.named_causes().any(|(cause, _)| cause == Cause::Order)
+    }
+
+    pub fn text(&self) -> String {
+        let remedies: Vec<String> = self.named_causes().map(|(cause, excess)| self.remedy(cause, excess)).collect();
         let tolerance = self.accuracy.tolerance;
         let finding = match &self.verdict.undecided {
             Some(what) => format!("{what}, and the numerics cannot tell to the tolerance of {tolerance}"),
@@ -88,7 +99,7 @@ impl Miss {
                     );
                 }
                 let enough = if needed > 1.2 * order as f64 { needed as usize } else { grown(order, 0.5, 8.0) };
-                if now.open.order {
+                if now.open.order && !self.is_borrowed {
                     return self.too_low(key, true, [order, enough], &now.of_order(enough));
                 }
                 format!("order {order} cannot resolve this kernel; {key} = {enough} would")
@@ -107,6 +118,9 @@ impl Miss {
             return format!(
                 "{key} = {value} is too low, and is at its limit; raise accuracy.tolerance or widen the kernel"
             );
+        }
+        if self.is_borrowed {
+            return format!("{key} = {value} is too low for this kernel; about {key} = {enough} would do");
         }
         if !is_open {
             return format!("{key} = {value} is too low; about {key} = {enough} would do, or leave it out");

@@ -133,6 +133,7 @@ pub struct Orbitals {
 }
 
 /// The tasks behind one sweep point.
+#[derive(Clone)]
 pub struct System {
     pub setup: Setup,
     pub tiling: Rc<Tiling>,

@@ -26,6 +26,7 @@ pub use slurm::Settings;
 pub use source::{FOLDER, Source};
 
 use crate::error::Result;
+use crate::observables::doubt::Accuracy;
 
 /// What a pipeline says beside its systems and its observables.
 #[derive(serde::Deserialize)]
@@ -37,4 +38,10 @@ pub struct Preamble {
 
 pub fn preamble(document: &Document) -> Result<Preamble> {
     value::section("", document.root().table, &document.source.folder)
+}
+
+/// The pipeline's own section, before any observable or sweep changes it.
+pub fn accuracy(document: &Document) -> Result<Accuracy> {
+    let table = document.root().child("accuracy")?.map(|section| section.table.clone());
+    value::section("accuracy", &table.unwrap_or_default(), &document.source.folder)
 }

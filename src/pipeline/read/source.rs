@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 pub const FOLDER: &str = "pipelines";
 const MAX_BYTES: u64 = 1 << 20;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct Source {
     /// That of a file is safe as one component of a path.
     pub name: String,

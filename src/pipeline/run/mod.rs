@@ -1,5 +1,6 @@
 //! Takes the tasks of a plan in order: finds each in the cache by its key, or else computes it.
 
+mod borrowed;
 mod choice;
 mod decoded;
 mod evaluation;

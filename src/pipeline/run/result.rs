@@ -53,14 +53,8 @@ impl Runner<'_> {
         let (mut results, mut rows, mut advice) = (Table::default(), Vec::new(), Advice::default());
         let (mut used, mut worst, mut unchecked_orders) = (Vec::new(), None::<Miss>, [0.0; 2]);
         for system in systems {
-            let (kind, mesh, accuracy) = (system.setup.kind(), system.setup.mesh_in_use(), system.setup.accuracy.value);
-            let table = uncertainty::measure(kind, &Resolving::new(&evaluation, system.clone()), &mut advice)?;
-            if kind.needs().any_moments() && !kind.needs().local && !mesh.is_quadrature() {
-                let mesh = mesh.kind();
-                advice.note(format!(
-                    "this is the mean over a `{mesh}` mesh, not a bulk value; `torus` and `pbz` give those"
-                ));
-            }
+            let accuracy = system.setup.accuracy.value;
+            let table = measure(&evaluation, system, &mut advice)?;
             rows.push(table.rows());
             results.append(table)?;
 
@@ -75,7 +69,7 @@ impl Runner<'_> {
                     let costliest =
                         own.max_by(|a, b| family.workload.seconds(a).total_cmp(&family.workload.seconds(b)));
                     let (numerics, workload) = (costliest.unwrap_or(&family.numerics).clone(), family.workload.clone());
-                    worst = Some(Miss { verdict, numerics, workload, accuracy });
+                    worst = Some(Miss { verdict, numerics, workload, accuracy, is_borrowed: false });
                 }
             }
             let planned = system.families.iter().map(|family| family.numerics.clone());
@@ -99,6 +93,16 @@ impl Runner<'_> {
             worst.map(|miss| miss.text()).into_iter().chain(orders).chain(advice.notes()).collect();
         Ok(evaluation.with_uses(table, task).with_meta("warnings", warnings.join("\n")))
     }
+}
+
+/// The table of one sweep point.
+pub(super) fn measure(evaluation: &Evaluation<'_, '_>, system: &Rc<System>, advice: &mut Advice) -> Result<Table> {
+    let (kind, mesh) = (system.setup.kind(), system.setup.mesh_in_use());
+    if kind.needs().any_moments() && !kind.needs().local && !mesh.is_quadrature() {
+        let mesh = mesh.kind();
+        advice.note(format!("this is the mean over a `{mesh}` mesh, not a bulk value; `torus` and `pbz` give those"));
+    }
+    uncertainty::measure(kind, &Resolving::new(evaluation, system.clone()), advice)
 }
 
 /// A line for μ_n and one for μ_pq, with the range of each key over the sweep.

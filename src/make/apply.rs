@@ -1,0 +1,121 @@
+//! Applies supplied functions to the moments that a run has stored.
+
+use super::Plan;
+use super::lender::{self, Lender, Wanted};
+use crate::basis::classes::By;
+use crate::error::{Error, Result, suggest};
+use crate::observables::correlation::Correlation;
+use crate::observables::doubt::{Accuracy, Moment, UNCERTAINTY};
+use crate::observables::kernel::supplied::Supplied;
+use crate::observables::layout::refuse_too_long;
+use crate::observables::trace::Trace;
+use crate::observables::{Kind, Observable, uncertainty};
+use crate::pipeline::read;
+use crate::pipeline::run::Reach;
+use crate::pipeline::study::Setup;
+use crate::stages::observable::with_sweep;
+use crate::table::{Column, Table};
+use serde::Deserialize;
+
+/// The column that numbers the functions.
+const FUNCTION: &str = "function";
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Quantity {
+    Trace { by: Option<String> },
+    Correlation { jackson: bool },
+}
+
+#[derive(Deserialize)]
+pub struct Application {
+    pub kind: Quantity,
+    local: bool,
+    /// The observable whose moments are used.
+    of: Option<String>,
+    /// The columns that the caller will add.
+    over: Vec<String>,
+}
+
+impl Application {
+    fn wanted(&self) -> Result<Wanted> {
+        let (moment, by) = match &self.kind {
+            Quantity::Trace { by } => (Moment::Single, by.as_deref().map(split).transpose()?),
+            Quantity::Correlation { .. } => (Moment::Pair, None),
+        };
+        Ok(Wanted { moment, local: self.local, by })
+    }
+
+    fn observable(&self, kernel: &Supplied, wanted: Wanted, lender: &dyn Kind) -> Observable {
+        match (&self.kind, lender.needs().components) {
+            (&Quantity::Correlation { jackson }, Some(components)) => {
+                Observable::Correlation(Correlation::supplied(kernel.clone(), components, self.local, jackson))
+            }
+            _ => Observable::Trace(Trace::supplied(kernel.clone(), self.local, wanted.by)),
+        }
+    }
+}
+
+fn split(name: &str) -> Result<By> {
+    let all = [By::Sector, By::Orbital, By::Layer, By::Coordination, By::Cell];
+    let found = all.into_iter().find(|&by| name.eq_ignore_ascii_case(by.into()));
+    found.ok_or_else(|| Error::at("by", format!("unknown value `{name}`")).hint(suggest(name, &all.map(<&str>::from))))
+}
+
+impl Plan<'_> {
+    /// A table with the rows of every function at every sweep point, and its warnings. It computes no moments.
+    pub fn apply(&mut self, application: &Application, functions: &[Supplied]) -> Result<(Table, Vec<String>)> {
+        let (pipeline, wanted) = (self.pipeline, application.wanted()?);
+        if wanted.moment == Moment::Single {
+            Trace::supplied(functions[0].clone(), wanted.local, wanted.by).check()?;
+        }
+        let tolerance = read::accuracy(&pipeline.document)?.tolerance;
+        let (applied, _) = self.with_runner(Reach::Preview, None, |runner, studies| {
+            let chosen = runner.choose(pipeline, studies)?;
+            if !chosen.awaited.is_empty() {
+                return Err(Error::no_longer_stored());
+            }
+            let lender = lender::find(&chosen.studies, &pipeline.studies, wanted, application.of.as_deref())?;
+            let (setups, lent) = (held_to(tolerance, &lender), lender.sweep.setups[0].kind());
+            refuse_too_long("over", functions.len() as f64 * setups.len() as f64)?;
+            let observables: Vec<_> = functions.iter().map(|own| application.observable(own, wanted, lent)).collect();
+            let layout = uncertainty::layout(observables[0].kind());
+            let mut taken = [&layout.own()[..], &[FUNCTION, "re", "im"]].concat();
+            if let Some(name) = application.over.iter().find(|name| taken.contains(&name.as_str())) {
+                return Err(Error::at("over", format!("the name `{name}` is taken")).hint("choose another"));
+            }
+            taken.extend(application.over.iter().map(String::as_str));
+
+            let borrowed = runner.borrow(&setups, observables)?;
+            let pairs = || 0..borrowed.rows.len();
+            let mut sweep = lender.sweep.beside(&taken).0;
+            for (_, column) in &mut sweep.columns {
+                *column = column.take(pairs().map(|pair| pair / functions.len()));
+            }
+            let sweep = sweep.index(FUNCTION, pairs().map(|pair| pair % functions.len()));
+            let table = with_both_parts(with_sweep(&sweep, &borrowed.rows, borrowed.table), wanted.moment);
+            Ok(((table, borrowed.warnings), Vec::new()))
+        })?;
+        Ok(applied)
+    }
+}
+
+/// An observable's own tolerance says nothing of another kernel, which takes the pipeline's.
+fn held_to(tolerance: f64, Lender { study, sweep }: &Lender<'_>) -> Vec<Setup> {
+    let held = |setup: &Setup| {
+        let accuracy = setup.accuracy.changed("accuracy", Accuracy { tolerance, ..setup.accuracy.value });
+        Setup { accuracy, ..setup.clone() }
+    };
+    if study.replaced.contains(&"accuracy") { sweep.setups.iter().map(held).collect() } else { sweep.setups.clone() }
+}
+
+/// The part of a component that was not stored is null.
+fn with_both_parts(mut table: Table, moment: Moment) -> Table {
+    let unknown = Column::Nullable(vec![None; table.rows()]);
+    for (part, next) in [("im", UNCERTAINTY), ("re", "im")].into_iter().filter(|_| moment == Moment::Pair) {
+        if let (None, Some(place)) = (table.column(part), table.names().iter().position(|&name| name == next)) {
+            table.columns.insert(place, (part.into(), unknown.clone()));
+        }
+    }
+    table
+}
