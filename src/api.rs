@@ -41,7 +41,7 @@ impl Pipeline {
     /// Computes the observables, and takes every stage that is unchanged from the cache.
     pub fn make(&self, options: &Options) -> Result<Results, Error> {
         let warnings = Mutex::new(Vec::new());
-        let made = self.make_with(options, None, &|event| {
+        let made = self.make_with(options, None, options.out.is_some(), &|event| {
             let warning = match event {
                 Event::Notice(Notice::Advice { observable, text }) => {
                     Warning { observable: Some(observable), message: text }
@@ -63,6 +63,7 @@ impl Pipeline {
         &self,
         options: &Options,
         cluster: Option<&Settings>,
+        with_pictures: bool,
         listener: Listener<'_>,
     ) -> error::Result<Made> {
         on_threads(options.jobs, || {
@@ -70,7 +71,7 @@ impl Pipeline {
             let (text, settings, observables) =
                 (self.source.text.clone(), self.settings.clone(), options.observables.clone());
             let plan = Plan::new(&pipeline, &observables, &store, listener)?;
-            let made = plan.run(cluster, options.out.is_some(), Invocation { text, settings, observables })?;
+            let made = plan.run(cluster, with_pictures, Invocation { text, settings, observables })?;
             options.out.iter().try_for_each(|folder| publish::write(&pipeline, &made, folder))?;
             Ok(made)
         })

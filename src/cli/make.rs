@@ -67,7 +67,7 @@ impl Make {
         let cluster = (self.executor == Executor::Slurm).then_some(&self.slurm);
         let (cache, out) = (Some(store.root().into()), Some(folder.clone()));
         let options = Options { cache, out, jobs, observables: self.observables };
-        let made = pipeline.make_with(&options, cluster, &progress::show)?;
+        let made = pipeline.make_with(&options, cluster, true, &progress::show)?;
         if self.json {
             return print_json(&made.steps);
         }
@@ -76,9 +76,8 @@ impl Make {
             summary.push(format!("\n{}", outcome.name));
             summary.extend(publish::key_numbers(outcome).into_iter().map(|line| format!("  {line}")));
         }
-        let count = |status| made.steps.iter().filter(|step| step.status == status).count();
         let (computed, cached, time) =
-            (count(Status::Computed), count(Status::Cached), duration(started.elapsed().as_secs_f64()));
+            (made.count(Status::Computed), made.count(Status::Cached), duration(started.elapsed().as_secs_f64()));
         summary.push(format!("\n{computed} stages computed and {cached} cached, in {time}."));
         summary.push(format!(
             "Tables and pictures are in {}; open {}",

@@ -1,5 +1,6 @@
 //! The command line: one file per command.
 
+mod bridge;
 mod cache;
 mod completions;
 mod converge;
@@ -112,6 +113,12 @@ fn print(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
 }
 
 pub fn run(arguments: Vec<OsString>) -> ExitCode {
+    // Clap would offer even a hidden command in its completions.
+    if arguments.len() == 2 && arguments[1] == bridge::FLAG {
+        signals::install();
+        bridge::run();
+        return ExitCode::SUCCESS;
+    }
     let cli = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,
         Err(usage) => {

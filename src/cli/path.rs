@@ -8,6 +8,7 @@ use crate::pipeline::step::Step;
 use crate::stages;
 use crate::store::usage::{Invocation, Usage};
 use crate::store::{Entry, EntryName, Lookup, Store};
+use std::path::PathBuf;
 
 /// A pipeline as it was made.
 #[derive(clap::Args)]
@@ -99,38 +100,48 @@ pub fn fetch(store: &Store, name: &EntryName) -> Result<Entry> {
     }
 }
 
+/// The entries behind a name, each once and with the step that it belongs to. It may be that none is used.
+pub fn entries<'a>(made: &'a Made, pipeline: &Pipeline, name: &str) -> Result<Vec<(&'a Step, &'a EntryName)>> {
+    let steps = steps_named(made, pipeline, name)?;
+    let (cached, missing): (Vec<&Step>, Vec<&Step>) = steps.iter().partition(|step| step.is_cached());
+    // Part of a stage would quietly give a script the wrong sum.
+    if !missing.is_empty() {
+        let error = not_computed(pipeline, name);
+        let partial =
+            "only part of it is: run `qcpipe make` first, or name the observable that you made with --observable";
+        return Err(if cached.is_empty() { error } else { error.hint(partial) });
+    }
+    let mut entries: Vec<_> =
+        cached.into_iter().flat_map(|step| step.entries.iter().map(move |own| (step, own))).collect();
+    if name == stages::marker::NAME {
+        let used = made.steps.iter().flat_map(|step| step.uses.iter().map(move |own| (step, own)));
+        entries.extend(used.filter(|(_, own)| own.stage() == name));
+    }
+    let mut seen = std::collections::HashSet::new();
+    entries.retain(|&(_, own)| seen.insert(own));
+    Ok(entries)
+}
+
+/// An entry that shares a pack gets a file of its own, for other programs to open.
+pub fn file(store: &Store, name: &EntryName) -> Result<PathBuf> {
+    let path = store.path(name);
+    if !path.exists() {
+        store.write(&fetch(store, name)?)?;
+    }
+    Ok(std::path::absolute(&path).unwrap_or(path))
+}
+
 impl PathOf {
     pub fn run(self, store: &Store) -> Result<()> {
         let (pipeline, last) = self.target.load(store)?;
         let observables =
             if self.observable.is_empty() { widened(last, &pipeline, [&self.stage]) } else { self.observable.clone() };
         let made = preview(store, &pipeline, &observables)?;
-        let steps = steps_named(&made, &pipeline, &self.stage)?;
-        let (cached, missing): (Vec<&Step>, Vec<&Step>) = steps.iter().partition(|step| step.is_cached());
-        // Part of a stage would quietly give a script the wrong sum.
-        if !missing.is_empty() {
-            let error = not_computed(&pipeline, &self.stage);
-            let partial =
-                "only part of it is: run `qcpipe make` first, or name the observable that you made with --observable";
-            return Err(if cached.is_empty() { error } else { error.hint(partial) });
-        }
-        let mut names: Vec<&EntryName> = cached.iter().flat_map(|step| &step.entries).collect();
-        if self.stage == stages::marker::NAME {
-            names.extend(made.steps.iter().flat_map(|step| &step.uses).filter(|name| name.stage() == self.stage));
-        }
-        let mut seen = std::collections::HashSet::new();
-        names.retain(|name| seen.insert(*name));
-        if names.is_empty() {
+        let entries = entries(&made, &pipeline, &self.stage)?;
+        if entries.is_empty() {
             progress::warn(&format!("{} does not use the stage `{}`", pipeline.name(), self.stage));
         }
-        let file = |name: &EntryName| {
-            let path = store.path(name);
-            // An entry that shares a pack gets a file of its own, for other programs to open.
-            if !path.exists() {
-                store.write(&fetch(store, name)?)?;
-            }
-            Ok(std::path::absolute(&path).unwrap_or(path).display().to_string())
-        };
-        print(names.into_iter().map(file).collect::<Result<Vec<_>>>()?)
+        let files = entries.into_iter().map(|(_, name)| Ok(file(store, name)?.display().to_string()));
+        print(files.collect::<Result<Vec<_>>>()?)
     }
 }

@@ -50,18 +50,21 @@ pub fn show(event: Event<'_>) {
         Event::Advanced { shards } => screen.bars.last_mut().into_iter().for_each(|bar| bar.advance(shards)),
         Event::Ended => drop(screen.bars.pop()),
         Event::Computed(step) => screen.computed(step),
-        Event::Submitted { job, shards, tasks } => {
-            let tasks = if tasks == 1 { "1 task".into() } else { format!("{tasks} tasks") };
-            screen.say(&format!("slurm: job {job} runs {shards} shards in {tasks}"));
-        }
-        Event::WillWrite { bytes, cache } => {
-            screen.say(&format!("this run will write about {} to {}", size(bytes), cache.display()));
-            if let Some(free) = free_bytes(cache).filter(|&free| free < bytes) {
-                screen.say(&format!("warning: only {} are free there", size(free)));
-            }
-        }
+        Event::Submitted { job, shards, tasks } => screen.say(&submitted(job, shards, tasks)),
+        Event::WillWrite { bytes, cache } => will_write(bytes, cache).iter().for_each(|line| screen.say(line)),
         Event::Notice(notice) => screen.say(&format!("warning: {notice}")),
     }
+}
+
+pub fn submitted(job: &str, shards: usize, tasks: usize) -> String {
+    let tasks = if tasks == 1 { "1 task".into() } else { format!("{tasks} tasks") };
+    format!("slurm: job {job} runs {shards} shards in {tasks}")
+}
+
+pub fn will_write(bytes: f64, cache: &Path) -> Vec<String> {
+    let lacking = free_bytes(cache).filter(|&free| free < bytes);
+    let lacking = lacking.map(|free| format!("warning: only {} are free there", size(free)));
+    [format!("this run will write about {} to {}", size(bytes), cache.display())].into_iter().chain(lacking).collect()
 }
 
 #[cfg(unix)]

@@ -109,7 +109,7 @@ impl Query {
         let mut tables: Vec<Table> = Vec::new();
         for (step, name) in steps.iter().flat_map(|step| step.entries.iter().map(move |name| (step, name))) {
             let mut table = fetch(store, name)?.table()?;
-            if ![stages::observable::NAME, stages::sectors::NAME, stages::PICTURE].contains(&step.stage.as_str()) {
+            if stages::needs_labels(&step.stage) {
                 let repeated = |text: &str| vec![std::sync::Arc::<str>::from(text); table.rows()];
                 let (tiling, key) = (repeated(&step.label), repeated(step.key.as_str()));
                 table = table.text("tiling", tiling).text("key", key);

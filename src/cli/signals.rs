@@ -10,6 +10,11 @@ pub fn install() {
     on_termination();
 }
 
+/// For a command whose caller has gone.
+pub fn abandon() {
+    end("abandoned", || std::process::exit(130));
+}
+
 fn end(what: &str, exit: impl FnOnce()) {
     let _no_more_jobs = slurm::cancel(&progress::warn);
     progress::say(&format!("\n{what}; finished shards are kept"));

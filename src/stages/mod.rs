@@ -55,3 +55,8 @@ pub const NAMES: [&str; 21] = [
 pub fn is_auxiliary(stage: &str) -> bool {
     stage.starts_with(TWIN) || stage == sums::NAME || stage == sums::CORRELATION
 }
+
+/// Whether its rows need their entry's `tiling` and `key` beside them, once entries are stacked.
+pub fn needs_labels(stage: &str) -> bool {
+    ![observable::NAME, sectors::NAME, PICTURE].contains(&stage)
+}
