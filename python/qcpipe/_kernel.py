@@ -1,0 +1,120 @@
+"""A user's function, as the binary samples it. All the algebra is the binary's."""
+
+import inspect
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+import polars as pl
+
+from . import _arguments
+from ._bridge import Message
+from ._errors import InputError, wrong_type
+
+Function = Callable[..., npt.ArrayLike]
+
+_INDEX = "function"
+_MOST_VALUES = 100_000
+_OVER = 'write it like over={"omega": np.linspace(0, 2, 101)}'
+_ON_ARRAYS = "it gets arrays, so use np.exp for math.exp and np.where for `if`, or wrap it in np.vectorize"
+# What NumPy says when a function that was written for one number gets many.
+_SCALAR_COMPLAINTS = ("truth value of an array", "can be converted to Python scalars")
+
+
+class Kernel:
+    """`function` takes an array for each of `energies`, and then a value for each name in `over`."""
+
+    def __init__(self, function: Function, energies: list[str], over: Mapping[str, Iterable[Any]] | None) -> None:
+        self._function, self._over = function, _axes(over)
+        self.names = list(self._over)
+        self._values = list(itertools.islice(itertools.product(*self._over.values()), _MOST_VALUES + 1))
+        self.count = len(self._values)
+        if self.count > _MOST_VALUES:
+            raise InputError(f"it has more than the limit of {_MOST_VALUES} values", key="over")
+        _check_signature(function, energies + self.names)
+        self.is_zero = True
+
+    def answer(self, message: Message) -> bytes:
+        energies: list[Any] = [np.frombuffer(part).copy() for part in message["parts"]]
+        if message["is_grid"]:
+            energies = [np.repeat(energies[0], len(energies[1])), np.tile(energies[1], len(energies[0]))]
+        values = _real(self._call(energies, self._values[message["function"]]), len(energies[0]))
+        self.is_zero = self.is_zero and not values.any()
+        return values.tobytes()
+
+    def _call(self, energies: list[Any], values: tuple[Any, ...]) -> object:
+        try:
+            # The binary takes the limit of 0/0, and refuses what is not finite.
+            with np.errstate(all="ignore"):
+                return self._function(*energies, *values)
+        except (TypeError, ValueError) as cause:
+            if any(complaint in str(cause) for complaint in _SCALAR_COMPLAINTS):
+                raise InputError("the function does not work on arrays", _ON_ARRAYS, "kernel") from cause
+            raise
+
+    def label(self, table: pl.DataFrame) -> pl.DataFrame:
+        """Puts the columns of `over` in place of the binary's count of functions."""
+        place, index = table.get_column_index(_INDEX), table[_INDEX]
+        columns = [
+            _column(name, values) for name, values in zip(self.names, zip(*self._values, strict=True), strict=True)
+        ]
+        return table.select(
+            *table.columns[:place], *(own.gather(index) for own in columns), *table.columns[place + 1 :]
+        )
+
+
+def _column(name: str, values: Iterable[Any]) -> pl.Series:
+    return pl.Series(name, np.array(list(values)))
+
+
+def _axes(over: object) -> dict[str, list[Any]]:
+    if over is None:
+        return {}
+    if not isinstance(over, Mapping):
+        raise wrong_type("over", "a dict", over, _OVER)
+    axes = {}
+    for name, values in over.items():
+        key, several = f"over.{_arguments.text('over', name)}", isinstance(values, Iterable)
+        axes[name] = (
+            list(values) if several and not isinstance(values, str) and getattr(values, "ndim", 1) > 0 else [values]
+        )
+        if not axes[name]:
+            raise InputError("the list is empty", key=key)
+        is_plain = all(np.isscalar(value) or np.shape(value) == () for value in axes[name])
+        if not is_plain or np.array(axes[name]).dtype.kind not in "biufU":
+            raise InputError("expected a list of real numbers or of texts", _OVER, key)
+    return axes
+
+
+def _check_signature(function: object, arguments: list[str]) -> None:
+    hint = f"write it like lambda {', '.join(arguments)}: ..."
+    if not callable(function):
+        raise wrong_type("kernel", "a function", function, f"{hint}; a formula as text belongs in the pipeline")
+    try:
+        # NumPy's own functions would take one more array as the place for their result.
+        if isinstance(function, np.ufunc) and function.nin != len(arguments):
+            raise TypeError
+        inspect.signature(function).bind(*arguments)
+    except ValueError:
+        return  # A compiled function need not tell its signature.
+    except TypeError:
+        raise InputError(f"the function must take {', '.join(arguments)}", hint, "kernel") from None
+
+
+def _real(returned: object, count: int) -> npt.NDArray[np.float64]:
+    """A constant stands for itself at every energy."""
+    values = np.asarray(returned)
+    if values.dtype.kind not in "biufc":
+        raise wrong_type("kernel", "numbers from the function", values.flat[0] if values.size else returned)
+    if values.shape not in ((), (count,)):
+        message = f"the function gave an array of shape {values.shape} for {count} energies"
+        raise InputError(message, f"it must give one number for each; for a curve, {_OVER}", "kernel")
+    if np.ma.isMaskedArray(returned):
+        values = np.where(np.ma.getmaskarray(returned), np.nan, values)
+    if values.dtype.kind == "c" and np.any(np.nan_to_num(values.imag, posinf=0, neginf=0)):
+        raise InputError(
+            "the function is complex", "apply its .real and its .imag in turn, and add the results", "kernel"
+        )
+    return values.real.astype(np.float64, copy=False) if values.ndim else np.full(count, float(values.real))
