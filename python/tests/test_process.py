@@ -1,0 +1,94 @@
+"""Progress in a terminal, and what becomes of the binary when Python is stopped."""
+
+import contextlib
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+MAKE = (
+    "import qcpipe; qcpipe.make('dos', set={{'moments.order': {}, 'mesh.divisions': {}, 'moments.shard_points': 8}}{})"
+)
+# It would take an hour, so it cannot end before it is stopped.
+ENDLESS = MAKE.format(4000, 24, "")
+
+
+def shards():
+    return {path: path.stat().st_ino for path in Path("cache/moments").rglob("*.parquet")}
+
+
+def wait_for(condition):
+    for _ in range(2400):
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail("it never happened")
+
+
+def is_running(pid):
+    with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+        return Path(f"/proc/{pid}/stat").read_text().rsplit(") ", 1)[1][0] != "Z"
+    return False
+
+
+@contextlib.contextmanager
+def computing(code):
+    """Python and its binary, once that has stored a new shard."""
+    before = len(shards())
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True, process_group=0) as python:
+        try:
+            wait_for(lambda: len(shards()) > before or python.poll() is not None)
+            yield python, int(Path(f"/proc/{python.pid}/task/{python.pid}/children").read_text())
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(python.pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("send", [os.kill, os.killpg])
+def test_an_interrupt_stops_the_run_and_keeps_its_shards(send):
+    kept = {}
+    for _ in range(2):
+        with computing(ENDLESS) as (python, binary):
+            send(python.pid, signal.SIGINT)
+            assert python.communicate()[1].endswith("KeyboardInterrupt\n")
+            assert not is_running(binary)
+        assert kept.items() < shards().items()
+        kept = shards()
+    subprocess.run([sys.executable, "-m", "qcpipe", "cache", "verify"], check=True)
+
+
+def test_the_binary_does_not_outlive_a_killed_python():
+    with computing(ENDLESS) as (python, binary):
+        python.kill()
+        wait_for(lambda: not is_running(binary))
+
+
+def test_a_killed_binary_is_an_error():
+    with computing(ENDLESS) as (python, binary):
+        os.kill(binary, signal.SIGKILL)
+        assert "qcpipe.Error: qcpipe ended on signal 9" in python.communicate()[1]
+
+
+def on_a_terminal(code):
+    ours, theirs = pty.openpty()
+    with (
+        subprocess.Popen([sys.executable, "-W", "ignore", "-c", code], stderr=theirs),
+        open(ours, "rb", buffering=0) as screen,
+    ):
+        os.close(theirs)
+        shown = b""
+        with contextlib.suppress(OSError):
+            while chunk := screen.read(4096):
+                shown += chunk
+    return shown.decode()
+
+
+def test_a_terminal_shows_progress_and_is_left_clean():
+    shown = on_a_terminal(MAKE.format(2000, 3, ""))
+    assert "] moments penrose: 0 of " in shown and shown.endswith("\r\x1b[K") and "\n" not in shown
+    assert on_a_terminal(MAKE.format(2000, 3, ", cache='other', progress=False")) == ""
