@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -65,7 +66,11 @@ def test_each_stage_opens(made, stage):
         assert_readers_agree(paths[0].parent, sorted(paths[0].parent.iterdir()))
 
 
-@pytest.mark.parametrize("script", ["dos_polars", "dos_pandas"])
-def test_the_examples_match_qcpipe_and_plot(script, tmp_path):
-    subprocess.run([sys.executable, ROOT / f"examples/{script}.py"], cwd=tmp_path, check=True)
-    assert (tmp_path / f"results/{script}.png").stat().st_size > 10_000
+def test_the_example_without_the_package_rebuilds_the_dos(tmp_path):
+    qcpipe(tmp_path, "make", "dos")
+    environment = os.environ | {"PATH": str(Path(shutil.which(QCPIPE)).parent)}
+    printed = subprocess.check_output(
+        [sys.executable, ROOT / "examples/plain_parquet.py"], cwd=tmp_path, env=environment
+    )
+    rebuilt, stored = map(float, printed.split())
+    assert stored > 0.1 and rebuilt == pytest.approx(stored, abs=1e-10)
