@@ -192,6 +192,12 @@ def test_without_checks_the_uncertainty_is_null_and_a_low_order_is_still_told(ch
         assert run.trace(lambda E: gauss(E, 0, 0.002))["uncertainty"].to_list() == [None]
 
 
+def test_an_observable_without_checks_does_not_take_the_uncertainty_away(chain):
+    unchecked = {"kind": "trace", "kernel": "E", "accuracy": {"check": False}}
+    chain["observables"] = {"a": unchecked, "b": {"kind": "trace", "kernel": "E"}, "c": unchecked}
+    assert qcpipe.make(chain).trace(np.square)["uncertainty"].null_count() == 0
+
+
 def test_the_sweep_is_the_systems_and_the_pipelines_numerics_come_first(chain):
     chain["sweep"] = {"model.hopping": [0.5, 1.0], "observables.d.width": [0.1, 0.2]}
     coarse = {"kind": "trace", "kernel": "E^2", "mesh": {"kind": "torus", "divisions": 2}, "accuracy": {"check": False}}

@@ -121,11 +121,11 @@ fn lender(study: &Study) -> Option<Lender<'_>> {
 }
 
 impl Lender<'_> {
-    /// The lowest is preferred: the whole tensor, and then the pipeline's own sections.
-    fn rank(&self, moment: Moment) -> (bool, bool) {
-        let components = self.sweep.setups[0].kind().needs().components;
-        let is_partial = moment == Moment::Pair && components != Some(Components::Tensor);
-        (is_partial, self.study.replaced.iter().any(|&section| section != "accuracy"))
+    /// The lowest is preferred: the whole tensor, then the pipeline's own sections, then one that has an uncertainty.
+    fn rank(&self, moment: Moment) -> (bool, bool, bool) {
+        let first = &self.sweep.setups[0];
+        let is_partial = moment == Moment::Pair && first.kind().needs().components != Some(Components::Tensor);
+        (is_partial, self.study.replaced.iter().any(|&section| section != "accuracy"), !first.accuracy.value.check)
     }
 
     /// The same for lenders that would give the same table.
