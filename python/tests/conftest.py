@@ -3,6 +3,10 @@
 import pytest
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slurm", action="store_true", help="also submit jobs, as under .ci/with-slurm")
+
+
 def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "error")
 

@@ -1,4 +1,4 @@
-"""Progress in a terminal, and what becomes of the binary when Python is stopped."""
+"""Progress in a terminal, a run on Slurm, and what becomes of the binary when Python is stopped."""
 
 import contextlib
 import os
@@ -9,7 +9,10 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import qcpipe
 
 MAKE = (
     "import qcpipe; qcpipe.make('dos', set={{'moments.order': {}, 'mesh.divisions': {}, 'moments.shard_points': 8}}{})"
@@ -40,7 +43,8 @@ def is_running(pid):
 def computing(code):
     """Python and its binary, once that has stored a new shard."""
     before = len(shards())
-    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True, process_group=0) as python:
+    command = [sys.executable, "-c", code]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as python:
         try:
             wait_for(lambda: len(shards()) > before or python.poll() is not None)
             yield python, int(Path(f"/proc/{python.pid}/task/{python.pid}/children").read_text())
@@ -92,3 +96,13 @@ def test_a_terminal_shows_progress_and_is_left_clean():
     shown = on_a_terminal(MAKE.format(2000, 3, ""))
     assert "] moments penrose: 0 of " in shown and shown.endswith("\r\x1b[K") and "\n" not in shown
     assert on_a_terminal(MAKE.format(2000, 3, ", cache='other', progress=False")) == ""
+
+
+def test_slurm_gives_the_same_numbers(chain, request, capfd):
+    if not request.config.getoption("--slurm"):
+        pytest.skip("it needs --slurm")
+    run, local = qcpipe.make(chain, executor="slurm"), qcpipe.make(chain, cache="other")
+    assert "slurm: job " in capfd.readouterr().err
+    assert run["t"].equals(local["t"]) and run.trace(np.cos).equals(local.trace(np.cos))
+    with pytest.raises(qcpipe.Error, match="partition"):
+        qcpipe.make(chain | {"slurm": {"partition": "absent"}}, executor="slurm", cache="third")
