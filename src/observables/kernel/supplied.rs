@@ -136,3 +136,33 @@ impl Hole {
         if self.share <= AGREED { Some(self.value) } else { (error <= NEGLIGIBLE * peak).then_some(surest) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::Slice;
+    use super::*;
+
+    const BOUNDS: Bounds = Bounds { centre: 0.0, half_width: 1.0 };
+
+    fn series(function: fn(f64) -> f64) -> Result<ndarray::Array1<f64>> {
+        let kernel = Supplied::new(move |(Points::Listed([energies, _]) | Points::Grid([energies, _]))| {
+            Ok(energies.iter().copied().map(function).collect())
+        });
+        Ok(Slice::of_supplied(&kernel, BOUNDS, Line::Only, 400, &[])?.expansion(64, 64, 1e-6)?.series)
+    }
+
+    #[test]
+    fn a_step_has_its_closed_series() {
+        let edge = 0.37_f64.acos();
+        for (n, found) in series(|energy| f64::from(energy > 0.37)).unwrap().into_iter().enumerate() {
+            let integral = if n == 0 { edge } else { 2.0 * (n as f64 * edge).sin() / n as f64 };
+            assert!((found - integral / std::f64::consts::PI).abs() < 1e-8, "c_{n} = {found}");
+        }
+    }
+
+    #[test]
+    fn a_pole_between_the_samples_is_refused() {
+        let error = series(|energy| 1.0 / (energy - 0.37)).unwrap_err();
+        assert!(error.message.contains("not finite at E = 0.37 "), "{error}");
+    }
+}
