@@ -11,7 +11,7 @@ use crate::make::apply::{Application, Quantity};
 use crate::make::{Plan, publish};
 use crate::pipeline::catalogue;
 use crate::pipeline::events::Event;
-use crate::pipeline::read::{self, Document, Settings, Source};
+use crate::pipeline::read::{Settings, Source};
 use crate::pipeline::step::Status;
 use crate::stages;
 use crate::store::key::Recipe;
@@ -98,16 +98,18 @@ fn units(entry: &Entry) -> Value {
 }
 
 fn make(pipeline: &crate::Pipeline, options: &Options, on_slurm: bool) -> Result<Value> {
+    // The source that has been read holds its kernel tables, so the run outlives their files too.
+    let read = pipeline.read()?;
+    let pipeline = crate::Pipeline { source: read.document.source, settings: pipeline.settings.clone() };
     let made = pipeline.make_with(options, on_slurm.then(Settings::default).as_ref(), true, &wire::tell)?;
     for outcome in &made.outcomes {
         let (Some(table), Some(picture)) = (&outcome.table, &outcome.picture) else { continue };
         let about = json!({ "name": outcome.name, "units": units(table), "numbers": publish::key_numbers(outcome) });
         wire::send("table", about, &[&table.bytes, &picture.table()?.bytes("png")?.concat()]);
     }
-    let description = read::preamble(&Document::parse(pipeline.source.clone(), &pipeline.settings)?)?.description;
     let (computed, cached) = (made.count(Status::Computed), made.count(Status::Cached));
     let source = serde_json::to_value(&pipeline.source).map_err(|_| not_unicode(&pipeline.source.folder))?;
-    Ok(json!({ "source": source, "description": description, "computed": computed, "cached": cached }))
+    Ok(json!({ "source": source, "description": read.description, "computed": computed, "cached": cached }))
 }
 
 fn not_unicode(path: &Path) -> Error {
@@ -142,7 +144,15 @@ fn stage(found: &crate::Pipeline, made: Vec<String>, name: &str, of: Option<Stri
             path::file(store, name)?.into_os_string().into_string().map_err(|_| not_unicode(store.root()))
         };
         let step = alike[0].0;
-        let labels = stages::needs_labels(&step.stage).then(|| json!({ "tiling": step.label, "key": step.key }));
+        let mut labels = Vec::new();
+        if stages::needs_labels(&step.stage) {
+            labels.extend([json!(["tiling", step.label]), json!(["key", step.key])]);
+        }
+        // A lazy frame has no footer, and a correlation needs the density to become a conductivity.
+        if step.stage == stages::geometry::NAME {
+            let density = path::fetch(store, alike[0].1)?.meta.get("density").and_then(|own| own.parse::<f64>().ok());
+            labels.push(json!(["density", density]));
+        }
         listed.push(json!({ "files": alike.iter().map(file).collect::<Result<Vec<_>>>()?, "labels": labels }));
     }
     Ok(json!({ "entries": listed, "units": units(&path::fetch(store, first)?) }))

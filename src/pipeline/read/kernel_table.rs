@@ -7,12 +7,14 @@ use std::path::Path;
 
 const MAX_BYTES: u64 = 16 << 20;
 
-pub fn read(path: &Path) -> Result<Kernel> {
+/// With the file's text.
+pub fn read(path: &Path) -> Result<(Kernel, String)> {
     let (text, is_legacy) = text::read(path, MAX_BYTES)?;
-    parse(&text).map_err(|error| {
+    let kernel = parse(&text).map_err(|error| {
         let error = Error { message: format!("in {}, {}", path.display(), error.message), ..error };
         if is_legacy { text::blame_encoding(error) } else { error }
-    })
+    })?;
+    Ok((kernel, text))
 }
 
 /// What spreadsheets and programs write where a number failed.

@@ -37,11 +37,11 @@ pub struct Preamble {
 }
 
 pub fn preamble(document: &Document) -> Result<Preamble> {
-    value::section("", document.root().table, &document.source.folder)
+    value::section("", document.root().table, None)
 }
 
 /// The pipeline's own section, before any observable or sweep changes it.
 pub fn accuracy(document: &Document) -> Result<Accuracy> {
     let table = document.root().child("accuracy")?.map(|section| section.table.clone());
-    value::section("accuracy", &table.unwrap_or_default(), &document.source.folder)
+    value::section("accuracy", &table.unwrap_or_default(), None)
 }

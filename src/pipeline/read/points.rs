@@ -16,7 +16,6 @@ use crate::stages::settings::Moments;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::collections::HashMap;
-use std::path::Path;
 use std::sync::Arc;
 use toml::{Table, Value};
 
@@ -39,7 +38,7 @@ pub fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
     let mut table = setup.model.table.clone();
     table.entry("kind").or_insert(edit::DEFAULT_MODEL.into());
     edit::assign(&mut table, "model", path::split(key).1, value.into(), &[])?;
-    let model: ModelSpec = value::section("model", &table, Path::new(""))?;
+    let model: ModelSpec = value::section("model", &table, None)?;
     let model = model.checked().map_err(|error| error.inside("model"))?;
     Ok(Setup { model: Spec::new("model", model, table), ..setup.clone() })
 }
@@ -109,7 +108,7 @@ impl<'a> Reader<'a> {
         touching.sort_by_key(|&axis| path::names_a_kind(&self.axes[axis].key));
         let read = |positions: &[(usize, usize)]| -> Result<_> {
             let mut table = self.swept(&section, positions)?;
-            let keys = value::section(&section.name, &table, &self.document.source.folder)?;
+            let keys = value::section(&section.name, &table, Some(&self.document.source))?;
             if written.is_none() && !touching.iter().any(|&axis| path::names_a_kind(&self.axes[axis].key)) {
                 table.remove("kind");
             }

@@ -1,9 +1,12 @@
 //! The text of a pipeline, and where it came from.
 
-use super::text;
+use super::{kernel_table, text};
 use crate::error::Result;
+use crate::observables::trace::Kernel;
 use crate::store::usage::{Owner, resolved};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Where a project keeps its pipelines.
 pub const FOLDER: &str = "pipelines";
@@ -20,6 +23,23 @@ pub struct Source {
     pub text: String,
     /// Whether its encoding had to be guessed.
     pub is_legacy: bool,
+    pub tables: Tables,
+}
+
+/// The text of each kernel table that has been read, by its name in the pipeline. A copy goes its own way from there.
+#[derive(Debug, Default, serde::Serialize, serde::Deserialize)]
+pub struct Tables(Mutex<BTreeMap<String, String>>);
+
+impl Tables {
+    fn texts(&self) -> MutexGuard<'_, BTreeMap<String, String>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Clone for Tables {
+    fn clone(&self) -> Self {
+        Self(Mutex::new(self.texts().clone()))
+    }
 }
 
 impl Source {
@@ -30,6 +50,7 @@ impl Source {
             folder: PathBuf::new(),
             text: text::tidy(text),
             is_legacy: false,
+            tables: Tables::default(),
         }
     }
 
@@ -49,6 +70,18 @@ impl Source {
         let name = if stem.trim_matches('.').is_empty() { "pipeline".into() } else { stem };
         let (origin, folder) = (path.display().to_string(), path.parent().unwrap_or(Path::new("")).into());
         let (text, is_legacy) = text::read(path, MAX_BYTES)?;
-        Ok(Self { name, origin, folder, text, is_legacy })
+        Ok(Self { name, origin, folder, text, is_legacy, tables: Tables::default() })
+    }
+
+    /// As its file was when it was first read.
+    pub fn kernel_table(&self, file: &str) -> Result<Kernel> {
+        let mut texts = self.tables.texts();
+        if let Some(text) = texts.get(file) {
+            return kernel_table::parse(text);
+        }
+        let beside = self.folder.join(file);
+        let (kernel, text) = kernel_table::read(if beside.exists() { &beside } else { Path::new(file) })?;
+        texts.insert(file.into(), text);
+        Ok(kernel)
     }
 }

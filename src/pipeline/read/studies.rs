@@ -132,7 +132,7 @@ fn direct(document: &Document, section: &Section<'_>, shared: &[Axis], names: &[
 }
 
 fn made_of(section: &Section<'_>, axes: &[Axis], studies: &[Study], names: &[&String]) -> Result<(Body, Layout)> {
-    let derived: Derived = value::section(&section.name, section.table, "".as_ref())?;
+    let derived: Derived = value::section(&section.name, section.table, None)?;
     if let Some(axis) = axes.iter().find(|axis| axis.key.starts_with(&format!("{}.", section.name))) {
         return Err(Error::at(&axis.key, format!("a `{}` has nothing to sweep", <&str>::from(&derived))));
     }

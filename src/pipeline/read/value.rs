@@ -2,7 +2,7 @@
 //! can take it. Every error names its key.
 
 use super::rule::{self, Rule, Type};
-use super::{kernel_table, path};
+use super::{Source, path};
 use crate::error::{Error, Result, suggest};
 use crate::expr::Expr;
 use crate::expr::decimal::{simple_fraction, typed};
@@ -12,7 +12,6 @@ use crate::kpm::MAX_ORBITALS;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value as Json, json};
 use std::collections::BTreeSet;
-use std::path::Path;
 use std::sync::LazyLock;
 use toml::{Table, Value};
 
@@ -29,10 +28,10 @@ pub struct Range {
     step: f64,
 }
 
-/// `name` is the section's dotted path, and `folder` is where the files that it names are looked for.
-pub fn section<T: DeserializeOwned>(name: &str, table: &Table, folder: &Path) -> Result<T> {
+/// `name` is the section's dotted path, and `source` finds the files that it names.
+pub fn section<T: DeserializeOwned>(name: &str, table: &Table, source: Option<&Source>) -> Result<T> {
     let parameters = table.get("parameters").and_then(Value::as_table).into_iter().flat_map(Table::keys);
-    let reading = Reading { folder, parameters: parameters.map(String::as_str).collect() };
+    let reading = Reading { source, parameters: parameters.map(String::as_str).collect() };
     reading.typed(rule::of_section(name).ok_or_else(|| Error::at(name, "unknown key"))?, name, table)
 }
 
@@ -75,9 +74,7 @@ fn hint(rule: &Rule, value: &Value) -> Option<String> {
 pub fn numbers(key: &str, value: &Value) -> Result<Vec<f64>> {
     static RANGE: LazyLock<Rule> = LazyLock::new(Rule::of::<Range>);
     let Range { from, to, step } = match value {
-        Value::Table(table) => {
-            Reading { folder: Path::new(""), parameters: BTreeSet::new() }.typed(&RANGE, key, table)?
-        }
+        Value::Table(table) => Reading { source: None, parameters: BTreeSet::new() }.typed(&RANGE, key, table)?,
         Value::Array(items) if items.is_empty() => return Err(Error::input("the list is empty")),
         Value::Array(items) => return items.iter().map(|item| refuse_row(item).and_then(|()| number(item))).collect(),
         _ => return Ok(vec![number(value)?]),
@@ -161,7 +158,7 @@ fn refuse_unknown(name: &str, table: &Table, known: Vec<&String>, message: &str)
 }
 
 struct Reading<'a> {
-    folder: &'a Path,
+    source: Option<&'a Source>,
     /// The names under the section's `parameters`.
     parameters: BTreeSet<&'a str>,
 }
@@ -309,7 +306,7 @@ impl Reading<'_> {
     }
 
     fn kernel_table(&self, file: &str) -> Result<Json> {
-        let beside = self.folder.join(file);
-        Ok(json!(kernel_table::read(if beside.exists() { &beside } else { Path::new(file) })?))
+        let source = self.source.ok_or_else(|| Error::input("this section cannot name a file"))?;
+        Ok(json!(source.kernel_table(file)?))
     }
 }
