@@ -42,7 +42,7 @@ impl Wanted {
             Moment::Single => r#""kind": "trace", "kernel": "E""#,
             Moment::Pair => r#""kind": "correlation", "kernel": "gauss(E1 - E2, 0, 0.2)""#,
         };
-        let local = if self.local { r#", "local": True"# } else { "" };
+        let local = if self.local { r#", "local": True, "mesh": {"kind": "path"}"# } else { "" };
         let by = Needs::split(self.by).by.map(|by| format!(r#", "by": "{}""#, <&str>::from(by))).unwrap_or_default();
         format!(r#"set={{"observables.mine": {{{kind}{local}{by}}}}}"#)
     }
@@ -55,7 +55,7 @@ impl Wanted {
         let manner = |local, by: Option<By>| match by {
             Some(by) => (format!(" split by {}", <&str>::from(by)), format!("by=\"{}\"", <&str>::from(by))),
             None if local => (" by momentum".into(), "local=True".into()),
-            None => (" summed over the mesh".into(), "neither `by` nor `local`".into()),
+            None => (" summed over the mesh".into(), "the defaults of `by` and `local`".into()),
         };
         let otherwise = made.iter().find_map(|study| self.kept_by(study));
         let is_plain = otherwise.is_none() && !self.local && Needs::split(self.by).by.is_none();

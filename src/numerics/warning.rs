@@ -1,10 +1,12 @@
 //! The one warning of a result that misses its tolerance: what is at fault, and a value that would do.
 
-use super::ladder::{Ladder, SCAN_SHARE};
+use super::ladder::{Ladder, SCAN_SHARE, usual_order};
 use super::{Numerics, Workload};
 use crate::basis::{BasisSpec, cells};
 use crate::mesh::MeshSpec;
+use crate::observables::Kind;
 use crate::observables::doubt::{Accuracy, Cause, Verdict};
+use crate::observables::source::Truncation;
 
 /// A cause is named from this share of the worst one, if it would miss the tolerance on its own.
 const WORTH_NAMING: f64 = 0.2;
@@ -23,6 +25,18 @@ pub struct Miss {
 fn round_up(value: f64) -> f64 {
     let unit = 10f64.powf(value.log10().floor() - 1.0).max(1.0);
     (value / unit).ceil() * unit
+}
+
+/// Jackson's smoothing counts as no error, which is fair only at an order that was given or is the usual one.
+pub fn blur<'a>(kind: &dyn Kind, used: impl Iterator<Item = &'a Numerics>, why: &str) -> Option<String> {
+    let is_blurred = |own: &&Numerics| own.open.order && (own.request.order as f64) < usual_order(own.moment());
+    let lowest = used.filter(is_blurred).map(|own| &own.request).min_by_key(|own| own.order)?;
+    (kind.truncation() == Truncation::Defines).then(|| {
+        let (order, key) = (lowest.order, lowest.order_key());
+        format!(
+            "jackson smooths this result to order {order}, which {why} and is no part of the uncertainty; give {key}"
+        )
+    })
 }
 
 impl Miss {

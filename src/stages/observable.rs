@@ -7,7 +7,7 @@ use crate::table::{Column, Table};
 use std::collections::BTreeMap;
 
 pub const NAME: &str = "observable";
-pub const VERSION: u32 = 4;
+pub const VERSION: u32 = 5;
 
 /// Folds the fields of every sweep point into one value per name.
 #[derive(Default)]

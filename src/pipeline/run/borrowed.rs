@@ -4,8 +4,9 @@ use super::Runner;
 use super::evaluation::Evaluation;
 use super::result::measure;
 use crate::error::{Error, Result};
-use crate::numerics::warning::Miss;
+use crate::numerics::warning::{self, Miss};
 use crate::observables::doubt::Moment;
+use crate::observables::uncertainty::altered::extended_order;
 use crate::observables::{Advice, Observable};
 use crate::pipeline::events::Activity;
 use crate::pipeline::plan::task::System;
@@ -28,6 +29,9 @@ impl Runner<'_> {
     pub fn borrow(&mut self, setups: &[Setup], observables: Vec<Observable>) -> Result<Borrowed> {
         let moment = observables[0].kind().needs().moment();
         let systems = setups.iter().map(|setup| self.stored(setup, moment)).collect::<Result<Vec<_>>>()?;
+        let lent = || systems.iter().map(|system| &system.families[0].numerics);
+        let lowest = lent().map(|own| own.request.order).min().unwrap_or_default();
+        let blur = warning::blur(observables[0].kind(), lent(), "was not chosen for it");
         let spec = |(number, value)| {
             Arc::new(Spec {
                 value,
@@ -61,9 +65,17 @@ impl Runner<'_> {
             }
         }
         observable::refuse_non_finite(&table)?;
+        // The most uncertain row need not be the one that asks for the highest order.
+        worst.iter_mut().for_each(|miss| miss.verdict.needed_order = needed);
         // No order was chosen for this kernel, so one that falls short is told even where the tolerance is met.
         let order = advice.about_order(moment, needed).filter(|_| !worst.as_ref().is_some_and(Miss::blames_order));
-        let warnings = worst.map(|miss| miss.text()).into_iter().chain(order).chain(advice.notes()).collect();
+        let mut warnings: Vec<String> = worst.map(|miss| miss.text()).into_iter().chain(order).collect();
+        // The estimate sees no term of the kernel's series beyond the extended order.
+        let is_beyond = needed > extended_order(lowest) as f64 && setups[0].accuracy.value.check;
+        if let Some(last) = warnings.last_mut().filter(|_| is_beyond) {
+            last.push_str(". As it is, the error may be well above the uncertainty");
+        }
+        warnings.extend(blur.into_iter().chain(advice.notes()));
         Ok(Borrowed { table, rows, warnings })
     }
 

@@ -5,7 +5,7 @@ use super::reading::Resolving;
 use super::{Reach, Runner};
 use crate::error::Result;
 use crate::numerics::Numerics;
-use crate::numerics::warning::Miss;
+use crate::numerics::warning::{self, Miss};
 use crate::observables::doubt::Moment;
 use crate::observables::layout::Layout;
 use crate::observables::{Advice, uncertainty};
@@ -89,8 +89,9 @@ impl Runner<'_> {
         }
         let orders =
             MOMENTS.into_iter().filter_map(|moment| advice.about_order(moment, unchecked_orders[moment as usize]));
+        let blur = warning::blur(setup.kind(), used.iter(), "is all that the budget allows");
         let warnings: Vec<String> =
-            worst.map(|miss| miss.text()).into_iter().chain(orders).chain(advice.notes()).collect();
+            worst.map(|miss| miss.text()).into_iter().chain(orders).chain(blur).chain(advice.notes()).collect();
         Ok(evaluation.with_uses(table, task).with_meta("warnings", warnings.join("\n")))
     }
 }
