@@ -8,11 +8,11 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import IO, Any
 
 from ._binary import VERSION, find
 from ._errors import Error, InputError, RunWarning
+from ._frames import refuse_after_fork
 from ._progress import Progress
 
 Message = dict[str, Any]
@@ -25,9 +25,8 @@ _PATIENCE_SECONDS = 60
 
 @dataclass(frozen=True)
 class Place:
-    """Where the binary runs. A run keeps it, so that a later change of folder cannot show it another cache."""
+    """A run keeps it. The path is absolute, so that a later change of folder cannot show it another cache."""
 
-    folder: Path
     cache: str
     jobs: int | None
 
@@ -46,8 +45,9 @@ class Reply:
 
 def ask(place: Place, request: Message, *, progress: bool = False, answer: Answer | None = None) -> Reply:
     """`answer` gives the values of a kernel whenever the binary wants some."""
+    refuse_after_fork()
     with tempfile.TemporaryFile() as errors, contextlib.closing(Progress(progress)) as shown:
-        with _running(place, errors) as process:
+        with _running(errors) as process:
             reply = _converse(process, request | {"cache": place.cache, "jobs": place.jobs}, shown, answer)
         if reply.last.get("says") == "error":
             kind = InputError if reply.last["is_input"] else Error
@@ -67,13 +67,13 @@ def _ended(code: int, said: str) -> Error:
 
 
 @contextlib.contextmanager
-def _running(place: Place, errors: IO[bytes]) -> Iterator["subprocess.Popen[bytes]"]:
+def _running(errors: IO[bytes]) -> Iterator["subprocess.Popen[bytes]"]:
     command = [str(find()), "--for-python"]
     try:
         pipe = subprocess.PIPE
-        process = subprocess.Popen(command, cwd=place.folder, stdin=pipe, stdout=pipe, stderr=errors)
+        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors)
     except OSError as cause:
-        raise Error(f"cannot run {command[0]} in {place.folder}: {cause.strerror}") from None
+        raise Error(f"cannot run {command[0]}: {cause.strerror}") from None
     try:
         yield process
     except BaseException:

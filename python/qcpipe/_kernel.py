@@ -1,5 +1,6 @@
 """A user's function, as the binary samples it. All the algebra is the binary's."""
 
+import copy
 import inspect
 import itertools
 from collections.abc import Callable, Iterable, Mapping
@@ -14,41 +15,63 @@ from ._bridge import Message
 from ._errors import InputError, wrong_type
 
 Function = Callable[..., npt.ArrayLike]
+Over = Mapping[str, Iterable[Any] | npt.ArrayLike]
 
 _INDEX = "function"
 _MOST_VALUES = 100_000
 _OVER = 'write it like over={"omega": np.linspace(0, 2, 101)}'
-_ON_ARRAYS = "it gets arrays, so use np.exp for math.exp and np.where for `if`, or wrap it in np.vectorize"
+_ON_ARRAYS = "it gets arrays, so use np.exp for math.exp and np.where for `if`, or np.vectorize(f, otypes=[float])"
 # What NumPy says when a function that was written for one number gets many.
 _SCALAR_COMPLAINTS = ("truth value of an array", "can be converted to Python scalars")
+_ZERO = "the function is zero at every energy that was tried; if it is a narrow peak within the spectrum, make it wider"
+_NOT_POINTWISE = (
+    "the function's value at one energy depends on the others in its array, so this result means nothing; "
+    "take no sum, minimum or gradient over them, and give np.vectorize otypes=[float]"
+)
 
 
 class Kernel:
-    """`function` takes an array for each of `energies`, and then a value for each name in `over`."""
+    """`function` takes an array for each of `energies`, and a keyword for each name in `over`."""
 
-    def __init__(self, function: Function, energies: list[str], over: Mapping[str, Iterable[Any]] | None) -> None:
-        self._function, self._over = function, _axes(over)
-        self.names = list(self._over)
-        self._values = list(itertools.islice(itertools.product(*self._over.values()), _MOST_VALUES + 1))
+    def __init__(self, function: Function, energies: list[str], over: Over | None) -> None:
+        axes = _axes(over)
+        self.names = list(axes)
+        self._values = list(itertools.islice(itertools.product(*axes.values()), _MOST_VALUES + 1))
         self.count = len(self._values)
         if self.count > _MOST_VALUES:
             raise InputError(f"it has more than the limit of {_MOST_VALUES} values", key="over")
-        _check_signature(function, energies + self.names)
-        self.is_zero = True
+        _check_signature(function, energies, self.names)
+        self._function = _without_rounding(function)
+        self._is_zero, self._is_pointwise = True, True
+        self._unchecked = set(range(self.count))
+
+    def warnings(self) -> list[str]:
+        return [_ZERO] * self._is_zero + [_NOT_POINTWISE] * (not self._is_pointwise)
 
     def answer(self, message: Message) -> bytes:
-        energies: list[Any] = [np.frombuffer(part).copy() for part in message["parts"]]
+        energies: list[Any] = [np.frombuffer(part) for part in message["parts"]]
         if message["is_grid"]:
             energies = [np.repeat(energies[0], len(energies[1])), np.tile(energies[1], len(energies[0]))]
-        values = _real(self._call(energies, self._values[message["function"]]), len(energies[0]))
-        self.is_zero = self.is_zero and not values.any()
+        number = message["function"]
+        values = self._sample(energies, number)
+        self._is_zero = self._is_zero and not values.any()
+        if number in self._unchecked and len(values) > 100:
+            self._unchecked.remove(number)
+            # Backwards, thinned and without its ends, the array has another first value, spacing and range.
+            some = slice(len(values) * 9 // 10, len(values) // 10, -7)
+            self._is_pointwise &= _agree(values[some], self._sample([own[some] for own in energies], number))
         return values.tobytes()
+
+    def _sample(self, energies: list[Any], number: int) -> npt.NDArray[np.float64]:
+        # The function may change its arguments, and may give the same buffer each time.
+        returned = self._call([own.copy() for own in energies], self._values[number])
+        return _real(returned, len(energies[0]))
 
     def _call(self, energies: list[Any], values: tuple[Any, ...]) -> object:
         try:
             # The binary takes the limit of 0/0, and refuses what is not finite.
             with np.errstate(all="ignore"):
-                return self._function(*energies, *values)
+                return self._function(*energies, **dict(zip(self.names, values, strict=True)))
         except (TypeError, ValueError) as cause:
             if any(complaint in str(cause) for complaint in _SCALAR_COMPLAINTS):
                 raise InputError("the function does not work on arrays", _ON_ARRAYS, "kernel") from cause
@@ -63,6 +86,23 @@ class Kernel:
         return table.select(
             *table.columns[:place], *(own.gather(index) for own in columns), *table.columns[place + 1 :]
         )
+
+
+def _agree(first: npt.NDArray[np.float64], second: npt.NDArray[np.float64]) -> bool:
+    """A few values near 0/0 may differ by their round-off."""
+    is_finite = np.isfinite(first) & np.isfinite(second)
+    first, second = first[is_finite], second[is_finite]
+    sizes = np.maximum(abs(first), abs(second))
+    noticed = 1e-4 * sizes.max(initial=0)
+    return bool(np.sum(abs(first - second) > noticed) <= 2 + np.sum(sizes > noticed) / 10)
+
+
+def _without_rounding(function: Function) -> Function:
+    """np.vectorize gives every value the type of the first, which is `int` for a plain 0."""
+    if isinstance(function, np.vectorize) and function.otypes is None:
+        function = copy.copy(function)
+        function.otypes = "D"
+    return function
 
 
 def _column(name: str, values: Iterable[Any]) -> pl.Series:
@@ -88,19 +128,21 @@ def _axes(over: object) -> dict[str, list[Any]]:
     return axes
 
 
-def _check_signature(function: object, arguments: list[str]) -> None:
-    hint = f"write it like lambda {', '.join(arguments)}: ..."
+def _check_signature(function: object, energies: list[str], names: list[str]) -> None:
+    arguments = ", ".join(energies + names)
+    hint = f"write it like lambda {arguments}: ..."
     if not callable(function):
         raise wrong_type("kernel", "a function", function, f"{hint}; a formula as text belongs in the pipeline")
     try:
         # NumPy's own functions would take one more array as the place for their result.
-        if isinstance(function, np.ufunc) and function.nin != len(arguments):
+        if isinstance(function, np.ufunc) and (function.nin != len(energies) or names):
             raise TypeError
-        inspect.signature(function).bind(*arguments)
+        inspect.signature(function).bind(*energies, **dict.fromkeys(names))
     except ValueError:
         return  # A compiled function need not tell its signature.
     except TypeError:
-        raise InputError(f"the function must take {', '.join(arguments)}", hint, "kernel") from None
+        hint += "; the names in `over` are passed as keywords" if names else ""
+        raise InputError(f"the function must take {arguments}", hint, "kernel") from None
 
 
 def _real(returned: object, count: int) -> npt.NDArray[np.float64]:
@@ -117,4 +159,4 @@ def _real(returned: object, count: int) -> npt.NDArray[np.float64]:
         raise InputError(
             "the function is complex", "apply its .real and its .imag in turn, and add the results", "kernel"
         )
-    return values.real.astype(np.float64, copy=False) if values.ndim else np.full(count, float(values.real))
+    return values.real.astype(np.float64) if values.ndim else np.full(count, float(values.real))

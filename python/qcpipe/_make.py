@@ -43,7 +43,7 @@ def make(
         raise InputError(f"unknown value {executor!r}", "the choices are: local, slurm", "executor")
     started = time.monotonic()
     cache = (os.environ.get("QCPIPE_CACHE") or "cache") if cache is None else cache
-    place = Place(Path.cwd(), _arguments.path("cache", cache), _arguments.jobs(jobs))
+    place = Place(_arguments.path("cache", Path(_arguments.path("cache", cache)).absolute()), _arguments.jobs(jobs))
     request = {
         "pipeline": _reference(pipeline),
         "settings": _toml.settings(set),

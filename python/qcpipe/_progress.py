@@ -22,7 +22,7 @@ def duration(seconds: float) -> str:
 
 def printable(text: str) -> str:
     """Users' text must not steer a terminal."""
-    return "".join(character if character.isprintable() else "\ufffd" for character in text)
+    return "".join(own if own.isprintable() else " " if own.isspace() else "\ufffd" for own in text)
 
 
 def _write(text: str) -> None:

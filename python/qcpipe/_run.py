@@ -1,23 +1,15 @@
 """What `make` returns."""
 
-import io
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from . import _arguments
+from . import _arguments, _frames
 from ._bridge import Message, Place, Reply, ask
 from ._display import Section, Summary
 from ._errors import UnknownNameError
-from ._kernel import Function, Kernel
+from ._kernel import Function, Kernel, Over
 from ._progress import duration
-
-_ZERO = "the function is zero at every energy that was tried; if it is a narrow peak within the spectrum, make it wider"
-
-
-def _frame(message: Message) -> pl.DataFrame:
-    return pl.read_parquet(io.BytesIO(message["parts"][0]))
 
 
 class Run(Mapping[str, pl.DataFrame]):
@@ -31,7 +23,7 @@ class Run(Mapping[str, pl.DataFrame]):
     def __init__(self, place: Place, request: Message, reply: Reply, seconds: float) -> None:
         """Only `qcpipe.make` makes one."""
         self._place, self._request = place, request
-        self._tables = {table["name"]: _frame(table) for table in reply.tables}
+        self._tables = {table["name"]: _frames.read(table["parts"][0]) for table in reply.tables}
         self._units = {table["name"].lower(): table["units"] for table in reply.tables}
         sections = [Section(table["name"], table["numbers"], table["parts"][1]) for table in reply.tables]
         last = reply.last
@@ -71,6 +63,7 @@ class Run(Mapping[str, pl.DataFrame]):
         """The stored files of a stage such as "moments", "sectors" or "mesh".
 
         A stage whose rows do not name their `set` gains the columns `tiling` and `key`, which tell its entries apart.
+        The geometry also gains its `density` of sites.
 
         Args:
             name: The stage.
@@ -81,7 +74,7 @@ class Run(Mapping[str, pl.DataFrame]):
             frame = pl.scan_parquet(entry["files"], glob=False, hive_partitioning=False)
             # A set gets the sweep's columns from its join with `sectors`.
             if entry["labels"] and "set" not in frame.collect_schema():
-                frame = frame.with_columns(pl.lit(entry["labels"][own]).alias(own) for own in ("tiling", "key"))
+                frame = frame.with_columns(pl.lit(value).alias(column) for column, value in entry["labels"])
             frames.append(frame)
         return pl.concat(frames, how="diagonal_relaxed")
 
@@ -95,7 +88,7 @@ class Run(Mapping[str, pl.DataFrame]):
         function: Function,
         /,
         *,
-        over: Mapping[str, Iterable[Any]] | None = None,
+        over: Over | None = None,
         of: str | None = None,
         by: str | None = None,
         local: bool = False,
@@ -105,7 +98,7 @@ class Run(Mapping[str, pl.DataFrame]):
 
         Args:
             function: Takes an array of energies, and gives a real number for each.
-            over: Further arguments for it, in their order, with the values that each runs over. Each becomes a column.
+            over: Its further arguments by name, with the values that each runs over. Each becomes a column.
             of: The observable whose moments and sweep are used, if they differ between the observables.
             by: Splits the result by "sector", or as the moments were: by "orbital", "layer", "coordination" or "cell".
             local: Whether each momentum gets its own row. The moments must have been made by momentum.
@@ -122,7 +115,7 @@ class Run(Mapping[str, pl.DataFrame]):
         function: Function,
         /,
         *,
-        over: Mapping[str, Iterable[Any]] | None = None,
+        over: Over | None = None,
         of: str | None = None,
         local: bool = False,
         jackson: bool = False,
@@ -154,6 +147,6 @@ class Run(Mapping[str, pl.DataFrame]):
         }
         request, is_shown = self._request | {"action": {"apply": action}}, _arguments.flag("progress", progress)
         reply = ask(self._place, request, progress=is_shown, answer=kernel.answer)
-        reply.warnings += [_ZERO] if kernel.is_zero else []
+        reply.warnings += kernel.warnings()
         reply.warn(frames=2)
-        return kernel.label(_frame(reply.tables[0]))
+        return kernel.label(_frames.read(reply.tables[0]["parts"][0]))

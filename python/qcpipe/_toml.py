@@ -15,6 +15,8 @@ import polars as pl
 from ._errors import InputError, wrong_type
 
 _DEEPEST = 32
+# Control characters, and the spaces and dashes that the binary takes for an editor's work unless they are escaped.
+_UNSAFE = re.compile("[\x00-\x1f\x7f\xa0\u2009\u200b\u2010-\u2014\u202f\u2212\u3000\ufeff]")
 _LARGEST_INTEGER = 2**63 - 1
 
 
@@ -65,7 +67,7 @@ def _text(text: str, key: str) -> str:
     if re.search("[\ud800-\udfff]", text):
         raise InputError(f"{text!r} is not valid Unicode", key=ascii(key)[1:-1])
     escaped = re.sub(r'["\\]', r"\\\g<0>", text)
-    return '"' + re.sub("[\x00-\x1f\x7f]", lambda found: f"\\u{ord(found[0]):04x}", escaped) + '"'
+    return '"' + _UNSAFE.sub(lambda found: f"\\u{ord(found[0]):04x}", escaped) + '"'
 
 
 def _real(number: Any, key: str) -> str:
@@ -108,6 +110,8 @@ def _value(value: object, key: str, depth: int = 0) -> str:
         raise wrong_type(key, "a formula as text", value, "apply a Python function with run.trace or run.correlation")
     if isinstance(value, Set):
         raise wrong_type(key, "a list", value, "a set has no order; pass it through sorted()")
+    if hasattr(value, "toarray"):  # SciPy's sparse matrices
+        value = value.toarray()
     if hasattr(value, "__array__") and not isinstance(value, np.generic | pl.Series):
         array = np.asarray(value)
         value = array[()] if array.ndim == 0 else list(array)

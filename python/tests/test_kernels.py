@@ -138,7 +138,7 @@ def test_the_components_of_a_hall_and_an_optical_run_are_those_of_the_tensor(spi
 def test_a_curve_is_the_dos_and_its_empty_tails_raise_no_warning():
     run = qcpipe.make("dos")
     energy = run["dos"]["energy"].unique(maintain_order=True)
-    curve = run.trace(lambda E, centre: gauss(E, centre, 0.2), over={"energy": energy})
+    curve = run.trace(lambda E, energy: gauss(E, energy, 0.2), over={"energy": energy})
     dos = qcpipe.make("dos", set={"observables.dos.width": 0.2})["dos"]
     assert_frame_equal(curve.select("tiling", "energy"), dos.select("tiling", "energy"))
     np.testing.assert_allclose(curve["value"], dos["dos"], rtol=0, atol=1e-10)
@@ -164,11 +164,74 @@ def test_spikes_as_narrow_as_the_manual_says_are_found_anywhere(chain):
 
 
 def test_closed_walks_on_the_chain_over_two_arguments(chain):
-    table = qcpipe.make(chain).trace(lambda E, n, factor: factor * E**n, over={"n": range(0, 8, 2), "c": [1, 0.5]})
+    table = qcpipe.make(chain).trace(lambda E, c, n: c * E**n, over={"n": range(0, 8, 2), "c": [1, 0.5]})
     assert table.columns == ["n", "c", "value", "uncertainty"]
     np.testing.assert_allclose(
         table["value"], [c * math.comb(n, n // 2) for n, c in table["n", "c"].rows()], rtol=1e-11
     )
+
+
+def test_over_goes_by_name(chain):
+    def power(energy, c=1, *, n):
+        return c * energy**n
+
+    run = qcpipe.make(chain)
+    assert run.trace(power, over={"n": 4})["value"].item() == pytest.approx(6, rel=1e-11)
+    for function in lambda E, power: E**power, np.power:
+        with pytest.raises(qcpipe.InputError, match="passed as keywords"):
+            run.trace(function, over={"n": 4})
+
+
+@pytest.mark.filterwarnings("ignore::qcpipe.RunWarning")
+def test_the_order_that_is_named_serves_the_hardest_function_of_a_curve(chain):
+    def named(times):
+        with pytest.warns(qcpipe.RunWarning, match="well above the uncertainty") as caught:
+            run.correlation(lambda E1, E2, t: np.cos((E1 - E2) * t), over={"t": times})
+        return int(str(caught[0].message).split("correlation_order = ")[1].split()[0])
+
+    run = with_formula(chain, "correlation", "1")
+    order = named([22, 30, 80])
+    assert order == named([80])
+    chain["moments"]["correlation_order"] = order
+    # The current commutes with H, so only the diagonal counts.
+    result = with_formula(chain, "correlation", "1").correlation(lambda E1, E2: np.cos((E1 - E2) * 80))
+    assert result["re"].item() == pytest.approx(2, rel=1e-3)
+
+
+def test_jackson_warns_of_a_low_order_that_nobody_gave(chain):
+    def step(first, second):
+        return first + second < 0
+
+    del chain["moments"]
+    with pytest.warns(qcpipe.RunWarning, match="jackson smooths .* the budget allows"):
+        with_formula(chain | {"accuracy": {"budget": 10}}, "correlation", "1", jackson=True)
+    del chain["mesh"]
+    with pytest.warns(qcpipe.RunWarning, match="jackson smooths .* not chosen for it"):
+        with_formula(chain, "correlation", "1").correlation(step, jackson=True)
+    run = with_formula(chain, "correlation", "step(-E1 - E2)", jackson=True)
+    assert run.correlation(step, jackson=True)["re"].item() == pytest.approx(run["t"]["re"].item(), rel=1e-2)
+
+
+@UNRESOLVED
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda E: np.exp(-(E - E.min())),
+        lambda E: gauss(E, 0.3, 0.1) / gauss(E, 0.3, 0.1).sum(),
+        lambda E: np.gradient(np.sin(E)),
+    ],
+)
+def test_a_function_that_looks_at_its_whole_array_is_told(chain, function):
+    with pytest.warns(qcpipe.RunWarning) as caught:
+        qcpipe.make(chain).trace(function)
+    assert any("depends on the others" in str(warning.message) for warning in caught)
+
+
+def test_vectorize_does_not_round_to_the_type_of_the_first_value(chain):
+    run = qcpipe.make(chain)
+    for sign in 1, -1:
+        half = np.vectorize(lambda E, sign=sign: 0 if sign * E < 0 else E**4)
+        assert run.trace(half)["value"].item() == pytest.approx(3, rel=1e-8)
 
 
 def test_chosen_numerics_serve_and_a_warning_names_an_order_that_does():
@@ -217,6 +280,8 @@ def test_the_sweep_is_the_systems_and_the_pipelines_numerics_come_first(chain):
         ({"kind": "correlation", "kernel": "1"}, lambda run: run.trace(np.square)),
         ({"kind": "trace", "kernel": "E"}, lambda run: run.trace(np.square, by="orbital")),
         ({"kind": "trace", "kernel": "E", "by": "orbital"}, lambda run: run.trace(np.square)),
+        ({"kind": "trace", "kernel": "E"}, lambda run: run.trace(np.square, local=True)),
+        ({"kind": "trace", "kernel": "E"}, lambda run: run.correlation(lambda E1, E2: 1, local=True)),
         ({"kind": "diffraction"}, lambda run: run.trace(np.square)),
     ],
 )
@@ -224,7 +289,9 @@ def test_what_to_add_for_missing_moments_works_as_it_is_written(chain, made, cal
     chain |= {"observables": {"t": made}, "accuracy": {"tolerance": 100}}
     with pytest.raises(qcpipe.InputError, match="made no") as raised:
         call(qcpipe.make(chain))
-    addition = eval(raised.value.hint[raised.value.hint.index("set={") + 4 : raised.value.hint.index("}}") + 2])
+    addition = eval(
+        raised.value.hint[raised.value.hint.index("set={") + 4 : raised.value.hint.index("}, and give") + 1]
+    )
     assert isinstance(call(qcpipe.make(chain, set=addition)), pl.DataFrame)
 
 

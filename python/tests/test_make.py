@@ -25,6 +25,7 @@ AWKWARD = [
     "x\ny = 1\t\x1b[2J\x7f",
     "$(touch x) <script>$a$</script>",
     "“é” 🙂",
+    "\u22121\u00a0eV \u20132 \u200b\ufeff\r\n",
     "",
 ]
 
@@ -123,6 +124,8 @@ def test_stages_are_lazy_and_join_to_the_sweep(spins):
     np.testing.assert_allclose(joined["sum"], joined["value"], rtol=1e-10)
     weights = run.stage("mesh").group_by("tiling").agg(pl.col("weight").sum()).collect()
     assert dict(weights.rows()) == pytest.approx({"penrose": 1, "ammann-beenker": 1})
+    densities = dict(run.stage("geometry").select("tiling", "density").unique().collect().rows())
+    assert densities == pytest.approx({"penrose": 0.4 / np.tan(np.pi / 10), "ammann-beenker": (1 + 2**0.5) / 2})
 
 
 def test_a_run_outlives_its_file_its_folder_its_environment_and_a_pickle(monkeypatch, folder):
@@ -135,6 +138,22 @@ def test_a_run_outlives_its_file_its_folder_its_environment_and_a_pickle(monkeyp
     monkeypatch.chdir(folder / "shared")
     monkeypatch.delenv("QCPIPE_CACHE")
     assert run.trace(np.square)["value"].item() == pytest.approx(4, rel=1e-5)
+
+
+def test_a_run_outlives_its_kernel_table_and_the_folder_that_it_was_made_in(chain, monkeypatch, folder):
+    Path("work").mkdir()
+    monkeypatch.chdir("work")
+    table = Path("g\u22121.csv")
+    chain["observables"]["t"] = {"kind": "trace", "table": table}
+    runs = {}
+    for height in 1, 2:
+        table.write_text(f"-9,{height}\n9,{height}")
+        runs[height] = qcpipe.make(chain, cache=folder / "cache")
+    table.unlink()
+    (folder / "work").rmdir()
+    for height, run in runs.items():
+        assert run.stage("observable").collect()["value"].item() == run["t"]["value"].item() == pytest.approx(height)
+        assert run.trace(np.square)["value"].item() == pytest.approx(2)
 
 
 def test_warnings_are_pythons_also_from_the_cache(chain):

@@ -1,6 +1,7 @@
 """Progress in a terminal, a run on Slurm, and what becomes of the binary when Python is stopped."""
 
 import contextlib
+import multiprocessing
 import os
 import pty
 import signal
@@ -76,6 +77,15 @@ def test_a_killed_binary_is_an_error():
     with computing(ENDLESS) as (python, binary):
         os.kill(binary, signal.SIGKILL)
         assert "qcpipe.Error: qcpipe ended on signal 9" in python.communicate()[1]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_fork_is_an_error_and_no_hang_and_a_spawn_works(chain):
+    run = qcpipe.make(chain)
+    with multiprocessing.get_context("fork").Pool(1) as pool, pytest.raises(qcpipe.Error, match="spawn"):
+        pool.apply_async(qcpipe.make, [chain]).get(120)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(qcpipe.make, [chain])["t"].equals(run["t"])
 
 
 def on_a_terminal(code):
