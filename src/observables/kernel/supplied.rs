@@ -14,6 +14,8 @@ const BATCH: usize = 1 << 15;
 const MOST_LIMITS: usize = 20_000;
 /// A limit's steps are widened from a billionth of the half width to a few thousandths.
 const WIDENINGS: i32 = 12;
+/// No simple ratio, or a value of few digits could round alike at two steps.
+const WIDER: f64 = 3.9173;
 /// They stop once both sides agree to this share of their size.
 const SETTLED: f64 = 1e-9;
 /// A limit that errs by this share of the kernel's peak will do, however small it is itself.
@@ -87,7 +89,7 @@ impl Supplied {
             return Ok(values);
         }
         // Starting from wide steps could pass over a narrow peak.
-        for step in (0..WIDENINGS).map(|widening| 1e-9 * bounds.half_width * 4f64.powi(widening)) {
+        for step in (0..WIDENINGS).map(|widening| 1e-9 * bounds.half_width * WIDER.powi(widening)) {
             let open: Vec<&mut Hole> = holes.iter_mut().filter(|hole| hole.share > SETTLED).collect();
             let around = |hole: &&mut Hole| {
                 let (centre, offsets) = (point(hole.place), STEPS.into_iter().flat_map(|steps| [steps, -steps]));
@@ -112,15 +114,19 @@ struct Hole {
     share: f64,
     /// The estimate with the least error whatever its size, and that error.
     surest: (f64, f64),
+    /// The estimate from the last step.
+    latest: f64,
 }
 
 impl Hole {
     fn new(place: usize) -> Self {
-        Self { place, value: f64::NAN, share: f64::INFINITY, surest: (f64::NAN, f64::INFINITY) }
+        Self { place, value: f64::NAN, share: f64::INFINITY, surest: (f64::NAN, f64::INFINITY), latest: f64::NAN }
     }
 
     fn approach(&mut self, beside: &[f64]) {
         let (value, error) = between(std::array::from_fn(|pair| [beside[2 * pair], beside[2 * pair + 1]]));
+        // The few digits that cancellation leaves can agree by chance at one step. A first step gives NaN, and fails.
+        let error = error + (value - std::mem::replace(&mut self.latest, value)).abs();
         // Zeros on both sides may be digits that have cancelled, so they give no share and the steps go on.
         let share = error / largest(beside);
         if value.is_finite() && share < self.share {
@@ -144,11 +150,14 @@ mod tests {
 
     const BOUNDS: Bounds = Bounds { centre: 0.0, half_width: 1.0 };
 
-    fn series(function: fn(f64) -> f64) -> Result<ndarray::Array1<f64>> {
-        let kernel = Supplied::new(move |(Points::Listed([energies, _]) | Points::Grid([energies, _]))| {
+    fn supplied(function: fn(f64) -> f64) -> Supplied {
+        Supplied::new(move |(Points::Listed([energies, _]) | Points::Grid([energies, _]))| {
             Ok(energies.iter().copied().map(function).collect())
-        });
-        Ok(Slice::of_supplied(&kernel, BOUNDS, Line::Only, 400, &[])?.expansion(64, 64, 1e-6)?.series)
+        })
+    }
+
+    fn series(function: fn(f64) -> f64) -> Result<ndarray::Array1<f64>> {
+        Ok(Slice::of_supplied(&supplied(function), BOUNDS, Line::Only, 400, &[])?.expansion(64, 64, 1e-6)?.series)
     }
 
     #[test]
@@ -157,6 +166,15 @@ mod tests {
         for (n, found) in series(|energy| f64::from(energy > 0.37)).unwrap().into_iter().enumerate() {
             let integral = if n == 0 { edge } else { 2.0 * (n as f64 * edge).sin() / n as f64 };
             assert!((found - integral / std::f64::consts::PI).abs() < 1e-8, "c_{n} = {found}");
+        }
+    }
+
+    #[test]
+    fn cancelled_digits_never_pass_for_a_limit() {
+        let kernel = supplied(|energy| (1.0 - (3.0 * energy).cos()) / energy.powi(2));
+        for half_width in (100..1100).map(|hundredths| f64::from(hundredths) / 100.0) {
+            let limit = kernel.at(&[[0.0; 2]], Bounds { centre: 0.0, half_width }).unwrap()[0];
+            assert!((limit - 4.5).abs() < 1e-5, "{limit} at a half width of {half_width}");
         }
     }
 
