@@ -3,6 +3,7 @@
 import copy
 import inspect
 import itertools
+import numbers
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -19,11 +20,15 @@ Over = Mapping[str, Iterable[Any] | npt.ArrayLike]
 
 _INDEX = "function"
 _MOST_VALUES = 100_000
+_PIECES, _PIECE_LENGTH = 24, 16
 _OVER = 'write it like over={"omega": np.linspace(0, 2, 101)}'
 _ON_ARRAYS = "it gets arrays, so use np.exp for math.exp and np.where for `if`, or np.vectorize(f, otypes=[float])"
 # What NumPy says when a function that was written for one number gets many.
 _SCALAR_COMPLAINTS = ("truth value of an array", "can be converted to Python scalars")
 _ZERO = "the function is zero at every energy that was tried; if it is a narrow peak within the spectrum, make it wider"
+_NAN = (
+    "NaN also comes of 0*log(0), of inf/inf and of a table's end; scipy.special has xlogy and expit for the first two"
+)
 _NOT_POINTWISE = (
     "the function's value at one energy depends on the others in its array, so this result means nothing; "
     "take no sum, minimum or gradient over them, and give np.vectorize otypes=[float]"
@@ -42,7 +47,7 @@ class Kernel:
             raise InputError(f"it has more than the limit of {_MOST_VALUES} values", key="over")
         _check_signature(function, energies, self.names)
         self._function = _without_rounding(function)
-        self._is_zero, self._is_pointwise = True, True
+        self._is_zero, self._is_pointwise, self._has_nan = True, True, False
         self._unchecked = set(range(self.count))
 
     def warnings(self) -> list[str]:
@@ -55,12 +60,20 @@ class Kernel:
         number = message["function"]
         values = self._sample(energies, number)
         self._is_zero = self._is_zero and not values.any()
-        if number in self._unchecked and len(values) > 100:
+        self._has_nan = self._has_nan or bool(np.isnan(values).any())
+        if number in self._unchecked and len(values) >= _PIECES * _PIECE_LENGTH:
             self._unchecked.remove(number)
-            # Backwards, thinned and without its ends, the array has another first value, spacing and range.
-            some = slice(len(values) * 9 // 10, len(values) // 10, -7)
-            self._is_pointwise &= _agree(values[some], self._sample([own[some] for own in energies], number))
+            self._is_pointwise = self._is_pointwise and self._agrees_in_pieces(energies, values, number)
         return values.tobytes()
+
+    def _agrees_in_pieces(self, energies: list[Any], values: npt.NDArray[np.float64], number: int) -> bool:
+        """Each piece has another first value, spacing and range. A few values near 0/0 may differ by round-off."""
+        noticed = 1e-4 * np.abs(values[np.isfinite(values)]).max(initial=0)
+        for places in np.linspace(0, len(values) - 1, _PIECES * _PIECE_LENGTH, dtype=int).reshape(_PIECES, -1):
+            again = self._sample([own[places] for own in energies], number)
+            if np.sum(~np.isclose(again, values[places], rtol=0, atol=noticed, equal_nan=True)) > 2:
+                return False
+        return True
 
     def _sample(self, energies: list[Any], number: int) -> npt.NDArray[np.float64]:
         # The function may change its arguments, and may give the same buffer each time.
@@ -77,6 +90,12 @@ class Kernel:
                 raise InputError("the function does not work on arrays", _ON_ARRAYS, "kernel") from cause
             raise
 
+    def explain(self, error: InputError) -> InputError:
+        """The binary suspects a pole, but it is not told which values were NaN."""
+        if self._has_nan and "not finite" in error.message:
+            return InputError(error.message, f"{error.hint}. {_NAN}", error.key)
+        return error
+
     def label(self, table: pl.DataFrame) -> pl.DataFrame:
         """Puts the columns of `over` in place of the binary's count of functions."""
         place, index = table.get_column_index(_INDEX), table[_INDEX]
@@ -86,15 +105,6 @@ class Kernel:
         return table.select(
             *table.columns[:place], *(own.gather(index) for own in columns), *table.columns[place + 1 :]
         )
-
-
-def _agree(first: npt.NDArray[np.float64], second: npt.NDArray[np.float64]) -> bool:
-    """A few values near 0/0 may differ by their round-off."""
-    is_finite = np.isfinite(first) & np.isfinite(second)
-    first, second = first[is_finite], second[is_finite]
-    sizes = np.maximum(abs(first), abs(second))
-    noticed = 1e-4 * sizes.max(initial=0)
-    return bool(np.sum(abs(first - second) > noticed) <= 2 + np.sum(sizes > noticed) / 10)
 
 
 def _without_rounding(function: Function) -> Function:
@@ -117,9 +127,12 @@ def _axes(over: object) -> dict[str, list[Any]]:
     axes = {}
     for name, values in over.items():
         key, several = f"over.{_arguments.text('over', name)}", isinstance(values, Iterable)
-        axes[name] = (
-            list(values) if several and not isinstance(values, str) and getattr(values, "ndim", 1) > 0 else [values]
-        )
+        if isinstance(values, Mapping):
+            raise wrong_type(key, "a list or an array", values, _OVER)
+        several = several and not isinstance(values, str) and getattr(values, "ndim", 1) > 0
+        # As in a pipeline, a single-precision number stands for the decimal that it prints as.
+        listed = values if several else [values]
+        axes[name] = [np.float64(str(own)) if isinstance(own, np.float32) else own for own in listed]
         if not axes[name]:
             raise InputError("the list is empty", key=key)
         is_plain = all(np.isscalar(value) or np.shape(value) == () for value in axes[name])
@@ -129,7 +142,7 @@ def _axes(over: object) -> dict[str, list[Any]]:
 
 
 def _check_signature(function: object, energies: list[str], names: list[str]) -> None:
-    arguments = ", ".join(energies + names)
+    arguments = ", ".join([f"{own}_" if own in names else own for own in energies] + names)
     hint = f"write it like lambda {arguments}: ..."
     if not callable(function):
         raise wrong_type("kernel", "a function", function, f"{hint}; a formula as text belongs in the pipeline")
@@ -148,6 +161,8 @@ def _check_signature(function: object, energies: list[str], names: list[str]) ->
 def _real(returned: object, count: int) -> npt.NDArray[np.float64]:
     """A constant stands for itself at every energy."""
     values = np.asarray(returned)
+    if values.dtype.kind == "O" and all(isinstance(value, numbers.Complex) for value in values.flat):
+        values = values.astype(complex)
     if values.dtype.kind not in "biufc":
         raise wrong_type("kernel", "numbers from the function", values.flat[0] if values.size else returned)
     if values.shape not in ((), (count,)):

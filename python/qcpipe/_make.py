@@ -8,7 +8,7 @@ from typing import Any, Literal, SupportsIndex
 
 from . import _arguments, _toml
 from ._bridge import Message, Place, ask
-from ._errors import InputError, wrong_type
+from ._errors import Error, InputError, wrong_type
 from ._run import Run
 
 
@@ -43,7 +43,7 @@ def make(
         raise InputError(f"unknown value {executor!r}", "the choices are: local, slurm", "executor")
     started = time.monotonic()
     cache = (os.environ.get("QCPIPE_CACHE") or "cache") if cache is None else cache
-    place = Place(_arguments.path("cache", Path(_arguments.path("cache", cache)).absolute()), _arguments.jobs(jobs))
+    place = Place(_absolute(_arguments.path("cache", cache)), _arguments.jobs(jobs))
     request = {
         "pipeline": _reference(pipeline),
         "settings": _toml.settings(set),
@@ -53,7 +53,16 @@ def make(
     reply = ask(place, request | {"action": {"make": action}}, progress=_arguments.flag("progress", progress))
     reply.warn(frames=1)
     # The run keeps the text that was made, whatever becomes of its file.
-    return Run(place, request | {"pipeline": {"made": reply.last["source"]}}, reply, time.monotonic() - started)
+    return Run(
+        place, request | {"pipeline": {"made": reply.last["source"]}}, reply, time.monotonic() - started, progress
+    )
+
+
+def _absolute(cache: str) -> str:
+    try:
+        return _arguments.path("cache", Path(cache).absolute())
+    except FileNotFoundError:
+        raise Error("the current folder no longer exists", "change to another, or give an absolute `cache`") from None
 
 
 def _reference(pipeline: object) -> Message:

@@ -7,7 +7,7 @@ import polars as pl
 from . import _arguments, _frames
 from ._bridge import Message, Place, Reply, ask
 from ._display import Section, Summary
-from ._errors import UnknownNameError
+from ._errors import InputError, UnknownNameError
 from ._kernel import Function, Kernel, Over
 from ._progress import duration
 
@@ -20,9 +20,9 @@ class Run(Mapping[str, pl.DataFrame]):
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
-    def __init__(self, place: Place, request: Message, reply: Reply, seconds: float) -> None:
+    def __init__(self, place: Place, request: Message, reply: Reply, seconds: float, progress: bool) -> None:
         """Only `qcpipe.make` makes one."""
-        self._place, self._request = place, request
+        self._place, self._request, self._progress = place, request, progress
         self._tables = {table["name"]: _frames.read(table["parts"][0]) for table in reply.tables}
         self._units = {table["name"].lower(): table["units"] for table in reply.tables}
         sections = [Section(table["name"], table["numbers"], table["parts"][1]) for table in reply.tables]
@@ -92,7 +92,7 @@ class Run(Mapping[str, pl.DataFrame]):
         of: str | None = None,
         by: str | None = None,
         local: bool = False,
-        progress: bool = True,
+        progress: bool | None = None,
     ) -> pl.DataFrame:
         """The trace of `function(H)` per site at every point of the sweep, from the stored moments.
 
@@ -102,7 +102,7 @@ class Run(Mapping[str, pl.DataFrame]):
             of: The observable whose moments and sweep are used, if they differ between the observables.
             by: Splits the result by "sector", or as the moments were: by "orbital", "layer", "coordination" or "cell".
             local: Whether each momentum gets its own row. The moments must have been made by momentum.
-            progress: Whether to show how far it has come.
+            progress: Whether to show how far it has come. By default it is as for `make`.
 
         Returns:
             The sweep's columns, those of `over`, `value` and `uncertainty`.
@@ -119,7 +119,7 @@ class Run(Mapping[str, pl.DataFrame]):
         of: str | None = None,
         local: bool = False,
         jackson: bool = False,
-        progress: bool = True,
+        progress: bool | None = None,
     ) -> pl.DataFrame:
         """The current-current tensor for a kernel of two energies, at every point of the sweep.
 
@@ -137,7 +137,7 @@ class Run(Mapping[str, pl.DataFrame]):
         kind = {"correlation": {"jackson": _arguments.flag("jackson", jackson)}}
         return self._apply(Kernel(function, ["E1", "E2"], over), kind, of, local, progress)
 
-    def _apply(self, kernel: Kernel, kind: Message, of: str | None, local: bool, progress: bool) -> pl.DataFrame:
+    def _apply(self, kernel: Kernel, kind: Message, of: str | None, local: bool, progress: bool | None) -> pl.DataFrame:
         action = {
             "kind": kind,
             "functions": kernel.count,
@@ -145,8 +145,12 @@ class Run(Mapping[str, pl.DataFrame]):
             "of": None if of is None else _arguments.text("of", of),
             "local": _arguments.flag("local", local),
         }
-        request, is_shown = self._request | {"action": {"apply": action}}, _arguments.flag("progress", progress)
-        reply = ask(self._place, request, progress=is_shown, answer=kernel.answer)
+        request = self._request | {"action": {"apply": action}}
+        is_shown = self._progress if progress is None else _arguments.flag("progress", progress)
+        try:
+            reply = ask(self._place, request, progress=is_shown, answer=kernel.answer)
+        except InputError as error:
+            raise kernel.explain(error) from error.__cause__
         reply.warnings += kernel.warnings()
         reply.warn(frames=2)
         return kernel.label(_frames.read(reply.tables[0]["parts"][0]))

@@ -1,6 +1,7 @@
 """Each Python kernel against the same kernel as a formula, and against closed forms."""
 
 import math
+import re
 import shutil
 
 import numpy as np
@@ -41,6 +42,7 @@ SMOOTH_TRACES = {
     "E^2": np.square,
     "E*fermi(E, -0.5, 0.1)": lambda E: E * fermi(E, -0.5, 0.1),
     "gauss(E, -1, 0.2)": lambda E: gauss(E, -1, 0.2),
+    "sin(E)": np.frompyfunc(math.sin, 1, 1),
     "cos(20*E)": np.vectorize(lambda E: math.cos(20 * E)),
     "(1 - cos(E))/E^2": lambda E: (1 - np.cos(E)) / E**2,
 }
@@ -180,6 +182,20 @@ def test_over_goes_by_name(chain):
     for function in lambda E, power: E**power, np.power:
         with pytest.raises(qcpipe.InputError, match="passed as keywords"):
             run.trace(function, over={"n": 4})
+    assert run.trace(power, over={"n": 2, "c": np.float32([0.1])}).row(0)[:3] == (2, 0.1, pytest.approx(0.2, rel=1e-11))
+    with pytest.raises(qcpipe.InputError, match="linspace"):
+        run.trace(power, over={"n": {"from": 0, "to": 4, "step": 2}})
+
+
+def test_the_numerics_that_a_warning_names_serve_and_are_not_far_too_fine(chain):
+    del chain["mesh"], chain["moments"]
+    with pytest.warns(qcpipe.RunWarning) as caught:
+        with_formula(chain, "dos", "gaussian").trace(lambda E: gauss(E, 0.5, 0.01))
+    named = re.findall(r"([\w.]+) = (\d+) would", " ".join(str(warning.message) for warning in caught))
+    finer = {key: int(value) for key, value in named}
+    assert finer["mesh.divisions"] <= 3 * finer["moments.order"]
+    result = qcpipe.make(chain, set=finer).trace(lambda E: gauss(E, 0.5, 0.01))
+    assert result["value"].item() == pytest.approx(1 / (np.pi * np.sqrt(4 - 0.5**2)), rel=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::qcpipe.RunWarning")
@@ -219,6 +235,8 @@ def test_jackson_warns_of_a_low_order_that_nobody_gave(chain):
         lambda E: np.exp(-(E - E.min())),
         lambda E: gauss(E, 0.3, 0.1) / gauss(E, 0.3, 0.1).sum(),
         lambda E: np.gradient(np.sin(E)),
+        lambda E: fermi(E, 0, 0.1) / fermi(E, 0, 0.1).max(),
+        lambda E: E**2 + np.vectorize(lambda own: max(0, 1 - own**2) ** 3)(E),
     ],
 )
 def test_a_function_that_looks_at_its_whole_array_is_told(chain, function):
@@ -301,6 +319,7 @@ def test_what_to_add_for_missing_moments_works_as_it_is_written(chain, made, cal
         (lambda E: 1 / E, "not finite at E = 0 "),
         (lambda E: 1 / (E - 0.31) ** 2, "not finite at E = 0.31 "),
         (np.sqrt, "not finite"),
+        (lambda E: (1 - fermi(E, 0, 0.02)) * np.log(1 - fermi(E, 0, 0.02)), "xlogy"),
         (np.ma.sqrt, "not finite"),
         (lambda E: np.exp(1j * E), "complex"),
         (lambda E: math.exp(E), "np.exp"),

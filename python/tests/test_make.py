@@ -151,6 +151,8 @@ def test_a_run_outlives_its_kernel_table_and_the_folder_that_it_was_made_in(chai
         runs[height] = qcpipe.make(chain, cache=folder / "cache")
     table.unlink()
     (folder / "work").rmdir()
+    with pytest.raises(qcpipe.Error, match="current folder"):
+        qcpipe.make("dos")
     for height, run in runs.items():
         assert run.stage("observable").collect()["value"].item() == run["t"]["value"].item() == pytest.approx(height)
         assert run.trace(np.square)["value"].item() == pytest.approx(2)

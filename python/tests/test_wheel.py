@@ -70,4 +70,9 @@ def test_a_notebook_shows_progress(folder):
 def test_the_manuals_examples_run_without_a_warning(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert blocks
-    exec("\n".join(blocks), {})
+    names = {}
+    exec("\n".join(blocks), names)
+    if page == "docs/python.md":
+        optical = {"kind": "optical", "kt": 0.4, "width": 0.5, "omega": [3], "fermi": 0}
+        built_in = qcpipe.make("qwz", set={"model.parameters.m": 1.0, "observables": {"o": optical}})["o"]
+        assert names["sigma"][0] == pytest.approx(built_in["sigma"].item(), rel=1e-3)
