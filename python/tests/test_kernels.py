@@ -154,6 +154,20 @@ def test_digits_that_cancel_are_no_feature_wherever_they_lie(chain):
 
 
 @UNRESOLVED
+@pytest.mark.parametrize("hopping", [0.5, 1, 2.7])
+def test_a_limit_of_zero_is_found_under_round_off_at_any_temperature(chain, hopping):
+    def streda(first, second, kt):
+        f1, f2 = fermi(first, 0, kt), fermi(second, 0, kt)
+        slope = -(f1 * (1 - f1) + f2 * (1 - f2)) / (2 * kt)
+        return (f1 - f2 - (first - second) * slope) / (first - second) ** 2
+
+    chain["model"]["hopping"], chain["moments"]["bounds"], chain["accuracy"] = hopping, None, {"check": False}
+    table = with_formula(chain, "correlation", "1").correlation(streda, over={"kt": [0.063, 0.11, 0.35, 0.75, 2, 5]})
+    # It is odd in the two energies, and μ_pq of xx is even.
+    np.testing.assert_allclose(table["re"], 0, atol=1e-6)
+
+
+@UNRESOLVED
 def test_spikes_as_narrow_as_the_manual_says_are_found_anywhere(chain):
     run, centres = with_formula(chain, "correlation", "1"), np.random.default_rng(2).uniform(-1.5, 1.5, (40, 2))
     for first, second in centres[:4]:
@@ -337,7 +351,14 @@ def test_a_wrong_function_is_refused(chain, function, complaint):
 
 
 @pytest.mark.parametrize(
-    "function", [lambda a, b: 1 / (a - b), lambda a, b: (a - b) ** -2, lambda a, b: 1 / (a - b - 1)]
+    "function",
+    [
+        lambda a, b: 1 / (a - b),
+        lambda a, b: (a - b) ** -2,
+        lambda a, b: (a - b) ** -4,
+        lambda a, b: np.log(abs(a - b)),
+        lambda a, b: 1 / (a - b - 1),
+    ],
 )
 def test_a_pole_in_two_energies_is_refused(chain, function):
     with pytest.raises(qcpipe.InputError, match="not finite at E1"):

@@ -6,20 +6,24 @@ use crate::expr::limit::{AGREED, DIRECTION, STEPS, between};
 use crate::kpm::Bounds;
 use ndarray::Array2;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// Points in one request. The arrays of both programs then stay within the processor's cache.
 const BATCH: usize = 1 << 15;
 /// More points than this without a value are a region, where no limit would help.
 const MOST_LIMITS: usize = 20_000;
-/// A limit's steps are widened from a billionth of the half width to a few thousandths.
-const WIDENINGS: i32 = 12;
+/// A limit's steps are widened from a billionth of the half width to a twentieth.
+const WIDENINGS: i32 = 14;
 /// No simple ratio, or a value of few digits could round alike at two steps.
 const WIDER: f64 = 3.9173;
 /// They stop once both sides agree to this share of their size.
 const SETTLED: f64 = 1e-9;
-/// A limit that errs by this share of the kernel's peak will do, however small it is itself.
+/// A limit that errs by this share of the kernel's size will do, however small it is itself.
 const NEGLIGIBLE: f64 = 1e-9;
+/// A sample of this many points shows that size.
+const SURVEYED: usize = 1000;
+/// Within this share of the half width from a diagonal of 0/0, round-off can grow like a pole.
+const BESIDE_THE_DIAGONAL: f64 = 1e-4;
 
 #[derive(Clone, Copy)]
 pub enum Points<'a> {
@@ -33,7 +37,13 @@ type Sampler = dyn Fn(Points<'_>) -> Result<Vec<f64>> + Send + Sync;
 
 /// No key can name it, so its results are never stored.
 #[derive(Clone)]
-pub struct Supplied(Arc<Sampler>);
+pub struct Supplied {
+    sampler: Arc<Sampler>,
+    /// From its first survey. A later sample may lie wholly in a tail, where round-off is all that there is.
+    size: Arc<OnceLock<f64>>,
+    /// Whether its first grid lacked a value at E1 = E2.
+    divides_by_the_difference: Arc<OnceLock<bool>>,
+}
 
 impl fmt::Debug for Supplied {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -43,7 +53,7 @@ impl fmt::Debug for Supplied {
 
 impl Supplied {
     pub fn new(sample: impl Fn(Points<'_>) -> Result<Vec<f64>> + Send + Sync + 'static) -> Self {
-        Self(Arc::new(sample))
+        Self { sampler: Arc::new(sample), size: Arc::default(), divides_by_the_difference: Arc::default() }
     }
 
     /// A removable singularity is its limit. It is not finite at a pole, nor where it is undefined.
@@ -55,9 +65,9 @@ impl Supplied {
         let mut values = Vec::with_capacity(energies.len());
         for batch in energies.chunks(BATCH) {
             values.extend(match line {
-                Line::Only => self.0(Points::Listed([batch; 2]))?,
-                Line::First(second) => self.0(Points::Grid([batch, &[second]]))?,
-                Line::Second(first) => self.0(Points::Grid([&[first], batch]))?,
+                Line::Only => (self.sampler)(Points::Listed([batch; 2]))?,
+                Line::First(second) => (self.sampler)(Points::Grid([batch, &[second]]))?,
+                Line::Second(first) => (self.sampler)(Points::Grid([&[first], batch]))?,
             });
         }
         self.mended(values, |place| line.point(energies[place], |fixed| fixed), bounds)
@@ -67,8 +77,9 @@ impl Supplied {
     pub(super) fn on_grid(&self, energies: &[f64], bounds: Bounds) -> Result<Array2<f64>> {
         let (count, mut values) = (energies.len(), Vec::with_capacity(energies.len().pow(2)));
         for rows in energies.chunks(BATCH.div_ceil(count)) {
-            values.extend(self.0(Points::Grid([rows, energies]))?);
+            values.extend((self.sampler)(Points::Grid([rows, energies]))?);
         }
+        self.divides_by_the_difference.get_or_init(|| values.iter().step_by(count + 1).any(|own| own.is_nan()));
         let values = self.mended(values, |place| [energies[place / count], energies[place % count]], bounds)?;
         Ok(Array2::from_shape_vec((count, count), values).expect("a sampler gives a value for each point"))
     }
@@ -77,15 +88,23 @@ impl Supplied {
         let mut values = Vec::with_capacity(points.len());
         for batch in points.chunks(BATCH) {
             let (first, second): (Vec<f64>, Vec<f64>) = batch.iter().map(|&[first, second]| (first, second)).unzip();
-            values.extend(self.0(Points::Listed([&first, &second]))?);
+            values.extend((self.sampler)(Points::Listed([&first, &second]))?);
         }
         Ok(values)
     }
 
     fn mended(&self, mut values: Vec<f64>, point: impl Fn(usize) -> [f64; 2], bounds: Bounds) -> Result<Vec<f64>> {
-        let holes = (0..values.len()).filter(|&place| !values[place].is_finite()).take(MOST_LIMITS + 1);
-        let mut holes: Vec<Hole> = holes.map(Hole::new).collect();
-        if holes.is_empty() || holes.len() > MOST_LIMITS {
+        if values.len() >= SURVEYED {
+            self.size.get_or_init(|| upper_decile(&values));
+        }
+        if values.iter().filter(|value| !value.is_finite()).count() > MOST_LIMITS {
+            return Ok(values);
+        }
+        let is_divided = self.divides_by_the_difference.get() == Some(&true);
+        let is_beside = |[first, second]: [f64; 2]| (first - second).abs() < BESIDE_THE_DIAGONAL * bounds.half_width;
+        let is_hole = |&place: &usize| !values[place].is_finite() || (is_divided && is_beside(point(place)));
+        let mut holes: Vec<Hole> = (0..values.len()).filter(is_hole).map(Hole::new).collect();
+        if holes.is_empty() {
             return Ok(values);
         }
         // Starting from wide steps could pass over a narrow peak.
@@ -98,7 +117,7 @@ impl Supplied {
             let beside = self.sample(&open.iter().flat_map(around).collect::<Vec<_>>())?;
             open.into_iter().zip(beside.chunks(2 * STEPS.len())).for_each(|(hole, own)| hole.approach(own));
         }
-        let peak = largest(values.iter().filter(|value| value.is_finite()));
+        let peak = largest(values.iter().filter(|value| value.is_finite())).max(*self.size.get().unwrap_or(&0.0));
         for hole in holes {
             values[hole.place] = hole.limit(peak).unwrap_or(values[hole.place]);
         }
@@ -106,7 +125,13 @@ impl Supplied {
     }
 }
 
-/// A point without a value, and the best estimate of its limit so far.
+/// Unlike the peak, it is not raised by a pole.
+fn upper_decile(values: &[f64]) -> f64 {
+    let mut sizes: Vec<f64> = values.iter().map(|value| if value.is_finite() { value.abs() } else { 0.0 }).collect();
+    *sizes.select_nth_unstable_by(values.len() * 9 / 10, f64::total_cmp).1
+}
+
+/// A point without a value that can be trusted, and the best estimate of its limit so far.
 struct Hole {
     place: usize,
     value: f64,
