@@ -96,8 +96,11 @@ struct Case {
 
 impl Case {
     fn new(tiling: &Tiling, basis: Basis, hamiltonian: Hamiltonian, points: usize) -> Self {
-        let point =
-            |i| mesh::Point { k: Vec::new(), theta: tiling.scheme.torus_point([0.37 * i as f64, 0.2]), weight: 1.0 };
+        let point = |i| mesh::Point {
+            k: Vec::new(),
+            theta: tiling.scheme.torus_point([0.37 * i as f64, 0.2, 0.0].into()),
+            weight: 1.0,
+        };
         Self { basis, problem: Problem::new(tiling, hamiltonian, false), points: (0..points).map(point).collect() }
     }
 

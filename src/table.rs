@@ -174,8 +174,9 @@ impl Table {
         self.with(name, Column::Float(values.into_iter().collect()))
     }
 
-    pub fn points(self, [x, y]: [&str; 2], points: impl Iterator<Item = [f64; 2]> + Clone) -> Self {
-        self.float(x, points.clone().map(|point| point[0])).float(y, points.map(|point| point[1]))
+    /// A column for each of the first components, as many as there are names.
+    pub fn points(self, names: &[&str], points: impl Iterator<Item = glam::DVec3> + Clone) -> Self {
+        names.iter().enumerate().fold(self, |table, (axis, name)| table.float(name, points.clone().map(|at| at[axis])))
     }
 
     pub fn nullable(self, name: &str, values: impl IntoIterator<Item = Option<f64>>) -> Self {

@@ -27,22 +27,22 @@ pub fn max_depth(tiling: &Tiling) -> usize {
 }
 
 pub fn build(partition: &Partition<'_>) -> Basis {
-    let (tiling, areas, atlas) = (partition.tiling, partition.areas(), partition.atlas());
-    let matrix = |hop: &Hop| matrix(&areas, &atlas.overlaps(Some(hop)), |piece| piece.polygon.area());
+    let (tiling, volumes, atlas) = (partition.tiling, partition.volumes(), partition.atlas());
+    let matrix = |hop: &Hop| matrix(&volumes, &atlas.overlaps(Some(hop)), |piece| piece.region.volume());
     Basis {
         shifts: Shifts::Sparse(tiling.hops.par_iter().map(matrix).collect()),
-        wave: areas.iter().map(|area| (area / tiling.area).sqrt()).collect(),
+        wave: volumes.iter().map(|volume| (volume / tiling.volume).sqrt()).collect(),
         positions: Default::default(),
     }
 }
 
 /// From the integral of a weight over each overlap.
-pub fn matrix(areas: &[f64], overlaps: &[Overlap], mut integral: impl FnMut(&Piece) -> f64) -> Vec<Element> {
+pub fn matrix(volumes: &[f64], overlaps: &[Overlap], mut integral: impl FnMut(&Piece) -> f64) -> Vec<Element> {
     let mut sums: BTreeMap<(usize, usize), f64> = BTreeMap::new();
     for Overlap { from, to, piece } in overlaps {
         *sums.entry((*from, *to)).or_default() += integral(piece);
     }
-    sums.into_iter().map(|((a, b), sum)| (a as u32, b as u32, sum / (areas[a] * areas[b]).sqrt())).collect()
+    sums.into_iter().map(|((a, b), sum)| (a as u32, b as u32, sum / (volumes[a] * volumes[b]).sqrt())).collect()
 }
 
 /// The count grows like depth to the power of the internal dimension, so shallow depths predict it.

@@ -8,10 +8,10 @@ use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::expr::site::Property;
 use crate::geometry::partition::{Atlas, Cell, Partition};
-use crate::geometry::polygon::Polygon;
+use crate::geometry::region::Region;
 use crate::geometry::site::Site;
 use crate::geometry::weight::Weight;
-use crate::geometry::{Piece, Symmetry, Tiling, Vector, scale, sub};
+use crate::geometry::{Piece, Symmetry, Tiling, Vector};
 use ndarray::Array1;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -76,7 +76,7 @@ impl<'a> Chart<'a> {
     pub fn new(tiling: &'a Tiling, functions: &'a Functions<'_>) -> Result<Self> {
         let (atlas, cells) = match functions {
             Functions::Cells(partition) => {
-                let moved = |part: &Polygon| part.shifted(scale(tiling.shift, -1.0));
+                let moved = |part: &Region| part.shifted(-tiling.shift);
                 let cell = |own: &Cell| Cell { layer: own.layer, parts: own.parts.iter().map(moved).collect() };
                 (Some(partition.atlas()), partition.cells.iter().map(cell).collect())
             }
@@ -90,10 +90,10 @@ impl<'a> Chart<'a> {
 
     /// One inside a cell.
     fn site(&self, cell: usize) -> Site {
-        let Site { layer, internal: [x, y], .. } = self.cells[cell].site();
+        let Site { layer, internal, .. } = self.cells[cell].site();
         match self.atlas {
-            Some(_) => Site::at(layer, sub([x, y], scale(self.tiling.shift, -1.0))),
-            None => Site { phases: [x, y, 0.0, 0.0], ..Site::at(layer, [0.0; 2]) },
+            Some(_) => Site::at(layer, internal + self.tiling.shift),
+            None => Site { phases: [internal.x, internal.y, 0.0, 0.0], ..Site::at(layer, Vector::ZERO) },
         }
     }
 
@@ -112,12 +112,12 @@ impl<'a> Chart<'a> {
 
 fn bins(tiling: &Tiling, piece: &Piece) -> Vec<Cell> {
     let count = BINS[tiling.modulations.len() - 1];
-    let intervals: Vec<Vector> =
+    let intervals: Vec<[f64; 2]> =
         (0..count).map(|bin| [bin, bin + 1].map(|end| TAU * end as f64 / count as f64)).collect();
     let across = if tiling.modulations.len() == 2 { intervals.clone() } else { vec![[-0.5, 0.5]] };
-    let cell = |x: &Vector, y: &Vector| Cell {
+    let cell = |x: &[f64; 2], y: &[f64; 2]| Cell {
         layer: piece.layer,
-        parts: vec![Polygon::rectangle([x[0], y[0]], [x[1], y[1]])],
+        parts: vec![Region::rectangle(Vector::new(x[0], y[0], 0.0), Vector::new(x[1], y[1], 0.0))],
     };
     intervals.iter().flat_map(|x| across.iter().map(move |y| cell(x, y))).collect()
 }
@@ -148,8 +148,8 @@ pub fn build(
             let least = images(chart.site(number)).filter_map(|image| chart.find(image)).fold(number, usize::min);
             let moment = |axis: usize| cell.parts.iter().map(|part| part.integral(|y| y[axis])).sum::<f64>();
             let centroid =
-                [0, 1].map(|axis| if axis < tiling.hidden_dimension() { moment(axis) / cell.area() } else { 0.0 });
-            add(number as i64, least as i64, Some((cell.layer, centroid)), vector);
+                [0, 1, 2].map(|axis| if axis < tiling.hidden_dimension() { moment(axis) / cell.volume() } else { 0.0 });
+            add(number as i64, least as i64, Some((cell.layer, centroid.into())), vector);
         }
     } else {
         let property = if by == By::Layer { Property::Layer } else { Property::Coordination };

@@ -26,15 +26,15 @@ pub enum Functions<'a> {
 }
 
 fn on_cells(partition: &Partition<'_>, weights: &[Weight]) -> Vec<Vec<Element>> {
-    let (tiling, areas, atlas) = (partition.tiling, partition.areas(), partition.atlas());
+    let (tiling, volumes, atlas) = (partition.tiling, partition.volumes(), partition.atlas());
     let matrix = |weight: &Weight| {
         let integral = |piece: &Piece| {
             if weight.is_of_patterns() {
-                return piece.polygon.area() * weight.at(tiling, Site::inside(piece));
+                return piece.region.volume() * weight.at(tiling, Site::inside(piece));
             }
-            piece.polygon.integral(|point| weight.at(tiling, Site::at(piece.layer, point)))
+            piece.region.integral(|point| weight.at(tiling, Site::at(piece.layer, point)))
         };
-        cells::matrix(&areas, &atlas.overlaps(weight.hop_in(tiling)), integral)
+        cells::matrix(&volumes, &atlas.overlaps(weight.hop_in(tiling)), integral)
     };
     weights.par_iter().map(matrix).collect()
 }

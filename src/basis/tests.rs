@@ -68,7 +68,7 @@ fn cells_of_random_windows_keep_the_sum_rules() {
     let mut rng = fastrand::Rng::with_seed(8);
     for _ in 0..6 {
         let corner =
-            |j: i32| crate::geometry::scale(crate::geometry::direction(f64::from(j) * 1.25 + 0.5 * rng.f64()), 1.4);
+            |j: i32| (crate::geometry::direction(f64::from(j) * 1.25 + 0.5 * rng.f64()) * 1.4).truncate().to_array();
         let corners: Vec<_> = (0..5).map(corner).collect();
         let halves =
             [corners[..3].to_vec(), [&corners[2..], &corners[..1]].concat()].map(|half| (0, Shape::Polygon(half)));

@@ -3,12 +3,12 @@
 use super::functions::FUNCTIONS;
 use super::{Expr, Op};
 use faer::c64;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::fmt;
 
 /// The most wave vectors that may modulate a crystal.
 pub const MAX_PHASES: usize = 4;
-pub(super) const MAX_STEP_AXES: usize = 6;
+pub(super) const MAX_STEP_AXES: usize = 8;
 pub const INTERNAL_NAMES: [&str; 3] = ["x_internal", "y_internal", "z_internal"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -19,9 +19,19 @@ pub enum Property {
     Phase(u8),
     /// Whether there is a site at the lattice vector with these first `axes` entries.
     Has {
+        #[serde(serialize_with = "write_step", deserialize_with = "read_step")]
         step: [i8; MAX_STEP_AXES],
         axes: u8,
     },
+}
+
+/// Six entries unless it needs more, since that form is in the keys of stored moments.
+fn write_step<S: Serializer>(step: &[i8; MAX_STEP_AXES], serializer: S) -> Result<S::Ok, S::Error> {
+    crate::dense::trimmed(step, 6).serialize(serializer)
+}
+
+fn read_step<'de, D: Deserializer<'de>>(deserializer: D) -> Result<[i8; MAX_STEP_AXES], D::Error> {
+    Ok(crate::dense::padded(&Vec::deserialize(deserializer)?))
 }
 
 /// A property of the site at which a hop starts, or of its `far` end.

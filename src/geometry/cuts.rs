@@ -6,7 +6,7 @@
 use super::point_group::Operation;
 use super::site::Site;
 use super::weight::Weight;
-use super::{Piece, TOLERANCE, Tiling};
+use super::{Piece, TOLERANCE, Tiling, Vector};
 
 /// Of each piece of the window, at whose ends a weight is evaluated.
 const INTERVALS: usize = 4096;
@@ -35,7 +35,8 @@ pub fn cuts(tiling: &Tiling, weights: &[Weight], group: &[Operation]) -> Vec<f64
         }
     }
     let closed = |places: Vec<f64>| {
-        let images = |x: f64| group.iter().map(move |own| own.sites.apply(tiling, Site::at(0, [x, 0.0])).internal[0]);
+        let images =
+            |x: f64| group.iter().map(move |own| own.sites.apply(tiling, Site::at(0, Vector::X * x)).internal[0]);
         let mut all: Vec<f64> = places.into_iter().flat_map(images).map(|x| (x / GRAIN).round() * GRAIN).collect();
         all.sort_by(f64::total_cmp);
         all.dedup_by(|a, b| *a - *b < TOLERANCE);
@@ -61,7 +62,7 @@ struct Profile<'a> {
 
 impl<'a> Profile<'a> {
     fn new(tiling: &'a Tiling, weight: &'a Weight, piece: &Piece) -> Self {
-        let [low, high] = piece.polygon.bounding_box().map(|corner| corner[0]);
+        let [low, high] = piece.region.bounding_box().map(|corner| corner[0]);
         let step = (high - low - 2.0 * TOLERANCE) / INTERVALS as f64;
         let places: Vec<f64> = (0..=INTERVALS).map(|i| low + TOLERANCE + step * i as f64).collect();
         let inside = Site::inside(piece);
@@ -110,5 +111,5 @@ impl<'a> Profile<'a> {
 }
 
 fn value_at(tiling: &Tiling, weight: &Weight, inside: Site, x: f64) -> f64 {
-    weight.at(tiling, Site { internal: [x, inside.internal[1]], ..inside })
+    weight.at(tiling, Site { internal: inside.internal.with_x(x), ..inside })
 }

@@ -1,6 +1,5 @@
 //! A tiling as data. The built-in ones and the user's own take the same form.
 
-use super::Vector;
 use serde::Serialize;
 
 #[derive(Debug, Clone, Default, Serialize)]
@@ -38,5 +37,5 @@ pub enum Window {
 #[serde(rename_all = "snake_case")]
 pub enum Shape {
     Interval([f64; 2]),
-    Polygon(Vec<Vector>),
+    Polygon(Vec<[f64; 2]>),
 }

@@ -1,9 +1,10 @@
 //! Hops and their windows W ∩ (W − z⊥). Only one of each pair ±z is kept.
 
 use super::definition::Definition;
-use super::scheme::{Scheme, ball, padded};
-use super::window::{Piece, area};
-use super::{Index, LENGTH_TOLERANCE, MAX_RANK, Vector, angle, negate, norm, sub};
+use super::scheme::{Scheme, ball};
+use super::window::{Piece, volume};
+use super::{Index, LENGTH_TOLERANCE, MAX_RANK, Vector, angle, negate};
+use crate::dense::padded;
 use crate::error::{Error, Result};
 use std::f64::consts::PI;
 
@@ -28,14 +29,14 @@ impl Hop {
         let mut starts = Vec::new();
         for from in window {
             let targets = window.iter().filter(|to| scheme.same_layer(from.layer + layer, to.layer));
-            let parts = targets.filter_map(|to| from.polygon.landing_in(&to.polygon, internal));
-            starts.extend(parts.map(|polygon| Piece { layer: from.layer, polygon }));
+            let parts = targets.filter_map(|to| from.region.landing_in(&to.region, internal));
+            starts.extend(parts.map(|region| Piece { layer: from.layer, region }));
         }
         Self { index, physical: scheme.physical(index), internal, layer, is_edge: true, window: starts }
     }
 
     pub fn length(&self) -> f64 {
-        norm(self.physical)
+        self.physical.length()
     }
 }
 
@@ -102,7 +103,7 @@ fn listed(scheme: &Scheme, window: &[Piece], list: &[Vec<i32>], key: &str) -> Re
 
 fn within(scheme: &Scheme, window: &[Piece], distance: f64) -> Result<Vec<Hop>> {
     const KEY: &str = "geometry.hop_distance";
-    if ball(scheme.dimension, distance) * area(window) / scheme.volume > 2.0 * MAX_HOPS as f64 {
+    if ball(scheme.dimension, distance) * volume(window) / scheme.volume > 2.0 * MAX_HOPS as f64 {
         return Err(too_many(KEY));
     }
     let hops = neighbours(scheme, window, distance * (1.0 + LENGTH_TOLERANCE));
@@ -116,9 +117,9 @@ fn within(scheme: &Scheme, window: &[Piece], distance: f64) -> Result<Vec<Hop>> 
 pub fn neighbours(scheme: &Scheme, window: &[Piece], distance: f64) -> Vec<Hop> {
     let mut candidates = std::collections::BTreeSet::new();
     for (from, to) in window.iter().flat_map(|from| window.iter().map(move |to| (from, to))) {
-        let (start, end) = (from.polygon.centre(), to.polygon.centre());
-        let reach = from.polygon.radius_about(start) + to.polygon.radius_about(end);
-        scheme.each_site(distance, sub(end, start), reach, to.layer - from.layer, &mut |n| {
+        let (start, end) = (from.region.centre(), to.region.centre());
+        let reach = from.region.radius_about(start) + to.region.radius_about(end);
+        scheme.each_site(distance, end - start, reach, to.layer - from.layer, &mut |n| {
             candidates.insert(scheme.shortest(n));
         });
     }

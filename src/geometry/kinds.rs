@@ -1,6 +1,5 @@
 //! `[geometry]`: the tilings that have a name, and the user's own.
 
-use super::Vector;
 use super::definition::{Definition, Shape, Window};
 use crate::error::{Error, Result};
 use crate::expr::site::MAX_PHASES;
@@ -73,7 +72,7 @@ enum WindowKeys {
     Named(WindowName),
     Pieces(#[schemars(length(max = 64))] Vec<PieceKeys>),
     Interval([f64; 2]),
-    Polygon(#[schemars(length(max = 256))] Vec<Vector>),
+    Polygon(#[schemars(length(max = 256))] Vec<[f64; 2]>),
     Piece(PieceKeys),
 }
 
@@ -92,7 +91,7 @@ struct PieceKeys {
     interval: Option<[f64; 2]>,
     /// The corners of a convex polygon, with two internal dimensions.
     #[schemars(length(max = 256), transform = key().excludes("interval"))]
-    polygon: Option<Vec<Vector>>,
+    polygon: Option<Vec<[f64; 2]>>,
 }
 
 #[derive(Debug, Clone, Serialize)]

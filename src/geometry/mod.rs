@@ -1,7 +1,7 @@
 //! Cut-and-project schemes: windows, hops, Fourier modules, point groups and real-space patches.
 //!
-//! A space of dimension below two is padded: a missing physical axis is zero, and a missing internal
-//! axis is an interval of length one along which nothing moves. Polygons then serve every dimension.
+//! Vectors have three components, of which those that a space lacks are zero. An internal space of fewer than two
+//! dimensions is thickened to a plane, by intervals of length one along which nothing moves.
 
 pub mod cuts;
 pub mod definition;
@@ -11,10 +11,11 @@ pub mod kinds;
 pub mod lattice;
 mod modulation;
 pub mod module;
+pub mod padding;
 pub mod partition;
 pub mod patch;
 pub mod point_group;
-pub mod polygon;
+pub mod region;
 pub mod rounding;
 pub mod scheme;
 pub mod site;
@@ -32,10 +33,11 @@ pub use symmetry::Symmetry;
 pub use tiling::Tiling;
 pub use window::Piece;
 
-pub type Vector = [f64; 2];
+pub type Vector = glam::DVec3;
+pub type Matrix = glam::DMat3;
 
-/// Two physical axes, two internal ones and a layer.
-pub const MAX_RANK: usize = 5;
+/// Of the lattice: its physical axes, its internal ones and its rows of layers together.
+pub const MAX_RANK: usize = 8;
 
 /// A vector of the lattice or of its dual, padded with zeros.
 pub type Index = [i32; MAX_RANK];
@@ -49,42 +51,13 @@ pub const LENGTH_TOLERANCE: f64 = 1e-3;
 /// What differs by less than this fraction may have been meant to agree, as 0.87 and √3/2 do.
 pub const NEARLY: f64 = 5e-3;
 
-pub fn dot(a: Vector, b: Vector) -> f64 {
-    a[0] * b[0] + a[1] * b[1]
-}
-
-pub fn cross(a: Vector, b: Vector) -> f64 {
-    a[0] * b[1] - a[1] * b[0]
-}
-
-pub fn add(a: Vector, b: Vector) -> Vector {
-    [a[0] + b[0], a[1] + b[1]]
-}
-
-pub fn sub(a: Vector, b: Vector) -> Vector {
-    [a[0] - b[0], a[1] - b[1]]
-}
-
-pub fn scale(a: Vector, factor: f64) -> Vector {
-    [a[0] * factor, a[1] * factor]
-}
-
-pub fn norm(a: Vector) -> f64 {
-    dot(a, a).sqrt()
-}
-
 pub fn direction(angle: f64) -> Vector {
-    [angle.cos(), angle.sin()]
-}
-
-/// A 2×2 matrix, given by its rows, times a vector.
-pub fn transform(matrix: [Vector; 2], a: Vector) -> Vector {
-    [dot(matrix[0], a), dot(matrix[1], a)]
+    Vector::new(angle.cos(), angle.sin(), 0.0)
 }
 
 /// The angle from the x axis in [0, 2π), with round-off below the axis counted as zero.
 pub fn angle(a: Vector) -> f64 {
-    let angle = a[1].atan2(a[0]);
+    let angle = a.y.atan2(a.x);
     if angle < -1e-9 { angle + std::f64::consts::TAU } else { angle }
 }
 

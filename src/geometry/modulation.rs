@@ -3,7 +3,7 @@
 use super::definition::Definition;
 use super::lattice::each_in_box;
 use super::scheme::Scheme;
-use super::{Vector, add, dot, scale, unit};
+use super::{Vector, padding, unit};
 use crate::error::{Error, Result};
 use std::f64::consts::TAU;
 
@@ -20,7 +20,7 @@ pub fn build(scheme: &Scheme, definition: &Definition) -> Result<Vec<Vector>> {
             let message = format!("each wave vector needs {} component(s), not {}", scheme.dimension, q.len());
             return Err(Error::at(KEY, message));
         }
-        Ok(std::array::from_fn(|axis| q.get(axis).copied().unwrap_or(0.0)))
+        Ok(padding::vector(q))
     };
     definition.modulations.iter().map(vector).collect()
 }
@@ -30,8 +30,8 @@ pub fn are_commensurate(scheme: &Scheme, modulations: &[Vector]) -> bool {
     let (reach, mut found) = ([0, 24, 12, 6, 4][modulations.len()], false);
     let period = f64::from(scheme.period().unwrap_or(1));
     each_in_box(modulations.len(), -reach, reach, |times| {
-        let sum = modulations.iter().zip(times).fold([0.0; 2], |sum, (&q, times)| add(sum, scale(q, times.into())));
-        let turns = |axis| period * dot(sum, scheme.physical(unit(axis))) / TAU;
+        let sum = modulations.iter().zip(times).fold(Vector::ZERO, |sum, (&q, times)| sum + q * f64::from(times));
+        let turns = |axis| period * sum.dot(scheme.physical(unit(axis))) / TAU;
         let repeats = (0..scheme.rank()).map(turns).all(|turns| (turns - turns.round()).abs() < 1e-9);
         found |= repeats && times.iter().any(|&times| times != 0);
     });

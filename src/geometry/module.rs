@@ -1,7 +1,7 @@
 //! Finite parts of the Fourier module: channel cutoffs and diffraction peaks.
 
 use super::scheme::{Scheme, Wave};
-use super::{Index, MAX_RANK, Tiling, norm, unit};
+use super::{Index, MAX_RANK, Tiling, unit};
 use crate::error::{Error, Result};
 use serde::Serialize;
 
@@ -61,7 +61,8 @@ impl Cutoff {
         match self {
             Self::Mixed { r_internal, .. } => r_internal,
             Self::Index { l1_radius } => {
-                (0..scheme.rank()).map(|j| norm(scheme.wave(unit(j)).internal)).fold(0.0, f64::max) * l1_radius as f64
+                (0..scheme.rank()).map(|j| scheme.wave(unit(j)).internal.length()).fold(0.0, f64::max)
+                    * l1_radius as f64
             }
         }
     }
@@ -78,8 +79,8 @@ fn l1_ball(axes: usize, room: i32, index: &mut Index, visit: &mut dyn FnMut(Inde
 /// No wave with a longer G⊥ reaches |F| = `amplitude`: integrating along G⊥ first bounds a convex
 /// piece's transform by twice its diameter over |G⊥|.
 pub fn peak_reach(tiling: &Tiling, amplitude: f64) -> f64 {
-    let diameters: f64 = tiling.window.iter().map(|p| 2.0 * p.polygon.radius_about(p.polygon.centre())).sum();
-    2.0 * diameters / (tiling.area * amplitude)
+    let diameters: f64 = tiling.window.iter().map(|p| 2.0 * p.region.radius()).sum();
+    2.0 * diameters / (tiling.volume * amplitude)
 }
 
 /// Every wave with |G| ≤ `radius` and |F| ≥ `amplitude`.

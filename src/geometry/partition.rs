@@ -3,16 +3,16 @@
 //! Two points share a cell at depth n + 1 if they did at depth n and, for each hop, both lack it or both
 //! land in one cell of depth n.
 
-use super::polygon::{HalfPlane, Polygon};
+use super::region::{HalfSpace, Region};
 use super::site::Site;
-use super::{Hop, Index, Piece, TOLERANCE, Tiling, Vector, add, scale};
+use super::{Hop, Index, Piece, TOLERANCE, Tiling, Vector};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// A cell is one convex part on the built-in tilings, but can be several in general.
 pub struct Cell {
     pub layer: i32,
-    pub parts: Vec<Polygon>,
+    pub parts: Vec<Region>,
 }
 
 pub struct Partition<'a> {
@@ -47,13 +47,13 @@ struct Step {
 
 impl Step {
     fn along(hop: &Hop, sign: i32) -> Self {
-        Self { internal: scale(hop.internal, sign.into()), layer: sign * hop.layer }
+        Self { internal: hop.internal * f64::from(sign), layer: sign * hop.layer }
     }
 }
 
 impl Cell {
-    pub fn area(&self) -> f64 {
-        self.parts.iter().map(Polygon::area).sum()
+    pub fn volume(&self) -> f64 {
+        self.parts.iter().map(Region::volume).sum()
     }
 
     pub fn site(&self) -> Site {
@@ -64,7 +64,7 @@ impl Cell {
 impl<'a> Partition<'a> {
     /// Depth 0: the window's pieces, split by which of the lattice vectors `probes` lead to a site.
     pub fn by_patterns(tiling: &'a Tiling, probes: &[Index]) -> Self {
-        let whole = |piece: &Piece| Cell { layer: piece.layer, parts: vec![piece.polygon.clone()] };
+        let whole = |piece: &Piece| Cell { layer: piece.layer, parts: vec![piece.region.clone()] };
         let step = |&n: &Index| Step { internal: tiling.scheme.internal(&n), layer: tiling.scheme.layer(n) };
         let pieces = Self { tiling, cells: tiling.window.iter().map(whole).collect() };
         pieces.split(&probes.iter().map(step).collect::<Vec<_>>())
@@ -76,7 +76,7 @@ impl<'a> Partition<'a> {
     }
 
     fn cut_at(self, x: f64) -> Self {
-        let below = HalfPlane { normal: [1.0, 0.0], offset: x };
+        let below = HalfSpace { normal: Vector::X, offset: x };
         let halves = |Cell { layer, parts }: &Cell| {
             [below, below.flipped()]
                 .map(|side| Cell { layer: *layer, parts: parts.iter().filter_map(|part| part.clip(&side)).collect() })
@@ -101,8 +101,8 @@ impl<'a> Partition<'a> {
         Self { tiling: self.tiling, cells: self.cells.par_iter().flat_map_iter(children).collect() }
     }
 
-    pub fn areas(&self) -> Vec<f64> {
-        self.cells.iter().map(Cell::area).collect()
+    pub fn volumes(&self) -> Vec<f64> {
+        self.cells.iter().map(Cell::volume).collect()
     }
 
     pub fn atlas(&self) -> Atlas<'_> {
@@ -110,41 +110,41 @@ impl<'a> Partition<'a> {
     }
 }
 
-/// One polygon in place of several, where their union is convex.
-fn merged(parts: Vec<Polygon>) -> Vec<Polygon> {
+/// One region in place of several, where their union is convex.
+fn merged(parts: Vec<Region>) -> Vec<Region> {
     if parts.len() == 1 {
         return parts;
     }
-    let lines = parts.iter().flat_map(|part| &part.sides).map(|side| side.line);
-    let outer = lines.filter(|line| parts.iter().all(|part| part.within(line)));
+    let sides = parts.iter().flat_map(|part| &part.sides).copied();
+    let outer = sides.filter(|side| parts.iter().all(|part| part.within(side)));
     let centre = parts[0].centre();
     let reach = 2.0 * parts.iter().map(|part| part.radius_about(centre)).fold(0.0, f64::max);
-    let hull = Polygon::rectangle(add(centre, [-reach; 2]), add(centre, [reach; 2])).clip_all(outer);
-    let area: f64 = parts.iter().map(Polygon::area).sum();
-    hull.filter(|hull| hull.area() - area < TOLERANCE * reach).map_or(parts, |hull| vec![hull])
+    let hull = Region::rectangle(centre - reach, centre + reach).clip_all(outer);
+    let volume: f64 = parts.iter().map(Region::volume).sum();
+    hull.filter(|hull| hull.volume() - volume < TOLERANCE * reach).map_or(parts, |hull| vec![hull])
 }
 
 /// Finds the cells near a point, through a grid of buckets for each layer.
 pub struct Atlas<'a> {
     tiling: &'a Tiling,
     cells: &'a [Cell],
-    origin: Vector,
-    bucket_size: Vector,
+    origin: [f64; 2],
+    bucket_size: [f64; 2],
     shape: [usize; 2],
-    parts: Vec<(usize, &'a Polygon)>,
+    parts: Vec<(usize, &'a Region)>,
     boxes: Vec<[Vector; 2]>,
     layers: BTreeMap<i32, Vec<Vec<u32>>>,
 }
 
 impl<'a> Atlas<'a> {
     fn new(tiling: &'a Tiling, cells: &'a [Cell]) -> Self {
-        let boxes = || tiling.window.iter().flat_map(|piece| piece.polygon.bounding_box());
+        let boxes = || tiling.window.iter().flat_map(|piece| piece.region.bounding_box());
         let origin = [0, 1].map(|i| boxes().map(|corner| corner[i]).fold(f64::MAX, f64::min));
         let count = cells.len().div_ceil(tiling.window.len());
         let shape = if tiling.scheme.internal_dimension == 2 { [count.isqrt() + 1; 2] } else { [count, 1] };
         let bucket_size = [0, 1].map(|i| boxes().map(|c| c[i] - origin[i]).fold(0.0, f64::max) / shape[i] as f64);
         let parts = cells.iter().enumerate().flat_map(|(i, cell)| cell.parts.iter().map(move |p| (i, p))).collect();
-        let boxes = cells.iter().flat_map(|cell| &cell.parts).map(Polygon::bounding_box).collect();
+        let boxes = cells.iter().flat_map(|cell| &cell.parts).map(Region::bounding_box).collect();
         let mut atlas = Self { tiling, cells, origin, bucket_size, shape, parts, boxes, layers: BTreeMap::new() };
         let mut layers: BTreeMap<i32, Vec<Vec<u32>>> = BTreeMap::new();
         for (place, (cell, _)) in atlas.parts.iter().enumerate() {
@@ -171,21 +171,21 @@ impl<'a> Atlas<'a> {
 
     /// Those of a hop, or without one the cells' own parts.
     pub fn overlaps(&self, hop: Option<&Hop>) -> Vec<Overlap> {
-        let of_part = |&(from, part): &(usize, &Polygon)| {
+        let of_part = |&(from, part): &(usize, &Region)| {
             let layer = self.cells[from].layer;
             let landings = match hop {
                 Some(hop) => self.landings(layer, part, Step::along(hop, 1)),
                 None => vec![(from, part.clone())],
             };
-            landings.into_iter().map(move |(to, polygon)| Overlap { from, to, piece: Piece { layer, polygon } })
+            landings.into_iter().map(move |(to, region)| Overlap { from, to, piece: Piece { layer, region } })
         };
         self.parts.iter().flat_map(of_part).collect()
     }
 
-    /// The parts of `polygon` that the step takes into a cell, each with that cell.
-    fn landings(&self, layer: i32, polygon: &Polygon, step: Step) -> Vec<(usize, Polygon)> {
+    /// The parts of `region` that the step takes into a cell, each with that cell.
+    fn landings(&self, layer: i32, region: &Region, step: Step) -> Vec<(usize, Region)> {
         let mut near: Vec<u32> = Vec::with_capacity(16);
-        let [low, high] = polygon.bounding_box().map(|corner| add(corner, step.internal));
+        let [low, high] = region.bounding_box().map(|corner| corner + step.internal);
         let overlaps = |place: &&u32| {
             let other = self.boxes[**place as usize];
             (0..2).all(|i| other[0][i] < high[i] && low[i] < other[1][i])
@@ -197,12 +197,12 @@ impl<'a> Atlas<'a> {
         near.sort_unstable();
         near.dedup();
         let targets = near.into_iter().map(|place| self.parts[place as usize]);
-        targets.filter_map(|(cell, part)| Some((cell, polygon.landing_in(part, step.internal)?))).collect()
+        targets.filter_map(|(cell, part)| Some((cell, region.landing_in(part, step.internal)?))).collect()
     }
 
     /// Groups the points of `parts` by where the step takes them.
-    fn split(&self, layer: i32, parts: Vec<Polygon>, step: Step) -> Vec<Vec<Polygon>> {
-        let mut by_target: BTreeMap<usize, Vec<Polygon>> = BTreeMap::new();
+    fn split(&self, layer: i32, parts: Vec<Region>, step: Step) -> Vec<Vec<Region>> {
+        let mut by_target: BTreeMap<usize, Vec<Region>> = BTreeMap::new();
         for (cell, part) in parts.iter().flat_map(|part| self.landings(layer, part, step)) {
             by_target.entry(cell).or_default().push(part);
         }
@@ -212,7 +212,7 @@ impl<'a> Atlas<'a> {
         let targets =
             self.tiling.window.iter().filter(|to| self.tiling.scheme.same_layer(layer + step.layer, to.layer));
         let outside = targets.fold(parts.clone(), |rest, to| {
-            rest.iter().flat_map(|part| part.missing(&to.polygon, step.internal)).collect()
+            rest.iter().flat_map(|part| part.missing(&to.region, step.internal)).collect()
         });
         if outside.is_empty() && by_target.len() == 1 {
             return vec![parts];

@@ -1,11 +1,11 @@
 //! The sites and bonds of a tiling inside a ball.
 
-use super::{Index, Tiling, Vector, add, norm, offset};
+use super::{Index, Tiling, Vector, offset};
 use std::collections::HashMap;
 
 /// A singular shift puts lattice points on the window's edge. Moving them all by this decides each one
 /// consistently, as a nearby regular shift would.
-pub(super) const NUDGE: Vector = [0.831_469_6e-9, 0.571_570_2e-9];
+pub(super) const NUDGE: Vector = Vector::new(0.831_469_6e-9, 0.571_570_2e-9, 0.312_713_9e-9);
 
 pub struct Patch {
     pub indices: Vec<Index>,
@@ -19,14 +19,14 @@ pub fn sites(tiling: &Tiling, radius: f64) -> Vec<Index> {
     let scheme = &tiling.scheme;
     let mut sites = Vec::new();
     for piece in &tiling.window {
-        let centre = piece.polygon.centre();
-        scheme.each_site(radius, centre, piece.polygon.radius_about(centre) + 1e-6, piece.layer, &mut |n| {
-            if piece.polygon.contains(add(scheme.internal(&n), NUDGE)) {
+        let centre = piece.region.centre();
+        scheme.each_site(radius, centre, piece.region.radius_about(centre) + 1e-6, piece.layer, &mut |n| {
+            if piece.region.contains(scheme.internal(&n) + NUDGE) {
                 sites.push(scheme.shortest(n));
             }
         });
     }
-    sites.sort_by_cached_key(|&n| ((norm(scheme.physical(n)) * 1e7).round() as i64, n));
+    sites.sort_by_cached_key(|&n| ((scheme.physical(n).length() * 1e7).round() as i64, n));
     sites
 }
 

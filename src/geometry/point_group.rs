@@ -2,16 +2,14 @@
 
 use super::lattice::each_in_box;
 use super::site::SiteMap;
-use super::{
-    Index, MAX_RANK, NEARLY, Piece, Tiling, Vector, add, angle, dot, norm, offset, scale, sub, transform, unit,
-};
+use super::{Index, MAX_RANK, Matrix, NEARLY, Piece, Tiling, Vector, angle, offset, unit};
 
 const CLOSE: f64 = 1e-9;
 
 #[derive(Debug, Clone)]
 pub struct Operation {
-    /// R, by rows.
-    pub physical: [Vector; 2],
+    /// R.
+    pub physical: Matrix,
     /// The image of each lattice axis.
     pub lattice: Vec<Index>,
     /// Whether it preserves lengths in internal space too.
@@ -43,7 +41,7 @@ pub fn point_group(tiling: &Tiling) -> Vec<Operation> {
 /// Whether a small change of its vectors or of its window would give the tiling a further symmetry.
 pub fn nearly_has_more(tiling: &Tiling) -> bool {
     let longest =
-        |of: &dyn Fn(Index) -> Vector| (0..tiling.scheme.rank()).map(|j| norm(of(unit(j)))).fold(CLOSE, f64::max);
+        |of: &dyn Fn(Index) -> Vector| (0..tiling.scheme.rank()).map(|j| of(unit(j)).length()).fold(CLOSE, f64::max);
     let physical = 2.0 * NEARLY * longest(&|n| tiling.scheme.physical(n));
     let internal = (2.0 * NEARLY * longest(&|n| tiling.scheme.internal(&n))).max(CLOSE);
     let short = &short_vectors(tiling);
@@ -78,27 +76,28 @@ fn operations(tiling: &Tiling, short: &[(Index, Vector)], slack: Slack) -> Vec<O
 }
 
 /// Every orthogonal map that takes the first hop to another of its length.
-fn candidates(tiling: &Tiling, slack: f64) -> Vec<[Vector; 2]> {
+fn candidates(tiling: &Tiling, slack: f64) -> Vec<Matrix> {
     if tiling.scheme.dimension == 1 {
-        return vec![[[1.0, 0.0], [0.0, 1.0]], [[-1.0, 0.0], [0.0, -1.0]]];
+        return vec![Matrix::IDENTITY, -Matrix::IDENTITY];
     }
     let first = &tiling.hops[0];
     let mut matrices = Vec::new();
     for hop in tiling.hops.iter().filter(|hop| (hop.length() - first.length()).abs() < slack) {
         let (sin, cos) = (angle(hop.physical) - angle(first.physical)).sin_cos();
         let (mirror_sin, mirror_cos) = (angle(hop.physical) + angle(first.physical)).sin_cos();
-        for matrix in [[[cos, -sin], [sin, cos]], [[mirror_cos, mirror_sin], [mirror_sin, -mirror_cos]]] {
-            matrices.extend([matrix, matrix.map(|row| scale(row, -1.0))]);
+        for [[a, b], [c, d]] in [[[cos, -sin], [sin, cos]], [[mirror_cos, mirror_sin], [mirror_sin, -mirror_cos]]] {
+            let matrix = Matrix::from_cols_array(&[a, c, 0.0, b, d, 0.0, 0.0, 0.0, 1.0]);
+            matrices.extend([matrix, -matrix]);
         }
     }
     matrices
 }
 
-fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: [Vector; 2], slack: Slack) -> Option<Operation> {
+fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: Matrix, slack: Slack) -> Option<Operation> {
     let scheme = &tiling.scheme;
     let image_of_axis = |axis| {
-        let target = transform(physical, scheme.physical(unit(axis)));
-        short.iter().find(|(_, r)| norm(sub(*r, target)) < slack.physical).map(|(n, _)| *n)
+        let target = physical * scheme.physical(unit(axis));
+        short.iter().find(|(_, r)| (*r - target).length() < slack.physical).map(|(n, _)| *n)
     };
     let lattice: Vec<Index> = (0..scheme.rank()).map(image_of_axis).collect::<Option<_>>()?;
     let hops = tiling.hops.iter().map(|hop| tiling.find_hop(image(&lattice, hop.index))).collect::<Option<_>>()?;
@@ -107,14 +106,12 @@ fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: [Vector; 2], sla
         (0..scheme.rank()).all(|j| scheme.same_layer(scheme.layer(lattice[j]), factor * scheme.layer(unit(j))))
     };
     let factor = [1, -1].into_iter().chain(2..scheme.period().unwrap_or(0)).find(multiplies_layers)?;
-    let internal_isometry =
-        internal.iter().all(|row| (norm(*row) - 1.0).abs() < CLOSE) && dot(internal[0], internal[1]).abs() < CLOSE;
+    let internal_isometry = (internal * internal.transpose()).abs_diff_eq(Matrix::IDENTITY, 2.0 * CLOSE);
     let mut sites = SiteMap { matrix: internal, layer: [factor, 0], ..SiteMap::default() };
     for (phase, &q) in sites.phases.iter_mut().zip(&tiling.modulations) {
         let signed = (0..tiling.modulations.len()).flat_map(|other| [(other, 1.0), (other, -1.0)]);
-        let lands = |&(other, sign): &(usize, f64)| {
-            norm(sub(transform(physical, scale(tiling.modulations[other], sign)), q)) < CLOSE
-        };
+        let lands =
+            |&(other, sign): &(usize, f64)| (physical * (tiling.modulations[other] * sign) - q).length() < CLOSE;
         // Its own comes first, so that the identity keeps two phases with one wave vector apart.
         *phase = [*phase, (phase.0, -1.0)].into_iter().chain(signed).find(lands)?;
     }
@@ -128,29 +125,27 @@ fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: [Vector; 2], sla
 }
 
 /// R⊥ with P⊥A = R⊥P⊥, by least squares, if it fits.
-fn internal_map(tiling: &Tiling, lattice: &[Index], slack: f64) -> Option<[Vector; 2]> {
+fn internal_map(tiling: &Tiling, lattice: &[Index], slack: f64) -> Option<Matrix> {
     let scheme = &tiling.scheme;
     let mut pairs: Vec<(Vector, Vector)> =
         lattice.iter().enumerate().map(|(j, image)| (scheme.internal(&unit(j)), scheme.internal(image))).collect();
-    pairs.extend([[1.0, 0.0], [0.0, 1.0]][scheme.internal_dimension..].iter().map(|&padding| (padding, padding)));
-    let moment =
-        |row: &dyn Fn(&(Vector, Vector)) -> f64| pairs.iter().fold([0.0; 2], |sum, p| add(sum, scale(p.0, row(p))));
-    let [[a, b], [_, d]] = [0, 1].map(|i| moment(&|pair| pair.0[i]));
-    let inverse = [[d, -b], [-b, a]].map(|row| scale(row, 1.0 / (a * d - b * b)));
-    let map = [0, 1].map(|i| transform(inverse, moment(&|pair| pair.1[i])));
-    pairs.iter().all(|(from, to)| norm(sub(transform(map, *from), *to)) < slack).then_some(map)
+    pairs.extend(Vector::AXES[scheme.internal_dimension..].iter().map(|&padding| (padding, padding)));
+    let outer = |a: Vector, b: Vector| Matrix::from_cols(a * b.x, a * b.y, a * b.z);
+    let gram: Matrix = pairs.iter().map(|&(from, _)| outer(from, from)).sum();
+    let map = pairs.iter().map(|&(from, to)| outer(to, from)).sum::<Matrix>() * gram.inverse();
+    pairs.iter().all(|(from, to)| (map * from - *to).length() < slack).then_some(map)
 }
 
 /// The move in internal space and in layers that takes the mapped window back, if one does. Translates hold the same patterns.
-fn window_shift(tiling: &Tiling, internal: [Vector; 2], factor: i32, slack: f64) -> Option<(Vector, i32)> {
+fn window_shift(tiling: &Tiling, internal: Matrix, factor: i32, slack: f64) -> Option<(Vector, i32)> {
     let first = &tiling.window[0];
     tiling.window.iter().find_map(|target| {
-        let shift = sub(target.polygon.centre(), transform(internal, first.polygon.centre()));
+        let shift = target.region.centre() - internal * first.region.centre();
         let lands_on = |from: &Piece, to: &Piece| {
-            let is_corner = |point| to.polygon.corners().any(|corner| norm(sub(corner, point)) < slack);
+            let is_corner = |point: Vector| to.region.corners.iter().any(|&corner| (corner - point).length() < slack);
             tiling.scheme.same_layer(factor * (from.layer - first.layer) + target.layer, to.layer)
-                && from.polygon.sides.len() == to.polygon.sides.len()
-                && from.polygon.corners().all(|corner| is_corner(add(transform(internal, corner), shift)))
+                && from.region.sides.len() == to.region.sides.len()
+                && from.region.corners.iter().all(|&corner| is_corner(internal * corner + shift))
         };
         let fits = tiling.window.iter().all(|from| tiling.window.iter().any(|to| lands_on(from, to)));
         fits.then_some((shift, target.layer - factor * first.layer))

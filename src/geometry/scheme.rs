@@ -1,7 +1,8 @@
 //! The two projections of a lattice, and its dual 2π Q^{−T} with Q = (P∥; P⊥; layers).
 
 use super::lattice::enumerate;
-use super::{Index, MAX_RANK, Vector, index_dot, negate, norm, offset, sub};
+use super::{Index, MAX_RANK, Vector, index_dot, negate, offset};
+use crate::dense::padded;
 use crate::error::{Error, Result};
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
@@ -32,7 +33,7 @@ pub struct Wave {
 
 fn project<T: Copy + Into<f64>>(rows: &[Vec<f64>], n: &[T]) -> Vector {
     let along = |axis: usize| rows.get(axis).map_or(0.0, |row| row.iter().zip(n).map(|(a, &n)| a * n.into()).sum());
-    [along(0), along(1)]
+    Vector::new(along(0), along(1), along(2))
 }
 
 impl Scheme {
@@ -116,10 +117,10 @@ impl Scheme {
     /// Visits each lattice vector of one layer with |r| ≤ `radius` and |y − `centre`| ≤ `reach`.
     pub fn each_site(&self, radius: f64, centre: Vector, reach: f64, layer: i32, visit: &mut dyn FnMut(Index)) {
         let mut target = vec![0.0; self.dimension];
-        target.extend(centre[..self.internal_dimension].iter().map(|c| c / reach));
+        target.extend(centre.to_array()[..self.internal_dimension].iter().map(|c| c / reach));
         target.push(f64::from(layer) / 0.25);
         enumerate(&self.scaled(&self.rows, [radius, reach, 0.25]), &target, 2.0, &mut |n| {
-            if norm(self.physical(n)) <= radius && norm(sub(self.internal(&n), centre)) <= reach {
+            if self.physical(n).length() <= radius && (self.internal(&n) - centre).length() <= reach {
                 visit(n);
             }
         });
@@ -132,7 +133,7 @@ impl Scheme {
         let bound = 2.0 + f64::from(self.layers.is_some());
         enumerate(&self.scaled(&self.dual, [radius, reach, PI]), &[0.0; MAX_RANK], bound, &mut |index| {
             let wave = self.wave(index);
-            if norm(wave.physical) <= radius && norm(wave.internal) <= reach {
+            if wave.physical.length() <= radius && wave.internal.length() <= reach {
                 indices.push(self.reduced(index));
             }
         });
@@ -161,10 +162,6 @@ pub fn ball(dimension: usize, radius: f64) -> f64 {
 /// The radius of the ball that has this volume.
 pub fn ball_radius(dimension: usize, volume: f64) -> f64 {
     (volume / ball(dimension, 1.0)).powf(1.0 / dimension as f64)
-}
-
-pub fn padded(n: &[i32]) -> Index {
-    std::array::from_fn(|j| n.get(j).copied().unwrap_or(0))
 }
 
 fn square_rows(parallel: &[Vec<f64>], internal: &[Vec<f64>], layers: Option<&[i32]>) -> Result<Vec<Vec<f64>>> {

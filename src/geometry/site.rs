@@ -1,8 +1,8 @@
 //! A site by its place in internal space, which tells all of its surroundings.
 
 use super::patch::NUDGE;
-use super::scheme::padded;
-use super::{Index, Piece, Tiling, Vector, add, dot, negate, sub, transform};
+use super::{Index, Matrix, Piece, Tiling, Vector, negate};
+use crate::dense::padded;
 use crate::error::{Error, Result};
 use crate::expr::site::{MAX_PHASES, Property, Question};
 
@@ -19,7 +19,7 @@ pub struct Site {
 #[derive(Debug, Clone, Copy)]
 pub struct SiteMap {
     /// y → `matrix`·y + `shift`.
-    pub matrix: [Vector; 2],
+    pub matrix: Matrix,
     pub shift: Vector,
     /// The factor of the layer, and what is then added.
     pub layer: [i32; 2],
@@ -30,7 +30,7 @@ pub struct SiteMap {
 impl Default for SiteMap {
     fn default() -> Self {
         let phases = std::array::from_fn(|j| (j, 1.0));
-        Self { matrix: [[1.0, 0.0], [0.0, 1.0]], shift: [0.0; 2], layer: [1, 0], phases }
+        Self { matrix: Matrix::IDENTITY, shift: Vector::ZERO, layer: [1, 0], phases }
     }
 }
 
@@ -38,7 +38,7 @@ impl SiteMap {
     pub fn apply(&self, tiling: &Tiling, site: Site) -> Site {
         Site {
             layer: tiling.own_layer(self.layer[0] * site.layer + self.layer[1]),
-            internal: add(transform(self.matrix, site.internal), self.shift),
+            internal: self.matrix * site.internal + self.shift,
             phases: self.phases.map(|(from, sign)| sign * site.phases[from]),
         }
     }
@@ -50,7 +50,7 @@ impl Site {
     }
 
     pub fn inside(piece: &Piece) -> Self {
-        Self::at(piece.layer, piece.polygon.centre())
+        Self::at(piece.layer, piece.region.centre())
     }
 }
 
@@ -70,14 +70,14 @@ impl Tiling {
 
     pub fn stepped(&self, site: Site, n: Index) -> Site {
         let mut phases = site.phases;
-        phases.iter_mut().zip(&self.modulations).for_each(|(phase, &q)| *phase += dot(q, self.scheme.physical(n)));
+        phases.iter_mut().zip(&self.modulations).for_each(|(phase, &q)| *phase += q.dot(self.scheme.physical(n)));
         let layer = self.own_layer(site.layer + self.scheme.layer(n));
-        Site { layer, internal: add(site.internal, self.scheme.internal(&n)), phases }
+        Site { layer, internal: site.internal + self.scheme.internal(&n), phases }
     }
 
     fn has(&self, site: Site, n: Index) -> bool {
         let there = self.stepped(site, n);
-        self.window.iter().any(|piece| piece.layer == there.layer && piece.polygon.contains(there.internal))
+        self.window.iter().any(|piece| piece.layer == there.layer && piece.region.contains(there.internal))
     }
 
     /// The lattice vectors of the tile edges, in both directions.
@@ -90,7 +90,7 @@ impl Tiling {
             Property::Coordination => self.edges().filter(|&n| self.has(site, n)).count() as f64,
             Property::Layer => site.layer.into(),
             // A phason shift moves the pattern with the window, and so changes no bulk result.
-            Property::Internal(axis) => sub(site.internal, self.shift)[usize::from(axis)],
+            Property::Internal(axis) => (site.internal - self.shift)[usize::from(axis)],
             Property::Phase(number) => site.phases[usize::from(number)],
             Property::Has { step, .. } => self.has(site, lattice_vector(&step)).into(),
         }

@@ -3,16 +3,17 @@
 use super::point_group::Operation;
 use super::scheme::Scheme;
 use super::site::SiteMap;
-use super::{Index, Vector, norm, scale, sub, unit};
+use super::{Index, Matrix, unit};
 use serde::Serialize;
 
 /// An operation that leaves the model's moments as they are, perhaps together with time reversal.
 #[derive(Debug, Clone, Serialize)]
 pub struct Symmetry {
     /// The image of each lattice axis under the spatial part R.
+    #[serde(serialize_with = "super::padding::write_indices")]
     pub lattice: Vec<Index>,
     #[serde(skip)]
-    pub physical: [Vector; 2],
+    pub physical: Matrix,
     #[serde(skip)]
     pub sites: SiteMap,
     pub reverses_time: bool,
@@ -22,7 +23,7 @@ impl Symmetry {
     pub fn identity(scheme: &Scheme) -> Self {
         Self {
             lattice: (0..scheme.rank()).map(unit).collect(),
-            physical: [[1.0, 0.0], [0.0, 1.0]],
+            physical: Matrix::IDENTITY,
             sites: SiteMap::default(),
             reverses_time: false,
         }
@@ -39,13 +40,12 @@ impl Symmetry {
     }
 
     /// K = ±Rᵀ, the action on k that goes with θ → ±Aᵀθ on the torus.
-    pub fn on_momenta(&self) -> [Vector; 2] {
-        [0, 1].map(|i| scale([self.physical[0][i], self.physical[1][i]], self.sign().into()))
+    pub fn on_momenta(&self) -> Matrix {
+        self.physical.transpose() * f64::from(self.sign())
     }
 
     /// Whether it takes r to −r and leaves time alone.
     pub fn is_inversion(&self) -> bool {
-        let [x, y] = self.physical;
-        !self.reverses_time && norm(sub(x, [-1.0, 0.0])) + norm(sub(y, [0.0, -1.0])) < 1e-9
+        !self.reverses_time && self.physical.abs_diff_eq(-Matrix::IDENTITY, 1e-9)
     }
 }

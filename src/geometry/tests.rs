@@ -1,9 +1,11 @@
 use super::definition::{Definition, Shape, Window};
 use super::module::Cutoff;
 use super::patch::{Patch, sites};
-use super::polygon::Polygon;
+use super::region::Region;
 use super::*;
+use crate::dense::padded;
 use faer::c64;
+use glam::dvec3;
 use serde_json::Value;
 use std::f64::consts::PI;
 
@@ -33,7 +35,7 @@ fn densities_areas_and_hop_frequencies_meet_the_reference() {
     for name in BOTH {
         let (tiling, known) = (tiling(name), reference(name));
         assert_close(tiling.density(), known["density"].as_f64().unwrap(), 1e-10);
-        assert_close(tiling.area, known["window_area"].as_f64().unwrap(), 1e-10);
+        assert_close(tiling.volume, known["window_area"].as_f64().unwrap(), 1e-10);
         assert_eq!(tiling.hops.len(), 2 * tiling.scheme.rank());
         for hop in &tiling.hops {
             let kind = if hop.is_edge { "edge" } else { "short_diagonal" };
@@ -50,10 +52,10 @@ fn zones_meet_the_reference() {
             let number = |key: &str| known[key].as_f64().unwrap();
             let mut waves = zone::strong_waves(&tiling, number("epsilon")).unwrap();
             let corners = zone::corners(2, &waves.iter().map(|wave| wave.physical).collect::<Vec<_>>());
-            waves.retain(|wave| (norm(wave.physical) - number("g_length")).abs() < PRINTED);
+            waves.retain(|wave| (wave.physical.length() - number("g_length")).abs() < PRINTED);
             assert_eq!([corners.len(), waves.len()], [number("facets") as usize; 2]);
             assert_close(tiling.structure_factor(&waves[0]).norm(), number("abs_f"), PRINTED);
-            assert_close(Polygon::new(&corners).area(), number("area"), 1e-6);
+            assert_close(Region::polygon(corners).volume(), number("area"), 1e-6);
             let first = waves.iter().map(|wave| angle(wave.physical)).fold(f64::MAX, f64::min);
             assert_close(first.to_degrees(), number("angle_degrees"), PRINTED);
         }
@@ -65,10 +67,10 @@ fn no_strong_wave_outside_the_search_cuts_the_zone() {
     for (name, epsilon) in [("penrose", 0.9), ("penrose", 0.5), ("ammann-beenker", 0.7), ("ammann-beenker", 0.003)] {
         let tiling = tiling(name);
         let vectors = |waves: Vec<scheme::Wave>| {
-            waves.iter().map(|wave| wave.physical).filter(|g| norm(*g) > 1e-9).collect::<Vec<_>>()
+            waves.iter().map(|wave| wave.physical).filter(|g| g.length() > 1e-9).collect::<Vec<_>>()
         };
         let found = zone::corners(2, &vectors(zone::strong_waves(&tiling, epsilon).unwrap()));
-        let mut wider = tiling.scheme.waves(5.0 * norm(found[0]), 2.0 * module::peak_reach(&tiling, 1.0 - epsilon));
+        let mut wider = tiling.scheme.waves(5.0 * found[0].length(), 2.0 * module::peak_reach(&tiling, 1.0 - epsilon));
         wider.retain(|wave| tiling.structure_factor(wave).norm() >= 1.0 - epsilon);
         assert_eq!(found, zone::corners(2, &vectors(wider)));
     }
@@ -79,7 +81,7 @@ fn the_square_lattice_has_its_ordinary_brillouin_zone() {
     let waves = zone::strong_waves(&tiling("square"), 0.04).unwrap();
     let corners = zone::corners(2, &waves.iter().map(|wave| wave.physical).collect::<Vec<_>>());
     assert_eq!(corners.len(), 4);
-    corners.concat().iter().for_each(|x| assert_close(x.abs(), PI, 1e-12));
+    corners.iter().flat_map(|corner| [corner.x, corner.y]).for_each(|x| assert_close(x.abs(), PI, 1e-12));
 }
 
 #[test]
@@ -104,7 +106,7 @@ fn structure_factors_equal_sums_over_a_shifted_patch() {
         let patch = Patch::new(&tiling, sites(&tiling, 90.0));
         let count = patch.positions.len() as f64;
         for wave in (Cutoff::Index { l1_radius: 2 }).waves(&tiling.scheme) {
-            let phase = |site: usize| c64::cis(dot(wave.physical, patch.positions[site])) / count;
+            let phase = |site: usize| c64::cis(wave.physical.dot(patch.positions[site])) / count;
             // The patch's boundary makes an error of order 1/R.
             assert_close(
                 ((0..count as usize).map(phase).sum::<c64>() - tiling.structure_factor(&wave)).norm(),
@@ -121,9 +123,9 @@ fn structure_factors_equal_sums_over_a_shifted_patch() {
 
 #[test]
 fn the_transform_is_exact_down_to_zero() {
-    let rectangle = Polygon::rectangle([0.3, -1.0], [1.3, 1.0]);
+    let rectangle = Region::rectangle(dvec3(0.3, -1.0, 0.0), dvec3(1.3, 1.0, 0.0));
     for power in -60..12 {
-        let q = scale([0.8, 0.6], 1.5f64.powi(power));
+        let q = dvec3(0.8, 0.6, 0.0) * 1.5f64.powi(power);
         let exact = 2.0 * (q[0] / 2.0).sin() / (q[0] / 2.0) * q[1].sin() / q[1] * c64::cis(-0.8 * q[0]);
         assert_close((fourier::polygon_transform(&rectangle, q) - exact).norm(), 0.0, 2e-15);
     }
@@ -134,14 +136,17 @@ fn random_polygons_split_without_loss() {
     let mut rng = fastrand::Rng::with_seed(5);
     for trial in 0..2000 {
         // Half the trials lie on a grid, where corners and edges coincide exactly.
-        let mut point =
-            || [0, 1].map(|_| if trial % 2 == 0 { f64::from(rng.i32(-3..4)) / 3.0 } else { 2.0 * rng.f64() - 1.0 });
-        let (step, q, points) = (point(), scale(point(), 4.0), [(); 2].map(|()| [(); 6].map(|()| point())));
-        let [Some(a), Some(b)] = points.map(|points| Polygon::hull(&points)) else { continue };
-        assert!(points[0].iter().all(|&p| a.sides.iter().all(|side| side.line.excess(p) < 1e-12)));
+        let mut point = || {
+            padding::vector(
+                &[0, 1].map(|_| if trial % 2 == 0 { f64::from(rng.i32(-3..4)) / 3.0 } else { 2.0 * rng.f64() - 1.0 }),
+            )
+        };
+        let (step, q, points) = (point(), point() * 4.0, [(); 2].map(|()| [(); 6].map(|()| point())));
+        let [Some(a), Some(b)] = points.map(|points| Region::flat_hull(&points)) else { continue };
+        assert!(points[0].iter().all(|&p| a.sides.iter().all(|side| side.excess(p) < 1e-12)));
         let (inside, outside) = (a.landing_in(&b, step), a.missing(&b, step));
-        let reverse = b.landing_in(&a, scale(step, -1.0));
-        assert_close(inside.as_ref().map_or(0.0, Polygon::area), reverse.as_ref().map_or(0.0, Polygon::area), 1e-12);
+        let reverse = b.landing_in(&a, -step);
+        assert_close(inside.as_ref().map_or(0.0, Region::volume), reverse.as_ref().map_or(0.0, Region::volume), 1e-12);
         let parts: c64 = outside.iter().chain(&inside).map(|part| fourier::polygon_transform(part, q)).sum();
         assert_close((parts - fourier::polygon_transform(&a, q)).norm(), 0.0, 1e-12);
     }
@@ -162,13 +167,14 @@ fn singular_shifts_still_give_tilings() {
                 angles[to].push(angle(hop.physical) + PI);
             }
         }
-        for (site, mut angles) in angles.into_iter().enumerate().filter(|(site, _)| norm(patch.positions[*site]) < 18.0)
+        for (site, mut angles) in
+            angles.into_iter().enumerate().filter(|(site, _)| patch.positions[*site].length() < 18.0)
         {
             angles.sort_by(f64::total_cmp);
             angles.push(angles[0] + 2.0 * PI);
             assert!(angles.windows(2).all(|pair| pair[1] - pair[0] < PI - 0.1), "{name} has a hole at site {site}");
             assert_eq!(
-                patch.positions.iter().filter(|&&other| norm(sub(other, patch.positions[site])) < 0.6).count(),
+                patch.positions.iter().filter(|&&other| (other - patch.positions[site]).length() < 0.6).count(),
                 1
             );
         }
@@ -193,6 +199,6 @@ fn the_dual_is_right_for_skew_projections() {
         None,
     )
     .unwrap();
-    let (n, wave) = ([2, -1, 3, 0, 0], scheme.wave([1, 4, -2, 0, 0]));
-    assert_close(dot(wave.physical, scheme.physical(n)) + dot(wave.internal, scheme.internal(&n)), -16.0 * PI, 1e-12);
+    let (n, wave) = (padded(&[2, -1, 3]), scheme.wave(padded(&[1, 4, -2])));
+    assert_close(wave.physical.dot(scheme.physical(n)) + wave.internal.dot(scheme.internal(&n)), -16.0 * PI, 1e-12);
 }

@@ -2,7 +2,7 @@
 
 use super::definition::Definition;
 use super::scheme::{Scheme, Wave, ball_radius};
-use super::{Hop, Index, MAX_RANK, Piece, Vector, fourier, hops, lattice, modulation, negate, norm, window};
+use super::{Hop, Index, MAX_RANK, Piece, Vector, fourier, hops, lattice, modulation, negate, window};
 use crate::error::{Error, Result};
 use faer::c64;
 
@@ -11,7 +11,7 @@ pub struct Tiling {
     pub scheme: Scheme,
     pub window: Vec<Piece>,
     /// |W|.
-    pub area: f64,
+    pub volume: f64,
     pub hops: Vec<Hop>,
     /// How far the window was moved from where it was written.
     pub shift: Vector,
@@ -24,10 +24,10 @@ impl Tiling {
         let scheme = Scheme::new(&definition.parallel, &definition.internal, definition.layers.as_deref())?;
         refuse_rational(&scheme)?;
         let window = window::build(&scheme, definition)?;
-        let area = window::area(&window);
-        let spacing = ball_radius(scheme.dimension, scheme.volume / area);
-        let extent = window.iter().map(|piece| piece.polygon.radius_about(piece.polygon.centre())).fold(0.0, f64::max);
-        let generator = (0..scheme.rank()).map(|j| norm(scheme.internal(&super::unit(j)))).fold(0.0, f64::max);
+        let volume = window::volume(&window);
+        let spacing = ball_radius(scheme.dimension, scheme.volume / volume);
+        let extent = window.iter().map(|piece| piece.region.radius()).fold(0.0, f64::max);
+        let generator = (0..scheme.rank()).map(|j| scheme.internal(&super::unit(j)).length()).fold(0.0, f64::max);
         if !(1e-3..=1e3).contains(&spacing) || (scheme.internal_dimension == 2 && extent > 100.0 * generator) {
             return Err(Error::at(
                 "geometry.window",
@@ -38,7 +38,7 @@ impl Tiling {
         let hops = hops::build(&scheme, &window, definition)?;
         let (shift, modulations) =
             (window::phason_shift(&scheme, definition)?, modulation::build(&scheme, definition)?);
-        Ok(Self { scheme, window, area, hops, shift, modulations })
+        Ok(Self { scheme, window, volume, hops, shift, modulations })
     }
 
     /// Of the space that a basis spans: that of the window, or the phases of a modulated crystal.
@@ -50,22 +50,22 @@ impl Tiling {
         !self.modulations.is_empty()
     }
 
-    /// Sites per unit area.
+    /// Sites per unit of length, area or volume.
     pub fn density(&self) -> f64 {
-        self.area / self.scheme.volume
+        self.volume / self.scheme.volume
     }
 
     /// The fraction of sites that have this hop.
     pub fn frequency(&self, hop: &Hop) -> f64 {
-        window::area(&hop.window) / self.area
+        window::volume(&hop.window) / self.volume
     }
 
     pub fn structure_factor(&self, wave: &Wave) -> c64 {
-        fourier::structure_factor(&self.window, self.area, wave)
+        fourier::structure_factor(&self.window, self.volume, wave)
     }
 
     pub fn hop_structure_factor(&self, hop: &Hop, wave: &Wave) -> c64 {
-        fourier::structure_factor(&hop.window, self.area, wave)
+        fourier::structure_factor(&hop.window, self.volume, wave)
     }
 
     /// Which hop the lattice vector is, and whether it runs backwards.
@@ -83,7 +83,8 @@ fn refuse_rational(scheme: &Scheme) -> Result<()> {
     if scheme.internal_dimension > 0 {
         lattice::each_in_box(scheme.rank(), -reach, reach, |index| {
             let wave = scheme.wave(index);
-            rational |= norm(wave.physical) < 1e-12 * norm(wave.internal) && scheme.reduced(index) != [0; MAX_RANK];
+            rational |=
+                wave.physical.length() < 1e-12 * wave.internal.length() && scheme.reduced(index) != [0; MAX_RANK];
         });
     }
     if rational {

@@ -3,7 +3,7 @@
 use super::partition::Partition;
 use super::point_group::Operation;
 use super::site::{Site, lattice_vector};
-use super::{Hop, Index, Piece, Tiling, add, scale, sub};
+use super::{Hop, Index, Piece, Tiling, Vector};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::expr::site::{Property, Question};
@@ -59,15 +59,14 @@ impl Weight {
         let sized = |site: Site| (self.at(tiling, site).abs(), site);
         let (mut height, mut peak) = sites.iter().copied().map(sized).max_by(|a, b| a.0.total_cmp(&b.0))?;
         let pieces = self.window(tiling);
-        let polygon =
-            &pieces.iter().find(|own| own.layer == peak.layer && own.polygon.contains(peak.internal))?.polygon;
-        let mut reach = polygon.radius_about(peak.internal) / 8.0;
+        let region = &pieces.iter().find(|own| own.layer == peak.layer && own.region.contains(peak.internal))?.region;
+        let mut reach = region.radius_about(peak.internal) / 8.0;
         for _ in 0..PEAK_STEPS {
             let mut moves = [peak; 4];
-            for (site, by) in moves.iter_mut().zip([[reach, 0.0], [-reach, 0.0], [0.0, reach], [0.0, -reach]]) {
-                site.internal = add(site.internal, by);
+            for (site, by) in moves.iter_mut().zip([Vector::X, -Vector::X, Vector::Y, -Vector::Y]) {
+                site.internal += by * reach;
             }
-            let inside = moves.into_iter().filter(|site| polygon.contains(site.internal));
+            let inside = moves.into_iter().filter(|site| region.contains(site.internal));
             match inside.map(sized).find(|own| own.0 > height) {
                 Some(higher) => (height, peak) = higher,
                 None if reach > NEAREST_TO_A_POLE => reach /= 2.0,
@@ -129,15 +128,17 @@ impl<'a> Sampler<'a> {
     pub fn sites(&self, hop: Option<usize>) -> Vec<Site> {
         let (tiling, mut rng, mut sites) = (self.partition.tiling, fastrand::Rng::with_seed(1), Vec::new());
         for overlap in self.partition.atlas().overlaps(hop.map(|hop| &tiling.hops[hop])) {
-            let (polygon, inside) = (&overlap.piece.polygon, Site::inside(&overlap.piece));
+            let (region, inside) = (&overlap.piece.region, Site::inside(&overlap.piece));
             if self.is_of_patterns {
                 sites.push(inside);
                 continue;
             }
-            let count = (SAMPLES * polygon.area() / tiling.area) as usize + 1;
-            for (a, b) in polygon.edges().collect::<Vec<_>>().into_iter().cycle().take(count) {
-                let rim = add(a, scale(sub(b, a), rng.f64()));
-                let internal = add(inside.internal, scale(sub(rim, inside.internal), rng.f64().sqrt()));
+            let count = (SAMPLES * region.volume() / tiling.volume) as usize + 1;
+            for (a, b) in
+                super::region::edges(region.corners.iter().copied()).collect::<Vec<_>>().into_iter().cycle().take(count)
+            {
+                let rim = a + (b - a) * rng.f64();
+                let internal = inside.internal + (rim - inside.internal) * rng.f64().sqrt();
                 sites.push(Site { internal, phases: std::array::from_fn(|_| TAU * rng.f64()), ..inside });
             }
         }

@@ -2,9 +2,10 @@
 
 use super::definition::{Definition, Shape, Window};
 use super::lattice::each_in_box;
-use super::polygon::Polygon;
+use super::padding::vector;
+use super::region::{Region, edges};
 use super::scheme::Scheme;
-use super::{Vector, add, cross, norm, scale, sub, unit};
+use super::{Vector, unit};
 use crate::error::{Error, Result};
 
 const KEY: &str = "geometry.window";
@@ -12,11 +13,11 @@ const KEY: &str = "geometry.window";
 #[derive(Debug, Clone)]
 pub struct Piece {
     pub layer: i32,
-    pub polygon: Polygon,
+    pub region: Region,
 }
 
-pub fn area(pieces: &[Piece]) -> f64 {
-    pieces.iter().map(|piece| piece.polygon.area()).sum()
+pub fn volume(pieces: &[Piece]) -> f64 {
+    pieces.iter().map(|piece| piece.region.volume()).sum()
 }
 
 pub fn build(scheme: &Scheme, definition: &Definition) -> Result<Vec<Piece>> {
@@ -31,13 +32,13 @@ pub fn build(scheme: &Scheme, definition: &Definition) -> Result<Vec<Piece>> {
     }
     for (i, a) in pieces.iter().enumerate() {
         let overlaps =
-            |b: &Piece| scheme.same_layer(a.layer, b.layer) && a.polygon.landing_in(&b.polygon, [0.0; 2]).is_some();
+            |b: &Piece| scheme.same_layer(a.layer, b.layer) && a.region.landing_in(&b.region, Vector::ZERO).is_some();
         if let Some(j) = pieces[..i].iter().position(overlaps) {
             return Err(Error::at(KEY, format!("pieces {} and {} of the window overlap", j + 1, i + 1)));
         }
     }
     let shift = phason_shift(scheme, definition)?;
-    pieces.iter_mut().for_each(|piece| piece.polygon = piece.polygon.shifted(shift));
+    pieces.iter_mut().for_each(|piece| piece.region = piece.region.shifted(shift));
     Ok(pieces)
 }
 
@@ -55,34 +56,35 @@ pub fn phason_shift(scheme: &Scheme, definition: &Definition) -> Result<Vector> 
         return Err(Error::at("geometry.phason", format!("the components must sum to zero, but they sum to {sum:.6}"))
             .hint("any other sum moves the window off its layers, which makes a different tiling; subtract the mean"));
     }
-    Ok(add(scheme.internal(phason), std::array::from_fn(|i| shift.get(i).copied().unwrap_or(0.0))))
+    Ok(scheme.internal(phason) + vector(shift))
 }
 
 /// The hull of points, thickened along the axes that internal space lacks.
-fn padded_hull(scheme: &Scheme, points: &[Vector]) -> Option<Polygon> {
+fn padded_hull(scheme: &Scheme, points: &[Vector]) -> Option<Region> {
     let half = |axis| if axis < scheme.internal_dimension { 0.0 } else { 0.5 };
-    let pads = [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]].map(|[x, y]| [x * half(0), y * half(1)]);
-    Polygon::hull(&points.iter().flat_map(|&point| pads.map(|pad| add(point, pad))).collect::<Vec<_>>())
+    let pads =
+        [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]].map(|[x, y]| Vector::new(x * half(0), y * half(1), 0.0));
+    Region::flat_hull(&points.iter().flat_map(|&point| pads.map(|pad| point + pad)).collect::<Vec<_>>())
 }
 
 fn cube(scheme: &Scheme) -> Vec<Piece> {
     let rank = scheme.rank();
     let mut corners = Vec::new();
     each_in_box(rank, 0, 1, |n| corners.push(n));
-    let centre = if scheme.layers.is_some() { [0.0; 2] } else { scheme.internal(&vec![0.5; rank]) };
+    let centre = if scheme.layers.is_some() { Vector::ZERO } else { scheme.internal(&vec![0.5; rank]) };
     let slice = |layer: i32| {
         let mut points = Vec::new();
         for corner in &corners {
-            let (start, rise) = (sub(scheme.internal(corner), centre), layer - scheme.layer(*corner));
+            let (start, rise) = (scheme.internal(corner) - centre, layer - scheme.layer(*corner));
             points.extend((rise == 0).then_some(start));
             for axis in (0..rank).filter(|&axis| corner[axis] == 0) {
                 let fraction = f64::from(rise) / f64::from(scheme.layer(unit(axis)));
                 if fraction > 0.0 && fraction < 1.0 {
-                    points.push(add(start, scale(scheme.internal(&unit(axis)), fraction)));
+                    points.push(start + scheme.internal(&unit(axis)) * fraction);
                 }
             }
         }
-        padded_hull(scheme, &points).map(|polygon| Piece { layer, polygon })
+        padded_hull(scheme, &points).map(|region| Piece { layer, region })
     };
     let layers = || corners.iter().map(|&corner| scheme.layer(corner));
     let (low, high) = (layers().min().unwrap_or(0), layers().max().unwrap_or(0));
@@ -95,19 +97,21 @@ fn piece(scheme: &Scheme, layer: i32, shape: &Shape) -> Result<Piece> {
         return Err(Error::at(KEY, format!("a piece lies on layer {layer}, but the tiling has no `layers`")));
     }
     let empty = || Error::at(KEY, "the window is empty: a piece has no length or area");
-    let polygon = match (shape, scheme.internal_dimension) {
+    let region = match (shape, scheme.internal_dimension) {
         (Shape::Interval([low, high]), 1) if low >= high => {
             return Err(empty().hint("write an interval as [low, high]"));
         }
-        (Shape::Interval(ends), 1) => padded_hull(scheme, &ends.map(|end| [end, 0.0])).ok_or_else(empty)?,
+        (Shape::Interval(ends), 1) => {
+            padded_hull(scheme, &ends.map(|end| Vector::new(end, 0.0, 0.0))).ok_or_else(empty)?
+        }
         (Shape::Polygon(corners), 2) => {
-            let hull = Polygon::hull(corners).ok_or_else(empty)?;
-            let edges = || corners.iter().zip(corners.iter().cycle().skip(1));
-            let enclosed =
-                edges().map(|(&a, &b)| cross(sub(a, corners[0]), sub(b, corners[0]))).sum::<f64>().abs() / 2.0;
-            let outline: f64 = edges().map(|(&a, &b)| norm(sub(a, b))).sum();
-            let hull_outline: f64 = hull.edges().map(|(a, b)| norm(sub(a, b))).sum();
-            if (enclosed / hull.area() - 1.0).abs() > 1e-8 || outline > hull_outline * (1.0 + 1e-8) {
+            let corners: Vec<Vector> = corners.iter().map(|corner| vector(corner)).collect();
+            let hull = Region::flat_hull(&corners).ok_or_else(empty)?;
+            let fan = edges(corners.iter().copied()).map(|(a, b)| (a - corners[0]).cross(b - corners[0]).z);
+            let enclosed = fan.sum::<f64>().abs() / 2.0;
+            let [outline, hull_outline] = [&corners, &hull.corners]
+                .map(|own| edges(own.iter().copied()).map(|(a, b)| a.distance(b)).sum::<f64>());
+            if (enclosed / hull.volume() - 1.0).abs() > 1e-8 || outline > hull_outline * (1.0 + 1e-8) {
                 return Err(Error::at(KEY, "a polygon of the window is not convex")
                     .hint("list its corners in order, or split it into convex polygons"));
             }
@@ -118,5 +122,5 @@ fn piece(scheme: &Scheme, layer: i32, shape: &Shape) -> Result<Piece> {
             return Err(Error::at(KEY, format!("with {dimension} internal dimension(s) the window must be {fitting}")));
         }
     };
-    Ok(Piece { layer, polygon })
+    Ok(Piece { layer, region })
 }

@@ -5,6 +5,7 @@ use super::chain::{Action, Chain};
 use super::vector::Vector;
 use super::{Bounds, Operator, Precision, Probe, stencil};
 use crate::error::Result;
+use crate::geometry;
 use ndarray::{Array1, Ix1};
 
 /// One value per probe, summed over orbitals. `projector` holds the coefficients of P, and `offsets` any orbitals'
@@ -14,7 +15,7 @@ pub fn marker(
     probes: &[Probe<'_>],
     bounds: Bounds,
     projector: &[f64],
-    offsets: &[[f64; 2]],
+    offsets: &[geometry::Vector],
 ) -> Result<Array1<f64>> {
     let stencil = &stencil::doubled(operator, bounds);
     let batches = Batches::new(operator, probes, operator.orbitals(), Precision::Double);
@@ -38,7 +39,12 @@ fn series(mut chain: Chain<'_, f64>, coefficients: &[f64]) -> Result<Vector<f64>
     Ok(sum)
 }
 
-fn times_position(operator: &Operator<'_>, offsets: &[[f64; 2]], axis: usize, mut vector: Vector<f64>) -> Vector<f64> {
+fn times_position(
+    operator: &Operator<'_>,
+    offsets: &[geometry::Vector],
+    axis: usize,
+    mut vector: Vector<f64>,
+) -> Vector<f64> {
     let per_orbital = 2 * vector.shape.width;
     for slab in vector.slabs_mut() {
         for (site, &function) in slab.chunks_exact_mut(operator.stride() * per_orbital).zip(&operator.graph.functions) {

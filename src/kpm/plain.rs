@@ -33,7 +33,8 @@ pub fn hamiltonian(problem: &Problem, basis: &Basis, k: &[f64]) -> Mat<c64> {
     };
     let onsite =
         |i: usize, j: usize| if i / n == j / n { problem.hamiltonian.onsite.at(i % n, j % n) } else { c64::ZERO };
-    let offset = |i: usize| problem.hamiltonian.positions.get(i % n).map_or(0.0, |at| crate::dense::dot(k, at));
+    let offset =
+        |i: usize| problem.hamiltonian.positions.get(i % n).map_or(0.0, |at| crate::dense::dot(k, &at.to_array()));
     let entry = |i, j| (onsite(i, j) + forward(i, j) + forward(j, i).conj()) * c64::cis(offset(i) - offset(j));
     Mat::from_fn(n * basis.wave.len(), n * basis.wave.len(), entry)
 }

@@ -30,8 +30,8 @@ const ROUNDED: f64 = (ORDER * ORDER) as f64 * f32::EPSILON as f64 / 2.0;
 /// One more than a batch, so that the last batch is ragged.
 fn points(tiling: &Tiling) -> Vec<Point> {
     let point = |i: usize| {
-        let k = [0.7 - 0.9 * i as f64, 0.2 + 0.37 * i as f64];
-        Point { k: k[..tiling.scheme.dimension].to_vec(), theta: tiling.scheme.torus_point(k), weight: k[1] }
+        let k = [0.7 - 0.9 * i as f64, 0.2 + 0.37 * i as f64, 0.5 * i as f64 - 1.1];
+        Point { k: k[..tiling.scheme.dimension].to_vec(), theta: tiling.scheme.torus_point(k.into()), weight: k[1] }
     };
     (0..=LANES).map(point).collect()
 }
@@ -138,7 +138,7 @@ fn terms_and_positions_equal_exact_diagonalisation() {
         Term { weight: Weight { hop, formula, imaginary: false }, block: block.clone() }
     };
     model.terms = vec![term(None, "x_internal", &model.onsite), term(Some(1), "coordination2/4", &model.hops[0])];
-    model.positions = vec![[0.1, -0.3], [0.5, 0.2]];
+    model.positions = vec![[0.1, -0.3, 0.0].into(), [0.5, 0.2, 0.0].into()];
     let basis = Functions::Cells(partition).with_terms(&tiling, cell_basis(&tiling, 1), &model.weights()).unwrap();
     assert_exact(&tiling, &basis, &Problem::new(&tiling, model, false));
 }

@@ -15,7 +15,7 @@ pub use polygon::{Pbz, Polygon};
 pub use torus::{Torus, free_axes};
 
 use crate::error::{Error, Result};
-use crate::geometry::{Symmetry, Tiling, Vector, norm};
+use crate::geometry::{Symmetry, Tiling, Vector};
 use crate::keys::key;
 use grid::Grid;
 use ndarray::Array2;
@@ -145,7 +145,7 @@ impl MeshSpec {
     pub fn build(&self, tiling: &Tiling, zone: &[Vector], symmetries: &[Symmetry]) -> Result<Mesh> {
         let dimension = tiling.scheme.dimension;
         let evenly = |points: Vec<Vector>| points.iter().map(|&k| (k, 1.0 / points.len() as f64)).collect();
-        let reach = |corners: &[Vector]| corners.iter().map(|&corner| norm(corner)).fold(0.0, f64::max);
+        let reach = |corners: &[Vector]| corners.iter().map(|&corner| corner.length()).fold(0.0, f64::max);
         let (weighted, radius) = match *self {
             Self::Torus(Torus { divisions }) => return Ok(torus::build(&tiling.scheme, divisions, symmetries)),
             Self::Pbz(Pbz { divisions, .. }) => (polygon::triangulate(zone, divisions), Some(reach(zone))),
@@ -165,7 +165,7 @@ impl MeshSpec {
             }
             Self::Disc { rings } => (disc::points(tiling, rings), None),
             Self::Random { vectors } => {
-                return Ok(reduce::momenta(&tiling.scheme, evenly(vec![[0.0; 2]; vectors]), &symmetries[..1]));
+                return Ok(reduce::momenta(&tiling.scheme, evenly(vec![Vector::ZERO; vectors]), &symmetries[..1]));
             }
         };
         Ok(Mesh { radius, ..reduce::momenta(&tiling.scheme, weighted, symmetries) })

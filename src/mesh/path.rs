@@ -1,7 +1,7 @@
 //! The path Γ–M–K–Γ of a zone: its centre, a facet's midpoint and a corner. In one dimension it is Γ–M.
 
 use super::MAX_DIVISIONS;
-use crate::geometry::{Vector, add, norm, scale, sub};
+use crate::geometry::Vector;
 use crate::keys::{between, epsilon};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -20,15 +20,15 @@ pub struct Path {
 /// Γ–M has `divisions` steps, and the other legs steps of nearly the same length.
 pub fn points(zone: &[Vector], divisions: usize) -> Vec<Vector> {
     let stops = match *zone {
-        [end, _] => vec![[0.0; 2], end],
-        _ => vec![[0.0; 2], scale(add(zone[0], zone[1]), 0.5), zone[1], [0.0; 2]],
+        [end, _] => vec![Vector::ZERO, end],
+        _ => vec![Vector::ZERO, (zone[0] + zone[1]) * 0.5, zone[1], Vector::ZERO],
     };
-    let spacing = norm(stops[1]) / divisions as f64;
+    let spacing = stops[1].length() / divisions as f64;
     let mut points = Vec::new();
     for leg in stops.windows(2) {
-        let along = sub(leg[1], leg[0]);
-        let steps = (norm(along) / spacing).round().max(1.0);
-        points.extend((0..steps as usize).map(|i| add(leg[0], scale(along, i as f64 / steps))));
+        let along = leg[1] - leg[0];
+        let steps = (along.length() / spacing).round().max(1.0);
+        points.extend((0..steps as usize).map(|i| leg[0] + along * (i as f64 / steps)));
     }
     points.extend(stops.last());
     points

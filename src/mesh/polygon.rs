@@ -2,7 +2,7 @@
 //! those gives a third of its area to each corner.
 
 use super::MAX_DIVISIONS;
-use crate::geometry::{Vector, add, cross, direction, scale};
+use crate::geometry::{Vector, direction};
 use crate::keys::{between, epsilon, momentum};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -35,7 +35,7 @@ pub struct Polygon {
 
 /// The first corner lies on the x axis.
 pub fn regular(sides: usize, radius: f64) -> Vec<Vector> {
-    (0..sides).map(|i| scale(direction(TAU * i as f64 / sides as f64), radius)).collect()
+    (0..sides).map(|i| direction(TAU * i as f64 / sides as f64) * radius).collect()
 }
 
 /// Points with weights that sum to one. Two corners are an interval, which gets the trapezoid rule.
@@ -43,19 +43,19 @@ pub fn triangulate(corners: &[Vector], divisions: usize) -> Vec<(Vector, f64)> {
     let m = divisions as f64;
     if let [end, _] = *corners {
         let weight = |i| if i % (2 * divisions) == 0 { 0.25 / m } else { 0.5 / m };
-        return (0..=2 * divisions).map(|i| (scale(end, (m - i as f64) / m), weight(i))).collect();
+        return (0..=2 * divisions).map(|i| (end * ((m - i as f64) / m), weight(i))).collect();
     }
     let next = corners.iter().cycle().skip(1);
-    let rays: Vec<Vector> = corners.iter().zip(next).flat_map(|(&a, &b)| [scale(add(a, b), 0.5), b]).collect();
+    let rays: Vec<Vector> = corners.iter().zip(next).flat_map(|(&a, &b)| [(a + b) * 0.5, b]).collect();
     let ray = |i: usize| rays[i % rays.len()];
-    let areas: Vec<f64> = (0..rays.len()).map(|i| cross(ray(i), ray(i + 1))).collect();
+    let areas: Vec<f64> = (0..rays.len()).map(|i| ray(i).cross(ray(i + 1)).z).collect();
     let third = 1.0 / (3.0 * m * m * areas.iter().sum::<f64>());
-    let mut points = vec![([0.0; 2], 1.0 / (3.0 * m * m))];
+    let mut points = vec![(Vector::ZERO, 1.0 / (3.0 * m * m))];
     // A wedge owns its first ray, which it shares with the wedge before, and leaves its last to the next.
     for (wedge, area) in areas.iter().enumerate() {
         let before = areas[(wedge + areas.len() - 1) % areas.len()];
         for (ring, step) in (1..=divisions).flat_map(|ring| (0..ring).map(move |step| (ring, step))) {
-            let k = add(scale(ray(wedge), (ring - step) as f64 / m), scale(ray(wedge + 1), step as f64 / m));
+            let k = ray(wedge) * ((ring - step) as f64 / m) + ray(wedge + 1) * (step as f64 / m);
             let touching = match (step == 0, ring == divisions) {
                 (true, true) => area + before,
                 (true, false) => 3.0 * (area + before),

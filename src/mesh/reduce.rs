@@ -2,7 +2,7 @@
 
 use super::{Image, Mesh, Point};
 use crate::geometry::scheme::Scheme;
-use crate::geometry::{Symmetry, Vector, norm, transform};
+use crate::geometry::{Symmetry, Vector};
 use ndarray::Array2;
 use rustc_hash::FxHashMap;
 
@@ -26,7 +26,7 @@ pub fn orbits(
     }
     let image = |(point, (source, symmetry)): (Point, (usize, &Symmetry))| {
         points[source].weight += point.weight;
-        let matrix = Array2::from_shape_fn((dimension, dimension), |(i, j)| symmetry.on_momenta()[i][j]);
+        let matrix = Array2::from_shape_fn((dimension, dimension), |(i, j)| symmetry.on_momenta().col(j)[i]);
         Image { k: point.k, weight: point.weight, source, matrix, conjugate: symmetry.reverses_time }
     };
     let images = all.into_iter().zip(origins.into_iter().flatten()).map(image).collect();
@@ -36,15 +36,15 @@ pub fn orbits(
 pub fn momenta(scheme: &Scheme, weighted: Vec<(Vector, f64)>, symmetries: &[Symmetry]) -> Mesh {
     // The offset keeps round numbers off the edges of the bins. A point that round-off still pushes into the
     // next bin is merely computed again.
-    let bin = 1e-10 * weighted.iter().map(|(k, _)| norm(*k)).fold(f64::MIN_POSITIVE, f64::max);
-    let name = |k: Vector| k.map(|x| (x / bin + 0.371).floor() as i64);
+    let bin = 1e-10 * weighted.iter().map(|(k, _)| k.length()).fold(f64::MIN_POSITIVE, f64::max);
+    let name = |k: Vector| k.to_array().map(|x| (x / bin + 0.371).floor() as i64);
     let places: FxHashMap<_, _> = weighted.iter().enumerate().map(|(place, (k, _))| (name(*k), place)).collect();
     let point = |&(k, weight): &(Vector, f64)| Point {
-        k: k[..scheme.dimension].to_vec(),
+        k: k.to_array()[..scheme.dimension].to_vec(),
         theta: scheme.torus_point(k),
         weight,
     };
     orbits(scheme.dimension, weighted.iter().map(point).collect(), symmetries, |symmetry, index| {
-        places.get(&name(transform(symmetry.on_momenta(), weighted[index].0))).copied()
+        places.get(&name(symmetry.on_momenta() * weighted[index].0)).copied()
     })
 }

@@ -1,7 +1,7 @@
 use super::*;
 use crate::geometry::point_group::point_group;
 use crate::geometry::tests::{assert_close, tiling};
-use crate::geometry::{dot, zone};
+use crate::geometry::zone;
 
 fn mesh(name: &str, spec: &MeshSpec) -> Mesh {
     let tiling = tiling(name);
@@ -41,12 +41,12 @@ fn each_image_is_its_matrix_times_its_source() {
 fn the_rule_is_exact_for_linear_functions_and_of_second_order_beyond() {
     // A triangle about the origin, with the centroid (1/3, 0) and ⟨y²⟩ = 1/6.
     let mean = |divisions, f: &dyn Fn(Vector) -> f64| {
-        polygon::triangulate(&[[3.0, 0.0], [-1.0, 1.0], [-1.0, -1.0]], divisions)
+        polygon::triangulate(&[[3.0, 0.0, 0.0], [-1.0, 1.0, 0.0], [-1.0, -1.0, 0.0]].map(Vector::from), divisions)
             .iter()
             .map(|(k, weight)| weight * f(*k))
             .sum::<f64>()
     };
-    assert_close(mean(3, &|k| dot(k, [1.0, 5.0])), 1.0 / 3.0, 1e-14);
+    assert_close(mean(3, &|k| k.x + 5.0 * k.y), 1.0 / 3.0, 1e-14);
     let error = |divisions| mean(divisions, &|k| k[1] * k[1]) - 1.0 / 6.0;
     assert_close(error(4) / error(8), 4.0, 1e-9);
 }

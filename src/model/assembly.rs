@@ -8,7 +8,7 @@ use crate::expr::parameters::Parameters;
 use crate::expr::site::{Property, Question};
 use crate::geometry::site::Site;
 use crate::geometry::weight::Sampler;
-use crate::geometry::{Tiling, Vector, negate, norm, scale};
+use crate::geometry::{Tiling, Vector, negate};
 use std::f64::consts::TAU;
 
 /// What a hop's entry may use after the named parameters: its components, length and angle.
@@ -48,7 +48,7 @@ impl<'a> Assembly<'a> {
     fn coupling(&self, formulas: &Formulas, hop: Option<usize>, z: Vector) -> Result<Coupling> {
         formulas.iter().flatten().flat_map(Expr::questions).try_for_each(|own| self.tiling.check_question(own))?;
         let values: Vec<f64> =
-            self.parameters.values().copied().chain([z[0], z[1], norm(z), z[1].atan2(z[0])]).collect();
+            self.parameters.values().copied().chain([z[0], z[1], z.length(), z[1].atan2(z[0])]).collect();
         Coupling::new(formulas, self.size, &values, hop)
     }
 
@@ -103,7 +103,7 @@ impl<'a> Assembly<'a> {
     }
 
     pub fn set_onsite(&mut self, formulas: &Formulas) -> Result<()> {
-        let (onsite, sites) = (self.coupling(formulas, None, [0.0; 2])?, self.sites(None));
+        let (onsite, sites) = (self.coupling(formulas, None, Vector::ZERO)?, self.sites(None));
         let blocks = self.checked(&onsite, &sites)?;
         if let Some(place) = first_difference(&blocks, &blocks.iter().map(Block::adjoint).collect::<Vec<_>>()) {
             return Err(Error::input(format!(
@@ -119,7 +119,7 @@ impl<'a> Assembly<'a> {
     /// For one of the tiling's hops, or `backwards` for its reverse. `hint` is for a matrix that contradicts an earlier one.
     pub fn add(&mut self, place: usize, backwards: bool, formulas: &Formulas, hint: &str) -> Result<()> {
         let (hop, sites) = (&self.tiling.hops[place], self.sites(Some(place)));
-        let written = self.coupling(formulas, Some(place), scale(hop.physical, if backwards { -1.0 } else { 1.0 }))?;
+        let written = self.coupling(formulas, Some(place), hop.physical * (if backwards { -1.0 } else { 1.0 }))?;
         let forward = if backwards { written.reversed() } else { written };
         let blocks = self.checked(&forward, &sites)?;
         let Some((earlier, earlier_backwards)) = &self.hops[place] else {

@@ -3,10 +3,11 @@
 use super::Hamiltonian;
 use super::assembly::{Assembly, HOP_VARIABLES};
 use super::terms::Formulas;
+use crate::dense::padded;
 use crate::error::{Error, Result};
 use crate::expr::parameters::{self, Parameters};
 use crate::expr::site::Ends;
-use crate::geometry::scheme::padded;
+use crate::geometry::padding::vector;
 use crate::geometry::{Hop, LENGTH_TOLERANCE, NEARLY, Tiling, Vector};
 use crate::keys::{Form, LARGEST, between, energy, lattice};
 use crate::unit::Unit;
@@ -83,7 +84,7 @@ impl Blocks {
             let message = format!("it needs {orbitals} row(s), one per orbital, of {axes} Cartesian component(s) each");
             return Err(Error::at("model.positions", message));
         }
-        Ok(given.iter().map(|own| std::array::from_fn(|axis| own.get(axis).copied().unwrap_or(0.0))).collect())
+        Ok(given.iter().map(|own| vector(own)).collect())
     }
 
     /// The hops that a term covers, and whether each runs backwards.

@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::expr::Expr;
 use crate::geometry::site::Site;
 use crate::geometry::weight::{Sampler, Weight};
-use crate::geometry::{Tiling, Vector};
+use crate::geometry::{Tiling, Vector, padding};
 use serde::{Deserialize, Serialize};
 use terms::{Coupling, Term};
 
@@ -37,6 +37,7 @@ pub struct Hamiltonian {
     #[serde(skip)]
     pub terms: Vec<Term>,
     /// Each orbital's offset from its site; none if they all have one.
+    #[serde(serialize_with = "padding::write_vectors", deserialize_with = "padding::read_vectors")]
     pub positions: Vec<Vector>,
 }
 

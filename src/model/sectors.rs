@@ -1,7 +1,8 @@
 //! Splits a model into the sets of orbitals that never mix, such as the two spins in a field along z.
 
 use super::{Block, Hamiltonian, Model};
-use crate::geometry::{Vector, add, scale, sub};
+use crate::geometry::Vector;
+use crate::geometry::region::mean;
 use faer::c64;
 
 /// The sector is `hamiltonian` + `shift`.
@@ -48,6 +49,6 @@ fn centred(positions: Vec<Vector>) -> Vec<Vector> {
     if positions.iter().all(|position| *position == positions[0]) {
         return Vec::new();
     }
-    let mean = scale(positions.iter().copied().fold([0.0; 2], add), 1.0 / positions.len() as f64);
-    positions.into_iter().map(|position| sub(position, mean)).collect()
+    let mean = mean(positions.iter().copied());
+    positions.into_iter().map(|position| position - mean).collect()
 }

@@ -3,7 +3,7 @@
 
 use super::{Block, Hamiltonian, Model};
 use crate::error::{Error, Result};
-use crate::geometry::{Hop, Tiling, scale};
+use crate::geometry::{Hop, Tiling};
 use crate::keys::energy;
 use faer::c64;
 use schemars::JsonSchema;
@@ -89,7 +89,7 @@ impl Sp {
     }
 
     fn hop(&self, hop: &Hop) -> Block {
-        let [l, m] = scale(hop.physical, 1.0 / hop.length());
+        let [l, m, _] = (hop.physical * (1.0 / hop.length())).to_array();
         let (sp, sigma, pi) = (self.v_sp_sigma, self.v_pp_sigma, self.v_pp_pi);
         let orbital = [
             [self.v_ss_sigma, l * sp, m * sp],

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::geometry::point_group::Operation;
 use crate::geometry::site::Site;
 use crate::geometry::weight::Sampler;
-use crate::geometry::{Symmetry, Tiling, dot, norm};
+use crate::geometry::{Symmetry, Tiling};
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side, c64};
 use ndarray::Array2;
@@ -116,12 +116,12 @@ fn of_orbitals(hamiltonian: &Hamiltonian, operation: &Operation, apart: bool, sc
         Block::new(size, |i, j| if i == j { (scale * entry(i)).into() } else { c64::ZERO })
     };
     let label = diagonal(&|i| i as f64 / size as f64);
-    let reach = positions.iter().map(|&position| norm(position)).fold(0.0, f64::max);
+    let reach = positions.iter().map(|&position| position.length()).fold(0.0, f64::max);
     let along = |axis: usize| {
-        let turned = operation.physical.map(|row| row[axis]);
-        (diagonal(&|i| positions[i][axis] / reach), diagonal(&|i| dot(turned, positions[i]) / reach))
+        let turned = operation.physical.col(axis);
+        (diagonal(&|i| positions[i][axis] / reach), diagonal(&|i| turned.dot(positions[i]) / reach))
     };
-    (0..2).filter(|_| reach > 0.0).map(along).chain(apart.then(|| (label.clone(), label.clone()))).collect()
+    (0..3).filter(|_| reach > 0.0).map(along).chain(apart.then(|| (label.clone(), label.clone()))).collect()
 }
 
 fn are_equivalent(pairs: &[(Block, Block)], scale: f64) -> bool {

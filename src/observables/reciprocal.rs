@@ -3,7 +3,7 @@
 use super::layout::refuse_too_long;
 use super::prelude::*;
 use crate::geometry::module::{Cutoff, peaks};
-use crate::geometry::{Tiling, Vector, norm, zone};
+use crate::geometry::{Tiling, Vector, zone};
 use crate::keys::{between, epsilon, momentum};
 
 /// The Bragg peaks.
@@ -30,7 +30,7 @@ impl Kind for Diffraction {
     fn evaluate(&self, source: &dyn Source, _: &mut Advice) -> Result<Table> {
         let tiling = source.tiling();
         let waves = peaks(tiling, self.radius, self.min_amplitude).map_err(|error| error.or_at("min_amplitude"))?;
-        let table = Table::default().points(["kx", "ky"], waves.iter().map(|wave| wave.physical));
+        let table = Table::default().points(&["kx", "ky"], waves.iter().map(|wave| wave.physical));
         Ok(table.float("amplitude", waves.iter().map(|wave| tiling.structure_factor(wave).norm())))
     }
 }
@@ -63,7 +63,7 @@ impl Kind for Zones {
         }
         let (table, corners) =
             (Table::default().float("epsilon", rows.iter().map(|row| row.0)), rows.iter().map(|row| row.1));
-        Ok(table.points(["kx", "ky"], corners.clone()).float("radius", corners.map(norm)))
+        Ok(table.points(&["kx", "ky"], corners.clone()).float("radius", corners.map(Vector::length)))
     }
 }
 
@@ -97,6 +97,6 @@ impl Kind for Module {
             rows.extend(waves.iter().map(|wave| (l1_radius, wave.physical)));
         }
         let table = Table::default().index("l1_radius", rows.iter().map(|row| row.0));
-        Ok(table.points(["kx", "ky"], rows.iter().map(|row| row.1)))
+        Ok(table.points(&["kx", "ky"], rows.iter().map(|row| row.1)))
     }
 }

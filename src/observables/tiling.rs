@@ -4,7 +4,7 @@ use super::layout::refuse_too_long;
 use super::prelude::*;
 use crate::geometry::patch::{Patch, sites};
 use crate::geometry::scheme::ball;
-use crate::geometry::{Index, Tiling};
+use crate::geometry::{Index, Tiling, padding};
 use crate::keys::length;
 use std::collections::BTreeMap;
 
@@ -48,14 +48,14 @@ impl Kind for Edges {
         let mut edges: BTreeMap<[Index; 2], &str> = edges_of(tiling).into_iter().map(|edge| (edge, own)).collect();
         if let Some(shift) = overlay {
             let mut second = tiling.clone();
-            let shift = std::array::from_fn(|axis| shift.get(axis).copied().unwrap_or(0.0));
-            second.window.iter_mut().for_each(|piece| piece.polygon = piece.polygon.shifted(shift));
+            let shift = padding::vector(shift);
+            second.window.iter_mut().for_each(|piece| piece.region = piece.region.shifted(shift));
             for edge in edges_of(&second) {
                 edges.entry(edge).and_modify(|member| *member = "both").or_insert("second");
             }
         }
         let end = |which: usize| edges.keys().map(move |edge| tiling.scheme.physical(edge[which]));
-        let table = Table::default().points(["x1", "y1"], end(0)).points(["x2", "y2"], end(1));
+        let table = Table::default().points(&["x1", "y1"], end(0)).points(&["x2", "y2"], end(1));
         Ok(table.text("member", edges.values().copied()))
     }
 }

@@ -8,7 +8,7 @@ use crate::basis::channels::ChannelKeys;
 use crate::basis::kp::Kp;
 use crate::basis::patch::Patch;
 use crate::error::Result;
-use crate::geometry::{Tiling, norm, zone};
+use crate::geometry::{Tiling, zone};
 use crate::mesh::{MeshSpec, Pbz, Polygon, Torus};
 use crate::numerics::Numerics;
 use crate::observables::compare::differences;
@@ -93,7 +93,7 @@ fn larger_zone(tiling: &Tiling, mesh: &MeshSpec) -> Result<Option<MeshSpec>> {
 fn next_zone(tiling: &Tiling, epsilon: f64) -> Result<Option<(f64, f64)>> {
     let reach = |epsilon| {
         zone::strong_waves(tiling, epsilon)
-            .map(|waves| waves.iter().map(|wave| norm(wave.physical)).fold(f64::MAX, f64::min))
+            .map(|waves| waves.iter().map(|wave| wave.physical.length()).fold(f64::MAX, f64::min))
     };
     let own = reach(epsilon)?;
     for smaller in (1..=4).map(|halvings| epsilon / f64::from(1 << halvings)).filter(|&smaller| smaller >= 1e-6) {

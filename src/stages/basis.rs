@@ -7,6 +7,7 @@ use crate::basis::harmonics::Harmonics;
 use crate::basis::{Basis, BasisSpec, Shifts, cells, kp, patch};
 use crate::error::Result;
 use crate::geometry::Tiling;
+use crate::geometry::padding::written_indices;
 use crate::geometry::partition::{Partition, Seeds};
 use crate::store::key::Recipe;
 use crate::table::{Column, Lists, Table, shaped};
@@ -18,7 +19,7 @@ const POSITIONS: [&str; 3] = ["x", "y", "z"];
 
 /// With `seeds` the cells are first split by those, and the table also says what its functions are.
 pub fn recipe(spec: &BasisSpec, seeds: Option<&Seeds>) -> Recipe {
-    let (probes, cuts) = seeds.map(|own| (&own.probes, &own.cuts)).unzip();
+    let (probes, cuts) = seeds.map(|own| (written_indices(&own.probes), &own.cuts)).unzip();
     let recipe = Recipe::new(NAME, VERSION).with("basis", spec).with("patterns", &probes);
     recipe.with("cuts", &cuts.filter(|cuts| !cuts.is_empty()))
 }

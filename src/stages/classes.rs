@@ -4,7 +4,8 @@ use super::{basis, functions};
 use crate::basis::BasisSpec;
 use crate::basis::classes::{self, By, Class};
 use crate::error::Result;
-use crate::geometry::{Symmetry, Tiling};
+use crate::geometry::padding::written;
+use crate::geometry::{Symmetry, Tiling, Vector};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table};
 
@@ -16,7 +17,7 @@ pub fn recipe(by: By, tiling: &Tiling, symmetries: &[Symmetry]) -> Recipe {
     Recipe::new(NAME, VERSION)
         .with("by", &by)
         .with("mesh.operations", &symmetries)
-        .with("geometry.shift", &tiling.shift)
+        .with("geometry.shift", &written(tiling.shift))
 }
 
 pub fn compute(by: By, spec: &BasisSpec, tiling: &Tiling, symmetries: &[Symmetry], of_basis: &Table) -> Result<Table> {
@@ -44,7 +45,7 @@ pub fn decode(table: &Table) -> Result<Vec<Class>> {
             label: labels[row],
             share: shares[row],
             group: groups[row] as usize,
-            place: layer.zip(x.zip(y)).map(|(layer, (x, y))| (layer as i32, [x, y])),
+            place: layer.zip(x.zip(y)).map(|(layer, (x, y))| (layer as i32, Vector::new(x, y, 0.0))),
             vector: functions.row(row).iter().zip(amplitudes.row(row)).map(|(&a, &u)| (a as u32, u)).collect(),
         }
     };

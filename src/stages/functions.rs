@@ -4,11 +4,11 @@ use crate::basis::BasisSpec;
 use crate::basis::channels::orthogonalise::Orthogonal;
 use crate::basis::functions::Functions;
 use crate::basis::harmonics::Harmonics;
+use crate::dense::padded;
 use crate::error::Result;
-use crate::geometry::Tiling;
 use crate::geometry::partition::{Cell, Partition};
-use crate::geometry::polygon::{HalfPlane, Polygon, Side};
-use crate::geometry::scheme::padded;
+use crate::geometry::region::{HalfSpace, Region};
+use crate::geometry::{Tiling, Vector};
 use crate::table::{Column, Lists, Table};
 use faer::Mat;
 
@@ -26,11 +26,11 @@ pub fn encode(functions: &Functions<'_>, tiling: &Tiling) -> Table {
     match functions {
         Functions::Cells(partition) => {
             // The lines are kept, since ones made from the corners of a small side would be less exact.
-            let side = |Side { corner: [x, y], line }: &Side| [*x, *y, line.normal[0], line.normal[1], line.offset];
+            let side = |(at, line): (&Vector, &HalfSpace)| [at.x, at.y, line.normal.x, line.normal.y, line.offset];
             for (row, Cell { layer, parts }) in partition.cells.iter().enumerate() {
-                parts
-                    .iter()
-                    .for_each(|part| add(POLYGON, row, vec![*layer], part.sides.iter().flat_map(side).collect()));
+                parts.iter().for_each(|part| {
+                    add(POLYGON, row, vec![*layer], part.corners.iter().zip(&part.sides).flat_map(side).collect())
+                });
             }
         }
         Functions::Modes(_, Orthogonal { channels, coefficients, .. }) => {
@@ -63,9 +63,13 @@ pub fn decode<'a>(table: &Table, spec: &BasisSpec, tiling: &'a Tiling) -> Result
     Ok(match (spec, spec.harmonics(tiling)) {
         (_, Some(depth)) => Functions::Harmonics(Harmonics::new(tiling, depth)),
         (BasisSpec::Cells(_), None) => {
-            let side =
-                |&[x, y, a, b, offset]: &[f64; 5]| Side { corner: [x, y], line: HalfPlane { normal: [a, b], offset } };
-            let polygon = |&i: &usize| Polygon { sides: values.row(i).as_chunks().0.iter().map(side).collect() };
+            let side = |&[x, y, a, b, offset]: &[f64; 5]| {
+                (Vector::new(x, y, 0.0), HalfSpace { normal: Vector::new(a, b, 0.0), offset })
+            };
+            let polygon = |&i: &usize| {
+                let (corners, sides) = values.row(i).as_chunks().0.iter().map(side).unzip();
+                Region { corners, sides }
+            };
             let cell = |own: &[usize]| Cell { layer: columns.row(own[0])[0], parts: own.iter().map(polygon).collect() };
             let cells = of(POLYGON).chunk_by(|&a, &b| rows[a] == rows[b]).map(cell).collect();
             Functions::Cells(Partition { tiling, cells })

@@ -36,7 +36,7 @@ pub fn compute(tiling: &Tiling) -> Table {
     let physical = rows[..first_modulation].iter().map(|row| scheme.physical(row.index));
     let corners = |axis: usize| {
         let of = |row: &Row<'_>| {
-            row.piece.iter().flat_map(|piece| piece.polygon.corners()).map(|c| c[axis]).collect::<Vec<_>>()
+            row.piece.iter().flat_map(|piece| &piece.region.corners).map(|c| c[axis]).collect::<Vec<_>>()
         };
         Column::Floats(rows.iter().map(of).collect())
     };
@@ -44,15 +44,15 @@ pub fn compute(tiling: &Tiling) -> Table {
         .text("part", rows.iter().map(|row| row.part))
         .index("number", rows.iter().map(|row| row.number))
         .with("index", Column::Ints(rows.iter().map(|row| row.index[..scheme.rank()].to_vec()).collect()))
-        .points(["x", "y"], physical.chain(tiling.modulations.iter().copied()))
+        .points(&["x", "y"], physical.chain(tiling.modulations.iter().copied()))
         .float("x_internal", rows.iter().map(|row| scheme.internal(&row.index)[0]))
         .float("y_internal", rows.iter().map(|row| scheme.internal(&row.index)[1]))
         .int("layer", rows.iter().map(|row| row.piece.map_or(scheme.layer(row.index), |piece| piece.layer).into()))
-        .nullable("frequency", rows.iter().map(|row| row.piece.map(|piece| piece.polygon.area() / tiling.area)))
+        .nullable("frequency", rows.iter().map(|row| row.piece.map(|piece| piece.region.volume() / tiling.volume)))
         .with("corners_x", corners(0))
         .with("corners_y", corners(1))
         .with_meta("dimension", scheme.dimension)
         .with_meta("internal_dimension", scheme.internal_dimension)
         .with_meta("density", tiling.density())
-        .with_meta("window_area", tiling.area)
+        .with_meta("window_area", tiling.volume)
 }

@@ -3,6 +3,7 @@
 use super::moments::probes;
 use crate::error::Result;
 use crate::geometry::Vector;
+use crate::geometry::padding::written_vectors;
 use crate::kpm::{Bounds, Operator, marker};
 use crate::mesh::Point;
 use crate::store::key::Recipe;
@@ -13,7 +14,7 @@ const VERSION: u32 = 1;
 
 pub fn recipe(sector: &Recipe, projector: &[f64], positions: &[Vector]) -> Recipe {
     let recipe = Recipe { stage: NAME.into(), version: VERSION, ..sector.clone() }.with("projector", &projector);
-    recipe.with("positions", &Some(positions).filter(|positions| !positions.is_empty()))
+    recipe.with("positions", &Some(written_vectors(positions)).filter(|positions| !positions.is_empty()))
 }
 
 pub fn compute(

@@ -4,6 +4,7 @@ use super::functions;
 use crate::basis::BasisSpec;
 use crate::basis::classes::Chart;
 use crate::error::Result;
+use crate::geometry::padding::written;
 use crate::geometry::patch::{Patch, sites};
 use crate::geometry::scheme::ball_radius;
 use crate::geometry::{Tiling, Vector};
@@ -16,14 +17,14 @@ const VERSION: u32 = 1;
 const SITES: [f64; 2] = [56.0, 700.0];
 
 pub fn recipe(tiling: &Tiling) -> Recipe {
-    Recipe::new(NAME, VERSION).with("geometry.shift", &tiling.shift)
+    Recipe::new(NAME, VERSION).with("geometry.shift", &written(tiling.shift))
 }
 
 pub fn compute(spec: &BasisSpec, tiling: &Tiling, of_basis: &Table) -> Result<Table> {
     let (functions, dimension) = (functions::decode(of_basis, spec, tiling)?, tiling.scheme.dimension);
     let (chart, mut rows) = (Chart::new(tiling, &functions)?, Vec::<(&str, usize, Vec<Vector>)>::new());
     for (number, cell) in chart.cells.iter().enumerate() {
-        rows.extend(cell.parts.iter().map(|part| ("cell", number, part.corners().collect())));
+        rows.extend(cell.parts.iter().map(|part| ("cell", number, part.corners.clone())));
     }
     let patch = Patch::new(tiling, sites(tiling, ball_radius(dimension, SITES[dimension - 1] / tiling.density())));
     let cells: Vec<Option<usize>> = patch.indices.iter().map(|&n| chart.find(tiling.site(n))).collect();

@@ -1,9 +1,10 @@
 //! F on the strong waves that bound a zone, or F and F_z on all differences of a set of channels.
 
 use crate::basis::channels::StructureFactors;
+use crate::dense::padded;
 use crate::error::Result;
 use crate::geometry::module::Cutoff;
-use crate::geometry::scheme::{Wave, padded};
+use crate::geometry::scheme::Wave;
 use crate::geometry::{Tiling, Vector, zone};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table};
@@ -56,10 +57,12 @@ pub fn factors(table: &Table) -> Result<StructureFactors> {
     let window = table.floats("re")?.iter().zip(table.floats("im")?).map(|(&re, &im)| c64::new(re, im)).collect();
     let (re, im) = (table.float_lists("hop_re")?, table.float_lists("hop_im")?);
     let hops = Array2::from_shape_fn((re.row(0).len(), table.rows()), |(z, g)| c64::new(re.row(g)[z], im.row(g)[z]));
-    Ok(StructureFactors::new(table.int_lists("index")?.rows().map(padded).collect(), window, hops))
+    let indices = table.int_lists("index")?;
+    Ok(StructureFactors::new(indices.rows().map(padded).collect(), indices.row(0).len(), window, hops))
 }
 
 pub fn zone_corners(tiling: &Tiling, table: &Table) -> Result<Vec<Vector>> {
-    let vectors: Vec<Vector> = table.floats("gx")?.iter().zip(table.floats("gy")?).map(|(&x, &y)| [x, y]).collect();
+    let vectors: Vec<Vector> =
+        table.floats("gx")?.iter().zip(table.floats("gy")?).map(|(&x, &y)| Vector::new(x, y, 0.0)).collect();
     Ok(zone::corners(tiling.scheme.dimension, &vectors))
 }

@@ -4,6 +4,7 @@ use super::{basis, functions};
 use crate::basis::BasisSpec;
 use crate::error::Result;
 use crate::geometry::Tiling;
+use crate::geometry::padding::written;
 use crate::geometry::weight::Weight;
 use crate::store::key::Recipe;
 use crate::table::Table;
@@ -13,7 +14,7 @@ const VERSION: u32 = 1;
 
 /// The geometry's table has the moved window, but does not tell how far it was moved.
 pub fn recipe(tiling: &Tiling, weights: &[Weight]) -> Recipe {
-    Recipe::new(NAME, VERSION).with("weights", &weights).with("geometry.shift", &tiling.shift)
+    Recipe::new(NAME, VERSION).with("weights", &weights).with("geometry.shift", &written(tiling.shift))
 }
 
 pub fn compute(spec: &BasisSpec, tiling: &Tiling, weights: &[Weight], of_basis: &Table) -> Result<Table> {

@@ -15,13 +15,14 @@ pub struct StructureFactors {
 }
 
 /// One integer per index. It is linear, so the name of a difference is the difference of the names.
-pub fn name(index: Index) -> i128 {
-    index.iter().fold(0, |name, &h| (name << 24) + i128::from(h))
+pub fn name(index: Index, rank: usize) -> i128 {
+    let bits = (120 / rank).min(24);
+    index[..rank].iter().fold(0, |name, &h| (name << bits) + i128::from(h))
 }
 
 impl StructureFactors {
-    pub fn new(indices: Vec<Index>, window: Array1<c64>, hops: Array2<c64>) -> Self {
-        let places = indices.iter().enumerate().map(|(place, &index)| (name(index), place as u32)).collect();
+    pub fn new(indices: Vec<Index>, rank: usize, window: Array1<c64>, hops: Array2<c64>) -> Self {
+        let places = indices.iter().enumerate().map(|(place, &index)| (name(index, rank), place as u32)).collect();
         Self { window, hops, places }
     }
 
@@ -32,7 +33,7 @@ impl StructureFactors {
             let factors: Vec<c64> = waves.par_iter().map(|wave| tiling.hop_structure_factor(hop, wave)).collect();
             row.assign(&Array1::from(factors));
         }
-        Self::new(waves.iter().map(|wave| wave.index).collect(), window.into(), hops)
+        Self::new(waves.iter().map(|wave| wave.index).collect(), tiling.scheme.rank(), window.into(), hops)
     }
 
     pub(super) fn place(&self, name: i128) -> usize {

@@ -17,7 +17,7 @@ use crate::dense::matrix_mut;
 use crate::error::Result;
 use crate::geometry::module::Cutoff;
 use crate::geometry::scheme::{Wave, ball, ball_radius};
-use crate::geometry::{Tiling, dot, negate};
+use crate::geometry::{Tiling, negate};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par, c64};
 use ndarray::{Array3, ArrayView1, Axis};
@@ -52,7 +52,7 @@ impl<'a> Waves<'a> {
     pub fn new(tiling: &'a Tiling, cutoff: Cutoff) -> Self {
         let mut list = Vec::new();
         for wave in cutoff.waves(&tiling.scheme).into_iter().filter(|wave| wave.index >= negate(wave.index)) {
-            let name = factors::name(wave.index);
+            let name = factors::name(wave.index, tiling.scheme.rank());
             let alphas = if name == 0 { vec![0.5.into()] } else { vec![FRAC_1_SQRT_2.into(), -c64::I * FRAC_1_SQRT_2] };
             list.extend(alphas.into_iter().map(|alpha| Channel { wave, name, alpha }));
         }
@@ -111,7 +111,7 @@ impl<'a> Channels<'a> {
             let mut raw = Mat::zeros(used.len(), used.len());
             in_column_blocks(&mut raw, |first, mut block| {
                 for (j, &b) in used[first..][..block.ncols()].iter().enumerate() {
-                    let phase = c64::cis(-dot(self.waves.list[b].wave.physical, hop.physical));
+                    let phase = c64::cis(-self.waves.list[b].wave.physical.dot(hop.physical));
                     used.iter().enumerate().for_each(|(i, &a)| block[(i, j)] = self.element(factors, a, b, phase));
                 }
             });
@@ -160,11 +160,11 @@ pub fn estimate(tiling: &Tiling, cutoff: Cutoff) -> Estimate {
     let (count, hops) = (cutoff.count(&tiling.scheme), tiling.hops.len() as f64);
     let dimension = tiling.scheme.internal_dimension;
     // A band-limited space on a window has one mode per cell of phase space, and a fringe of weak ones.
-    let modes_of = |area: f64| {
-        let core = area * ball(dimension, cutoff.internal_radius(&tiling.scheme)) / TAU.powi(dimension as i32);
+    let modes_of = |volume: f64| {
+        let core = volume * ball(dimension, cutoff.internal_radius(&tiling.scheme)) / TAU.powi(dimension as i32);
         if dimension == 0 { 1.0 } else { ball(dimension, ball_radius(dimension, core) + cost::WEAK_MODE_FRINGE) }
     };
-    let size = tiling.window.iter().map(|piece| modes_of(piece.polygon.area())).sum::<f64>().min(count);
+    let size = tiling.window.iter().map(|piece| modes_of(piece.region.volume())).sum::<f64>().min(count);
     let factors = count * (hops + 1.0);
     let memory = cost::FACTOR_MEMORY * factors + 8.0 * (count * size + (3.0 * hops + 4.0) * size * size);
     let flops = count * size * size + (4.0 * hops + cost::EIGENPROBLEM_FLOPS) * size.powi(3);

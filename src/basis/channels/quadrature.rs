@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::geometry::partition::Partition;
 use crate::geometry::site::Site;
 use crate::geometry::weight::{Weight, probes};
-use crate::geometry::{Hop, Piece, Vector, add, cross, dot, scale, sub};
+use crate::geometry::{Hop, Piece, Vector};
 use crate::legendre::gauss_legendre;
 use faer::{Mat, c64};
 use ndarray::Array3;
@@ -88,12 +88,12 @@ impl Waves<'_> {
 
     /// √weight times each mode (rows) at each node (columns), after the hop if there is one.
     fn values(&self, used: &[usize], coefficients: &Mat<f64>, nodes: &[Node], hop: Option<&Hop>) -> Mat<f64> {
-        let (step, rise) = hop.map_or(([0.0; 2], 0), |hop| (hop.internal, hop.layer));
+        let (step, rise) = hop.map_or((Vector::ZERO, 0), |hop| (hop.internal, hop.layer));
         let mut raw = Mat::zeros(used.len(), nodes.len());
         in_column_blocks(&mut raw, |first, mut block| {
             for (j, node) in nodes[first..][..block.ncols()].iter().enumerate() {
                 for (i, channel) in used.iter().map(|&a| &self.list[a]).enumerate() {
-                    let phase = dot(channel.wave.internal, add(node.point, step))
+                    let phase = channel.wave.internal.dot(node.point + step)
                         + channel.wave.layer_phase * f64::from(node.layer + rise);
                     block[(i, j)] = 2.0 * node.weight.sqrt() * (channel.alpha * c64::cis(phase)).re;
                 }
@@ -106,20 +106,20 @@ impl Waves<'_> {
     fn nodes(&self, pieces: &[Piece], further: usize) -> Vec<Node> {
         let rule = |sides: [Vector; 2]| {
             let turns =
-                self.list.iter().flat_map(|c| sides.map(|side| dot(c.wave.internal, side).abs())).fold(0.0, f64::max);
+                self.list.iter().flat_map(|c| sides.map(|side| c.wave.internal.dot(side).abs())).fold(0.0, f64::max);
             gauss_legendre((turns / 2.0 + 5.0 * turns.cbrt()) as usize + 4 + further)
         };
         let mut nodes = Vec::new();
         for piece in pieces {
-            let corners: Vec<Vector> = piece.polygon.corners().collect();
+            let corners = &piece.region.corners;
             for i in (1..corners.len() - 1).step_by(2) {
                 let [a, b, c, d] = [0, i, i + 1, (i + 2).min(corners.len() - 1)].map(|k| corners[k]);
-                let across = rule([sub(d, a), sub(c, b)]);
-                for (s, first_weight) in rule([sub(b, a), sub(c, d)]) {
+                let across = rule([d - a, c - b]);
+                for (s, first_weight) in rule([b - a, c - d]) {
                     let (low, high) = (between(a, b, s), between(d, c, s));
                     nodes.extend(across.iter().map(|&(t, second_weight)| {
-                        let jacobian = cross(between(sub(b, a), sub(c, d), t), sub(high, low));
-                        let weight = first_weight * second_weight * jacobian / self.tiling.area;
+                        let jacobian = between(b - a, c - d, t).cross(high - low).z;
+                        let weight = first_weight * second_weight * jacobian / self.tiling.volume;
                         Node { layer: piece.layer, point: between(low, high, t), weight }
                     }));
                 }
@@ -130,5 +130,5 @@ impl Waves<'_> {
 }
 
 fn between(a: Vector, b: Vector, fraction: f64) -> Vector {
-    add(a, scale(sub(b, a), fraction))
+    a + (b - a) * fraction
 }

@@ -7,7 +7,7 @@ use crate::basis::classes::By;
 use crate::cost;
 use crate::error::Result;
 use crate::geometry::point_group::Operation;
-use crate::geometry::{Symmetry, Tiling};
+use crate::geometry::{Symmetry, Tiling, padding};
 use crate::kpm::Problem;
 use crate::mesh::{Mesh, MeshSpec};
 use crate::model::Hamiltonian;
@@ -37,7 +37,8 @@ pub fn operator_digest(hamiltonian: &Hamiltonian) -> String {
     if hamiltonian.terms.is_empty() && hamiltonian.positions.is_empty() {
         return of_blocks;
     }
-    digest(serde_json::json!([of_blocks, hamiltonian.weights(), hamiltonian.positions]).to_string())
+    let positions = padding::written_vectors(&hamiltonian.positions);
+    digest(serde_json::json!([of_blocks, hamiltonian.weights(), positions]).to_string())
 }
 
 fn tiling_note(setup: &Setup) -> Fields {
