@@ -149,7 +149,7 @@ pub fn build(
             let moment = |axis: usize| cell.parts.iter().map(|part| part.integral(|y| y[axis])).sum::<f64>();
             let centroid =
                 [0, 1, 2].map(|axis| if axis < tiling.hidden_dimension() { moment(axis) / cell.volume() } else { 0.0 });
-            add(number as i64, least as i64, Some((cell.layer, centroid.into())), vector);
+            add(number as i64, least as i64, Some((tiling.label(cell.layer), centroid.into())), vector);
         }
     } else {
         let property = if by == By::Layer { Property::Layer } else { Property::Coordination };

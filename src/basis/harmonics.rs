@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::expr::site::MAX_PHASES;
 use crate::geometry::site::Site;
 use crate::geometry::weight::Weight;
-use crate::geometry::{Hop, Tiling};
+use crate::geometry::{Hop, Layer, Tiling};
 use faer::c64;
 use ndarray::{ArrayD, Axis, Dimension};
 use rustc_hash::FxHashMap;
@@ -77,7 +77,7 @@ impl<'a> Harmonics<'a> {
         })
     }
 
-    fn first_on(&self, layer: i32) -> usize {
+    fn first_on(&self, layer: Layer) -> usize {
         self.functions.len() * self.tiling.window.iter().position(|piece| piece.layer == layer).unwrap_or_default()
     }
 

@@ -1,6 +1,6 @@
 use super::channels::{Channels, StructureFactors, orthogonalise};
 use super::*;
-use crate::geometry::definition::{Definition, Shape, Window};
+use crate::geometry::definition::{Definition, Entries, Shape, Window};
 use crate::geometry::partition::Partition;
 use crate::geometry::tests::{BOTH, assert_close, definition, reference, tiling};
 use crate::kpm::plain::shift_matrices;
@@ -70,8 +70,8 @@ fn cells_of_random_windows_keep_the_sum_rules() {
         let corner =
             |j: i32| (crate::geometry::direction(f64::from(j) * 1.25 + 0.5 * rng.f64()) * 1.4).truncate().to_array();
         let corners: Vec<_> = (0..5).map(corner).collect();
-        let halves =
-            [corners[..3].to_vec(), [&corners[2..], &corners[..1]].concat()].map(|half| (0, Shape::Polygon(half)));
+        let halves = [corners[..3].to_vec(), [&corners[2..], &corners[..1]].concat()]
+            .map(|half| (Entries::One(0), Shape::Polygon(half)));
         let tiling =
             Tiling::new(&Definition { window: Window::Pieces(halves.to_vec()), ..definition("ammann-beenker") })
                 .unwrap();

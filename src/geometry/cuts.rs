@@ -6,7 +6,7 @@
 use super::point_group::Operation;
 use super::site::Site;
 use super::weight::Weight;
-use super::{Piece, TOLERANCE, Tiling, Vector};
+use super::{Layer, Piece, TOLERANCE, Tiling, Vector};
 
 /// Of each piece of the window, at whose ends a weight is evaluated.
 const INTERVALS: usize = 4096;
@@ -35,8 +35,9 @@ pub fn cuts(tiling: &Tiling, weights: &[Weight], group: &[Operation]) -> Vec<f64
         }
     }
     let closed = |places: Vec<f64>| {
-        let images =
-            |x: f64| group.iter().map(move |own| own.sites.apply(tiling, Site::at(0, Vector::X * x)).internal[0]);
+        let images = |x: f64| {
+            group.iter().map(move |own| own.sites.apply(tiling, Site::at(Layer::ZERO, Vector::X * x)).internal[0])
+        };
         let mut all: Vec<f64> = places.into_iter().flat_map(images).map(|x| (x / GRAIN).round() * GRAIN).collect();
         all.sort_by(f64::total_cmp);
         all.dedup_by(|a, b| *a - *b < TOLERANCE);

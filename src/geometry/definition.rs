@@ -1,6 +1,8 @@
 //! A tiling as data. The built-in ones and the user's own take the same form.
 
-use serde::Serialize;
+use crate::keys::lattice;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Default, Serialize)]
 pub struct Definition {
@@ -8,7 +10,7 @@ pub struct Definition {
     pub parallel: Vec<Vec<f64>>,
     /// P⊥, one row per continuous internal axis.
     pub internal: Vec<Vec<f64>>,
-    pub layers: Option<Vec<i32>>,
+    pub layers: Option<Rows>,
     pub window: Window,
     pub hops: Vec<Vec<i32>>,
     /// Every neighbour within this distance is a hop too.
@@ -30,7 +32,7 @@ pub enum Window {
     /// The projected unit cube: centred, or with layers the slices of [0, 1]^D.
     #[default]
     Cube,
-    Pieces(Vec<(i32, Shape)>),
+    Pieces(Vec<(Entries, Shape)>),
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -38,4 +40,37 @@ pub enum Window {
 pub enum Shape {
     Interval([f64; 2]),
     Polygon(Vec<[f64; 2]>),
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Rows {
+    One(#[schemars(transform = lattice())] Vec<i32>),
+    Several(#[schemars(transform = lattice())] Vec<Vec<i32>>),
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Entries {
+    One(#[schemars(transform = lattice())] i32),
+    Several(#[schemars(transform = lattice())] Vec<i32>),
+}
+
+impl Definition {
+    pub fn layer_rows(&self) -> &[Vec<i32>] {
+        match &self.layers {
+            None => &[],
+            Some(Rows::One(row)) => std::slice::from_ref(row),
+            Some(Rows::Several(rows)) => rows,
+        }
+    }
+}
+
+impl Entries {
+    pub fn as_slice(&self) -> &[i32] {
+        match self {
+            Self::One(entry) => std::slice::from_ref(entry),
+            Self::Several(entries) => entries,
+        }
+    }
 }

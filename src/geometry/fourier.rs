@@ -42,8 +42,6 @@ fn triangle_series(a: f64, b: f64) -> c64 {
 
 /// F for the whole window, or F_z for a hop's; `area` is the whole window's in both cases.
 pub fn structure_factor(pieces: &[Piece], area: f64, wave: &Wave) -> c64 {
-    let term = |piece: &Piece| {
-        c64::cis(-wave.layer_phase * f64::from(piece.layer)) * polygon_transform(&piece.region, wave.internal)
-    };
+    let term = |piece: &Piece| c64::cis(-wave.phase_on(piece.layer)) * polygon_transform(&piece.region, wave.internal);
     pieces.iter().map(term).sum::<c64>() / area
 }

@@ -3,7 +3,7 @@
 use super::definition::Definition;
 use super::scheme::{Scheme, ball};
 use super::window::{Piece, volume};
-use super::{Index, LENGTH_TOLERANCE, MAX_RANK, Vector, angle, negate};
+use super::{Index, LENGTH_TOLERANCE, Layer, MAX_RANK, Vector, angle, negate};
 use crate::dense::padded;
 use crate::error::{Error, Result};
 use std::f64::consts::PI;
@@ -15,7 +15,7 @@ pub struct Hop {
     pub index: Index,
     pub physical: Vector,
     pub internal: Vector,
-    pub layer: i32,
+    pub layer: Layer,
     pub is_edge: bool,
     /// Where in the window the hop can start.
     pub window: Vec<Piece>,
@@ -24,11 +24,11 @@ pub struct Hop {
 impl Hop {
     /// Whichever of ±n points into the upper half plane.
     fn new(scheme: &Scheme, window: &[Piece], n: Index) -> Self {
-        let index = scheme.shortest(if angle(scheme.physical(n)) < PI - 1e-9 { n } else { negate(n) });
-        let (internal, layer) = (scheme.internal(&index), scheme.layer(index));
+        let index = scheme.layers.shortest(if angle(scheme.physical(n)) < PI - 1e-9 { n } else { negate(n) });
+        let (internal, layer) = (scheme.internal(&index), scheme.layers.of(index));
         let mut starts = Vec::new();
         for from in window {
-            let targets = window.iter().filter(|to| scheme.same_layer(from.layer + layer, to.layer));
+            let targets = window.iter().filter(|to| scheme.layers.same(from.layer + layer, to.layer));
             let parts = targets.filter_map(|to| from.region.landing_in(&to.region, internal));
             starts.extend(parts.map(|region| Piece { layer: from.layer, region }));
         }
@@ -54,7 +54,7 @@ pub fn build(scheme: &Scheme, window: &[Piece], definition: &Definition) -> Resu
     }
     let mut distinct: Vec<Hop> = Vec::new();
     for mut hop in hops {
-        let same = |other: &Hop| scheme.same_step(other.index, hop.index);
+        let same = |other: &Hop| scheme.layers.same_step(other.index, hop.index);
         if !distinct.iter().any(same) {
             hop.is_edge = edges.as_ref().is_none_or(|edges| edges.iter().any(same));
             distinct.push(hop);
@@ -120,7 +120,7 @@ pub fn neighbours(scheme: &Scheme, window: &[Piece], distance: f64) -> Vec<Hop> 
         let (start, end) = (from.region.centre(), to.region.centre());
         let reach = from.region.radius_about(start) + to.region.radius_about(end);
         scheme.each_site(distance, end - start, reach, to.layer - from.layer, &mut |n| {
-            candidates.insert(scheme.shortest(n));
+            candidates.insert(scheme.layers.shortest(n));
         });
     }
     candidates.remove(&[0; MAX_RANK]);

@@ -1,6 +1,6 @@
 //! `[geometry]`: the tilings that have a name, and the user's own.
 
-use super::definition::{Definition, Shape, Window};
+use super::definition::{Definition, Entries, Rows, Shape, Window};
 use crate::error::{Error, Result};
 use crate::expr::site::MAX_PHASES;
 use crate::keys::{between, key, lattice};
@@ -55,9 +55,8 @@ pub struct Custom {
     parallel: Vec<Vec<f64>>,
     /// P⊥, with a row for each internal dimension.
     internal: Option<Vec<Vec<f64>>>,
-    /// Integers λ; a site lies on the layer λ·n. A tiling can have one such row at most.
-    #[schemars(transform = lattice())]
-    layers: Option<Vec<i32>>,
+    /// Integers λ; a site lies on the layer λ·n. It may be a list of up to four such rows.
+    layers: Option<Rows>,
     /// "cube", an interval [low, high], the corners of a convex polygon, or a list of pieces.
     #[schemars(transform = key().or("cube"))]
     window: WindowKeys,
@@ -84,9 +83,9 @@ enum WindowName {
 
 #[derive(Deserialize, JsonSchema)]
 struct PieceKeys {
-    /// The layer that the piece lies on.
-    #[schemars(transform = lattice().or(0))]
-    layer: i32,
+    /// The layer that the piece lies on; a list, if `layers` has several rows.
+    #[schemars(transform = key().or(0))]
+    layer: Entries,
     /// [low, high], with one internal dimension.
     interval: Option<[f64; 2]>,
     /// The corners of a convex polygon, with two internal dimensions.
@@ -120,7 +119,12 @@ impl TilingKind {
         let (parallel, internal, layers, diagonals) = match self {
             Self::Penrose => {
                 let diagonal = |j: usize| (0..5).map(|i| i32::from(i == j || i == (j + 2) % 5)).collect();
-                (star(5, 2.0 * PI / 5.0), star(5, 4.0 * PI / 5.0), Some(vec![1; 5]), (0..5).map(diagonal).collect())
+                (
+                    star(5, 2.0 * PI / 5.0),
+                    star(5, 4.0 * PI / 5.0),
+                    Some(Rows::One(vec![1; 5])),
+                    (0..5).map(diagonal).collect(),
+                )
             }
             Self::AmmannBeenker => {
                 let diagonals = vec![vec![1, -1, 0, 0], vec![0, 1, -1, 0], vec![0, 0, 1, -1], vec![1, 0, 0, 1]];
@@ -157,8 +161,8 @@ impl WindowKeys {
             Self::Named(WindowName::Cube) => return Ok(Window::Cube),
             Self::Pieces(pieces) => pieces.into_iter().map(piece).collect::<Result<_>>()?,
             Self::Piece(only) => vec![piece(only)?],
-            Self::Interval(ends) => vec![(0, Shape::Interval(ends))],
-            Self::Polygon(corners) => vec![(0, Shape::Polygon(corners))],
+            Self::Interval(ends) => vec![(Entries::One(0), Shape::Interval(ends))],
+            Self::Polygon(corners) => vec![(Entries::One(0), Shape::Polygon(corners))],
         }))
     }
 }

@@ -3,12 +3,14 @@
 //! Vectors have three components, of which those that a space lacks are zero. An internal space of fewer than two
 //! dimensions is thickened to a plane, by intervals of length one along which nothing moves.
 
+mod cube;
 pub mod cuts;
 pub mod definition;
 pub mod fourier;
 mod hops;
 pub mod kinds;
 pub mod lattice;
+pub mod layers;
 mod modulation;
 pub mod module;
 pub mod padding;
@@ -29,6 +31,7 @@ pub mod zone;
 pub mod tests;
 
 pub use hops::Hop;
+pub use layers::Layer;
 pub use symmetry::Symmetry;
 pub use tiling::Tiling;
 pub use window::Piece;

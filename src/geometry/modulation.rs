@@ -28,7 +28,7 @@ pub fn build(scheme: &Scheme, definition: &Definition) -> Result<Vec<Vector>> {
 /// Whether a small whole combination of them repeats with the lattice, so that the phases leave most of their torus empty.
 pub fn are_commensurate(scheme: &Scheme, modulations: &[Vector]) -> bool {
     let (reach, mut found) = ([0, 24, 12, 6, 4][modulations.len()], false);
-    let period = f64::from(scheme.period().unwrap_or(1));
+    let period = f64::from(scheme.layers.count_of_classes());
     each_in_box(modulations.len(), -reach, reach, |times| {
         let sum = modulations.iter().zip(times).fold(Vector::ZERO, |sum, (&q, times)| sum + q * f64::from(times));
         let turns = |axis| period * sum.dot(scheme.physical(unit(axis))) / TAU;

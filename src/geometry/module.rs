@@ -32,7 +32,9 @@ impl Cutoff {
             Self::Mixed { r_parallel, r_internal } => scheme.waves(r_parallel, r_internal),
             Self::Index { l1_radius } => {
                 let mut indices = Vec::new();
-                l1_ball(scheme.rank(), l1_radius as i32, &mut [0; MAX_RANK], &mut |h| indices.push(scheme.reduced(h)));
+                l1_ball(scheme.rank(), l1_radius as i32, &mut [0; MAX_RANK], &mut |h| {
+                    indices.push(scheme.layers.reduced(h))
+                });
                 indices.sort_unstable();
                 indices.dedup();
                 indices.into_iter().map(|index| scheme.wave(index)).collect()

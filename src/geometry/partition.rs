@@ -5,13 +5,14 @@
 
 use super::region::{HalfSpace, Region};
 use super::site::Site;
-use super::{Hop, Index, Piece, TOLERANCE, Tiling, Vector};
+use super::{Hop, Index, Layer, Piece, TOLERANCE, Tiling, Vector};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 /// A cell is one convex part on the built-in tilings, but can be several in general.
 pub struct Cell {
-    pub layer: i32,
+    pub layer: Layer,
     pub parts: Vec<Region>,
 }
 
@@ -42,12 +43,12 @@ pub struct Overlap {
 #[derive(Clone, Copy)]
 struct Step {
     internal: Vector,
-    layer: i32,
+    layer: Layer,
 }
 
 impl Step {
     fn along(hop: &Hop, sign: i32) -> Self {
-        Self { internal: hop.internal * f64::from(sign), layer: sign * hop.layer }
+        Self { internal: hop.internal * f64::from(sign), layer: hop.layer * sign }
     }
 }
 
@@ -65,7 +66,7 @@ impl<'a> Partition<'a> {
     /// Depth 0: the window's pieces, split by which of the lattice vectors `probes` lead to a site.
     pub fn by_patterns(tiling: &'a Tiling, probes: &[Index]) -> Self {
         let whole = |piece: &Piece| Cell { layer: piece.layer, parts: vec![piece.region.clone()] };
-        let step = |&n: &Index| Step { internal: tiling.scheme.internal(&n), layer: tiling.scheme.layer(n) };
+        let step = |&n: &Index| Step { internal: tiling.scheme.internal(&n), layer: tiling.scheme.layers.of(n) };
         let pieces = Self { tiling, cells: tiling.window.iter().map(whole).collect() };
         pieces.split(&probes.iter().map(step).collect::<Vec<_>>())
     }
@@ -133,7 +134,7 @@ pub struct Atlas<'a> {
     shape: [usize; 2],
     parts: Vec<(usize, &'a Region)>,
     boxes: Vec<[Vector; 2]>,
-    layers: BTreeMap<i32, Vec<Vec<u32>>>,
+    layers: FxHashMap<Layer, Vec<Vec<u32>>>,
 }
 
 impl<'a> Atlas<'a> {
@@ -145,8 +146,8 @@ impl<'a> Atlas<'a> {
         let bucket_size = [0, 1].map(|i| boxes().map(|c| c[i] - origin[i]).fold(0.0, f64::max) / shape[i] as f64);
         let parts = cells.iter().enumerate().flat_map(|(i, cell)| cell.parts.iter().map(move |p| (i, p))).collect();
         let boxes = cells.iter().flat_map(|cell| &cell.parts).map(Region::bounding_box).collect();
-        let mut atlas = Self { tiling, cells, origin, bucket_size, shape, parts, boxes, layers: BTreeMap::new() };
-        let mut layers: BTreeMap<i32, Vec<Vec<u32>>> = BTreeMap::new();
+        let mut atlas = Self { tiling, cells, origin, bucket_size, shape, parts, boxes, layers: FxHashMap::default() };
+        let mut layers: FxHashMap<Layer, Vec<Vec<u32>>> = FxHashMap::default();
         for (place, (cell, _)) in atlas.parts.iter().enumerate() {
             let buckets = layers.entry(cells[*cell].layer).or_insert_with(|| vec![Vec::new(); shape[0] * shape[1]]);
             atlas.buckets(atlas.boxes[place]).for_each(|bucket| buckets[bucket].push(place as u32));
@@ -183,14 +184,15 @@ impl<'a> Atlas<'a> {
     }
 
     /// The parts of `region` that the step takes into a cell, each with that cell.
-    fn landings(&self, layer: i32, region: &Region, step: Step) -> Vec<(usize, Region)> {
+    fn landings(&self, layer: Layer, region: &Region, step: Step) -> Vec<(usize, Region)> {
         let mut near: Vec<u32> = Vec::with_capacity(16);
         let [low, high] = region.bounding_box().map(|corner| corner + step.internal);
         let overlaps = |place: &&u32| {
             let other = self.boxes[**place as usize];
             (0..2).all(|i| other[0][i] < high[i] && low[i] < other[1][i])
         };
-        for (_, buckets) in self.layers.iter().filter(|(to, _)| self.tiling.scheme.same_layer(layer + step.layer, **to))
+        for (_, buckets) in
+            self.layers.iter().filter(|(to, _)| self.tiling.scheme.layers.same(layer + step.layer, **to))
         {
             self.buckets([low, high]).for_each(|bucket| near.extend(buckets[bucket].iter().filter(overlaps)));
         }
@@ -201,7 +203,7 @@ impl<'a> Atlas<'a> {
     }
 
     /// Groups the points of `parts` by where the step takes them.
-    fn split(&self, layer: i32, parts: Vec<Region>, step: Step) -> Vec<Vec<Region>> {
+    fn split(&self, layer: Layer, parts: Vec<Region>, step: Step) -> Vec<Vec<Region>> {
         let mut by_target: BTreeMap<usize, Vec<Region>> = BTreeMap::new();
         for (cell, part) in parts.iter().flat_map(|part| self.landings(layer, part, step)) {
             by_target.entry(cell).or_default().push(part);
@@ -210,7 +212,7 @@ impl<'a> Atlas<'a> {
             return vec![parts];
         }
         let targets =
-            self.tiling.window.iter().filter(|to| self.tiling.scheme.same_layer(layer + step.layer, to.layer));
+            self.tiling.window.iter().filter(|to| self.tiling.scheme.layers.same(layer + step.layer, to.layer));
         let outside = targets.fold(parts.clone(), |rest, to| {
             rest.iter().flat_map(|part| part.missing(&to.region, step.internal)).collect()
         });

@@ -22,7 +22,7 @@ pub fn sites(tiling: &Tiling, radius: f64) -> Vec<Index> {
         let centre = piece.region.centre();
         scheme.each_site(radius, centre, piece.region.radius_about(centre) + 1e-6, piece.layer, &mut |n| {
             if piece.region.contains(scheme.internal(&n) + NUDGE) {
-                sites.push(scheme.shortest(n));
+                sites.push(scheme.layers.shortest(n));
             }
         });
     }
@@ -33,11 +33,7 @@ pub fn sites(tiling: &Tiling, radius: f64) -> Vec<Index> {
 impl Patch {
     pub fn new(tiling: &Tiling, indices: Vec<Index>) -> Self {
         let scheme = &tiling.scheme;
-        // Counting layers within one period names each site once.
-        let name = |n: Index| match (scheme.redundant, scheme.period()) {
-            (Some(u), Some(period)) => offset(n, u, -scheme.layer(n).div_euclid(period)),
-            _ => n,
-        };
+        let name = |n: Index| scheme.layers.canonical(n);
         let places: HashMap<Index, usize> = indices.iter().enumerate().map(|(place, &n)| (name(n), place)).collect();
         let bonds_of = |step: Index| {
             let bond = |(from, &n): (usize, &Index)| Some((from, *places.get(&name(offset(n, step, 1)))?));

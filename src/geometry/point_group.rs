@@ -2,7 +2,7 @@
 
 use super::lattice::each_in_box;
 use super::site::SiteMap;
-use super::{Index, MAX_RANK, Matrix, NEARLY, Piece, Tiling, Vector, angle, offset, unit};
+use super::{Index, Layer, MAX_RANK, Matrix, NEARLY, Piece, Tiling, Vector, angle, offset, unit};
 
 const CLOSE: f64 = 1e-9;
 
@@ -102,12 +102,14 @@ fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: Matrix, slack: S
     let lattice: Vec<Index> = (0..scheme.rank()).map(image_of_axis).collect::<Option<_>>()?;
     let hops = tiling.hops.iter().map(|hop| tiling.find_hop(image(&lattice, hop.index))).collect::<Option<_>>()?;
     let internal = internal_map(tiling, &lattice, slack.internal)?;
-    let multiplies_layers = |factor: &i32| {
-        (0..scheme.rank()).all(|j| scheme.same_layer(scheme.layer(lattice[j]), factor * scheme.layer(unit(j))))
-    };
-    let factor = [1, -1].into_iter().chain(2..scheme.period().unwrap_or(0)).find(multiplies_layers)?;
+    let layer_steps = Layer::AXES.map(|step| scheme.layers.of(image(&lattice, scheme.layers.vector_on(step))));
+    let mut sites = SiteMap { matrix: internal, layer_steps, ..SiteMap::default() };
+    let follows =
+        |j: usize| scheme.layers.same(scheme.layers.of(lattice[j]), sites.of_layer(scheme.layers.of(unit(j))));
+    if !(0..scheme.rank()).all(follows) {
+        return None;
+    }
     let internal_isometry = (internal * internal.transpose()).abs_diff_eq(Matrix::IDENTITY, 2.0 * CLOSE);
-    let mut sites = SiteMap { matrix: internal, layer: [factor, 0], ..SiteMap::default() };
     for (phase, &q) in sites.phases.iter_mut().zip(&tiling.modulations) {
         let signed = (0..tiling.modulations.len()).flat_map(|other| [(other, 1.0), (other, -1.0)]);
         let lands =
@@ -119,7 +121,7 @@ fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: Matrix, slack: S
         return None;
     }
     if let Some(slack) = slack.window {
-        (sites.shift, sites.layer[1]) = window_shift(tiling, internal, factor, slack)?;
+        (sites.shift, sites.layer_shift) = window_shift(tiling, &sites, slack)?;
     }
     Some(Operation { physical, lattice, internal_isometry, hops, sites })
 }
@@ -137,17 +139,17 @@ fn internal_map(tiling: &Tiling, lattice: &[Index], slack: f64) -> Option<Matrix
 }
 
 /// The move in internal space and in layers that takes the mapped window back, if one does. Translates hold the same patterns.
-fn window_shift(tiling: &Tiling, internal: Matrix, factor: i32, slack: f64) -> Option<(Vector, i32)> {
-    let first = &tiling.window[0];
+fn window_shift(tiling: &Tiling, sites: &SiteMap, slack: f64) -> Option<(Vector, Layer)> {
+    let (first, internal) = (&tiling.window[0], sites.matrix);
     tiling.window.iter().find_map(|target| {
         let shift = target.region.centre() - internal * first.region.centre();
         let lands_on = |from: &Piece, to: &Piece| {
             let is_corner = |point: Vector| to.region.corners.iter().any(|&corner| (corner - point).length() < slack);
-            tiling.scheme.same_layer(factor * (from.layer - first.layer) + target.layer, to.layer)
+            tiling.scheme.layers.same(sites.of_layer(from.layer - first.layer) + target.layer, to.layer)
                 && from.region.sides.len() == to.region.sides.len()
                 && from.region.corners.iter().all(|&corner| is_corner(internal * corner + shift))
         };
         let fits = tiling.window.iter().all(|from| tiling.window.iter().any(|to| lands_on(from, to)));
-        fits.then_some((shift, target.layer - factor * first.layer))
+        fits.then_some((shift, target.layer - sites.of_layer(first.layer)))
     })
 }

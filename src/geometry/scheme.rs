@@ -1,8 +1,8 @@
 //! The two projections of a lattice, and its dual 2π Q^{−T} with Q = (P∥; P⊥; layers).
 
 use super::lattice::enumerate;
-use super::{Index, MAX_RANK, Vector, index_dot, negate, offset};
-use crate::dense::padded;
+use super::layers::{Layer, Layers, MAX_ROWS};
+use super::{Index, MAX_RANK, Vector};
 use crate::error::{Error, Result};
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
@@ -12,32 +12,40 @@ use std::f64::consts::{PI, TAU};
 pub struct Scheme {
     pub dimension: usize,
     pub internal_dimension: usize,
-    /// The layer of n is `layers`·n.
-    pub layers: Option<Index>,
-    /// The shortest lattice vector that both projections send to zero: (1, 1, 1, 1, 1) for Penrose.
-    pub redundant: Option<Index>,
+    pub layers: Layers,
     /// |det Q|.
     pub volume: f64,
     rows: Vec<Vec<f64>>,
     dual: Vec<Vec<f64>>,
 }
 
-/// A vector of the Fourier module: G·r + G⊥·y + g_ℓ ℓ is a multiple of 2π at every site.
+/// A vector of the Fourier module: G·r + G⊥·y + g_ℓ·ℓ is a multiple of 2π at every site.
 #[derive(Debug, Clone, Copy)]
 pub struct Wave {
     pub index: Index,
     pub physical: Vector,
     pub internal: Vector,
-    pub layer_phase: f64,
+    layer_phases: glam::DVec4,
+}
+
+impl Wave {
+    /// g_ℓ·ℓ.
+    pub fn phase_on(&self, layer: Layer) -> f64 {
+        self.layer_phases.dot(layer.as_dvec4())
+    }
+}
+
+/// Zero for a row that there is not.
+fn along<T: Copy + Into<f64>>(rows: &[Vec<f64>], axis: usize, n: &[T]) -> f64 {
+    rows.get(axis).map_or(0.0, |row| row.iter().zip(n).map(|(a, &n)| a * n.into()).sum())
 }
 
 fn project<T: Copy + Into<f64>>(rows: &[Vec<f64>], n: &[T]) -> Vector {
-    let along = |axis: usize| rows.get(axis).map_or(0.0, |row| row.iter().zip(n).map(|(a, &n)| a * n.into()).sum());
-    Vector::new(along(0), along(1), along(2))
+    Vector::new(along(rows, 0, n), along(rows, 1, n), along(rows, 2, n))
 }
 
 impl Scheme {
-    pub fn new(parallel: &[Vec<f64>], internal: &[Vec<f64>], layers: Option<&[i32]>) -> Result<Self> {
+    pub fn new(parallel: &[Vec<f64>], internal: &[Vec<f64>], layers: &[Vec<i32>]) -> Result<Self> {
         let rows = square_rows(parallel, internal, layers)?;
         let rank = rows.len();
         let matrix = Mat::from_fn(rank, rank, |i, j| rows[i][j]);
@@ -49,14 +57,9 @@ impl Scheme {
         }
         let inverse = matrix.partial_piv_lu().inverse();
         let dual = (0..rank).map(|i| (0..rank).map(|j| TAU * inverse[(j, i)]).collect()).collect();
-        let redundant = layers.and_then(|_| {
-            let multiple =
-                |period: i32| (0..rank).map(|j| f64::from(period) * inverse[(j, rank - 1)]).collect::<Vec<_>>();
-            let whole = (1..=64).map(multiple).find(|u| u.iter().all(|x| (x - x.round()).abs() < 1e-9))?;
-            Some(padded(&whole.iter().map(|x| x.round() as i32).collect::<Vec<_>>()))
-        });
+        let layers = Layers::new(layers, inverse.subcols(rank - layers.len(), layers.len()))?;
         let (dimension, internal_dimension) = (parallel.len(), internal.len());
-        Ok(Self { dimension, internal_dimension, layers: layers.map(padded), redundant, volume, rows, dual })
+        Ok(Self { dimension, internal_dimension, layers, volume, rows, dual })
     }
 
     pub fn rank(&self) -> usize {
@@ -76,49 +79,18 @@ impl Scheme {
         (0..self.rank()).map(|j| (0..self.dimension).map(|i| self.rows[i][j] * k[i]).sum()).collect()
     }
 
-    pub fn layer(&self, n: Index) -> i32 {
-        self.layers.map_or(0, |layers| index_dot(layers, n))
-    }
-
-    /// Layers that differ by this hold the same points.
-    pub fn period(&self) -> Option<i32> {
-        self.redundant.map(|u| self.layer(u))
-    }
-
-    pub fn same_layer(&self, a: i32, b: i32) -> bool {
-        self.period().map_or(a == b, |period| (a - b) % period == 0)
-    }
-
-    /// The shortest of the lattice vectors that stand for the same displacement.
-    pub fn shortest(&self, n: Index) -> Index {
-        let Some(u) = self.redundant else { return n };
-        offset(n, u, -(f64::from(index_dot(n, u)) / f64::from(index_dot(u, u))).round() as i32)
-    }
-
-    /// Whether two lattice vectors are the same displacement.
-    pub fn same_step(&self, a: Index, b: Index) -> bool {
-        self.shortest(offset(a, b, -1)) == [0; MAX_RANK]
-    }
-
     pub fn wave(&self, index: Index) -> Wave {
         let (physical, rest) = self.dual.split_at(self.dimension);
         let (internal, layer) = rest.split_at(self.internal_dimension);
-        let layer_phase = project(layer, &index)[0];
-        Wave { index, physical: project(physical, &index), internal: project(internal, &index), layer_phase }
-    }
-
-    /// One index for all that give the same wave. The map is linear, so it commutes with differences.
-    pub fn reduced(&self, index: Index) -> Index {
-        let Some(layers) = self.layers else { return index };
-        let axis = layers.iter().rposition(|x| x.abs() == 1).unwrap_or_default();
-        offset(index, if layers[axis] > 0 { layers } else { negate(layers) }, -index[axis])
+        let layer_phases = glam::DVec4::from_array(std::array::from_fn(|row| along(layer, row, &index)));
+        Wave { index, physical: project(physical, &index), internal: project(internal, &index), layer_phases }
     }
 
     /// Visits each lattice vector of one layer with |r| ≤ `radius` and |y − `centre`| ≤ `reach`.
-    pub fn each_site(&self, radius: f64, centre: Vector, reach: f64, layer: i32, visit: &mut dyn FnMut(Index)) {
+    pub fn each_site(&self, radius: f64, centre: Vector, reach: f64, layer: Layer, visit: &mut dyn FnMut(Index)) {
         let mut target = vec![0.0; self.dimension];
         target.extend(centre.to_array()[..self.internal_dimension].iter().map(|c| c / reach));
-        target.push(f64::from(layer) / 0.25);
+        target.extend(layer.to_array().map(|entry| f64::from(entry) / 0.25));
         enumerate(&self.scaled(&self.rows, [radius, reach, 0.25]), &target, 2.0, &mut |n| {
             if self.physical(n).length() <= radius && (self.internal(&n) - centre).length() <= reach {
                 visit(n);
@@ -128,18 +100,23 @@ impl Scheme {
 
     /// Every wave with |G| ≤ `radius` and |G⊥| ≤ `reach`, once each, in the order of their indices.
     pub fn waves(&self, radius: f64, reach: f64) -> Vec<Wave> {
+        self.indices(radius, reach).into_iter().map(|index| self.wave(index)).collect()
+    }
+
+    /// Those of the same waves.
+    pub fn indices(&self, radius: f64, reach: f64) -> Vec<Index> {
         let (radius, reach) = (radius * (1.0 + 1e-12), reach * (1.0 + 1e-12));
         let mut indices = Vec::new();
-        let bound = 2.0 + f64::from(self.layers.is_some());
+        let bound = 2.0 + self.layers.rows.len() as f64;
         enumerate(&self.scaled(&self.dual, [radius, reach, PI]), &[0.0; MAX_RANK], bound, &mut |index| {
             let wave = self.wave(index);
             if wave.physical.length() <= radius && wave.internal.length() <= reach {
-                indices.push(self.reduced(index));
+                indices.push(self.layers.reduced(index));
             }
         });
         indices.sort_unstable();
         indices.dedup();
-        indices.into_iter().map(|index| self.wave(index)).collect()
+        indices
     }
 
     /// About how many waves `waves` would return, from the volume.
@@ -164,7 +141,7 @@ pub fn ball_radius(dimension: usize, volume: f64) -> f64 {
     (volume / ball(dimension, 1.0)).powf(1.0 / dimension as f64)
 }
 
-fn square_rows(parallel: &[Vec<f64>], internal: &[Vec<f64>], layers: Option<&[i32]>) -> Result<Vec<Vec<f64>>> {
+fn square_rows(parallel: &[Vec<f64>], internal: &[Vec<f64>], layers: &[Vec<i32>]) -> Result<Vec<Vec<f64>>> {
     if !(1..=2).contains(&parallel.len()) {
         return Err(Error::at("geometry.parallel", "it needs one row per physical dimension, which is 1 or 2"));
     }
@@ -172,11 +149,15 @@ fn square_rows(parallel: &[Vec<f64>], internal: &[Vec<f64>], layers: Option<&[i3
         return Err(Error::at("geometry.internal", "it needs one row per internal dimension, which is at most 2")
             .hint("give a discrete direction, such as Penrose's fifth, as `layers`"));
     }
-    if layers.is_some_and(|layers| !layers.iter().any(|x| x.abs() == 1)) {
-        return Err(Error::at("geometry.layers", "one of its entries must be 1 or -1"));
+    if layers.len() > MAX_ROWS {
+        return Err(Error::at("geometry.layers", format!("it has more than the limit of {MAX_ROWS} rows")));
     }
     let layers: Vec<Vec<f64>> = layers.iter().map(|row| row.iter().map(|&x| x.into()).collect()).collect();
     let rank = parallel.len() + internal.len() + layers.len();
+    if rank > MAX_RANK {
+        let message = format!("with `internal` and `layers` there are {rank} rows; the limit is {MAX_RANK}");
+        return Err(Error::at("geometry.parallel", message));
+    }
     for (key, rows) in [("parallel", parallel), ("internal", internal), ("layers", &layers)] {
         if let Some(row) = rows.iter().find(|row| row.len() != rank) {
             let message = format!("a row has {} entries, but there are {rank} rows in all", row.len());

@@ -1,7 +1,8 @@
 //! A site by its place in internal space, which tells all of its surroundings.
 
+use super::layers::MAX_ROWS;
 use super::patch::NUDGE;
-use super::{Index, Matrix, Piece, Tiling, Vector, negate};
+use super::{Index, Layer, Matrix, Piece, Tiling, Vector, negate};
 use crate::dense::padded;
 use crate::error::{Error, Result};
 use crate::expr::site::{MAX_PHASES, Property, Question};
@@ -9,7 +10,7 @@ use crate::expr::site::{MAX_PHASES, Property, Question};
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Site {
     /// As the window's pieces count it.
-    pub layer: i32,
+    pub layer: Layer,
     pub internal: Vector,
     /// q_j·r, on a modulated crystal.
     pub phases: [f64; MAX_PHASES],
@@ -21,8 +22,9 @@ pub struct SiteMap {
     /// y → `matrix`·y + `shift`.
     pub matrix: Matrix,
     pub shift: Vector,
-    /// The factor of the layer, and what is then added.
-    pub layer: [i32; 2],
+    /// The image of each row's unit step between layers, and what is then added.
+    pub layer_steps: [Layer; MAX_ROWS],
+    pub layer_shift: Layer,
     /// For each phase, the one that it is taken from and its sign.
     pub phases: [(usize, f64); MAX_PHASES],
 }
@@ -30,14 +32,24 @@ pub struct SiteMap {
 impl Default for SiteMap {
     fn default() -> Self {
         let phases = std::array::from_fn(|j| (j, 1.0));
-        Self { matrix: Matrix::IDENTITY, shift: Vector::ZERO, layer: [1, 0], phases }
+        Self {
+            matrix: Matrix::IDENTITY,
+            shift: Vector::ZERO,
+            layer_steps: Layer::AXES,
+            layer_shift: Layer::ZERO,
+            phases,
+        }
     }
 }
 
 impl SiteMap {
+    pub fn of_layer(&self, layer: Layer) -> Layer {
+        (0..MAX_ROWS).fold(self.layer_shift, |sum, row| sum + self.layer_steps[row] * layer[row])
+    }
+
     pub fn apply(&self, tiling: &Tiling, site: Site) -> Site {
         Site {
-            layer: tiling.own_layer(self.layer[0] * site.layer + self.layer[1]),
+            layer: tiling.own_layer(self.of_layer(site.layer)),
             internal: self.matrix * site.internal + self.shift,
             phases: self.phases.map(|(from, sign)| sign * site.phases[from]),
         }
@@ -45,7 +57,7 @@ impl SiteMap {
 }
 
 impl Site {
-    pub fn at(layer: i32, internal: Vector) -> Self {
+    pub fn at(layer: Layer, internal: Vector) -> Self {
         Self { layer, internal, phases: [0.0; MAX_PHASES] }
     }
 
@@ -59,19 +71,32 @@ pub fn lattice_vector(step: &[i8]) -> Index {
 }
 
 impl Tiling {
-    fn own_layer(&self, layer: i32) -> i32 {
-        self.window.iter().map(|piece| piece.layer).find(|&own| self.scheme.same_layer(own, layer)).unwrap_or(layer)
+    /// The number by which formulas and results know a layer of the window: its entry, or if it has several, its place
+    /// among the window's layers.
+    pub fn label(&self, layer: Layer) -> i32 {
+        if self.scheme.layers.rows.len() <= 1 {
+            return layer.x;
+        }
+        self.layers.partition_point(|own| own.to_array() < layer.to_array()) as i32
+    }
+
+    pub fn labelled(&self, label: i32) -> Layer {
+        if self.scheme.layers.rows.len() <= 1 { Layer::X * label } else { self.layers[label as usize] }
+    }
+
+    fn own_layer(&self, layer: Layer) -> Layer {
+        self.window.iter().map(|piece| piece.layer).find(|&own| self.scheme.layers.same(own, layer)).unwrap_or(layer)
     }
 
     /// That of a patch with this lattice vector.
     pub fn site(&self, n: Index) -> Site {
-        self.stepped(Site::at(0, NUDGE), n)
+        self.stepped(Site::at(Layer::ZERO, NUDGE), n)
     }
 
     pub fn stepped(&self, site: Site, n: Index) -> Site {
         let mut phases = site.phases;
         phases.iter_mut().zip(&self.modulations).for_each(|(phase, &q)| *phase += q.dot(self.scheme.physical(n)));
-        let layer = self.own_layer(site.layer + self.scheme.layer(n));
+        let layer = self.own_layer(site.layer + self.scheme.layers.of(n));
         Site { layer, internal: site.internal + self.scheme.internal(&n), phases }
     }
 
@@ -88,7 +113,7 @@ impl Tiling {
     pub fn property(&self, site: Site, property: Property) -> f64 {
         match property {
             Property::Coordination => self.edges().filter(|&n| self.has(site, n)).count() as f64,
-            Property::Layer => site.layer.into(),
+            Property::Layer => self.label(site.layer).into(),
             // A phason shift moves the pattern with the window, and so changes no bulk result.
             Property::Internal(axis) => (site.internal - self.shift)[usize::from(axis)],
             Property::Phase(number) => site.phases[usize::from(number)],

@@ -1,4 +1,4 @@
-use super::definition::{Definition, Shape, Window};
+use super::definition::{Definition, Entries, Shape, Window};
 use super::module::Cutoff;
 use super::patch::{Patch, sites};
 use super::region::Region;
@@ -104,19 +104,23 @@ fn structure_factors_equal_sums_over_a_shifted_patch() {
     {
         let tiling = Tiling::new(&Definition { phason, ..definition(name) }).unwrap();
         let patch = Patch::new(&tiling, sites(&tiling, 90.0));
-        let count = patch.positions.len() as f64;
-        for wave in (Cutoff::Index { l1_radius: 2 }).waves(&tiling.scheme) {
-            let phase = |site: usize| c64::cis(wave.physical.dot(patch.positions[site])) / count;
-            // The patch's boundary makes an error of order 1/R.
-            assert_close(
-                ((0..count as usize).map(phase).sum::<c64>() - tiling.structure_factor(&wave)).norm(),
-                0.0,
-                0.01,
-            );
-            for (hop, bonds) in tiling.hops.iter().zip(&patch.bonds) {
-                let sum: c64 = bonds.iter().map(|bond| phase(bond.0)).sum();
-                assert_close((sum - tiling.hop_structure_factor(hop, &wave)).norm(), 0.0, 0.01);
-            }
+        assert_factors_of_patch(&tiling, &patch, 0.01);
+    }
+}
+
+pub fn assert_factors_of_patch(tiling: &Tiling, patch: &Patch, tolerance: f64) {
+    let count = patch.positions.len() as f64;
+    for wave in (Cutoff::Index { l1_radius: 2 }).waves(&tiling.scheme) {
+        let phase = |site: usize| c64::cis(wave.physical.dot(patch.positions[site])) / count;
+        // The patch's boundary makes an error of order 1/R.
+        assert_close(
+            ((0..count as usize).map(phase).sum::<c64>() - tiling.structure_factor(&wave)).norm(),
+            0.0,
+            tolerance,
+        );
+        for (hop, bonds) in tiling.hops.iter().zip(&patch.bonds) {
+            let sum: c64 = bonds.iter().map(|bond| phase(bond.0)).sum();
+            assert_close((sum - tiling.hop_structure_factor(hop, &wave)).norm(), 0.0, tolerance);
         }
     }
 }
@@ -186,7 +190,7 @@ fn point_groups_are_found_from_the_data() {
     for (name, order) in [("penrose", 20), ("ammann-beenker", 16), ("square", 8), ("fibonacci", 2)] {
         assert_eq!(point_group::point_group(&tiling(name)).len(), order, "{name}");
     }
-    let scalene = Window::Pieces(vec![(0, Shape::Polygon(vec![[-1.5, -1.0], [1.7, -0.8], [0.1, 1.6]]))]);
+    let scalene = Window::Pieces(vec![(Entries::One(0), Shape::Polygon(vec![[-1.5, -1.0], [1.7, -0.8], [0.1, 1.6]]))]);
     let lopsided = Tiling::new(&Definition { window: scalene, ..definition("ammann-beenker") }).unwrap();
     assert_eq!(point_group::point_group(&lopsided).len(), 1);
 }
@@ -196,9 +200,48 @@ fn the_dual_is_right_for_skew_projections() {
     let scheme = scheme::Scheme::new(
         &[vec![1.0, 0.3, 0.7f64.sqrt()], vec![0.2, 1.1, -0.4]],
         &[vec![2f64.sqrt(), -0.5, 1.0]],
-        None,
+        &[],
     )
     .unwrap();
     let (n, wave) = (padded(&[2, -1, 3]), scheme.wave(padded(&[1, 4, -2])));
     assert_close(wave.physical.dot(scheme.physical(n)) + wave.internal.dot(scheme.internal(&n)), -16.0 * PI, 1e-12);
+}
+
+/// Twelve directions 30° apart, of which every other one sums to zero in threes.
+pub fn socolar() -> Definition {
+    let star = |turns: f64| [f64::cos, f64::sin].map(|f| (0..6).map(|j| f(turns * PI / 6.0 * f64::from(j))).collect());
+    Definition {
+        parallel: star(1.0).into(),
+        internal: star(5.0).into(),
+        layers: Some(definition::Rows::Several(vec![vec![1, 0, -1, 0, 1, 0], vec![0, 1, 0, -1, 0, 1]])),
+        hops: (0..6).map(|j| unit(j)[..6].into()).collect(),
+        ..Definition::default()
+    }
+}
+
+/// The dual grid has squares, rhombi and hexagons as 3 : 3 : √3, on an area of 9. Euler's formula gives the sites.
+#[test]
+fn the_socolar_tiling_has_the_sites_and_edges_of_its_grid() {
+    let (tiling, root) = (Tiling::new(&socolar()).unwrap(), 3f64.sqrt());
+    assert_close(tiling.density(), (6.0 + 2.0 * root) / 9.0, 1e-12);
+    let edges: f64 = tiling.hops.iter().map(|hop| tiling.frequency(hop)).sum();
+    assert_close(edges * tiling.density(), (12.0 + 3.0 * root) / 9.0, 1e-12);
+    assert_eq!(point_group::point_group(&tiling).len(), 24);
+    let patch = Patch::new(&tiling, sites(&tiling, 60.0));
+    assert_close(patch.positions.len() as f64 / (PI * 3600.0), tiling.density(), 0.005);
+    assert_factors_of_patch(&tiling, &patch, 0.015);
+}
+
+#[test]
+fn layers_that_share_axes_give_one_name_to_each_step_and_wave() {
+    let mixed = vec![vec![1, 1, -1, -1, 1, 1], vec![2, 3, -2, -3, 2, 3]];
+    let plain = Tiling::new(&socolar()).unwrap().scheme;
+    let scheme = scheme::Scheme::new(&socolar().parallel, &socolar().internal, &mixed).unwrap();
+    let mut rng = fastrand::Rng::with_seed(2);
+    for _ in 0..3000 {
+        let n: Index = padded(&[(); 6].map(|()| rng.i32(-1..=1)));
+        assert_eq!(scheme.layers.same_step(n, [0; MAX_RANK]), scheme.physical(n).length() < 1e-9);
+        assert_eq!(scheme.layers.reduced(n) == [0; MAX_RANK], plain.wave(n).physical.length() < 1e-9);
+        assert_eq!(scheme.layers.of(scheme.layers.vector_on(scheme.layers.of(n))), scheme.layers.of(n));
+    }
 }

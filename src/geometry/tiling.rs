@@ -2,7 +2,7 @@
 
 use super::definition::Definition;
 use super::scheme::{Scheme, Wave, ball_radius};
-use super::{Hop, Index, MAX_RANK, Piece, Vector, fourier, hops, lattice, modulation, negate, window};
+use super::{Hop, Index, Layer, MAX_RANK, Piece, Vector, fourier, hops, lattice, modulation, negate, window};
 use crate::error::{Error, Result};
 use faer::c64;
 
@@ -10,6 +10,8 @@ use faer::c64;
 pub struct Tiling {
     pub scheme: Scheme,
     pub window: Vec<Piece>,
+    /// Those of its pieces, once each and in order.
+    pub layers: Vec<Layer>,
     /// |W|.
     pub volume: f64,
     pub hops: Vec<Hop>,
@@ -21,7 +23,7 @@ pub struct Tiling {
 
 impl Tiling {
     pub fn new(definition: &Definition) -> Result<Self> {
-        let scheme = Scheme::new(&definition.parallel, &definition.internal, definition.layers.as_deref())?;
+        let scheme = Scheme::new(&definition.parallel, &definition.internal, definition.layer_rows())?;
         refuse_rational(&scheme)?;
         let window = window::build(&scheme, definition)?;
         let volume = window::volume(&window);
@@ -38,7 +40,10 @@ impl Tiling {
         let hops = hops::build(&scheme, &window, definition)?;
         let (shift, modulations) =
             (window::phason_shift(&scheme, definition)?, modulation::build(&scheme, definition)?);
-        Ok(Self { scheme, window, volume, hops, shift, modulations })
+        let mut layers: Vec<Layer> = window.iter().map(|piece| piece.layer).collect();
+        layers.sort_by_key(Layer::to_array);
+        layers.dedup();
+        Ok(Self { scheme, window, layers, volume, hops, shift, modulations })
     }
 
     /// Of the space that a basis spans: that of the window, or the phases of a modulated crystal.
@@ -70,7 +75,7 @@ impl Tiling {
 
     /// Which hop the lattice vector is, and whether it runs backwards.
     pub fn find_hop(&self, n: Index) -> Option<(usize, bool)> {
-        let find = |n| self.hops.iter().position(|hop| self.scheme.same_step(hop.index, n));
+        let find = |n| self.hops.iter().position(|hop| self.scheme.layers.same_step(hop.index, n));
         find(n).map(|hop| (hop, false)).or_else(|| find(negate(n)).map(|hop| (hop, true)))
     }
 }
@@ -78,14 +83,18 @@ impl Tiling {
 /// With a rational slope the sites do not fill the window evenly, so a mean over the window would be a
 /// mean over different crystals.
 fn refuse_rational(scheme: &Scheme) -> Result<()> {
-    let reach = [0, 1, 200, 20, 6, 4][scheme.rank()];
+    let is_flat = |wave: Wave| {
+        wave.physical.length() < 1e-12 * wave.internal.length() && scheme.layers.reduced(wave.index) != [0; MAX_RANK]
+    };
     let mut rational = false;
-    if scheme.internal_dimension > 0 {
-        lattice::each_in_box(scheme.rank(), -reach, reach, |index| {
-            let wave = scheme.wave(index);
-            rational |=
-                wave.physical.length() < 1e-12 * wave.internal.length() && scheme.reduced(index) != [0; MAX_RANK];
-        });
+    match [0, 1, 200, 20, 6, 4].get(scheme.rank()) {
+        _ if scheme.internal_dimension == 0 => {}
+        Some(&reach) => lattice::each_in_box(scheme.rank(), -reach, reach, |n| rational |= is_flat(scheme.wave(n))),
+        // A box of that many axes would reach too few indices.
+        None => {
+            let axes = (0..scheme.rank()).map(|j| scheme.wave(super::unit(j)).internal.length());
+            rational = scheme.waves(1e-6, 24.0 * axes.fold(0.0, f64::max)).into_iter().any(is_flat);
+        }
     }
     if rational {
         return Err(Error::at(

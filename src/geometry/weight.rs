@@ -101,7 +101,7 @@ pub fn probes<'f>(
         }
     }
     let images: Vec<Index> = probes.iter().flat_map(|&n| group.iter().map(move |own| own.image(n))).collect();
-    let probes: BTreeSet<Index> = probes.into_iter().chain(images).map(|n| tiling.scheme.shortest(n)).collect();
+    let probes: BTreeSet<Index> = probes.into_iter().chain(images).map(|n| tiling.scheme.layers.shortest(n)).collect();
     if probes.len() > MAX_PROBES && tiling.scheme.internal_dimension > 0 {
         let message = format!(
             "with their images under the tiling's symmetries, its formulas look at {} neighbours",

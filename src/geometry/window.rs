@@ -1,18 +1,18 @@
 //! The acceptance window: convex pieces, each on a layer.
 
-use super::definition::{Definition, Shape, Window};
-use super::lattice::each_in_box;
+use super::definition::{Definition, Entries, Shape, Window};
 use super::padding::vector;
 use super::region::{Region, edges};
 use super::scheme::Scheme;
-use super::{Vector, unit};
+use super::{Layer, Vector, cube};
+use crate::dense::padded;
 use crate::error::{Error, Result};
 
 const KEY: &str = "geometry.window";
 
 #[derive(Debug, Clone)]
 pub struct Piece {
-    pub layer: i32,
+    pub layer: Layer,
     pub region: Region,
 }
 
@@ -21,10 +21,14 @@ pub fn volume(pieces: &[Piece]) -> f64 {
 }
 
 pub fn build(scheme: &Scheme, definition: &Definition) -> Result<Vec<Piece>> {
-    let mut pieces = match &definition.window {
-        Window::Cube => cube(scheme),
+    let mut pieces: Vec<Piece> = match &definition.window {
+        Window::Cube => {
+            let piece =
+                |(layer, points): (Layer, Vec<Vector>)| Some(Piece { layer, region: padded_hull(scheme, &points)? });
+            cube::slices(scheme)?.into_iter().filter_map(piece).collect()
+        }
         Window::Pieces(shapes) => {
-            shapes.iter().map(|(layer, shape)| piece(scheme, *layer, shape)).collect::<Result<_>>()?
+            shapes.iter().map(|(layer, shape)| piece(scheme, layer_of(scheme, layer)?, shape)).collect::<Result<_>>()?
         }
     };
     if pieces.is_empty() {
@@ -32,7 +36,7 @@ pub fn build(scheme: &Scheme, definition: &Definition) -> Result<Vec<Piece>> {
     }
     for (i, a) in pieces.iter().enumerate() {
         let overlaps =
-            |b: &Piece| scheme.same_layer(a.layer, b.layer) && a.region.landing_in(&b.region, Vector::ZERO).is_some();
+            |b: &Piece| scheme.layers.same(a.layer, b.layer) && a.region.landing_in(&b.region, Vector::ZERO).is_some();
         if let Some(j) = pieces[..i].iter().position(overlaps) {
             return Err(Error::at(KEY, format!("pieces {} and {} of the window overlap", j + 1, i + 1)));
         }
@@ -51,10 +55,14 @@ pub fn phason_shift(scheme: &Scheme, definition: &Definition) -> Result<Vector> 
                 .hint("`phason` has one component per lattice axis, and `shift` one per internal axis"));
         }
     }
-    let sum: f64 = scheme.layers.iter().flatten().zip(phason).map(|(&weight, x)| f64::from(weight) * x).sum();
-    if sum.abs() > 1e-9 {
-        return Err(Error::at("geometry.phason", format!("the components must sum to zero, but they sum to {sum:.6}"))
-            .hint("any other sum moves the window off its layers, which makes a different tiling; subtract the mean"));
+    let sum = |row: &super::Index| row.iter().zip(phason).map(|(&weight, x)| f64::from(weight) * x).sum::<f64>();
+    if let Some(sum) = scheme.layers.rows.iter().map(sum).find(|sum| sum.abs() > 1e-9) {
+        let is_plain = scheme.layers.rows.iter().all(|row| row[..scheme.rank()].iter().all(|&weight| weight == 1));
+        let (weighted, fix) =
+            if is_plain { ("", "subtract the mean") } else { (", weighted by a row of `layers`,", "use `shift`") };
+        let message = format!("the components{weighted} must sum to zero, but they sum to {sum:.6}");
+        return Err(Error::at("geometry.phason", message)
+            .hint(format!("any other sum moves the window off its layers, which makes a different tiling; {fix}")));
     }
     Ok(scheme.internal(phason) + vector(shift))
 }
@@ -67,35 +75,19 @@ fn padded_hull(scheme: &Scheme, points: &[Vector]) -> Option<Region> {
     Region::flat_hull(&points.iter().flat_map(|&point| pads.map(|pad| point + pad)).collect::<Vec<_>>())
 }
 
-fn cube(scheme: &Scheme) -> Vec<Piece> {
-    let rank = scheme.rank();
-    let mut corners = Vec::new();
-    each_in_box(rank, 0, 1, |n| corners.push(n));
-    let centre = if scheme.layers.is_some() { Vector::ZERO } else { scheme.internal(&vec![0.5; rank]) };
-    let slice = |layer: i32| {
-        let mut points = Vec::new();
-        for corner in &corners {
-            let (start, rise) = (scheme.internal(corner) - centre, layer - scheme.layer(*corner));
-            points.extend((rise == 0).then_some(start));
-            for axis in (0..rank).filter(|&axis| corner[axis] == 0) {
-                let fraction = f64::from(rise) / f64::from(scheme.layer(unit(axis)));
-                if fraction > 0.0 && fraction < 1.0 {
-                    points.push(start + scheme.internal(&unit(axis)) * fraction);
-                }
-            }
+fn layer_of(scheme: &Scheme, entries: &Entries) -> Result<Layer> {
+    match (entries.as_slice(), scheme.layers.rows.len()) {
+        ([0], _) => Ok(Layer::ZERO),
+        ([layer], 0) => Err(Error::at(KEY, format!("a piece lies on layer {layer}, but the tiling has no `layers`"))),
+        (given, rows) if given.len() == rows => Ok(Layer::from_array(padded(given))),
+        (given, rows) => {
+            Err(Error::at(KEY, format!("a piece lies on layer {given:?}, but `layers` has {rows} row(s)"))
+                .hint("give `layer` an entry for each row"))
         }
-        padded_hull(scheme, &points).map(|region| Piece { layer, region })
-    };
-    let layers = || corners.iter().map(|&corner| scheme.layer(corner));
-    let (low, high) = (layers().min().unwrap_or(0), layers().max().unwrap_or(0));
-    // The cube is half open, so that opposite faces do not both count.
-    (low..high.max(low + 1)).filter_map(slice).collect()
+    }
 }
 
-fn piece(scheme: &Scheme, layer: i32, shape: &Shape) -> Result<Piece> {
-    if scheme.layers.is_none() && layer != 0 {
-        return Err(Error::at(KEY, format!("a piece lies on layer {layer}, but the tiling has no `layers`")));
-    }
+fn piece(scheme: &Scheme, layer: Layer, shape: &Shape) -> Result<Piece> {
     let empty = || Error::at(KEY, "the window is empty: a piece has no length or area");
     let region = match (shape, scheme.internal_dimension) {
         (Shape::Interval([low, high]), 1) if low >= high => {

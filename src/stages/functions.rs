@@ -29,7 +29,12 @@ pub fn encode(functions: &Functions<'_>, tiling: &Tiling) -> Table {
             let side = |(at, line): (&Vector, &HalfSpace)| [at.x, at.y, line.normal.x, line.normal.y, line.offset];
             for (row, Cell { layer, parts }) in partition.cells.iter().enumerate() {
                 parts.iter().for_each(|part| {
-                    add(POLYGON, row, vec![*layer], part.corners.iter().zip(&part.sides).flat_map(side).collect())
+                    add(
+                        POLYGON,
+                        row,
+                        vec![tiling.label(*layer)],
+                        part.corners.iter().zip(&part.sides).flat_map(side).collect(),
+                    )
                 });
             }
         }
@@ -70,7 +75,10 @@ pub fn decode<'a>(table: &Table, spec: &BasisSpec, tiling: &'a Tiling) -> Result
                 let (corners, sides) = values.row(i).as_chunks().0.iter().map(side).unzip();
                 Region { corners, sides }
             };
-            let cell = |own: &[usize]| Cell { layer: columns.row(own[0])[0], parts: own.iter().map(polygon).collect() };
+            let cell = |own: &[usize]| Cell {
+                layer: tiling.labelled(columns.row(own[0])[0]),
+                parts: own.iter().map(polygon).collect(),
+            };
             let cells = of(POLYGON).chunk_by(|&a, &b| rows[a] == rows[b]).map(cell).collect();
             Functions::Cells(Partition { tiling, cells })
         }

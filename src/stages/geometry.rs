@@ -40,17 +40,25 @@ pub fn compute(tiling: &Tiling) -> Table {
         };
         Column::Floats(rows.iter().map(of).collect())
     };
-    Table::default()
+    let count = scheme.layers.rows.len();
+    // A step between layers has no label among several rows.
+    let label = |row: &Row<'_>, layer| if row.piece.is_none() && count > 1 { 0 } else { tiling.label(layer) };
+    let layers = || rows.iter().map(|row| row.piece.map_or(scheme.layers.of(row.index), |piece| piece.layer));
+    let mut table = Table::default()
         .text("part", rows.iter().map(|row| row.part))
         .index("number", rows.iter().map(|row| row.number))
         .with("index", Column::Ints(rows.iter().map(|row| row.index[..scheme.rank()].to_vec()).collect()))
         .points(&["x", "y"], physical.chain(tiling.modulations.iter().copied()))
         .float("x_internal", rows.iter().map(|row| scheme.internal(&row.index)[0]))
         .float("y_internal", rows.iter().map(|row| scheme.internal(&row.index)[1]))
-        .int("layer", rows.iter().map(|row| row.piece.map_or(scheme.layer(row.index), |piece| piece.layer).into()))
+        .int("layer", rows.iter().zip(layers()).map(|(row, layer)| label(row, layer).into()))
         .nullable("frequency", rows.iter().map(|row| row.piece.map(|piece| piece.region.volume() / tiling.volume)))
         .with("corners_x", corners(0))
-        .with("corners_y", corners(1))
+        .with("corners_y", corners(1));
+    if count > 1 {
+        table = table.with("layers", Column::Ints(layers().map(|layer| layer.to_array()[..count].to_vec()).collect()));
+    }
+    table
         .with_meta("dimension", scheme.dimension)
         .with_meta("internal_dimension", scheme.internal_dimension)
         .with_meta("density", tiling.density())

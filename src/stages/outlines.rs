@@ -35,7 +35,7 @@ pub fn compute(spec: &BasisSpec, tiling: &Tiling, of_basis: &Table) -> Result<Ta
     Ok(Table::default()
         .text("part", rows.iter().map(|row| row.0))
         .index("cell", rows.iter().map(|row| row.1))
-        .int("layer", rows.iter().map(|row| chart.cells[row.1].layer.into()))
+        .int("layer", rows.iter().map(|row| tiling.label(chart.cells[row.1].layer).into()))
         .with("x", along(0))
         .with("y", along(1))
         .with_meta("dimension", dimension)

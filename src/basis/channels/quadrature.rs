@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::geometry::partition::Partition;
 use crate::geometry::site::Site;
 use crate::geometry::weight::{Weight, probes};
-use crate::geometry::{Hop, Piece, Vector};
+use crate::geometry::{Hop, Layer, Piece, Vector};
 use crate::legendre::gauss_legendre;
 use faer::{Mat, c64};
 use ndarray::Array3;
@@ -24,7 +24,7 @@ const EMPTY_MODE: f64 = 1e-2;
 const FOR_A_WEIGHT: usize = 10;
 
 struct Node {
-    layer: i32,
+    layer: Layer,
     point: Vector,
     weight: f64,
 }
@@ -88,13 +88,12 @@ impl Waves<'_> {
 
     /// √weight times each mode (rows) at each node (columns), after the hop if there is one.
     fn values(&self, used: &[usize], coefficients: &Mat<f64>, nodes: &[Node], hop: Option<&Hop>) -> Mat<f64> {
-        let (step, rise) = hop.map_or((Vector::ZERO, 0), |hop| (hop.internal, hop.layer));
+        let (step, rise) = hop.map_or((Vector::ZERO, Layer::ZERO), |hop| (hop.internal, hop.layer));
         let mut raw = Mat::zeros(used.len(), nodes.len());
         in_column_blocks(&mut raw, |first, mut block| {
             for (j, node) in nodes[first..][..block.ncols()].iter().enumerate() {
                 for (i, channel) in used.iter().map(|&a| &self.list[a]).enumerate() {
-                    let phase = channel.wave.internal.dot(node.point + step)
-                        + channel.wave.layer_phase * f64::from(node.layer + rise);
+                    let phase = channel.wave.internal.dot(node.point + step) + channel.wave.phase_on(node.layer + rise);
                     block[(i, j)] = 2.0 * node.weight.sqrt() * (channel.alpha * c64::cis(phase)).re;
                 }
             }
