@@ -1,14 +1,15 @@
 //! ndarray holds the dense arrays and faer multiplies them. These lend the memory of one to the other, and pad
 //! short lists.
 
-use faer::{MatMut, MatRef};
-use ndarray::{ArrayView2, ArrayViewMut2};
+use faer::MatMut;
+use ndarray::ArrayViewMut2;
 
 const LAYOUT: &str = "a matrix is stored row after row";
 
-pub fn matrix<T>(array: ArrayView2<'_, T>) -> MatRef<'_, T> {
+#[cfg(test)]
+pub fn matrix<T>(array: ndarray::ArrayView2<'_, T>) -> faer::MatRef<'_, T> {
     let (rows, columns) = array.dim();
-    MatRef::from_row_major_slice(array.to_slice().expect(LAYOUT), rows, columns)
+    faer::MatRef::from_row_major_slice(array.to_slice().expect(LAYOUT), rows, columns)
 }
 
 pub fn matrix_mut<T>(array: ArrayViewMut2<'_, T>) -> MatMut<'_, T> {

@@ -12,6 +12,8 @@ pub enum Unit {
     Length,
     Momentum,
     Conductance,
+    /// In three dimensions.
+    Conductivity,
 }
 
 impl Unit {
@@ -26,6 +28,7 @@ impl Unit {
             Self::Length => "tile edges",
             Self::Momentum => "1 / tile edge",
             Self::Conductance => "e²/h",
+            Self::Conductivity => "e²/h per tile edge",
         }
     }
 }

@@ -2,7 +2,9 @@
 //! (M_z)_ab = |a ∩ (b − z⊥)| / √(|a||b|) and v_a = √(|a|/|W|).
 
 use super::{Basis, Element, Estimate, Shifts};
-use crate::geometry::partition::{Overlap, Partition, Seeds};
+use crate::cost;
+use crate::geometry::atlas::{Atlas, Overlap};
+use crate::geometry::partition::{Partition, Seeds};
 use crate::geometry::{Hop, Piece, Tiling};
 use crate::keys::between;
 use rayon::prelude::*;
@@ -21,14 +23,18 @@ pub struct Cells {
     pub depth: usize,
 }
 
-/// With two internal dimensions, building cells takes the cube of the depth.
+/// With two internal dimensions, building cells takes the cube of the depth, and with three its fourth power.
 pub fn max_depth(tiling: &Tiling) -> usize {
-    if tiling.hidden_dimension() >= 2 { 128 } else { MAX_DEPTH as usize }
+    match tiling.hidden_dimension() {
+        _ if tiling.has_solid_window() => 16,
+        0 | 1 => MAX_DEPTH as usize,
+        _ => 128,
+    }
 }
 
 pub fn build(partition: &Partition<'_>) -> Basis {
     let (tiling, volumes, atlas) = (partition.tiling, partition.volumes(), partition.atlas());
-    let matrix = |hop: &Hop| matrix(&volumes, &atlas.overlaps(Some(hop)), |piece| piece.region.volume());
+    let matrix = |hop: &Hop| matrix(&volumes, &atlas, Some(hop), |piece| piece.region.volume());
     Basis {
         shifts: Shifts::Sparse(tiling.hops.par_iter().map(matrix).collect()),
         wave: volumes.iter().map(|volume| (volume / tiling.volume).sqrt()).collect(),
@@ -37,10 +43,15 @@ pub fn build(partition: &Partition<'_>) -> Basis {
 }
 
 /// From the integral of a weight over each overlap.
-pub fn matrix(volumes: &[f64], overlaps: &[Overlap], mut integral: impl FnMut(&Piece) -> f64) -> Vec<Element> {
+pub fn matrix(
+    volumes: &[f64],
+    atlas: &Atlas<'_>,
+    hop: Option<&Hop>,
+    integral: impl Fn(&Piece) -> f64 + Sync,
+) -> Vec<Element> {
     let mut sums: BTreeMap<(usize, usize), f64> = BTreeMap::new();
-    for Overlap { from, to, piece } in overlaps {
-        *sums.entry((*from, *to)).or_default() += integral(piece);
+    for (cells, part) in atlas.map_overlaps(hop, |Overlap { from, to, piece }| ((from, to), integral(&piece))) {
+        *sums.entry(cells).or_default() += part;
     }
     sums.into_iter().map(|((a, b), sum)| (a as u32, b as u32, sum / (volumes[a] * volumes[b]).sqrt())).collect()
 }
@@ -52,8 +63,22 @@ pub fn estimate(tiling: &Tiling, seeds: &Seeds, depth: usize) -> Estimate {
         partition = partition.refined();
         reached += 1;
     }
+    if tiling.has_solid_window() {
+        return of_solids(&partition, reached, depth, !seeds.probes.is_empty());
+    }
     let head_start = if seeds.probes.is_empty() || !seeds.cuts.is_empty() { 0.3 } else { 1.3 };
     let growth = (depth as f64 + head_start) / (reached as f64 + head_start);
     let size = partition.cells.len() as f64 * growth.powi(tiling.scheme.internal_dimension as i32);
-    Estimate::sparse(tiling, size, crate::cost::SECONDS_PER_FUNCTION * size * depth as f64)
+    Estimate::sparse(tiling, size, cost::SECONDS_PER_FUNCTION * size * depth as f64)
+}
+
+/// Polyhedra multiply late, so their count is taken one depth further than the `partition` has `reached`.
+fn of_solids(partition: &Partition<'_>, reached: usize, depth: usize, is_seeded: bool) -> Estimate {
+    let grown = |depth: usize| (depth as f64 + f64::from(is_seeded) - cost::LAG_OF_SOLIDS).max(1.0).powi(3);
+    let size = match partition.cells.len() {
+        count if depth == reached => count as f64,
+        count => partition.next_count((count / 24) | 1) * grown(depth) / grown(reached + 1),
+    };
+    let estimate = Estimate::sparse(partition.tiling, size, cost::SECONDS_PER_POLYHEDRON * size);
+    Estimate { memory: estimate.memory + cost::MEMORY_PER_POLYHEDRON * size, ..estimate }
 }

@@ -7,7 +7,8 @@ use super::{Basis, Shifts};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::expr::site::Property;
-use crate::geometry::partition::{Atlas, Cell, Partition};
+use crate::geometry::atlas::{Atlas, Cell};
+use crate::geometry::partition::Partition;
 use crate::geometry::region::Region;
 use crate::geometry::site::Site;
 use crate::geometry::weight::Weight;
@@ -140,15 +141,21 @@ pub fn build(
     };
     if by == By::Cell {
         let chart = Chart::new(tiling, functions)?;
+        let mut firsts: Vec<Option<usize>> = vec![None; chart.cells.len()];
         for (number, cell) in chart.cells.iter().enumerate() {
             let vector = match functions {
                 Functions::Harmonics(own) => own.over_bin(chart.site(number), BINS[tiling.modulations.len() - 1]),
                 _ => vec![(number as u32, basis.wave[number])],
             };
-            let least = images(chart.site(number)).filter_map(|image| chart.find(image)).fold(number, usize::min);
-            let moment = |axis: usize| cell.parts.iter().map(|part| part.integral(|y| y[axis])).sum::<f64>();
+            let least = *firsts[number].get_or_insert(number);
+            if least == number {
+                images(chart.site(number))
+                    .filter_map(|image| chart.find(image))
+                    .for_each(|image| _ = firsts[image].get_or_insert(number));
+            }
+            let (moment, volume) = (cell.parts.iter().map(|part| part.moment()).sum::<Vector>(), cell.volume());
             let centroid =
-                [0, 1, 2].map(|axis| if axis < tiling.hidden_dimension() { moment(axis) / cell.volume() } else { 0.0 });
+                [0, 1, 2].map(|axis| if axis < tiling.hidden_dimension() { moment[axis] / volume } else { 0.0 });
             add(number as i64, least as i64, Some((tiling.label(cell.layer), centroid.into())), vector);
         }
     } else {

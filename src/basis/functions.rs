@@ -34,7 +34,7 @@ fn on_cells(partition: &Partition<'_>, weights: &[Weight]) -> Vec<Vec<Element>> 
             }
             piece.region.integral(|point| weight.at(tiling, Site::at(piece.layer, point)))
         };
-        cells::matrix(&volumes, &atlas.overlaps(weight.hop_in(tiling)), integral)
+        cells::matrix(&volumes, &atlas, weight.hop_in(tiling), integral)
     };
     weights.par_iter().map(matrix).collect()
 }

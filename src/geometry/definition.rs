@@ -40,6 +40,7 @@ pub enum Window {
 pub enum Shape {
     Interval([f64; 2]),
     Polygon(Vec<[f64; 2]>),
+    Polyhedron(Vec<[f64; 3]>),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]

@@ -22,9 +22,11 @@ pub struct Hop {
 }
 
 impl Hop {
-    /// Whichever of ±n points into the upper half plane.
+    /// Whichever of ±n points into the upper half space, or if it is level, the upper half plane.
     fn new(scheme: &Scheme, window: &[Piece], n: Index) -> Self {
-        let index = scheme.layers.shortest(if angle(scheme.physical(n)) < PI - 1e-9 { n } else { negate(n) });
+        let step = scheme.physical(n);
+        let is_upward = if step.z.abs() > 1e-9 { step.z > 0.0 } else { angle(step) < PI - 1e-9 };
+        let index = scheme.layers.shortest(if is_upward { n } else { negate(n) });
         let (internal, layer) = (scheme.internal(&index), scheme.layers.of(index));
         let mut starts = Vec::new();
         for from in window {
@@ -40,7 +42,7 @@ impl Hop {
     }
 }
 
-/// The tiling's hops, longest first and then by angle, however they were listed.
+/// The tiling's hops, longest first and then by height and angle, however they were listed.
 pub fn build(scheme: &Scheme, window: &[Piece], definition: &Definition) -> Result<Vec<Hop>> {
     if let Some(hop) = neighbours(scheme, window, 1e-7).first() {
         let message = format!("the projection is singular: sites {:?} apart coincide", &hop.index[..scheme.rank()]);
@@ -72,7 +74,7 @@ pub fn build(scheme: &Scheme, window: &[Piece], definition: &Definition) -> Resu
             Error::at("geometry.hops", "the tiling has no hops").hint("list them in `hops`, or set `hop_distance`")
         );
     }
-    distinct.sort_by_key(|hop| (-(hop.length() * 1e7).round() as i64, (angle(hop.physical) * 1e7).round() as i64));
+    distinct.sort_by_key(|hop| [-hop.length(), hop.physical.z, angle(hop.physical)].map(|x| (x * 1e7).round() as i64));
     Ok(distinct)
 }
 

@@ -1,6 +1,7 @@
 //! `[geometry]`: the tilings that have a name, and the user's own.
 
 use super::definition::{Definition, Entries, Rows, Shape, Window};
+use crate::dense::padded;
 use crate::error::{Error, Result};
 use crate::expr::site::MAX_PHASES;
 use crate::keys::{between, key, lattice};
@@ -45,6 +46,10 @@ pub enum TilingKind {
     Square,
     /// The periodic chain with edges of length 1.
     Chain,
+    /// The Ammann-Kramer tiling of two rhombohedra, with hops along its edges.
+    Icosahedral,
+    /// The simple cubic lattice.
+    Cubic,
     Custom(Custom),
 }
 
@@ -57,7 +62,7 @@ pub struct Custom {
     internal: Option<Vec<Vec<f64>>>,
     /// Integers λ; a site lies on the layer λ·n. It may be a list of up to four such rows.
     layers: Option<Rows>,
-    /// "cube", an interval [low, high], the corners of a convex polygon, or a list of pieces.
+    /// "cube", an interval [low, high], the corners of a convex polygon or polyhedron, or a list of pieces.
     #[schemars(transform = key().or("cube"))]
     window: WindowKeys,
     /// The hops that are tile edges; all of them if left out.
@@ -71,7 +76,7 @@ enum WindowKeys {
     Named(WindowName),
     Pieces(#[schemars(length(max = 64))] Vec<PieceKeys>),
     Interval([f64; 2]),
-    Polygon(#[schemars(length(max = 256))] Vec<[f64; 2]>),
+    Corners(#[schemars(length(max = 256), inner(length(min = 2, max = 3)))] Vec<Vec<f64>>),
     Piece(PieceKeys),
 }
 
@@ -91,6 +96,9 @@ struct PieceKeys {
     /// The corners of a convex polygon, with two internal dimensions.
     #[schemars(length(max = 256), transform = key().excludes("interval"))]
     polygon: Option<Vec<[f64; 2]>>,
+    /// The corners of a convex polyhedron in any order, with three internal dimensions.
+    #[schemars(length(max = 256), transform = key().excludes("interval").excludes("polygon"))]
+    polyhedron: Option<Vec<[f64; 3]>>,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -135,6 +143,8 @@ impl TilingKind {
             }
             Self::Square => (vec![vec![1.0, 0.0], vec![0.0, 1.0]], vec![], None, vec![]),
             Self::Chain => (vec![vec![1.0]], vec![], None, vec![]),
+            Self::Icosahedral => (icosahedron(1.0, GOLDEN_RATIO), icosahedron(GOLDEN_RATIO, -1.0), None, vec![]),
+            Self::Cubic => (super::Vector::AXES.map(|axis| axis.to_array().into()).into(), vec![], None, vec![]),
             Self::Custom(Custom { parallel, internal, layers, window, edges }) => {
                 let (internal, window) = (internal.unwrap_or_default(), window.checked()?);
                 return Ok(Definition { parallel, internal, layers, window, edges, ..Definition::default() });
@@ -151,18 +161,36 @@ fn star(arms: usize, step: f64) -> Vec<Vec<f64>> {
     [f64::cos, f64::sin].map(|f| (0..arms).map(|j| f(j as f64 * step)).collect()).to_vec()
 }
 
+/// Unit vectors to six corners, as columns.
+fn icosahedron(a: f64, b: f64) -> Vec<Vec<f64>> {
+    let columns = [[a, b, 0.0], [-a, b, 0.0], [0.0, a, b], [0.0, -a, b], [b, 0.0, a], [b, 0.0, -a]];
+    (0..3).map(|axis| columns.iter().map(|column| column[axis] / (a * a + b * b).sqrt()).collect()).collect()
+}
+
 impl WindowKeys {
     fn checked(self) -> Result<Window> {
-        let piece = |piece: PieceKeys| match piece.interval.map(Shape::Interval).or(piece.polygon.map(Shape::Polygon)) {
-            Some(shape) => Ok((piece.layer, shape)),
-            None => Err(Error::at("window", "each piece needs a `polygon` or an `interval`")),
+        let piece = |PieceKeys { layer, interval, polygon, polyhedron }| {
+            let shape =
+                interval.map(Shape::Interval).or(polygon.map(Shape::Polygon)).or(polyhedron.map(Shape::Polyhedron));
+            let missing = || Error::at("window", "each piece needs a `polyhedron`, a `polygon` or an `interval`");
+            Ok((layer, shape.ok_or_else(missing)?))
         };
         Ok(Window::Pieces(match self {
             Self::Named(WindowName::Cube) => return Ok(Window::Cube),
             Self::Pieces(pieces) => pieces.into_iter().map(piece).collect::<Result<_>>()?,
             Self::Piece(only) => vec![piece(only)?],
             Self::Interval(ends) => vec![(Entries::One(0), Shape::Interval(ends))],
-            Self::Polygon(corners) => vec![(Entries::One(0), Shape::Polygon(corners))],
+            Self::Corners(corners) => vec![(Entries::One(0), by_corners(&corners)?)],
         }))
+    }
+}
+
+fn by_corners(corners: &[Vec<f64>]) -> Result<Shape> {
+    let all = |length: usize| corners.iter().all(|corner| corner.len() == length);
+    match (all(2), all(3)) {
+        (true, _) => Ok(Shape::Polygon(corners.iter().map(|corner| padded(corner)).collect())),
+        (_, true) => Ok(Shape::Polyhedron(corners.iter().map(|corner| padded(corner)).collect())),
+        _ => Err(Error::at("window", "some corners have two components, and some have three")
+            .hint("give each corner one for every row of `internal`")),
     }
 }

@@ -3,11 +3,13 @@
 //! Vectors have three components, of which those that a space lacks are zero. An internal space of fewer than two
 //! dimensions is thickened to a plane, by intervals of length one along which nothing moves.
 
+pub mod atlas;
 mod cube;
 pub mod cuts;
 pub mod definition;
 pub mod fourier;
 mod hops;
+mod isometries;
 pub mod kinds;
 pub mod lattice;
 pub mod layers;
@@ -16,6 +18,7 @@ pub mod module;
 pub mod padding;
 pub mod partition;
 pub mod patch;
+pub mod plane;
 pub mod point_group;
 pub mod region;
 pub mod rounding;
@@ -56,6 +59,11 @@ pub const NEARLY: f64 = 5e-3;
 
 pub fn direction(angle: f64) -> Vector {
     Vector::new(angle.cos(), angle.sin(), 0.0)
+}
+
+/// a bᵀ.
+pub fn outer(a: Vector, b: Vector) -> Matrix {
+    Matrix::from_cols(a * b.x, a * b.y, a * b.z)
 }
 
 /// The angle from the x axis in [0, 2π), with round-off below the axis counted as zero.

@@ -1,8 +1,9 @@
 //! Finite parts of the Fourier module: channel cutoffs and diffraction peaks.
 
-use super::scheme::{Scheme, Wave};
-use super::{Index, MAX_RANK, Tiling, unit};
+use super::scheme::{Scheme, Wave, ball};
+use super::{Index, MAX_RANK, Piece, Tiling, unit};
 use crate::error::{Error, Result};
+use rayon::prelude::*;
 use serde::Serialize;
 
 /// The most waves that a search for peaks may visit.
@@ -44,12 +45,12 @@ impl Cutoff {
 
     /// N_G: exact where counting is quick, and from the volume beyond that.
     pub fn count(self, scheme: &Scheme) -> f64 {
-        const QUICK_RADIUS: usize = 20;
+        let quick = [20, 20, 20, 20, 20, 20, 9, 7, 6][scheme.rank()];
         match self {
-            Self::Index { l1_radius } if l1_radius > QUICK_RADIUS => {
-                let growth = (l1_radius as f64 + 0.5) / (QUICK_RADIUS as f64 + 0.5);
+            Self::Index { l1_radius } if l1_radius > quick => {
+                let growth = (l1_radius as f64 + 0.5) / (quick as f64 + 0.5);
                 let rank = (scheme.dimension + scheme.internal_dimension) as i32;
-                Self::Index { l1_radius: QUICK_RADIUS }.count(scheme) * growth.powi(rank)
+                Self::Index { l1_radius: quick }.count(scheme) * growth.powi(rank)
             }
             Self::Mixed { r_parallel, r_internal } if scheme.wave_count(r_parallel, r_internal) > 6e5 => {
                 scheme.wave_count(r_parallel, r_internal)
@@ -79,10 +80,10 @@ fn l1_ball(axes: usize, room: i32, index: &mut Index, visit: &mut dyn FnMut(Inde
 }
 
 /// No wave with a longer G⊥ reaches |F| = `amplitude`: integrating along G⊥ first bounds a convex
-/// piece's transform by twice its diameter over |G⊥|.
+/// piece's transform by twice its shadow over |G⊥|.
 pub fn peak_reach(tiling: &Tiling, amplitude: f64) -> f64 {
-    let diameters: f64 = tiling.window.iter().map(|p| 2.0 * p.region.radius()).sum();
-    2.0 * diameters / (tiling.volume * amplitude)
+    let shadow = |piece: &Piece| ball(if piece.region.is_solid() { 2 } else { 1 }, piece.region.radius());
+    2.0 * tiling.window.iter().map(shadow).sum::<f64>() / (tiling.volume * amplitude)
 }
 
 /// Every wave with |G| ≤ `radius` and |F| ≥ `amplitude`.
@@ -93,7 +94,6 @@ pub fn peaks(tiling: &Tiling, radius: f64, amplitude: f64) -> Result<Vec<Wave>> 
             "the search for peaks would visit more than the limit of {MAX_SEARCH:e} waves"
         )));
     }
-    let mut waves = tiling.scheme.waves(radius, reach);
-    waves.retain(|wave| tiling.structure_factor(wave).norm() >= amplitude);
-    Ok(waves)
+    let waves = tiling.scheme.indices(radius, reach).into_par_iter().with_min_len(256).map(|n| tiling.scheme.wave(n));
+    Ok(waves.filter(|wave| tiling.structure_factor(wave).norm() >= amplitude).collect())
 }

@@ -1,8 +1,9 @@
 //! The rotations and mirrors that map a tiling's hops, lattice and window onto themselves.
 
+use super::isometries::candidates;
 use super::lattice::each_in_box;
 use super::site::SiteMap;
-use super::{Index, Layer, MAX_RANK, Matrix, NEARLY, Piece, Tiling, Vector, angle, offset, unit};
+use super::{Index, Layer, MAX_RANK, Matrix, NEARLY, Piece, Tiling, Vector, offset, outer, unit};
 
 const CLOSE: f64 = 1e-9;
 
@@ -65,32 +66,22 @@ struct Slack {
 
 /// Those that an axis may be taken to, the simplest first.
 fn short_vectors(tiling: &Tiling) -> Vec<(Index, Vector)> {
-    let mut short = Vec::new();
-    each_in_box(tiling.scheme.rank(), -2, 2, |n| short.push((n, tiling.scheme.physical(n))));
+    let (scheme, mut short) = (&tiling.scheme, Vec::new());
+    let lengths: Vec<f64> = (0..scheme.rank()).map(|axis| scheme.physical(unit(axis)).length()).collect();
+    let slack = 3.0 * NEARLY * lengths.iter().copied().fold(0.0, f64::max);
+    each_in_box(scheme.rank(), -2, 2, |n| {
+        let step = scheme.physical(n);
+        short.extend(lengths.iter().any(|length| (length - step.length()).abs() < slack).then_some((n, step)));
+    });
     short.sort_by_cached_key(|(n, _)| super::index_dot(*n, *n));
     short
 }
 
 fn operations(tiling: &Tiling, short: &[(Index, Vector)], slack: Slack) -> Vec<Operation> {
-    candidates(tiling, slack.physical).into_iter().filter_map(|matrix| verify(tiling, short, matrix, slack)).collect()
-}
-
-/// Every orthogonal map that takes the first hop to another of its length.
-fn candidates(tiling: &Tiling, slack: f64) -> Vec<Matrix> {
-    if tiling.scheme.dimension == 1 {
-        return vec![Matrix::IDENTITY, -Matrix::IDENTITY];
-    }
-    let first = &tiling.hops[0];
-    let mut matrices = Vec::new();
-    for hop in tiling.hops.iter().filter(|hop| (hop.length() - first.length()).abs() < slack) {
-        let (sin, cos) = (angle(hop.physical) - angle(first.physical)).sin_cos();
-        let (mirror_sin, mirror_cos) = (angle(hop.physical) + angle(first.physical)).sin_cos();
-        for [[a, b], [c, d]] in [[[cos, -sin], [sin, cos]], [[mirror_cos, mirror_sin], [mirror_sin, -mirror_cos]]] {
-            let matrix = Matrix::from_cols_array(&[a, c, 0.0, b, d, 0.0, 0.0, 0.0, 1.0]);
-            matrices.extend([matrix, -matrix]);
-        }
-    }
-    matrices
+    candidates(tiling, short, slack.physical)
+        .into_iter()
+        .filter_map(|matrix| verify(tiling, short, matrix, slack))
+        .collect()
 }
 
 fn verify(tiling: &Tiling, short: &[(Index, Vector)], physical: Matrix, slack: Slack) -> Option<Operation> {
@@ -132,7 +123,6 @@ fn internal_map(tiling: &Tiling, lattice: &[Index], slack: f64) -> Option<Matrix
     let mut pairs: Vec<(Vector, Vector)> =
         lattice.iter().enumerate().map(|(j, image)| (scheme.internal(&unit(j)), scheme.internal(image))).collect();
     pairs.extend(Vector::AXES[scheme.internal_dimension..].iter().map(|&padding| (padding, padding)));
-    let outer = |a: Vector, b: Vector| Matrix::from_cols(a * b.x, a * b.y, a * b.z);
     let gram: Matrix = pairs.iter().map(|&(from, _)| outer(from, from)).sum();
     let map = pairs.iter().map(|&(from, to)| outer(to, from)).sum::<Matrix>() * gram.inverse();
     pairs.iter().all(|(from, to)| (map * from - *to).length() < slack).then_some(map)

@@ -131,9 +131,9 @@ impl Scheme {
     }
 }
 
-/// The volume of a ball in up to two dimensions.
+/// The volume of a ball in up to three dimensions.
 pub fn ball(dimension: usize, radius: f64) -> f64 {
-    [1.0, 2.0 * radius, PI * radius * radius][dimension]
+    [1.0, 2.0 * radius, PI * radius * radius, 4.0 / 3.0 * PI * radius.powi(3)][dimension]
 }
 
 /// The radius of the ball that has this volume.
@@ -142,11 +142,11 @@ pub fn ball_radius(dimension: usize, volume: f64) -> f64 {
 }
 
 fn square_rows(parallel: &[Vec<f64>], internal: &[Vec<f64>], layers: &[Vec<i32>]) -> Result<Vec<Vec<f64>>> {
-    if !(1..=2).contains(&parallel.len()) {
-        return Err(Error::at("geometry.parallel", "it needs one row per physical dimension, which is 1 or 2"));
+    if !(1..=3).contains(&parallel.len()) {
+        return Err(Error::at("geometry.parallel", "it needs one row per physical dimension, which is 1, 2 or 3"));
     }
-    if internal.len() > 2 {
-        return Err(Error::at("geometry.internal", "it needs one row per internal dimension, which is at most 2")
+    if internal.len() > 3 {
+        return Err(Error::at("geometry.internal", "it needs one row per internal dimension, which is at most 3")
             .hint("give a discrete direction, such as Penrose's fifth, as `layers`"));
     }
     if layers.len() > MAX_ROWS {

@@ -61,6 +61,10 @@ impl Site {
         Self { layer, internal, phases: [0.0; MAX_PHASES] }
     }
 
+    pub fn moved(self, by: Vector) -> Self {
+        Self { internal: self.internal + by, ..self }
+    }
+
     pub fn inside(piece: &Piece) -> Self {
         Self::at(piece.layer, piece.region.centre())
     }

@@ -44,6 +44,11 @@ impl Symmetry {
         self.physical.transpose() * f64::from(self.sign())
     }
 
+    /// Whether it keeps the plane of x and y. Any other would mix σ_xy with σ_yz and σ_zx.
+    pub fn keeps_z(&self) -> bool {
+        self.physical.z_axis.z.abs() > 1.0 - 1e-9
+    }
+
     /// Whether it takes r to −r and leaves time alone.
     pub fn is_inversion(&self) -> bool {
         !self.reverses_time && self.physical.abs_diff_eq(-Matrix::IDENTITY, 1e-9)

@@ -51,7 +51,7 @@ fn zones_meet_the_reference() {
         for known in reference(name)["pbz"].as_array().unwrap() {
             let number = |key: &str| known[key].as_f64().unwrap();
             let mut waves = zone::strong_waves(&tiling, number("epsilon")).unwrap();
-            let corners = zone::corners(2, &waves.iter().map(|wave| wave.physical).collect::<Vec<_>>());
+            let corners = zone::Zone::new(2, waves.iter().map(|wave| wave.physical)).corners;
             waves.retain(|wave| (wave.physical.length() - number("g_length")).abs() < PRINTED);
             assert_eq!([corners.len(), waves.len()], [number("facets") as usize; 2]);
             assert_close(tiling.structure_factor(&waves[0]).norm(), number("abs_f"), PRINTED);
@@ -69,17 +69,17 @@ fn no_strong_wave_outside_the_search_cuts_the_zone() {
         let vectors = |waves: Vec<scheme::Wave>| {
             waves.iter().map(|wave| wave.physical).filter(|g| g.length() > 1e-9).collect::<Vec<_>>()
         };
-        let found = zone::corners(2, &vectors(zone::strong_waves(&tiling, epsilon).unwrap()));
+        let found = zone::Zone::new(2, vectors(zone::strong_waves(&tiling, epsilon).unwrap())).corners;
         let mut wider = tiling.scheme.waves(5.0 * found[0].length(), 2.0 * module::peak_reach(&tiling, 1.0 - epsilon));
         wider.retain(|wave| tiling.structure_factor(wave).norm() >= 1.0 - epsilon);
-        assert_eq!(found, zone::corners(2, &vectors(wider)));
+        assert_eq!(found, zone::Zone::new(2, vectors(wider)).corners);
     }
 }
 
 #[test]
 fn the_square_lattice_has_its_ordinary_brillouin_zone() {
     let waves = zone::strong_waves(&tiling("square"), 0.04).unwrap();
-    let corners = zone::corners(2, &waves.iter().map(|wave| wave.physical).collect::<Vec<_>>());
+    let corners = zone::Zone::new(2, waves.iter().map(|wave| wave.physical)).corners;
     assert_eq!(corners.len(), 4);
     corners.iter().flat_map(|corner| [corner.x, corner.y]).for_each(|x| assert_close(x.abs(), PI, 1e-12));
 }
@@ -131,7 +131,7 @@ fn the_transform_is_exact_down_to_zero() {
     for power in -60..12 {
         let q = dvec3(0.8, 0.6, 0.0) * 1.5f64.powi(power);
         let exact = 2.0 * (q[0] / 2.0).sin() / (q[0] / 2.0) * q[1].sin() / q[1] * c64::cis(-0.8 * q[0]);
-        assert_close((fourier::polygon_transform(&rectangle, q) - exact).norm(), 0.0, 2e-15);
+        assert_close((fourier::transform(&rectangle, q) - exact).norm(), 0.0, 2e-15);
     }
 }
 
@@ -151,8 +151,8 @@ fn random_polygons_split_without_loss() {
         let (inside, outside) = (a.landing_in(&b, step), a.missing(&b, step));
         let reverse = b.landing_in(&a, -step);
         assert_close(inside.as_ref().map_or(0.0, Region::volume), reverse.as_ref().map_or(0.0, Region::volume), 1e-12);
-        let parts: c64 = outside.iter().chain(&inside).map(|part| fourier::polygon_transform(part, q)).sum();
-        assert_close((parts - fourier::polygon_transform(&a, q)).norm(), 0.0, 1e-12);
+        let parts: c64 = outside.iter().chain(&inside).map(|part| fourier::transform(part, q)).sum();
+        assert_close((parts - fourier::transform(&a, q)).norm(), 0.0, 1e-12);
     }
 }
 

@@ -30,7 +30,7 @@ impl Tiling {
         let spacing = ball_radius(scheme.dimension, scheme.volume / volume);
         let extent = window.iter().map(|piece| piece.region.radius()).fold(0.0, f64::max);
         let generator = (0..scheme.rank()).map(|j| scheme.internal(&super::unit(j)).length()).fold(0.0, f64::max);
-        if !(1e-3..=1e3).contains(&spacing) || (scheme.internal_dimension == 2 && extent > 100.0 * generator) {
+        if !(1e-3..=1e3).contains(&spacing) || (scheme.internal_dimension >= 2 && extent > 100.0 * generator) {
             return Err(Error::at(
                 "geometry.window",
                 format!("the window is out of scale: sites lie {spacing:.1e} apart"),
@@ -49,6 +49,10 @@ impl Tiling {
     /// Of the space that a basis spans: that of the window, or the phases of a modulated crystal.
     pub fn hidden_dimension(&self) -> usize {
         self.scheme.internal_dimension + self.modulations.len()
+    }
+
+    pub fn has_solid_window(&self) -> bool {
+        self.scheme.internal_dimension == 3
     }
 
     pub fn is_modulated(&self) -> bool {

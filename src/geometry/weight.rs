@@ -62,11 +62,10 @@ impl Weight {
         let region = &pieces.iter().find(|own| own.layer == peak.layer && own.region.contains(peak.internal))?.region;
         let mut reach = region.radius_about(peak.internal) / 8.0;
         for _ in 0..PEAK_STEPS {
-            let mut moves = [peak; 4];
-            for (site, by) in moves.iter_mut().zip([Vector::X, -Vector::X, Vector::Y, -Vector::Y]) {
-                site.internal += by * reach;
-            }
-            let inside = moves.into_iter().filter(|site| region.contains(site.internal));
+            let axes = &Vector::AXES[..if region.is_solid() { 3 } else { 2 }];
+            let moves = axes.iter().flat_map(|&axis| [axis * reach, -axis * reach]);
+            let moves = moves.map(|by| peak.moved(by));
+            let inside = moves.filter(|site| region.contains(site.internal));
             match inside.map(sized).find(|own| own.0 > height) {
                 Some(higher) => (height, peak) = higher,
                 None if reach > NEAREST_TO_A_POLE => reach /= 2.0,
@@ -134,11 +133,8 @@ impl<'a> Sampler<'a> {
                 continue;
             }
             let count = (SAMPLES * region.volume() / tiling.volume) as usize + 1;
-            for (a, b) in
-                super::region::edges(region.corners.iter().copied()).collect::<Vec<_>>().into_iter().cycle().take(count)
-            {
-                let rim = a + (b - a) * rng.f64();
-                let internal = inside.internal + (rim - inside.internal) * rng.f64().sqrt();
+            for turn in 0..count {
+                let internal = region.random_point(turn, &mut rng);
                 sites.push(Site { internal, phases: std::array::from_fn(|_| TAU * rng.f64()), ..inside });
             }
         }

@@ -4,7 +4,7 @@ use super::definition::{Definition, Entries, Shape, Window};
 use super::padding::vector;
 use super::region::{Region, edges};
 use super::scheme::Scheme;
-use super::{Layer, Vector, cube};
+use super::{Layer, NEARLY, Vector, cube};
 use crate::dense::padded;
 use crate::error::{Error, Result};
 
@@ -69,6 +69,9 @@ pub fn phason_shift(scheme: &Scheme, definition: &Definition) -> Result<Vector> 
 
 /// The hull of points, thickened along the axes that internal space lacks.
 fn padded_hull(scheme: &Scheme, points: &[Vector]) -> Option<Region> {
+    if scheme.internal_dimension == 3 {
+        return Region::solid_hull(points);
+    }
     let half = |axis| if axis < scheme.internal_dimension { 0.0 } else { 0.5 };
     let pads =
         [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]].map(|[x, y]| Vector::new(x * half(0), y * half(1), 0.0));
@@ -88,7 +91,7 @@ fn layer_of(scheme: &Scheme, entries: &Entries) -> Result<Layer> {
 }
 
 fn piece(scheme: &Scheme, layer: Layer, shape: &Shape) -> Result<Piece> {
-    let empty = || Error::at(KEY, "the window is empty: a piece has no length or area");
+    let empty = || Error::at(KEY, "the window is empty: a piece has no length, area or volume");
     let region = match (shape, scheme.internal_dimension) {
         (Shape::Interval([low, high]), 1) if low >= high => {
             return Err(empty().hint("write an interval as [low, high]"));
@@ -109,8 +112,19 @@ fn piece(scheme: &Scheme, layer: Layer, shape: &Shape) -> Result<Piece> {
             }
             hull
         }
+        (Shape::Polyhedron(corners), 3) => {
+            let corners: Vec<Vector> = corners.iter().map(|&corner| corner.into()).collect();
+            let hull = Region::solid_hull(&corners).ok_or_else(empty)?;
+            let is_buried =
+                |&corner: &Vector| hull.sides.iter().all(|side| side.excess(corner) < -NEARLY * hull.radius());
+            if let Some(place) = corners.iter().position(is_buried) {
+                let message = format!("a polyhedron of the window is not convex: its corner {} lies inside", place + 1);
+                return Err(Error::at(KEY, message).hint("split it into convex polyhedra, or leave that corner out"));
+            }
+            hull
+        }
         (_, dimension) => {
-            let fitting = ["\"cube\"", "made of intervals", "made of polygons"][dimension];
+            let fitting = ["\"cube\"", "made of intervals", "made of polygons", "made of polyhedra"][dimension];
             return Err(Error::at(KEY, format!("with {dimension} internal dimension(s) the window must be {fitting}")));
         }
     };

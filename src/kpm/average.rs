@@ -8,7 +8,8 @@ use ndarray::{Array2, ArrayView, ArrayViewMut, Axis, RemoveAxis, array, linalg::
 pub fn image_map(components: Components, image: &Image) -> Array2<f64> {
     let (k, imaginary_sign) = (&image.matrix, if image.conjugate { -1.0 } else { 1.0 });
     match components {
-        Components::Hall => array![[imaginary_sign * crate::dense::matrix(k.view()).determinant().signum()]],
+        // Its mesh is reduced only by what keeps the plane of x and y.
+        Components::Hall => array![[imaginary_sign * (k[(0, 0)] * k[(1, 1)] - k[(0, 1)] * k[(1, 0)]).signum()]],
         Components::Longitudinal => array![[1.0]],
         // The outputs run over i, then j, then Re and Im.
         Components::Tensor => kron(&kron(k, k), &array![[1.0, 0.0], [0.0, imaginary_sign]]),

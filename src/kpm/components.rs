@@ -24,6 +24,11 @@ pub(super) struct Right {
 }
 
 impl Components {
+    /// Along how many axes it needs the current.
+    pub fn axes(self, dimension: usize) -> usize {
+        if self == Self::Hall { dimension.min(2) } else { dimension }
+    }
+
     /// Each output's name, and whether it is an imaginary part.
     pub fn outputs(self, dimension: usize) -> Vec<(String, bool)> {
         let axes = &AXES[..dimension];
@@ -52,6 +57,6 @@ impl Components {
             Self::Longitudinal => Right { turns: 2, terms: vec![(j, 0)] },
             Self::Tensor => Right { turns: 2, terms: (0..dimension).map(|i| (i, i * dimension + j)).collect() },
         };
-        (0..dimension).map(right).collect()
+        (0..self.axes(dimension)).map(right).collect()
     }
 }

@@ -77,7 +77,7 @@ impl Correlation<'_> {
 
     fn products_in<'b, T: Real>(&'b self, blocks: (usize, usize), maps: Maps<'b>) -> Products<'b> {
         let doubled = stencil::doubled::<T>(self.operator, self.bounds);
-        let axes = 0..self.operator.problem.dimension();
+        let axes = 0..self.components.axes(self.operator.problem.dimension());
         let currents: Vec<_> = axes.map(|axis| stencil::current(self.operator, axis)).collect();
         Box::new(move |batch| self.batch(batch, &doubled, &currents, blocks, maps))
     }

@@ -9,7 +9,7 @@ use crate::observables::doubt::{Accuracy, Moment, UNCERTAINTY};
 use crate::observables::kernel::supplied::Supplied;
 use crate::observables::layout::refuse_too_long;
 use crate::observables::trace::Trace;
-use crate::observables::{Kind, Observable, uncertainty};
+use crate::observables::{Kind, Observable};
 use crate::pipeline::read;
 use crate::pipeline::run::Reach;
 use crate::pipeline::study::Setup;
@@ -79,7 +79,7 @@ impl Plan<'_> {
             let (setups, lent) = (held_to(tolerance, &lender), lender.sweep.setups[0].kind());
             refuse_too_long("over", functions.len() as f64 * setups.len() as f64)?;
             let observables: Vec<_> = functions.iter().map(|own| application.observable(own, wanted, lent)).collect();
-            let layout = uncertainty::layout(observables[0].kind());
+            let layout = lender.sweep.layout(observables[0].kind())?;
             let mut taken = [&layout.own()[..], &[FUNCTION, "re", "im"]].concat();
             if let Some(name) = application.over.iter().find(|name| taken.contains(&name.as_str())) {
                 return Err(Error::at("over", format!("the name `{name}` is taken")).hint("choose another"));

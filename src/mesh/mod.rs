@@ -5,6 +5,7 @@ mod grid;
 mod path;
 mod points;
 mod polygon;
+mod polyhedron;
 mod reduce;
 mod torus;
 
@@ -15,6 +16,7 @@ pub use polygon::{Pbz, Polygon};
 pub use torus::{Torus, free_axes};
 
 use crate::error::{Error, Result};
+use crate::geometry::zone::Zone;
 use crate::geometry::{Symmetry, Tiling, Vector};
 use crate::keys::key;
 use grid::Grid;
@@ -88,6 +90,7 @@ pub struct Image {
 }
 
 pub struct Mesh {
+    pub dimension: usize,
     pub points: Vec<Point>,
     pub images: Vec<Image>,
     /// The distance to the farthest corner, for a polygon.
@@ -130,36 +133,54 @@ impl MeshSpec {
         let dimension = tiling.scheme.dimension as i32;
         let fan = |sides: usize, m: usize| if dimension == 1 { 2.0 * m as f64 } else { sides as f64 * (m * (m + 1)) as f64 } + 1.0;
         match *self {
+            Self::Pbz(Pbz { divisions, .. }) if dimension == 3 => {
+                // The tetrahedra of a hexagonal prism, a decagonal one and a triacontahedron.
+                [72.0, 120.0, 120.0, 240.0][tiling.scheme.internal_dimension] * (divisions as f64 + 0.5).powi(3) / 6.0
+            }
             Self::Pbz(Pbz { divisions, .. }) => fan(10, divisions),
             Self::Polygon(Polygon { sides, divisions, .. }) => fan(sides, divisions),
             Self::Torus(Torus { divisions }) => (divisions as f64).powi(torus::free_axes(&tiling.scheme) as i32),
-            Self::Path(Path { divisions, .. }) => 3.0 * divisions as f64,
-            Self::Grid(Grid { divisions, .. }) => (divisions as f64 + 1.0).powi(dimension),
+            Self::Path(Path { divisions, .. }) => divisions as f64 * if dimension == 3 { 4.5 } else { 3.0 },
+            Self::Grid(Grid { divisions, .. }) => (divisions as f64 + 1.0).powi(dimension.min(2)),
             Self::Points(Points { ref k }) => k.len() as f64,
-            Self::Disc { rings } => (rings * disc::SPOKES) as f64,
+            Self::Disc { rings } => disc::count(tiling.scheme.dimension, rings) as f64,
             Self::Random { vectors } => vectors as f64,
         }
     }
 
-    /// `zone` holds the corners of the zone at `epsilon()`; `symmetries` starts with the identity.
-    pub fn build(&self, tiling: &Tiling, zone: &[Vector], symmetries: &[Symmetry]) -> Result<Mesh> {
+    /// Refuses what has no meaning in this many dimensions.
+    pub fn check(&self, dimension: usize) -> Result<()> {
+        match self {
+            Self::Points(Points { k }) if k.iter().any(|k| (dimension..3).any(|axis| k[axis] != 0.0)) => {
+                let (axes, components) =
+                    [("one dimension", "one component"), ("two dimensions", "two components")][dimension - 1];
+                Err(Error::at("mesh.k", format!("this tiling has {axes}, so each k has {components}")))
+            }
+            Self::Polygon(_) if dimension == 3 => Err(Error::at("mesh.kind", "a polygon cannot fill three dimensions")
+                .hint("take `torus` or `pbz` for a bulk result, and `grid` for a plane cut")),
+            Self::Grid(grid) => grid.check(dimension),
+            Self::Pbz(_) | Self::Torus(_) | Self::Polygon(_) | Self::Path(_) | Self::Points(_) => Ok(()),
+            Self::Disc { .. } | Self::Random { .. } => Ok(()),
+        }
+    }
+
+    /// `zone` is that of `epsilon()`; `symmetries` starts with the identity.
+    pub fn build(&self, tiling: &Tiling, zone: &Zone, symmetries: &[Symmetry]) -> Result<Mesh> {
         let dimension = tiling.scheme.dimension;
         let evenly = |points: Vec<Vector>| points.iter().map(|&k| (k, 1.0 / points.len() as f64)).collect();
-        let reach = |corners: &[Vector]| corners.iter().map(|&corner| corner.length()).fold(0.0, f64::max);
+        self.check(dimension)?;
         let (weighted, radius) = match *self {
             Self::Torus(Torus { divisions }) => return Ok(torus::build(&tiling.scheme, divisions, symmetries)),
-            Self::Pbz(Pbz { divisions, .. }) => (polygon::triangulate(zone, divisions), Some(reach(zone))),
+            Self::Pbz(Pbz { divisions, .. }) if dimension == 3 => {
+                (polyhedron::tetrahedra(zone, divisions), Some(zone.radius()))
+            }
+            Self::Pbz(Pbz { divisions, .. }) => (polygon::triangulate(&zone.corners, divisions), Some(zone.radius())),
             Self::Polygon(Polygon { sides, radius, divisions }) => {
                 let corners = polygon::regular(if dimension == 1 { 2 } else { sides }, radius);
                 (polygon::triangulate(&corners, divisions), Some(radius))
             }
             Self::Path(Path { divisions, .. }) => (evenly(path::points(zone, divisions)), None),
-            Self::Grid(Grid { extent, divisions, .. }) => {
-                (evenly(grid::points(dimension, extent.unwrap_or(1.1 * reach(zone)), divisions)), None)
-            }
-            Self::Points(Points { ref k }) if dimension == 1 && k.iter().any(|k| k[1] != 0.0) => {
-                return Err(Error::at("mesh.k", "this tiling has one dimension, so each k has one component"));
-            }
+            Self::Grid(grid) => (evenly(grid.points(dimension, zone.radius())), None),
             Self::Points(Points { ref k }) => {
                 return Ok(reduce::momenta(&tiling.scheme, evenly(k.clone()), &symmetries[..1]));
             }

@@ -30,7 +30,7 @@ pub fn orbits(
         Image { k: point.k, weight: point.weight, source, matrix, conjugate: symmetry.reverses_time }
     };
     let images = all.into_iter().zip(origins.into_iter().flatten()).map(image).collect();
-    Mesh { points, images, radius: None }
+    Mesh { dimension, points, images, radius: None }
 }
 
 pub fn momenta(scheme: &Scheme, weighted: Vec<(Vector, f64)>, symmetries: &[Symmetry]) -> Mesh {

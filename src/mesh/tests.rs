@@ -7,7 +7,7 @@ fn mesh(name: &str, spec: &MeshSpec) -> Mesh {
     let tiling = tiling(name);
     let symmetries: Vec<_> = point_group(&tiling).iter().map(|operation| Symmetry::new(operation, false)).collect();
     let strong: Vec<_> = zone::strong_waves(&tiling, 0.04).unwrap().iter().map(|wave| wave.physical).collect();
-    spec.build(&tiling, &zone::corners(tiling.scheme.dimension, &strong), &symmetries).unwrap()
+    spec.build(&tiling, &Zone::new(tiling.scheme.dimension, strong), &symmetries).unwrap()
 }
 
 #[test]

@@ -11,8 +11,10 @@ use crate::geometry::weight::Sampler;
 use crate::geometry::{Tiling, Vector, negate};
 use std::f64::consts::TAU;
 
-/// What a hop's entry may use after the named parameters: its components, length and angle.
-pub const HOP_VARIABLES: [&str; 4] = ["dx", "dy", "r", "phi"];
+/// What a hop's entry may use after the named parameters: its components, its length and its angle about z.
+pub const HOP_VARIABLES: [&str; 5] = ["dx", "dy", "r", "phi", "dz"];
+/// A parameter may hide `dz`, since pipelines of two dimensions were free to use that name.
+pub const RESERVED: [&str; 5] = ["dx", "dy", "r", "phi", "i"];
 
 pub struct Assembly<'a> {
     tiling: &'a Tiling,
@@ -48,7 +50,7 @@ impl<'a> Assembly<'a> {
     fn coupling(&self, formulas: &Formulas, hop: Option<usize>, z: Vector) -> Result<Coupling> {
         formulas.iter().flatten().flat_map(Expr::questions).try_for_each(|own| self.tiling.check_question(own))?;
         let values: Vec<f64> =
-            self.parameters.values().copied().chain([z[0], z[1], z.length(), z[1].atan2(z[0])]).collect();
+            self.parameters.values().copied().chain([z.x, z.y, z.length(), z.y.atan2(z.x), z.z]).collect();
         Coupling::new(formulas, self.size, &values, hop)
     }
 

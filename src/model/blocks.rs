@@ -1,7 +1,7 @@
 //! The user's own complex matrices, given per hop or per hop length.
 
 use super::Hamiltonian;
-use super::assembly::{Assembly, HOP_VARIABLES};
+use super::assembly::{Assembly, HOP_VARIABLES, RESERVED};
 use super::terms::Formulas;
 use crate::dense::padded;
 use crate::error::{Error, Result};
@@ -15,7 +15,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 const CONTRADICTION: &str = "the reverse of a hop has the adjoint matrix, and is added for you: give each pair once. A \
-    matrix given by `length` must turn into its adjoint when dx and dy change sign and the two ends change places";
+    matrix given by `length` must turn into its adjoint when dx, dy and dz change sign and the two ends change places";
 
 /// Your own matrices, with a row and a column for each orbital.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -44,7 +44,7 @@ struct HopKeys {
     #[schemars(transform = between(1e-9, LARGEST).excludes("hop"))]
     #[serde(skip_serializing_if = "Option::is_none")]
     length: Option<f64>,
-    /// t_z = ⟨r|H|r + z⟩. Its formulas may also use dx, dy, the length r and the angle phi of z, and the far end's surroundings.
+    /// t_z = ⟨r|H|r + z⟩. Its formulas may also use dx, dy, dz, the length r and the angle phi of z, and the far end's surroundings.
     #[schemars(transform = energy().written(Form::Matrix(HOP_VARIABLES.map(String::from).into(), Ends::Both)))]
     matrix: Formulas,
 }
@@ -56,7 +56,7 @@ impl Blocks {
             return Err(Error::at(key, "give a lattice vector as `hop`, or a distance as `length`"));
         }
         let is_used = |place| self.matrices().flatten().flatten().any(|entry| entry.uses(place));
-        parameters::check(&self.parameters, &[&HOP_VARIABLES[..], &["i"]].concat(), "matrix", is_used)?;
+        parameters::check(&self.parameters, &RESERVED, "matrix", is_used)?;
         Ok(self)
     }
 

@@ -12,7 +12,7 @@ pub mod vertex;
 
 pub use block::Block;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::geometry::site::Site;
 use crate::geometry::weight::{Sampler, Weight};
@@ -60,6 +60,11 @@ impl ModelSpec {
     pub fn build(&self, tiling: &Tiling) -> Result<Model> {
         let unshifted = |hamiltonian: Hamiltonian| Model { shifts: vec![0.0; hamiltonian.orbitals()], hamiltonian };
         match self {
+            Self::Sp(_) if tiling.scheme.dimension == 3 => {
+                let message = "`sp`, which is also the default, is a model of the plane without a p_z orbital";
+                Err(Error::at("model.kind", format!("{message}, and this tiling has three dimensions"))
+                    .hint("give [model] with kind = \"vertex\", or kind = \"blocks\" for your own matrices"))
+            }
             Self::Sp(model) => Ok(model.build(tiling)),
             Self::Vertex(model) => model.build(tiling).map(unshifted),
             Self::Blocks(model) => model.build(tiling).map(unshifted),

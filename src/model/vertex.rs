@@ -1,7 +1,7 @@
 //! The vertex model.
 
 use super::Hamiltonian;
-use super::assembly::{Assembly, HOP_VARIABLES};
+use super::assembly::{Assembly, HOP_VARIABLES, RESERVED};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::expr::parameters::{self, Parameters};
@@ -54,7 +54,7 @@ impl Vertex {
 
     pub fn checked(self) -> Result<Self> {
         let is_used = |place| self.formulas().iter().any(|formula| formula.uses(place));
-        parameters::check(&self.parameters, &[&HOP_VARIABLES[..], &["i"]].concat(), "formula", is_used)?;
+        parameters::check(&self.parameters, &RESERVED, "formula", is_used)?;
         Ok(self)
     }
 

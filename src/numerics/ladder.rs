@@ -39,7 +39,7 @@ pub fn usual_order(moment: Moment) -> f64 {
 }
 
 pub fn first_depth(tiling: &Tiling) -> usize {
-    [0, 16, 4][tiling.hidden_dimension().min(2)]
+    if tiling.has_solid_window() { 2 } else { [0, 16, 4][tiling.hidden_dimension().min(2)] }
 }
 
 pub fn first_divisions(tiling: &Tiling) -> usize {

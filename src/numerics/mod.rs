@@ -10,7 +10,7 @@ use crate::basis::classes::By;
 use crate::basis::{BasisSpec, Estimate, Load};
 use crate::cost;
 use crate::geometry::Tiling;
-use crate::kpm::Precision;
+use crate::kpm::{Components, Precision};
 use crate::mesh::{MeshSpec, Torus};
 use crate::observables::doubt::Moment;
 use crate::stages::moments::{Cost, Request};
@@ -50,6 +50,10 @@ impl Open {
 impl Numerics {
     pub fn moment(&self) -> Moment {
         if self.request.components.is_some() { Moment::Pair } else { Moment::Single }
+    }
+
+    pub fn is_hall(&self) -> bool {
+        self.request.components == Some(Components::Hall)
     }
 
     /// Whether only sums over blocks of points are stored.
@@ -132,6 +136,8 @@ pub struct Workload {
     /// Of its largest sector.
     pub orbitals: usize,
     pub symmetries: usize,
+    /// Those of them that keep the plane of x and y.
+    pub keeping_z: usize,
 }
 
 impl Workload {
@@ -147,13 +153,15 @@ impl Workload {
     /// The points that are computed. Those on a mirror have fewer images than the rest.
     pub fn points(&self, numerics: &Numerics) -> f64 {
         let count = numerics.mesh.count(self.tiling());
+        let is_planar = numerics.is_hall() || matches!(numerics.mesh, MeshSpec::Grid(_));
+        let symmetries = if is_planar { self.keeping_z } else { self.symmetries };
         match numerics.mesh {
             MeshSpec::Random { .. } | MeshSpec::Points(_) | MeshSpec::Path(_) => count,
             MeshSpec::Pbz(_)
             | MeshSpec::Torus(_)
             | MeshSpec::Polygon(_)
             | MeshSpec::Grid(_)
-            | MeshSpec::Disc { .. } => (count / self.symmetries as f64 + count.sqrt() / 2.0).min(count),
+            | MeshSpec::Disc { .. } => (count / symmetries as f64 + count.sqrt() / 2.0).min(count),
         }
     }
 

@@ -156,7 +156,10 @@ impl Search<'_> {
         let is_free = compared == depth && self.seconds(&like.on_cells(finer)) <= FREE.max(self.allowance / 2.0);
         let share = if cheaper.is_some() { COARSER } else { 1.3 * self.share };
         let least = self.workload.sizes.load.least_depth;
-        let other = if depth < least {
+        let other = if self.workload.tiling().has_solid_window() {
+            // One step multiplies polyhedra more than any twin needs.
+            if depth < 2 { depth + 1 } else { depth - 1 }
+        } else if depth < least {
             finer.max(2 * least)
         } else if is_free || depth < 3 {
             finer

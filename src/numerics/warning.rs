@@ -78,8 +78,11 @@ impl Miss {
         match cause {
             Cause::Basis => match now.basis {
                 BasisSpec::Cells(cells::Cells { depth }) => {
-                    let is_chain = tiling.hidden_dimension() == 1;
-                    let enough = if is_chain { grown(depth, 0.8, 40.0) } else { grown(depth, 0.5, 4.0) };
+                    let enough = match tiling.hidden_dimension() {
+                        _ if tiling.has_solid_window() => grown(depth, 0.25, 2.0),
+                        1 => grown(depth, 0.8, 40.0),
+                        _ => grown(depth, 0.5, 4.0),
+                    };
                     let enough = enough.min(cells::max_depth(tiling));
                     self.too_low("basis.depth", now.open.depth, [depth, enough], &now.on_cells(enough))
                 }

@@ -2,9 +2,12 @@
 
 use super::prelude::*;
 use crate::basis::channels::{Channels, StructureFactors};
+use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
 use crate::keys::{between, tau};
 use serde_json::json;
+
+const MAX_COUNTED: f64 = 1e7;
 
 /// How many channels each cutoff has, and how many modes are left of them.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -30,6 +33,16 @@ impl Kind for ChannelCounts {
     fn needs(&self) -> Needs {
         let largest = self.l1_radius.iter().copied().filter(|&radius| radius <= self.retained_up_to).max();
         Needs { channels: largest.map(|l1_radius| (Cutoff::Index { l1_radius }, "retained_up_to")), ..Needs::default() }
+    }
+
+    fn check_on(&self, tiling: &Tiling) -> Result<()> {
+        let largest = Cutoff::Index { l1_radius: self.l1_radius.iter().copied().max().unwrap_or(0) };
+        match largest.count(&tiling.scheme) {
+            ..=MAX_COUNTED => Ok(()),
+            count => {
+                Err(Error::at("l1_radius", format!("that makes {count:.1e} channels; the limit is {MAX_COUNTED:e}")))
+            }
+        }
     }
 
     fn evaluate(&self, source: &dyn Source, _: &mut Advice) -> Result<Table> {

@@ -10,6 +10,7 @@ use super::staircase::Gap;
 use super::survey::{Criterion, Survey};
 use crate::basis::classes::By;
 use crate::dense::dot;
+use crate::geometry::Tiling;
 use crate::keys::{fermi_level, fillings, key};
 use crate::kpm::Bounds;
 use crate::kpm::Components;
@@ -137,6 +138,10 @@ impl Kind for Chern {
         Method::needs()
     }
 
+    fn check_on(&self, tiling: &Tiling) -> Result<()> {
+        Method::check_on(tiling)
+    }
+
     fn by(&self) -> Option<By> {
         self.by.map(|_| By::Sector)
     }
@@ -190,6 +195,15 @@ impl Kind for Chern {
 }
 
 impl Method {
+    pub fn check_on(tiling: &Tiling) -> Result<()> {
+        if tiling.scheme.dimension < 3 {
+            return Ok(());
+        }
+        Err(Error::at("kind", "a Chern number belongs to two dimensions, and this tiling has three").hint(
+            "take kind = \"hall\" for σ_xy, which in a gap is the Chern number per edge along z, and `gaps` over a sweep for where a gap closes",
+        ))
+    }
+
     pub fn needs() -> Needs {
         Needs { moments: true, marker: true, ..Needs::pairs(Components::Hall) }
     }

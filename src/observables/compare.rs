@@ -88,7 +88,8 @@ impl Derived {
         // Cells are numbered anew in each basis.
         let is_comparable =
             first.matching == Matching::ByPlace && first.view != View::Cells && !first.named(Role::Value).is_empty();
-        if !is_comparable || parts.iter().any(|part| part.own() != first.own()) {
+        let units = |part: &Layout| part.own().iter().map(|name| part.heading(name)?.unit).collect::<Vec<_>>();
+        if !is_comparable || parts.iter().any(|part| part.own() != first.own() || units(part) != units(first)) {
             return None;
         }
         let mut layout = match self {

@@ -1,4 +1,4 @@
-//! Conductivities in e²/h.
+//! Conductivities in e²/h, or in three dimensions in e²/h per edge.
 //!
 //! Optical: σ = 2π²ρ 𝒞_ii with K = δ(E′ − E − ω)(f − f′)/(E′ − E), averaged over the axes.
 //! Hall: σ_xy = 2πiρ(𝒞_yx − 𝒞_xy) with K = (f − f′)/2((E − E′)² + γ²).

@@ -2,9 +2,18 @@
 
 use crate::error::{Error, Result};
 use crate::mesh::Arrangement;
-use crate::table::Table;
+use crate::table::{Column, Table};
 use crate::unit::Unit;
 use serde::Serialize;
+
+pub const MOMENTUM: [&str; 3] = ["kx", "ky", "kz"];
+/// The columns of a third physical axis and of a third internal one, each with the column that it follows.
+const THIRD_AXES: [&[[&str; 2]]; 2] = [&[["ky", "kz"], ["y1", "z1"], ["y2", "z2"]], &[["y_internal", "z_internal"]]];
+
+/// A chain has a `ky` too, which is zero.
+pub fn momentum_names(dimension: usize) -> &'static [&'static str] {
+    &MOMENTUM[..dimension.max(2)]
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub enum Role {
@@ -123,6 +132,13 @@ pub struct Layout {
     pub columns: Vec<Heading>,
 }
 
+impl View {
+    /// Whether in three dimensions it is drawn across the axes of the point group.
+    pub fn needs_axes(self) -> bool {
+        matches!(self, Self::Tiling | Self::Diffraction | Self::Zones | Self::Module)
+    }
+}
+
 impl Layout {
     pub fn new(view: View, columns: impl IntoIterator<Item = Heading>) -> Self {
         let columns = columns.into_iter().collect();
@@ -136,6 +152,28 @@ impl Layout {
 
     pub fn matched(self, matching: Matching) -> Self {
         Self { matching, ..self }
+    }
+
+    /// For tilings with this many physical and internal dimensions each. It is declared for two.
+    pub fn in_dimensions(mut self, dimensions: &[[usize; 2]]) -> Result<Self> {
+        for space in (0..2).filter(|&space| dimensions.iter().any(|own| own[space] == 3)) {
+            for [second, third] in THIRD_AXES[space] {
+                let Some(place) = self.columns.iter().position(|heading| heading.name == *second) else { continue };
+                let Heading { title, unit, role, .. } = self.columns[place].clone();
+                self.columns.insert(place + 1, Heading { unit, ..Heading::new(role, third, &title.replace('y', "z")) });
+            }
+        }
+        let solids = dimensions.iter().filter(|own| own[0] == 3).count();
+        for heading in self.columns.iter_mut().filter(|own| solids > 0 && own.unit == Some(Unit::Conductance)) {
+            if solids < dimensions.len() {
+                return Err(Error::input(
+                    "a conductivity has another unit in three dimensions, so no one table holds this sweep",
+                )
+                .hint("give the tilings of each dimension an observable with a `sweep` of its own"));
+            }
+            heading.unit = Some(Unit::Conductivity);
+        }
+        Ok(self)
     }
 
     pub fn heading(&self, name: &str) -> Option<&Heading> {
@@ -161,6 +199,19 @@ impl Layout {
         let units: Vec<_> = names.iter().filter_map(unit).collect();
         Ok(table.with_units(units))
     }
+}
+
+/// Adds the rows of a further sweep point. A third axis that only one of the two has is zero in the other.
+pub fn stack(results: &mut Table, mut point: Table) -> Result<()> {
+    for [second, third] in THIRD_AXES.concat() {
+        let is_there = results.column(third).or(point.column(third)).is_some();
+        for table in [&mut *results, &mut point].into_iter().filter(|table| is_there && table.column(third).is_none()) {
+            if let Some(place) = table.names().iter().position(|&name| name == second) {
+                table.columns.insert(place + 1, (third.into(), Column::Float(vec![0.0; table.rows()])));
+            }
+        }
+    }
+    results.append(point)
 }
 
 /// Refuses a table that would be too long, before any of it is made.

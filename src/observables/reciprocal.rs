@@ -1,9 +1,10 @@
 //! The tiling in reciprocal space: its peaks, its zones and its Fourier module.
 
-use super::layout::refuse_too_long;
+use super::layout::{momentum_names, refuse_too_long};
 use super::prelude::*;
 use crate::geometry::module::{Cutoff, peaks};
-use crate::geometry::{Tiling, Vector, zone};
+use crate::geometry::zone::{self, Zone};
+use crate::geometry::{Tiling, Vector};
 use crate::keys::{between, epsilon, momentum};
 
 /// The Bragg peaks.
@@ -30,7 +31,8 @@ impl Kind for Diffraction {
     fn evaluate(&self, source: &dyn Source, _: &mut Advice) -> Result<Table> {
         let tiling = source.tiling();
         let waves = peaks(tiling, self.radius, self.min_amplitude).map_err(|error| error.or_at("min_amplitude"))?;
-        let table = Table::default().points(&["kx", "ky"], waves.iter().map(|wave| wave.physical));
+        let table = Table::default()
+            .points(momentum_names(source.tiling().scheme.dimension), waves.iter().map(|wave| wave.physical));
         Ok(table.float("amplitude", waves.iter().map(|wave| tiling.structure_factor(wave).norm())))
     }
 }
@@ -58,12 +60,14 @@ impl Kind for Zones {
         let (tiling, mut rows) = (source.tiling(), Vec::new());
         for &epsilon in &self.epsilon {
             let waves = zone::strong_waves(tiling, epsilon).map_err(|error| error.or_at("epsilon"))?;
-            let vectors: Vec<Vector> = waves.iter().map(|wave| wave.physical).collect();
-            rows.extend(zone::corners(tiling.scheme.dimension, &vectors).into_iter().map(|corner| (epsilon, corner)));
+            let zone = Zone::new(tiling.scheme.dimension, waves.iter().map(|wave| wave.physical));
+            rows.extend(zone.corners.into_iter().map(|corner| (epsilon, corner)));
         }
         let (table, corners) =
             (Table::default().float("epsilon", rows.iter().map(|row| row.0)), rows.iter().map(|row| row.1));
-        Ok(table.points(&["kx", "ky"], corners.clone()).float("radius", corners.map(Vector::length)))
+        Ok(table
+            .points(momentum_names(source.tiling().scheme.dimension), corners.clone())
+            .float("radius", corners.map(Vector::length)))
     }
 }
 
@@ -97,6 +101,6 @@ impl Kind for Module {
             rows.extend(waves.iter().map(|wave| (l1_radius, wave.physical)));
         }
         let table = Table::default().index("l1_radius", rows.iter().map(|row| row.0));
-        Ok(table.points(&["kx", "ky"], rows.iter().map(|row| row.1)))
+        Ok(table.points(momentum_names(source.tiling().scheme.dimension), rows.iter().map(|row| row.1)))
     }
 }

@@ -4,12 +4,13 @@ use super::advice::Advice;
 use super::doubt::{Accuracy, Kinship, Moment};
 use super::kernel::Expansion;
 use super::kernel::surface::PairExpansion;
+use super::layout::momentum_names;
 use super::spectrum::{Pairs, Spectrum};
 use super::split::{Classes, Split};
 use crate::basis::classes::By;
 use crate::error::Result;
-use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
+use crate::geometry::{Tiling, padding};
 use crate::kpm::Bounds;
 use crate::kpm::Components;
 use crate::mesh::Image;
@@ -174,10 +175,8 @@ pub fn orbitals(source: &dyn Source) -> f64 {
 
 /// A table that starts with the components of k, with `rows` rows for each point of the mesh.
 pub fn momentum_columns(images: &[Image], rows: usize) -> Table {
-    let along = |axis: usize| {
-        images.iter().flat_map(move |image| std::iter::repeat_n(image.k.get(axis).copied().unwrap_or(0.0), rows))
-    };
-    Table::default().float("kx", along(0)).float("ky", along(1))
+    let momenta = images.iter().flat_map(|image| std::iter::repeat_n(padding::vector(&image.k), rows));
+    Table::default().points(momentum_names(images[0].k.len()), momenta)
 }
 
 /// Sums a local quantity of μ_n over the sectors, with a row of `length` values for each point of the mesh.

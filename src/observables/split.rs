@@ -4,6 +4,7 @@ use super::prelude::*;
 use super::source::spectra;
 use super::spectrum::Spectrum;
 use crate::basis::classes::{By, Class};
+use crate::geometry::Tiling;
 use crate::kpm::Bounds;
 use ndarray::Array2;
 use std::collections::HashMap;
@@ -11,7 +12,12 @@ use std::sync::Arc;
 
 pub const SHARE: &str = "share";
 /// Where a cell lies.
-pub const PLACE: [&str; 3] = ["layer", "x_internal", "y_internal"];
+pub const PLACE: [&str; 4] = ["layer", "x_internal", "y_internal", "z_internal"];
+
+/// Those of a centroid.
+pub fn place_names(tiling: &Tiling) -> &'static [&'static str] {
+    &PLACE[1..=tiling.scheme.internal_dimension.max(2)]
+}
 
 /// The one split that μ_pq allow.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
@@ -60,7 +66,7 @@ pub fn layout(mut layout: Layout, by: Option<By>) -> Layout {
     let Some(by) = by else { return layout };
     let mut columns = vec![Heading::new(Role::Place, by.into(), by.into()), Heading::new(Role::Detail, SHARE, "Share")];
     if by == By::Cell {
-        columns.extend(PLACE.map(|name| Heading::new(Role::Detail, name, name)));
+        columns.extend(PLACE[..3].iter().map(|name| Heading::new(Role::Detail, name, name)));
         layout.view = View::Cells;
     }
     layout.columns.splice(..0, columns);
@@ -120,8 +126,7 @@ pub fn table(source: &dyn Source, by: Option<By>, mut evaluate: impl FnMut(Part)
     if by == By::Cell {
         let places = || each().map(|class| class.place.unwrap_or_default());
         table = table.int(PLACE[0], places().map(|place| place.0.into()));
-        table =
-            table.float(PLACE[1], places().map(|place| place.1[0])).float(PLACE[2], places().map(|place| place.1[1]));
+        table = table.points(place_names(source.tiling()), places().map(|place| place.1));
     }
     let rows = || classes.rows.iter().flat_map(|row| row * length..(row + 1) * length);
     table.columns.extend(stacked.columns.into_iter().map(|(name, column)| (name, column.take(rows()))));

@@ -55,7 +55,9 @@ impl Kind for Edges {
             }
         }
         let end = |which: usize| edges.keys().map(move |edge| tiling.scheme.physical(edge[which]));
-        let table = Table::default().points(&["x1", "y1"], end(0)).points(&["x2", "y2"], end(1));
+        let axes = ..tiling.scheme.dimension.max(2);
+        let table =
+            Table::default().points(&["x1", "y1", "z1"][axes], end(0)).points(&["x2", "y2", "z2"][axes], end(1));
         Ok(table.text("member", edges.values().copied()))
     }
 }

@@ -124,6 +124,10 @@ impl Kind for Transitions {
         super::chern::Method::needs()
     }
 
+    fn check_on(&self, tiling: &crate::geometry::Tiling) -> Result<()> {
+        super::chern::Method::check_on(tiling)
+    }
+
     fn widths(&self) -> Vec<(&'static str, f64)> {
         vec![("min_gap", self.method.criterion.min_gap)]
     }

@@ -7,7 +7,7 @@ use crate::basis::cells::Cells;
 use crate::basis::channels::ChannelKeys;
 use crate::basis::kp::Kp;
 use crate::basis::patch::Patch;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::geometry::{Tiling, zone};
 use crate::mesh::{MeshSpec, Pbz, Polygon, Torus};
 use crate::numerics::Numerics;
@@ -40,8 +40,9 @@ fn more(value: usize) -> usize {
     value + value.div_ceil(2).max(1)
 }
 
-fn finer_basis(basis: BasisSpec) -> Option<BasisSpec> {
+fn finer_basis(tiling: &Tiling, basis: BasisSpec) -> Option<BasisSpec> {
     Some(match basis {
+        BasisSpec::Cells(Cells { depth }) if tiling.has_solid_window() => BasisSpec::Cells(Cells { depth: depth + 1 }),
         BasisSpec::Cells(Cells { depth }) => BasisSpec::Cells(Cells { depth: depth + (depth / 3).max(2) }),
         BasisSpec::Channels(keys) => BasisSpec::Channels(ChannelKeys {
             l1_radius: keys.l1_radius.map(|radius| radius + 1),
@@ -92,8 +93,12 @@ fn larger_zone(tiling: &Tiling, mesh: &MeshSpec) -> Result<Option<MeshSpec>> {
 /// The first halving of ε that selects a larger zone, and how much larger that is.
 fn next_zone(tiling: &Tiling, epsilon: f64) -> Result<Option<(f64, f64)>> {
     let reach = |epsilon| {
-        zone::strong_waves(tiling, epsilon)
-            .map(|waves| waves.iter().map(|wave| wave.physical.length()).fold(f64::MAX, f64::min))
+        let vectors = zone::strong_waves(tiling, epsilon)?.into_iter().map(|wave| wave.physical);
+        // A stack's zone keeps its height.
+        Ok::<_, Error>(match tiling.scheme.dimension {
+            3 => zone::Zone::new(3, vectors).radius(),
+            _ => vectors.map(|vector| vector.length()).fold(f64::MAX, f64::min),
+        })
     };
     let own = reach(epsilon)?;
     for smaller in (1..=4).map(|halvings| epsilon / f64::from(1 << halvings)).filter(|&smaller| smaller >= 1e-6) {
@@ -116,7 +121,7 @@ fn refine(
     let with_mesh = |mesh| Numerics { mesh, ..now.clone() };
     let with_basis = |basis: BasisSpec| Numerics { basis, mesh: setup.mesh_for(basis, &now.mesh), ..now.clone() };
     Ok(match knob {
-        Knob::Basis => finer_basis(now.basis).map(with_basis),
+        Knob::Basis => finer_basis(tiling, now.basis).map(with_basis),
         Knob::Order => Some(now.of_order(more(now.request.order))),
         Knob::Tolerance => None,
         // A local result has no error from its mesh.

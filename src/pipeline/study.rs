@@ -1,7 +1,7 @@
 //! One observable over its sweep: a checked description of the system at every point.
 
 use crate::basis::BasisSpec;
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::geometry::Tiling;
 use crate::geometry::kinds::Geometry;
 use crate::kpm::Precision;
@@ -11,7 +11,7 @@ use crate::numerics::{Numerics, Open, ladder};
 use crate::observables::compare::Derived;
 use crate::observables::doubt::{Accuracy, Moment};
 use crate::observables::layout::{Heading, Layout};
-use crate::observables::{Kind, Observable};
+use crate::observables::{Kind, Observable, uncertainty};
 use crate::stages::moments::Request;
 use crate::stages::numerics::Chosen;
 use crate::stages::settings::Moments;
@@ -179,6 +179,13 @@ pub struct Sweep {
 }
 
 impl Sweep {
+    /// A kind's layout, with the axes and the units that the tilings of this sweep give it.
+    pub fn layout(&self, kind: &dyn Kind) -> Result<Layout> {
+        let definitions = self.setups.iter().map(|setup| &setup.geometry.value.definition);
+        let dimensions: Vec<_> = definitions.map(|own| [own.parallel.len(), own.internal.len()]).collect();
+        uncertainty::layout(kind).in_dimensions(&dimensions)
+    }
+
     /// Its columns, to stand beside others. Each is named by its key's last part, or by all of it if that is taken.
     pub fn beside(&self, taken: &[&str]) -> (Table, Vec<Heading>) {
         let short = |heading: &Heading| heading.name.rsplit('.').next().unwrap_or_default().to_owned();

@@ -9,7 +9,14 @@ pub fn axis(heading: &Heading) -> String {
         None | Some(Unit::States) => heading.title.clone(),
         Some(Unit::Density) => format!("{} (states / eV / site)", heading.title),
         Some(Unit::EnergyPerSite) => format!("{} (eV / site)", heading.title),
-        Some(unit @ (Unit::Energy | Unit::PerEnergy | Unit::Length | Unit::Momentum | Unit::Conductance)) => {
+        Some(
+            unit @ (Unit::Energy
+            | Unit::PerEnergy
+            | Unit::Length
+            | Unit::Momentum
+            | Unit::Conductance
+            | Unit::Conductivity),
+        ) => {
             format!("{} ({})", heading.title, unit.name())
         }
     }

@@ -6,12 +6,12 @@ use crate::basis::classes::{self, By, Class};
 use crate::error::Result;
 use crate::geometry::padding::written;
 use crate::geometry::{Symmetry, Tiling, Vector};
+use crate::observables::split::{PLACE, place_names};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table};
 
 pub const NAME: &str = "classes";
 const VERSION: u32 = 1;
-const PLACE: [&str; 3] = ["layer", "x_internal", "y_internal"];
 
 pub fn recipe(by: By, tiling: &Tiling, symmetries: &[Symmetry]) -> Recipe {
     Recipe::new(NAME, VERSION)
@@ -24,14 +24,18 @@ pub fn compute(by: By, spec: &BasisSpec, tiling: &Tiling, symmetries: &[Symmetry
     let functions = functions::decode(of_basis, spec, tiling)?;
     let classes = classes::build(by, tiling, &functions, &basis::decode(of_basis)?, symmetries)?;
     let places = || classes.iter().map(|class| class.place);
-    Ok(Table::default()
+    let table = Table::default()
         .text("by", vec![<&str>::from(by); classes.len()])
         .int("label", classes.iter().map(|class| class.label))
         .float("share", classes.iter().map(|class| class.share))
         .index("group", classes.iter().map(|class| class.group))
-        .nullable(PLACE[0], places().map(|place| Some(place?.0.into())))
-        .nullable(PLACE[1], places().map(|place| Some(place?.1[0])))
-        .nullable(PLACE[2], places().map(|place| Some(place?.1[1])))
+        .nullable(PLACE[0], places().map(|place| Some(place?.0.into())));
+    let along =
+        |table: Table, (axis, name): (usize, &&str)| table.nullable(name, places().map(|place| Some(place?.1[axis])));
+    Ok(place_names(tiling)
+        .iter()
+        .enumerate()
+        .fold(table, along)
         .with("functions", Column::Ints(classes.iter().map(|own| own.vector.iter().map(|&(a, _)| a as i32)).collect()))
         .with("amplitudes", Column::Floats(classes.iter().map(|own| own.vector.iter().map(|&(_, u)| u)).collect())))
 }
@@ -40,12 +44,12 @@ pub fn decode(table: &Table) -> Result<Vec<Class>> {
     let (labels, shares, groups) = (table.ints("label")?, table.floats("share")?, table.ints("group")?);
     let (functions, amplitudes) = (table.int_lists("functions")?, table.float_lists("amplitudes")?);
     let class = |row: usize| {
-        let [layer, x, y] = PLACE.map(|column| table.number(column, row));
+        let [layer, x, y, z] = PLACE.map(|column| table.number(column, row));
         Class {
             label: labels[row],
             share: shares[row],
             group: groups[row] as usize,
-            place: layer.zip(x.zip(y)).map(|(layer, (x, y))| (layer as i32, Vector::new(x, y, 0.0))),
+            place: layer.zip(x.zip(y)).map(|(layer, (x, y))| (layer as i32, Vector::new(x, y, z.unwrap_or_default()))),
             vector: functions.row(row).iter().zip(amplitudes.row(row)).map(|(&a, &u)| (a as u32, u)).collect(),
         }
     };

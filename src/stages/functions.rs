@@ -6,13 +6,15 @@ use crate::basis::functions::Functions;
 use crate::basis::harmonics::Harmonics;
 use crate::dense::padded;
 use crate::error::Result;
-use crate::geometry::partition::{Cell, Partition};
-use crate::geometry::region::{HalfSpace, Region};
+use crate::geometry::atlas::Cell;
+use crate::geometry::partition::Partition;
+use crate::geometry::region::{END_OF_FACE, HalfSpace, Region};
 use crate::geometry::{Tiling, Vector};
 use crate::table::{Column, Lists, Table};
 use faer::Mat;
 
 const POLYGON: &str = "polygon";
+const POLYHEDRON: &str = "polyhedron";
 const MODE: &str = "mode";
 const SITE: &str = "site";
 
@@ -25,17 +27,12 @@ pub fn encode(functions: &Functions<'_>, tiling: &Tiling) -> Table {
     };
     match functions {
         Functions::Cells(partition) => {
-            // The lines are kept, since ones made from the corners of a small side would be less exact.
-            let side = |(at, line): (&Vector, &HalfSpace)| [at.x, at.y, line.normal.x, line.normal.y, line.offset];
             for (row, Cell { layer, parts }) in partition.cells.iter().enumerate() {
-                parts.iter().for_each(|part| {
-                    add(
-                        POLYGON,
-                        row,
-                        vec![tiling.label(*layer)],
-                        part.corners.iter().zip(&part.sides).flat_map(side).collect(),
-                    )
-                });
+                for part in parts {
+                    let (faces, values) = region_row(part);
+                    let columns = [tiling.label(*layer)].into_iter().chain(faces).collect();
+                    add(if part.is_solid() { POLYHEDRON } else { POLYGON }, row, columns, values);
+                }
             }
         }
         Functions::Modes(_, Orthogonal { channels, coefficients, .. }) => {
@@ -68,18 +65,13 @@ pub fn decode<'a>(table: &Table, spec: &BasisSpec, tiling: &'a Tiling) -> Result
     Ok(match (spec, spec.harmonics(tiling)) {
         (_, Some(depth)) => Functions::Harmonics(Harmonics::new(tiling, depth)),
         (BasisSpec::Cells(_), None) => {
-            let side = |&[x, y, a, b, offset]: &[f64; 5]| {
-                (Vector::new(x, y, 0.0), HalfSpace { normal: Vector::new(a, b, 0.0), offset })
-            };
-            let polygon = |&i: &usize| {
-                let (corners, sides) = values.row(i).as_chunks().0.iter().map(side).unzip();
-                Region { corners, sides }
-            };
+            let region = |&i: &usize| region_of(&columns.row(i)[1..], values.row(i));
             let cell = |own: &[usize]| Cell {
                 layer: tiling.labelled(columns.row(own[0])[0]),
-                parts: own.iter().map(polygon).collect(),
+                parts: own.iter().map(region).collect(),
             };
-            let cells = of(POLYGON).chunk_by(|&a, &b| rows[a] == rows[b]).map(cell).collect();
+            let cells =
+                [of(POLYGON), of(POLYHEDRON)].concat().chunk_by(|&a, &b| rows[a] == rows[b]).map(cell).collect();
             Functions::Cells(Partition { tiling, cells })
         }
         (BasisSpec::Channels(keys), None) => {
@@ -93,4 +85,31 @@ pub fn decode<'a>(table: &Table, spec: &BasisSpec, tiling: &'a Tiling) -> Result
         (BasisSpec::Patch(_), None) => Functions::Sites(of(SITE).into_iter().map(|i| padded(columns.row(i))).collect()),
         (BasisSpec::Kp(_), None) => Functions::Constant,
     })
+}
+
+/// The planes are kept, since ones made from the corners of a small side would be less exact.
+fn region_row(region: &Region) -> (Vec<i32>, Vec<f64>) {
+    let Region { corners, sides, faces } = region;
+    if !region.is_solid() {
+        let side = |(at, line): (&Vector, &HalfSpace)| [at.x, at.y, line.normal.x, line.normal.y, line.offset];
+        return (Vec::new(), corners.iter().zip(sides).flat_map(side).collect());
+    }
+    let planes = sides.iter().flat_map(|side| side.normal.extend(side.offset).to_array());
+    let faces = faces.iter().map(|&place| if place == END_OF_FACE { -1 } else { place.into() });
+    (faces.collect(), planes.chain(corners.iter().flat_map(Vector::to_array)).collect())
+}
+
+fn region_of(faces: &[i32], values: &[f64]) -> Region {
+    let faces: Vec<u16> = faces.iter().map(|&place| place.try_into().unwrap_or(END_OF_FACE)).collect();
+    if faces.is_empty() {
+        let side = |&[x, y, a, b, offset]: &[f64; 5]| {
+            (Vector::new(x, y, 0.0), HalfSpace { normal: Vector::new(a, b, 0.0), offset })
+        };
+        let (corners, sides) = values.as_chunks().0.iter().map(side).unzip();
+        return Region { corners, sides, faces };
+    }
+    let (planes, corners) = values.split_at(4 * faces.iter().filter(|&&place| place == END_OF_FACE).count());
+    let side = |&[x, y, z, offset]: &[f64; 4]| HalfSpace { normal: Vector::new(x, y, z), offset };
+    let corners = corners.as_chunks().0.iter().map(|&corner| Vector::from_array(corner)).collect();
+    Region { corners, sides: planes.as_chunks().0.iter().map(side).collect(), faces }
 }

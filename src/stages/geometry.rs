@@ -1,5 +1,6 @@
 //! The tiling: its lattice axes, window pieces, hops and hop windows.
 
+use crate::expr::site::INTERNAL_NAMES;
 use crate::geometry::definition::Definition;
 use crate::geometry::{Index, Piece, Tiling, unit};
 use crate::store::key::Recipe;
@@ -48,13 +49,15 @@ pub fn compute(tiling: &Tiling) -> Table {
         .text("part", rows.iter().map(|row| row.part))
         .index("number", rows.iter().map(|row| row.number))
         .with("index", Column::Ints(rows.iter().map(|row| row.index[..scheme.rank()].to_vec()).collect()))
-        .points(&["x", "y"], physical.chain(tiling.modulations.iter().copied()))
-        .float("x_internal", rows.iter().map(|row| scheme.internal(&row.index)[0]))
-        .float("y_internal", rows.iter().map(|row| scheme.internal(&row.index)[1]))
+        .points(&["x", "y", "z"][..scheme.dimension.max(2)], physical.chain(tiling.modulations.iter().copied()))
+        .points(&INTERNAL_NAMES[..scheme.internal_dimension.max(2)], rows.iter().map(|row| scheme.internal(&row.index)))
         .int("layer", rows.iter().zip(layers()).map(|(row, layer)| label(row, layer).into()))
         .nullable("frequency", rows.iter().map(|row| row.piece.map(|piece| piece.region.volume() / tiling.volume)))
         .with("corners_x", corners(0))
         .with("corners_y", corners(1));
+    if scheme.internal_dimension == 3 {
+        table = table.with("corners_z", corners(2));
+    }
     if count > 1 {
         table = table.with("layers", Column::Ints(layers().map(|layer| layer.to_array()[..count].to_vec()).collect()));
     }

@@ -5,6 +5,7 @@
 use crate::error::Result;
 use crate::geometry::Symmetry;
 use crate::mesh::{Image, Mesh, MeshSpec, Point};
+use crate::observables::layout::{MOMENTUM, momentum_names};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table, shaped};
 use crate::unit::Unit;
@@ -13,7 +14,6 @@ use ndarray::Axis;
 pub const NAME: &str = "mesh";
 pub const IMAGES: &str = "mesh_images";
 const VERSION: u32 = 1;
-const AXES: [&str; 2] = ["kx", "ky"];
 
 /// `stage` is `NAME` or `IMAGES`.
 pub fn recipe(stage: &str, spec: &MeshSpec, symmetries: &[Symmetry]) -> Recipe {
@@ -21,19 +21,21 @@ pub fn recipe(stage: &str, spec: &MeshSpec, symmetries: &[Symmetry]) -> Recipe {
     recipe.with("mesh.symmetries", &symmetries.len())
 }
 
-/// Adds `kx` and `ky`, which are null where the mesh has no such component.
-pub fn with_momenta<'a>(table: Table, momenta: impl Iterator<Item = &'a [f64]> + Clone) -> Table {
-    let along = |axis: usize| momenta.clone().map(move |k| k.get(axis).copied());
-    table.nullable(AXES[0], along(0)).nullable(AXES[1], along(1)).with_units(AXES.map(|axis| (axis, Unit::Momentum)))
+/// Adds the components of k, which are null where the mesh has none.
+pub fn with_momenta<'a>(table: Table, dimension: usize, momenta: impl Iterator<Item = &'a [f64]> + Clone) -> Table {
+    let (names, along) = (momentum_names(dimension), |axis: usize| momenta.clone().map(move |k| k.get(axis).copied()));
+    let table = names.iter().enumerate().fold(table, |table, (axis, name)| table.nullable(name, along(axis)));
+    table.with_units(names.iter().map(|&name| (name, Unit::Momentum)))
 }
 
 fn momentum(table: &Table, row: usize) -> Vec<f64> {
-    AXES.iter().filter_map(|name| table.number(name, row)).collect()
+    MOMENTUM.iter().filter_map(|name| table.number(name, row)).collect()
 }
 
 pub fn encode_points(mesh: &Mesh) -> Table {
     let table = with_momenta(
         Table::default().index("point", 0..mesh.points.len()),
+        mesh.dimension,
         mesh.points.iter().map(|point| &point.k[..]),
     )
     .float("weight", mesh.points.iter().map(|point| point.weight))
@@ -53,6 +55,7 @@ pub fn encode_images(mesh: &Mesh) -> Table {
     let images = &mesh.images;
     with_momenta(
         Table::default().index("point", images.iter().map(|image| image.source)),
+        mesh.dimension,
         images.iter().map(|image| &image.k[..]),
     )
     .float("weight", images.iter().map(|image| image.weight))

@@ -141,6 +141,7 @@ impl Request {
             };
         };
         // Nominally each term of a combination takes a product of its own.
+        let dimension = components.axes(dimension);
         let (chains, products) = match components {
             Components::Hall | Components::Longitudinal => (dimension, dimension),
             Components::Tensor => (2 * dimension, 2 * dimension * dimension),
@@ -280,7 +281,7 @@ impl Job {
         let table = Table::default()
             .text("set", vec![Arc::<str>::from(self.set_name()); rows.len()])
             .index("point", rows.clone());
-        let table = with_momenta(table, rows.iter().map(|&i| &points[i].k[..]))
+        let table = with_momenta(table, dimension, rows.iter().map(|&i| &points[i].k[..]))
             .float("weight", rows.iter().map(|&i| points[i].weight));
         let (table, counter) = (with_bounds(table, self.bounds, rows.len()), (0..order).cycle().take(rows.len()));
         let table = match self.correlation(operator, workspace) {

@@ -3,9 +3,9 @@
 use crate::basis::channels::StructureFactors;
 use crate::dense::padded;
 use crate::error::Result;
+use crate::geometry::Tiling;
 use crate::geometry::module::Cutoff;
-use crate::geometry::scheme::Wave;
-use crate::geometry::{Tiling, Vector, zone};
+use crate::geometry::zone::{self, Zone};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table};
 use crate::unit::Unit;
@@ -14,6 +14,7 @@ use ndarray::Array2;
 
 pub const NAME: &str = "structure_factors";
 const VERSION: u32 = 1;
+const PHYSICAL: [&str; 3] = ["gx", "gy", "gz"];
 
 #[derive(Clone, Copy)]
 pub enum Selection {
@@ -39,18 +40,16 @@ pub fn compute(tiling: &Tiling, selection: Selection) -> Result<Table> {
     let factors = StructureFactors::compute(tiling, &waves, with_hops);
     let of_hops =
         |part: fn(&c64) -> f64| Column::Floats(factors.hops.columns().into_iter().map(|f| f.map(part)).collect());
-    let column = |value: fn(&Wave) -> f64| waves.iter().map(value);
+    let [physical, internal] = [tiling.scheme.dimension, tiling.scheme.internal_dimension].map(|axes| axes.max(2));
     Ok(Table::default()
         .with("index", Column::Ints(waves.iter().map(|wave| wave.index[..tiling.scheme.rank()].to_vec()).collect()))
-        .float("gx", column(|wave| wave.physical[0]))
-        .float("gy", column(|wave| wave.physical[1]))
-        .float("gx_internal", column(|wave| wave.internal[0]))
-        .float("gy_internal", column(|wave| wave.internal[1]))
+        .points(&PHYSICAL[..physical], waves.iter().map(|wave| wave.physical))
+        .points(&["gx_internal", "gy_internal", "gz_internal"][..internal], waves.iter().map(|wave| wave.internal))
         .float("re", factors.window.iter().map(|f| f.re))
         .float("im", factors.window.iter().map(|f| f.im))
         .with("hop_re", of_hops(|f| f.re))
         .with("hop_im", of_hops(|f| f.im))
-        .with_units([("gx", Unit::Momentum), ("gy", Unit::Momentum)]))
+        .with_units(PHYSICAL[..physical].iter().map(|&name| (name, Unit::Momentum))))
 }
 
 pub fn factors(table: &Table) -> Result<StructureFactors> {
@@ -61,8 +60,7 @@ pub fn factors(table: &Table) -> Result<StructureFactors> {
     Ok(StructureFactors::new(indices.rows().map(padded).collect(), indices.row(0).len(), window, hops))
 }
 
-pub fn zone_corners(tiling: &Tiling, table: &Table) -> Result<Vec<Vector>> {
-    let vectors: Vec<Vector> =
-        table.floats("gx")?.iter().zip(table.floats("gy")?).map(|(&x, &y)| Vector::new(x, y, 0.0)).collect();
-    Ok(zone::corners(tiling.scheme.dimension, &vectors))
+pub fn zone(tiling: &Tiling, table: &Table) -> Zone {
+    let wave = |row: usize| PHYSICAL.map(|name| table.number(name, row).unwrap_or_default()).into();
+    Zone::new(tiling.scheme.dimension, (0..table.rows()).map(wave))
 }

@@ -101,30 +101,49 @@ impl Waves<'_> {
         product(coefficients.transpose(), raw.as_ref())
     }
 
-    /// A tensor Gauss rule on a fan of quadrilaterals, exact to round-off for a product of two channels.
+    /// A tensor Gauss rule on a fan of quadrilaterals, or on the pyramids over those of each face. It is exact to round-off for a product of two channels.
     fn nodes(&self, pieces: &[Piece], further: usize) -> Vec<Node> {
-        let rule = |sides: [Vector; 2]| {
-            let turns =
-                self.list.iter().flat_map(|c| sides.map(|side| c.wave.internal.dot(side).abs())).fold(0.0, f64::max);
+        let rule = |sides: &[Vector]| {
+            let phases = self.list.iter().flat_map(|own| sides.iter().map(|&side| own.wave.internal.dot(side).abs()));
+            let turns = phases.fold(0.0, f64::max);
             gauss_legendre((turns / 2.0 + 5.0 * turns.cbrt()) as usize + 4 + further)
         };
         let mut nodes = Vec::new();
-        for piece in pieces {
-            let corners = &piece.region.corners;
-            for i in (1..corners.len() - 1).step_by(2) {
-                let [a, b, c, d] = [0, i, i + 1, (i + 2).min(corners.len() - 1)].map(|k| corners[k]);
-                let across = rule([d - a, c - b]);
-                for (s, first_weight) in rule([b - a, c - d]) {
-                    let (low, high) = (between(a, b, s), between(d, c, s));
-                    nodes.extend(across.iter().map(|&(t, second_weight)| {
-                        let jacobian = between(b - a, c - d, t).cross(high - low).z;
-                        let weight = first_weight * second_weight * jacobian / self.tiling.volume;
-                        Node { layer: piece.layer, point: between(low, high, t), weight }
-                    }));
-                }
+        for &Piece { layer, ref region } in pieces {
+            let mut add = |point, weight: f64| nodes.push(Node { layer, point, weight: weight / self.tiling.volume });
+            if !region.is_solid() {
+                over_polygon(&region.corners, Vector::Z, &rule, &mut add);
+                continue;
+            }
+            let apex = region.centre();
+            for (side, outline) in region.outlines() {
+                let corners: Vec<Vector> = outline.collect();
+                let outward = rule(&corners.iter().map(|&corner| corner - apex).collect::<Vec<_>>());
+                over_polygon(&corners, side.normal, &rule, &mut |base, area| {
+                    for &(u, weight) in &outward {
+                        add(between(apex, base, u), -side.excess(apex) * area * u * u * weight);
+                    }
+                });
             }
         }
         nodes
+    }
+}
+
+/// The nodes and weights on [0, 1] that are fine enough for any of these sides.
+type Rule<'a> = &'a dyn Fn(&[Vector]) -> Vec<(f64, f64)>;
+
+fn over_polygon(corners: &[Vector], normal: Vector, rule: Rule<'_>, add: &mut dyn FnMut(Vector, f64)) {
+    for i in (1..corners.len() - 1).step_by(2) {
+        let [a, b, c, d] = [0, i, i + 1, (i + 2).min(corners.len() - 1)].map(|k| corners[k]);
+        let across = rule(&[d - a, c - b]);
+        for (s, first_weight) in rule(&[b - a, c - d]) {
+            let (low, high) = (between(a, b, s), between(d, c, s));
+            for &(t, second_weight) in &across {
+                let jacobian = normal.dot(between(b - a, c - d, t).cross(high - low));
+                add(between(low, high, t), first_weight * second_weight * jacobian);
+            }
+        }
     }
 }
 

@@ -13,7 +13,7 @@ impl Region {
             let along = to - from;
             HalfSpace::through(from, Vector::new(along.y, -along.x, 0.0) * (1.0 / along.length()))
         };
-        Self { sides: edges(corners.iter().copied()).map(side).collect(), corners }
+        Self { sides: edges(corners.iter().copied()).map(side).collect(), corners, faces: Vec::new() }
     }
 
     pub fn rectangle(low: Vector, high: Vector) -> Self {
@@ -74,5 +74,5 @@ pub fn clip(polygon: &Region, cut: &HalfSpace) -> Option<Region> {
             sides.push(if leaves { *cut } else { *side });
         }
     }
-    (sides.len() >= 3).then_some(Region { corners, sides })
+    (sides.len() >= 3).then_some(Region { corners, sides, faces: Vec::new() })
 }

@@ -78,7 +78,10 @@ impl Planner {
         let (Sector { setup, sizes, hamiltonian, .. }, spec, by) = (*sector, &numerics.mesh, numerics.request.by);
         let hamiltonian =
             if numerics.moment() == Moment::Pair { hamiltonian.clone() } else { hamiltonian.without_positions() };
-        let symmetries = self.symmetries(setup, &sizes.tiling, &hamiltonian, &numerics.basis, by)?;
+        let mut symmetries = self.symmetries(setup, &sizes.tiling, &hamiltonian, &numerics.basis, by)?;
+        if numerics.is_hall() {
+            symmetries = symmetries.iter().filter(|own| own.keeps_z()).cloned().collect();
+        }
         let names = [format!("{:?}", numerics.basis), format!("{} {}", setup.mesh_name(spec), symmetries.len())];
         let alike = baseline.filter(|frame| frame.names[0] == names[0]);
         let (functions, basis) = match alike {
@@ -191,15 +194,12 @@ impl Planner {
             let recipe = named(mesh::recipe(stage, spec, symmetries), numerics);
             let (tiling, spec, symmetries) = (sector.sizes.tiling.clone(), spec.clone(), symmetries.clone());
             let task = of_tiling(sector.setup, recipe, move |inputs| {
-                let corners = zone_corners(&tiling, inputs.get(1))?;
-                Ok(encode(&spec.build(&tiling, &corners, &symmetries)?))
+                let factors = inputs.get(1).map(Output::table).transpose()?;
+                let zone = factors.map(|table| structure_factors::zone(&tiling, &table)).unwrap_or_default();
+                Ok(encode(&spec.build(&tiling, &zone, &symmetries)?))
             });
             self.add(Task { is_quick: true, ..task.after([sector.geometry]).after(&zone) })
         };
         [plan(mesh::NAME, mesh::encode_points), plan(mesh::IMAGES, mesh::encode_images)]
     }
-}
-
-fn zone_corners(tiling: &Tiling, factors: Option<&Output>) -> Result<Vec<crate::geometry::Vector>> {
-    factors.map_or(Ok(Vec::new()), |factors| structure_factors::zone_corners(tiling, &factors.table()?))
 }

@@ -123,6 +123,7 @@ impl Check<'_> {
                 "a Chern number or a Hall conductivity needs two dimensions, and this tiling has one",
             ));
         }
+        spec.check(tiling.scheme.dimension)?;
         let points = spec.count(tiling);
         if points > MAX_POINTS {
             return Err(Error::at(
@@ -163,7 +164,8 @@ impl Check<'_> {
             }
             BasisSpec::Cells(own) if own.depth > cells::max_depth(tiling) => {
                 let (depth, limit) = (own.depth, cells::max_depth(tiling));
-                let message = format!("it is {depth}, and the limit with two internal dimensions is {limit}");
+                let axes = if tiling.has_solid_window() { "three" } else { "two" };
+                let message = format!("it is {depth}, and the limit with {axes} internal dimensions is {limit}");
                 return Err(Error::at("basis.depth", message));
             }
             BasisSpec::Cells(_) => "basis.depth",

@@ -51,7 +51,7 @@ impl Planner {
         let (sizes, mut orbitals) = (self.sizes(setup, &model.hamiltonian.weights())?, Vec::new());
         let (mut views, mut hamiltonians, mut partners) =
             (Vec::new(), Vec::<Hamiltonian>::new(), Vec::<Option<usize>>::new());
-        let (cells, mut symmetries) = (BasisSpec::Cells(Cells { depth: 0 }), usize::MAX);
+        let (cells, mut symmetries, mut keeping_z) = (BasisSpec::Cells(Cells { depth: 0 }), usize::MAX, usize::MAX);
         for sectors::Sector { hamiltonian, shift, members } in sectors::split(&model) {
             let mut partner = None;
             for earlier in (0..hamiltonians.len()).filter(|&earlier| partners[earlier].is_none()).rev() {
@@ -59,8 +59,9 @@ impl Planner {
                 partner =
                     has_conjugate_moments(&hamiltonians[earlier], &found, &hamiltonian).then_some(earlier).or(partner);
             }
-            symmetries =
-                symmetries.min(self.symmetries(setup, &tiling, &hamiltonian.without_positions(), &cells, None)?.len());
+            let found = self.symmetries(setup, &tiling, &hamiltonian.without_positions(), &cells, None)?;
+            symmetries = symmetries.min(found.len());
+            keeping_z = keeping_z.min(found.iter().filter(|own| own.keeps_z()).count());
             views.push(SectorView { orbitals: hamiltonian.orbitals(), shift, conjugate: partner.is_some() });
             orbitals.push(Orbitals { members, positions: hamiltonian.positions.clone() });
             hamiltonians.push(hamiltonian);
@@ -68,8 +69,12 @@ impl Planner {
         }
         let digests: Vec<String> = hamiltonians.iter().map(operator_digest).collect();
         let name = format!("{} {digests:?} {:?}", setup.geometry.id, sizes.load);
-        let workload =
-            Workload { sizes, orbitals: views.iter().map(|view| view.orbitals).max().unwrap_or(1), symmetries };
+        let workload = Workload {
+            sizes,
+            orbitals: views.iter().map(|view| view.orbitals).max().unwrap_or(1),
+            symmetries,
+            keeping_z,
+        };
         let split = Rc::new(Split { name, views, workload, orbitals, hamiltonians, partners });
         self.splits.insert(ids, split.clone());
         Ok(split)

@@ -9,7 +9,6 @@ use super::{rule, value};
 use crate::error::{Error, Result, suggest};
 use crate::observables::compare::Derived;
 use crate::observables::layout::Layout;
-use crate::observables::uncertainty;
 use crate::pipeline::study::{Body, Study};
 
 const MAX_OBSERVABLES: usize = 1000;
@@ -119,7 +118,8 @@ fn direct(document: &Document, section: &Section<'_>, shared: &[Axis], names: &[
     let sweep = Reader::new(document, Some(section), axes)?.sweep()?;
 
     let (first, kind) = (&sweep.setups[0], sweep.setups[0].kind());
-    let mut layout = Layout { arrangement: first.mesh.value.spec.arrangement(), ..uncertainty::layout(kind) };
+    let layout = sweep.layout(kind).map_err(|error| error.or_at(&section.name))?;
+    let mut layout = Layout { arrangement: first.mesh.value.spec.arrangement(), ..layout };
     let (_, mut settings) = sweep.beside(&layout.own());
     // A key that cannot be scanned is refused when the scan is planned.
     if let Some((key, _)) = kind.scan()
@@ -148,7 +148,7 @@ fn made_of(section: &Section<'_>, axes: &[Axis], studies: &[Study], names: &[&St
         let error =
             Error::at("of", format!("these kinds cannot be compared: {}", kinds.join(", "))).inside(&section.name);
         return Err(error.hint(
-            "all need the same columns, and values at given places, as `dos` or `trace` has unless it is split by cell",
+            "all need the same columns and units, and values at given places, as `dos` or `trace` has unless it is split by cell",
         ));
     };
     Ok((Body::Derived(derived), layout))

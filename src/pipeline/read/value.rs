@@ -263,6 +263,7 @@ impl Reading<'_> {
             return Err(Error::input(match (least, count) {
                 (0, _) => format!("it has more than the limit of {most} items"),
                 (1, 0) => "the list is empty".into(),
+                _ if least < most => format!("expected {least} to {most} numbers, but found {count}"),
                 _ => format!("expected {most} numbers, but found {count}"),
             }));
         }

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::numerics::warning::{self, Miss};
 use crate::observables::doubt::Moment;
 use crate::observables::uncertainty::altered::extended_order;
-use crate::observables::{Advice, Observable};
+use crate::observables::{Advice, Observable, layout};
 use crate::pipeline::events::Activity;
 use crate::pipeline::plan::task::System;
 use crate::pipeline::study::{Setup, Spec};
@@ -50,7 +50,7 @@ impl Runner<'_> {
                 let setup = Setup { observable: observable.clone(), ..system.setup.clone() };
                 let own = measure(&evaluation, &Rc::new(System { setup, ..system.clone() }), &mut advice)?;
                 rows.push(own.rows());
-                table.append(own)?;
+                layout::stack(&mut table, own)?;
                 verdicts.push(advice.close_point()[moment as usize].clone());
                 activity.advance(1);
             }

@@ -4,10 +4,12 @@ use super::evaluation::Evaluation;
 use super::reading::Resolving;
 use super::{Reach, Runner};
 use crate::error::Result;
+use crate::geometry::plane;
+use crate::geometry::point_group::point_group;
 use crate::numerics::Numerics;
 use crate::numerics::warning::{self, Miss};
 use crate::observables::doubt::Moment;
-use crate::observables::layout::Layout;
+use crate::observables::layout::{Layout, stack};
 use crate::observables::{Advice, uncertainty};
 use crate::pipeline::plan::task::{Family, System, Task, Work};
 use crate::stages::moments::PRECISION_KEY;
@@ -52,11 +54,19 @@ impl Runner<'_> {
         let evaluation = Evaluation::new(self);
         let (mut results, mut rows, mut advice) = (Table::default(), Vec::new(), Advice::default());
         let (mut used, mut worst, mut unchecked_orders) = (Vec::new(), None::<Miss>, [0.0; 2]);
+        let mut axes = Vec::new();
         for system in systems {
             let accuracy = system.setup.accuracy.value;
             let table = measure(&evaluation, system, &mut advice)?;
+            if layout.view.needs_axes() && system.tiling.scheme.dimension == 3 {
+                let own = plane::axes(point_group(&system.tiling).iter().map(|operation| operation.physical));
+                axes.extend(
+                    own.iter()
+                        .map(|axis| format!("{}..{} {}", results.rows(), results.rows() + table.rows(), axis.line())),
+                );
+            }
             rows.push(table.rows());
-            results.append(table)?;
+            stack(&mut results, table)?;
 
             let settled = evaluation.settled.take();
             for (moment, verdict) in MOMENTS.into_iter().zip(advice.close_point()) {
@@ -83,6 +93,9 @@ impl Runner<'_> {
         }
         if let Some(by) = setup.kind().by() {
             table = table.with_meta("by", <&str>::from(by));
+        }
+        if !axes.is_empty() {
+            table = table.with_meta("axes", axes.join("\n"));
         }
         if !used.is_empty() {
             table = table.with_meta("chosen", chosen(&used).join("\n"));

@@ -1,6 +1,8 @@
 //! A result by cell: the window coloured by the value, beside a patch of the tiling coloured the same way.
 
 use super::Selection;
+use super::planes::Cut;
+use crate::expr::site::INTERNAL_NAMES;
 use crate::observables::layout::Role;
 use crate::report::figure::{Axis, Colour, Figure, INK, Panel, Point, Shape, colour_range, shade};
 use crate::report::labels;
@@ -18,6 +20,7 @@ const EDGE: Colour = [175; 3];
 struct Outline {
     cell: usize,
     layer: i64,
+    cut: usize,
     points: Vec<Point>,
 }
 
@@ -27,6 +30,7 @@ fn parts(outlines: &Table, part: &str) -> Vec<Outline> {
     let outline = |row| Outline {
         cell: whole("cell", row) as usize,
         layer: whole("layer", row),
+        cut: whole("cut", row) as usize,
         points: xs.row(row).iter().copied().zip(ys.row(row).iter().copied()).collect(),
     };
     (0..outlines.rows()).filter(|&row| outlines.label("part", row) == part).map(outline).collect()
@@ -77,13 +81,22 @@ fn pair(view: &Selection<'_>, y: &str, outlines: &Table) -> Vec<Panel> {
     } else {
         view.map_title()
     };
-    vec![window(title.trim_end_matches("; ").into(), outlines, &colour), patch]
+    let mut cuts: Vec<Cut> = outlines.meta_lines("cuts").into_iter().filter_map(Cut::across).collect();
+    if cuts.is_empty() {
+        cuts.push(Cut::level());
+    }
+    let mut panels: Vec<Panel> =
+        cuts.iter().enumerate().map(|(place, cut)| window(place, cut, outlines, &colour)).collect();
+    // One title has no room for both, so the first cut's name goes below it.
+    let name = std::mem::replace(&mut panels[0].title, title.trim_end_matches("; ").into());
+    panels[0].x.label += &if name.is_empty() { name } else { format!(", {name}") };
+    panels.into_iter().chain([patch]).collect()
 }
 
 /// Several layers lie side by side, each on axes of its own.
-fn window(title: String, outlines: &Table, colour: &dyn Fn(usize) -> Colour) -> Panel {
-    let (cells, axes) =
-        (parts(outlines, "cell"), outlines.meta_number("internal_dimension").unwrap_or_default() as usize);
+fn window(place: usize, cut: &Cut, outlines: &Table, colour: &dyn Fn(usize) -> Colour) -> Panel {
+    let cells: Vec<Outline> = parts(outlines, "cell").into_iter().filter(|cell| cell.cut == place).collect();
+    let axes = (outlines.meta_number("internal_dimension").unwrap_or_default() as usize).min(2);
     let mut layers: Vec<i64> = cells.iter().map(|cell| cell.layer).collect();
     layers.sort_unstable();
     layers.dedup();
@@ -101,7 +114,8 @@ fn window(title: String, outlines: &Table, colour: &dyn Fn(usize) -> Colour) -> 
         (cell.points.iter().map(|point| (point.0 + right, point.1 - down)).collect(), colour(cell.cell))
     };
     let is_modulated = outlines.meta_number("modulated").unwrap_or_default() > 0.0;
-    let names = if is_modulated { ["phase1", "phase2"] } else { ["x_internal", "y_internal"] };
+    let names = if is_modulated { ["phase1", "phase2", "phase3"] } else { INTERNAL_NAMES };
+    let names = cut.axes("internal", names.map(Axis::titled));
     let ranges = [
         (x - step[0] / 2.0, x + (columns as f64 - 0.5) * step[0]),
         (y - (rows as f64 - 0.5) * step[1], y + step[1] / 2.0),
@@ -117,12 +131,13 @@ fn window(title: String, outlines: &Table, colour: &dyn Fn(usize) -> Colour) -> 
         };
         let ticks = if copies > 1 { values.flat_map(repeated).collect() } else { Vec::new() };
         if axis < axes {
-            Axis { ticks, range: Some(ranges[axis]), ..Axis::titled(names[axis]) }
+            Axis { ticks, range: Some(ranges[axis]), ..names[axis].clone() }
         } else {
             unmarked(ranges[axis])
         }
     };
-    let mut panel = Panel { size: if axes == 2 { PLANE } else { STRIP }, ..Panel::new(title, axis(0), axis(1)) };
+    let mut panel =
+        Panel { size: if axes == 2 { PLANE } else { STRIP }, ..Panel::new(cut.name.clone(), axis(0), axis(1)) };
     if layers.len() > 1 {
         let list: Vec<String> = layers.iter().map(i64::to_string).collect();
         panel.x.label += &format!("{}layers {}, row by row", if axes == 0 { "" } else { "; " }, list.join(", "));
@@ -134,7 +149,8 @@ fn window(title: String, outlines: &Table, colour: &dyn Fn(usize) -> Colour) -> 
 fn patch(outlines: &Table, colour: &dyn Fn(usize) -> Colour) -> Panel {
     let (sites, is_plane) = (parts(outlines, "site"), outlines.meta_number("dimension").is_ok_and(|axes| axes > 1.0));
     let reach = 1.04 * sites.iter().map(|site| site.points[0].0.hypot(site.points[0].1)).fold(0.1, f64::max);
-    let mut panel = Panel::plane("In real space".into(), ["x", "y"].map(Axis::titled), reach);
+    let cut = outlines.meta.get("across").and_then(|axis| Cut::across(axis)).unwrap_or_else(Cut::level);
+    let mut panel = Panel::plane(cut.titled("In real space"), cut.axes("r", ["x", "y", "z"].map(Axis::titled)), reach);
     if !is_plane {
         (panel.size, panel.y) = (STRIP, unmarked((-1.0, 1.0)));
     }

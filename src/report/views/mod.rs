@@ -5,6 +5,7 @@ mod companions;
 mod curves;
 mod errors;
 mod momentum;
+mod planes;
 mod structure;
 mod topology;
 

@@ -1,11 +1,12 @@
 //! Results per k-point: bands along a path, maps of the k-plane, or a curve for each of a few points.
 
+use super::planes::{self, Cut};
 use super::{MOST_SERIES, Selection, add_curve, add_margins, colour, companions, energy_axis, structure, wrap};
+use crate::geometry::Vector;
 use crate::mesh::Arrangement;
-use crate::observables::layout::{Role, View};
+use crate::observables::layout::{MOMENTUM, Role, View};
 use crate::report::figure::{Axis, Figure, Panel, Point, Shape, WHITE, colour_range, shade};
 use crate::report::uncertainty;
-use crate::table::Table;
 
 /// From this many energies a result is drawn against energy.
 const MANY_ENERGIES: usize = 7;
@@ -23,10 +24,6 @@ fn value_label(view: &Selection<'_>) -> String {
     }
 }
 
-fn momentum(table: &Table, row: usize) -> Option<Point> {
-    table.number("kx", row).zip(table.number("ky", row))
-}
-
 pub fn local(view: &Selection<'_>) -> Figure {
     // Of a tensor only xy is drawn, or xx in one dimension; the table has the rest.
     let mut view = view.clone();
@@ -34,8 +31,12 @@ pub fn local(view: &Selection<'_>) -> Figure {
         let shown = if view.count("component") > 1 { "xy" } else { "xx" };
         view.rows.retain(|&row| view.table.label("component", row) == shown);
     }
-    let points = view.table.groups(&["kx", "ky"], view.rows.iter().copied()).len();
-    let is_line = view.layout.arrangement == Arrangement::Path || view.count("ky") == 1;
+    let points = view.table.groups(&MOMENTUM, view.rows.iter().copied()).len();
+    let is_straight = match view.table.column("kz") {
+        Some(_) => Cut::spanned_by(&planes::points(&view, MOMENTUM)).is_none(),
+        None => view.count("ky") == 1,
+    };
+    let is_line = view.layout.arrangement == Arrangement::Path || is_straight;
     match (view.count("energy") >= MANY_ENERGIES, is_line && points > MOST_SERIES) {
         (true, true) => view.panels(None, &[]).iter().map(bands).collect(),
         (false, true) => wrap(view.panels(None, &["energy"]).iter().map(along_path), 2),
@@ -47,15 +48,13 @@ pub fn local(view: &Selection<'_>) -> Figure {
 /// The distance along the path of each row, and the axis that names its corners.
 fn distances(view: &Selection<'_>) -> (std::collections::HashMap<usize, f64>, Axis) {
     let (mut distances, mut stops) = (std::collections::HashMap::new(), vec![0.0]);
-    let (mut here, mut heading, mut total) = (momentum(view.table, view.rows[0]).unwrap_or_default(), None, 0.0);
+    let (mut here, mut heading, mut total) = (planes::point(view.table, MOMENTUM, view.rows[0]), None, 0.0);
     for &row in &view.rows {
-        let next = momentum(view.table, row).unwrap_or(here);
-        let (step, length) = ((next.0 - here.0, next.1 - here.1), (next.0 - here.0).hypot(next.1 - here.1));
+        let next = planes::point(view.table, MOMENTUM, row);
+        let length = next.distance(here);
         if length > 0.0 {
-            let direction = (step.0 / length, step.1 / length);
-            let turns = heading
-                .replace(direction)
-                .is_some_and(|old: Point| old.0 * direction.0 + old.1 * direction.1 < 1.0 - 1e-6);
+            let direction = (next - here) / length;
+            let turns = heading.replace(direction).is_some_and(|old: Vector| old.dot(direction) < 1.0 - 1e-6);
             stops.extend(turns.then_some(total));
             (here, total) = (next, total + length);
         }
@@ -63,7 +62,8 @@ fn distances(view: &Selection<'_>) -> (std::collections::HashMap<usize, f64>, Ax
     }
     let mut axis = Axis::titled(format!("Momentum along the path ({total:.1} / tile edge in all)"));
     if view.layout.arrangement == Arrangement::Path {
-        axis.ticks = stops.into_iter().chain([total]).zip(["Γ", "M", "K", "Γ"].map(String::from)).collect();
+        let names: &[&str] = if stops.len() == 4 { &["Γ", "X", "M", "R", "Γ"] } else { &["Γ", "M", "K", "Γ"] };
+        axis.ticks = stops.into_iter().chain([total]).zip(names.iter().map(|&name| name.into())).collect();
     }
     (distances, axis)
 }
@@ -121,23 +121,45 @@ fn along_path(view: &Selection<'_>) -> Panel {
 fn spectra(view: &Selection<'_>) -> Panel {
     let mut panel = Panel::new(view.title(), energy_axis(), Axis::titled(value_label(view)));
     companions::add_bands(&mut panel, view, &[], false);
-    for (number, (label, part)) in view.series(None, &["kx", "ky"]).into_iter().enumerate() {
+    for (number, (label, part)) in view.series(None, &MOMENTUM).into_iter().enumerate() {
         add_margins(&mut panel, &part.margins_of("energy", values(view)), colour(number), false);
         add_curve(&mut panel, &part.curve("energy", values(view)), number, label);
     }
     panel
 }
 
+/// The plane that the momenta lie in. Of those that fill a space, the ones at kz = 0 if there are any.
+fn cut_of(view: &Selection<'_>) -> (Cut, Vec<usize>) {
+    let momenta = planes::points(view, MOMENTUM);
+    let (reach, named) = (planes::reach(&momenta), |name: &str| Cut { name: name.into(), ..Cut::level() });
+    let within = |cut: &Cut| -> Vec<usize> {
+        view.rows.iter().zip(&momenta).filter(|(_, k)| cut.holds(**k, reach)).map(|(&row, _)| row).collect()
+    };
+    match view.table.column("kz").and_then(|_| Cut::spanned_by(&momenta)) {
+        None => (Cut::level(), view.rows.clone()),
+        Some(own) if within(&own) == view.rows => (own, view.rows.clone()),
+        Some(_) if within(&Cut::level()).is_empty() => (named("seen along kz"), view.rows.clone()),
+        Some(_) => (named("at kz = 0"), within(&Cut::level())),
+    }
+}
+
 fn plane(view: &Selection<'_>) -> Panel {
-    let (table, value) = (view.table, values(view));
-    let reach = [view.numbers("kx"), view.numbers("ky")].concat().iter().fold(0.1, |reach: f64, k| reach.max(k.abs()));
-    let mut panel = Panel::plane(view.map_title(), ["kx", "ky"].map(|k| view.axis(k)), 1.08 * reach);
+    let (cut, rows) = cut_of(view);
+    let (view, value) = (&Selection { rows, ..view.clone() }, values(view));
+    let momentum = |row: usize| {
+        let (x, y) = cut.flattened(planes::point(view.table, MOMENTUM, row));
+        // The lines of a tilted grid must outlast the round-off of its projection.
+        let snapped = |k: f64| if cut.name.is_empty() { k } else { (k * 1e8 + 0.371).floor() / 1e8 };
+        Some((snapped(x), snapped(y)))
+    };
+    let reach =
+        view.rows.iter().filter_map(|&row| momentum(row)).fold(0.1, |most, (x, y)| x.abs().max(y.abs()).max(most));
+    let mut panel = Panel::plane(cut.titled(&view.map_title()), structure::momentum_axes(view, &cut), 1.08 * reach);
     let is_grid = view.layout.arrangement == Arrangement::Grid;
-    if let Some(map) = is_grid.then(|| view.map(|row| momentum(table, row), values(view))).flatten() {
+    if let Some(map) = is_grid.then(|| view.map(momentum, values(view))).flatten() {
         panel.show(map, value_label(view));
     } else {
-        let cells: Vec<(Point, f64)> =
-            view.rows.iter().filter_map(|&row| momentum(table, row).zip(value(row))).collect();
+        let cells: Vec<(Point, f64)> = view.rows.iter().filter_map(|&row| momentum(row).zip(value(row))).collect();
         let (low, high) = colour_range(cells.iter().map(|cell| cell.1).collect());
         let radius = (260.0 / (cells.len() as f64).sqrt()).clamp(1.0, 9.0);
         panel.add(
@@ -150,7 +172,7 @@ fn plane(view: &Selection<'_>) -> Panel {
         panel.colour_bar = Some(Axis { range: Some((low, high)), ..Axis::titled(value_label(view)) });
     }
     if let Some(zones) = view.companion(View::Zones) {
-        structure::add_zones(&mut panel, &zones);
+        structure::add_zones(&mut panel, &zones, &cut);
     }
     panel
 }

@@ -1,17 +1,40 @@
 //! Tilings, diffraction patterns, zones and Fourier modules.
 
+use super::planes::{self, Cut, across_axes};
 use super::{Selection, dots, wrap};
-use crate::observables::layout::View;
-use crate::report::figure::{Axis, Figure, INK, PALETTE, Panel, Point, Shape, WHITE, shade};
+use crate::geometry::plane::SLAB;
+use crate::geometry::region::Region;
+use crate::observables::layout::{MOMENTUM, View};
+use crate::report::figure::{Axis, Colour, Figure, INK, PALETTE, Panel, Point, Shape, WHITE, shade};
+
+const ENDS: [[&str; 3]; 2] = [["x1", "y1", "z1"], ["x2", "y2", "z2"]];
 
 fn reach(points: &[Point]) -> f64 {
     1.04 * points.iter().fold(0.1, |reach: f64, point| reach.max(point.0.abs()).max(point.1.abs()))
 }
 
-pub fn add_zones(panel: &mut Panel, zones: &Selection<'_>) {
+fn projected(view: &Selection<'_>, columns: [&str; 3], cut: &Cut) -> Vec<Point> {
+    planes::points(view, columns).into_iter().map(|point| cut.flattened(point)).collect()
+}
+
+pub fn momentum_axes(view: &Selection<'_>, cut: &Cut) -> [Axis; 2] {
+    cut.axes("k", MOMENTUM.map(|k| view.axis(k)))
+}
+
+/// The panels of a sweep point in three dimensions make a row.
+fn rows(views: &[Selection<'_>], panel: impl Fn(&Selection<'_>, &Cut) -> Panel) -> Figure {
+    let cuts: Vec<Vec<Cut>> = views.iter().map(across_axes).collect();
+    let rows = views.iter().zip(&cuts).map(|(view, cuts)| cuts.iter().map(|cut| panel(view, cut)).collect::<Vec<_>>());
+    if cuts.iter().all(|own| own.len() == 1) { wrap(rows.flatten(), 2) } else { rows.collect() }
+}
+
+/// Where they meet the plane.
+pub fn add_zones(panel: &mut Panel, zones: &Selection<'_>, cut: &Cut) {
     for (number, (label, zone)) in zones.series(None, &["epsilon"]).into_iter().enumerate() {
-        let mut outline = zone.pairs("kx", "ky");
-        outline.push(outline[0]);
+        let corners = planes::points(&zone, MOMENTUM);
+        let section = Region::solid_hull(&corners).map_or(Some(corners), |solid| solid.section(&cut.plane.side));
+        let Some(corners) = section else { continue };
+        let outline = corners.iter().chain(&corners[..1]).map(|&corner| cut.flattened(corner)).collect();
         let colour = if panel.map.is_some() {
             [WHITE, [255, 110, 90]][number % 2]
         } else {
@@ -21,63 +44,71 @@ pub fn add_zones(panel: &mut Panel, zones: &Selection<'_>) {
     }
 }
 
+/// Those in a slab about the plane, seen along its normal.
+fn edges(view: &Selection<'_>, cut: &Cut, title: &str, members: &[(&str, Colour, &str)]) -> Panel {
+    let ([starts, ends], all) = (ENDS.map(|end| planes::points(view, end)), ENDS.map(|end| projected(view, end, cut)));
+    let half = SLAB * starts.iter().zip(&ends).map(|(a, b)| a.distance(*b)).sum::<f64>() / starts.len() as f64;
+    let is_near = |i: usize| [starts[i], ends[i]].iter().all(|&end| cut.plane.side.excess(end).abs() <= half);
+    let mut panel = Panel::plane(cut.titled(title), cut.axes("r", ENDS[0].map(|x| view.axis(x))), reach(&all.concat()));
+    let is_chain = all[1].iter().all(|end| end.1 == 0.0);
+    for &(member, colour, label) in members {
+        let shown = (0..starts.len()).filter(|&i| is_near(i) && view.table.label("member", view.rows[i]) == member);
+        let runs: Vec<Vec<Point>> = shown.map(|i| vec![all[0][i], all[1][i]]).collect();
+        panel.add(dots(runs.concat().into_iter().filter(|_| is_chain), 3.0), colour, "");
+        panel.add(Shape::Lines { runs, dash: 0 }, colour, label);
+    }
+    panel
+}
+
 pub fn tiling(view: &Selection<'_>) -> Figure {
-    let panel = |view: &Selection<'_>, title: String, members: &[(&str, [u8; 3], &str)]| {
-        let (starts, ends) = (view.pairs("x1", "y1"), view.pairs("x2", "y2"));
-        let mut panel = Panel::plane(title, ["x1", "y1"].map(|x| view.axis(x)), reach(&[&starts[..], &ends].concat()));
-        for &(member, colour, label) in members {
-            let edges = view.rows.iter().enumerate().filter(|(_, row)| view.table.label("member", **row) == member);
-            let runs: Vec<Vec<Point>> = edges.map(|(i, _)| vec![starts[i], ends[i]]).collect();
-            panel.add(dots(runs.concat().into_iter().filter(|_| ends.iter().all(|end| end.1 == 0.0)), 3.0), colour, "");
-            panel.add(Shape::Lines { runs, dash: 0 }, colour, label);
-        }
-        panel
-    };
     let views = view.panels(None, &[]);
     if view.rows.iter().all(|&row| view.table.label("member", row) == "both") {
-        return wrap(views.iter().map(|view| panel(view, view.title(), &[("both", INK, "")])), 2);
+        return rows(&views, |view, cut| edges(view, cut, &view.title(), &[("both", INK, "")]));
     }
     let row = |view: &Selection<'_>| {
+        let cut = across_axes(view).pop().unwrap_or_else(Cut::level);
+        let unnamed = Cut { name: String::new(), ..cut };
         let overlay =
             [("first", PALETTE[4], "first only"), ("second", PALETTE[0], "second only"), ("both", INK, "both")];
         vec![
-            panel(view, view.title(), &[("first", INK, ""), ("both", INK, "")]),
-            panel(view, "Overlay".into(), &overlay),
-            panel(view, "With the window moved on".into(), &[("second", INK, ""), ("both", INK, "")]),
+            edges(view, &cut, &view.title(), &[("first", INK, ""), ("both", INK, "")]),
+            edges(view, &unnamed, "Overlay", &overlay),
+            edges(view, &unnamed, "With the window moved on", &[("second", INK, ""), ("both", INK, "")]),
         ]
     };
     views.iter().map(row).collect()
 }
 
-/// Peaks with the zones of a companion, or zones alone.
+/// The peaks in the plane with the zones of a companion, or zones alone.
 pub fn diffraction(view: &Selection<'_>) -> Figure {
-    let panel = |view: &Selection<'_>| {
-        let points = view.pairs("kx", "ky");
-        let mut panel = Panel::plane(view.title(), ["kx", "ky"].map(|k| view.axis(k)), reach(&points));
-        let mut peaks: Vec<(Point, f64)> = points.into_iter().zip(view.numbers("amplitude")).collect();
-        if peaks.is_empty() {
-            add_zones(&mut panel, view);
+    rows(&view.panels(None, &[]), |view, cut| {
+        let (title, waves) = (cut.titled(&view.title()), planes::points(view, MOMENTUM));
+        let mut panel = Panel::plane(title, momentum_axes(view, cut), reach(&projected(view, MOMENTUM, cut)));
+        if view.layout.view == View::Zones {
+            add_zones(&mut panel, view, cut);
             return panel;
         }
+        let (longest, mut peaks) =
+            (planes::reach(&waves), waves.into_iter().zip(view.numbers("amplitude")).collect::<Vec<_>>());
+        peaks.retain(|&(wave, _)| cut.holds(wave, longest));
         peaks.sort_by(|a, b| a.1.total_cmp(&b.1));
-        panel.add(Shape::Dots(peaks.into_iter().map(|(k, f)| (k, 0.25 + 5.5 * f, Some(shade(f)))).collect()), INK, "");
+        let dots = peaks.into_iter().map(|(wave, f)| (cut.flattened(wave), 0.25 + 5.5 * f, Some(shade(f))));
+        panel.add(Shape::Dots(dots.collect()), INK, "");
         panel.colour_bar = Some(Axis { range: Some((0.0, 1.0)), ..view.axis("amplitude") });
         if let Some(zones) = view.companion(View::Zones) {
-            add_zones(&mut panel, &zones);
+            add_zones(&mut panel, &zones, cut);
         }
         panel
-    };
-    wrap(view.panels(None, &[]).iter().map(panel), 2)
+    })
 }
 
+/// In three dimensions, projected along the highest axis.
 pub fn module(view: &Selection<'_>) -> Figure {
     let panel = |view: &Selection<'_>| {
-        let points = view.pairs("kx", "ky");
-        let mut panel = Panel::plane(
-            format!("{}: {} waves", view.title(), points.len()),
-            ["kx", "ky"].map(|k| view.axis(k)),
-            reach(&points),
-        );
+        let cut = across_axes(view).pop().unwrap_or_else(Cut::level);
+        let points = projected(view, MOMENTUM, &cut);
+        let title = format!("{}: {} waves", view.title(), points.len());
+        let mut panel = Panel::plane(title, momentum_axes(view, &cut), reach(&points));
         let radius = (70.0 / (points.len() as f64).sqrt()).clamp(0.6, 4.0);
         panel.add(dots(points, radius), PALETTE[0], "");
         panel
