@@ -52,10 +52,10 @@ pub const ELEMENTS_PER_HOP: f64 = 1.2;
 /// To find a site of a patch, or to refine a cell once.
 pub const SECONDS_PER_FUNCTION: f64 = 2e-6;
 /// To build a cell of a window with three dimensions, and what it holds beside any other function.
-pub const SECONDS_PER_POLYHEDRON: f64 = 1e-4;
+pub const SECONDS_PER_POLYHEDRON: f64 = 1.5e-4;
 pub const MEMORY_PER_POLYHEDRON: f64 = 1000.0;
-/// Their count grows like the cube of the depth less this.
-pub const LAG_OF_SOLIDS: f64 = 0.9;
+/// Their count grows like the cube of the depth, of which depths 0, 1 and 2 have these shares.
+pub const EARLY_POLYHEDRA: [f64; 3] = [0.0, 0.12, 0.55];
 /// While a sparse basis is built.
 pub const MEMORY_PER_FUNCTION: f64 = 1000.0;
 pub const MEMORY_PER_ELEMENT: f64 = 100.0;

@@ -74,7 +74,10 @@ pub fn estimate(tiling: &Tiling, seeds: &Seeds, depth: usize) -> Estimate {
 
 /// Polyhedra multiply late, so their count is taken one depth further than the `partition` has `reached`.
 fn of_solids(partition: &Partition<'_>, reached: usize, depth: usize, is_seeded: bool) -> Estimate {
-    let grown = |depth: usize| (depth as f64 + f64::from(is_seeded) - cost::LAG_OF_SOLIDS).max(1.0).powi(3);
+    let grown = |depth: usize| {
+        let depth = depth + usize::from(is_seeded);
+        (depth as f64).powi(3) * cost::EARLY_POLYHEDRA.get(depth).unwrap_or(&1.0)
+    };
     let size = match partition.cells.len() {
         count if depth == reached => count as f64,
         count => partition.next_count((count / 24) | 1) * grown(depth) / grown(reached + 1),

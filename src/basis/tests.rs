@@ -2,7 +2,8 @@ use super::channels::{Channels, StructureFactors, orthogonalise};
 use super::*;
 use crate::geometry::definition::{Definition, Entries, Shape, Window};
 use crate::geometry::partition::Partition;
-use crate::geometry::tests::{BOTH, assert_close, definition, reference, tiling};
+use crate::geometry::patch::{Patch, sites};
+use crate::geometry::tests::{BOTH, assert_close, definition, reference, socolar, stack, tiling};
 use crate::kpm::plain::shift_matrices;
 
 fn with_channels<T>(tiling: &Tiling, cutoff: Cutoff, work: impl FnOnce(&Channels<'_>) -> T) -> T {
@@ -132,5 +133,56 @@ fn no_shift_has_a_norm_above_one_even_at_the_noise_floor() {
                 .sqrt();
             assert!(norm <= 1.0, "{name} at {l1_radius}, τ = {tau}: {norm}");
         }
+    }
+}
+
+#[test]
+fn cells_of_solids_stacks_and_several_rows_sum_to_the_window() {
+    let shifted = Definition { phason: vec![0.08, 0.16, 0.24, -0.16, -0.32, 0.11], ..definition("icosahedral") };
+    for (definition, depth) in [(definition("icosahedral"), 2), (shifted, 2), (stack(), 3), (socolar(), 4)] {
+        let tiling = Tiling::new(&definition).unwrap();
+        let basis = cell_basis(&tiling, depth);
+        assert_sum_rules(&tiling, &basis, 1e-11);
+        assert_close(cells::estimate(&tiling, &Default::default(), depth).size / basis.wave.len() as f64, 1.0, 0.5);
+    }
+}
+
+/// In real space, a site's pattern is its own of one depth less, with that of each neighbour or its lack.
+#[test]
+fn two_icosahedral_sites_share_a_cell_just_if_they_have_one_pattern() {
+    let tiling = tiling("icosahedral");
+    let patch = Patch::new(&tiling, sites(&tiling, 20.0));
+    let (mut patterns, mut partition) = (vec![0; patch.indices.len()], Partition::by_patterns(&tiling, &[]));
+    for _ in 0..2 {
+        let mut around: Vec<Vec<Option<usize>>> = patterns.iter().map(|&own| vec![Some(own); 1]).collect();
+        around.iter_mut().for_each(|own| own.resize(13, None));
+        for (hop, &(a, b)) in
+            patch.bonds.iter().enumerate().flat_map(|(hop, own)| own.iter().map(move |bond| (hop, bond)))
+        {
+            (around[a][1 + 2 * hop], around[b][2 + 2 * hop]) = (Some(patterns[b]), Some(patterns[a]));
+        }
+        let mut names = std::collections::HashMap::new();
+        patterns = around.into_iter().enumerate().map(|(site, own)| *names.entry(own).or_insert(site)).collect();
+        partition = partition.refined();
+    }
+    let (atlas, inner) = (partition.atlas(), (0..patterns.len()).filter(|&site| patch.positions[site].length() < 17.9));
+    let pairs: Vec<[usize; 2]> =
+        inner.map(|site| [patterns[site], atlas.find(tiling.site(patch.indices[site])).unwrap()]).collect();
+    let distinct = |parts: std::ops::Range<usize>| {
+        pairs.iter().map(|pair| &pair[parts.clone()]).collect::<std::collections::HashSet<_>>().len()
+    };
+    assert_eq!([distinct(0..1), distinct(1..2)], [distinct(0..2); 2]);
+    assert!(distinct(0..2) > partition.cells.len() / 2);
+}
+
+#[test]
+fn the_closed_form_of_channels_equals_their_quadrature_on_solids_and_several_rows() {
+    for tiling in [tiling("icosahedral"), Tiling::new(&socolar()).unwrap()] {
+        with_channels(&tiling, Cutoff::Index { l1_radius: 1 }, |channels| {
+            let modes = channels.orthogonalise(1e-7).unwrap();
+            let [closed, summed] = [channels.closed_form(&modes), channels.waves.by_quadrature(&modes).unwrap().0];
+            assert_sum_rules(&tiling, &closed, 1e-12);
+            invariants(&closed).iter().zip(invariants(&summed)).for_each(|(a, b)| assert_close(*a, b, 1e-10));
+        });
     }
 }

@@ -71,7 +71,12 @@ impl Scheme {
     }
 
     pub fn internal<T: Copy + Into<f64>>(&self, n: &[T]) -> Vector {
-        project(&self.rows[self.dimension..][..self.internal_dimension], n)
+        project(self.internal_rows(), n)
+    }
+
+    /// P⊥.
+    pub fn internal_rows(&self) -> &[Vec<f64>] {
+        &self.rows[self.dimension..][..self.internal_dimension]
     }
 
     /// θ = P∥ᵀk, so that k·z = θ·n.

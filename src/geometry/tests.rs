@@ -245,3 +245,71 @@ fn layers_that_share_axes_give_one_name_to_each_step_and_wave() {
         assert_eq!(scheme.layers.of(scheme.layers.vector_on(scheme.layers.of(n))), scheme.layers.of(n));
     }
 }
+
+/// Penrose's planes, one above the other.
+pub fn stack() -> Definition {
+    let Definition { mut parallel, mut internal, .. } = definition("penrose");
+    parallel.iter_mut().chain(&mut internal).for_each(|row| row.push(0.0));
+    parallel.push(vec![0.0, 0.0, 0.0, 0.0, 0.0, 0.7]);
+    let (layers, hops) = (definition::Rows::One(vec![1, 1, 1, 1, 1, 0]), (0..6).map(|j| unit(j)[..6].into()).collect());
+    Definition { parallel, internal, layers: Some(layers), hops, ..Definition::default() }
+}
+
+#[test]
+fn the_icosahedral_window_is_a_triacontahedron_with_the_reference_density() {
+    let phason = vec![0.08, 0.16, 0.24, -0.16, -0.32, 0.11];
+    let tiling = Tiling::new(&Definition { phason, ..definition("icosahedral") }).unwrap();
+    assert_eq!([tiling.window[0].region.sides.len(), tiling.window[0].region.corners.len()], [30, 32]);
+    assert_close(tiling.density(), 1.538_841_77, PRINTED);
+    tiling.hops.iter().for_each(|hop| assert_close(tiling.frequency(hop), 0.5, 1e-12));
+    // The outer twentieth of this patch has bonds that leave it.
+    assert_factors_of_patch(&tiling, &Patch::new(&tiling, sites(&tiling, 20.0)), 0.025);
+}
+
+#[test]
+fn point_groups_in_three_dimensions_have_their_axes() {
+    let without_hops = |keep: std::ops::Range<usize>| Definition { hops: stack().hops[keep].into(), ..stack() };
+    let cases = [
+        (definition("icosahedral"), 120, vec![2, 3, 5]),
+        (definition("cubic"), 48, vec![2, 3, 4]),
+        (stack(), 40, vec![2, 10]),
+        (without_hops(0..5), 40, vec![2, 10]),
+        (without_hops(5..6), 40, vec![2, 10]),
+    ];
+    for (definition, order, folds) in cases {
+        let tiling = Tiling::new(&definition).unwrap();
+        let group = point_group::point_group(&tiling);
+        assert_eq!((group.len(), group[0].physical), (order, Matrix::IDENTITY));
+        assert_eq!(
+            plane::axes(group.iter().map(|own| own.physical)).iter().map(|axis| axis.fold).collect::<Vec<_>>(),
+            folds
+        );
+        assert_eq!(rounding::warnings(&tiling, &definition), [""; 0]);
+    }
+}
+
+#[test]
+fn a_rational_approximant_of_the_icosahedral_tiling_is_refused() {
+    let mut rational = definition("icosahedral");
+    let largest = rational.internal[0][0];
+    for entry in rational.internal.iter_mut().flatten().filter(|entry| **entry != 0.0) {
+        *entry = entry.signum() * if entry.abs() == largest { 13.0 / 15.0 } else { 8.0 / 15.0 };
+    }
+    assert!(Tiling::new(&rational).unwrap_err().to_string().contains("rational"));
+}
+
+#[test]
+fn no_strong_wave_outside_the_search_cuts_a_solid_zone() {
+    for (tiling, epsilon) in
+        [(tiling("icosahedral"), 0.3), (tiling("icosahedral"), 0.04), (Tiling::new(&stack()).unwrap(), 0.28)]
+    {
+        let zone = |waves: Vec<scheme::Wave>| {
+            zone::Zone::new(3, waves.iter().map(|wave| wave.physical).filter(|g| g.length() > 1e-9))
+        };
+        let found = zone(zone::strong_waves(&tiling, epsilon).unwrap());
+        let mut wider = tiling.scheme.waves(3.0 * found.radius(), 1.5 * module::peak_reach(&tiling, 1.0 - epsilon));
+        wider.retain(|wave| tiling.structure_factor(wave).norm() >= 1.0 - epsilon);
+        assert_eq!(found, zone(wider));
+        assert!(found.faces.len() >= 12);
+    }
+}

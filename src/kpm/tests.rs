@@ -98,7 +98,7 @@ fn assert_exact_on(sets: &[Instructions], tiling: &Tiling, basis: &Basis, proble
                     let expected = match components {
                         Components::Tensor => [mu[output / 2][pq].re, mu[output / 2][pq].im][output % 2],
                         Components::Longitudinal => (0..dimension).map(|i| mu[i * (dimension + 1)][pq].re).sum(),
-                        Components::Hall => (mu[2][pq] - mu[1][pq]).im,
+                        Components::Hall => (mu[dimension][pq] - mu[1][pq]).im,
                     };
                     assert_close(value.into(), expected, of_pairs * scale);
                 }
@@ -284,4 +284,20 @@ fn node_weights_and_coefficients_give_one_integral() {
     let damped = moments * chebyshev::jackson(order);
     assert_close(damped[0], 1.0, 1e-15);
     assert!(chebyshev::node_weights(damped.view(), count).iter().all(|&weight| weight > -1e-16));
+}
+
+#[test]
+fn three_dimensions_equal_exact_diagonalisation() {
+    let (stack, icosahedral) = (Tiling::new(&crate::geometry::tests::stack()).unwrap(), tiling("icosahedral"));
+    for (tiling, basis) in [(&stack, cell_basis(&stack, 0)), (&icosahedral, channel_basis(&icosahedral, 1, 1e-10))] {
+        let positions = vec![[0.1, -0.3, 0.4].into(), [0.5, 0.2, -0.1].into()];
+        assert_exact(
+            tiling,
+            &basis,
+            &Problem::new(tiling, Hamiltonian { positions, ..random_model(tiling, 2, 1.0) }, false),
+        );
+    }
+    // These rows change places.
+    let basis = cell_basis(&stack, 1);
+    assert_exact(&stack, &basis, &Problem::new(&stack, random_model(&stack, 1, 1.0), false));
 }

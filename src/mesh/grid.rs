@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A square about Γ, or in three dimensions about the point of a plane that is nearest to Γ.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct Grid {
     /// The square just holds the zone at this threshold.
     #[schemars(transform = epsilon())]
@@ -26,6 +26,15 @@ pub struct Grid {
     /// In three dimensions, how far the plane lies from Γ along its normal; zero if left out.
     #[schemars(transform = between(-1e5, 1e5).unit(Unit::Momentum))]
     pub offset: Option<f64>,
+}
+
+/// This form is in the keys of chosen numerics, so it names a plane only where there is one.
+impl std::fmt::Debug for Grid {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { epsilon, extent, divisions, normal, offset } = self;
+        write!(f, "Grid {{ epsilon: {epsilon:?}, extent: {extent:?}, divisions: {divisions} }}")?;
+        if normal.is_some() || offset.is_some() { write!(f, " {normal:?} {offset:?}") } else { Ok(()) }
+    }
 }
 
 impl Grid {

@@ -139,7 +139,7 @@ impl MeshSpec {
             }
             Self::Pbz(Pbz { divisions, .. }) => fan(10, divisions),
             Self::Polygon(Polygon { sides, divisions, .. }) => fan(sides, divisions),
-            Self::Torus(Torus { divisions }) => (divisions as f64).powi(torus::free_axes(&tiling.scheme) as i32),
+            Self::Torus(torus) => torus.count(&tiling.scheme),
             Self::Path(Path { divisions, .. }) => divisions as f64 * if dimension == 3 { 4.5 } else { 3.0 },
             Self::Grid(Grid { divisions, .. }) => (divisions as f64 + 1.0).powi(dimension.min(2)),
             Self::Points(Points { ref k }) => k.len() as f64,
@@ -148,8 +148,9 @@ impl MeshSpec {
         }
     }
 
-    /// Refuses what has no meaning in this many dimensions.
-    pub fn check(&self, dimension: usize) -> Result<()> {
+    /// Refuses what has no meaning on this tiling.
+    pub fn check(&self, tiling: &Tiling) -> Result<()> {
+        let dimension = tiling.scheme.dimension;
         match self {
             Self::Points(Points { k }) if k.iter().any(|k| (dimension..3).any(|axis| k[axis] != 0.0)) => {
                 let (axes, components) =
@@ -159,7 +160,8 @@ impl MeshSpec {
             Self::Polygon(_) if dimension == 3 => Err(Error::at("mesh.kind", "a polygon cannot fill three dimensions")
                 .hint("take `torus` or `pbz` for a bulk result, and `grid` for a plane cut")),
             Self::Grid(grid) => grid.check(dimension),
-            Self::Pbz(_) | Self::Torus(_) | Self::Polygon(_) | Self::Path(_) | Self::Points(_) => Ok(()),
+            Self::Torus(torus) => torus.check(&tiling.scheme),
+            Self::Pbz(_) | Self::Polygon(_) | Self::Path(_) | Self::Points(_) => Ok(()),
             Self::Disc { .. } | Self::Random { .. } => Ok(()),
         }
     }
@@ -168,9 +170,9 @@ impl MeshSpec {
     pub fn build(&self, tiling: &Tiling, zone: &Zone, symmetries: &[Symmetry]) -> Result<Mesh> {
         let dimension = tiling.scheme.dimension;
         let evenly = |points: Vec<Vector>| points.iter().map(|&k| (k, 1.0 / points.len() as f64)).collect();
-        self.check(dimension)?;
+        self.check(tiling)?;
         let (weighted, radius) = match *self {
-            Self::Torus(Torus { divisions }) => return Ok(torus::build(&tiling.scheme, divisions, symmetries)),
+            Self::Torus(torus) => return Ok(torus::build(&tiling.scheme, torus, symmetries)),
             Self::Pbz(Pbz { divisions, .. }) if dimension == 3 => {
                 (polyhedron::tetrahedra(zone, divisions), Some(zone.radius()))
             }

@@ -70,12 +70,16 @@ impl Numerics {
         if let MeshSpec::Torus(torus) = self.mesh { Some(torus.divisions) } else { None }
     }
 
+    pub fn period_factor(&self) -> Option<usize> {
+        if let MeshSpec::Torus(torus) = self.mesh { torus.period_factor } else { None }
+    }
+
     pub fn on_cells(&self, depth: usize) -> Self {
         Self { basis: BasisSpec::Cells(Cells { depth }), ..self.clone() }
     }
 
     pub fn on_torus(&self, divisions: usize) -> Self {
-        Self { mesh: MeshSpec::Torus(Torus { divisions }), ..self.clone() }
+        Self { mesh: MeshSpec::Torus(Torus { divisions, period_factor: self.period_factor() }), ..self.clone() }
     }
 
     pub fn of_order(&self, order: usize) -> Self {
@@ -106,6 +110,7 @@ impl Numerics {
         let all = [
             ("basis.depth", self.depth().filter(|_| self.open.depth)),
             ("mesh.divisions", self.divisions().filter(|_| self.open.divisions)),
+            ("mesh.period_factor", self.period_factor().filter(|_| self.open.divisions)),
             (self.request.order_key(), self.open.order.then_some(self.request.order)),
         ];
         all.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()

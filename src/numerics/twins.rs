@@ -6,7 +6,7 @@
 
 use super::{Numerics, Open, Workload, ladder};
 use crate::basis::BasisSpec;
-use crate::mesh::MeshSpec;
+use crate::mesh::{MeshSpec, Torus};
 use crate::observables::doubt::{Cause, Kinship};
 
 /// Seconds that any twin may take.
@@ -94,6 +94,13 @@ impl Search<'_> {
         std::iter::successors(Some(first.clone()), affordable).last().unwrap_or(first)
     }
 
+    /// For a set that has no torus to go by.
+    fn on_own_torus(&self, own: &Numerics, divisions: usize) -> Numerics {
+        let scheme = &self.workload.tiling().scheme;
+        let period_factor = Torus::usual_factor(scheme.dimension, scheme.internal_rows());
+        Numerics { mesh: MeshSpec::Torus(Torus { divisions, period_factor }), ..own.clone() }
+    }
+
     /// Returns the twin if it is cheaper than `own`.
     fn mesh(&mut self, own: &Numerics, baseline: Option<usize>) -> Option<Numerics> {
         let axes = self.workload.axes();
@@ -105,7 +112,7 @@ impl Search<'_> {
             }
             None => {
                 let finer = |twin: &Numerics| Some(twin.on_torus(twin.divisions()? * 11 / 10 + 1));
-                let twin = self.best(own.on_torus(FEWEST), finer);
+                let twin = self.best(self.on_own_torus(own, FEWEST), finer);
                 // A crystal's zone is its torus.
                 let tiling = self.workload.tiling();
                 let is_whole = tiling.scheme.internal_dimension == 0 && matches!(own.mesh, MeshSpec::Pbz(_));
@@ -181,7 +188,8 @@ impl Search<'_> {
     }
 
     fn cells_on_torus(&mut self, own: &Numerics) {
-        let first = own.on_cells(self.first_depth()).on_torus(ladder::first_divisions(self.workload.tiling()));
+        let first =
+            self.on_own_torus(&own.on_cells(self.first_depth()), ladder::first_divisions(self.workload.tiling()));
         let both = |twin: &Numerics| {
             ladder::finer(&ladder::deeper(twin, self.workload).unwrap_or_else(|| twin.clone()), self.workload)
         };

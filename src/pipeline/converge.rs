@@ -66,8 +66,8 @@ fn more_samples(basis: BasisSpec) -> Option<BasisSpec> {
 
 fn finer_mesh(mesh: &MeshSpec) -> Option<MeshSpec> {
     Some(match *mesh {
-        MeshSpec::Torus(Torus { divisions }) => {
-            MeshSpec::Torus(Torus { divisions: divisions + (divisions / 3).max(1) })
+        MeshSpec::Torus(torus) => {
+            MeshSpec::Torus(Torus { divisions: torus.divisions + (torus.divisions / 3).max(1), ..torus })
         }
         MeshSpec::Pbz(pbz) => MeshSpec::Pbz(Pbz { divisions: more(pbz.divisions), ..pbz }),
         MeshSpec::Polygon(polygon) => MeshSpec::Polygon(Polygon { divisions: more(polygon.divisions), ..polygon }),

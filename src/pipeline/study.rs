@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::geometry::Tiling;
 use crate::geometry::kinds::Geometry;
 use crate::kpm::Precision;
-use crate::mesh::{MeshChoice, MeshSpec};
+use crate::mesh::{MeshChoice, MeshSpec, Torus};
 use crate::model::ModelSpec;
 use crate::numerics::{Numerics, Open, ladder};
 use crate::observables::compare::Derived;
@@ -92,13 +92,16 @@ impl Setup {
 
     /// As the sections have them, for μ_n and then μ_pq as far as the observable needs those.
     pub fn written(&self) -> Vec<Numerics> {
-        let (needs, orders, basis, mesh) =
+        let (needs, orders, basis, mut mesh) =
             (self.kind().needs(), self.moments.value, self.basis.value, self.mesh_in_use());
         // A crystal has one cell at any depth.
         let definition = &self.geometry.value.definition;
         let is_crystal = definition.internal.is_empty() && definition.modulations.is_empty();
         let depth = matches!(basis, BasisSpec::Cells(_)) && self.basis.lacks("depth") && !is_crystal;
         let divisions = matches!(mesh, MeshSpec::Torus(_)) && self.mesh.lacks("divisions");
+        if let MeshSpec::Torus(Torus { period_factor: factor @ None, .. }) = &mut mesh {
+            *factor = Torus::usual_factor(definition.parallel.len(), &definition.internal).filter(|_| divisions);
+        }
         let is_automatic = matches!(basis, BasisSpec::Cells(_)) && (depth || is_crystal) && (divisions || needs.local);
         let of = |components, order, key| {
             let request =

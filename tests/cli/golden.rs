@@ -111,6 +111,24 @@ moments = { order = 16, bounds = [-4, 4] }
 observables.cells = { kind = "trace", kernel = "exp(E/2)", by = "cell" }
 "#;
 
+/// Every stage and every picture that has a form of its own in three dimensions.
+const SOLID: &str = r#"
+geometry = { tiling = "icosahedral" }
+model = { kind = "vertex", onsite = "0.1*coordination" }
+basis = { kind = "cells", depth = 0 }
+mesh = { kind = "torus", divisions = 2 }
+moments = { order = 16, correlation_order = 8, bounds = [-9, 9] }
+accuracy = { check = false }
+observables.cells = { kind = "trace", kernel = "exp(E/2)", by = "cell" }
+observables.hall = { kind = "hall", kt = 2, damping = 2, mesh = { kind = "pbz", epsilon = 0.3, divisions = 1 } }
+observables.bands = { kind = "spectral", width = 2, mesh = { kind = "path", divisions = 8 } }
+observables.cut = { kind = "spectral", energy = 1, width = 2, mesh = { kind = "grid", divisions = 4, normal = [1, 1, 1] }, with = ["zones"] }
+observables.zones = { kind = "zones", epsilon = 0.3 }
+observables.diffraction = { kind = "diffraction", radius = 12, min_amplitude = 0.3 }
+observables.tiling = { kind = "tiling", radius = 3 }
+observables.module = { kind = "module", l1_radius = 1 }
+"#;
+
 /// Each case's name, pipeline and setting.
 fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let gallery = include_str!("../fixtures/gallery.toml");
@@ -118,6 +136,7 @@ fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     cases.extend(["gallery", "long sweep", "two keys"].into_iter().zip(GALLERY_SWEEPS).map(|(a, b)| (a, gallery, b)));
     cases.extend(SYSTEMS.map(|(name, setting)| (name, SYSTEM, setting)));
     cases.extend([("split", SPLIT, "sweep={}"), ("modulated", MODULATED, "sweep={}")]);
+    cases.extend([("icosahedral", SOLID, "sweep={}"), ("cubic", SOLID, "geometry.tiling=cubic")]);
     cases.push(("chosen", CHOSEN, "moments.precision=double"));
     cases.extend([("single", SYSTEM, "moments.precision=single"), ("single, chosen", CHOSEN, "sweep={}")]);
     cases

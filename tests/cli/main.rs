@@ -20,6 +20,7 @@ mod schema;
 mod sharing;
 mod sites;
 mod slurm;
+mod solids;
 mod splits;
 mod sql;
 mod steps;

@@ -4,6 +4,9 @@ mod flat;
 mod half_space;
 mod solid;
 
+#[cfg(test)]
+mod tests;
+
 pub use half_space::HalfSpace;
 
 use super::{TOLERANCE, Vector};

@@ -123,7 +123,7 @@ impl Check<'_> {
                 "a Chern number or a Hall conductivity needs two dimensions, and this tiling has one",
             ));
         }
-        spec.check(tiling.scheme.dimension)?;
+        spec.check(tiling)?;
         let points = spec.count(tiling);
         if points > MAX_POINTS {
             return Err(Error::at(

@@ -1,0 +1,302 @@
+//! Three dimensions, against the reference values, Bloch bands and the planes that a stack is made of.
+
+use crate::support::*;
+use std::f64::consts::{GOLDEN_RATIO, PI, TAU};
+
+const ICOSAHEDRAL: &str = r#"
+geometry = { tiling = "icosahedral" }
+model = { kind = "vertex" }
+basis = { kind = "cells", depth = 1 }
+mesh = { kind = "torus", divisions = 3 }
+moments = { order = 16 }
+accuracy = { check = false }
+observables.trace = { kind = "trace", kernel = "E^2" }
+"#;
+
+/// The ladder's own choices, on a metal.
+const CUBIC: &str = r#"
+geometry = { tiling = "cubic" }
+model = { kind = "vertex", hopping = "1 - 0.4*dz^2" }
+accuracy = { tolerance = 1e-4 }
+observables.dos = { kind = "dos", width = 0.4, energy = { from = -6, to = 6, step = 0.5 } }
+"#;
+
+/// Qi-Wu-Zhang planes 2 apart, with a coupling too weak to close their gap.
+const STACKED_CHERN: &str = r#"
+geometry = { tiling = "custom", parallel = [[1, 0, 0], [0, 1, 0], [0, 0, 2]], hops = [[1, 0, 0], [0, 1, 0], [0, 0, 1]] }
+mesh = { kind = "torus", divisions = 20 }
+moments = { correlation_order = 160 }
+accuracy = { check = false }
+observables.hall = { kind = "hall", kt = 0.06, damping = 0.05 }
+[model]
+kind = "blocks"
+parameters = { m = 1 }
+onsite = [["m", 0], [0, "-m"]]
+hops = [
+  { hop = [1, 0, 0], matrix = [[0.5, "0.5i"], ["0.5i", -0.5]] },
+  { hop = [0, 1, 0], matrix = [[0.5, 0.5], [-0.5, -0.5]] },
+  { hop = [0, 0, 1], matrix = [[0.1, 0], [0, -0.1]] },
+]
+"#;
+
+/// A Weyl metal without any symmetry but what inversion leaves, whose tensor has every component.
+const WEYL: &str = r#"
+geometry = { tiling = "cubic" }
+mesh = { kind = "torus", divisions = 6 }
+moments = { correlation_order = 24, bounds = [-6, 6] }
+accuracy = { check = false }
+observables.hall = { kind = "hall", fermi = [0, 0.7], kt = 0.8, damping = 1 }
+observables.tensor = { kind = "correlation", kernel = "exp(-(E1 + 1)^2/8 - (E2 - 1)^2/8)" }
+[model]
+kind = "blocks"
+onsite = [[0.4, "0.4 - 0.4i"], ["0.4 + 0.4i", -0.4]]
+hops = [{ length = 1, matrix = [["0.2 + 0.5i*dz", "0.5i*dx + 0.5*dy"], ["0.5i*dx - 0.5*dy", "0.2 - 0.5i*dz"]] }]
+"#;
+
+fn gauss(x: f64, width: f64) -> f64 {
+    (-0.5 * (x / width).powi(2)).exp() / (width * TAU.sqrt())
+}
+
+/// The mean over a cubic Brillouin zone.
+fn over_zone(points: i32, f: impl Fn([f64; 3]) -> f64) -> f64 {
+    let k =
+        |i: i32| [i % points, i / points % points, i / points / points].map(|j| TAU * f64::from(j) / f64::from(points));
+    (0..points.pow(3)).map(|i| f(k(i))).sum::<f64>() / f64::from(points.pow(3))
+}
+
+fn band([x, y, z]: [f64; 3]) -> f64 {
+    2.0 * (x.cos() + y.cos() + 0.6 * z.cos())
+}
+
+fn trace(folder: &Folder, settings: &[&str]) -> Vec<f64> {
+    folder.make(settings);
+    numbers(&folder.result("trace"), "value")
+}
+
+#[test]
+fn the_icosahedral_tiling_has_the_reference_moments_shares_and_band_edge() {
+    let folder = Folder::with(ICOSAHEDRAL);
+    let powers = r#"observables.trace={ kind = "trace", kernel = "E^n", sweep = { "observables.trace.parameters.n" = [2, 4, 6] } }"#;
+    let moments = trace(&folder, &[powers, "basis.depth=3", "mesh.divisions=4", "moments.order=8"]);
+    // The reference is from approximants, and has this many digits.
+    [(6.0, 1e-10), (98.223, 2e-3), (2341.9, 0.1)]
+        .iter()
+        .zip(moments)
+        .for_each(|(known, own)| assert_close(own, known.0, known.1));
+
+    let edge = r#"observables.trace={ kind = "trace", kernel = "(E/6.6)^n", local = true, mesh = { kind = "points" }, sweep = { "observables.trace.parameters.n" = [400, 402] } }"#;
+    let powers = trace(&folder, &[edge, "basis.depth=3", "moments.order=404"]);
+    assert_close(6.6 * (powers[1] / powers[0]).sqrt(), 6.603, 1e-3);
+
+    // Each site's ⟨E²⟩ is its coordination, and none has eleven edges.
+    let by_site = trace(&folder, &["observables.trace.by=coordination"]);
+    assert_all_close(&by_site, &[4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 12.0], 1e-10);
+    let shares = [0.2361, 0.2361, 0.2918, 0.0557, 0.0689, 0.0426, 0.0132, 0.0557];
+    assert_all_close(&numbers(&folder.result("trace"), "share"), &shares, 1e-4);
+}
+
+#[test]
+#[ignore = "a full-size run, for CI"]
+fn the_icosahedral_dos_meets_the_reference_within_its_uncertainty() {
+    let folder = Folder::with("");
+    let widths = r#"observables.dos.sweep={ "observables.dos.width" = [0.2, 0.4] }"#;
+    let run =
+        folder.try_make("icosahedral", &[widths, "observables.dos.energy={ from = -8, to = 8, step = 0.1 }"]).ok();
+    assert!(!run.errors().contains("warning"));
+    for (width, tolerance) in [(0.2, 0.002), (0.4, 0.001)] {
+        let [own, known] = [folder.result("dos"), reference("icosahedral")].map(|rows| only(&rows, "width", width));
+        let error = deviation(&own, &known, &["energy"], "dos");
+        assert_close(error, 0.0, tolerance);
+        assert!(numbers(&own, "uncertainty").iter().any(|&uncertainty| uncertainty > error));
+    }
+}
+
+#[test]
+fn every_basis_and_mesh_has_the_second_moment_of_a_model_of_sites() {
+    let folder = Folder::with(ICOSAHEDRAL);
+    // Each edge adds a sixth at both ends, since the mean of dz² over them is a third.
+    let model = r#"model={ kind = "vertex", onsite = "coordination - 6", hopping = "abs(dz)" }"#;
+    let shares =
+        [(4, 0.2361), (5, 0.2361), (6, 0.2918), (7, 0.0557), (8, 0.0689), (9, 0.0426), (10, 0.0132), (12, 0.0557)];
+    let exact = 2.0 + shares.iter().map(|&(edges, share)| share * f64::from(edges - 6).powi(2)).sum::<f64>();
+    for (setting, tolerance) in [
+        ("basis.depth=1", 2e-3),
+        (r#"mesh={ kind = "pbz", epsilon = 0.3, divisions = 4 }"#, 0.3),
+        (r#"basis={ kind = "patch", sites = 30000, interior = 0.3, vectors = 16 }"#, 0.15),
+    ] {
+        assert_close(trace(&folder, &[model, setting])[0], exact, tolerance);
+    }
+    // Every basis holds the constant, so the mean level is exact in all.
+    let level = r#"model={ kind = "vertex", onsite = "coordination + z_internal^2" }"#;
+    let cells = trace(&folder, &[level, "observables.trace.kernel=E"])[0];
+    let channels =
+        trace(&folder, &[level, "observables.trace.kernel=E", r#"basis={ kind = "channels", l1_radius = 1 }"#]);
+    assert_close(channels[0], cells, 1e-9);
+}
+
+#[test]
+fn a_map_by_cell_has_the_centroids_of_the_window() {
+    let folder = Folder::with(ICOSAHEDRAL);
+    let settings = [
+        r#"model={ kind = "vertex", onsite = "z_internal" }"#,
+        "observables.trace.kernel=E",
+        "observables.trace.by=cell",
+    ];
+    let levels = trace(&folder, &settings);
+    assert_all_close(&levels, &numbers(&folder.result("trace"), "z_internal"), 1e-10);
+    assert!(levels.iter().any(|&level| level > 1.0));
+}
+
+#[test]
+fn the_cubic_lattice_has_its_bloch_bands() {
+    let folder = Folder::with(CUBIC);
+    let exact = |energy: f64| over_zone(40, |k| gauss(band(k) - energy, 0.4));
+    let exact: Vec<f64> = (-12..=12).map(|step| exact(0.5 * f64::from(step))).collect();
+    assert!(!folder.make(&[]).errors().contains("warning"));
+    assert_all_close(&numbers(&folder.result("dos"), "dos"), &exact, 1e-4 * exact[12]);
+    folder.make(&[r#"mesh={ kind = "pbz", divisions = 16 }"#]);
+    assert_all_close(&numbers(&folder.result("dos"), "dos"), &exact, 1e-3);
+
+    let level = r#"observables.dos={ kind = "trace", kernel = "E", local = true }"#;
+    let mut meshes = ["path", "grid"].map(|kind| {
+        let plane = if kind == "grid" { ", normal = [1, 1, 2], offset = 0.3" } else { "" };
+        folder.make(&[level, &format!("mesh={{ kind = \"{kind}\", divisions = 6{plane} }}")]);
+        let rows = folder.result("dos");
+        let [x, y, z] = ["kx", "ky", "kz"].map(|axis| numbers(&rows, axis));
+        let momenta: Vec<[f64; 3]> = (0..rows.len()).map(|i| [x[i], y[i], z[i]]).collect();
+        assert_all_close(&numbers(&rows, "value"), &momenta.iter().copied().map(band).collect::<Vec<_>>(), 1e-10);
+        momenta
+    });
+    let corners = meshes[0].iter().step_by(6).take(4).flatten().copied().collect::<Vec<_>>();
+    assert_all_close(&corners, &[0.0, 0.0, 0.0, PI, 0.0, 0.0, PI, PI, 0.0, PI, PI, PI], 1e-12);
+    meshes[1].drain(..).for_each(|[x, y, z]| assert_close((x + y + 2.0 * z) / 6f64.sqrt(), 0.3, 1e-12));
+}
+
+/// With one band, σ(0) = 2π²ρ ⟨v² (−f′)⟩ times the peak of a transition's Gaussian.
+#[test]
+fn a_cubic_metal_has_its_drude_peak_per_edge() {
+    let folder = Folder::with(CUBIC);
+    folder.make(&[r#"observables.dos={ kind = "optical", omega = 0, fermi = 1, kt = 0.5, width = 1 }"#]);
+    let drude = over_zone(40, |k @ [x, y, z]| {
+        let speed = 4.0 * (x.sin().powi(2) + y.sin().powi(2) + (0.6 * z.sin()).powi(2)) / 3.0;
+        speed / (4.0 * 0.5 * (band(k) - 1.0).cosh().powi(2))
+    });
+    let exact = 2.0 * PI * PI * drude * gauss(0.0, 1.0);
+    assert_close(numbers(&folder.result("dos"), "sigma")[0], exact, 1e-4 * exact);
+    assert!(footer(&folder.path("out/dos.parquet"))["units"].contains("\"sigma\":\"e²/h per tile edge\""));
+}
+
+#[test]
+fn a_stack_has_the_convolution_of_its_planes_dos_with_a_chains() {
+    const STEP: f64 = 0.05;
+    let energies = |reach: f64| format!("observables.dos.energy={{ from = -{reach}, to = {reach}, step = {STEP} }}");
+    let given = ["basis.depth=3", "moments.order=128", "accuracy.check=false", "observables.dos.width=0.4"];
+    let folder = Folder::with("geometry.tiling = \"penrose\"\nmodel.kind = \"vertex\"\nobservables.dos.kind = \"dos\"");
+    // The squares of two widths add up to that of their convolution.
+    folder.make(&[&given[..3], &["mesh.divisions=4", "observables.dos.width=0.32", &energies(7.0)]].concat());
+    let plane = folder.result("dos");
+    let chain =
+        |energy: f64| (0..200).map(|j| gauss(energy - (TAU * f64::from(j) / 200.0).cos(), 0.24)).sum::<f64>() / 200.0;
+    let (levels, heights) = (numbers(&plane, "energy"), numbers(&plane, "dos"));
+    let convolved = |energy: &f64| levels.iter().zip(&heights).map(|(own, dos)| STEP * dos * chain(energy - own)).sum();
+
+    let stack =
+        [r#"mesh={ kind = "torus", divisions = 4, period_factor = 5 }"#, "observables.dos.sweep={}", &energies(5.0)];
+    folder.try_make("decagonal", &[&given[..], &stack].concat()).ok();
+    let expected: Vec<f64> = numbers(&folder.result("dos"), "energy").iter().map(convolved).collect();
+    assert_all_close(&numbers(&folder.result("dos"), "dos"), &expected, 1e-5);
+}
+
+#[test]
+fn stacked_chern_insulators_have_one_quantum_per_layer() {
+    let folder = Folder::with(STACKED_CHERN);
+    folder.make(&["sweep.model.parameters.m=[-1, 1, 3]"]);
+    assert_all_close(&numbers(&folder.result("hall"), "sigma_xy"), &[-0.5, 0.5, 0.0], 2e-3);
+}
+
+/// Its field points along a body diagonal, so a symmetry turns σ_xy into σ_yz. Without the field it has 24 of them.
+#[test]
+fn symmetry_changes_no_component_of_a_tensor() {
+    let folder = Folder::with(WEYL);
+    for onsite in
+        [r#"[[0.4, "0.4 - 0.4i"], ["0.4 + 0.4i", -0.4]]"#, "[[0.7, 0], [0, -0.7]]", r#"[[0, "-0.7i"], ["0.7i", 0]]"#]
+    {
+        let [reduced, whole] = [true, false].map(|symmetry| {
+            folder.make(&[&format!("model.onsite={onsite}"), &format!("mesh.symmetry={symmetry}")]);
+            [("hall", "sigma_xy"), ("tensor", "re"), ("tensor", "im")]
+                .map(|(name, column)| numbers(&folder.result(name), column))
+        });
+        assert_eq!(whole[1].len(), 9);
+        assert!(whole[2].iter().any(|part| part.abs() > 1e-3));
+        assert_all_close(&reduced.concat(), &whole.concat(), 2e-6);
+    }
+}
+
+#[test]
+fn a_window_of_two_polyhedra_is_their_union() {
+    // Three Fibonacci chains, whose window is a cube.
+    let rows = |a: &str, b: &str| format!("[[{a}, {b}, 0, 0, 0, 0], [0, 0, {a}, {b}, 0, 0], [0, 0, 0, 0, {a}, {b}]]");
+    let corners = |low: f64, high: f64| {
+        let corner =
+            |bits: usize| [[low, high][bits & 1], [0.0, GOLDEN_RATIO][bits >> 1 & 1], [0.0, GOLDEN_RATIO][bits >> 2]];
+        format!("{:?}", (0..8).map(corner).collect::<Vec<_>>())
+    };
+    let edges: Vec<Vec<i32>> = (0..6).map(|j| (0..6).map(|i| i32::from(i == j)).collect()).collect();
+    let (parallel, internal) = (rows("1", "\"1/golden\""), rows("\"-1/golden\"", "1"));
+    let halves =
+        format!("[{{ polyhedron = {} }}, {{ polyhedron = {} }}]", corners(0.0, 0.7), corners(0.7, GOLDEN_RATIO));
+    let folder = Folder::with(ICOSAHEDRAL);
+    for window in ["\"cube\"".into(), corners(0.0, GOLDEN_RATIO), halves] {
+        let geometry = format!(
+            "geometry={{ tiling = \"custom\", parallel = {parallel}, internal = {internal}, edges = {edges:?}, window = {window} }}"
+        );
+        // The closed walks of four steps on the cubic lattice, which this is as a graph.
+        let settings = [&geometry, "observables.trace.kernel=E^4", "basis.depth=2", "mesh.divisions=5"];
+        assert_close(trace(&folder, &settings)[0], 90.0, 1e-8);
+    }
+}
+
+#[test]
+fn only_a_third_dimension_adds_a_column() {
+    let folder = Folder::with("geometry.tiling = \"square\"\nobservables.zones.kind = \"zones\"");
+    folder.make(&[]);
+    assert!(!folder.result("zones")[0].contains_key("kz"));
+    folder.make(&[r#"sweep.geometry.tiling=["square", "cubic", "chain"]"#]);
+    let heights: Vec<f64> = numbers(&folder.result("zones"), "kz").iter().map(|kz| kz.abs()).collect();
+    assert_all_close(&heights, &[&[0.0; 4][..], &[PI; 8], &[0.0; 2]].concat(), 1e-12);
+}
+
+#[test]
+fn a_parameter_may_still_be_called_dz() {
+    let folder = Folder::with(ICOSAHEDRAL);
+    let model = r#"model={ kind = "vertex", parameters = { dz = 3 }, hopping = "dz" }"#;
+    assert_close(trace(&folder, &["geometry.tiling=square", model])[0], 36.0, 1e-10);
+}
+
+#[test]
+fn what_has_no_meaning_is_refused_with_what_to_use() {
+    let folder = Folder::with(ICOSAHEDRAL);
+    let window = |corners: &str| {
+        let rows = "parallel = [[1, \"sqrt(2)\", \"sqrt(3)\", \"sqrt(5)\"]], internal = [[-1, \"sqrt(7)\", 0, 0], [-1, 0, \"pi\", 0], [-1, 0, 0, \"sqrt(11)\"]]";
+        format!("geometry={{ tiling = \"custom\", {rows}, hop_distance = 3, window = {corners} }}")
+    };
+    let sweep = r#"sweep.geometry.tiling=["square", "cubic"]"#;
+    for (settings, phrases) in [
+        (&[r#"model={ kind = "sp" }"#][..], &["model.kind", "\"vertex\"", "\"blocks\""][..]),
+        (&[r#"observables.trace={ kind = "chern" }"#], &["two dimensions", "\"hall\""]),
+        (&[r#"observables.trace={ kind = "transitions", parameter = "model.onsite" }"#], &["\"hall\"", "`gaps`"]),
+        (&[r#"mesh={ kind = "polygon" }"#], &["mesh.kind", "`torus`"]),
+        (&[r#"mesh={ kind = "grid", normal = [0, 0, 0] }"#], &["mesh.normal", "zero"]),
+        (&[r#"mesh={ kind = "grid", offset = 1 }"#, "geometry.tiling=square"], &["mesh.offset", "three dimensions"]),
+        (&[r#"mesh={ kind = "points", k = [[0, 0, 1]] }"#, "geometry.tiling=square"], &["mesh.k", "two components"]),
+        (&["mesh.period_factor=2"], &["mesh.period_factor", "no periodic axis"]),
+        (&["basis.depth=40"], &["basis.depth", "three internal"]),
+        (&[r#"observables.trace={ kind = "optical" }"#, sweep], &["another unit"]),
+        (&[&window("[[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0]]")], &["geometry.window", "empty"]),
+        (&[&window("[[0, 0, 0], [4, 0, 0], [0, 4, 0], [0, 0, 4], [1, 1, 1]]")], &["not convex", "corner 5"]),
+        (&[&window("[[0, 0], [1, 0], [0, 1]]")], &["polyhedra"]),
+        (&[&window("[[0, 0], [1, 0, 1], [0, 1]]")], &["geometry.window", "some have three"]),
+    ] {
+        folder.try_make("p.toml", settings).exits(2, phrases);
+    }
+}
