@@ -1,5 +1,6 @@
 //! The count of states of all sectors together.
 
+use super::soft_edges;
 use super::source::{Source, spectra};
 use super::spectrum::Spectrum;
 use super::staircase::{Gap, Staircase};
@@ -10,13 +11,14 @@ pub struct Count {
     pub total: Staircase,
     /// Each with its shift.
     sectors: Vec<(Arc<Spectrum>, f64)>,
+    pub has_soft_edges: bool,
 }
 
 impl Count {
     pub fn of(source: &dyn Source) -> Result<Self> {
         let sectors = spectra(source)?;
         let parts: Vec<_> = sectors.iter().map(|(spectrum, shift)| (spectrum.staircase(), *shift)).collect();
-        Ok(Self { total: Staircase::sum(&parts), sectors })
+        Ok(Self { total: Staircase::sum(&parts), sectors, has_soft_edges: source.tiling().scheme.dimension == 3 })
     }
 
     /// The gap behind a plateau of the total, and how far each edge may still overshoot.
@@ -29,7 +31,10 @@ impl Count {
             let staircase = spectrum.staircase();
             let own = staircase.centred_plateau(plateau.centre() - shift, tolerance);
             if staircase.is_inside(own.states, tolerance) {
-                let (inner, excess) = staircase.gap_within(own, tolerance);
+                let (inner, excess) = match self.has_soft_edges {
+                    true => soft_edges::gap_within(staircase, own, tolerance),
+                    false => staircase.gap_within(own, tolerance),
+                };
                 overshoot = excess.max(overshoot);
                 if inner.width() < own.width() {
                     (gap.lower, gap.upper) = (gap.lower.max(inner.lower + shift), gap.upper.min(inner.upper + shift));

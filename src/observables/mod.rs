@@ -19,6 +19,7 @@ mod plateau;
 mod pseudogaps;
 mod reciprocal;
 mod scan;
+mod soft_edges;
 pub mod source;
 pub mod spectrum;
 pub mod split;

@@ -5,6 +5,7 @@ use super::crystal::Crystal;
 use super::doubt::{Cause, Doubt, Moment, USUAL_TOLERANCE};
 use super::plateau::{Plateau, Stairs};
 use super::prelude::*;
+use super::soft_edges::LEAST_OF_A_CONE;
 use super::source::{Alteration, orbitals, spectra};
 use super::staircase::{Gap, Staircase};
 use super::uncertainty::altered::{ROUNDED_NOISE, ROUNDED_SHIFT};
@@ -70,10 +71,27 @@ impl Criterion {
         }
         let stairs = Stairs { min_gap, gap_tolerance, own: &count, twins, shortened, resolution, crystal, rounding };
         let plateaus = stairs.plateaus();
+        if count.has_soft_edges {
+            self.note_cone(&count.total, &plateaus, advice);
+        }
         let (slack, allowed) = (SLACK * self.min_gap, source.span()?.half_width);
         let [slack, allowed] = [slack, allowed].map(|scale| accuracy.tolerance * scale);
         let most_slack = if source.climbs() { MOST_SLACK * self.min_gap } else { f64::INFINITY };
         Ok(Survey { staircase: count.total, plateaus, min_gap, slack, most_slack, allowed, shortfall })
+    }
+
+    /// The steps of a mesh beside a cone are narrower than its own plateau.
+    fn note_cone(&self, staircase: &Staircase, plateaus: &[Plateau], advice: &mut Advice) {
+        let closed = plateaus.iter().filter(|own| own.gap.width() == 0.0);
+        let flats = closed.map(|own| staircase.centred_plateau(own.gap.centre(), self.gap_tolerance));
+        let widest = flats.max_by(|a, b| a.width().total_cmp(&b.width()));
+        if let Some(cone) = widest.filter(|flat| LEAST_OF_A_CONE * flat.width() > self.min_gap) {
+            advice.note(format!(
+                "bands seem to touch near {:.1} eV, but a gap a little wider than min_gap would look alike; \
+                 a tenth of the gap_tolerance tells one half as wide",
+                (cone.centre() * 10.0).round() / 10.0 + 0.0
+            ));
+        }
     }
 }
 
