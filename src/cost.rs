@@ -54,6 +54,8 @@ pub const SECONDS_PER_FUNCTION: f64 = 2e-6;
 /// To build a cell of a window with three dimensions, and what it holds beside any other function.
 pub const SECONDS_PER_POLYHEDRON: f64 = 1.5e-4;
 pub const MEMORY_PER_POLYHEDRON: f64 = 1000.0;
+/// The convex parts of a shallow icosahedral cell, for which those hold.
+pub const USUAL_PARTS: f64 = 1.6;
 /// Their count grows like the cube of the depth, of which depths 0, 1 and 2 have these shares.
 pub const EARLY_POLYHEDRA: [f64; 3] = [0.0, 0.12, 0.55];
 /// While a sparse basis is built.

@@ -13,6 +13,8 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 const MAX_DEPTH: u32 = 4096;
+/// The most polyhedra that are refined to estimate a count.
+const STRATA: f64 = 24.0;
 
 /// The windows of local patterns, which converge exponentially.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
@@ -78,10 +80,14 @@ fn of_solids(partition: &Partition<'_>, reached: usize, depth: usize, is_seeded:
         let depth = depth + usize::from(is_seeded);
         (depth as f64).powi(3) * cost::EARLY_POLYHEDRA.get(depth).unwrap_or(&1.0)
     };
-    let size = match partition.cells.len() {
-        count if depth == reached => count as f64,
-        count => partition.next_count((count / 24) | 1) * grown(depth) / grown(reached + 1),
+    let (cells, parts) = (partition.cells.len(), partition.cells.iter().map(|cell| cell.parts.len()).sum::<usize>());
+    // A window with many faces leaves cells in many convex parts, and each part costs as much as a convex cell.
+    let pieces = (parts as f64 / cells as f64 / cost::USUAL_PARTS).max(1.0);
+    let size = if depth == reached {
+        cells as f64
+    } else {
+        partition.next_count((STRATA / pieces).ceil() as usize) * grown(depth) / grown(reached + 1)
     };
-    let estimate = Estimate::sparse(partition.tiling, size, cost::SECONDS_PER_POLYHEDRON * size);
-    Estimate { memory: estimate.memory + cost::MEMORY_PER_POLYHEDRON * size, ..estimate }
+    let estimate = Estimate::sparse(partition.tiling, size, cost::SECONDS_PER_POLYHEDRON * size * pieces);
+    Estimate { memory: estimate.memory + cost::MEMORY_PER_POLYHEDRON * size * pieces, ..estimate }
 }

@@ -38,6 +38,8 @@ pub enum Window {
 #[derive(Debug, Clone, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Shape {
+    /// Of a crystal: one site in each cell.
+    Point,
     Interval([f64; 2]),
     Polygon(Vec<[f64; 2]>),
     Polyhedron(Vec<[f64; 3]>),

@@ -31,6 +31,21 @@ pub fn transform(region: &Region, q: Vector) -> c64 {
     centred * c64::cis(-q.dot(centre))
 }
 
+/// No transform is larger in size. It takes no sine, and so rules most waves out at a tenth of the cost.
+pub fn ceiling(region: &Region, q: Vector) -> f64 {
+    if !region.is_solid() || q.length() < 1e-6 {
+        return f64::INFINITY;
+    }
+    let faces = region.outlines().map(|(side, outline)| {
+        let (within, across) = (q.reject_from_normalized(side.normal), q.cross(side.normal));
+        let edge = |(a, b): (Vector, Vector)| across.dot(b - a).abs() / (within.dot(b - a).abs() / 2.0).max(1.0);
+        let area = edges(outline.clone()).map(|(a, b)| side.normal.dot(a.cross(b))).sum::<f64>() / 2.0;
+        let by_edges = || edges(outline).map(edge).sum::<f64>() / within.length_squared();
+        q.dot(side.normal).abs() * if within.length() < 1e-3 { area } else { by_edges().min(area) }
+    });
+    (1.0 + 1e-9) * faces.sum::<f64>() / q.length_squared()
+}
+
 /// Its corners run anticlockwise about the normal.
 fn of_polygon(corners: impl ExactSizeIterator<Item = Vector> + Clone, normal: Vector, q: Vector) -> c64 {
     let (centre, within) = (mean(corners.clone()), q.reject_from_normalized(normal));

@@ -88,7 +88,7 @@ enum WindowName {
 
 #[derive(Deserialize, JsonSchema)]
 struct PieceKeys {
-    /// The layer that the piece lies on; a list, if `layers` has several rows.
+    /// The layer that the piece lies on; a list, if `layers` has several rows. A crystal's pieces have nothing else.
     #[schemars(transform = key().or(0))]
     layer: Entries,
     /// [low, high], with one internal dimension.
@@ -172,13 +172,12 @@ impl WindowKeys {
         let piece = |PieceKeys { layer, interval, polygon, polyhedron }| {
             let shape =
                 interval.map(Shape::Interval).or(polygon.map(Shape::Polygon)).or(polyhedron.map(Shape::Polyhedron));
-            let missing = || Error::at("window", "each piece needs a `polyhedron`, a `polygon` or an `interval`");
-            Ok((layer, shape.ok_or_else(missing)?))
+            (layer, shape.unwrap_or(Shape::Point))
         };
         Ok(Window::Pieces(match self {
             Self::Named(WindowName::Cube) => return Ok(Window::Cube),
-            Self::Pieces(pieces) => pieces.into_iter().map(piece).collect::<Result<_>>()?,
-            Self::Piece(only) => vec![piece(only)?],
+            Self::Pieces(pieces) => pieces.into_iter().map(piece).collect(),
+            Self::Piece(only) => vec![piece(only)],
             Self::Interval(ends) => vec![(Entries::One(0), Shape::Interval(ends))],
             Self::Corners(corners) => vec![(Entries::One(0), by_corners(&corners)?)],
         }))

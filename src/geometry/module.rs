@@ -1,7 +1,7 @@
 //! Finite parts of the Fourier module: channel cutoffs and diffraction peaks.
 
 use super::scheme::{Scheme, Wave, ball};
-use super::{Index, MAX_RANK, Piece, Tiling, unit};
+use super::{Index, MAX_RANK, Piece, Tiling, fourier, unit};
 use crate::error::{Error, Result};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -95,5 +95,9 @@ pub fn peaks(tiling: &Tiling, radius: f64, amplitude: f64) -> Result<Vec<Wave>> 
         )));
     }
     let waves = tiling.scheme.indices(radius, reach).into_par_iter().with_min_len(256).map(|n| tiling.scheme.wave(n));
-    Ok(waves.filter(|wave| tiling.structure_factor(wave).norm() >= amplitude).collect())
+    let ceiling =
+        |wave: &Wave| tiling.window.iter().map(|own| fourier::ceiling(&own.region, wave.internal)).sum::<f64>();
+    Ok(waves
+        .filter(|wave| ceiling(wave) >= amplitude * tiling.volume && tiling.structure_factor(wave).norm() >= amplitude)
+        .collect())
 }

@@ -52,11 +52,18 @@ impl<'a> Partition<'a> {
         self.split(&self.hop_steps())
     }
 
-    /// How many cells the next depth has, judged by one cell in each `stride`.
-    pub fn next_count(&self, stride: usize) -> f64 {
-        let (atlas, steps, sample) = (self.atlas(), self.hop_steps(), self.cells.par_iter().step_by(stride));
-        let share = sample.len() as f64 / self.cells.len() as f64;
-        sample.map(|cell| self.children(&atlas, cell, &steps).len()).sum::<usize>() as f64 / share
+    /// About how many cells the next depth has, from one in each of at most `strata` runs of cells that are alike in size.
+    pub fn next_count(&self, strata: usize) -> f64 {
+        let (atlas, steps, mut cells) = (self.atlas(), self.hop_steps(), self.cells.iter().collect::<Vec<_>>());
+        let size = |cell: &Cell| (cell.volume() / self.tiling.volume * 1e9).round() as i64;
+        cells.sort_by_cached_key(|cell| size(cell));
+        // Cells of one size are mostly the images of one another.
+        let mut runs: Vec<&[&Cell]> = cells.chunk_by(|a, b| size(a) == size(b)).collect();
+        if runs.len() > strata {
+            runs = cells.chunks(cells.len().div_ceil(strata)).collect();
+        }
+        runs.par_iter().map(|run| run.len() * self.children(&atlas, run[run.len() / 2], &steps).len()).sum::<usize>()
+            as f64
     }
 
     fn hop_steps(&self) -> Vec<Step> {

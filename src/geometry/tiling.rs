@@ -97,7 +97,7 @@ fn refuse_rational(scheme: &Scheme) -> Result<()> {
         // A box of that many axes would reach too few indices.
         None => {
             let axes = (0..scheme.rank()).map(|j| scheme.wave(super::unit(j)).internal.length());
-            rational = scheme.waves(1e-6, 24.0 * axes.fold(0.0, f64::max)).into_iter().any(is_flat);
+            rational = scheme.waves(1e-6, 40.0 * axes.fold(0.0, f64::max)).into_iter().any(is_flat);
         }
     }
     if rational {

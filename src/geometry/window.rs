@@ -38,7 +38,10 @@ pub fn build(scheme: &Scheme, definition: &Definition) -> Result<Vec<Piece>> {
         let overlaps =
             |b: &Piece| scheme.layers.same(a.layer, b.layer) && a.region.landing_in(&b.region, Vector::ZERO).is_some();
         if let Some(j) = pieces[..i].iter().position(overlaps) {
-            return Err(Error::at(KEY, format!("pieces {} and {} of the window overlap", j + 1, i + 1)));
+            let hint = (pieces[j].layer != a.layer).then_some(
+                "their layers differ by a lattice vector that leads nowhere, and so hold the same sites; list one of them in `window`",
+            );
+            return Err(Error::at(KEY, format!("pieces {} and {} of the window overlap", j + 1, i + 1)).or_hint(hint));
         }
     }
     let shift = phason_shift(scheme, definition)?;
@@ -93,6 +96,10 @@ fn layer_of(scheme: &Scheme, entries: &Entries) -> Result<Layer> {
 fn piece(scheme: &Scheme, layer: Layer, shape: &Shape) -> Result<Piece> {
     let empty = || Error::at(KEY, "the window is empty: a piece has no length, area or volume");
     let region = match (shape, scheme.internal_dimension) {
+        (Shape::Point, 0) => padded_hull(scheme, &[Vector::ZERO]).ok_or_else(empty)?,
+        (Shape::Point, _) => {
+            return Err(Error::at(KEY, "each piece needs a `polyhedron`, a `polygon` or an `interval`"));
+        }
         (Shape::Interval([low, high]), 1) if low >= high => {
             return Err(empty().hint("write an interval as [low, high]"));
         }
@@ -119,12 +126,19 @@ fn piece(scheme: &Scheme, layer: Layer, shape: &Shape) -> Result<Piece> {
                 |&corner: &Vector| hull.sides.iter().all(|side| side.excess(corner) < -NEARLY * hull.radius());
             if let Some(place) = corners.iter().position(is_buried) {
                 let message = format!("a polyhedron of the window is not convex: its corner {} lies inside", place + 1);
-                return Err(Error::at(KEY, message).hint("split it into convex polyhedra, or leave that corner out"));
+                return Err(
+                    Error::at(KEY, message).hint("split it into convex polyhedra, or list only the outermost corners")
+                );
             }
             hull
         }
         (_, dimension) => {
-            let fitting = ["\"cube\"", "made of intervals", "made of polygons", "made of polyhedra"][dimension];
+            let fitting = [
+                "\"cube\", or pieces with a `layer` alone",
+                "made of intervals",
+                "made of polygons",
+                "made of polyhedra",
+            ][dimension];
             return Err(Error::at(KEY, format!("with {dimension} internal dimension(s) the window must be {fitting}")));
         }
     };

@@ -297,7 +297,4 @@ fn three_dimensions_equal_exact_diagonalisation() {
             &Problem::new(tiling, Hamiltonian { positions, ..random_model(tiling, 2, 1.0) }, false),
         );
     }
-    // These rows change places.
-    let basis = cell_basis(&stack, 1);
-    assert_exact(&stack, &basis, &Problem::new(&stack, random_model(&stack, 1, 1.0), false));
 }

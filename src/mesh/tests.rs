@@ -66,8 +66,10 @@ fn the_tetrahedral_rule_is_exact_for_linear_functions_and_of_second_order_beyond
     };
     assert_eq!(polyhedron::tetrahedra(&zone, 3).len(), 7 * 7 * 7);
     assert_close(mean(3, &|k| k.x + 5.0 * k.y + 3.0 * k.z), 1.0 - 1.5, 1e-13);
+    // The share of the octahedra changes with the divisions, which adds a term of the fourth order.
     let error = |divisions| mean(divisions, &|k| k.y * k.y) - 1.0 / 3.0;
-    assert_close(error(4) / error(8), 4.0, 1e-9);
+    assert_close((error(4) - 4.0 * error(8)) / (error(8) - 4.0 * error(16)), 16.0, 1e-4);
+    assert_close(error(8) / error(16), 4.0, 0.01);
 }
 
 /// A walk that leads nowhere has no phase, and the phases of any other cancel until it winds around the torus.

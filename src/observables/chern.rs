@@ -200,7 +200,7 @@ impl Method {
             return Ok(());
         }
         Err(Error::at("kind", "a Chern number belongs to two dimensions, and this tiling has three").hint(
-            "take kind = \"hall\" for σ_xy, which in a gap is the Chern number per edge along z, and `gaps` over a sweep for where a gap closes",
+            "take kind = \"hall\" for σ_xy, which in a gap is the Chern number of a plane over the distance between planes, and `gaps` over a sweep for where a gap closes",
         ))
     }
 

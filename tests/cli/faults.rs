@@ -82,7 +82,7 @@ fn a_list_in_the_wrong_place_gets_a_hint_that_fits() {
     folder
         .try_make("p.toml", &["model={ kind = \"vertex\", onsite = [1, -1] }"])
         .exits(2, &["a formula", "site's surroundings"]);
-    let run = folder.try_make("p.toml", &["geometry.layers=[[1, 0], [0, 1]]"]).exits(2, &["one row of numbers"]);
+    let run = folder.try_make("p.toml", &["geometry.phason=[[1, 0], [0, 1]]"]).exits(2, &["one row of numbers"]);
     assert!(!run.errors().contains("sweep"));
 }
 

@@ -25,7 +25,7 @@ observables.dos = { kind = "dos", width = 0.4, energy = { from = -6, to = 6, ste
 const STACKED_CHERN: &str = r#"
 geometry = { tiling = "custom", parallel = [[1, 0, 0], [0, 1, 0], [0, 0, 2]], hops = [[1, 0, 0], [0, 1, 0], [0, 0, 1]] }
 mesh = { kind = "torus", divisions = 20 }
-moments = { correlation_order = 160 }
+moments = { correlation_order = 320 }
 accuracy = { check = false }
 observables.hall = { kind = "hall", kt = 0.06, damping = 0.05 }
 [model]
@@ -214,6 +214,24 @@ fn stacked_chern_insulators_have_one_quantum_per_layer() {
     assert_all_close(&numbers(&folder.result("hall"), "sigma_xy"), &[-0.5, 0.5, 0.0], 2e-3);
 }
 
+/// H = sin kx σx + sin ky σy + (m + cos kx + cos ky + cos kz) σz has Weyl points above m = −3, and else a gap of 2|m + 3|.
+#[test]
+fn a_weyl_point_is_no_gap_and_a_soft_edge_is_found() {
+    let folder = Folder::with(&STACKED_CHERN.replace("[[0.1, 0], [0, -0.1]]", "[[0.5, 0], [0, -0.5]]"));
+    let gaps = r#"observables={ gaps = { kind = "gaps" } }"#;
+    let numerics = ["mesh.divisions=50", "moments.order=1200", "accuracy.check=true"];
+    let run = folder.make(&[&numerics[..], &[gaps, "sweep.model.parameters.m=[-2, -3.25, -4]"]].concat());
+    assert!(run.errors().contains("bands seem to touch near 0.0 eV"), "{}", run.errors());
+    let gaps = folder.result("gaps");
+    assert_eq!(numbers(&gaps, "m"), [-3.25, -4.0]);
+    for ((upper, uncertainty), exact) in
+        numbers(&gaps, "upper").into_iter().zip(numbers(&gaps, "uncertainty")).zip([0.25, 1.0])
+    {
+        assert_close(upper, exact, uncertainty);
+        assert!(uncertainty < 0.05);
+    }
+}
+
 /// Its field points along a body diagonal, so a symmetry turns σ_xy into σ_yz. Without the field it has 24 of them.
 #[test]
 fn symmetry_changes_no_component_of_a_tensor() {
@@ -254,6 +272,16 @@ fn a_window_of_two_polyhedra_is_their_union() {
         let settings = [&geometry, "observables.trace.kernel=E^4", "basis.depth=2", "mesh.divisions=5"];
         assert_close(trace(&folder, &settings)[0], 90.0, 1e-8);
     }
+}
+
+/// Its sites have 4 neighbours, and 28 closed walks of four steps, since no ring is that short.
+#[test]
+fn a_crystal_takes_the_layers_that_are_listed() {
+    let folder = Folder::with(ICOSAHEDRAL);
+    let diamond = r#"geometry={ tiling = "custom", parallel = [[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], layers = [1, 1, 1, 1], window = [{ layer = 0 }, { layer = 1 }], hop_distance = "sqrt(3)" }"#;
+    assert_close(trace(&folder, &[diamond, "observables.trace.kernel=E^4"])[0], 28.0, 1e-9);
+    let twice = "geometry.window=[{ layer = 0 }, { layer = 4 }]";
+    folder.try_make("p.toml", &[diamond, twice]).exits(2, &["overlap", "hold the same sites"]);
 }
 
 #[test]

@@ -1,5 +1,5 @@
 use super::*;
-use crate::geometry::fourier::transform;
+use crate::geometry::fourier::{ceiling, transform};
 use crate::geometry::tests::assert_close;
 use faer::c64;
 use glam::dvec3;
@@ -29,6 +29,7 @@ fn random_polyhedra_split_without_loss() {
         let parts: Vec<Region> = outside.into_iter().chain(inside).collect();
         parts.iter().for_each(assert_is_closed);
         assert_close((parts.iter().map(|part| transform(part, q)).sum::<c64>() - transform(&a, q)).norm(), 0.0, 1e-11);
+        [q, q * 10.0, a.sides[0].normal * 7.0].iter().for_each(|&q| assert!(transform(&a, q).norm() <= ceiling(&a, q)));
         let [whole] = &Region::merged(parts)[..] else { panic!("the parts of {a:?} do not merge") };
         assert_close(whole.volume(), a.volume(), 1e-11);
         tried += 1;

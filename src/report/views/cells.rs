@@ -88,8 +88,8 @@ fn pair(view: &Selection<'_>, y: &str, outlines: &Table) -> Vec<Panel> {
     let mut panels: Vec<Panel> =
         cuts.iter().enumerate().map(|(place, cut)| window(place, cut, outlines, &colour)).collect();
     // One title has no room for both, so the first cut's name goes below it.
-    let name = std::mem::replace(&mut panels[0].title, title.trim_end_matches("; ").into());
-    panels[0].x.label += &if name.is_empty() { name } else { format!(", {name}") };
+    panels[0].title = title.trim_end_matches("; ").into();
+    panels[0].x.label = cuts[0].titled(&panels[0].x.label);
     panels.into_iter().chain([patch]).collect()
 }
 
@@ -137,7 +137,7 @@ fn window(place: usize, cut: &Cut, outlines: &Table, colour: &dyn Fn(usize) -> C
         }
     };
     let mut panel =
-        Panel { size: if axes == 2 { PLANE } else { STRIP }, ..Panel::new(cut.name.clone(), axis(0), axis(1)) };
+        Panel { size: if axes == 2 { PLANE } else { STRIP }, ..Panel::new(cut.titled(""), axis(0), axis(1)) };
     if layers.len() > 1 {
         let list: Vec<String> = layers.iter().map(i64::to_string).collect();
         panel.x.label += &format!("{}layers {}, row by row", if axes == 0 { "" } else { "; " }, list.join(", "));

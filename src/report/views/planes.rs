@@ -79,7 +79,11 @@ impl Cut {
     }
 
     pub fn titled(&self, title: &str) -> String {
-        [title, &self.name].into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ")
+        match (title, &*self.name) {
+            (_, "") => title.into(),
+            ("", name) => name.replacen("across", "Across", 1),
+            (_, name) => format!("{title}, {name}"),
+        }
     }
 
     /// From the axes of x, y and z. One that is none of those takes the `symbol` and their unit.

@@ -48,7 +48,11 @@ pub fn add_zones(panel: &mut Panel, zones: &Selection<'_>, cut: &Cut) {
 fn edges(view: &Selection<'_>, cut: &Cut, title: &str, members: &[(&str, Colour, &str)]) -> Panel {
     let ([starts, ends], all) = (ENDS.map(|end| planes::points(view, end)), ENDS.map(|end| projected(view, end, cut)));
     let half = SLAB * starts.iter().zip(&ends).map(|(a, b)| a.distance(*b)).sum::<f64>() / starts.len() as f64;
-    let is_near = |i: usize| [starts[i], ends[i]].iter().all(|&end| cut.plane.side.excess(end).abs() <= half);
+    let ends_within =
+        |i: usize| [starts[i], ends[i]].iter().filter(|&&end| cut.plane.side.excess(end).abs() <= half).count();
+    // Where every edge is steep, those that leave the slab are shown.
+    let most = (0..starts.len()).map(ends_within).max().unwrap_or(0);
+    let is_near = |i: usize| ends_within(i) == most;
     let mut panel = Panel::plane(cut.titled(title), cut.axes("r", ENDS[0].map(|x| view.axis(x))), reach(&all.concat()));
     let is_chain = all[1].iter().all(|end| end.1 == 0.0);
     for &(member, colour, label) in members {
@@ -90,7 +94,11 @@ pub fn diffraction(view: &Selection<'_>) -> Figure {
         }
         let (longest, mut peaks) =
             (planes::reach(&waves), waves.into_iter().zip(view.numbers("amplitude")).collect::<Vec<_>>());
-        peaks.retain(|&(wave, _)| cut.holds(wave, longest));
+        if peaks.iter().filter(|peak| cut.holds(peak.0, longest)).count() > 1 {
+            peaks.retain(|peak| cut.holds(peak.0, longest));
+        } else if peaks.len() > 1 {
+            panel.title += ", projected";
+        }
         peaks.sort_by(|a, b| a.1.total_cmp(&b.1));
         let dots = peaks.into_iter().map(|(wave, f)| (cut.flattened(wave), 0.25 + 5.5 * f, Some(shade(f))));
         panel.add(Shape::Dots(dots.collect()), INK, "");
