@@ -61,16 +61,27 @@ def build_model() -> tuple[Any, int]:
     return model, len(sites)
 
 
-def density(model: Any, sites: int, energies: Array, order: int, vectors: int, threads: int) -> tuple[Array, float]:
-    """The DOS of both spins under a Gaussian of width 0.1 eV, and the seconds that pybinding took."""
-    kpm = pb.kpm(model, BOUNDS, pb.dirichlet_kernel(), num_threads=threads, silent=True)
+def measure(
+    model: Any, bounds: tuple[float, float], order: int, vectors: int, threads: int
+) -> tuple[Array, Array, float]:
+    """The spectrum as nodes with weights, and the seconds that pybinding took."""
+    kpm = pb.kpm(model, bounds, pb.dirichlet_kernel(), num_threads=threads, silent=True)
     a, b = kpm.scaling_factors
     # pybinding has no Gaussian kernel, so it gives the undamped series on Chebyshev nodes.
     angles = np.pi * (np.arange(1024) + 0.5) / 1024
     nodes = b - a * np.cos(angles)
     started = time.perf_counter()
     series = kpm.calc_dos(nodes, broadening=np.pi * a / order, num_random=vectors).data
-    seconds = time.perf_counter() - started
-    weights = 2 * series / sites * a * np.sin(angles) * np.pi / len(angles)
-    gaussians = np.exp(-0.5 * ((energies[:, None] - nodes) / 0.1) ** 2) / (0.1 * np.sqrt(2 * np.pi))
-    return gaussians @ weights, seconds
+    return nodes, series * a * np.sin(angles) * np.pi / len(angles), time.perf_counter() - started
+
+
+def broadened(nodes: Array, weights: Array, energies: Array, width: float) -> Array:
+    gaussians = np.exp(-0.5 * ((energies[:, None] - nodes) / width) ** 2) / (width * np.sqrt(2 * np.pi))
+    density: Array = gaussians @ weights
+    return density
+
+
+def density(model: Any, sites: int, energies: Array, order: int, vectors: int, threads: int) -> tuple[Array, float]:
+    """The DOS of both spins under a Gaussian of width 0.1 eV, and the seconds that pybinding took."""
+    nodes, weights, seconds = measure(model, BOUNDS, order, vectors, threads)
+    return broadened(nodes, 2 * weights / sites, energies, 0.1), seconds
