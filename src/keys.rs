@@ -8,10 +8,11 @@
 //!
 //! All of it goes into the JSON Schema of the struct. The reader follows that schema, and editors are given it.
 
+use crate::expr::Expr;
 use crate::expr::site::Ends;
 use crate::unit::Unit;
-use schemars::Schema;
 use schemars::transform::Transform;
+use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
@@ -47,6 +48,24 @@ pub enum Form {
     Word,
     /// A table that is read on its own, once the sweep has been applied to it.
     Apart,
+}
+
+/// What `Form::Amplitude` is read into. A number stays one, for people to read it in a report.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+#[schemars(with = "f64")]
+pub enum Amplitude {
+    Number(f64),
+    Formula(Expr),
+}
+
+impl Amplitude {
+    pub fn formula(&self) -> Expr {
+        match self {
+            Self::Number(value) => Expr::number(*value),
+            Self::Formula(formula) => formula.clone(),
+        }
+    }
 }
 
 /// What JSON Schema has no keyword for.

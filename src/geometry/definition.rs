@@ -1,5 +1,6 @@
 //! A tiling as data. The built-in ones and the user's own take the same form.
 
+use super::moire::Sheet;
 use crate::keys::lattice;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -24,6 +25,9 @@ pub struct Definition {
     /// The wave vectors that modulate a crystal.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub modulations: Vec<Vec<f64>>,
+    /// Those of moiré layers, whose first lattice is then all that the rest describes.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sheets: Vec<Sheet>,
 }
 
 #[derive(Debug, Clone, Default, Serialize)]
@@ -60,6 +64,15 @@ pub enum Entries {
 }
 
 impl Definition {
+    pub fn of_sheets(sheets: Vec<Sheet>) -> Self {
+        let axes = sheets[0].turned_lattice().axes;
+        Self { parallel: (0..2).map(|row| axes.map(|axis| axis[row]).into()).collect(), sheets, ..Self::default() }
+    }
+
+    pub fn is_moire(&self) -> bool {
+        !self.sheets.is_empty()
+    }
+
     pub fn layer_rows(&self) -> &[Vec<i32>] {
         match &self.layers {
             None => &[],

@@ -1,8 +1,10 @@
 //! `[geometry]`: the tilings that have a name, and the user's own.
 
 use super::definition::{Definition, Entries, Rows, Shape, Window};
+use super::moire::keys::{Moire, TwistedGraphene};
 use crate::dense::padded;
 use crate::error::{Error, Result};
+use crate::expr::parameters::Parameters;
 use crate::expr::site::MAX_PHASES;
 use crate::keys::{between, key, lattice};
 use crate::unit::Unit;
@@ -51,6 +53,8 @@ pub enum TilingKind {
     /// The simple cubic lattice.
     Cubic,
     Custom(Custom),
+    TwistedGraphene(TwistedGraphene),
+    Moire(Moire),
 }
 
 /// The sites P∥n for every integer vector n whose P⊥n lies in the window.
@@ -104,13 +108,30 @@ struct PieceKeys {
 #[derive(Debug, Clone, Serialize)]
 pub struct Geometry {
     pub tiling: &'static str,
+    /// Of twisted graphene, for people to read.
+    twist: Option<f64>,
+    /// The same of the user's own sheets.
+    parameters: Option<Parameters>,
     #[serde(flatten)]
     pub definition: Definition,
 }
 
 impl GeometryKeys {
     pub fn checked(self) -> Result<Geometry> {
+        let twist = if let TilingKind::TwistedGraphene(keys) = &self.tiling { Some(keys.twist) } else { None };
+        let parameters = if let TilingKind::Moire(keys) = &self.tiling { Some(keys.parameters.clone()) } else { None };
+        let of_tilings = [
+            ("phason", self.phason.is_some()),
+            ("shift", self.shift.is_some()),
+            ("hops", self.hops.is_some()),
+            ("hop_distance", self.hop_distance.is_some()),
+            ("modulations", self.modulations.is_some()),
+        ];
         let (tiling, mut definition) = ((&self.tiling).into(), self.tiling.definition()?);
+        if let Some((key, _)) = of_tilings.into_iter().find(|&(_, is_given)| is_given && definition.is_moire()) {
+            return Err(Error::at(key, "it belongs to a tiling, and has no meaning for moiré layers")
+                .hint("leave it out; the model's `range` says how far hops reach, and a sheet may list its own"));
+        }
         definition.hops.extend(self.hops.unwrap_or_default());
         definition.hop_distance = self.hop_distance;
         definition.modulations = self.modulations.unwrap_or_default();
@@ -118,7 +139,7 @@ impl GeometryKeys {
         let nonzero = |given: Option<Vec<f64>>, length| given.filter(|given| *given != vec![0.0; length]);
         definition.phason = nonzero(self.phason, definition.parallel.first().map_or(0, Vec::len)).unwrap_or_default();
         definition.shift = nonzero(self.shift, definition.internal.len()).unwrap_or_default();
-        Ok(Geometry { tiling, definition })
+        Ok(Geometry { tiling, twist, parameters, definition })
     }
 }
 
@@ -145,6 +166,8 @@ impl TilingKind {
             Self::Chain => (vec![vec![1.0]], vec![], None, vec![]),
             Self::Icosahedral => (icosahedron(1.0, GOLDEN_RATIO), icosahedron(GOLDEN_RATIO, -1.0), None, vec![]),
             Self::Cubic => (super::Vector::AXES.map(|axis| axis.to_array().into()).into(), vec![], None, vec![]),
+            Self::TwistedGraphene(keys) => return Ok(Definition::of_sheets(keys.sheets())),
+            Self::Moire(keys) => return keys.sheets().map(Definition::of_sheets),
             Self::Custom(Custom { parallel, internal, layers, window, edges }) => {
                 let (internal, window) = (internal.unwrap_or_default(), window.checked()?);
                 return Ok(Definition { parallel, internal, layers, window, edges, ..Definition::default() });

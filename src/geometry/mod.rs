@@ -15,6 +15,7 @@ pub mod lattice;
 pub mod layers;
 mod modulation;
 pub mod module;
+pub mod moire;
 pub mod padding;
 pub mod partition;
 pub mod patch;

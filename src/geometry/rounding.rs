@@ -8,6 +8,9 @@ const ADVICE: &str = "write irrational entries as formulas, such as \"sqrt(3)/2\
 const RARE: f64 = 1e-6;
 
 pub fn warnings(tiling: &Tiling, definition: &Definition) -> Vec<String> {
+    if let Some(stack) = &tiling.stack {
+        return stack.warning().into_iter().collect();
+    }
     let (mut warnings, rank) = (Vec::new(), tiling.scheme.rank());
     if point_group::nearly_has_more(tiling) {
         warnings.push(format!(

@@ -1,6 +1,7 @@
 //! Λ = { P∥n : P⊥n ∈ W }, with its hops.
 
 use super::definition::Definition;
+use super::moire::Stack;
 use super::scheme::{Scheme, Wave, ball_radius};
 use super::{Hop, Index, Layer, MAX_RANK, Piece, Vector, fourier, hops, lattice, modulation, negate, window};
 use crate::error::{Error, Result};
@@ -19,6 +20,8 @@ pub struct Tiling {
     pub shift: Vector,
     /// The wave vectors q_j of a modulated crystal.
     pub modulations: Vec<Vector>,
+    /// Moiré layers. The rest is then their first lattice, without hops.
+    pub stack: Option<Stack>,
 }
 
 impl Tiling {
@@ -37,18 +40,21 @@ impl Tiling {
             )
             .hint("scale the projections and the window so that lengths are of order one"));
         }
-        let hops = hops::build(&scheme, &window, definition)?;
+        let stack = definition.is_moire().then(|| Stack::new(&definition.sheets)).transpose()?;
+        let hops = if stack.is_some() { Vec::new() } else { hops::build(&scheme, &window, definition)? };
         let (shift, modulations) =
             (window::phason_shift(&scheme, definition)?, modulation::build(&scheme, definition)?);
         let mut layers: Vec<Layer> = window.iter().map(|piece| piece.layer).collect();
         layers.sort_by_key(Layer::to_array);
         layers.dedup();
-        Ok(Self { scheme, window, layers, volume, hops, shift, modulations })
+        Ok(Self { scheme, window, layers, volume, hops, shift, modulations, stack })
     }
 
-    /// Of the space that a basis spans: that of the window, or the phases of a modulated crystal.
+    /// Of the space that a basis spans: that of the window, the phases of a modulated crystal, or the offset between
+    /// two layers.
     pub fn hidden_dimension(&self) -> usize {
-        self.scheme.internal_dimension + self.modulations.len()
+        let offsets = self.stack.as_ref().map_or(0, |stack| 2 * (stack.layers.len() - 1));
+        self.scheme.internal_dimension + self.modulations.len() + offsets
     }
 
     pub fn has_solid_window(&self) -> bool {
@@ -61,7 +67,7 @@ impl Tiling {
 
     /// Sites per unit of length, area or volume.
     pub fn density(&self) -> f64 {
-        self.volume / self.scheme.volume
+        self.stack.as_ref().map_or(self.volume / self.scheme.volume, Stack::density)
     }
 
     /// The fraction of sites that have this hop.

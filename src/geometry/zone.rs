@@ -6,7 +6,7 @@ use super::scheme::Wave;
 use super::{Tiling, Vector, angle};
 use crate::error::Result;
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Zone {
     /// A polygon's run anticlockwise, and an interval has its two ends.
     pub corners: Vec<Vector>,

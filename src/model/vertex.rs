@@ -7,22 +7,13 @@ use crate::expr::Expr;
 use crate::expr::parameters::{self, Parameters};
 use crate::expr::site::Ends;
 use crate::geometry::{Hop, LENGTH_TOLERANCE, Tiling};
-use crate::keys::{Form, energy};
+use crate::keys::{Amplitude, Form, energy};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 const ROUND_OFF: f64 = 1e-7;
 const CONTRADICTION: &str = "`hopping` holds in both directions, so it must stay as it is when the two ends change places, \
     as sqrt(coordination*coordination2) and cos(phase1) + cos(phase12) do; a `blocks` model takes one direction as `hop`";
-
-/// A number stays one, for people to read it in a report.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-#[serde(untagged)]
-#[schemars(with = "f64")]
-enum Amplitude {
-    Number(f64),
-    Formula(Expr),
-}
 
 /// One spinless orbital that hops along tile edges.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -36,15 +27,6 @@ pub struct Vertex {
     /// One value for all edges, or one per edge length, longest first. A formula may use both ends' surroundings.
     #[schemars(transform = energy().written(Form::Amplitudes(HOP_VARIABLES.map(String::from).into(), Ends::Both)).or(1))]
     hopping: Vec<Amplitude>,
-}
-
-impl Amplitude {
-    fn formula(&self) -> Expr {
-        match self {
-            Self::Number(value) => Expr::number(*value),
-            Self::Formula(formula) => formula.clone(),
-        }
-    }
 }
 
 impl Vertex {

@@ -15,7 +15,10 @@ pub fn axis(heading: &Heading) -> String {
             | Unit::Length
             | Unit::Momentum
             | Unit::Conductance
-            | Unit::Conductivity),
+            | Unit::Conductivity
+            | Unit::Angstrom
+            | Unit::PerAngstrom
+            | Unit::Angle),
         ) => {
             format!("{} ({})", heading.title, unit.name())
         }

@@ -1,0 +1,12 @@
+//! Moiré layers: periodic sheets on at most two lattices, and the Fourier transform of the hopping between those.
+
+pub mod keys;
+mod lattice;
+mod sheet;
+mod stack;
+mod transform;
+
+pub use lattice::Lattice;
+pub use sheet::{ListedHop, Sheet};
+pub use stack::Stack;
+pub use transform::{NEGLIGIBLE, Transform};
