@@ -4,6 +4,7 @@
 mod assembly;
 mod block;
 pub mod blocks;
+pub mod moire;
 pub mod sectors;
 pub mod sp;
 pub mod symmetry;
@@ -14,6 +15,7 @@ pub use block::Block;
 
 use crate::error::{Error, Result};
 use crate::expr::Expr;
+use crate::geometry::moire::Stack;
 use crate::geometry::site::Site;
 use crate::geometry::weight::{Sampler, Weight};
 use crate::geometry::{Tiling, Vector, padding};
@@ -26,6 +28,9 @@ pub enum ModelSpec {
     Sp(sp::Sp),
     Vertex(vertex::Vertex),
     Blocks(blocks::Blocks),
+    #[serde(rename = "slater-koster")]
+    SlaterKoster(moire::keys::SlaterKoster),
+    Distance(moire::keys::Distance),
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -54,6 +59,8 @@ impl ModelSpec {
             Self::Sp(model) => model.checked().map(Self::Sp),
             Self::Vertex(model) => model.checked().map(Self::Vertex),
             Self::Blocks(model) => model.checked().map(Self::Blocks),
+            Self::SlaterKoster(ref model) => model.check().map(|()| self),
+            Self::Distance(ref model) => model.check().map(|()| self),
         }
     }
 
@@ -68,6 +75,29 @@ impl ModelSpec {
             Self::Sp(model) => Ok(model.build(tiling)),
             Self::Vertex(model) => model.build(tiling).map(unshifted),
             Self::Blocks(model) => model.build(tiling).map(unshifted),
+            Self::SlaterKoster(_) | Self::Distance(_) => {
+                Err(Error::at("model.kind", "this is a model of moiré layers, and the geometry is a tiling")
+                    .hint("take geometry.tiling = \"twisted-graphene\" or \"moire\", or a `vertex` or `blocks` model"))
+            }
+        }
+    }
+
+    pub fn build_on_stack(&self, stack: &Stack) -> Result<moire::Model> {
+        match self {
+            Self::SlaterKoster(model) => model.build(stack),
+            Self::Distance(model) => model.build(stack),
+            Self::Sp(_) | Self::Vertex(_) | Self::Blocks(_) => {
+                Err(Error::at("model.kind", "this is a model of a tiling, and the geometry is one of moiré layers")
+                    .hint("take kind = \"slater-koster\" for carbon, or \"distance\" for a formula of your own"))
+            }
+        }
+    }
+
+    /// A bound on how far any level moves from this model to another.
+    pub fn distance(&self, other: &Self, tiling: &Tiling) -> Result<f64> {
+        match &tiling.stack {
+            Some(stack) => self.build_on_stack(stack)?.distance(&other.build_on_stack(stack)?),
+            None => self.build(tiling)?.distance(&other.build(tiling)?, tiling),
         }
     }
 
@@ -75,14 +105,14 @@ impl ModelSpec {
     pub fn warnings(&self, tiling: &Tiling) -> Vec<String> {
         match self {
             Self::Blocks(model) => model.warnings(tiling),
-            Self::Sp(_) | Self::Vertex(_) => Vec::new(),
+            Self::Sp(_) | Self::Vertex(_) | Self::SlaterKoster(_) | Self::Distance(_) => Vec::new(),
         }
     }
 
     /// Whether it can use a hop that is no tile edge.
     pub fn reaches_beyond_edges(&self) -> bool {
         match self {
-            Self::Sp(_) | Self::Blocks(_) => true,
+            Self::Sp(_) | Self::Blocks(_) | Self::SlaterKoster(_) | Self::Distance(_) => true,
             Self::Vertex(_) => false,
         }
     }
@@ -91,7 +121,7 @@ impl ModelSpec {
     pub fn shifting_keys(&self) -> &'static [&'static str] {
         match self {
             Self::Sp(model) if model.conserves_spin() => &["model.zeeman"],
-            Self::Sp(_) | Self::Vertex(_) | Self::Blocks(_) => &[],
+            Self::Sp(_) | Self::Vertex(_) | Self::Blocks(_) | Self::SlaterKoster(_) | Self::Distance(_) => &[],
         }
     }
 }

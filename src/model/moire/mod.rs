@@ -1,0 +1,10 @@
+//! The Hamiltonian of moiré layers: hops within each layer, and a hopping between two that depends on the distance alone.
+
+mod distance;
+mod hopping;
+pub mod keys;
+mod layered;
+pub mod symmetry;
+
+pub use hopping::Hopping;
+pub use layered::{Hop, Layer, Layered, Model};
