@@ -1,6 +1,7 @@
 //! A square map of the k-plane, or of a plane cut through three dimensions.
 
 use super::MAX_DIVISIONS;
+use super::placement::{Placed, Placement};
 use crate::error::{Error, Result};
 use crate::geometry::Vector;
 use crate::geometry::plane::Plane;
@@ -10,7 +11,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A square about Γ, or in three dimensions about the point of a plane that is nearest to Γ.
-#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct Grid {
     /// The square just holds the zone at this threshold.
     #[schemars(transform = epsilon())]
@@ -26,15 +27,8 @@ pub struct Grid {
     /// In three dimensions, how far the plane lies from Γ along its normal; zero if left out.
     #[schemars(transform = between(-1e5, 1e5).unit(Unit::Momentum))]
     pub offset: Option<f64>,
-}
-
-/// This form is in the keys of chosen numerics, so it names a plane only where there is one.
-impl std::fmt::Debug for Grid {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { epsilon, extent, divisions, normal, offset } = self;
-        write!(f, "Grid {{ epsilon: {epsilon:?}, extent: {extent:?}, divisions: {divisions} }}")?;
-        if normal.is_some() || offset.is_some() { write!(f, " {normal:?} {offset:?}") } else { Ok(()) }
-    }
+    #[serde(flatten)]
+    pub placement: Placement,
 }
 
 impl Grid {
@@ -50,11 +44,12 @@ impl Grid {
         Ok(())
     }
 
-    pub fn points(&self, dimension: usize, zone_radius: f64) -> Vec<Vector> {
-        let (extent, steps) = (self.extent.unwrap_or(1.1 * zone_radius), self.divisions as f64);
+    pub fn points(&self, dimension: usize, placed: &Placed) -> Vec<Vector> {
+        let extent = self.extent.map_or(1.1 * placed.zone.radius(), |extent| extent * placed.unit);
+        let steps = self.divisions as f64;
         let axis: Vec<f64> = (0..=self.divisions).map(|i| extent * (2.0 * i as f64 - steps) / steps).collect();
         let plane = Plane::new(self.normal.map_or(Vector::Z, Vector::from), self.offset.unwrap_or_default());
         let rows = if dimension == 1 { &[0.0][..] } else { &axis };
-        rows.iter().flat_map(|&y| axis.iter().map(move |&x| plane.point(x, y))).collect()
+        rows.iter().flat_map(|&y| axis.iter().map(move |&x| placed.about_centre(plane.point(x, y)))).collect()
     }
 }

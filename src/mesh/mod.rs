@@ -3,6 +3,7 @@
 mod disc;
 mod grid;
 mod path;
+mod placement;
 mod points;
 mod polygon;
 mod polyhedron;
@@ -142,7 +143,7 @@ impl MeshSpec {
             Self::Torus(torus) => torus.count(&tiling.scheme),
             Self::Path(Path { divisions, .. }) => divisions as f64 * if dimension == 3 { 4.5 } else { 3.0 },
             Self::Grid(Grid { divisions, .. }) => (divisions as f64 + 1.0).powi(dimension.min(2)),
-            Self::Points(Points { ref k }) => k.len() as f64,
+            Self::Points(Points { ref k, .. }) => k.len() as f64,
             Self::Disc { rings } => disc::count(tiling.scheme.dimension, rings) as f64,
             Self::Random { vectors } => vectors as f64,
         }
@@ -152,17 +153,22 @@ impl MeshSpec {
     pub fn check(&self, tiling: &Tiling) -> Result<()> {
         let dimension = tiling.scheme.dimension;
         match self {
-            Self::Points(Points { k }) if k.iter().any(|k| (dimension..3).any(|axis| k[axis] != 0.0)) => {
+            Self::Points(Points { k, .. }) if k.iter().any(|k| (dimension..3).any(|axis| k[axis] != 0.0)) => {
                 let (axes, components) =
                     [("one dimension", "one component"), ("two dimensions", "two components")][dimension - 1];
                 Err(Error::at("mesh.k", format!("this tiling has {axes}, so each k has {components}")))
             }
             Self::Polygon(_) if dimension == 3 => Err(Error::at("mesh.kind", "a polygon cannot fill three dimensions")
                 .hint("take `torus` or `pbz` for a bulk result, and `grid` for a plane cut")),
-            Self::Grid(grid) => grid.check(dimension),
+            Self::Pbz(_) | Self::Polygon(_) if tiling.stack.is_some() => Err(Error::at(
+                "mesh.kind",
+                "each of the moiré layers has a Brillouin zone of its own, so no one zone serves",
+            )
+            .hint("take `torus`, which covers each exactly, or `grid` for a map")),
+            Self::Grid(grid) => grid.check(dimension).and(grid.placement.check(tiling)),
+            Self::Path(Path { placement, .. }) | Self::Points(Points { placement, .. }) => placement.check(tiling),
             Self::Torus(torus) => torus.check(&tiling.scheme),
-            Self::Pbz(_) | Self::Polygon(_) | Self::Path(_) | Self::Points(_) => Ok(()),
-            Self::Disc { .. } | Self::Random { .. } => Ok(()),
+            Self::Pbz(_) | Self::Polygon(_) | Self::Disc { .. } | Self::Random { .. } => Ok(()),
         }
     }
 
@@ -181,10 +187,16 @@ impl MeshSpec {
                 let corners = polygon::regular(if dimension == 1 { 2 } else { sides }, radius);
                 (polygon::triangulate(&corners, divisions), Some(radius))
             }
-            Self::Path(Path { divisions, .. }) => (evenly(path::points(zone, divisions)), None),
-            Self::Grid(grid) => (evenly(grid.points(dimension, zone.radius())), None),
-            Self::Points(Points { ref k }) => {
-                return Ok(reduce::momenta(&tiling.scheme, evenly(k.clone()), &symmetries[..1]));
+            Self::Path(Path { divisions, placement, .. }) => {
+                let placed = placement.on(tiling, zone);
+                let points = path::points(&placed.zone, divisions);
+                (evenly(points.into_iter().map(|k| placed.about_origin(k)).collect()), None)
+            }
+            Self::Grid(grid) => (evenly(grid.points(dimension, &grid.placement.on(tiling, zone))), None),
+            Self::Points(Points { ref k, placement }) => {
+                let placed = placement.on(tiling, zone);
+                let points = k.iter().map(|&k| placed.about_centre(k * placed.unit)).collect();
+                return Ok(reduce::momenta(&tiling.scheme, evenly(points), &symmetries[..1]));
             }
             Self::Disc { rings } => (disc::points(tiling, rings), None),
             Self::Random { vectors } => {

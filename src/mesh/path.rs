@@ -2,6 +2,7 @@
 //! In three it is Γ–X–M–R–Γ, through the centre of a face, the middle of one of its edges, and an end of that.
 
 use super::MAX_DIVISIONS;
+use super::placement::Placement;
 use crate::geometry::Vector;
 use crate::geometry::region::{edges, mean};
 use crate::geometry::zone::Zone;
@@ -18,6 +19,8 @@ pub struct Path {
     /// Steps of the first leg.
     #[schemars(transform = between(1, MAX_DIVISIONS).or(150))]
     pub divisions: usize,
+    #[serde(flatten)]
+    pub placement: Placement,
 }
 
 /// The first leg has `divisions` steps, and the other legs steps of nearly the same length.

@@ -1,5 +1,6 @@
 //! Momenta that the user lists.
 
+use super::placement::Placement;
 use crate::geometry::{Vector, padding};
 use crate::keys::key;
 use schemars::JsonSchema;
@@ -12,4 +13,6 @@ pub struct Points {
     #[serde(serialize_with = "padding::write_vectors", deserialize_with = "padding::read_vectors")]
     #[schemars(with = "Vec<Vec<f64>>", length(min = 1), inner(length(min = 1, max = 3)), transform = key().or([[0, 0]]))]
     pub k: Vec<Vector>,
+    #[serde(flatten)]
+    pub placement: Placement,
 }

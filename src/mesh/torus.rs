@@ -10,8 +10,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
 
-/// The limit of ever larger zones. It has no momenta, so it serves bulk results only.
-#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+/// The limit of ever larger zones, or for moiré layers each sheet's own Brillouin zone. It has no momenta, so it serves bulk results only.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct Torus {
     /// Points along each lattice axis. If left out, they are chosen to meet the tolerance.
     #[serde(default)]
@@ -24,14 +24,6 @@ pub struct Torus {
 
 /// A walk winds around a period in as many hops as it has divisions, and around another axis in about their square.
 const USUAL_PERIOD_FACTOR: usize = 4;
-
-/// This form is in the keys of chosen numerics, so it names a factor only where there is one.
-impl std::fmt::Debug for Torus {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Torus {{ divisions: {} }}", self.divisions)?;
-        self.period_factor.map_or(Ok(()), |factor| write!(f, " × {factor}"))
-    }
-}
 
 impl Torus {
     /// For divisions that are left out, on a tiling with the rows P⊥ and this many physical dimensions.

@@ -103,6 +103,11 @@ pub fn fields(prefix: &str, value: &impl Serialize) -> Fields {
     fields
 }
 
+/// A name for a value, which a further key that is left out does not change.
+pub fn spelled(value: &impl Serialize) -> String {
+    format!("{:?}", fields("", value))
+}
+
 fn canonical(value: &Value) -> String {
     match value {
         Value::Number(number) => {

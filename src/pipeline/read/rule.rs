@@ -122,7 +122,7 @@ impl Rule {
 
     /// The kind with this name, however it is spelled.
     pub fn kind(&self, name: &str) -> Option<&Self> {
-        let is_named = |own: &str| folded(own) == folded(name);
+        let is_named = |own: &str| folded(own) == folded(name).replace('é', "e");
         self.kinds.iter().find(|kind| is_named(kind.tag().1) || kind.alias.as_deref().is_some_and(is_named))
     }
 
@@ -133,7 +133,14 @@ impl Rule {
 
     /// The choice with this name, however it is spelled.
     pub fn choice(&self, name: &str) -> Option<&String> {
-        self.r#enum.iter().find(|choice| folded(choice) == folded(name).replace('ř', "r"))
+        // K′ must not pass for K.
+        let plain = |word: &str| {
+            folded(&word.replace(['\'', '′', '’', '`', '´'], "prime"))
+                .replace('ř', "r")
+                .replace('é', "e")
+                .replace('γ', "gamma")
+        };
+        self.r#enum.iter().find(|choice| plain(choice) == plain(name))
     }
 
     /// For the column of a key that is swept.
