@@ -29,8 +29,8 @@ mod model;
 #[path = "../src/unit.rs"]
 mod unit;
 
-use basis::Basis;
 use basis::channels::{Channels, StructureFactors};
+use basis::{Basis, Built};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par, c64};
 use geometry::Tiling;
@@ -89,7 +89,7 @@ fn gemm_rate(threads: usize) -> f64 {
 }
 
 struct Case {
-    basis: Basis,
+    basis: Built,
     problem: Problem,
     points: Vec<mesh::Point>,
 }
@@ -101,18 +101,19 @@ impl Case {
             theta: tiling.scheme.torus_point([0.37 * i as f64, 0.2, 0.0].into()),
             weight: 1.0,
         };
-        Self { basis, problem: Problem::new(tiling, hamiltonian, false), points: (0..points).map(point).collect() }
+        let problem = Problem::Tiling(kpm::tiling::Problem::new(tiling, hamiltonian, false).into());
+        Self { basis: Built::Window(basis), problem, points: (0..points).map(point).collect() }
     }
 
     /// On one core. A step is one application of H for μ_n, and one order for μ_pq.
     fn measure(&self, instructions: Instructions, precision: Precision, order: usize, pairs: bool) -> Value {
-        let mut operator = Operator::new(&self.problem, &self.basis);
+        let mut operator = Operator::new(&self.problem, &self.basis).unwrap();
         operator.instructions = instructions;
         let (operator, workspace) = (&operator, &Workspace::new(PANEL_BUDGET));
         let probes: Vec<_> = self.points.iter().map(|point| Probe { point, seed: None }).collect();
         let bounds = kpm::bounds::with_margin(kpm::bounds::extremes(operator, &self.points, 64), 0.2);
         let correlation = Correlation { operator, bounds, order, precision, components: Components::Hall, workspace };
-        let (size, maps) = (self.basis.wave.len(), vec![ndarray::array![[1.0]]; probes.len()]);
+        let (size, maps) = (operator.on_tiling().unwrap().basis.wave.len(), vec![ndarray::array![[1.0]]; probes.len()]);
         let time = match (pairs, size) {
             (false, _) => {
                 seconds(1, || Moments { operator, bounds, order, precision, bookmark: None }.sum(&probes).unwrap())
@@ -120,9 +121,9 @@ impl Case {
             (true, 1) => seconds(1, || correlation.sum(&probes, &maps).unwrap()),
             (true, _) => seconds(1, || correlation.compute(&probes).unwrap()),
         };
-        let step = time / (probes.len() * operator.orbitals() * if pairs { order } else { order / 2 }) as f64;
+        let step = time / (probes.len() * self.problem.orbitals() * if pairs { order } else { order / 2 }) as f64;
         // A single-precision operation counts as half of a double one, since twice as many fit a register.
-        let flops = operator.flops() * if precision == Precision::Single { 0.5 } else { 1.0 };
+        let flops = operator.on_tiling().unwrap().flops() * if precision == Precision::Single { 0.5 } else { 1.0 };
         let flops = if pairs { 5.0 * flops + (order * operator.length()) as f64 } else { flops };
         json!({ "size": size, "gflops": flops / step / 1e9, "nanoseconds": 1e9 * step / size as f64 })
     }

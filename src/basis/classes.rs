@@ -40,6 +40,7 @@ pub const BINS: [usize; 2] = [64, 24];
 #[strum(serialize_all = "snake_case")]
 pub enum By {
     Sector,
+    Sheet,
     Orbital,
     Layer,
     Coordination,
@@ -47,6 +48,22 @@ pub enum By {
 }
 
 impl By {
+    pub fn check_on(self, tiling: &Tiling) -> Result<()> {
+        match (tiling.stack.is_some(), self == Self::Sheet) {
+            (true, false) => {
+                Err(Error::at("by", "moiré layers can be split by sheet alone").hint("write by = \"sheet\""))
+            }
+            (false, true) => Err(Error::at("by", "only moiré layers have sheets")
+                .hint("a tiling's results can be split by sector, and some by layer or orbital")),
+            (true, true) | (false, false) => Ok(()),
+        }
+    }
+
+    /// Whether its parts have their own moments in any case.
+    pub fn is_of_sectors(self) -> bool {
+        self < Self::Orbital
+    }
+
     pub fn is_of_sites(self) -> bool {
         self > Self::Orbital
     }

@@ -8,12 +8,13 @@ pub mod functions;
 pub mod harmonics;
 pub mod kp;
 pub mod patch;
+pub mod shells;
 
 #[cfg(test)]
 pub mod tests;
 
 use crate::cost;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::geometry::Tiling;
 use crate::geometry::cuts::cuts;
 use crate::geometry::module::Cutoff;
@@ -30,6 +31,10 @@ pub enum BasisSpec {
     Channels(channels::ChannelKeys),
     Kp(kp::Kp),
     Patch(patch::Patch),
+    /// The channels of moiré layers, once they are read.
+    #[serde(rename(serialize = "channels"), skip_deserializing)]
+    #[schemars(skip)]
+    Shells(shells::Shells),
 }
 
 /// An entry (row, column, value) of a sparse M_z.
@@ -50,8 +55,19 @@ pub struct Basis {
     pub positions: Array2<f64>,
 }
 
+/// What an operator acts on.
+pub enum Built {
+    Window(Basis),
+    Shells(shells::Channels),
+}
+
+/// Of one application of a sparse basis to this many orbitals.
+pub fn flops_per_element(orbitals: f64) -> f64 {
+    8.0 * orbitals * orbitals + 12.0 * orbitals + 4.0
+}
+
 /// What a basis will cost, known before it is built.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Estimate {
     pub size: f64,
     /// Stored entries of all M_z.
@@ -116,7 +132,34 @@ impl BasisSpec {
     pub fn checked(self) -> Result<Self> {
         match self {
             Self::Channels(keys) => keys.check().map(|()| self),
-            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) => Ok(self),
+            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Shells(_) => Ok(self),
+        }
+    }
+
+    /// The key that says how fine it is and its value, if it is a basis that can be chosen.
+    pub fn depth(&self) -> Option<(&'static str, usize)> {
+        match self {
+            Self::Cells(cells) => Some(("depth", cells.depth)),
+            Self::Shells(own) => Some(("shells", own.shells)),
+            Self::Channels(_) | Self::Kp(_) | Self::Patch(_) => None,
+        }
+    }
+
+    /// What it stands for on a tiling or on moiré layers. `given` are the keys that were written.
+    pub fn suited<'a>(self, is_moire: bool, mut given: impl Iterator<Item = &'a str>) -> Result<Self> {
+        match (self, is_moire) {
+            (Self::Channels(keys), true) => match given.find(|key| !["kind", "shells"].contains(key)) {
+                Some(key) => Err(Error::at(key, "the channels of moiré layers are cut off by `shells` alone")
+                    .hint("leave it out; `shells` is chosen for you if you leave that out too")),
+                None => Ok(Self::Shells(shells::Shells { shells: keys.shells.unwrap_or_default() })),
+            },
+            (_, true) => Err(Error::at("kind", "moiré layers have no window, and their only basis is one of channels")
+                .hint("take kind = \"channels\", or leave the basis out")),
+            (Self::Channels(keys), false) if keys.shells.is_some() => {
+                Err(Error::at("shells", "it belongs to moiré layers")
+                    .hint("a tiling's channels are cut off by `l1_radius`"))
+            }
+            (_, false) => Ok(self),
         }
     }
 
@@ -126,7 +169,7 @@ impl BasisSpec {
             _ if !tiling.is_modulated() => None,
             Self::Cells(cells) => Some(cells.depth),
             Self::Channels(keys) => keys.l1_radius,
-            Self::Kp(_) | Self::Patch(_) => None,
+            Self::Kp(_) | Self::Patch(_) | Self::Shells(_) => None,
         }
     }
 
@@ -146,6 +189,7 @@ impl BasisSpec {
             Self::Cells(cells) => cells::estimate(tiling, seeds, cells.depth),
             Self::Channels(keys) => channels::estimate(tiling, keys.cutoff()),
             Self::Kp(_) => Estimate::sparse(tiling, 1.0, 0.0),
+            Self::Shells(own) => tiling.stack.as_ref().map(|stack| own.estimate(stack)).unwrap_or_default(),
             Self::Patch(patch) => {
                 Estimate::sparse(tiling, patch.sites as f64, cost::SECONDS_PER_FUNCTION * patch.sites as f64)
             }
@@ -156,7 +200,7 @@ impl BasisSpec {
     pub fn cutoff(&self, tiling: &Tiling) -> Option<Cutoff> {
         match self {
             Self::Channels(keys) => Some(keys.cutoff()).filter(|_| !tiling.is_modulated()),
-            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) => None,
+            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Shells(_) => None,
         }
     }
 
@@ -168,7 +212,7 @@ impl BasisSpec {
                 Cutoff::Index { .. } => permutes_axes(),
                 Cutoff::Mixed { .. } => operation.internal_isometry,
             },
-            Self::Cells(_) | Self::Kp(_) => true,
+            Self::Cells(_) | Self::Kp(_) | Self::Shells(_) => true,
             Self::Patch(_) => false,
         }
     }

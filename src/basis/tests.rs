@@ -4,7 +4,7 @@ use crate::geometry::definition::{Definition, Entries, Shape, Window};
 use crate::geometry::partition::Partition;
 use crate::geometry::patch::{Patch, sites};
 use crate::geometry::tests::{BOTH, assert_close, definition, reference, socolar, stack, tiling};
-use crate::kpm::plain::shift_matrices;
+use crate::kpm::tiling::plain::shift_matrices;
 
 fn with_channels<T>(tiling: &Tiling, cutoff: Cutoff, work: impl FnOnce(&Channels<'_>) -> T) -> T {
     let factors = StructureFactors::compute(tiling, &cutoff.doubled().waves(&tiling.scheme), true);

@@ -1,10 +1,10 @@
 //! One interval b ± a that holds the spectrum at every k, from Lanczos runs and a margin.
 
-use super::batch::{Batch, Batches};
-use super::chain::{Action, Spreader};
+use super::action::{Action, Spreader};
+use super::batch::Batch;
+use super::batches::Batches;
 use super::vector::Vector;
-use super::vector_kernel::Stencil;
-use super::{LANES, Operator, Precision, Probe, stencil};
+use super::{LANES, Operator, Precision, Probe};
 use crate::error::Error;
 use crate::mesh::Point;
 use faer::c64;
@@ -49,10 +49,8 @@ impl Bounds {
     }
 }
 
-/// A small basis has edges that move with k, so it is tried at many points. A large one has almost the
-/// whole spectrum at each.
 pub fn sampled(operator: &Operator<'_>, points: &[Point]) -> Bounds {
-    extremes(operator, points, (2e7 / operator.plain_flops()).clamp(LANES as f64, 8192.0) as usize)
+    extremes(operator, points, operator.sample().clamp(LANES as f64, 8192.0) as usize)
 }
 
 /// From `wanted` of the points, without a margin.
@@ -60,12 +58,12 @@ pub fn extremes(operator: &Operator<'_>, points: &[Point], wanted: usize) -> Bou
     let mut sample: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
     fastrand::Rng::with_seed(1).shuffle(&mut sample);
     sample.truncate(wanted.next_multiple_of(LANES));
-    let (hamiltonian, mut rng) = (stencil::doubled(operator, Bounds::between(-2.0, 2.0)), fastrand::Rng::with_seed(2));
+    let (hamiltonian, mut rng) = (operator.doubled(Bounds::between(-2.0, 2.0)), fastrand::Rng::with_seed(2));
     let random = |_| c64::new(rng.f64() - 0.5, rng.f64() - 0.5);
-    let start: Vec<c64> = (0..operator.orbitals() * operator.basis.wave.len()).map(random).collect();
+    let start: Vec<c64> = (0..operator.states()).map(random).collect();
     let mut extremes: Vec<[f64; 2]> = Vec::new();
     Batches::new(operator, &sample, 1, Precision::Double)
-        .each(&|batch| Ok(lanczos(batch, &hamiltonian, &start)), |_, own| extremes.extend(own))
+        .each(&|batch| Ok(lanczos(operator, batch, &hamiltonian.at(batch), &start)), |_, own| extremes.extend(own))
         .expect("a Lanczos run cannot fail");
     let low = extremes.iter().map(|e| e[0]).fold(f64::MAX, f64::min);
     let high = extremes.iter().map(|e| e[1]).fold(f64::MIN, f64::max);
@@ -85,9 +83,9 @@ pub fn with_margin(tight: Bounds, margin: f64) -> Bounds {
 }
 
 /// The lowest and highest Ritz value at each point.
-fn lanczos(batch: &Batch<'_>, stencil: &Stencil<f64>, start: &[c64]) -> Vec<[f64; 2]> {
-    let (hamiltonian, mut spreader) = (Action { stencil, phases: &batch.phases(false) }, Spreader::new(batch));
-    let (mut x, mut y) = (batch.filled(start), Vector::zeros(batch.shape));
+fn lanczos(operator: &Operator<'_>, batch: &Batch<'_>, hamiltonian: &Action<'_, f64>, start: &[c64]) -> Vec<[f64; 2]> {
+    let mut spreader = Spreader::new(hamiltonian);
+    let (mut x, mut y) = (operator.filled(batch, start), Vector::zeros(batch.shape));
     let mut beta: Vec<f64> = x.inner(&x).into_iter().map(f64::sqrt).collect();
     let mut tridiagonal = Vec::new();
     for _ in 0..STEPS.min(start.len()) {

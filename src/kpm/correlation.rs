@@ -3,14 +3,15 @@
 //! The terms of a combination are added while they are vectors, so each output takes one product. That is a real GEMM,
 //! since Re⟨a|b⟩ is the dot product of the split parts.
 
-use super::batch::{Batch, Batches};
-use super::chain::{Action, Chain, Spreader};
+use super::action::{Action, Spreader, Tables};
+use super::batch::Batch;
+use super::batches::Batches;
+use super::chain::Chain;
 use super::components::{Components, Right};
 use super::panel::{Panel, Workspace};
 use super::precision::Real;
 use super::vector::{Shape, Vector};
-use super::vector_kernel::Stencil;
-use super::{Bounds, Operator, Precision, Probe, stencil};
+use super::{Bounds, Operator, Precision, Probe};
 use crate::dense::matrix_mut;
 use crate::error::Result;
 use faer::linalg::matmul::matmul;
@@ -63,7 +64,7 @@ impl Correlation<'_> {
     }
 
     fn batches<'b>(&'b self, probes: &'b [Probe<'b>]) -> Batches<'b> {
-        Batches::new(self.operator, probes, self.operator.orbitals(), self.precision)
+        Batches::new(self.operator, probes, self.operator.problem.orbitals(), self.precision)
     }
 
     fn products<'b>(&'b self, batches: &Batches<'_>, maps: Maps<'b>) -> Products<'b> {
@@ -76,9 +77,9 @@ impl Correlation<'_> {
     }
 
     fn products_in<'b, T: Real>(&'b self, blocks: (usize, usize), maps: Maps<'b>) -> Products<'b> {
-        let doubled = stencil::doubled::<T>(self.operator, self.bounds);
+        let doubled = self.operator.doubled::<T>(self.bounds);
         let axes = 0..self.components.axes(self.operator.problem.dimension());
-        let currents: Vec<_> = axes.map(|axis| stencil::current(self.operator, axis)).collect();
+        let currents: Vec<_> = axes.map(|axis| self.operator.current(axis)).collect();
         Box::new(move |batch| self.batch(batch, &doubled, &currents, blocks, maps))
     }
 
@@ -92,16 +93,15 @@ impl Correlation<'_> {
     fn batch<T: Real>(
         &self,
         batch: &Batch<'_>,
-        doubled: &Stencil<T>,
-        currents: &[Stencil<T>],
+        doubled: &Tables<'_, T>,
+        currents: &[Tables<'_, T>],
         (left_block, right_block): (usize, usize),
         maps: Maps<'_>,
     ) -> Result<Array3<f32>> {
         let (order, outputs, shape, by_lane) = (self.order, self.outputs(), batch.shape, maps.is_none());
-        let (phases, derivatives, start) = (batch.phases(false), batch.phases(true), batch.start());
-        let doubled = Action { stencil: doubled, phases: &phases };
-        let currents: Vec<_> = currents.iter().map(|stencil| Action { stencil, phases: &derivatives }).collect();
-        let mut left_chain = Chain::new(batch, doubled, self.bounds, start.clone());
+        let (doubled, start) = (&doubled.at(batch), self.operator.start(batch));
+        let currents: Vec<_> = currents.iter().map(|current| current.at(batch)).collect();
+        let mut left_chain = Chain::new(doubled, self.bounds, start.clone());
         let mut results = Array3::zeros((if by_lane { batch.lanes.len() } else { 1 }, order, order * outputs));
         let slot = shape.lanes() * shape.length;
         self.workspace.with((left_block + right_block * outputs) * slot, |memory| {
@@ -146,8 +146,8 @@ struct Rights<'a, T> {
 impl<'a, T: Real> Rights<'a, T> {
     fn new(
         &Correlation { components, bounds, .. }: &Correlation<'_>,
-        batch: &'a Batch<'a>,
-        (doubled, currents): (Action<'a, T>, &'a [Action<'a, T>]),
+        batch: &Batch<'_>,
+        (doubled, currents): (&'a Action<'a, T>, &'a [Action<'a, T>]),
         start: &Vector<T>,
         maps: Maps<'_>,
     ) -> Self {
@@ -162,16 +162,16 @@ impl<'a, T: Real> Rights<'a, T> {
             terms.filter(|(_, factors)| factors.iter().any(|&factor| factor != 0.0)).collect()
         };
         let mixtures = if outputs > 1 { (0..outputs).map(mixture).collect() } else { Vec::new() };
-        let (mut spreader, weights) = (Spreader::new(batch), factors(0, 0));
+        let (mut spreader, weights) = (Spreader::new(doubled), factors(0, 0));
         let mut spread = spreader.spread(start);
-        let chain = |(&current, right): (&Action<'a, T>, Right)| {
+        let chain = |(current, right): (&Action<'a, T>, Right)| {
             let mut vector = Vector::zeros(batch.shape);
             spread.apply(current, 0.0, &mut vector);
             vector.turn(right.turns);
             if outputs == 1 {
                 vector.scale(|lane| weights[lane]);
             }
-            (Chain::new(batch, doubled, bounds, vector), right)
+            (Chain::new(doubled, bounds, vector), right)
         };
         let chains = currents.iter().zip(components.rights(currents.len())).map(chain).collect();
         Self { currents, chains, sums: vec![Vector::zeros(batch.shape); sums], mixtures }
@@ -182,7 +182,7 @@ impl<'a, T: Real> Rights<'a, T> {
         for (axis, (chain, right)) in chains.iter_mut().enumerate() {
             let keep = f64::from(mixtures.is_empty() && axis > 0);
             chain.advance_with(&mut |spread| {
-                right.terms.iter().for_each(|&(i, sum)| _ = spread.apply(currents[i], keep, &mut sums[sum]));
+                right.terms.iter().for_each(|&(i, sum)| _ = spread.apply(&currents[i], keep, &mut sums[sum]));
             })?;
         }
         if mixtures.is_empty() {

@@ -1,9 +1,9 @@
 //! The real-space Chern marker, Im⟨v| P X Q Y P |v⟩, with P a Chebyshev series and Q = 1 − P.
 
-use super::batch::Batches;
-use super::chain::{Action, Chain};
+use super::batches::Batches;
+use super::chain::Chain;
 use super::vector::Vector;
-use super::{Bounds, Operator, Precision, Probe, stencil};
+use super::{Bounds, Operator, Precision, Probe, tiling};
 use crate::error::Result;
 use crate::geometry;
 use ndarray::{Array1, Ix1};
@@ -17,13 +17,13 @@ pub fn marker(
     projector: &[f64],
     offsets: &[geometry::Vector],
 ) -> Result<Array1<f64>> {
-    let stencil = &stencil::doubled(operator, bounds);
-    let batches = Batches::new(operator, probes, operator.orbitals(), Precision::Double);
+    let (doubled, patch) = (operator.doubled(bounds), operator.on_tiling()?);
+    let batches = Batches::new(operator, probes, patch.orbitals(), Precision::Double);
     batches.trace(Ix1(probes.len()), &|batch| {
-        let doubled = Action { stencil, phases: &batch.phases(false) };
-        let project = |vector| series(Chain::new(batch, doubled, bounds, vector), projector);
-        let occupied = project(batch.start())?;
-        let [mut left, mut right] = [0, 1].map(|axis| times_position(operator, offsets, axis, occupied.clone()));
+        let doubled = &doubled.at(batch);
+        let project = |vector| series(Chain::new(doubled, bounds, vector), projector);
+        let occupied = project(operator.start(batch))?;
+        let [mut left, mut right] = [0, 1].map(|axis| times_position(patch, offsets, axis, occupied.clone()));
         right.add(|_| -1.0, &project(right.clone())?);
         left.turn(1);
         Ok(left.inner(&right)[..batch.lanes.len()].to_vec().into())
@@ -40,7 +40,7 @@ fn series(mut chain: Chain<'_, f64>, coefficients: &[f64]) -> Result<Vector<f64>
 }
 
 fn times_position(
-    operator: &Operator<'_>,
+    operator: &tiling::Operator<'_>,
     offsets: &[geometry::Vector],
     axis: usize,
     mut vector: Vector<f64>,

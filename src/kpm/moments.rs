@@ -1,11 +1,11 @@
 //! μ_n(k) = Σ_α ⟨v α| T_n(H̄) |v α⟩, two per step: μ_2n = 2⟨n|n⟩ − μ_0 and μ_2n+1 = 2⟨n|n+1⟩ − μ_1.
 
-use super::batch::{Batch, Batches};
-use super::chain::{Action, Chain, State};
+use super::batch::Batch;
+use super::batches::Batches;
+use super::chain::{Chain, State};
 use super::pauses::Bookmark;
 use super::precision::Real;
-use super::vector_kernel::Stencil;
-use super::{Bounds, Operator, Precision, Probe, stencil};
+use super::{Bounds, Operator, Precision, Probe};
 use crate::error::Result;
 use ndarray::{Array1, Array2, ArrayView1, ArrayViewMut1, Ix2};
 
@@ -52,7 +52,7 @@ impl Moments<'_> {
 
     /// The same by orbital and n.
     pub fn sum_by_orbital(&self, probes: &[Probe<'_>]) -> Result<Array2<f64>> {
-        let (recurrence, shape) = (self.recurrence(), (self.operator.orbitals(), self.order));
+        let (recurrence, shape) = (self.recurrence(), (self.operator.problem.orbitals(), self.order));
         let of_batch = |batch: &Batch<'_>| {
             let mut sum = Array2::zeros(shape);
             recurrence(batch, &mut |n, by_lane| {
@@ -69,28 +69,29 @@ impl Moments<'_> {
     }
 
     pub(super) fn batches<'b>(&'b self, probes: &'b [Probe<'b>]) -> Batches<'b> {
-        Batches::new(self.operator, probes, self.operator.orbitals(), self.precision)
+        Batches::new(self.operator, probes, self.operator.problem.orbitals(), self.precision)
     }
 
     fn recurrence(&self) -> Recurrence<'_> {
         match self.precision {
-            Precision::Single => self.recurrence_in(stencil::doubled::<f32>(self.operator, self.bounds)),
-            Precision::Double => self.recurrence_in(stencil::doubled::<f64>(self.operator, self.bounds)),
+            Precision::Single => self.recurrence_in::<f32>(),
+            Precision::Double => self.recurrence_in::<f64>(),
         }
     }
 
-    fn recurrence_in<T: Real>(&self, stencil: Stencil<T>) -> Recurrence<'_> {
+    fn recurrence_in<T: Real>(&self) -> Recurrence<'_> {
+        let doubled = self.operator.doubled::<T>(self.bounds);
         Box::new(move |batch, take| {
             let (lanes, first) = (batch.lanes.len(), batch.lanes[0]);
             let bookmark = self.bookmark.as_ref().filter(|_| batch.shape.length >= WORTH_A_PAUSE);
             let pause = bookmark.map(|own| (own, [own.first_point + first.probe, first.orbital, lanes]));
             let paused = pause.and_then(|(bookmark, place)| bookmark.take(place));
             let (state, mut known): (State<T>, Vec<f64>) =
-                paused.unwrap_or_else(|| (State::at(batch.start()), Vec::new()));
+                paused.unwrap_or_else(|| (State::at(self.operator.start(batch)), Vec::new()));
             known.chunks_exact(lanes).take(self.order).enumerate().for_each(|(n, by_lane)| take(n, by_lane));
 
-            let doubled = Action { stencil: &stencil, phases: &batch.phases(false) };
-            let mut chain = Chain::resumed(batch, doubled, self.bounds, state);
+            let doubled = doubled.at(batch);
+            let mut chain = Chain::resumed(&doubled, self.bounds, state);
             for even in (known.len() / lanes..self.order).step_by(2) {
                 let dots = chain.advance()?;
                 for (n, by_lane) in [(even, &dots.norms[..lanes]), (even + 1, &dots.overlaps[..lanes])] {

@@ -1,133 +1,152 @@
-//! H(k) on a basis: all of it that depends on neither k nor the precision.
+//! All that a recurrence knows of H(k), whether that belongs to a tiling or to moiré layers.
 
-use super::Problem;
-use super::graph::Graph;
+use super::action::Tables;
+use super::batch::Batch;
 use super::instructions::Instructions;
 use super::precision::{Precision, Real};
-use super::vector_kernel::MAX_HEIGHT;
-use crate::basis::{Basis, Shifts};
-use crate::model::Block;
-use faer::MatRef;
-use std::sync::OnceLock;
+use super::vector::Vector;
+use super::{Bounds, moire, tiling};
+use crate::basis::Built;
+use crate::error::{Error, Result};
+use faer::c64;
+use serde::{Deserialize, Serialize};
+
+/// In place of a zero in a single-precision start. Ahead of a spreading wave the amplitudes would otherwise pass through
+/// the denormal numbers, which some processors take a hundred times as long over.
+const FLOOR: f64 = 1e-12;
+
+/// All that defines H(k), but for the basis.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Problem {
+    Tiling(Box<tiling::Problem>),
+    Moire(moire::Problem),
+}
+
+impl Problem {
+    pub fn dimension(&self) -> usize {
+        match self {
+            Self::Tiling(problem) => problem.dimension(),
+            Self::Moire(_) => 2,
+        }
+    }
+
+    /// How many vectors each point starts from.
+    pub fn orbitals(&self) -> usize {
+        match self {
+            Self::Tiling(problem) => problem.hamiltonian.orbitals(),
+            Self::Moire(problem) => problem.starts().len(),
+        }
+    }
+
+    /// How many times the usual round-off a recurrence has.
+    pub fn rounding(&self, bounds: Bounds) -> f64 {
+        match self {
+            Self::Tiling(problem) => problem.rounding(bounds),
+            // Its entries are summed and shifted in double precision.
+            Self::Moire(_) => 1.0,
+        }
+    }
+}
 
 pub struct Operator<'a> {
     pub problem: &'a Problem,
-    pub basis: &'a Basis,
     pub instructions: Instructions,
-    /// The hops whose t_z is not zero.
-    pub(super) active: Vec<usize>,
-    pub(super) graph: Graph,
-    /// The orbitals go in groups of this many, the last filled up with idle ones.
-    pub(super) height: usize,
-    dense_singles: OnceLock<Vec<f32>>,
+    form: Form<'a>,
 }
 
-/// The real or the imaginary part of a block between two groups of orbitals.
-#[derive(Clone, Copy)]
-pub(super) struct Tile {
-    pub row: usize,
-    pub column: usize,
-    pub imaginary: bool,
-}
-
-impl Tile {
-    /// Those that are not zero.
-    pub fn of(block: &Block, height: usize) -> impl Iterator<Item = Self> {
-        let groups = block.size().div_ceil(height);
-        let all = (0..2 * groups * groups).map(move |i| Self {
-            row: i / 2 / groups,
-            column: i / 2 % groups,
-            imaginary: i % 2 == 1,
-        });
-        all.filter(move |tile| tile.values(block, height).any(|value| value != 0.0))
-    }
-
-    /// Column after column.
-    pub fn values(self, block: &Block, height: usize) -> impl Iterator<Item = f64> {
-        (0..height * height).map(move |place| {
-            let (i, j) = (self.row * height + place % height, self.column * height + place / height);
-            let value = if i.max(j) < block.size() { block.at(i, j) } else { 0.0.into() };
-            if self.imaginary { value.im } else { value.re }
-        })
-    }
+enum Form<'a> {
+    Tiling(tiling::Operator<'a>),
+    Moire(moire::Operator<'a>),
 }
 
 impl<'a> Operator<'a> {
-    pub fn new(problem: &'a Problem, basis: &'a Basis) -> Self {
-        let hops = &problem.hamiltonian.hops;
-        let active: Vec<usize> = (0..hops.len()).filter(|&hop| hops[hop].norm() > 0.0).collect();
-        let (graph, instructions) = (Graph::new(problem, basis, &active), Instructions::best());
-        let mut operator =
-            Self { problem, basis, instructions, active, graph, height: 1, dense_singles: OnceLock::new() };
-        // Idle orbitals would widen the products of a dense basis.
-        let heights = (1..=MAX_HEIGHT.min(operator.orbitals()))
-            .filter(|&height| !operator.is_dense() || operator.orbitals().is_multiple_of(height));
-        operator.height = heights.min_by_key(|&height| operator.instructions_at(height)).unwrap_or(1);
-        operator
-    }
-
-    /// About how many one application takes. Small groups skip more zeros, and large ones load less.
-    fn instructions_at(&self, height: usize) -> usize {
-        let (hamiltonian, links) = (&self.problem.hamiltonian, self.graph.links());
-        let tiles: Vec<usize> = hamiltonian.hops.iter().map(|block| Tile::of(block, height).count()).collect();
-        let per_tile = |is_phased: bool| 3 * height * height + (2 + 4 * usize::from(is_phased)) * height + 10;
-        let of_link = |link: &super::graph::Link| {
-            tiles[self.graph.strengths[link.strength as usize].0 / 2] * per_tile(link.winding != 0)
+    pub fn new(problem: &'a Problem, basis: &'a Built) -> Result<Self> {
+        let form = match (problem, basis) {
+            (Problem::Tiling(problem), Built::Window(basis)) => Form::Tiling(tiling::Operator::new(problem, basis)),
+            (Problem::Moire(problem), Built::Shells(basis)) => Form::Moire(moire::Operator::new(problem, basis)),
+            (Problem::Tiling(_), Built::Shells(_)) | (Problem::Moire(_), Built::Window(_)) => {
+                return Err(Error::failure("a stored basis belongs to another kind of system"));
+            }
         };
-        let onsite = Tile::of(&hamiltonian.onsite.off_diagonal(), height).count() * per_tile(false);
-        let per_function = onsite + self.orbitals().div_ceil(height) * (15 * height + 20);
-        links.iter().map(of_link).sum::<usize>() + per_function * self.basis.wave.len()
+        Ok(Self { problem, instructions: Instructions::best(), form })
     }
 
-    pub fn orbitals(&self) -> usize {
-        self.problem.hamiltonian.orbitals()
+    /// For what reads a vector function by function.
+    pub fn on_tiling(&self) -> Result<&tiling::Operator<'a>> {
+        match &self.form {
+            Form::Tiling(operator) => Ok(operator),
+            Form::Moire(_) => Err(Error::failure("moiré layers have no functions over a window")),
+        }
     }
 
-    pub(super) fn is_dense(&self) -> bool {
-        matches!(self.basis.shifts, Shifts::Dense(_))
-    }
-
-    /// Complex numbers of a vector for each function, the idle orbitals included.
-    pub(super) fn stride(&self) -> usize {
-        self.orbitals().next_multiple_of(self.height)
+    /// The size of H(k).
+    pub fn states(&self) -> usize {
+        match &self.form {
+            Form::Tiling(operator) => operator.orbitals() * operator.basis.wave.len(),
+            Form::Moire(operator) => operator.states(),
+        }
     }
 
     /// Real numbers per lane in a vector.
     pub fn length(&self) -> usize {
-        2 * self.stride() * self.basis.wave.len()
+        match &self.form {
+            Form::Tiling(operator) => operator.length(),
+            Form::Moire(operator) => 2 * operator.states(),
+        }
     }
 
-    /// The operations that the kernel does in one application, per lane.
-    #[allow(dead_code, reason = "for the benchmark")]
-    pub fn flops(&self) -> f64 {
-        let (size, height) = (self.basis.wave.len(), self.height);
-        let entries = super::stencil::doubled::<f32>(self, super::Bounds::between(-1.0, 1.0)).entries;
-        let phased = entries.iter().filter(|entry| entry.phase > 1).count();
-        let products = if self.is_dense() { 8 * self.active.len() * size * size * self.stride() } else { 0 };
-        (products + 4 * height * height * entries.len() + 6 * height * phased + 7 * self.length()) as f64
+    /// Whether it is applied by matrix products, which need some width.
+    pub(super) fn is_dense(&self) -> bool {
+        self.on_tiling().is_ok_and(tiling::Operator::is_dense)
     }
 
-    /// Operations of one application per k-point, with a phase on every link and no zero skipped. It sizes the
-    /// sample behind the bounds, which are in the keys of stored moments.
-    pub fn plain_flops(&self) -> f64 {
-        let (hamiltonian, n, size) = (&self.problem.hamiltonian, self.orbitals(), self.basis.wave.len());
-        let is_complex = hamiltonian.hops.iter().flat_map(Block::values).any(|t| t.im != 0.0);
-        let per_link = 2 + 6 * n + 4 * n * n * if is_complex { 2 } else { 1 };
-        let onsite = hamiltonian.onsite.values().flat_map(|h| [h.re, h.im]).filter(|&h| h != 0.0).count();
-        let products = if self.is_dense() { 8 * self.active.len() * size * size * n } else { 0 };
-        (products + per_link * self.graph.links().len() + (10 * n + 4 * onsite) * size) as f64
+    /// How many points show the edges of its spectrum. A small basis has edges that move with k, so it is tried at
+    /// many. A large one has almost the whole spectrum at each.
+    pub(super) fn sample(&self) -> f64 {
+        match &self.form {
+            Form::Tiling(operator) => 2e7 / operator.plain_flops(),
+            Form::Moire(operator) => operator.sample(),
+        }
     }
 
-    /// M_z, if the basis is dense.
-    pub(super) fn dense_shift<T: Real>(&self, hop: usize) -> Option<MatRef<'_, T>> {
-        let Shifts::Dense(matrices) = &self.basis.shifts else { return None };
-        let (doubles, size) = (matrices.as_slice().expect("the matrices are stored in order"), self.basis.wave.len());
-        let all: &[T] = match T::PRECISION {
-            Precision::Double => bytemuck::cast_slice(doubles),
-            Precision::Single => {
-                bytemuck::cast_slice(self.dense_singles.get_or_init(|| doubles.iter().map(|&x| x as f32).collect()))
+    /// The plane wave on each lane's orbital.
+    pub(super) fn start<T: Real>(&self, batch: &Batch<'_>) -> Vector<T> {
+        let floor = if T::PRECISION == Precision::Single { FLOOR } else { 0.0 };
+        match &self.form {
+            Form::Tiling(operator) => operator.start(batch, &operator.basis.wave, floor),
+            Form::Moire(operator) => operator.start(batch, floor),
+        }
+    }
+
+    /// The same amplitude of each state in every lane.
+    pub(super) fn filled(&self, batch: &Batch<'_>, amplitudes: &[c64]) -> Vector<f64> {
+        match &self.form {
+            Form::Tiling(operator) => operator.filled(batch, amplitudes),
+            Form::Moire(_) => {
+                let mut vector = Vector::zeros(batch.shape);
+                (0..batch.lanes.len()).for_each(|lane| vector.set(lane, amplitudes.iter().copied().enumerate()));
+                vector
             }
-        };
-        Some(MatRef::from_row_major_slice(&all[hop * size * size..][..size * size], size, size))
+        }
+    }
+
+    /// 2H̄.
+    pub(super) fn doubled<T: Real>(&self, bounds: Bounds) -> Tables<'_, T> {
+        match &self.form {
+            Form::Tiling(operator) => {
+                Tables::Tiling { operator, stencil: tiling::stencil::doubled(operator, bounds), is_derivative: false }
+            }
+            Form::Moire(operator) => Tables::Moire(moire::Tables::doubled(operator, bounds)),
+        }
+    }
+
+    /// K = iJ along one axis.
+    pub(super) fn current<T: Real>(&self, axis: usize) -> Tables<'_, T> {
+        match &self.form {
+            Form::Tiling(operator) => {
+                Tables::Tiling { operator, stencil: tiling::stencil::current(operator, axis), is_derivative: true }
+            }
+            Form::Moire(operator) => Tables::Moire(moire::Tables::current(operator, axis)),
+        }
     }
 }

@@ -1,11 +1,11 @@
 //! Σ_k w_k Re⟨u_c α| T_n(H̄) |v α⟩ for many vectors u_c at once. One chain serves them all, but gains one order a step.
 
 use super::batch::Batch;
-use super::chain::{Action, Chain};
+use super::chain::Chain;
 use super::moments::Moments;
 use super::precision::Real;
 use super::vector::Vector;
-use super::{Precision, Probe, stencil};
+use super::{Precision, Probe};
 use crate::error::Result;
 use ndarray::{Array1, Array2};
 
@@ -15,7 +15,7 @@ type Sparse = Vec<(u32, f64)>;
 impl Moments<'_> {
     /// By vector and n, summed over the probes with their weights and over the orbitals.
     pub fn sum_along(&self, vectors: &[Sparse], probes: &[Probe<'_>]) -> Result<Array2<f64>> {
-        let size = self.operator.basis.wave.len();
+        let size = self.operator.on_tiling()?.basis.wave.len();
         if vectors.iter().map(Vec::len).sum::<usize>() <= 4 * size {
             return match self.precision {
                 Precision::Single => self.sum_along_in::<f32>(vectors, probes),
@@ -32,13 +32,14 @@ impl Moments<'_> {
     }
 
     fn sum_along_in<T: Real>(&self, vectors: &[Sparse], probes: &[Probe<'_>]) -> Result<Array2<f64>> {
-        let (functions, stencil) = (&self.operator.graph.functions, stencil::doubled::<T>(self.operator, self.bounds));
+        let (operator, doubled) = (self.operator.on_tiling()?, self.operator.doubled::<T>(self.bounds));
+        let functions = &operator.graph.functions;
         let of_batch = |batch: &Batch<'_>| {
             // It undoes the gauge and any random phases, picks each lane's orbital, and weights the points.
-            let mut reader: Vector<T> = batch.like_start(&Array1::ones(functions.len()), 0.0);
+            let mut reader: Vector<T> = operator.start(batch, &Array1::ones(functions.len()), 0.0);
             reader.scale(|lane| batch.weight(lane));
-            let doubled = Action { stencil: &stencil, phases: &batch.phases(false) };
-            let mut chain = Chain::new(batch, doubled, self.bounds, batch.start());
+            let doubled = &doubled.at(batch);
+            let mut chain = Chain::new(doubled, self.bounds, self.operator.start(batch));
             let (mut sums, mut amplitudes) = (Array2::zeros((self.order, vectors.len())), vec![0.0; functions.len()]);
             for mut sums in sums.outer_iter_mut() {
                 batch.instructions.run(

@@ -1,12 +1,13 @@
 use super::correlation::Correlation;
+use super::exact::Exact;
 use super::instructions::Instructions;
 use super::moments::Moments;
 use super::pauses::{Bookmark, Pauses};
-use super::plain::{self, Exact};
+use super::tiling::{self as on_tiling, plain};
 use super::*;
 use crate::basis::functions::Functions;
 use crate::basis::tests::{cell_basis, channel_basis};
-use crate::basis::{Basis, kp};
+use crate::basis::{Basis, Built, kp};
 use crate::dense::dot;
 use crate::expr::Expr;
 use crate::expr::site::Ends;
@@ -36,6 +37,10 @@ fn points(tiling: &Tiling) -> Vec<Point> {
     (0..=LANES).map(point).collect()
 }
 
+fn problem_on(tiling: &Tiling, hamiltonian: Hamiltonian, quadratic: bool) -> Problem {
+    Problem::Tiling(on_tiling::Problem::new(tiling, hamiltonian, quadratic).into())
+}
+
 fn random_model(tiling: &Tiling, orbitals: usize, imaginary: f64) -> Hamiltonian {
     let mut rng = fastrand::Rng::with_seed(orbitals as u64);
     let mut block =
@@ -48,16 +53,16 @@ fn random_model(tiling: &Tiling, orbitals: usize, imaginary: f64) -> Hamiltonian
 }
 
 /// On every instruction set of this processor.
-fn assert_exact(tiling: &Tiling, basis: &Basis, problem: &Problem) {
+fn assert_exact(tiling: &Tiling, basis: Basis, problem: &Problem) {
     let sets: Vec<_> = Instructions::all().into_iter().map(|(_, set)| set).collect();
-    assert_exact_on(&sets, tiling, basis, problem);
+    assert_exact_on(&sets, &points(tiling), &Built::Window(basis), problem);
 }
 
-fn assert_exact_on(sets: &[Instructions], tiling: &Tiling, basis: &Basis, problem: &Problem) {
-    let (points, mut operator, dimension) = (points(tiling), Operator::new(problem, basis), tiling.scheme.dimension);
+pub fn assert_exact_on(sets: &[Instructions], points: &[Point], basis: &Built, problem: &Problem) {
+    let (mut operator, dimension) = (Operator::new(problem, basis).unwrap(), problem.dimension());
     let probes: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
-    let bounds = bounds::with_margin(bounds::sampled(&operator, &points), 0.02);
-    let exact: Vec<Exact> = points.iter().map(|point| Exact::new(problem, basis, point, bounds, ORDER)).collect();
+    let bounds = bounds::with_margin(bounds::sampled(&operator, points), 0.02);
+    let exact: Vec<Exact> = points.iter().map(|point| Exact::new(problem, basis, &point.k, bounds, ORDER)).collect();
     let tensors: Vec<Vec<_>> = exact
         .iter()
         .map(|e| (0..dimension.pow(2)).map(|c| e.correlation(c / dimension, c % dimension)).collect())
@@ -74,7 +79,9 @@ fn assert_exact_on(sets: &[Instructions], tiling: &Tiling, basis: &Basis, proble
             fast.column(n).iter().zip(&exact).for_each(|(fast, exact)| assert_close(*fast, exact.moment(n), tolerance));
             assert_close(sum[n], dot(fast.column(n), points.iter().map(|point| &point.weight)), 1e-12);
         }
-        assert_splits_are_exact(&moments, &probes, &exact, tolerance);
+        if let Ok(own) = operator.on_tiling() {
+            assert_splits_are_exact(own, &moments, &probes, &exact, tolerance);
+        }
         for components in
             [Components::Tensor, Components::Longitudinal, Components::Hall].into_iter().take(dimension + 1)
         {
@@ -108,8 +115,14 @@ fn assert_exact_on(sets: &[Instructions], tiling: &Tiling, basis: &Basis, proble
 }
 
 /// By orbital, and along vectors that overlap little and much.
-fn assert_splits_are_exact(moments: &Moments<'_>, probes: &[Probe<'_>], exact: &[Exact], tolerance: f64) {
-    let (wave, orbitals) = (&moments.operator.basis.wave, moments.operator.orbitals());
+fn assert_splits_are_exact(
+    operator: &on_tiling::Operator<'_>,
+    moments: &Moments<'_>,
+    probes: &[Probe<'_>],
+    exact: &[Exact],
+    tolerance: f64,
+) {
+    let (wave, orbitals) = (&operator.basis.wave, operator.orbitals());
     let tolerance = tolerance * probes.iter().map(|probe| probe.point.weight).sum::<f64>();
     let amplitudes = Array3::from_shape_fn((ORDER, orbitals, wave.len()), |(n, orbital, a)| {
         probes.iter().zip(exact).map(|(probe, own)| probe.point.weight * own.amplitude(n, a, orbital)).sum::<f64>()
@@ -140,16 +153,19 @@ fn terms_and_positions_equal_exact_diagonalisation() {
     model.terms = vec![term(None, "x_internal", &model.onsite), term(Some(1), "coordination2/4", &model.hops[0])];
     model.positions = vec![[0.1, -0.3, 0.0].into(), [0.5, 0.2, 0.0].into()];
     let basis = Functions::Cells(partition).with_terms(&tiling, cell_basis(&tiling, 1), &model.weights()).unwrap();
-    assert_exact(&tiling, &basis, &Problem::new(&tiling, model, false));
+    assert_exact(&tiling, basis, &problem_on(&tiling, model, false));
 }
 
 #[test]
 fn every_kernel_variant_and_orbital_count_equals_exact_diagonalisation() {
     let tiling = tiling("ammann-beenker");
-    let basis = cell_basis(&tiling, 1);
     for (orbitals, imaginary) in [1, 2, 3, 4, 5, 7].into_iter().flat_map(|orbitals| [(orbitals, 0.0), (orbitals, 1.0)])
     {
-        assert_exact(&tiling, &basis, &Problem::new(&tiling, random_model(&tiling, orbitals, imaginary), false));
+        assert_exact(
+            &tiling,
+            cell_basis(&tiling, 1),
+            &problem_on(&tiling, random_model(&tiling, orbitals, imaginary), false),
+        );
     }
 }
 
@@ -159,7 +175,12 @@ fn a_crystal_and_the_lanes_of_avx_512_equal_exact_diagonalisation() {
     let bases =
         [(&square, cell_basis(&square, 0)), (&chain, cell_basis(&chain, 4)), (&chain, channel_basis(&chain, 1, 1e-10))];
     for (tiling, basis) in bases {
-        assert_exact_on(&sets, tiling, &basis, &Problem::new(tiling, random_model(tiling, 2, 1.0), false));
+        assert_exact_on(
+            &sets,
+            &points(tiling),
+            &Built::Window(basis),
+            &problem_on(tiling, random_model(tiling, 2, 1.0), false),
+        );
     }
 }
 
@@ -167,9 +188,9 @@ fn a_crystal_and_the_lanes_of_avx_512_equal_exact_diagonalisation() {
 #[test]
 fn single_precision_stays_within_its_stated_round_off_at_a_high_order() {
     let tiling = tiling("penrose");
-    let (basis, points) = (cell_basis(&tiling, 3), points(&tiling));
-    let problem = Problem::new(&tiling, sectors::split(&Sp::default().build(&tiling)).remove(0).hamiltonian, false);
-    let operator = &Operator::new(&problem, &basis);
+    let (basis, points) = (Built::Window(cell_basis(&tiling, 3)), points(&tiling));
+    let problem = problem_on(&tiling, sectors::split(&Sp::default().build(&tiling)).remove(0).hamiltonian, false);
+    let operator = &Operator::new(&problem, &basis).unwrap();
     let probes: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
     let bounds = bounds::with_margin(bounds::sampled(operator, &points), 0.02);
     let [single, double] = [Precision::Single, Precision::Double].map(|precision| {
@@ -184,9 +205,9 @@ fn single_precision_stays_within_its_stated_round_off_at_a_high_order() {
 #[test]
 fn going_on_from_a_pause_gives_the_same_bits_as_starting_again() {
     let tiling = tiling("ammann-beenker");
-    let (basis, points) = (cell_basis(&tiling, 2), points(&tiling));
-    let problem = Problem::new(&tiling, random_model(&tiling, 3, 1.0), false);
-    let operator = &Operator::new(&problem, &basis);
+    let (basis, points) = (Built::Window(cell_basis(&tiling, 2)), points(&tiling));
+    let problem = problem_on(&tiling, random_model(&tiling, 3, 1.0), false);
+    let operator = &Operator::new(&problem, &basis).unwrap();
     let probes: Vec<Probe<'_>> = points.iter().map(|point| Probe { point, seed: None }).collect();
     let bounds = bounds::with_margin(bounds::sampled(operator, &points), 0.02);
     // The second holds only some of the batches.
@@ -209,9 +230,9 @@ fn going_on_from_a_pause_gives_the_same_bits_as_starting_again() {
 fn the_gauge_leaves_few_phases_and_the_tiles_skip_the_zeros_between_spins() {
     let tiling = tiling("ammann-beenker");
     let tilted = Sp { zeeman: 0.8, zeeman_direction: [0.48, 0.64, 0.6], ..Sp::default() };
-    let problem = Problem::new(&tiling, sectors::split(&tilted.build(&tiling)).remove(0).hamiltonian, false);
+    let problem = on_tiling::Problem::new(&tiling, sectors::split(&tilted.build(&tiling)).remove(0).hamiltonian, false);
     let basis = cell_basis(&tiling, 6);
-    let operator = Operator::new(&problem, &basis);
+    let operator = on_tiling::Operator::new(&problem, &basis);
     let (links, strengths) = (operator.graph.links(), operator.graph.strengths.len());
     assert!(7 * links.iter().filter(|link| link.winding != 0).count() < links.len());
     assert!(strengths < links.len() / 10, "{strengths}");
@@ -224,18 +245,14 @@ fn the_dense_path_and_a_tilted_field_equal_exact_diagonalisation() {
     let tilted = Sp { zeeman: 0.8, zeeman_direction: [0.48, 0.64, 0.6], ..Sp::default() };
     let mut sectors = sectors::split(&tilted.build(&tiling));
     assert_eq!(sectors.len(), 1);
-    assert_exact(
-        &tiling,
-        &channel_basis(&tiling, 1, 1e-10),
-        &Problem::new(&tiling, sectors.remove(0).hamiltonian, false),
-    );
+    assert_exact(&tiling, channel_basis(&tiling, 1, 1e-10), &problem_on(&tiling, sectors.remove(0).hamiltonian, false));
 }
 
 #[test]
 fn one_dimension_and_the_kp_expansion_equal_exact_diagonalisation() {
     let (chain, plane) = (tiling("fibonacci"), tiling("penrose"));
-    assert_exact(&chain, &cell_basis(&chain, 9), &Problem::new(&chain, random_model(&chain, 9, 1.0), false));
-    assert_exact(&plane, &kp::build(&plane), &Problem::new(&plane, random_model(&plane, 3, 1.0), true));
+    assert_exact(&chain, cell_basis(&chain, 9), &problem_on(&chain, random_model(&chain, 9, 1.0), false));
+    assert_exact(&plane, kp::build(&plane), &problem_on(&plane, random_model(&plane, 3, 1.0), true));
 }
 
 /// Without spin-orbit coupling a field in any direction splits each level by ±δ_M.
@@ -244,7 +261,7 @@ fn a_tilted_field_has_the_spectrum_that_spin_rotation_demands() {
     let tiling = tiling("ammann-beenker");
     let levels = |zeeman, zeeman_direction| {
         let model = Sp { zeeman, zeeman_direction, spin_orbit: 0.0, ..Sp::default() }.build(&tiling);
-        let problem = Problem::new(&tiling, sectors::split(&model).remove(0).hamiltonian, false);
+        let problem = on_tiling::Problem::new(&tiling, sectors::split(&model).remove(0).hamiltonian, false);
         plain::hamiltonian(&problem, &cell_basis(&tiling, 1), &[0.7, 0.2])
             .self_adjoint_eigenvalues(faer::Side::Lower)
             .unwrap()
@@ -257,9 +274,9 @@ fn a_tilted_field_has_the_spectrum_that_spin_rotation_demands() {
 #[test]
 fn bounds_are_tight_and_a_violation_is_an_error() {
     let tiling = tiling("ammann-beenker");
-    let (basis, points) = (cell_basis(&tiling, 6), points(&tiling));
-    let problem = Problem::new(&tiling, sectors::split(&Sp::default().build(&tiling)).remove(0).hamiltonian, false);
-    let operator = Operator::new(&problem, &basis);
+    let (basis, points) = (Built::Window(cell_basis(&tiling, 6)), points(&tiling));
+    let problem = problem_on(&tiling, sectors::split(&Sp::default().build(&tiling)).remove(0).hamiltonian, false);
+    let operator = Operator::new(&problem, &basis).unwrap();
     let bounds = bounds::with_margin(bounds::sampled(&operator, &points), 0.02);
     // Periodic approximants put the spectrum at −4.467 … 1.300.
     assert_close(bounds.energy(-1.0), -4.467 - 0.07, 0.05);
@@ -293,8 +310,8 @@ fn three_dimensions_equal_exact_diagonalisation() {
         let positions = vec![[0.1, -0.3, 0.4].into(), [0.5, 0.2, -0.1].into()];
         assert_exact(
             tiling,
-            &basis,
-            &Problem::new(tiling, Hamiltonian { positions, ..random_model(tiling, 2, 1.0) }, false),
+            basis,
+            &problem_on(tiling, Hamiltonian { positions, ..random_model(tiling, 2, 1.0) }, false),
         );
     }
 }

@@ -6,6 +6,8 @@ use std::marker::PhantomData;
 
 /// A multiple of every width. Loops over so many values are ones that the compiler vectorises.
 const RUN: usize = 16;
+/// The dot products of this many rows are summed in the vector's own precision, and those sums in double.
+pub const ROWS_PER_SUM: usize = 32;
 
 /// Values run by slab, by element and by the lanes of a slab, which fill one register. An element is a real or an
 /// imaginary part, in turn.
@@ -25,6 +27,23 @@ impl Shape {
     fn patterns<T: Real>(self, factor: impl Fn(usize) -> f64) -> impl Iterator<Item = [T; RUN]> {
         (0..self.slabs).map(move |slab| std::array::from_fn(|i| T::of(factor(slab * self.width + i % self.width))))
     }
+}
+
+/// ⟨x|x⟩ and Re⟨x|y⟩, by lane.
+pub struct Dots {
+    pub norms: Vec<f64>,
+    pub overlaps: Vec<f64>,
+}
+
+impl Dots {
+    pub fn zeros(lanes: usize) -> Self {
+        Self { norms: vec![0.0; lanes], overlaps: vec![0.0; lanes] }
+    }
+}
+
+#[inline(always)]
+pub fn add_in_double<T: Real>(totals: &mut [f64], terms: &[T]) {
+    totals.iter_mut().zip(terms).for_each(|(total, &term)| *total += term.into());
 }
 
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
@@ -68,6 +87,13 @@ impl<T: Real> Vector<T> {
         for (place, number) in numbers {
             (values[2 * place * width], values[(2 * place + 1) * width]) = (T::of(number.re), T::of(number.im));
         }
+    }
+
+    /// Sets the first elements of one lane.
+    pub fn set_reals(&mut self, lane: usize, reals: &[f64]) {
+        let Shape { length, width, .. } = self.shape;
+        let values = self.values_mut()[lane / width * length * width + lane % width..].iter_mut().step_by(width);
+        values.zip(reals).for_each(|(value, &real)| *value = T::of(real));
     }
 
     /// x ← factor·x, with a factor for each lane.

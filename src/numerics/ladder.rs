@@ -1,8 +1,9 @@
 //! The fixed rungs of each choice, and which rung to try next.
 
 use super::{Numerics, Workload};
-use crate::basis::cells;
 use crate::basis::classes::By;
+use crate::basis::shells::MAX_SHELLS;
+use crate::basis::{BasisSpec, cells};
 use crate::cost;
 use crate::error::Result;
 use crate::geometry::Tiling;
@@ -39,7 +40,7 @@ pub fn usual_order(moment: Moment) -> f64 {
 }
 
 pub fn first_depth(tiling: &Tiling) -> usize {
-    if tiling.has_solid_window() { 2 } else { [0, 16, 4][tiling.hidden_dimension().min(2)] }
+    if tiling.has_solid_window() || tiling.stack.is_some() { 2 } else { [0, 16, 4][tiling.hidden_dimension().min(2)] }
 }
 
 pub fn first_divisions(tiling: &Tiling) -> usize {
@@ -50,7 +51,7 @@ pub fn first_divisions(tiling: &Tiling) -> usize {
 pub fn first(numerics: &Numerics, tiling: &Tiling) -> Numerics {
     let (mut first, open) = (numerics.clone(), numerics.open);
     if open.depth {
-        first = first.on_cells(first_depth(tiling));
+        first = first.at_depth(first_depth(tiling));
     }
     if open.divisions {
         first = first.on_torus(first_divisions(tiling));
@@ -65,8 +66,11 @@ fn grown(value: usize, factor: f64) -> usize {
 /// `None` at the top, and for a crystal, whose one cell is exact.
 pub fn deeper(numerics: &Numerics, workload: &Workload) -> Option<Numerics> {
     let internal = Some(workload.tiling().hidden_dimension()).filter(|&internal| internal > 0)?;
+    if let BasisSpec::Shells(own) = numerics.basis {
+        return Some(own.finer().shells).filter(|&shells| shells <= MAX_SHELLS).map(|shells| numerics.at_depth(shells));
+    }
     let depth = grown(numerics.depth()?, MORE_FUNCTIONS.powf(1.0 / internal as f64));
-    (depth <= cells::max_depth(workload.tiling())).then(|| numerics.on_cells(depth))
+    (depth <= cells::max_depth(workload.tiling())).then(|| numerics.at_depth(depth))
 }
 
 pub fn finer(numerics: &Numerics, workload: &Workload) -> Option<Numerics> {

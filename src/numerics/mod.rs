@@ -7,6 +7,7 @@ pub mod warning;
 
 use crate::basis::cells::Cells;
 use crate::basis::classes::By;
+use crate::basis::shells::Shells;
 use crate::basis::{BasisSpec, Estimate, Load};
 use crate::cost;
 use crate::geometry::Tiling;
@@ -15,6 +16,7 @@ use crate::mesh::{MeshSpec, Torus};
 use crate::observables::doubt::Moment;
 use crate::stages::moments::{Cost, Request};
 use crate::stages::numerics::Chosen;
+use crate::store::key::spelled;
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -62,8 +64,17 @@ impl Numerics {
             && (self.is_twin || self.request.by.is_some() || (self.open.divisions && self.moment() == Moment::Pair))
     }
 
+    /// Of cells, or the shells of moiré layers.
     pub fn depth(&self) -> Option<usize> {
-        if let BasisSpec::Cells(cells) = self.basis { Some(cells.depth) } else { None }
+        self.basis.depth().map(|(_, depth)| depth)
+    }
+
+    pub fn depth_key(&self) -> &'static str {
+        if matches!(self.basis, BasisSpec::Shells(_)) { "basis.shells" } else { "basis.depth" }
+    }
+
+    pub fn basis_name(&self) -> String {
+        spelled(&self.basis)
     }
 
     pub fn divisions(&self) -> Option<usize> {
@@ -74,8 +85,15 @@ impl Numerics {
         if let MeshSpec::Torus(torus) = self.mesh { torus.period_factor } else { None }
     }
 
-    pub fn on_cells(&self, depth: usize) -> Self {
-        Self { basis: BasisSpec::Cells(Cells { depth }), ..self.clone() }
+    /// On cells of this depth, whatever its basis was; or for moiré layers, on this many shells.
+    pub fn at_depth(&self, depth: usize) -> Self {
+        let basis = match self.basis {
+            BasisSpec::Shells(_) => BasisSpec::Shells(Shells { shells: depth }),
+            BasisSpec::Cells(_) | BasisSpec::Channels(_) | BasisSpec::Kp(_) | BasisSpec::Patch(_) => {
+                BasisSpec::Cells(Cells { depth })
+            }
+        };
+        Self { basis, ..self.clone() }
     }
 
     pub fn on_torus(&self, divisions: usize) -> Self {
@@ -100,7 +118,7 @@ impl Numerics {
     }
 
     pub fn with(&self, chosen: &Chosen) -> Self {
-        let own = chosen.depth.map_or_else(|| self.clone(), |depth| self.on_cells(depth));
+        let own = chosen.depth.map_or_else(|| self.clone(), |depth| self.at_depth(depth));
         let own = own.of_order(chosen.order).in_precision(chosen.precision);
         chosen.divisions.map_or_else(|| own.clone(), |divisions| own.on_torus(divisions))
     }
@@ -108,7 +126,7 @@ impl Numerics {
     /// The keys that are left out, each with its value here.
     pub fn chosen(&self) -> Vec<(&'static str, usize)> {
         let all = [
-            ("basis.depth", self.depth().filter(|_| self.open.depth)),
+            (self.depth_key(), self.depth().filter(|_| self.open.depth)),
             ("mesh.divisions", self.divisions().filter(|_| self.open.divisions)),
             ("mesh.period_factor", self.period_factor().filter(|_| self.open.divisions)),
             (self.request.order_key(), self.open.order.then_some(self.request.order)),

@@ -54,6 +54,15 @@ pub fn of(numerics: &Numerics, workload: &Workload, seconds: f64) -> Vec<Twin> {
             let cheaper = has_mesh_error.then(|| search.mesh(&own, None)).flatten();
             search.depth(&own, cheaper.as_ref());
         }
+        // Each shell gains so much that a coarser twin would say little.
+        BasisSpec::Shells(shells) => {
+            let cheaper = has_mesh_error.then(|| search.mesh(&own, None)).flatten();
+            let finer = shells.finer().shells;
+            if workload.tiling().hidden_dimension() > 0 {
+                let twin = cheaper.as_ref().unwrap_or(&own).at_depth(finer);
+                search.add(twin, Cause::Basis, Some(finer as f64 / shells.shells.max(1) as f64), cheaper.map(|_| 0));
+            }
+        }
         BasisSpec::Patch(_) | BasisSpec::Kp(_) if has_mesh_error => search.cells_on_torus(&own),
         BasisSpec::Channels(_) | BasisSpec::Patch(_) | BasisSpec::Kp(_) => {
             search.allowance = FREE.max(search.allowance * if has_mesh_error { 0.7 } else { 1.0 });
@@ -149,7 +158,7 @@ impl Search<'_> {
     /// On a coarse torus one more division tells more than the last few steps of depth do.
     fn traded(&self, twin: Numerics, divisions: usize) -> Numerics {
         let Some((depth, other)) = twin.depth().zip(twin.divisions()) else { return twin };
-        let traded = twin.on_cells((SHALLOWER * depth as f64).round() as usize).on_torus(other + 1);
+        let traded = twin.at_depth((SHALLOWER * depth as f64).round() as usize).on_torus(other + 1);
         let is_worth = self.workload.axes() > 2.0 && depth >= 5 && other == FEWEST && divisions > FEWEST + 2;
         if is_worth { traded } else { twin }
     }
@@ -160,7 +169,7 @@ impl Search<'_> {
         let Some((depth, compared)) = own.depth().zip(like.depth()).filter(|_| internal > 0.0) else { return };
         let scaled = |depth: usize, size: f64| depth as f64 * size.powf(1.0 / internal);
         let finer = (scaled(depth, FINER).ceil() as usize).max(depth + 2);
-        let is_free = compared == depth && self.seconds(&like.on_cells(finer)) <= FREE.max(self.allowance / 2.0);
+        let is_free = compared == depth && self.seconds(&like.at_depth(finer)) <= FREE.max(self.allowance / 2.0);
         let share = if cheaper.is_some() { COARSER } else { 1.3 * self.share };
         let least = self.workload.sizes.load.least_depth;
         let other = if self.workload.tiling().has_solid_window() {
@@ -173,7 +182,7 @@ impl Search<'_> {
         } else {
             (scaled(compared, share).round() as usize).max(1)
         };
-        self.add(like.on_cells(other), Cause::Basis, Some(other as f64 / depth.max(1) as f64), cheaper.map(|_| 0));
+        self.add(like.at_depth(other), Cause::Basis, Some(other as f64 / depth.max(1) as f64), cheaper.map(|_| 0));
     }
 
     fn first_depth(&self) -> usize {
@@ -182,14 +191,14 @@ impl Search<'_> {
 
     /// The deepest cells that fit, on the same mesh.
     fn cells(&mut self, own: &Numerics) -> Numerics {
-        let first = own.on_cells(self.first_depth());
+        let first = own.at_depth(self.first_depth());
         let twin = self.best(first, |twin| ladder::deeper(twin, self.workload));
         self.add(twin, Cause::Basis, None, None)
     }
 
     fn cells_on_torus(&mut self, own: &Numerics) {
         let first =
-            self.on_own_torus(&own.on_cells(self.first_depth()), ladder::first_divisions(self.workload.tiling()));
+            self.on_own_torus(&own.at_depth(self.first_depth()), ladder::first_divisions(self.workload.tiling()));
         let both = |twin: &Numerics| {
             ladder::finer(&ladder::deeper(twin, self.workload).unwrap_or_else(|| twin.clone()), self.workload)
         };

@@ -2,6 +2,7 @@
 
 use super::ladder::{Ladder, SCAN_SHARE, usual_order};
 use super::{Numerics, Workload};
+use crate::basis::shells::MAX_SHELLS;
 use crate::basis::{BasisSpec, cells};
 use crate::mesh::MeshSpec;
 use crate::observables::Kind;
@@ -84,7 +85,11 @@ impl Miss {
                         _ => grown(depth, 0.5, 4.0),
                     };
                     let enough = enough.min(cells::max_depth(tiling));
-                    self.too_low("basis.depth", now.open.depth, [depth, enough], &now.on_cells(enough))
+                    self.too_low("basis.depth", now.open.depth, [depth, enough], &now.at_depth(enough))
+                }
+                BasisSpec::Shells(own) => {
+                    let enough = grown(own.shells, 0.15, 2.0).max(own.finer().shells).min(MAX_SHELLS);
+                    self.too_low(now.depth_key(), now.open.depth, [own.shells, enough], &now.at_depth(enough))
                 }
                 BasisSpec::Channels(_) => {
                     "channels converge slowly; basis = { kind = \"cells\" } would do, with a depth chosen for you".into()
@@ -130,7 +135,7 @@ impl Miss {
             Cause::Precision => "single precision is too coarse; moments.precision = \"double\" would do".into(),
             Cause::Floor => format!(
                 "round-off allows no less than {:e} in either precision; raise accuracy.tolerance",
-                now.moment().floor()
+                now.moment().floor(tiling)
             ),
             Cause::Setting => self.verdict.setting.into(),
         }

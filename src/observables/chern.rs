@@ -3,9 +3,9 @@
 use super::doubt::{Cause, Doubt, Moment};
 use super::plateau::Plateau;
 use super::prelude::*;
-use super::source::{Alteration, orbitals};
+use super::source::{Alteration, all_sectors, is_part_of_layers, orbitals};
 use super::spectrum::Pairs;
-use super::split::{self, BySector};
+use super::split::{self, BySector, Per};
 use super::staircase::Gap;
 use super::survey::{Criterion, Survey};
 use crate::basis::classes::By;
@@ -44,7 +44,7 @@ pub struct Chern {
     /// Fermi levels, in place of `fillings`.
     #[schemars(transform = fermi_level().several().excludes("fillings"))]
     fermi: Option<Vec<f64>>,
-    /// Gives each sector, such as each spin, its own rows.
+    /// Gives each sector, such as each spin, or each sheet of moiré layers its own rows.
     by: Option<BySector>,
     #[serde(flatten)]
     method: Method,
@@ -143,7 +143,7 @@ impl Kind for Chern {
     }
 
     fn by(&self) -> Option<By> {
-        self.by.map(|_| By::Sector)
+        self.by.map(By::from)
     }
 
     fn rows(&self) -> (usize, &'static str) {
@@ -170,7 +170,7 @@ impl Kind for Chern {
             .zip(&open)
             .map(|(&level, gap)| if by_filling { gap.map(|gap| gap.centre()) } else { Some(level) })
             .collect();
-        split::by_sector(source, self.by, advice, |sectors, advice| {
+        split::by_sector(source, self.by(), Per::Area, advice, |sectors, advice| {
             let chern = open
                 .iter()
                 .map(|gap| gap.map(|gap| self.method.estimate(source, sectors.clone(), gap, advice)).transpose())
@@ -237,13 +237,16 @@ impl Method {
             }
             doubt = doubt.and(kinship.cause, kinship.safety() * moved);
         }
-        let distance = OVER_THE_DISTANCE * (value - value.round()).abs() + ROUND_OFF;
+        // A sheet's part is no integer, though it errs at least as much as the whole.
+        let is_part = is_part_of_layers(source, &sectors);
+        let whole = if is_part { self.in_gap(source, all_sectors(source), gap, advice)?.0 } else { value };
+        let distance = OVER_THE_DISTANCE * (whole - whole.round()).abs() + ROUND_OFF;
         // Too low an order takes any Chern number to zero.
-        let in_doubt = [doubt.total(), truncation].into_iter().filter(|&size| size >= SAME_INTEGER);
+        let in_doubt = [doubt.total(), truncation].into_iter().filter(|&size| is_part || size >= SAME_INTEGER);
         let total = in_doubt.fold(distance, f64::max);
         let rounding = SINGLE_ROUND_OFF * source.rounding(Moment::Pair)?;
         let doubt = doubt.and(Cause::Order, truncation).and(Cause::Precision, rounding);
-        let floor = total.min(Moment::Pair.floor());
+        let floor = total.min(Moment::Pair.floor(source.tiling()));
         Ok(Estimate { value, doubt: doubt.totalling((total * total - floor * floor).sqrt()).and(Cause::Floor, floor) })
     }
 
@@ -261,13 +264,15 @@ impl Method {
             let (spectrum, view) = (source.spectrum(sector)?, views[sector]);
             let common = Gap { lower: common.lower - view.shift, upper: common.upper - view.shift, ..common };
             let (staircase, tolerance) = (spectrum.staircase(), self.criterion.gap_tolerance);
-            if !staircase.is_inside(staircase.count(common.centre()), tolerance) {
+            // Sheets mix, so only with one kernel do they add up to an integer.
+            let is_apart = source.tiling().stack.is_none();
+            if is_apart && !staircase.is_inside(staircase.count(common.centre()), tolerance) {
                 // The sector is empty or full, so the kernel vanishes on its whole spectrum.
                 continue;
             }
             let own =
                 spectrum.gaps(tolerance, self.criterion.min_gap).into_iter().find(|gap| gap.holds(common.centre()));
-            let own = own.map(|own| staircase.gap_within(own, tolerance).0);
+            let own = own.filter(|_| is_apart).map(|own| staircase.gap_within(own, tolerance).0);
             let gap =
                 own.filter(|own| own.holds(common.centre()) && own.width() > 0.9 * common.width()).unwrap_or(common);
             let value = match source.marker(sector, &|| projector(spectrum.bounds, gap))? {

@@ -8,7 +8,7 @@ use super::doubt::Moment;
 use super::prelude::*;
 use super::source::Truncation;
 use super::spectrum::Pairs;
-use super::split::{self, BySector};
+use super::split::{self, BySector, Per};
 use crate::basis::classes::By;
 use crate::dense::dot;
 use crate::expr::{fermi, gauss};
@@ -41,6 +41,8 @@ pub struct Optical {
     /// The standard deviation of the Gaussian that each transition is given.
     #[schemars(transform = width().or(0.1))]
     width: f64,
+    /// Gives each sector, such as each spin, or each sheet of moiré layers its own rows.
+    by: Option<BySector>,
 }
 
 /// The Hall conductivity.
@@ -55,7 +57,7 @@ pub struct Hall {
     /// γ, the half width of each transition.
     #[schemars(transform = width().or(0.05))]
     damping: f64,
-    /// Gives each sector, such as each spin, its own rows.
+    /// Gives each sector, such as each spin, or each sheet of moiré layers its own rows.
     by: Option<BySector>,
 }
 
@@ -81,6 +83,10 @@ impl Kind for Optical {
         Needs::pairs(Components::Longitudinal)
     }
 
+    fn by(&self) -> Option<By> {
+        self.by.map(By::from)
+    }
+
     fn rows(&self) -> (usize, &'static str) {
         (self.omega.len(), "omega")
     }
@@ -98,11 +104,19 @@ impl Kind for Optical {
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let tiling = source.tiling();
+        split::by_sector(source, self.by(), Per::Area, advice, |sectors, advice| {
+            self.of_sectors(source, sectors, advice)
+        })
+    }
+}
+
+impl Optical {
+    fn of_sectors(&self, source: &dyn Source, sectors: Range<usize>, advice: &mut Advice) -> Result<Table> {
+        let (tiling, views) = (source.tiling(), source.sectors());
         let factor = 2.0 * PI * PI * tiling.density() / tiling.scheme.dimension as f64;
         let mut sigma = vec![0.0; self.omega.len()];
-        for (sector, view) in source.sectors().iter().enumerate() {
-            let pairs = source.pairs(sector)?;
+        for sector in sectors {
+            let (pairs, view) = (source.pairs(sector)?, views[sector]);
             advice.gaussian(Moment::Pair, pairs.order(), for_gaussian(pairs.bounds, self.width, PAIR_TOLERANCE), 1.0);
             let (energies, kt) = (pairs.energies(), resolved(self.kt, &pairs, advice));
             let f: Vec<f64> = energies.iter().map(|&e| fermi(e + view.shift, self.fermi, kt)).collect();
@@ -142,7 +156,7 @@ impl Kind for Hall {
     }
 
     fn by(&self) -> Option<By> {
-        self.by.map(|_| By::Sector)
+        self.by.map(By::from)
     }
 
     fn rows(&self) -> (usize, &'static str) {
@@ -162,7 +176,9 @@ impl Kind for Hall {
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        split::by_sector(source, self.by, advice, |sectors, advice| self.of_sectors(source, sectors, advice))
+        split::by_sector(source, self.by(), Per::Area, advice, |sectors, advice| {
+            self.of_sectors(source, sectors, advice)
+        })
     }
 }
 

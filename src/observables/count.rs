@@ -1,10 +1,11 @@
-//! The count of states of all sectors together.
+//! The count of states of some sectors together.
 
 use super::soft_edges;
 use super::source::{Source, spectra};
 use super::spectrum::Spectrum;
 use super::staircase::{Gap, Staircase};
 use crate::error::Result;
+use std::ops::Range;
 use std::sync::Arc;
 
 pub struct Count {
@@ -15,8 +16,8 @@ pub struct Count {
 }
 
 impl Count {
-    pub fn of(source: &dyn Source) -> Result<Self> {
-        let sectors = spectra(source)?;
+    pub fn of(source: &dyn Source, sectors: Range<usize>) -> Result<Self> {
+        let sectors = spectra(source)?[sectors].to_vec();
         let parts: Vec<_> = sectors.iter().map(|(spectrum, shift)| (spectrum.staircase(), *shift)).collect();
         Ok(Self { total: Staircase::sum(&parts), sectors, has_soft_edges: source.tiling().scheme.dimension == 3 })
     }

@@ -4,10 +4,10 @@ use super::doubt::Moment;
 use super::prelude::*;
 use super::source::{Truncation, momentum_columns, orbitals, sum_over_sectors};
 use super::spectrum::Spectrum;
-use super::split;
+use super::split::{self, BySector, Per};
 use crate::basis::classes::By;
 use crate::expr::gauss;
-use crate::keys::{energy, key, width};
+use crate::keys::{between, energy, key, width};
 use crate::kpm::Bounds;
 use crate::kpm::resolution::{TOLERANCE, for_gaussian, for_pole, jackson_width};
 use ndarray::{Array1, ArrayView1};
@@ -34,7 +34,16 @@ pub struct Dos {
 
 /// The spectral weight at each momentum of the mesh.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Spectral(Density);
+pub struct Spectral {
+    #[serde(flatten)]
+    density: Density,
+    /// Makes the colours of its bands or its grid logarithmic over this many decades, to show faint replicas. The table is the same.
+    #[serde(skip_serializing)]
+    #[schemars(transform = between(1, 12))]
+    decades: Option<f64>,
+    /// Gives each sector, such as each spin, or each sheet of moiré layers its own rows.
+    by: Option<BySector>,
+}
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Density {
@@ -106,15 +115,19 @@ impl Kind for Dos {
 impl Kind for Spectral {
     fn layout(&self) -> Layout {
         let weight = Heading::new(Role::Value, "weight", "Spectral weight").unit(Unit::PerEnergy);
-        Layout::local([Heading::energy(Role::Place), weight])
+        Layout { decades: self.decades, ..Layout::local([Heading::energy(Role::Place), weight]) }
     }
 
     fn needs(&self) -> Needs {
         Needs { local: true, ..Needs::moments() }
     }
 
+    fn by(&self) -> Option<By> {
+        self.by.map(By::from)
+    }
+
     fn rows(&self) -> (usize, &'static str) {
-        self.0.rows()
+        self.density.rows()
     }
 
     fn scale(&self, source: &dyn Source, largest: f64) -> Result<f64> {
@@ -122,21 +135,25 @@ impl Kind for Spectral {
     }
 
     fn truncation(&self) -> Truncation {
-        self.0.truncation()
+        self.density.truncation()
     }
 
     fn widths(&self) -> Vec<(&'static str, f64)> {
-        self.0.widths()
+        self.density.widths()
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let energies = &self.0.energies(source)?;
-        let weights = sum_over_sectors(source, energies.len(), |bounds| {
-            self.0.advise(source, bounds, advice)?;
-            Ok(move |mu: ArrayView1<'_, f64>| self.0.apply(&Spectrum::new(bounds, mu.to_owned()), energies, 0.0, false))
-        })?;
-        let table = momentum_columns(&source.images(0)?, energies.len());
-        Ok(table.float("energy", energies.iter().copied().cycle().take(weights.len())).float("weight", weights))
+        let energies = &self.density.energies(source)?;
+        split::by_sector(source, self.by(), Per::Site, advice, |sectors, advice| {
+            let weights = sum_over_sectors(source, sectors, energies.len(), |bounds| {
+                self.density.advise(source, bounds, advice)?;
+                Ok(move |mu: ArrayView1<'_, f64>| {
+                    self.density.apply(&Spectrum::new(bounds, mu.to_owned()), energies, 0.0, false)
+                })
+            })?;
+            let table = momentum_columns(&source.images(0)?, energies.len());
+            Ok(table.float("energy", energies.iter().copied().cycle().take(weights.len())).float("weight", weights))
+        })
     }
 }
 

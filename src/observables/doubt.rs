@@ -1,5 +1,6 @@
 //! An uncertainty by its causes, and the tolerance that it is held to.
 
+use crate::geometry::Tiling;
 use crate::keys::{LARGEST, between, key};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -16,8 +17,13 @@ pub enum Moment {
 
 impl Moment {
     /// The round-off of its results in double precision, as a share of their scale. μ_pq is summed in single.
-    pub fn floor(self) -> f64 {
-        if self == Self::Pair { 5e-7 } else { 1e-12 }
+    /// Between moiré layers the weakest couplings are dropped.
+    pub fn floor(self, tiling: &Tiling) -> f64 {
+        match self {
+            Self::Pair => 5e-7,
+            Self::Single if tiling.stack.is_some() => 1e-7,
+            Self::Single => 1e-12,
+        }
     }
 }
 

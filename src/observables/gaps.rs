@@ -1,12 +1,20 @@
-//! The gaps of all sectors together.
+//! The gaps of all sectors together, or of each.
 
 use super::prelude::*;
-use super::source::orbitals;
+use super::source::states;
+use super::split::{self, BySector, Per};
 use super::survey::Criterion;
+use crate::basis::classes::By;
+use std::ops::Range;
 
 /// The intervals over which the integrated DOS stays on a plateau.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Gaps(Criterion);
+pub struct Gaps {
+    #[serde(flatten)]
+    criterion: Criterion,
+    /// Gives each sector, such as each spin, or each sheet of moiré layers its own rows.
+    by: Option<BySector>,
+}
 
 impl Kind for Gaps {
     fn layout(&self) -> Layout {
@@ -18,19 +26,31 @@ impl Kind for Gaps {
         Needs::moments()
     }
 
+    fn by(&self) -> Option<By> {
+        self.by.map(By::from)
+    }
+
     fn widths(&self) -> Vec<(&'static str, f64)> {
-        vec![("min_gap", self.0.min_gap)]
+        vec![("min_gap", self.criterion.min_gap)]
     }
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
-        let survey = self.0.survey(source, advice)?;
+        split::by_sector(source, self.by(), Per::Site, advice, |sectors, advice| {
+            self.of_sectors(source, sectors, advice)
+        })
+    }
+}
+
+impl Gaps {
+    fn of_sectors(&self, source: &dyn Source, sectors: Range<usize>, advice: &mut Advice) -> Result<Table> {
+        let survey = self.criterion.survey_of(source, sectors.clone(), advice)?;
         survey.report_order(advice);
         survey.report_missing(|_| true, survey.slack, advice);
         for plateau in survey.open() {
             survey.report_edges(plateau, advice);
             survey.report_false(plateau, advice);
         }
-        let orbitals = orbitals(source);
+        let orbitals = states(source, sectors);
         Ok(Table::default()
             .float("lower", survey.open().map(|plateau| plateau.gap.lower))
             .float("upper", survey.open().map(|plateau| plateau.gap.upper))

@@ -130,6 +130,9 @@ pub struct Layout {
     pub arrangement: Arrangement,
     /// In the table's order. Settings come first, and need not all be columns.
     pub columns: Vec<Heading>,
+    /// Those that the colours of a map span, if they are logarithmic.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub decades: Option<f64>,
 }
 
 impl View {
@@ -142,7 +145,7 @@ impl View {
 impl Layout {
     pub fn new(view: View, columns: impl IntoIterator<Item = Heading>) -> Self {
         let columns = columns.into_iter().collect();
-        Self { view, matching: Matching::ByPlace, arrangement: Arrangement::Scattered, columns }
+        Self { view, matching: Matching::ByPlace, arrangement: Arrangement::Scattered, columns, decades: None }
     }
 
     /// A result by momentum, with these columns after it.

@@ -16,6 +16,7 @@ use crate::kpm::Components;
 use crate::mesh::Image;
 use crate::table::Table;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView3};
+use std::ops::Range;
 use std::sync::Arc;
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -39,9 +40,8 @@ impl Needs {
         Self { moments: true, ..Self::default() }
     }
 
-    /// Sectors are computed apart in any case.
     pub fn split(by: Option<By>) -> Self {
-        Self { by: by.filter(|&by| by != By::Sector), ..Self::moments() }
+        Self { by: by.filter(|by| !by.is_of_sectors()), ..Self::moments() }
     }
 
     pub fn pairs(components: Components) -> Self {
@@ -96,7 +96,7 @@ pub enum Alteration {
     Rounded(u64),
 }
 
-/// A set of orbitals that mixes with no other. Its moments belong to H − `shift`.
+/// A set of orbitals that mixes with no other, or one sheet of moiré layers. Its moments belong to H − `shift`.
 #[derive(Debug, Clone, Copy)]
 pub struct SectorView {
     pub orbitals: usize,
@@ -169,8 +169,28 @@ pub fn spectra(source: &dyn Source) -> Result<Vec<(Arc<Spectrum>, f64)>> {
     source.sectors().iter().enumerate().map(|(sector, view)| Ok((source.spectrum(sector)?, view.shift))).collect()
 }
 
+pub fn all_sectors(source: &dyn Source) -> Range<usize> {
+    0..source.sectors().len()
+}
+
+/// The states per site that some sectors hold. A sheet has one on each of its own sites.
+pub fn states(source: &dyn Source, sectors: Range<usize>) -> f64 {
+    let (views, stack) = (source.sectors(), source.tiling().stack.as_ref());
+    sectors.map(|sector| stack.map_or(views[sector].orbitals as f64, |stack| stack.share(sector))).sum()
+}
+
+/// Whether these are some sheets, and not all.
+pub fn is_part_of_layers(source: &dyn Source, sectors: &Range<usize>) -> bool {
+    source.tiling().stack.is_some() && *sectors != all_sectors(source)
+}
+
+/// The fraction of all sites that some sectors lie on.
+pub fn share(source: &dyn Source, sectors: Range<usize>) -> f64 {
+    if is_part_of_layers(source, &sectors) { states(source, sectors) } else { 1.0 }
+}
+
 pub fn orbitals(source: &dyn Source) -> f64 {
-    source.sectors().iter().map(|view| view.orbitals).sum::<usize>() as f64
+    states(source, all_sectors(source))
 }
 
 /// A table that starts with the components of k, with `rows` rows for each point of the mesh.
@@ -179,19 +199,21 @@ pub fn momentum_columns(images: &[Image], rows: usize) -> Table {
     Table::default().points(momentum_names(images[0].k.len()), momenta)
 }
 
-/// Sums a local quantity of μ_n over the sectors, with a row of `length` values for each point of the mesh.
+/// Sums a local quantity of μ_n over some sectors, per site of theirs, with a row of `length` values for each point of the mesh.
 /// `map_of` gets the bounds of H itself, shift included.
 pub fn sum_over_sectors<M: Fn(ArrayView1<'_, f64>) -> Array1<f64> + Sync>(
     source: &dyn Source,
+    sectors: Range<usize>,
     length: usize,
     mut map_of: impl FnMut(Bounds) -> Result<M>,
 ) -> Result<Array2<f64>> {
     let mut sums = Array2::zeros((source.images(0)?.len(), length));
-    for (sector, view) in source.sectors().iter().enumerate() {
-        let values = source.map_moments(sector, &map_of(source.bounds(sector)?.shifted(view.shift))?)?;
+    for sector in sectors.clone() {
+        let values =
+            source.map_moments(sector, &map_of(source.bounds(sector)?.shifted(source.sectors()[sector].shift))?)?;
         for (mut sum, image) in sums.outer_iter_mut().zip(source.images(sector)?.iter()) {
             sum += &values[image.source];
         }
     }
-    Ok(sums)
+    Ok(sums / share(source, sectors))
 }

@@ -1,7 +1,7 @@
 //! A result for each class of sites, each orbital or each sector. Values are per site of the class.
 
 use super::prelude::*;
-use super::source::spectra;
+use super::source::{all_sectors, orbitals, share, spectra};
 use super::spectrum::Spectrum;
 use crate::basis::classes::{By, Class};
 use crate::geometry::Tiling;
@@ -19,11 +19,21 @@ pub fn place_names(tiling: &Tiling) -> &'static [&'static str] {
     &PLACE[1..=tiling.scheme.internal_dimension.max(2)]
 }
 
-/// The one split that μ_pq allow.
+/// The splits whose parts have their own moments in any case.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum BySector {
     Sector,
+    Sheet,
+}
+
+impl From<BySector> for By {
+    fn from(by: BySector) -> Self {
+        match by {
+            BySector::Sector => Self::Sector,
+            BySector::Sheet => Self::Sheet,
+        }
+    }
 }
 
 /// The mesh average of μ_n, with a row for each class or orbital.
@@ -76,19 +86,24 @@ pub fn layout(mut layout: Layout, by: Option<By>) -> Layout {
 /// Hands over each part in turn: the whole system, each sector, each orbital or each distinct class.
 pub fn each_part(source: &dyn Source, by: Option<By>, mut visit: impl FnMut(Part) -> Result<()>) -> Result<()> {
     let views = source.sectors();
-    let orbitals = views.iter().map(|view| view.orbitals).sum::<usize>();
+    let orbitals = orbitals(source);
     let of_row = |split: &Split, row: usize, sector: usize| {
         (Arc::new(Spectrum::signed(split.bounds, split.moments.row(row).to_owned())), views[sector].shift)
     };
     let splits = || (0..views.len()).map(|sector| source.split(sector)).collect::<Result<Vec<_>>>();
     match by {
-        None => visit(Part { spectra: spectra(source)?, orbitals: orbitals as f64, share: 1.0 }),
+        None => visit(Part { spectra: spectra(source)?, orbitals, share: 1.0 }),
         Some(By::Sector) => spectra(source)?
             .into_iter()
             .zip(&views)
             .try_for_each(|(own, view)| visit(Part { spectra: vec![own], orbitals: view.orbitals as f64, share: 1.0 })),
+        Some(By::Sheet) => spectra(source)?.into_iter().enumerate().try_for_each(|(sheet, (own, shift))| {
+            let share = share(source, sheet..sheet + 1);
+            let per_site = Arc::new(Spectrum::new(own.bounds, &own.moments / share));
+            visit(Part { spectra: vec![(per_site, shift)], orbitals: 1.0, share })
+        }),
         Some(By::Orbital) => {
-            let (splits, mut places) = (splits()?, vec![(0, 0); orbitals]);
+            let (splits, mut places) = (splits()?, vec![(0, 0); orbitals as usize]);
             for sector in 0..views.len() {
                 source.members(sector).iter().enumerate().for_each(|(row, &orbital)| places[orbital] = (sector, row));
             }
@@ -105,7 +120,7 @@ pub fn each_part(source: &dyn Source, by: Option<By>, mut visit: impl FnMut(Part
             classes.all.iter().zip(&classes.rows).for_each(|(class, &row)| shares[row] += class.share);
             shares.into_iter().enumerate().try_for_each(|(row, share)| {
                 let spectra = splits.iter().enumerate().map(|(sector, split)| of_row(split, row, sector)).collect();
-                visit(Part { spectra, orbitals: orbitals as f64, share })
+                visit(Part { spectra, orbitals, share })
             })
         }
     }
@@ -113,13 +128,16 @@ pub fn each_part(source: &dyn Source, by: Option<By>, mut visit: impl FnMut(Part
 
 /// The tables of all parts, after the columns that name them.
 pub fn table(source: &dyn Source, by: Option<By>, mut evaluate: impl FnMut(Part) -> Result<Table>) -> Result<Table> {
-    let (mut stacked, mut parts) = (Table::default(), 0);
+    let (mut stacked, mut shares) = (Table::default(), Vec::new());
     each_part(source, by, |part| {
-        parts += 1;
+        shares.push(part.share);
         stacked.append(evaluate(part)?)
     })?;
-    let Some(by) = by.filter(|by| by.is_of_sites()) else { return Ok(numbered(stacked, by, parts)) };
-    let (classes, length) = (source.classes()?, stacked.rows() / parts);
+    let length = stacked.rows() / shares.len();
+    let Some(by) = by.filter(|by| by.is_of_sites()) else {
+        return Ok(numbered(stacked, by, shares.into_iter().map(|share| (length, share))));
+    };
+    let classes = source.classes()?;
     let each = || classes.all.iter().flat_map(|class| std::iter::repeat_n(class, length));
     let mut table =
         Table::default().int(by.into(), each().map(|own| own.label)).float(SHARE, each().map(|own| own.share));
@@ -133,29 +151,44 @@ pub fn table(source: &dyn Source, by: Option<By>, mut evaluate: impl FnMut(Part)
     Ok(table)
 }
 
-/// Of orbitals or sectors, which are counted from zero.
-fn numbered(stacked: Table, by: Option<By>, parts: usize) -> Table {
-    let (Some(by), rows) = (by, stacked.rows()) else { return stacked };
-    let mut table =
-        Table::default().index(by.into(), (0..rows).map(|row| row * parts / rows)).float(SHARE, vec![1.0; rows]);
+/// Of orbitals, sectors or sheets, which are counted from zero. Each part has its number of rows and its share.
+fn numbered(stacked: Table, by: Option<By>, parts: impl IntoIterator<Item = (usize, f64)>) -> Table {
+    let Some(by) = by else { return stacked };
+    let each = parts.into_iter().enumerate().flat_map(|(part, (rows, share))| std::iter::repeat_n((part, share), rows));
+    let (numbers, shares): (Vec<_>, Vec<_>) = each.unzip();
+    let mut table = Table::default().index(by.into(), numbers).float(SHARE, shares);
     table.columns.extend(stacked.columns);
     table
+}
+
+/// What the values of a kind are measured against.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Per {
+    /// So a sheet's count with its share of the sites.
+    Site,
+    /// So those of all sheets simply add up.
+    Area,
 }
 
 /// For a kind that sums over the sectors itself. `evaluate` gets those that it is to sum.
 pub fn by_sector(
     source: &dyn Source,
-    by: Option<BySector>,
+    by: Option<By>,
+    per: Per,
     advice: &mut Advice,
     mut evaluate: impl FnMut(std::ops::Range<usize>, &mut Advice) -> Result<Table>,
 ) -> Result<Table> {
-    let (count, mut stacked) = (source.sectors().len(), Table::default());
+    let (all, mut stacked, mut parts) = (all_sectors(source), Table::default(), Vec::new());
     if by.is_none() {
-        return evaluate(0..count, advice);
+        return evaluate(all, advice);
     }
-    if count == 1 {
+    if all.len() == 1 && by == Some(By::Sector) {
         advice.note("all orbitals of this model mix, so its one sector is the whole");
     }
-    (0..count).try_for_each(|sector| stacked.append(evaluate(sector..sector + 1, advice)?))?;
-    Ok(numbered(stacked, Some(By::Sector), count))
+    for own in all.map(|sector| sector..sector + 1) {
+        let table = evaluate(own.clone(), advice)?;
+        parts.push((table.rows(), if per == Per::Site { share(source, own) } else { 1.0 }));
+        stacked.append(table)?;
+    }
+    Ok(numbered(stacked, by, parts))
 }

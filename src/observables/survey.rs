@@ -6,11 +6,12 @@ use super::doubt::{Cause, Doubt, Moment, USUAL_TOLERANCE};
 use super::plateau::{Plateau, Stairs};
 use super::prelude::*;
 use super::soft_edges::LEAST_OF_A_CONE;
-use super::source::{Alteration, orbitals, spectra};
+use super::source::{Alteration, all_sectors, orbitals, spectra};
 use super::staircase::{Gap, Staircase};
 use super::uncertainty::altered::{ROUNDED_NOISE, ROUNDED_SHIFT};
 use crate::keys::{fraction, width};
 use std::f64::consts::PI;
+use std::ops::Range;
 
 /// Jackson's kernel eats about 2.5 of its widths from each edge of a gap.
 const WIDTHS_PER_GAP: f64 = 8.0;
@@ -46,14 +47,18 @@ pub struct Survey {
 
 impl Criterion {
     pub fn survey(&self, source: &dyn Source, advice: &mut Advice) -> Result<Survey> {
+        self.survey_of(source, all_sectors(source), advice)
+    }
+
+    pub fn survey_of(&self, source: &dyn Source, sectors: Range<usize>, advice: &mut Advice) -> Result<Survey> {
         let widest = spectra(source)?.iter().map(|(spectrum, _)| spectrum.bounds.half_width).fold(0.0, f64::max);
         let (order, accuracy) = (source.orders().0, source.accuracy());
-        let (resolution, count) = (PI * widest / order as f64, Count::of(source)?);
+        let (resolution, count) = (PI * widest / order as f64, Count::of(source, sectors.clone())?);
         let shortfall = WIDTHS_PER_GAP * resolution / self.min_gap;
         advice.order(order, shortfall * order as f64);
         advice.setting("the edges of this gap are soft; lower its gap_tolerance");
 
-        let altered = |alteration| Count::of(&*source.altered(Moment::Single, alteration));
+        let altered = |alteration| Count::of(&*source.altered(Moment::Single, alteration), sectors.clone());
         let twins = source.twins(Moment::Single).into_iter().enumerate();
         let twins =
             twins.map(|(twin, kinship)| Ok((kinship, altered(Alteration::Twin(twin))?))).collect::<Result<_>>()?;

@@ -76,8 +76,9 @@ impl Kind for Trace {
     }
 
     fn check(&self) -> Result<()> {
-        if self.local && self.by.is_some() {
-            return Err(Error::at("by", "a trace by momentum cannot be split as well").hint("remove `local` or `by`"));
+        if self.local && self.by.is_some_and(|by| !by.is_of_sectors()) {
+            return Err(Error::at("by", "a trace by momentum cannot be split as well, but by sector or sheet")
+                .hint("remove `local` or `by`"));
         }
         let formula = match self.kernel()? {
             Kernel::Formula(formula) => Some(formula),
@@ -97,11 +98,13 @@ impl Kind for Trace {
 
     fn evaluate(&self, source: &dyn Source, advice: &mut Advice) -> Result<Table> {
         if self.local {
-            let values = sum_over_sectors(source, 1, |bounds| {
-                let expansion = self.advised(source, bounds, advice)?;
-                Ok(move |moments: ArrayView1<'_, f64>| array![dot(&expansion.series, moments)])
-            })?;
-            return Ok(momentum_columns(&source.images(0)?, 1).float("value", values));
+            return split::by_sector(source, self.by, split::Per::Site, advice, |sectors, advice| {
+                let values = sum_over_sectors(source, sectors, 1, |bounds| {
+                    let expansion = self.advised(source, bounds, advice)?;
+                    Ok(move |moments: ArrayView1<'_, f64>| array![dot(&expansion.series, moments)])
+                })?;
+                Ok(momentum_columns(&source.images(0)?, 1).float("value", values))
+            });
         }
         split::table(source, self.by, |part| {
             let mut sum = 0.0;

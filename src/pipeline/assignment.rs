@@ -137,7 +137,7 @@ impl Assignment {
     /// Some shards of one job.
     fn compute(&self, store: &Store, group: &[(usize, usize)]) -> Result<()> {
         let job = &self.jobs[group[0].0];
-        let basis = basis::decode(&self.input(store, &job.basis)?.table()?)?;
+        let basis = basis::built(&self.input(store, &job.basis)?.table()?)?;
         let points = mesh::decode_points(&self.input(store, &job.mesh)?.table()?)?;
         let decode = |name| mesh::decode_images(&self.input(store, name)?.table()?, job.problem.dimension());
         let images = job.images.as_ref().map(decode).transpose()?.unwrap_or_default();

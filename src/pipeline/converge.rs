@@ -51,6 +51,7 @@ fn finer_basis(tiling: &Tiling, basis: BasisSpec) -> Option<BasisSpec> {
             ..keys
         }),
         BasisSpec::Patch(patch) => BasisSpec::Patch(Patch { sites: 2 * patch.sites, ..patch }),
+        BasisSpec::Shells(own) => BasisSpec::Shells(own.finer()),
         BasisSpec::Kp(_) => return None,
     })
 }
@@ -60,7 +61,7 @@ fn more_samples(basis: BasisSpec) -> Option<BasisSpec> {
     match basis {
         BasisSpec::Kp(Kp { rings }) => Some(BasisSpec::Kp(Kp { rings: more(rings) })),
         BasisSpec::Patch(patch) => Some(BasisSpec::Patch(Patch { vectors: 2 * patch.vectors, ..patch })),
-        BasisSpec::Cells(_) | BasisSpec::Channels(_) => None,
+        BasisSpec::Cells(_) | BasisSpec::Channels(_) | BasisSpec::Shells(_) => None,
     }
 }
 

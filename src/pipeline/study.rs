@@ -15,7 +15,7 @@ use crate::observables::{Kind, Observable, uncertainty};
 use crate::stages::moments::Request;
 use crate::stages::numerics::Chosen;
 use crate::stages::settings::Moments;
-use crate::store::key::{Fields, Hasher, fields};
+use crate::store::key::{Fields, Hasher, fields, spelled};
 use crate::table::{Column, Table};
 use serde::Serialize;
 use std::sync::Arc;
@@ -82,7 +82,7 @@ impl Setup {
             _ if self.kind().needs().local => mesh.clone(),
             BasisSpec::Kp(kp) => MeshSpec::Disc { rings: kp.rings },
             BasisSpec::Patch(patch) => MeshSpec::Random { vectors: patch.vectors },
-            BasisSpec::Cells(_) | BasisSpec::Channels(_) => mesh.clone(),
+            BasisSpec::Cells(_) | BasisSpec::Channels(_) | BasisSpec::Shells(_) => mesh.clone(),
         }
     }
 
@@ -96,13 +96,13 @@ impl Setup {
             (self.kind().needs(), self.moments.value, self.basis.value, self.mesh_in_use());
         // A crystal has one cell at any depth.
         let definition = &self.geometry.value.definition;
-        let is_crystal = definition.internal.is_empty() && definition.modulations.is_empty();
-        let depth = matches!(basis, BasisSpec::Cells(_)) && self.basis.lacks("depth") && !is_crystal;
+        let is_crystal = definition.internal.is_empty() && definition.modulations.is_empty() && !definition.is_moire();
+        let depth = basis.depth().is_some_and(|(key, _)| self.basis.lacks(key)) && !is_crystal;
         let divisions = matches!(mesh, MeshSpec::Torus(_)) && self.mesh.lacks("divisions");
         if let MeshSpec::Torus(Torus { period_factor: factor @ None, .. }) = &mut mesh {
             *factor = Torus::usual_factor(definition.parallel.len(), &definition.internal).filter(|_| divisions);
         }
-        let is_automatic = matches!(basis, BasisSpec::Cells(_)) && (depth || is_crystal) && (divisions || needs.local);
+        let is_automatic = basis.depth().is_some() && (depth || is_crystal) && (divisions || needs.local);
         let of = |components, order, key| {
             let request =
                 Request { components, order, precision: orders.precision.unwrap_or(Precision::Double), by: needs.by };
@@ -148,15 +148,15 @@ impl Setup {
 
     /// A list of momenta can be long, and is never refined.
     pub fn mesh_name(&self, mesh: &MeshSpec) -> String {
-        if matches!(mesh, MeshSpec::Points(_)) { self.mesh.id.clone() } else { format!("{mesh:?}") }
+        if matches!(mesh, MeshSpec::Points(_)) { self.mesh.id.clone() } else { spelled(mesh) }
     }
 
     /// The same for all setups of one model whose moments with these numerics are the same.
     pub fn name_of(&self, numerics: &Numerics) -> String {
-        let Numerics { basis, mesh, request, local, open, is_twin } = numerics;
+        let Numerics { mesh, request, local, open, is_twin, .. } = numerics;
         let (moments, symmetry) = (self.moments.value, self.mesh.value.symmetry);
         let rest = (local, open, is_twin, moments.choice(), moments.shard_points, symmetry);
-        format!("{basis:?} {} {request:?} {rest:?}", self.mesh_name(mesh))
+        format!("{} {} {request:?} {rest:?}", numerics.basis_name(), self.mesh_name(mesh))
     }
 
     /// Whether it is a scan, each of whose values chooses its own numerics.
@@ -187,6 +187,11 @@ impl Sweep {
         let definitions = self.setups.iter().map(|setup| &setup.geometry.value.definition);
         let dimensions: Vec<_> = definitions.map(|own| [own.parallel.len(), own.internal.len()]).collect();
         uncertainty::layout(kind).in_dimensions(&dimensions)
+    }
+
+    /// Whether its lengths are in Å.
+    pub fn is_moire(&self) -> bool {
+        self.setups[0].geometry.value.definition.is_moire()
     }
 
     /// Its columns, to stand beside others. Each is named by its key's last part, or by all of it if that is taken.

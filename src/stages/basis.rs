@@ -1,11 +1,11 @@
 //! M_z and v, a row of a matrix in each row of the table.
 
-use super::{functions, structure_factors};
+use super::{functions, shells, structure_factors};
 use crate::basis::channels::Channels;
 use crate::basis::functions::Functions;
 use crate::basis::harmonics::Harmonics;
-use crate::basis::{Basis, BasisSpec, Shifts, cells, kp, patch};
-use crate::error::Result;
+use crate::basis::{Basis, BasisSpec, Built, Shifts, cells, kp, patch};
+use crate::error::{Error, Result};
 use crate::geometry::Tiling;
 use crate::geometry::padding::written_indices;
 use crate::geometry::partition::{Partition, Seeds};
@@ -50,6 +50,7 @@ pub fn compute(
             let (basis, sites) = patch::build(tiling, keys.sites, keys.interior);
             (basis, Functions::Sites(sites))
         }
+        (BasisSpec::Shells(_), None) => return Err(Error::failure("a tiling has no shells")),
     };
     let mut table = encode(basis);
     if seeds.is_some() {
@@ -102,6 +103,11 @@ pub fn encode(basis: Basis) -> Table {
         .with_meta("hops", hops)
         .with_meta("elements", elements)
         .with_meta("dense", u8::from(dense))
+}
+
+/// Of a tiling or of moiré layers.
+pub fn built(table: &Table) -> Result<Built> {
+    shells::decode(table)?.map_or_else(|| decode(table).map(Built::Window), |channels| Ok(Built::Shells(channels)))
 }
 
 pub fn decode(table: &Table) -> Result<Basis> {

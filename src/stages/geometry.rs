@@ -1,10 +1,12 @@
-//! The tiling: its lattice axes, window pieces, hops and hop windows.
+//! The tiling: its lattice axes, window pieces, hops and hop windows. Of moiré layers, the axes and sites of each sheet.
 
 use crate::expr::site::INTERNAL_NAMES;
 use crate::geometry::definition::Definition;
+use crate::geometry::moire::Stack;
 use crate::geometry::{Index, Piece, Tiling, unit};
 use crate::store::key::Recipe;
 use crate::table::{Column, Table};
+use crate::unit::Unit;
 
 pub const NAME: &str = "geometry";
 const VERSION: u32 = 2;
@@ -21,6 +23,28 @@ struct Row<'a> {
 }
 
 pub fn compute(tiling: &Tiling) -> Table {
+    tiling.stack.as_ref().map_or_else(|| of_tiling(tiling), of_stack)
+}
+
+fn of_stack(stack: &Stack) -> Table {
+    let mut rows = Vec::new();
+    for (sheet, own) in stack.sheets.iter().enumerate() {
+        rows.extend(own.turned_lattice().axes.into_iter().enumerate().map(|(axis, at)| ("axis", axis, sheet, at)));
+        let sites = own.positions().into_iter().enumerate();
+        rows.extend(sites.map(|(site, at)| ("site", site, sheet, at.with_z(own.height))));
+    }
+    Table::default()
+        .text("part", rows.iter().map(|row| row.0))
+        .index("number", rows.iter().map(|row| row.1))
+        .index("sheet", rows.iter().map(|row| row.2))
+        .index("layer", rows.iter().map(|row| stack.layer_of[row.2]))
+        .points(&["x", "y", "z"], rows.iter().map(|row| row.3))
+        .with_units(["x", "y", "z"].map(|name| (name, Unit::Angstrom)))
+        .with_meta("dimension", 2)
+        .with_meta("density", stack.density())
+}
+
+fn of_tiling(tiling: &Tiling) -> Table {
     let scheme = &tiling.scheme;
     let mut rows: Vec<Row<'_>> =
         (0..scheme.rank()).map(|j| Row { part: "axis", number: j, index: unit(j), piece: None }).collect();

@@ -28,6 +28,11 @@ pub fn with_momenta<'a>(table: Table, dimension: usize, momenta: impl Iterator<I
     table.with_units(names.iter().map(|&name| (name, Unit::Momentum)))
 }
 
+/// The same table with the unit that k has on moiré layers, if it belongs to such.
+pub fn in_unit_of(table: Table, is_moire: bool) -> Table {
+    if is_moire { table.with_units(momentum_names(2).iter().map(|&name| (name, Unit::PerAngstrom))) } else { table }
+}
+
 fn momentum(table: &Table, row: usize) -> Vec<f64> {
     MOMENTUM.iter().filter_map(|name| table.number(name, row)).collect()
 }

@@ -16,10 +16,12 @@ pub mod observable;
 pub mod outlines;
 pub mod sectors;
 pub mod settings;
+pub mod shells;
 pub mod split;
 pub mod structure_factors;
 pub mod sums;
 pub mod terms;
+pub mod transform;
 
 pub const PICTURE: &str = "picture";
 
@@ -27,9 +29,10 @@ pub const PICTURE: &str = "picture";
 pub const TWIN: &str = "twin_";
 
 /// Every stage, upstream first.
-pub const NAMES: [&str; 21] = [
+pub const NAMES: [&str; 22] = [
     geometry::NAME,
     structure_factors::NAME,
+    transform::NAME,
     basis::NAME,
     terms::NAME,
     classes::NAME,

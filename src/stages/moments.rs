@@ -1,9 +1,9 @@
 //! Per-k moments μ_n and μ^ij_pq of one sector, in shards of k-points.
 
 use super::bounds::with_bounds;
-use super::mesh::with_momenta;
-use crate::basis::Estimate;
+use super::mesh::{in_unit_of, with_momenta};
 use crate::basis::classes::By;
+use crate::basis::{Estimate, flops_per_element};
 use crate::cost::{
     self, GAIN_OF_MOMENTS, GAIN_OF_SINGLE, MEMORY_PER_ORDER, OPERATOR_PER_ELEMENT, RECURRENCE_RATE, SHARD_BYTES,
     SHARD_FLOPS, SINGLE_GEMM_GAIN, TILE_AREA,
@@ -114,7 +114,7 @@ impl Request {
     pub fn cost(self, basis: &Estimate, orbitals: usize, dimension: usize) -> Cost {
         let (n, order) = (orbitals as f64, self.order as f64);
         let length = 2.0 * n * basis.size;
-        let step = basis.elements * if basis.dense { 8.0 * n } else { 8.0 * n * n + 12.0 * n + 4.0 } + 8.0 * length;
+        let step = basis.elements * if basis.dense { 8.0 * n } else { flops_per_element(n) } + 8.0 * length;
         let spread = if basis.dense { 2.0 * basis.elements / basis.size.powi(2) } else { 0.0 };
         let links = if basis.dense { basis.elements / basis.size } else { basis.elements };
         let (vector, tables) = ((8 * LANES) as f64 * length, OPERATOR_PER_ELEMENT * links * (n * n / TILE_AREA).ceil());
@@ -294,7 +294,7 @@ impl Job {
                 table.text("component", names).index("p", counter).with("re", re).with("im", im)
             }
         };
-        Ok(table.with_meta("order", order))
+        Ok(in_unit_of(table, matches!(self.problem, Problem::Moire(_))).with_meta("order", order))
     }
 }
 

@@ -1,12 +1,13 @@
 //! The keys of the channels.
 
+use crate::basis::shells::MAX_SHELLS;
 use crate::error::{Error, Result};
 use crate::geometry::module::Cutoff;
 use crate::keys::{between, momentum, tau};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// The paper's plane waves, made orthonormal.
+/// The paper's plane waves, made orthonormal. They are the default and the only basis of moiré layers.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct ChannelKeys {
     /// The largest sum of the sizes of a wave's indices.
@@ -21,6 +22,9 @@ pub struct ChannelKeys {
     /// Modes of the overlap matrix below this are dropped.
     #[schemars(transform = tau())]
     pub tau: f64,
+    /// Of moiré layers, in place of the other keys: the largest |G|, over that of the first shell. If left out, it is chosen to meet the tolerance.
+    #[schemars(transform = between(0, MAX_SHELLS as u32).excludes("l1_radius").titled("Shells"))]
+    pub shells: Option<usize>,
 }
 
 impl ChannelKeys {

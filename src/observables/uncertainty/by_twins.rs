@@ -70,7 +70,7 @@ pub fn doubts_by_row(
         differences.push((Cause::Precision, LEAST_IF_ROUNDED, vec![scale; table.rows()]));
     }
 
-    let least = Doubt::of(Cause::Floor, moment.floor() * scale).and(Cause::Order, advice.garbled);
+    let least = Doubt::of(Cause::Floor, moment.floor(source.tiling()) * scale).and(Cause::Order, advice.garbled);
     let mut doubts = vec![least; table.rows()];
     for (cause, safety, distances) in differences {
         for (doubt, distance) in doubts.iter_mut().zip(envelope(&distances)) {

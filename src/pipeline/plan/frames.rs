@@ -1,34 +1,43 @@
 //! The tasks that a sector's operator is made of: structure factors, basis, terms, classes and mesh.
 
 use super::Planner;
+use super::sheets::Sheet;
 use super::task::{Frame, Output, Task};
 use crate::basis::BasisSpec;
 use crate::basis::classes::By;
+use crate::basis::shells::Shells;
 use crate::cost;
 use crate::error::Result;
 use crate::geometry::point_group::Operation;
 use crate::geometry::{Symmetry, Tiling, padding};
-use crate::kpm::Problem;
+use crate::kpm::{Problem, tiling};
 use crate::mesh::{Mesh, MeshSpec};
 use crate::model::Hamiltonian;
+use crate::model::moire::Hopping;
 use crate::model::symmetry::symmetries;
 use crate::numerics::{Numerics, Sizes};
 use crate::observables::doubt::Moment;
 use crate::pipeline::step::Forecast;
 use crate::pipeline::study::Setup;
 use crate::stages::structure_factors::Selection;
-use crate::stages::{TWIN, basis, classes, mesh, structure_factors, terms};
+use crate::stages::{TWIN, basis, classes, mesh, shells, structure_factors, terms, transform};
 use crate::store::key::{Fields, Recipe, digest, fields};
 use crate::table::Table;
 use std::rc::Rc;
 
-/// One sector's Hamiltonian, at one sweep point.
+/// What a sector is: orbitals on a tiling that mix with no others, or one sheet of moiré layers.
+pub enum Part {
+    Orbitals(Hamiltonian),
+    Sheet(Box<Sheet>),
+}
+
+/// One sector, at one sweep point.
 #[derive(Clone, Copy)]
 pub struct Sector<'a> {
     pub setup: &'a Setup,
     pub sizes: &'a Sizes,
     pub geometry: &'a Rc<Task>,
-    pub hamiltonian: &'a Hamiltonian,
+    pub part: &'a Part,
 }
 
 pub fn operator_digest(hamiltonian: &Hamiltonian) -> String {
@@ -48,7 +57,8 @@ fn tiling_note(setup: &Setup) -> Fields {
 /// The user's names for all that enters the moments.
 pub fn notes(setup: &Setup) -> Fields {
     let mut notes = setup.geometry.fields.clone();
-    notes.retain(|key, _| ["geometry.phason", "geometry.shift", "geometry.modulations"].contains(&key.as_str()));
+    let typed = ["phason", "shift", "modulations", "twist"].map(|key| format!("geometry.{key}"));
+    notes.retain(|key, _| typed.contains(key) || key.starts_with("geometry.parameters."));
     for fields in [&tiling_note(setup), &setup.model.fields, &setup.basis.fields, &setup.mesh.fields] {
         notes.extend(fields.clone());
     }
@@ -69,19 +79,33 @@ pub(super) fn named(recipe: Recipe, numerics: &Numerics) -> Recipe {
 }
 
 impl Planner {
+    /// With its digest, and the symmetries that its mesh may use.
+    fn problem(&mut self, sector: &Sector<'_>, numerics: &Numerics) -> Result<(Problem, String, Rc<[Symmetry]>)> {
+        let Sector { setup, sizes, part, .. } = *sector;
+        let hamiltonian = match part {
+            Part::Sheet(own) => {
+                return Ok((Problem::Moire(own.problem.clone()), own.digest.clone(), own.symmetries.clone()));
+            }
+            Part::Orbitals(own) if numerics.moment() == Moment::Pair => own.clone(),
+            Part::Orbitals(own) => own.without_positions(),
+        };
+        let mut symmetries =
+            self.symmetries(setup, &sizes.tiling, &hamiltonian, &numerics.basis, numerics.request.by)?;
+        if numerics.is_hall() {
+            symmetries = symmetries.iter().filter(|own| own.keeps_z()).cloned().collect();
+        }
+        let (digest, is_quadratic) = (operator_digest(&hamiltonian), matches!(numerics.basis, BasisSpec::Kp(_)));
+        Ok((Problem::Tiling(tiling::Problem::new(&sizes.tiling, hamiltonian, is_quadratic).into()), digest, symmetries))
+    }
+
     pub(super) fn frame(
         &mut self,
         sector: &Sector<'_>,
         numerics: &Numerics,
         baseline: Option<&Frame>,
     ) -> Result<Frame> {
-        let (Sector { setup, sizes, hamiltonian, .. }, spec, by) = (*sector, &numerics.mesh, numerics.request.by);
-        let hamiltonian =
-            if numerics.moment() == Moment::Pair { hamiltonian.clone() } else { hamiltonian.without_positions() };
-        let mut symmetries = self.symmetries(setup, &sizes.tiling, &hamiltonian, &numerics.basis, by)?;
-        if numerics.is_hall() {
-            symmetries = symmetries.iter().filter(|own| own.keeps_z()).cloned().collect();
-        }
+        let (Sector { setup, sizes, .. }, spec, by) = (*sector, &numerics.mesh, numerics.request.by);
+        let (problem, digest, symmetries) = self.problem(sector, numerics)?;
         let names = [format!("{:?}", numerics.basis), format!("{} {}", setup.mesh_name(spec), symmetries.len())];
         let alike = baseline.filter(|frame| frame.names[0] == names[0]);
         let (functions, basis) = match alike {
@@ -99,10 +123,10 @@ impl Planner {
             Some(frame) => [frame.mesh.clone(), frame.images.clone()],
             None => self.meshes(sector, numerics, &symmetries),
         };
-        let problem = Problem::new(&sizes.tiling, hamiltonian.clone(), matches!(numerics.basis, BasisSpec::Kp(_)));
         let stochastic = matches!(spec, MeshSpec::Random { .. });
-        let recipe = Recipe::default().with("operator", &operator_digest(&hamiltonian));
-        let recipe = recipe.with("quadratic", &problem.quadratic).with("stochastic", &stochastic);
+        let recipe = Recipe::default().with("operator", &digest);
+        let recipe =
+            recipe.with("quadratic", &matches!(numerics.basis, BasisSpec::Kp(_))).with("stochastic", &stochastic);
         let mut recipe = recipe.noting(&notes(setup)).noting(&fields("basis", &numerics.basis));
         recipe.notes.extend(numerics.divisions().map(|divisions| ("mesh.divisions".into(), divisions.to_string())));
         let (estimate, geometry) = (sizes.of(&numerics.basis), sector.geometry.clone());
@@ -144,6 +168,9 @@ impl Planner {
     }
 
     fn basis(&mut self, sector: &Sector<'_>, numerics: &Numerics) -> Rc<Task> {
+        if let (Part::Sheet(sheet), BasisSpec::Shells(own)) = (sector.part, numerics.basis) {
+            return self.shells(sector, sheet, own, numerics);
+        }
         let (spec, tiling, estimate) = (numerics.basis, sector.sizes.tiling.clone(), sector.sizes.of(&numerics.basis));
         let disk_bytes = cost::DISK_PER_ELEMENT * estimate.elements;
         let forecast = Forecast { seconds: estimate.seconds, memory_bytes: estimate.memory, disk_bytes };
@@ -158,9 +185,26 @@ impl Planner {
         self.add(Task { forecast, ..task.after(&factors).after([sector.geometry]) })
     }
 
+    fn shells(&mut self, sector: &Sector<'_>, sheet: &Sheet, own: Shells, numerics: &Numerics) -> Rc<Task> {
+        let setup = sector.setup;
+        let plan = |hopping: Hopping| {
+            let recipe = transform::recipe(&hopping).noting(&setup.model.fields);
+            self.add(of_tiling(setup, recipe, move |_| transform::compute(&hopping)))
+        };
+        let (transforms, stack): (Vec<_>, _) =
+            (sheet.hoppings.iter().cloned().map(plan).collect(), sheet.stack.clone());
+        let compute = move |inputs: &[Output]| {
+            let transforms = inputs[1..].iter().map(|input| transform::decode(&input.table()?));
+            Ok(shells::compute(own, &stack, &transforms.collect::<Result<Vec<_>>>()?))
+        };
+        let recipe = named(basis::recipe(&BasisSpec::Shells(own), None), numerics);
+        self.add(of_tiling(setup, recipe, compute).after([sector.geometry]).after(&transforms))
+    }
+
     /// The basis itself, for a sector that has none.
     fn terms(&mut self, sector: &Sector<'_>, numerics: &Numerics, basis: Rc<Task>) -> Rc<Task> {
-        let (spec, tiling, weights) = (numerics.basis, sector.sizes.tiling.clone(), sector.hamiltonian.weights());
+        let Part::Orbitals(hamiltonian) = sector.part else { return basis };
+        let (spec, tiling, weights) = (numerics.basis, sector.sizes.tiling.clone(), hamiltonian.weights());
         if weights.is_empty() {
             return basis;
         }
@@ -188,15 +232,20 @@ impl Planner {
 
     /// The points that are computed, and the images of them.
     fn meshes(&mut self, sector: &Sector<'_>, numerics: &Numerics, symmetries: &Rc<[Symmetry]>) -> [Rc<Task>; 2] {
-        let spec = &numerics.mesh;
-        let zone = spec.epsilon().map(|epsilon| self.structure_factors(sector, Selection::Strong { epsilon }));
+        // A symmetry is written on the axes of its sheet's layer.
+        let layer = if let Part::Sheet(sheet) = sector.part { Some(sheet.problem.layer()) } else { None };
+        let (spec, is_moire) = (&numerics.mesh, layer.is_some());
+        let zone = spec
+            .epsilon()
+            .filter(|_| !is_moire)
+            .map(|epsilon| self.structure_factors(sector, Selection::Strong { epsilon }));
         let mut plan = |stage, encode: fn(&Mesh) -> Table| {
-            let recipe = named(mesh::recipe(stage, spec, symmetries), numerics);
+            let recipe = named(mesh::recipe(stage, spec, symmetries).with("layer", &layer), numerics);
             let (tiling, spec, symmetries) = (sector.sizes.tiling.clone(), spec.clone(), symmetries.clone());
             let task = of_tiling(sector.setup, recipe, move |inputs| {
                 let factors = inputs.get(1).map(Output::table).transpose()?;
                 let zone = factors.map(|table| structure_factors::zone(&tiling, &table)).unwrap_or_default();
-                Ok(encode(&spec.build(&tiling, &zone, &symmetries)?))
+                Ok(mesh::in_unit_of(encode(&spec.build(&tiling, &zone, &symmetries)?), is_moire))
             });
             self.add(Task { is_quick: true, ..task.after([sector.geometry]).after(&zone) })
         };

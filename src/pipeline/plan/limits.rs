@@ -80,6 +80,11 @@ impl Check<'_> {
         for setup in study.setups() {
             let tiling = self.planner.tiling(setup)?;
             let (needs, (own_rows, key)) = (setup.kind().needs(), setup.kind().rows());
+            if tiling.stack.is_some() && !needs.any_moments() {
+                return Err(Error::at("kind", "it describes a cut-and-project tiling, and moiré layers are none")
+                    .hint("`qcpipe path PIPELINE geometry` finds the table of their lattices and sites"));
+            }
+            setup.kind().by().into_iter().try_for_each(|by| by.check_on(&tiling))?;
             setup.kind().check_on(&tiling)?;
             if tilings.insert(&setup.geometry.id) {
                 let warnings = rounding::warnings(&tiling, &setup.geometry.value.definition);
@@ -169,6 +174,7 @@ impl Check<'_> {
                 return Err(Error::at("basis.depth", message));
             }
             BasisSpec::Cells(_) => "basis.depth",
+            BasisSpec::Shells(_) => "basis.shells",
             BasisSpec::Kp(_) => "basis.kind",
             BasisSpec::Patch(_) => "basis.sites",
         };
@@ -214,7 +220,7 @@ fn classes(by: By, basis: BasisSpec, sizes: &Sizes) -> Result<f64> {
     let (tiling, phases) = (&sizes.tiling, sizes.tiling.modulations.len());
     let refused = |message: &str, hint: &str| Err(Error::at("by", message).hint(hint));
     match (by, basis) {
-        (By::Sector | By::Orbital, _) => Ok(1.0),
+        (By::Sector | By::Sheet | By::Orbital, _) => Ok(1.0),
         (_, BasisSpec::Kp(_)) => refused("the k·p basis does not tell sites apart", "use basis = { kind = \"cells\" }"),
         (By::Cell, _) if phases > BINS.len() => refused("a map by cell can show two phases at most", "split by layer"),
         (By::Cell, _) if basis.harmonics(tiling).is_some() => {

@@ -5,6 +5,7 @@ mod frames;
 pub mod limits;
 mod results;
 mod sets;
+mod sheets;
 mod system;
 pub mod task;
 
@@ -69,7 +70,10 @@ impl Planner {
         let name = (setup.geometry.id.clone(), fields("weights", &weights));
         if !self.sizes.contains_key(&name) {
             let tiling = self.tiling(setup)?;
-            let load = Load::new(&tiling, weights, &self.group(setup, &tiling))?;
+            let load = match tiling.stack {
+                Some(_) => Load::default(),
+                None => Load::new(&tiling, weights, &self.group(setup, &tiling))?,
+            };
             self.sizes.insert(name.clone(), Sizes::new(tiling, load).into());
         }
         Ok(self.sizes[&name].clone())

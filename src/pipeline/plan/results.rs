@@ -155,7 +155,7 @@ fn own_fields(setup: &Setup, tiling: &Tiling) -> Fields {
         own.insert("mesh.kind".into(), numerics.mesh.kind().into());
         own.extend(setup.accuracy.fields.clone());
         // Its warning names these. The # keeps them from being shown.
-        let basis_and_mesh = format!("{:?} {:?} {:?} #", numerics.basis, numerics.divisions(), numerics.open);
+        let basis_and_mesh = format!("{} {:?} {:?} #", numerics.basis_name(), numerics.divisions(), numerics.open);
         own.insert(
             format!("numerics.{}", numerics.request.stage()),
             format!("{basis_and_mesh}{}", stages::numerics::VERSION),

@@ -3,6 +3,7 @@
 use super::Planner;
 use super::frames::{Sector, named};
 use super::task::{Frame, Set, Task, Work};
+use crate::basis::BasisSpec;
 use crate::basis::classes::By;
 use crate::cost;
 use crate::error::Result;
@@ -29,14 +30,22 @@ impl Planner {
         let mut frame_of =
             |numerics: &Numerics| self.frame(sector, numerics, baseline.map(|set| &*set.frame)).map(Rc::new);
         let frame = frame_of(numerics)?;
-        // Orbitals that are kept apart have more points, but on the bounds of the whole they add up to it exactly.
-        let bounded = if request.by == Some(By::Orbital) { frame_of(&numerics.split_by(None))? } else { frame.clone() };
+        let bounded = match numerics.basis {
+            // Orbitals that are kept apart have more points, but on the bounds of the whole they add up to it exactly.
+            _ if request.by == Some(By::Orbital) => frame_of(&numerics.split_by(None))?,
+            // At a small twist each shell widens the spectrum, and the twin must fit the same order.
+            BasisSpec::Shells(own) if baseline.is_none() => {
+                let twin = Numerics { is_twin: true, ..numerics.at_depth(own.finer().shells) };
+                self.frame(sector, &twin, Some(&frame))?.into()
+            }
+            _ => frame.clone(),
+        };
         let bounds = self.bounds(sector.setup, &bounded, numerics, baseline);
         let (shard_points, recipe) = if request.by.is_some() {
             (Some(usize::MAX), named(request.recipe(&frame.recipe, None), numerics))
         } else if is_summed {
             let nominal = Request { order: sums::NOMINAL_ORDER, ..request };
-            let cost = nominal.cost(&frame.estimate, sector.hamiltonian.orbitals(), frame.problem.dimension());
+            let cost = nominal.cost(&frame.estimate, frame.problem.orbitals(), frame.problem.dimension());
             let points = sums::block_points(cost.flops);
             (Some(points), sums::recipe(request, &frame.recipe, points))
         } else {
@@ -76,7 +85,7 @@ impl Planner {
         let (frame, recipe) = (&set.frame, marker::recipe(&set.frame.recipe, &projector, &positions));
         let order = cost::MARKER_ORDERS_PER_TERM * projector.len();
         let like = Request { components: None, order, precision: Precision::Double, by: None };
-        let seconds = vectors * like.cost(&frame.estimate, frame.problem.hamiltonian.orbitals(), 0).seconds();
+        let seconds = vectors * like.cost(&frame.estimate, frame.problem.orbitals(), 0).seconds();
         let work = Work::OnOperator(
             frame.clone(),
             Box::new(move |operator, points, inputs| {

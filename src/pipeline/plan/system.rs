@@ -1,11 +1,13 @@
 //! The tasks of one sweep point: its sectors, and for μ_n and μ_pq a set of each with its twins.
 
 use super::Planner;
-use super::frames::{Sector, of_tiling, operator_digest};
+use super::frames::{Part, Sector, of_tiling, operator_digest};
+use super::sheets::Sheet;
 use super::task::{Family, Orbitals, Set, System, Task};
 use crate::basis::BasisSpec;
 use crate::basis::cells::Cells;
 use crate::error::{Error, Result};
+use crate::geometry::moire::Stack;
 use crate::model::symmetry::has_conjugate_moments;
 use crate::model::{Hamiltonian, sectors};
 use crate::numerics::{Numerics, Workload, twins};
@@ -35,7 +37,7 @@ pub struct Split {
     pub views: Vec<SectorView>,
     pub workload: Workload,
     orbitals: Vec<Orbitals>,
-    hamiltonians: Vec<Hamiltonian>,
+    parts: Vec<Part>,
     /// For each, the earlier one whose moments it takes.
     partners: Vec<Option<usize>>,
 }
@@ -46,6 +48,31 @@ impl Planner {
         if let Some(known) = self.splits.get(&ids) {
             return Ok(known.clone());
         }
+        let split = Rc::new(match &self.tiling(setup)?.stack {
+            Some(stack) => self.by_sheets(setup, stack)?,
+            None => self.by_orbitals(setup)?,
+        });
+        self.splits.insert(ids, split.clone());
+        Ok(split)
+    }
+
+    fn by_sheets(&mut self, setup: &Setup, stack: &Stack) -> Result<Split> {
+        let sheets = Sheet::all(setup, stack)?;
+        let view = |sheet: &Sheet| SectorView { orbitals: sheet.problem.starts().len(), shift: 0.0, conjugate: false };
+        let views: Vec<SectorView> = sheets.iter().map(view).collect();
+        let symmetries = sheets.iter().map(Sheet::images).min().unwrap_or(1);
+        let orbitals = views.iter().map(|view| view.orbitals).max().unwrap_or(1);
+        Ok(Split {
+            name: format!("{} {} {}", setup.geometry.id, sheets[0].digest, setup.mesh.value.symmetry),
+            workload: Workload { sizes: self.sizes(setup, &[])?, orbitals, symmetries, keeping_z: symmetries },
+            orbitals: vec![Orbitals { members: Vec::new(), positions: Vec::new() }; views.len()],
+            partners: vec![None; views.len()],
+            parts: sheets.into_iter().map(|sheet| Part::Sheet(sheet.into())).collect(),
+            views,
+        })
+    }
+
+    fn by_orbitals(&mut self, setup: &Setup) -> Result<Split> {
         let tiling = self.tiling(setup)?;
         let model = setup.model.value.build(&tiling)?;
         let (sizes, mut orbitals) = (self.sizes(setup, &model.hamiltonian.weights())?, Vec::new());
@@ -75,9 +102,14 @@ impl Planner {
             symmetries,
             keeping_z,
         };
-        let split = Rc::new(Split { name, views, workload, orbitals, hamiltonians, partners });
-        self.splits.insert(ids, split.clone());
-        Ok(split)
+        Ok(Split {
+            name,
+            views,
+            workload,
+            orbitals,
+            parts: hamiltonians.into_iter().map(Part::Orbitals).collect(),
+            partners,
+        })
     }
 
     pub fn system(&mut self, setup: &Setup) -> Result<System> {
@@ -106,9 +138,10 @@ impl Planner {
         }
         let mut sets_of = |numerics: &Numerics, baselines: Option<&[Set]>| {
             let mut sets: Vec<Set> = Vec::new();
-            for (place, (hamiltonian, partner)) in split.hamiltonians.iter().zip(&split.partners).enumerate() {
-                let sector = Sector { setup, sizes: &workload.sizes, geometry: &system.geometry, hamiltonian };
-                sets.push(match *partner {
+            for (place, (part, partner)) in split.parts.iter().zip(&split.partners).enumerate() {
+                let sector = Sector { setup, sizes: &workload.sizes, geometry: &system.geometry, part };
+                let like = if let Part::Sheet(sheet) = part { sheet.partner(numerics) } else { None };
+                sets.push(match partner.or(like) {
                     Some(partner) => sets[partner].clone(),
                     None => self.set(&sector, numerics, baselines.map(|sets| &sets[place]))?,
                 });

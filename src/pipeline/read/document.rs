@@ -62,9 +62,10 @@ impl Document {
         // A section starts as what was in force without it: for an observable's own, the pipeline's.
         let name = section.splitn(3, '.').nth(2).unwrap_or(section);
         let in_force = self.table.get(name).and_then(Value::as_table).cloned();
+        let in_force = in_force.unwrap_or_else(|| edit::default_section(name, self.tiling()));
         let table = edit::descend(&mut self.table, section, key)?;
         if table.is_empty() {
-            *table = in_force.unwrap_or_else(|| edit::default_section(name));
+            *table = in_force;
         }
         let dropped = edit::assign(table, section, rest, value, &[])?;
         sweep::drop_axes(&mut self.table, section, &dropped);
@@ -104,6 +105,11 @@ impl Document {
         let Some((path::INHERITED, key)) = key.split_once('.') else { return false };
         let own = self.table.get("observables").and_then(|all| all.get(observable)?.get(path::INHERITED)?.get(key));
         own.is_none()
+    }
+
+    /// As it is written, unless it is only swept.
+    fn tiling(&self) -> Option<&str> {
+        self.table.get("geometry")?.get("tiling")?.as_str()
     }
 
     pub fn root(&self) -> Section<'_> {

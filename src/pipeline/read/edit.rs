@@ -4,12 +4,19 @@ use super::{path, rule};
 use crate::error::{Error, Result};
 use toml::{Table, Value};
 
-pub const DEFAULT_MODEL: &str = "sp";
-const DEFAULT_KINDS: [(&str, &str); 3] = [("model", DEFAULT_MODEL), ("basis", "cells"), ("mesh", "torus")];
-
-/// What a section is when the pipeline leaves it out.
-pub fn default_section(name: &str) -> Table {
-    DEFAULT_KINDS.iter().filter(|(own, _)| *own == name).map(|&(_, kind)| ("kind".into(), kind.into())).collect()
+/// What a section is when the pipeline leaves it out, given the `tiling` that it names.
+pub fn default_section(name: &str, tiling: Option<&str>) -> Table {
+    let tiling = rule::of_section("geometry").zip(tiling).and_then(|(rule, tiling)| rule.kind(tiling));
+    let kind = match (name, tiling.map(|rule| rule.tag().1)) {
+        ("model", Some("twisted-graphene")) => "slater-koster",
+        ("model", Some("moire")) => "distance",
+        ("model", _) => "sp",
+        ("basis", Some("twisted-graphene" | "moire")) => "channels",
+        ("basis", _) => "cells",
+        ("mesh", _) => "torus",
+        _ => return Table::new(),
+    };
+    Table::from_iter([("kind".into(), kind.into())])
 }
 
 /// Returns the keys that it dropped. `rivals` are the other kinds in a sweep over kinds, whose keys the section may
@@ -48,9 +55,13 @@ pub fn assign(
 /// The table at a dotted path on the way to `key`, made if it is missing.
 pub fn descend<'a>(mut table: &'a mut Table, path: &str, key: &str) -> Result<&'a mut Table> {
     for name in path.split('.').filter(|name| !name.is_empty()) {
-        let inner = table.entry(name).or_insert_with(|| Table::new().into()).as_table_mut();
-        table =
-            inner.ok_or_else(|| Error::at(key, format!("`{name}` is not a table, so nothing can be set inside it")))?;
+        let inner = table.entry(name).or_insert_with(|| Table::new().into());
+        let hint = inner
+            .is_array()
+            .then_some("name a number under `parameters`, use it in the list's formulas, and set or sweep that");
+        let error =
+            || Error::at(key, format!("`{name}` is not a table, so nothing can be set inside it")).or_hint(hint);
+        table = inner.as_table_mut().ok_or_else(error)?;
     }
     Ok(table)
 }

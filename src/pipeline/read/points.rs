@@ -36,7 +36,9 @@ type Systems =
 /// The same system with one key of its model set.
 pub fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
     let mut table = setup.model.table.clone();
-    table.entry("kind").or_insert(edit::DEFAULT_MODEL.into());
+    if !table.contains_key("kind") {
+        table.extend(edit::default_section("model", Some(setup.geometry.value.tiling)));
+    }
     edit::assign(&mut table, "model", path::split(key).1, value.into(), &[])?;
     let model: ModelSpec = value::section("model", &table, None)?;
     let model = model.checked().map_err(|error| error.inside("model"))?;
@@ -92,9 +94,14 @@ impl<'a> Reader<'a> {
         Ok(table)
     }
 
-    /// `check` looks at what no single key can tell.
-    fn section<K: DeserializeOwned, T: Serialize>(&self, name: &str, check: fn(K) -> Result<T>) -> Result<Specs<T>> {
-        let default = edit::default_section(name);
+    /// `check` looks at what no single key can tell, and gets the table as it was written. The `tiling` decides the default.
+    fn section<K: DeserializeOwned, T: Serialize>(
+        &self,
+        name: &str,
+        tiling: Option<&str>,
+        check: impl Fn(K, &Table) -> Result<T>,
+    ) -> Result<Specs<T>> {
+        let default = edit::default_section(name, tiling);
         let written = self.find(name)?;
         let section = written.clone().unwrap_or(Section { name: name.into(), table: &default });
         let mut merged = self.inherited(name)?;
@@ -112,7 +119,7 @@ impl<'a> Reader<'a> {
             if written.is_none() && !touching.iter().any(|&axis| path::names_a_kind(&self.axes[axis].key)) {
                 table.remove("kind");
             }
-            Ok(Spec::new(name, check(keys).map_err(|error| error.inside(&section.name))?, table))
+            Ok(Spec::new(name, check(keys, &table).map_err(|error| error.inside(&section.name))?, table))
         };
         // A value that the sweep overrides must still be a valid one.
         for &axis in &touching {
@@ -133,18 +140,28 @@ impl<'a> Reader<'a> {
     }
 
     pub fn systems(&self) -> Result<Systems> {
+        let geometry = self.section("geometry", None, |keys: GeometryKeys, _| keys.checked())?;
+        let (tiling, is_moire) = (Some(geometry[0].value.tiling), geometry[0].value.definition.is_moire());
+        if geometry.iter().any(|own| own.value.definition.is_moire() != is_moire) {
+            return Err(Error::at(
+                "geometry.tiling",
+                "tilings and moiré layers share no model, so no one sweep holds both",
+            )
+            .hint("give each a pipeline of its own"));
+        }
+        let basis = |spec: BasisSpec, table: &Table| spec.suited(is_moire, table.keys().map(String::as_str))?.checked();
         Ok((
-            self.section("geometry", GeometryKeys::checked)?,
-            self.section("model", ModelSpec::checked)?,
-            self.section("basis", BasisSpec::checked)?,
-            self.section("mesh", Ok)?,
-            self.section("moments", Moments::checked)?,
-            self.section("accuracy", Ok)?,
+            geometry,
+            self.section("model", tiling, |spec: ModelSpec, _| spec.checked())?,
+            self.section("basis", tiling, basis)?,
+            self.section("mesh", tiling, |choice, _| Ok(choice))?,
+            self.section("moments", tiling, |keys: Moments, _| keys.checked())?,
+            self.section("accuracy", tiling, |keys, _| Ok(keys))?,
         ))
     }
 
     fn observables(&self) -> Result<Specs<Observable>> {
-        self.section("observable", |observable: Observable| observable.kind().check().map(|()| observable))
+        self.section("observable", None, |observable: Observable, _| observable.kind().check().map(|()| observable))
     }
 
     pub fn sweep(mut self) -> Result<Sweep> {

@@ -30,7 +30,7 @@ fn sweep() -> Value {
             keys.entry(format!("{section}.{key}")).or_insert(json!({ "description": description }));
         }
     }
-    let others = json!({ r"^(observables($|\.)|model\.(parameters|hopping)\.)": true });
+    let others = json!({ r"^(observables($|\.)|model\.(parameters|hopping)\.|geometry\.parameters\.)": true });
     json!({ "type": "object", "properties": keys, "patternProperties": others, "additionalProperties": false })
 }
 

@@ -10,6 +10,7 @@ use crate::error::{Error, Result, suggest};
 use crate::observables::compare::Derived;
 use crate::observables::layout::Layout;
 use crate::pipeline::study::{Body, Study};
+use crate::unit::Unit;
 
 const MAX_OBSERVABLES: usize = 1000;
 
@@ -128,6 +129,9 @@ fn direct(document: &Document, section: &Section<'_>, shared: &[Axis], names: &[
         settings.push(rule.heading(path::last(key)));
     }
     layout.columns.splice(..0, settings);
+    if sweep.is_moire() {
+        layout.columns.iter_mut().for_each(|heading| heading.unit = heading.unit.map(Unit::on_moire_layers));
+    }
     Ok((Body::Direct(sweep), layout))
 }
 

@@ -29,6 +29,9 @@ impl Runner<'_> {
     pub fn borrow(&mut self, setups: &[Setup], observables: Vec<Observable>) -> Result<Borrowed> {
         let moment = observables[0].kind().needs().moment();
         let systems = setups.iter().map(|setup| self.stored(setup, moment)).collect::<Result<Vec<_>>>()?;
+        if let Some(by) = observables[0].kind().by() {
+            systems.iter().try_for_each(|system| by.check_on(&system.tiling))?;
+        }
         let lent = || systems.iter().map(|system| &system.families[0].numerics);
         let lowest = lent().map(|own| own.request.order).min().unwrap_or_default();
         let blur = warning::blur(observables[0].kind(), lent(), "was not chosen for it");

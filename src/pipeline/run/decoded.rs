@@ -1,6 +1,6 @@
 //! The tables that were decoded last, and the kernels that were expanded, since neighbouring sweep points mostly read the same ones.
 
-use crate::basis::Basis;
+use crate::basis::Built;
 use crate::basis::classes::Class;
 use crate::error::Result;
 use crate::kpm::Bounds;
@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 #[derive(Default)]
 pub struct Decoded {
-    pub bases: Latest<Basis, 2>,
+    pub bases: Latest<Built, 2>,
     pub images: Latest<Vec<Image>, 4>,
     pub spectra: Latest<Spectrum, 300>,
     pub classes: Latest<Vec<Class>, 6>,

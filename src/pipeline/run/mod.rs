@@ -166,9 +166,9 @@ impl<'a> Runner<'a> {
         let Resolved { status, reason, forecast, entries, content, output } = match &task.work {
             Work::Table(compute) => self.entry(task, &bound, |runner| compute(&runner.inputs(task)).map(Some))?,
             Work::OnOperator(frame, compute) => self.entry(task, &bound, |runner| {
-                let basis = runner.decoded.bases.get(&*runner.entry_of(&frame.basis)?, basis::decode)?;
+                let basis = runner.decoded.bases.get(&*runner.entry_of(&frame.basis)?, basis::built)?;
                 let points = mesh::decode_points(&runner.output(&frame.mesh).table()?)?;
-                compute(&Operator::new(&frame.problem, &basis), &points, &runner.inputs(task)).map(Some)
+                compute(&Operator::new(&frame.problem, &basis)?, &points, &runner.inputs(task)).map(Some)
             })?,
             Work::Moments { frame, bounds, request, shard_points, is_summed } => {
                 self.moments(frame, bounds, *request, (*shard_points, *is_summed), &bound)?

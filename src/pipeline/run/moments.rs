@@ -60,7 +60,7 @@ impl Runner<'_> {
         if let Ok(basis) = self.output(&frame.basis).entry() {
             (size.size, size.elements) = (basis.head().meta_number("size")?, basis.head().meta_number("elements")?);
         }
-        Ok(request.cost(&size, frame.problem.hamiltonian.orbitals(), frame.problem.dimension()))
+        Ok(request.cost(&size, frame.problem.orbitals(), frame.problem.dimension()))
     }
 
     pub(super) fn moments(
@@ -212,7 +212,7 @@ impl Runner<'_> {
         if which.is_empty() {
             return Ok(Vec::new());
         }
-        let basis = self.decoded.bases.get(&*self.entry_of(&frame.basis)?, basis::decode)?;
+        let basis = self.decoded.bases.get(&*self.entry_of(&frame.basis)?, basis::built)?;
         let points = mesh::decode_points(&self.output(&frame.mesh).table()?)?;
         let images = job.images.as_ref().map(|_| self.images(frame)).transpose()?.unwrap_or_default();
         let classes =

@@ -1,6 +1,6 @@
 //! Finds and computes shards of moments, in this process or as one task of a cluster job.
 
-use crate::basis::Basis;
+use crate::basis::Built;
 use crate::basis::classes::Class;
 use crate::error::Result;
 use crate::kpm::bounds::VIOLATED;
@@ -17,7 +17,7 @@ use rayon::prelude::*;
 pub type Missing = (Job, Vec<usize>);
 
 pub struct Inputs<'a> {
-    pub basis: &'a Basis,
+    pub basis: &'a Built,
     pub points: &'a [Point],
     /// These two are empty unless the job names them.
     pub images: &'a [Image],
@@ -61,7 +61,7 @@ pub fn compute<T: Send>(
     shards: &[usize],
     keep: impl Fn(usize, Entry) -> T + Sync,
 ) -> Result<Vec<T>> {
-    let (operator, workspace) = (&Operator::new(&job.problem, basis), &Workspace::new(PANEL_BUDGET));
+    let (operator, workspace) = (&Operator::new(&job.problem, basis)?, &Workspace::new(PANEL_BUDGET));
     let maps = sums::maps(job.request, images);
     let one = |&shard: &usize| {
         let probes = probes(points, job.points_of(shard), job.stochastic);

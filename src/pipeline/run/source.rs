@@ -149,8 +149,8 @@ impl Source for Resolving<'_, '_, '_> {
     }
 
     fn distance(&self, key: &str, values: [f64; 2]) -> Result<f64> {
-        let model = |value| read::varied(&self.system.setup, key, value)?.model.value.build(self.tiling());
-        model(values[0])?.distance(&model(values[1])?, self.tiling())
+        let [from, to] = values.map(|value| read::varied(&self.system.setup, key, value));
+        from?.model.value.distance(&to?.model.value, self.tiling())
     }
 
     fn twins(&self, moment: Moment) -> Vec<Kinship> {

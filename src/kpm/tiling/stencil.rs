@@ -1,9 +1,10 @@
 //! 2H̄ and the currents, as the tables that the vector kernel reads.
 
 use super::operator::Tile;
-use super::precision::Real;
 use super::vector_kernel::{Entry, Row, Stencil};
-use super::{Bounds, Operator, Problem};
+use super::{Operator, Problem};
+use crate::kpm::Bounds;
+use crate::kpm::precision::Real;
 use crate::model::{Block, Hamiltonian};
 
 /// 2H̄.

@@ -3,14 +3,12 @@
 //! k-points lie in the vector lanes, the real tiles of A are broadcast, and real and imaginary parts are split, so
 //! nothing is ever shuffled. Equivalent to `plain::hamiltonian` times a vector.
 
-use super::precision::Real;
-use super::vector::Vector;
+use crate::kpm::precision::Real;
+use crate::kpm::vector::{Dots, ROWS_PER_SUM, Vector, add_in_double};
 use pulp::{Simd, WithSimd};
 
 /// The sums of a taller row would not stay in the 16 registers of AVX2.
 pub const MAX_HEIGHT: usize = 5;
-/// The dot products of this many rows are summed in the vector's own precision, and those sums in double.
-const ROWS_PER_SUM: usize = 32;
 
 /// A row adds `tile` times `phase` times the row `source`.
 #[derive(Debug, Clone, Copy)]
@@ -36,18 +34,6 @@ pub struct Stencil<T> {
     pub entries: Vec<Entry>,
     /// Square, and each column after column.
     pub tiles: Vec<T>,
-}
-
-/// ⟨x|x⟩ and Re⟨x|y⟩, by lane.
-pub struct Dots {
-    pub norms: Vec<f64>,
-    pub overlaps: Vec<f64>,
-}
-
-impl Dots {
-    pub fn zeros(lanes: usize) -> Self {
-        Self { norms: vec![0.0; lanes], overlaps: vec![0.0; lanes] }
-    }
 }
 
 pub struct Pass<'a, T> {
@@ -119,11 +105,6 @@ fn slabs<T: Real, S: Simd, const HEIGHT: usize>(simd: S, pass: Pass<'_, T>) {
             add_in_double::<T>(total_overlaps, bytemuck::cast_slice(&[overlaps]));
         }
     }
-}
-
-#[inline(always)]
-fn add_in_double<T: Real>(totals: &mut [f64], terms: &[T]) {
-    totals.iter_mut().zip(terms).for_each(|(total, &term)| *total += term.into());
 }
 
 /// Goes through the entries once, for one slab.

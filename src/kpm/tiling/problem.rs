@@ -1,8 +1,7 @@
-//! What H(k) is made of, and the points at which it is applied.
+//! What H(k) of a tiling is made of.
 
-use super::Bounds;
 use crate::geometry::{Hop, Tiling};
-use crate::mesh::Point;
+use crate::kpm::Bounds;
 use crate::model::terms::Term;
 use crate::model::{Block, Hamiltonian};
 use faer::c64;
@@ -23,13 +22,6 @@ pub struct Problem {
     pub steps: Array2<f64>,
     /// Whether e^{−ik·z} is cut off after its second order.
     pub quadratic: bool,
-}
-
-/// A k-point, and the seed of its random phases if it takes part in a stochastic trace.
-#[derive(Clone, Copy)]
-pub struct Probe<'a> {
-    pub point: &'a Point,
-    pub seed: Option<u64>,
 }
 
 impl Problem {

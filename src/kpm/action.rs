@@ -1,0 +1,80 @@
+//! H or a current: first as far as it is the same for every k, and then at the points of a batch.
+
+use super::batch::Batch;
+use super::precision::Real;
+use super::vector::{Dots, Shape, Vector};
+use super::{moire, tiling};
+
+pub enum Tables<'a, T> {
+    Tiling { operator: &'a tiling::Operator<'a>, stencil: tiling::Stencil<T>, is_derivative: bool },
+    Moire(moire::Tables<'a, T>),
+}
+
+pub struct Action<'a, T> {
+    batch: &'a Batch<'a>,
+    entries: Entries<'a, T>,
+}
+
+enum Entries<'a, T> {
+    Tiling { operator: &'a tiling::Operator<'a>, stencil: &'a tiling::Stencil<T>, phases: Vector<T> },
+    Moire(moire::Matrix<'a, T>),
+}
+
+impl<T: Real> Tables<'_, T> {
+    pub fn at<'b>(&'b self, batch: &'b Batch<'b>) -> Action<'b, T> {
+        let entries = match self {
+            Self::Tiling { operator, stencil, is_derivative } => {
+                Entries::Tiling { operator, stencil, phases: operator.phases(batch, *is_derivative) }
+            }
+            Self::Moire(tables) => Entries::Moire(tables.at(batch)),
+        };
+        Action { batch, entries }
+    }
+}
+
+/// Prepares vectors for any number of actions of one operator on one batch.
+pub struct Spreader<'a, T> {
+    products: Option<tiling::Products<'a, T>>,
+    scratch: Vector<T>,
+    pub dots: Dots,
+}
+
+pub struct Spread<'a, T> {
+    sources: &'a Vector<T>,
+    scratch: &'a mut Vector<T>,
+    dots: &'a mut Dots,
+}
+
+impl<'a, T: Real> Spreader<'a, T> {
+    pub fn new(Action { batch, entries }: &Action<'a, T>) -> Self {
+        let (products, length) = match entries {
+            Entries::Tiling { operator, .. } => {
+                (operator.is_dense().then(|| tiling::Products::new(operator, batch.shape)), 0)
+            }
+            Entries::Moire(matrix) => (None, matrix.scratch_length()),
+        };
+        let scratch = Vector::zeros(Shape { slabs: 1, length, ..batch.shape });
+        Self { products, scratch, dots: Dots::zeros(batch.shape.lanes()) }
+    }
+
+    pub fn spread<'x>(&'x mut self, x: &'x Vector<T>) -> Spread<'x, T> {
+        let Self { products, scratch, dots } = self;
+        Spread { sources: products.as_mut().map_or(x, |products| products.of(x)), scratch, dots }
+    }
+}
+
+impl<T: Real> Spread<'_, T> {
+    /// y ← keep·y + A x.
+    pub fn apply(&mut self, Action { batch, entries }: &Action<'_, T>, keep: f64, y: &mut Vector<T>) -> &Dots {
+        let Self { sources, scratch, dots } = self;
+        match entries {
+            Entries::Tiling { stencil, phases, .. } => {
+                batch.instructions.run(tiling::Pass { stencil, phases, sources, y, keep, dots });
+            }
+            Entries::Moire(matrix) => {
+                batch.instructions.run(moire::Pass { matrix, x: sources, y, keep, scratch, dots })
+            }
+        }
+        dots
+    }
+}

@@ -1,0 +1,31 @@
+//! t̂(q) of one hopping between moiré layers. No lattice and no twist enters it.
+
+use crate::error::Result;
+use crate::geometry::moire::Transform;
+use crate::model::moire::Hopping;
+use crate::store::key::Recipe;
+use crate::table::Table;
+use crate::unit::Unit;
+
+pub const NAME: &str = "transform";
+const VERSION: u32 = 1;
+
+pub fn recipe(hopping: &Hopping) -> Recipe {
+    Recipe::new(NAME, VERSION).with("hopping", hopping)
+}
+
+pub fn compute(hopping: &Hopping) -> Result<Table> {
+    let Transform { step, nodes } = hopping.transform()?;
+    Ok(Table::default()
+        .float("dz", vec![hopping.dz; nodes.len()])
+        .float("q", (0..nodes.len()).map(|node| node as f64 * step))
+        .float("value", nodes.iter().map(|node| node[0]))
+        .float("slope", nodes.iter().map(|node| node[1]))
+        .with_units([("dz", Unit::Angstrom), ("q", Unit::PerAngstrom)])
+        .with_meta("step", step))
+}
+
+pub fn decode(table: &Table) -> Result<Transform> {
+    let nodes = table.floats("value")?.iter().zip(table.floats("slope")?).map(|(&value, &slope)| [value, slope]);
+    Ok(Transform { step: table.meta_number("step")?, nodes: nodes.collect() })
+}
