@@ -18,6 +18,7 @@ built_in!(
     "topology", "Topology": "chern_scan", "hall", "spin_hall", "phason_scan", "qwz", "qwz_ammann_beenker", "haldane";
     "sites", "Models and results that vary from site to site": "fibonacci_onsite", "harper", "laplacian", "confined_states";
     "solids", "Three dimensions": "icosahedral", "decagonal";
+    "moire", "Moiré layers": "graphene_quasicrystal", "flat_bands", "van_hove";
     "geometry", "Geometry": "diffraction", "twelvefold";
     "methods", "Bases and meshes compared": "dos_comparison", "chern_scan_channels", "cutoff_convergence", "pbz_convergence";
 );

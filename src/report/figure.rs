@@ -152,6 +152,14 @@ impl Panel {
         self.map = Some(map);
     }
 
+    /// Makes the colours of its map logarithmic, down from the largest value.
+    pub fn span_decades(&mut self, decades: f64) {
+        let (Some(map), Some(bar)) = (&mut self.map, &mut self.colour_bar) else { return };
+        let high = map.values.fold(f64::MIN_POSITIVE, |most, &value| value.max(most)).log10();
+        map.values.mapv_inplace(|value| value.log10().max(high - decades));
+        (bar.range, bar.logarithmic) = (Some((high - decades, high)), true);
+    }
+
     /// The ranges of x and y.
     pub fn ranges(&self) -> [(f64, f64); 2] {
         let mut values = [Vec::new(), Vec::new()];

@@ -7,6 +7,7 @@ use crate::mesh::Arrangement;
 use crate::observables::layout::{MOMENTUM, Role, View};
 use crate::report::figure::{Axis, Figure, Panel, Point, Shape, WHITE, colour_range, shade};
 use crate::report::uncertainty;
+use crate::unit::Unit;
 
 /// From this many energies a result is drawn against energy.
 const MANY_ENERGIES: usize = 7;
@@ -60,7 +61,9 @@ fn distances(view: &Selection<'_>) -> (std::collections::HashMap<usize, f64>, Ax
         }
         distances.insert(row, total);
     }
-    let mut axis = Axis::titled(format!("Momentum along the path ({total:.1} / tile edge in all)"));
+    let in_angstroms = view.layout.heading("kx").is_some_and(|own| own.unit == Some(Unit::PerAngstrom));
+    let length = if in_angstroms { format!("{total:.3} / Å") } else { format!("{total:.1} / tile edge") };
+    let mut axis = Axis::titled(format!("Momentum along the path ({length} in all)"));
     if view.layout.arrangement == Arrangement::Path {
         let names: &[&str] = if stops.len() == 4 { &["Γ", "X", "M", "R", "Γ"] } else { &["Γ", "M", "K", "Γ"] };
         axis.ticks = stops.into_iter().chain([total]).zip(names.iter().map(|&name| name.into())).collect();
@@ -73,6 +76,7 @@ fn bands(view: &Selection<'_>) -> Vec<Panel> {
     let mut panel = Panel { size: (900.0, 460.0), ..Panel::new(view.map_title(), axis, energy_axis()) };
     if let Some(map) = view.map(|row| Some((distances[&row], table.number("energy", row)?)), values(view)) {
         panel.show(map, value_label(view));
+        view.layout.decades.into_iter().for_each(|decades| panel.span_decades(decades));
     }
     let (low, high) = panel.y.range.unwrap_or_default();
     let corners = panel
@@ -158,6 +162,7 @@ fn plane(view: &Selection<'_>) -> Panel {
     let is_grid = view.layout.arrangement == Arrangement::Grid;
     if let Some(map) = is_grid.then(|| view.map(momentum, values(view))).flatten() {
         panel.show(map, value_label(view));
+        view.layout.decades.into_iter().for_each(|decades| panel.span_decades(decades));
     } else {
         let cells: Vec<(Point, f64)> = view.rows.iter().filter_map(|&row| momentum(row).zip(value(row))).collect();
         let (low, high) = colour_range(cells.iter().map(|cell| cell.1).collect());
