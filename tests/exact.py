@@ -97,6 +97,11 @@ def reference(name, tiling, column):
     return table.select(column).to_numpy() @ [1, 1j][: len(column)]
 
 
+def of_bilayer(twist, kind, **columns):
+    table = pl.read_csv(Path(__file__).parent / "reference/moire.csv", infer_schema_length=None)
+    return table.filter(twist=twist, kind=kind, **columns)
+
+
 def of_sites(case, **columns):
     table = pl.read_csv(Path(__file__).parent / "reference/sites.csv", infer_schema_length=None)
     return table.filter(case=case, **columns)

@@ -85,6 +85,15 @@ def laplacian(tiling):
     return of_sites(system, "width = 0.25", exact.of_sites("laplacian", tiling=tiling), 5e-5)
 
 
+def bilayer(twist, kind, **columns):
+    rows = exact.of_bilayer(twist, kind, **columns)
+    system = f'geometry = {{ tiling = "twisted-graphene", twist = {twist} }}'
+    if kind == "spectral":
+        system += f'\nmesh = {{ kind = "points", k = [[{rows["kx"][0]}, {rows["ky"][0]}]] }}'
+    keys = f'kind = "{kind}", width = {rows["width"][0]}, energy = {rows["energy"].to_list()}'
+    return Problem(system, keys, ["dos" if kind == "dos" else "weight"], lambda _: rows["value"].to_numpy(), 1e-5)
+
+
 def chern(system, keys, value):
     return Problem(system, f'kind = "chern", {keys}', ["chern"], lambda _: value, scale=1)
 
@@ -189,6 +198,10 @@ def channels(radius):
     return f'kind = "channels", l1_radius = {radius}'
 
 
+def shells(count):
+    return f'kind = "channels", shells = {count}'
+
+
 def patch(sites, vectors):
     return f'kind = "patch", sites = {sites}, vectors = {vectors}'
 
@@ -266,6 +279,14 @@ CASES = {
     "AB, spectral, channels": (spectral(AB), numerics(basis=channels(2), order=256)),
     "AB, spectral, chosen": (spectral(AB), ""),
     "AB, Chern, patch": (chern(sp(AB, 0.8), 'fillings = "5/6"', -1), numerics(basis=patch(5000, 16), order=1024)),
+    "bilayer at 30°, DOS, 24 divisions": (bilayer(30, "dos"), numerics(basis=shells(2), divisions=24, order=200)),
+    "bilayer at 30°, DOS, chosen": (bilayer(30, "dos"), ""),
+    "bilayer at 5°, DOS, no shells": (bilayer(5, "dos"), numerics(basis=shells(0), divisions=60, order=200)),
+    "bilayer at 5°, DOS, one shell": (bilayer(5, "dos"), numerics(basis=shells(1), divisions=60, order=200)),
+    "bilayer at 5°, spectral, one shell": (bilayer(5, "spectral"), numerics(basis=shells(1), order=500)),
+    "flat bands, two shells": (bilayer(1.2, "spectral", ky=0.0178), numerics(basis=shells(2), order=2000)),
+    "flat bands, three shells": (bilayer(1.2, "spectral", ky=0.0178), numerics(basis=shells(3), order=2000)),
+    "flat bands, chosen": (bilayer(1.2, "spectral", ky=0.0178), ""),
 }
 
 

@@ -100,7 +100,8 @@ class Run(Mapping[str, pl.DataFrame]):
             function: Takes an array of energies, and gives a real number for each.
             over: Its further arguments by name, with the values that each runs over. Each becomes a column.
             of: The observable whose moments and sweep are used, if they differ between the observables.
-            by: Splits the result by "sector", or as the moments were: by "orbital", "layer", "coordination" or "cell".
+            by: Splits the result by "sector" or "sheet", or as the moments were: by "orbital", "layer",
+                "coordination" or "cell".
             local: Whether each momentum gets its own row. The moments must have been made by momentum.
             progress: Whether to show how far it has come. By default it is as for `make`.
 

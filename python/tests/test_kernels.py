@@ -399,3 +399,15 @@ def test_it_writes_nothing_and_computes_no_moments(chain, folder):
     for call in lambda: run.trace(np.cos), lambda: run.stage("moments"):
         with pytest.raises(qcpipe.Error, match="make it again"):
             call()
+
+
+def test_moire_layers_lend_their_moments_by_sheet(folder):
+    model = {"kind": "distance", "hopping": "-step(1 - dz)", "range": 1.5, "onsite": "sheet"}
+    pipeline = {"geometry": {"tiling": "twisted-graphene", "twist": 9}, "model": model}
+    run = qcpipe.make(pipeline | {"observables": {"dos": {"kind": "dos", "width": 0.5}}})
+    # Three neighbours, and the square of each sheet's level.
+    assert run.trace(lambda E: E**2, by="sheet")["value"].to_list() == pytest.approx([3, 4], abs=1e-4)
+    assert run.trace(lambda E: E**2)["value"].item() == pytest.approx(3.5, abs=1e-4)
+    assert run.stage("geometry").filter(part="site").collect()["sheet"].to_list() == [0, 0, 1, 1]
+    with pytest.raises(qcpipe.InputError, match="by sheet alone"):
+        run.trace(lambda E: E, by="sector")

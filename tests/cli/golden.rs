@@ -11,9 +11,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Upstream first.
-const STAGES: [&str; 21] = [
+const STAGES: [&str; 22] = [
     "geometry",
     "structure_factors",
+    "transform",
     "basis",
     "terms",
     "classes",
@@ -129,6 +130,29 @@ observables.tiling = { kind = "tiling", radius = 3 }
 observables.module = { kind = "module", l1_radius = 1 }
 "#;
 
+/// Each mesh and each split of moiré layers. The bounds are given, so that no estimate enters.
+const MOIRE: &str = r#"
+geometry = { tiling = "twisted-graphene", twist = 9 }
+basis = { kind = "channels", shells = 1 }
+mesh = { kind = "torus", divisions = 4 }
+moments = { order = 32, correlation_order = 8, bounds = [-16, 16] }
+observables.dos = { kind = "dos", width = 2, by = "sheet" }
+observables.optical = { kind = "optical", omega = [1, 2], width = 2, kt = 1, by = "sheet" }
+observables.bands = { kind = "spectral", width = 2, mesh = { kind = "path", divisions = 8, centre = "K", scale = "moire" } }
+observables.map = { kind = "spectral", energy = 1, width = 2, decades = 3, mesh = { kind = "grid", divisions = 4, centre = "K'" } }
+"#;
+const SHEETS: &str = r#"geometry={ tiling = "moire", sheets = [
+    { lattice = [[2, 0], [0, 3]], hops = [{ cell = [1, 0], value = "exp(i)" }] },
+    { lattice = [[2.1, 0], [0.4, 2.5]], sites = [[0, 0], [1, 1]], height = 3, twist = 20, onsite = [1, -1] }] }"#;
+const OWN_SHEETS: &str = r#"
+model = { kind = "distance", hopping = "exp(-(r/2)^2)", onsite = "height/9" }
+basis = { kind = "channels", shells = 1 }
+mesh = { kind = "torus", divisions = 3 }
+moments = { order = 32, correlation_order = 8, bounds = [-16, 16] }
+observables.trace = { kind = "trace", kernel = "exp(E/2)" }
+observables.hall = { kind = "hall", kt = 2, damping = 2, by = "sheet" }
+"#;
+
 /// Each case's name, pipeline and setting.
 fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let gallery = include_str!("../fixtures/gallery.toml");
@@ -137,6 +161,7 @@ fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     cases.extend(SYSTEMS.map(|(name, setting)| (name, SYSTEM, setting)));
     cases.extend([("split", SPLIT, "sweep={}"), ("modulated", MODULATED, "sweep={}")]);
     cases.extend([("icosahedral", SOLID, "sweep={}"), ("cubic", SOLID, "geometry.tiling=cubic")]);
+    cases.extend([("twisted graphene", MOIRE, "sweep={}"), ("own sheets", OWN_SHEETS, SHEETS)]);
     cases.push(("chosen", CHOSEN, "moments.precision=double"));
     cases.extend([("single", SYSTEM, "moments.precision=single"), ("single, chosen", CHOSEN, "sweep={}")]);
     cases

@@ -36,10 +36,6 @@ fn fermi(energy: f64, level: f64, kt: f64) -> f64 {
     1.0 / (((energy - level) / kt).exp() + 1.0)
 }
 
-fn gauss(x: f64, width: f64) -> f64 {
-    (-x * x / (2.0 * width * width)).exp() / (width * TAU.sqrt())
-}
-
 #[test]
 fn spectra_are_bloch_bands_in_every_basis_and_the_zone_is_the_ordinary_one() {
     let folder = square(

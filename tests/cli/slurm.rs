@@ -18,6 +18,25 @@ fn slurm_computes_every_rung() {
     assert!(log(&folder).matches("--array").count() > 1 && folder.results() == local_results(&open));
 }
 
+#[test]
+fn slurm_computes_moire_layers() {
+    let layers = [
+        "geometry={ tiling = 'twisted-graphene', twist = 12 }",
+        "model={ kind = 'slater-koster' }",
+        "sweep={}",
+        "basis={ kind = 'channels', shells = 1 }",
+        "mesh={ kind = 'torus', divisions = 6 }",
+        "observables={ dos = { kind = 'dos', width = 1 }, hall = { kind = 'hall', kt = 1, damping = 1, by = 'sheet' } }",
+    ];
+    let (folder, mut make) = stand_in("sh \"$@\"");
+    let run = Run(make.args(layers.iter().flat_map(|setting| ["--set", setting])).output().unwrap()).ok();
+    for stage in ["moments", "correlation_moments"] {
+        let reasons = run.reasons(stage);
+        assert!(!reasons.is_empty() && reasons.iter().all(|reason| reason.contains("cluster")), "{stage}: {reasons:?}");
+    }
+    assert!(folder.results() == local_results(&layers));
+}
+
 fn install(folder: &Folder, name: &str, body: &str) {
     folder.write(&format!("bin/{name}"), format!("#!/bin/sh\n{body}\n"));
     std::fs::set_permissions(folder.path(&format!("bin/{name}")), std::fs::Permissions::from_mode(0o755)).unwrap();

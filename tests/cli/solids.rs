@@ -53,10 +53,6 @@ onsite = [[0.4, "0.4 - 0.4i"], ["0.4 + 0.4i", -0.4]]
 hops = [{ length = 1, matrix = [["0.2 + 0.5i*dz", "0.5i*dx + 0.5*dy"], ["0.5i*dx - 0.5*dy", "0.2 - 0.5i*dz"]] }]
 "#;
 
-fn gauss(x: f64, width: f64) -> f64 {
-    (-0.5 * (x / width).powi(2)).exp() / (width * TAU.sqrt())
-}
-
 /// The mean over a cubic Brillouin zone.
 fn over_zone(points: i32, f: impl Fn([f64; 3]) -> f64) -> f64 {
     let k =

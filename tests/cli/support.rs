@@ -267,6 +267,10 @@ pub fn deviation(rows: &[Row], expected: &[Row], keys: &[&str], column: &str) ->
         .fold(0.0, f64::max)
 }
 
+pub fn gauss(x: f64, width: f64) -> f64 {
+    (-0.5 * (x / width).powi(2)).exp() / (width * std::f64::consts::TAU.sqrt())
+}
+
 #[track_caller]
 pub fn assert_close(value: f64, expected: f64, tolerance: f64) {
     assert!((value - expected).abs() <= tolerance, "{value} is not {expected} ± {tolerance}");
