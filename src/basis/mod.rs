@@ -84,7 +84,7 @@ pub struct Load {
     pub seeds: Seeds,
     /// For each term, about how many entries a row of its matrix has in a sparse basis.
     pub entries_per_row: Vec<f64>,
-    /// Shallower harmonics miss a part of some weight that a twin of theirs would miss too.
+    /// Shallower harmonics miss a part of some weight that a twin of theirs would miss too. So do fewer shells of a hopping.
     pub least_depth: usize,
     /// Whether no depth holds some weight exactly. Even the lowest moments then have an error.
     pub is_inexact: bool,

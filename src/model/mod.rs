@@ -105,7 +105,11 @@ impl ModelSpec {
     pub fn warnings(&self, tiling: &Tiling) -> Vec<String> {
         match self {
             Self::Blocks(model) => model.warnings(tiling),
-            Self::Sp(_) | Self::Vertex(_) | Self::SlaterKoster(_) | Self::Distance(_) => Vec::new(),
+            Self::Sp(_) | Self::Vertex(_) => Vec::new(),
+            Self::SlaterKoster(_) | Self::Distance(_) => {
+                let of = |stack| self.build_on_stack(stack).map(|model| model.warnings(stack)).unwrap_or_default();
+                tiling.stack.iter().flat_map(of).collect()
+            }
         }
     }
 

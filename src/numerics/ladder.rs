@@ -67,7 +67,9 @@ fn grown(value: usize, factor: f64) -> usize {
 pub fn deeper(numerics: &Numerics, workload: &Workload) -> Option<Numerics> {
     let internal = Some(workload.tiling().hidden_dimension()).filter(|&internal| internal > 0)?;
     if let BasisSpec::Shells(own) = numerics.basis {
-        return Some(own.finer().shells).filter(|&shells| shells <= MAX_SHELLS).map(|shells| numerics.at_depth(shells));
+        return Some(own.finer(&workload.sizes.load).shells)
+            .filter(|&shells| shells <= MAX_SHELLS)
+            .map(|shells| numerics.at_depth(shells));
     }
     let depth = grown(numerics.depth()?, MORE_FUNCTIONS.powf(1.0 / internal as f64));
     (depth <= cells::max_depth(workload.tiling())).then(|| numerics.at_depth(depth))

@@ -57,7 +57,7 @@ pub fn of(numerics: &Numerics, workload: &Workload, seconds: f64) -> Vec<Twin> {
         // Each shell gains so much that a coarser twin would say little.
         BasisSpec::Shells(shells) => {
             let cheaper = has_mesh_error.then(|| search.mesh(&own, None)).flatten();
-            let finer = shells.finer().shells;
+            let finer = shells.finer(&workload.sizes.load).shells;
             if workload.tiling().hidden_dimension() > 0 {
                 let twin = cheaper.as_ref().unwrap_or(&own).at_depth(finer);
                 search.add(twin, Cause::Basis, Some(finer as f64 / shells.shells.max(1) as f64), cheaper.map(|_| 0));

@@ -88,7 +88,7 @@ impl Miss {
                     self.too_low("basis.depth", now.open.depth, [depth, enough], &now.at_depth(enough))
                 }
                 BasisSpec::Shells(own) => {
-                    let enough = grown(own.shells, 0.15, 2.0).max(own.finer().shells).min(MAX_SHELLS);
+                    let enough = grown(own.shells, 0.15, 2.0).max(own.finer(&self.workload.sizes.load).shells).min(MAX_SHELLS);
                     self.too_low(now.depth_key(), now.open.depth, [own.shells, enough], &now.at_depth(enough))
                 }
                 BasisSpec::Channels(_) => {

@@ -1,8 +1,10 @@
 //! The gaps of all sectors together, or of each.
 
+use super::count::Count;
 use super::prelude::*;
-use super::source::states;
+use super::source::{all_sectors, is_part_of_layers, states};
 use super::split::{self, BySector, Per};
+use super::staircase::Gap;
 use super::survey::Criterion;
 use crate::basis::classes::By;
 use std::ops::Range;
@@ -43,18 +45,22 @@ impl Kind for Gaps {
 
 impl Gaps {
     fn of_sectors(&self, source: &dyn Source, sectors: Range<usize>, advice: &mut Advice) -> Result<Table> {
-        let survey = self.criterion.survey_of(source, sectors.clone(), advice)?;
+        // Sheets mix, so they have their gaps in common, and only their fillings differ.
+        let sheet = is_part_of_layers(source, &sectors).then(|| Count::of(source, sectors.clone())).transpose()?;
+        let surveyed = if sheet.is_some() { all_sectors(source) } else { sectors.clone() };
+        let survey = self.criterion.survey_of(source, surveyed, advice)?;
         survey.report_order(advice);
         survey.report_missing(|_| true, survey.slack, advice);
         for plateau in survey.open() {
             survey.report_edges(plateau, advice);
             survey.report_false(plateau, advice);
         }
+        let below = |gap: Gap| sheet.as_ref().map_or(gap.states, |own| own.total.count(gap.centre()));
         let orbitals = states(source, sectors);
         Ok(Table::default()
             .float("lower", survey.open().map(|plateau| plateau.gap.lower))
             .float("upper", survey.open().map(|plateau| plateau.gap.upper))
-            .float("filling", survey.open().map(|plateau| plateau.gap.states / orbitals))
+            .float("filling", survey.open().map(|plateau| below(plateau.gap) / orbitals))
             .nullable(UNCERTAINTY, survey.open().map(|plateau| Some(plateau.edges.total()))))
     }
 }

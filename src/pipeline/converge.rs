@@ -51,7 +51,7 @@ fn finer_basis(tiling: &Tiling, basis: BasisSpec) -> Option<BasisSpec> {
             ..keys
         }),
         BasisSpec::Patch(patch) => BasisSpec::Patch(Patch { sites: 2 * patch.sites, ..patch }),
-        BasisSpec::Shells(own) => BasisSpec::Shells(own.finer()),
+        BasisSpec::Shells(own) => BasisSpec::Shells(own.finer(&Default::default())),
         BasisSpec::Kp(_) => return None,
     })
 }

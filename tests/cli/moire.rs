@@ -298,15 +298,69 @@ fn a_sheet_has_the_same_spectrum_in_every_zone_of_its_own() {
 }
 
 #[test]
-fn a_cone_is_no_gap_and_each_sheet_has_its_own() {
+fn a_cone_in_one_sheet_is_no_gap() {
     let folder = Folder::with(BILAYER);
-    let gaps = r#"observables={ all = { kind = "gaps", min_gap = 0.5 }, own = { kind = "gaps", min_gap = 0.5, by = "sheet" } }"#;
     let model =
         r#"model={ kind = "distance", hopping = "-step(1 - dz)", range = 1.5, onsite = "sheet*(site - 0.5)*1.6" }"#;
-    folder.make(&[gaps, model, "basis.shells=0"]);
-    assert!(folder.result("all").is_empty());
-    let found = ["sheet", "lower", "upper", "filling"].map(|name| column(&folder, "own", name)).concat();
-    assert_all_close(&found, &[1.0, -0.8, 0.8, 0.5], column(&folder, "own", "uncertainty")[0].min(0.05));
+    folder.make(&[r#"observables={ gaps = { kind = "gaps", min_gap = 0.5 } }"#, model, "basis.shells=0"]);
+    assert!(folder.result("gaps").is_empty());
+}
+
+/// Each sheet has a faint share of the other's bands, which on its own looks like the flank of a cone.
+#[test]
+fn unlike_sheets_keep_the_gaps_between_their_bands() {
+    let folder = Folder::with(
+        r#"
+model = { hopping = "0.35*exp((3 - r)/0.6)" }
+basis = { shells = 2 }
+observables = { all = { kind = "gaps", min_gap = 0.3 }, own = { kind = "gaps", min_gap = 0.3, by = "sheet" } }
+[geometry]
+tiling = "moire"
+[[geometry.sheets]]
+lattice = [[2.5, 0], [1.25, "1.25*sqrt(3)"]]
+sites = [[0, 0], [1.25, "1.25/sqrt(3)"]]
+onsite = [1.5, -1.5]
+hops = [{ to = 1, value = -1 }, { to = 1, cell = [-1, 0], value = -1 }, { to = 1, cell = [0, -1], value = -1 }]
+[[geometry.sheets]]
+lattice = [[6.1, 0], [0, 6.1]]
+height = 3
+twist = 7
+hops = [{ cell = [1, 0], value = -0.2 }, { cell = [0, 1], value = -0.2 }]
+"#,
+    );
+    folder.make(&[]);
+    // From a diagonalised flake of about 3,000 atoms, whose edges are good to 0.02.
+    for (name, expected) in [("lower", [-1.5, 0.831]), ("upper", [-0.661, 1.502])] {
+        let doubts = column(&folder, "all", "uncertainty");
+        assert_all_close(&column(&folder, "all", name), &expected, doubts[0].max(doubts[1]).min(0.06) + 0.02);
+    }
+    // The narrow band holds one state for each site of the square sheet.
+    let own = folder.result("own");
+    let states: Vec<f64> = numbers(&own, "share").iter().zip(numbers(&own, "filling")).map(|(a, b)| a * b).collect();
+    assert_all_close(&[states[0] + states[2], states[1] + states[3]], &column(&folder, "all", "filling"), 1e-4);
+    assert_close(states[1] + states[3] - states[0] - states[2], numbers(&own, "share")[2], 1e-4);
+}
+
+/// One more shell changes little while the shells are far from holding the transform.
+#[test]
+fn a_hopping_much_shorter_than_a_cell_is_not_taken_for_converged() {
+    let folder = Folder::with(
+        r#"
+model = { hopping = "6*exp(-(r^2 - dz^2)/(2*0.08^2))" }
+observables.square = { kind = "trace", kernel = "E^2" }
+geometry.tiling = "moire"
+geometry.sheets = [
+  { lattice = [[3, 0], [0, 3]], hops = [{ cell = [1, 0], value = -1 }, { cell = [0, 1], value = -1 }] },
+  { lattice = [[3.3, 0], [0, 3.3]], height = 1, twist = 11, hops = [{ cell = [1, 0], value = -1 }, { cell = [0, 1], value = -1 }] },
+]
+"#,
+    );
+    let exact = 4.0 + 2.0 * 36.0 * PI * 0.08 * 0.08 / (3.0 * 3.0 + 3.3 * 3.3);
+    for shells in [2, 6, 10] {
+        folder.make(&[&format!("basis.shells={shells}"), "mesh.divisions=4", "moments.order=8"]);
+        assert_close(column(&folder, "square", "value")[0], exact, column(&folder, "square", "uncertainty")[0]);
+    }
+    folder.try_make("p.toml", &["model.hopping=exp(-(r^2 - dz^2)*1e4)"]).exits(2, &["model.hopping", "40 shells"]);
 }
 
 #[test]
@@ -342,6 +396,9 @@ fn what_moire_layers_cannot_be_is_refused_with_its_reason() {
     for (setting, phrases) in &cases {
         folder.try_make("p.toml", &["model={ kind = 'slater-koster' }", setting]).exits(2, phrases);
     }
+    let wide = r#"geometry={ tiling = "moire", sheets = [{ lattice = [[2, 0], [0, 2]] }, { lattice = [[250, 0], [0, 250]], height = 3 }] }"#;
+    folder.try_make("p.toml", &["model.kind=slater-koster", wide]).exits(2, &["basis.shells", "channels", "units"]);
+    assert!(folder.make(&["model.range=1"]).errors().contains("sheet 1 has no hop within itself"));
     for setting in
         ["observables.dos.by=sheet", "mesh={ kind = 'path', centre = 'K' }", "basis={ kind = 'channels', shells = 2 }"]
     {

@@ -47,7 +47,8 @@ impl Stack {
                 for (site, position) in sheet.positions().into_iter().enumerate() {
                     let apart = |other: Vector| lattice.nearest(position - other).distance(position - other);
                     if earlier.iter().any(|&(other, height)| apart(other).hypot(sheet.height - height) < 1e-6) {
-                        let message = format!("its site {site} lies on another site, or a lattice vector from one");
+                        let message =
+                            format!("site {site} of sheet {number} lies on another site, or a lattice vector from one");
                         return Err(Error::at(format!("{KEY}.{}", number + 1), message)
                             .hint("list each site of a cell once, and give each sheet its `height`"));
                     }

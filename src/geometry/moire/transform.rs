@@ -74,7 +74,7 @@ impl Transform {
             return Ok(transform);
         }
         Err(Error::input("the Fourier transform of the hopping between the layers does not fall off").hint(
-            "between two lattices the hopping must be smooth: leave out any step or kink, and put their sheets at different heights",
+            "between two lattices the hopping must be smooth, and end within about a hundred times their distance: leave out any step or kink, shorten its reach, and put the sheets at different heights",
         ))
     }
 

@@ -30,6 +30,19 @@ impl Hopping {
         }
     }
 
+    /// The root of the mean q² under the square of its transform, which by Parseval's theorem is ∫ t′² over ∫ t².
+    pub fn momentum(&self) -> Result<f64> {
+        let (mut hopping, mut sums, mut last) = (self.in_plane(), [0.0; 2], None);
+        for distance in Transform::samples() {
+            let value = hopping(distance).map_err(|error| error.or_at("model.hopping"))?;
+            if let Some((nearer, before)) = last.replace((distance, value)) {
+                let (step, ring) = (distance - nearer, distance * (distance - nearer));
+                sums = [sums[0] + ring * ((value - before) / step).powi(2), sums[1] + ring * value * value];
+            }
+        }
+        Ok((sums[0] / sums[1].max(f64::MIN_POSITIVE)).sqrt())
+    }
+
     pub fn transform(&self) -> Result<Transform> {
         Transform::new(&mut self.in_plane()).map_err(|error| error.or_at("model.hopping"))
     }

@@ -52,6 +52,24 @@ pub struct Model {
     pub hoppings: Vec<Hopping>,
 }
 
+impl Model {
+    /// One for each sheet that the formula leaves without a hop.
+    pub fn warnings(&self, stack: &Stack) -> Vec<String> {
+        let is_loose = |&sheet: &usize| {
+            let layer = &self.layered.layers[stack.layer_of[sheet]];
+            let is_within = |hop: &Hop| [hop.from, hop.to].iter().all(|&site| layer.sheets[site] == sheet);
+            let moves = |hop: &&Hop| (hop.from, hop.cell) != (hop.to, [0, 0]);
+            stack.sheets[sheet].hops.is_none() && !layer.hops.iter().filter(moves).any(is_within)
+        };
+        let warning = |sheet| {
+            format!(
+                "sheet {sheet} has no hop within itself; raise model.range, or give it `hops = []` if that is meant"
+            )
+        };
+        (0..stack.sheets.len()).filter(is_loose).map(warning).collect()
+    }
+}
+
 impl Layer {
     pub fn lattice(&self) -> Lattice {
         Lattice { axes: self.axes.map(|axis| padding::vector(&axis)) }

@@ -3,6 +3,7 @@
 use super::Planner;
 use super::system::scanned;
 use crate::basis::classes::{BINS, By};
+use crate::basis::shells::MAX_CHANNELS;
 use crate::basis::{BasisSpec, cells, channels};
 use crate::cost::{self, size};
 use crate::error::{Error, Result};
@@ -174,7 +175,18 @@ impl Check<'_> {
                 return Err(Error::at("basis.depth", message));
             }
             BasisSpec::Cells(_) => "basis.depth",
-            BasisSpec::Shells(_) => "basis.shells",
+            BasisSpec::Shells(own) => {
+                let count = tiling.stack.as_ref().map_or(0.0, |stack| own.finer(&sizes.load).channels(stack));
+                if count > MAX_CHANNELS {
+                    let message = format!(
+                        "with their twin these shells have {count:.1e} channels; the limit is {MAX_CHANNELS:e}"
+                    );
+                    return Err(Error::at("basis.shells", message).hint(
+                        "take fewer; the count also grows with the ratio of the two cells, so check their units",
+                    ));
+                }
+                "basis.shells"
+            }
             BasisSpec::Kp(_) => "basis.kind",
             BasisSpec::Patch(_) => "basis.sites",
         };

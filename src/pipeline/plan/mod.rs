@@ -70,10 +70,7 @@ impl Planner {
         let name = (setup.geometry.id.clone(), fields("weights", &weights));
         if !self.sizes.contains_key(&name) {
             let tiling = self.tiling(setup)?;
-            let load = match tiling.stack {
-                Some(_) => Load::default(),
-                None => Load::new(&tiling, weights, &self.group(setup, &tiling))?,
-            };
+            let load = Load::new(&tiling, weights, &self.group(setup, &tiling))?;
             self.sizes.insert(name.clone(), Sizes::new(tiling, load).into());
         }
         Ok(self.sizes[&name].clone())

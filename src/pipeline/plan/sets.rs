@@ -35,7 +35,7 @@ impl Planner {
             _ if request.by == Some(By::Orbital) => frame_of(&numerics.split_by(None))?,
             // At a small twist each shell widens the spectrum, and the twin must fit the same order.
             BasisSpec::Shells(own) if baseline.is_none() => {
-                let twin = Numerics { is_twin: true, ..numerics.at_depth(own.finer().shells) };
+                let twin = Numerics { is_twin: true, ..numerics.at_depth(own.finer(&sector.sizes.load).shells) };
                 self.frame(sector, &twin, Some(&frame))?.into()
             }
             _ => frame.clone(),

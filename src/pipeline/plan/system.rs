@@ -4,13 +4,14 @@ use super::Planner;
 use super::frames::{Part, Sector, of_tiling, operator_digest};
 use super::sheets::Sheet;
 use super::task::{Family, Orbitals, Set, System, Task};
-use crate::basis::BasisSpec;
 use crate::basis::cells::Cells;
+use crate::basis::shells::Shells;
+use crate::basis::{BasisSpec, Load};
 use crate::error::{Error, Result};
 use crate::geometry::moire::Stack;
 use crate::model::symmetry::has_conjugate_moments;
 use crate::model::{Hamiltonian, sectors};
-use crate::numerics::{Numerics, Workload, twins};
+use crate::numerics::{Numerics, Sizes, Workload, twins};
 use crate::observables::SectorView;
 use crate::observables::doubt::Moment;
 use crate::pipeline::read;
@@ -60,11 +61,14 @@ impl Planner {
         let sheets = Sheet::all(setup, stack)?;
         let view = |sheet: &Sheet| SectorView { orbitals: sheet.problem.starts().len(), shift: 0.0, conjugate: false };
         let views: Vec<SectorView> = sheets.iter().map(view).collect();
+        let momentum = sheets[0].hoppings.iter().try_fold(0.0, |most, own| own.momentum().map(|own| own.max(most)))?;
+        let load = Load { least_depth: Shells::least(stack, momentum)?, ..Load::default() };
+        let sizes = Sizes::new(self.tiling(setup)?, load).into();
         let symmetries = sheets.iter().map(Sheet::images).min().unwrap_or(1);
         let orbitals = views.iter().map(|view| view.orbitals).max().unwrap_or(1);
         Ok(Split {
             name: format!("{} {} {}", setup.geometry.id, sheets[0].digest, setup.mesh.value.symmetry),
-            workload: Workload { sizes: self.sizes(setup, &[])?, orbitals, symmetries, keeping_z: symmetries },
+            workload: Workload { sizes, orbitals, symmetries, keeping_z: symmetries },
             orbitals: vec![Orbitals { members: Vec::new(), positions: Vec::new() }; views.len()],
             partners: vec![None; views.len()],
             parts: sheets.into_iter().map(|sheet| Part::Sheet(sheet.into())).collect(),

@@ -106,6 +106,9 @@ impl<'a> Reader<'a> {
         let section = written.clone().unwrap_or(Section { name: name.into(), table: &default });
         let mut merged = self.inherited(name)?;
         merged.extend(section.table.clone());
+        // A geometry with a default of its own leaves no doubt of the kind.
+        let is_implied = default != edit::default_section(name, None) && !merged.contains_key("kind");
+        merged.extend(default.clone().into_iter().filter(|_| is_implied));
         let section = Section { table: &merged, ..section };
         let inner = self.observable.map(|own| path::join(&own.name, name));
         let spellings = [Some(name), Some(&section.name), inner.as_deref()];
@@ -116,7 +119,9 @@ impl<'a> Reader<'a> {
         let read = |positions: &[(usize, usize)]| -> Result<_> {
             let mut table = self.swept(&section, positions)?;
             let keys = value::section(&section.name, &table, Some(&self.document.source))?;
-            if written.is_none() && !touching.iter().any(|&axis| path::names_a_kind(&self.axes[axis].key)) {
+            if (written.is_none() || is_implied)
+                && !touching.iter().any(|&axis| path::names_a_kind(&self.axes[axis].key))
+            {
                 table.remove("kind");
             }
             Ok(Spec::new(name, check(keys, &table).map_err(|error| error.inside(&section.name))?, table))
