@@ -20,14 +20,16 @@ PIPELINES = {
     "every observable": [ROOT / "tests/fixtures/gallery.toml", "--set", "basis={ kind = 'channels', l1_radius = 1 }"],
     "chosen": ["dos", "--set", "moments={}", "--set", "sweep={}"],
     "sites": ["fibonacci_onsite"],
+    "moire": ["graphene_quasicrystal", "--set", "observables.map.mesh.divisions=8"],
 }
 OF_SITES = ["terms", "classes", "outlines", "split_moments"]
 BEYOND_A_DOS = ["structure_factors", "marker", *(stage for stage in STAGES if stage.startswith("correlation"))]
 UNUSED = {
-    "every stage": ["numerics", *OF_SITES],
-    "every observable": ["numerics", "marker", *OF_SITES],
-    "chosen": [*BEYOND_A_DOS, *OF_SITES],
-    "sites": BEYOND_A_DOS,
+    "every stage": ["numerics", "transform", *OF_SITES],
+    "every observable": ["numerics", "marker", "transform", *OF_SITES],
+    "chosen": ["transform", *BEYOND_A_DOS, *OF_SITES],
+    "sites": ["transform", *BEYOND_A_DOS],
+    "moire": ["numerics", *BEYOND_A_DOS, *OF_SITES],
 }
 
 
