@@ -159,12 +159,6 @@ impl Expr {
         self.program.iter().filter_map(|op| if let Op::Site(question) = op { Some(*question) } else { None })
     }
 
-    /// Returns whether the formula calls a step-like function, which goes from one level to another.
-    pub fn has_switch(&self) -> bool {
-        let switches = ["step", "sign", "fermi", "tanh", "erf", "erfc", "atan"];
-        switches.into_iter().any(|name| self.program.contains(&call(name)))
-    }
-
     pub fn is_complex(&self) -> bool {
         self.program.contains(&Op::ImaginaryUnit)
     }

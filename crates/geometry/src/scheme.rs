@@ -4,6 +4,7 @@
 use crate::lattice::enumerate;
 use crate::layers::{Layer, Layers, MAX_ROWS};
 use crate::{Index, MAX_RANK, Vector};
+use crate::{offset, unit};
 use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 use qcpipe_base::{Error, Result};
@@ -83,6 +84,12 @@ impl Scheme {
     /// Maps a momentum k to the point θ = P∥ᵀk of the torus, so that k·z = θ·n.
     pub fn torus_point(&self, k: Vector) -> Vec<f64> {
         (0..self.rank()).map(|j| (0..self.dimension).map(|i| self.rows[i][j] * k[i]).sum()).collect()
+    }
+
+    /// Returns the physical vectors that span the steps within one layer. For a crystal, they span its lattice.
+    pub fn translations(&self) -> Vec<Vector> {
+        let within = |axis| offset(unit(axis), self.layers.vector_on(self.layers.of(unit(axis))), -1);
+        (0..self.rank()).map(within).filter(|n| *n != [0; MAX_RANK]).map(|n| self.physical(n)).collect()
     }
 
     pub fn wave(&self, index: Index) -> Wave {

@@ -40,11 +40,13 @@ impl StructureSpec {
         }
     }
 
-    /// Says whether it is periodic by construction, so that one function is a complete basis.
+    /// Says whether it is periodic, so that its Bloch states are a complete basis.
     pub fn is_crystal(&self) -> bool {
         match self {
             Self::Tiling(definition) => definition.internal.is_empty() && definition.modulations.is_empty(),
-            Self::Moire { .. } => false,
+            Self::Moire { sheets } => {
+                sheets.iter().all(|own| own.turned_lattice().is_same(&sheets[0].turned_lattice()))
+            }
         }
     }
 
@@ -106,10 +108,10 @@ impl Structure {
         }
     }
 
-    /// Returns the sites of a unit cell, if the spectral weight at one momentum lies on about that many levels.
+    /// Returns the sites in a cell of moiré layers, whose spectral weight at one momentum lies on about as many levels.
     pub fn sites_per_cell(&self) -> Option<f64> {
         match self {
-            Self::Tiling(tiling) => (tiling.hidden_dimension() == 0).then_some(tiling.window.len() as f64),
+            Self::Tiling(_) => None,
             Self::Moire(stack) => {
                 Some(stack.density() * stack.layers.iter().map(Lattice::area).fold(f64::MAX, f64::min))
             }

@@ -14,6 +14,9 @@ pub const SINGLE_GEMM_GAIN: f64 = 3.0;
 pub const GAIN_OF_MOMENTS: [f64; 2] = [1.0, 1.3];
 pub const GAIN_OF_SINGLE: [f64; 2] = [2.0, 1.5];
 
+/// The eigenvalues of a matrix take these seconds times the powers 0 to 3 of its size, and its vectors as many again.
+pub const SECONDS_TO_DIAGONALISE: [f64; 4] = [3e-7, 0.0, 7e-8, 6e-10];
+
 /// A new shard aims at this much work, a nominal second, unless it would outgrow these many bytes.
 pub const SHARD_FLOPS: f64 = 3e10;
 pub const SHARD_BYTES: f64 = 2e6;

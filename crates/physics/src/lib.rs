@@ -4,6 +4,7 @@
 //! Full-Band Spectra and Chern Number*.
 
 pub mod accuracy;
+pub mod bands;
 pub mod cost;
 pub mod discretisation;
 pub mod measure;

@@ -4,11 +4,19 @@
 
 pub mod chebyshev;
 pub mod integrated_dos;
+mod levels;
 mod moments;
+mod nodes;
 pub mod resolution;
 
 pub use integrated_dos::{Gap, IntegratedDos};
+pub use levels::{ANY_ORDER, LevelMeasure, LevelPairs, Levels, SAME_LEVEL, Selection};
 pub use moments::{ChebyshevMeasure, ChebyshevPairs, SplitMoments};
+use ndarray::ArrayView2;
+pub use nodes::{Lagrange, Nodes};
+use qcpipe_base::Result;
+use std::borrow::Cow;
+use std::sync::Arc;
 
 use crate::operator::Bounds;
 use ndarray::{Array1, Array2};
@@ -23,13 +31,13 @@ pub trait Measure: Send + Sync {
     /// Returns its resolution: it integrates all polynomials below this degree exactly.
     fn order(&self) -> usize;
 
-    /// Returns the energies and weights that integrate any kernel which it resolves.
-    fn nodes(&self) -> &Nodes;
+    /// Returns energies and weights that integrate any kernel which it resolves, and which is smooth over `width`.
+    fn nodes(&self, width: f64) -> Cow<'_, Nodes>;
 
-    fn integrate(&self, kernel: &Expansion) -> f64;
+    fn integrate(&self, kernel: &Integrand<'_>) -> Result<f64>;
 
     /// Integrates the kernel's absolute value, in a way that cannot come out negative.
-    fn integrate_magnitude(&self, kernel: &Expansion) -> f64;
+    fn integrate_magnitude(&self, kernel: &Integrand<'_>) -> Result<f64>;
 
     /// Returns the density and its integral at one energy, as sharp as they can be while the density is positive.
     fn sharpest(&self, energy: f64) -> [f64; 2];
@@ -51,22 +59,50 @@ pub trait PairMeasure: Send + Sync {
     /// Returns its resolution in each energy, as for a `Measure`.
     fn order(&self) -> usize;
 
-    /// Returns the energies of its nodes along either axis.
-    fn energies(&self) -> Vec<f64>;
+    /// Counts the pairs of energies in all its blocks.
+    fn count(&self) -> usize;
 
-    /// Returns the weights of the first combination on pairs of nodes.
-    fn weights(&self) -> &Array2<f64>;
-
-    /// Returns those weights smoothed to its resolution, so that a sharp kernel does not ring.
-    fn smoothed_weights(&self) -> Array2<f64>;
+    /// Hands over the weights of the first combination, in blocks over all pairs of some ascending energies. They are
+    /// smoothed to its resolution if `is_smoothed`, so that a sharp kernel does not ring.
+    fn each_block(&self, is_smoothed: bool, visit: &mut dyn FnMut(&[f64], ArrayView2<'_, f64>));
 
     /// Integrates the kernel, and returns a value for each combination of currents.
-    fn integrate(&self, kernel: &PairExpansion) -> Array1<f64>;
+    fn integrate(&self, kernel: &PairIntegrand<'_>) -> Result<Array1<f64>>;
 
     /// Returns the whole weight of the first combination, and the largest that a bounded polynomial picks from any.
     fn sizes(&self) -> [f64; 2];
 
     fn memo(&self) -> &Memo<f64>;
+}
+
+/// Gives a kernel's value for each of a list of arguments.
+pub type Values<'a, T> = Box<dyn Fn(&[T]) -> Result<Vec<f64>> + Sync + 'a>;
+
+/// Holds a user's kernel in both forms: as a series for moments, and as a function for levels.
+pub struct Integrand<'a, Series = Expansion, Argument = f64> {
+    pub expansion: Arc<Series>,
+    pub at: Values<'a, Argument>,
+    /// The centre of a measure's bounds lies at this energy, since its sector may be shifted.
+    pub centre: f64,
+}
+
+pub type PairIntegrand<'a> = Integrand<'a, PairExpansion, [f64; 2]>;
+
+/// Holds the largest absolute value of a kernel that was seen, and at which energies. One energy is listed twice.
+#[derive(Clone, Copy, Default)]
+pub struct Peak {
+    pub height: f64,
+    pub energies: [f64; 2],
+}
+
+impl Peak {
+    pub fn highest(samples: impl IntoIterator<Item = ([f64; 2], f64)>) -> Self {
+        let peaks = samples
+            .into_iter()
+            .filter(|(_, value)| value.is_finite())
+            .map(|(energies, value)| Self { height: value.abs(), energies });
+        peaks.max_by(|a, b| a.height.total_cmp(&b.height)).unwrap_or_default()
+    }
 }
 
 /// Holds the Chebyshev series of a kernel of one energy.
@@ -76,6 +112,7 @@ pub struct Expansion {
     pub series: Array1<f64>,
     /// This is the series of the kernel's absolute value.
     pub magnitude: Array1<f64>,
+    pub peak: Peak,
 }
 
 /// Holds the Chebyshev series of a kernel of two energies.
@@ -86,30 +123,7 @@ pub struct PairExpansion {
     pub series: Array2<f64>,
     /// This is true if the kernel has features between the nodes, and could not be integrated either.
     pub is_aliased: bool,
-}
-
-/// Holds weights on ascending energies.
-pub struct Nodes {
-    pub energies: Vec<f64>,
-    pub weights: Array1<f64>,
-    /// This is the sum of the weights before each node, and then that of all.
-    below: Vec<f64>,
-}
-
-impl Nodes {
-    pub fn new(energies: Vec<f64>, weights: Array1<f64>) -> Self {
-        let mut below = vec![0.0];
-        for (j, weight) in weights.iter().enumerate() {
-            below.push(below[j] + weight);
-        }
-        Self { energies, weights, below }
-    }
-
-    /// Integrates a kernel that is `below` far under `centre`, and zero far over it.
-    pub fn integrate_near(&self, centre: f64, reach: f64, below: f64, kernel: impl Fn(f64) -> f64) -> f64 {
-        let [first, last] = [centre - reach, centre + reach].map(|edge| self.energies.partition_point(|&e| e < edge));
-        below * self.below[first] + (first..last).map(|j| self.weights[j] * kernel(self.energies[j])).sum::<f64>()
-    }
+    pub peak: Peak,
 }
 
 const MOST_REMEMBERED: usize = 1 << 16;

@@ -2,10 +2,14 @@
 
 use super::chebyshev::{jackson, jackson_pairs, node_count, node_energies, node_weights, pair_weights};
 use super::integrated_dos::IntegratedDos;
-use super::{Expansion, Measure, Memo, Memos, Nodes, PairExpansion, PairMeasure};
+use super::{Integrand, PairIntegrand};
+use super::{Measure, Memo, Memos, Nodes, PairMeasure};
 use crate::operator::Bounds;
+use ndarray::ArrayView2;
 use ndarray::{Array1, Array2, Array3, Axis};
+use qcpipe_base::Result;
 use qcpipe_base::dense::dot;
+use std::borrow::Cow;
 use std::f64::consts::PI;
 use std::sync::OnceLock;
 
@@ -62,18 +66,18 @@ impl Measure for ChebyshevMeasure {
         self.moments.len()
     }
 
-    fn nodes(&self) -> &Nodes {
+    fn nodes(&self, _: f64) -> Cow<'_, Nodes> {
         let count = node_count(self.order());
-        self.nodes
-            .get_or_init(|| Nodes::new(node_energies(self.bounds, count), node_weights(self.moments.view(), count)))
+        let nodes = || Nodes::new(node_energies(self.bounds, count), node_weights(self.moments.view(), count));
+        Cow::Borrowed(self.nodes.get_or_init(nodes))
     }
 
-    fn integrate(&self, kernel: &Expansion) -> f64 {
-        dot(&kernel.series, &self.moments)
+    fn integrate(&self, kernel: &Integrand<'_>) -> Result<f64> {
+        Ok(dot(&kernel.expansion.series, &self.moments))
     }
 
-    fn integrate_magnitude(&self, kernel: &Expansion) -> f64 {
-        dot(&kernel.magnitude, self.damped()).max(0.0)
+    fn integrate_magnitude(&self, kernel: &Integrand<'_>) -> Result<f64> {
+        Ok(dot(&kernel.expansion.magnitude, self.damped()).max(0.0))
     }
 
     fn sharpest(&self, energy: f64) -> [f64; 2] {
@@ -122,20 +126,19 @@ impl PairMeasure for ChebyshevPairs {
         self.moments.dim().1
     }
 
-    fn energies(&self) -> Vec<f64> {
-        node_energies(self.bounds, node_count(self.order()))
+    fn count(&self) -> usize {
+        node_count(self.order()).pow(2)
     }
 
-    fn weights(&self) -> &Array2<f64> {
-        self.weights.get_or_init(|| pair_weights(self.moments.index_axis(Axis(0), 0), node_count(self.order())))
+    fn each_block(&self, is_smoothed: bool, visit: &mut dyn FnMut(&[f64], ArrayView2<'_, f64>)) {
+        let (count, moments) = (node_count(self.order()), self.moments.index_axis(Axis(0), 0));
+        let smoothed = is_smoothed.then(|| pair_weights(jackson_pairs(moments).view(), count));
+        let weights = smoothed.as_ref().unwrap_or_else(|| self.weights.get_or_init(|| pair_weights(moments, count)));
+        visit(&node_energies(self.bounds, count), weights.view());
     }
 
-    fn smoothed_weights(&self) -> Array2<f64> {
-        pair_weights(jackson_pairs(self.moments.index_axis(Axis(0), 0)).view(), node_count(self.order()))
-    }
-
-    fn integrate(&self, kernel: &PairExpansion) -> Array1<f64> {
-        self.moments.outer_iter().map(|combination| dot(&kernel.series, combination)).collect()
+    fn integrate(&self, kernel: &PairIntegrand<'_>) -> Result<Array1<f64>> {
+        Ok(self.moments.outer_iter().map(|combination| dot(&kernel.expansion.series, combination)).collect())
     }
 
     fn sizes(&self) -> [f64; 2] {

@@ -3,6 +3,7 @@
 pub mod action;
 pub mod batch;
 mod bounds;
+pub mod dense;
 pub mod instructions;
 pub mod moire;
 pub mod precision;
@@ -10,6 +11,7 @@ pub mod tiling;
 pub mod vector;
 
 use crate::discretisation::Built;
+use crate::discretisation::Missed;
 pub use action::{Action, Spread, Spreader, Tables};
 pub use batch::{Batch, Lane, Probe};
 pub use bounds::{Bounds, VIOLATED};
@@ -63,6 +65,14 @@ impl Problem {
             Self::Tiling(problem) => problem.rounding(bounds),
             // Its entries are summed and shifted in double precision.
             Self::Moire(_) => 1.0,
+        }
+    }
+
+    /// Returns what cells miss of H, given what they miss of each weight.
+    pub fn missed(&self, of_weights: &[Missed]) -> Missed {
+        match self {
+            Self::Tiling(problem) => problem.missed(of_weights),
+            Self::Moire(_) => Missed::default(),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::correlation::Correlation;
 use super::moments::Moments;
-use super::{CheckpointKey, Components, Solver, Workspace};
+use super::{CheckpointKey, Components, Workspace};
 use crate::measure::{ChebyshevMeasure, ChebyshevPairs};
 use crate::operator::{Bounds, Operator, Precision, Probe};
 use ndarray::Array2;
@@ -28,17 +28,14 @@ impl Chebyshev<'_> {
         let Self { bounds, order, precision, workspace, .. } = *self;
         Correlation { operator, bounds, order, precision, components, workspace }
     }
-}
 
-impl Solver for Chebyshev<'_> {
-    type Measure = ChebyshevMeasure;
-    type PairMeasure = ChebyshevPairs;
-
-    fn measure(&self, operator: &Operator<'_>, probes: &[Probe<'_>]) -> Result<ChebyshevMeasure> {
+    /// Returns the spectral weight of the probes, each with the weight of its point.
+    pub fn measure(&self, operator: &Operator<'_>, probes: &[Probe<'_>]) -> Result<ChebyshevMeasure> {
         Ok(ChebyshevMeasure::new(self.bounds, self.moments(operator).sum(probes)?))
     }
 
-    fn pair_measure(
+    /// Returns the measure between two currents. Each probe's map takes its combinations to its share of the sum.
+    pub fn pair_measure(
         &self,
         operator: &Operator<'_>,
         components: Components,

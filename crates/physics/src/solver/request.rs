@@ -2,6 +2,7 @@
 
 use super::correlation::RIGHT_BLOCK;
 use super::{Components, PANEL_BUDGET};
+use crate::cost::SECONDS_TO_DIAGONALISE;
 use crate::cost::{
     GAIN_OF_MOMENTS, GAIN_OF_SINGLE, MEMORY_PER_ORDER, OPERATOR_PER_ELEMENT, RECURRENCE_RATE, SHARD_BYTES, SHARD_FLOPS,
     SINGLE_GEMM_GAIN, TILE_AREA,
@@ -16,6 +17,8 @@ pub const ORDER_KEYS: [&str; 2] = ["moments.order", "moments.correlation_order"]
 const FEW_CLASSES: f64 = 8.0;
 /// Each thread holds this many copies of the split moments.
 const SPLIT_COPIES: f64 = 3.0;
+/// Levels are held this many times over while they are stored.
+const LEVEL_COPIES: f64 = 4.0;
 
 /// Says which moments are wanted: μ_n, or some combinations of μ_pq.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -112,5 +115,18 @@ impl Request {
         let memory = memory_with(slot * (order + (order * outputs).min(RIGHT_BLOCK as f64)), 8.0 + outputs / 2.0);
         let nominal_memory = memory_with(vector / 2.0 * order * (dimension + 1) as f64, 8.0);
         Cost { flops, gain, bytes, memory, nominal_memory, held, tables: (1 + dimension) as f64 * tables }
+    }
+
+    /// Returns the cost of diagonalising H(k) in place of these moments.
+    pub fn cost_of_levels(self, basis: &Estimate, orbitals: usize, dimension: usize) -> Cost {
+        let size = orbitals as f64 * basis.size;
+        let outputs = self.components.map_or(0, |own| own.outputs(dimension).len()) as f64;
+        let has_vectors = outputs > 0.0 || self.by.is_some() || basis.size > 1.0;
+        let passes = 1.0 + f64::from(has_vectors) + if outputs > 0.0 { dimension as f64 / 2.0 } else { 0.0 };
+        let seconds: f64 = (0..).zip(SECONDS_TO_DIAGONALISE).map(|(power, own)| own * size.powi(power)).sum();
+        let rows = if self.by.is_some() { orbitals as f64 } else { 1.0 };
+        let (bytes, memory) = (8.0 * size * (1.0 + rows) + 4.0 * outputs * size * size, 200.0 * size * size);
+        let flops = RECURRENCE_RATE * passes * seconds;
+        Cost { flops, gain: 1.0, bytes, memory, nominal_memory: memory, held: LEVEL_COPIES * bytes, tables: 0.0 }
     }
 }

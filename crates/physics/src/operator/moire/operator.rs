@@ -3,7 +3,7 @@
 use super::Problem;
 use crate::discretisation::basis::shells::Channels;
 use crate::operator::{Batch, Real, Vector};
-use faer::c64;
+use faer::{Mat, c64};
 use ndarray::Array2;
 use qcpipe_geometry::Vector as Place;
 
@@ -49,9 +49,36 @@ impl<'a> Operator<'a> {
         SAMPLED_STATES / self.states() as f64
     }
 
+    /// Returns the state on which the first start vector lies.
+    pub fn first_start(&self) -> usize {
+        self.layers[self.problem.layer()].first + self.problem.starts().start
+    }
+
+    /// Adds the entries between the layers to H(k), or to the current along an axis.
+    pub fn add_couplings(&self, matrix: &mut Mat<c64>, k: Place, axis: Option<usize>) {
+        let (layers, vectors) = (&self.problem.layered.layers, &self.basis.vectors);
+        let state = |layer: usize, channel, site| self.layers[layer].first + channel * self.layers[layer].sites + site;
+        let normalisation = self.problem.normalisation();
+        for coupling in &self.problem.layered.couplings {
+            let [lower, upper] = [0, 1].map(|layer| layers[layer].sites_of(coupling.sheets[layer]));
+            for (first, g2) in vectors[0].iter().enumerate() {
+                for (second, g1) in vectors[1].iter().enumerate() {
+                    let q = k + g1 + g2;
+                    let [value, slope] = self.basis.transforms[coupling.hopping].at(q.length());
+                    let strength = axis.map_or(value, |axis| slope * q.normalize_or_zero()[axis]) * normalisation;
+                    for (alpha, beta) in lower.clone().flat_map(|alpha| upper.clone().map(move |beta| (alpha, beta))) {
+                        let phase = c64::cis(g2.dot(layers[1].positions[beta]) - g1.dot(layers[0].positions[alpha]));
+                        let (row, column) = (state(0, first, alpha), state(1, second, beta));
+                        (matrix[(row, column)], matrix[(column, row)]) = (strength * phase, strength * phase.conj());
+                    }
+                }
+            }
+        }
+    }
+
     /// Returns the start vectors: the channel G = 0 of each lane's site, with `floor` in place of each zero.
     pub fn start<T: Real>(&self, batch: &Batch<'_>, floor: f64) -> Vector<T> {
-        let first = self.layers[self.problem.layer()].first + self.problem.starts().start;
+        let first = self.first_start();
         let (mut vector, amplitude) = (Vector::zeros(batch.shape), self.problem.amplitude);
         for (place, lane) in batch.lanes.iter().enumerate() {
             let own = |state: usize| if state == first + lane.orbital { amplitude } else { floor };

@@ -1,5 +1,6 @@
 //! Defines what H(k) of a tiling is made of.
 
+use crate::discretisation::Missed;
 use crate::model::coupling::Varying;
 use crate::model::term::Term;
 use crate::model::{Block, Hamiltonian};
@@ -56,6 +57,19 @@ impl Problem {
 
     pub fn dimension(&self) -> usize {
         self.steps.ncols()
+    }
+
+    /// Returns what cells miss of H, given what they miss of each weight.
+    pub fn missed(&self, of_weights: &[Missed]) -> Missed {
+        let mut missed = Missed::default();
+        for (hop, own) in (self.hops.len() - of_weights.len()..).zip(of_weights) {
+            // An on-site block is stored as a half, and a hop counts once in each direction.
+            let is_on_site = self.lattice.row(hop).iter().all(|&step| step == 0.0);
+            let square = self.hops[hop].norm().powi(2) / self.onsite.size() as f64;
+            missed.variance += own.variance * square * if is_on_site { 4.0 } else { 2.0 };
+            missed.mean += 2.0 * own.mean * square.sqrt();
+        }
+        missed
     }
 
     /// Returns how many times the usual round-off a recurrence has. It is more where entries of H − b exceed the half
