@@ -35,6 +35,10 @@ pub enum Alteration {
     Shortened,
     /// It adds more round-off than single precision leaves, in one of several patterns.
     Rounded(u64),
+    /// It adds what the part of the model that the cells average away would do, as weak disorder.
+    Scattered,
+    /// It moves the levels by what the cells miss of the mean of H, in one of several patterns.
+    Displaced(u64),
 }
 
 impl Alteration {
@@ -43,7 +47,7 @@ impl Alteration {
         match self {
             Self::Run(run) | Self::Blend { run, .. } => Some(run),
             Self::Weighted { run, own } => Some(run).filter(|_| !own),
-            Self::Extended | Self::Shortened | Self::Rounded(_) => None,
+            Self::Extended | Self::Shortened | Self::Rounded(_) | Self::Scattered | Self::Displaced(_) => None,
         }
     }
 
@@ -51,18 +55,25 @@ impl Alteration {
         match self {
             Self::Extended => extended_order(unaltered),
             Self::Shortened => unaltered - unaltered / 4,
-            Self::Run(_) | Self::Blend { .. } | Self::Weighted { .. } | Self::Rounded(_) => unaltered,
+            Self::Run(_)
+            | Self::Blend { .. }
+            | Self::Weighted { .. }
+            | Self::Rounded(_)
+            | Self::Scattered
+            | Self::Displaced(_) => unaltered,
         }
     }
 
-    /// Makes the changes that need no comparison run. The recurrence has `rounding` times the usual round-off.
-    pub fn applied(self, moments: ArrayViewD<'_, f64>, rounding: f64) -> ArrayD<f64> {
+    /// Makes the changes that need no comparison run. `size` is the multiple of the usual round-off, or what the cells miss.
+    pub fn applied(self, moments: ArrayViewD<'_, f64>, size: f64) -> ArrayD<f64> {
         let order = order_of(&moments);
         // The last moments, mirrored, stand for those that were not computed: they have their size and their energies.
         let mirrored = |n| Some(if n < order { n } else { (2 * order - 2).saturating_sub(n) });
         match self {
             Self::Extended | Self::Shortened => rearranged(moments, self.order(order), mirrored),
-            Self::Rounded(pattern) => rounded(moments, pattern, rounding),
+            Self::Rounded(pattern) => displaced(moments, pattern, size * ROUNDED_SHIFT, ROUNDED_NOISE),
+            Self::Displaced(pattern) => displaced(moments, pattern, size, 0.0),
+            Self::Scattered => scattered(moments, size),
             Self::Run(_) | Self::Blend { .. } | Self::Weighted { .. } => moments.to_owned(),
         }
     }
@@ -95,12 +106,12 @@ pub fn extended_order(order: usize) -> usize {
     order + order.div_ceil(2)
 }
 
-/// Adds noise, and moves each energy level x by 3/2 + T_m(x)/2 times the largest shift. An odd m moves ±x by different
+/// Adds this share of noise, and moves each level x by 3/2 + T_m(x)/2 times the shift. An odd m moves ±x by different
 /// amounts, so that the changes of an even kernel do not cancel.
-fn rounded(moments: ArrayViewD<'_, f64>, pattern: u64, times_the_usual: f64) -> ArrayD<f64> {
+fn displaced(moments: ArrayViewD<'_, f64>, pattern: u64, shift: f64, noise: f64) -> ArrayD<f64> {
     let (mut rounded, mut rng) = (moments.to_owned(), fastrand::Rng::with_seed(pattern));
-    let noise = ROUNDED_NOISE * moments.fold(0.0, |largest, value| value.abs().max(largest));
-    let shift = times_the_usual * if pattern.is_multiple_of(2) { ROUNDED_SHIFT } else { -ROUNDED_SHIFT };
+    let noise = noise * moments.fold(0.0, |largest, value| value.abs().max(largest));
+    let shift = if pattern.is_multiple_of(2) { shift } else { -shift };
     let m = [order_of(&moments) / 8, 1, order_of(&moments) / 32][pattern as usize % 3] | 1;
     for row in rounded.rows_mut() {
         // Entry n is the moment of T_n′/n = U_n−1, and U_n = U_n−2 + 2T_n.
@@ -115,6 +126,23 @@ fn rounded(moments: ArrayViewD<'_, f64>, pattern: u64, times_the_usual: f64) -> 
         }
     }
     rounded
+}
+
+/// Adds disorder of this variance, in units of the half width, by Born's approximation with a semicircular DOS:
+/// δμ_n = n σ² ∫ U_n−2 dρ. For Tr H² that is exact.
+fn scattered(moments: ArrayViewD<'_, f64>, variance: f64) -> ArrayD<f64> {
+    let mut scattered = moments.to_owned();
+    for axis in (usize::from(moments.ndim() > 1)..moments.ndim()).map(ndarray::Axis) {
+        for (old, mut new) in moments.lanes(axis).into_iter().zip(scattered.lanes_mut(axis)) {
+            // These are the moments of U_n for the latest even and odd n, since U_n = U_n−2 + 2T_n.
+            let mut latest = [-old[0], 0.0];
+            for n in 2..old.len() {
+                latest[n % 2] += 2.0 * old[n - 2];
+                new[n] += n as f64 * variance * latest[n % 2];
+            }
+        }
+    }
+    scattered
 }
 
 /// The weights give, for each n or p + q, the share of a comparison run's error that the main run still has.

@@ -1,6 +1,7 @@
 //! Collects the assessments and notes that an evaluation gives beside its table.
 
 use super::{Assessment, ErrorEstimate, Moment};
+use crate::measure::Gap;
 use crate::measure::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
 use ndarray::{ArrayViewD, Dimension};
 use std::collections::BTreeSet;
@@ -22,6 +23,8 @@ pub struct Diagnostics {
     notes: BTreeSet<String>,
     /// A result whose kernel falls between the nodes has at least this uncertainty, which no comparison would show.
     pub(crate) unresolved: f64,
+    /// Where a gap was looked for and none is open, this holds `min_gap` and the widest gap below it.
+    too_narrow: Option<(f64, Option<Gap>)>,
 }
 
 impl Diagnostics {
@@ -52,6 +55,29 @@ impl Diagnostics {
         if needed > BETWEEN_THE_NODES * stored as f64 {
             self.unresolved = self.unresolved.max(usual);
         }
+    }
+
+    /// Records what a kernel may hold between the levels of a mesh.
+    pub fn unseen(&mut self, size: f64) {
+        self.unresolved = self.unresolved.max(size);
+    }
+
+    /// Records that no gap was as wide as `min_gap`, and the `widest` that there is.
+    pub fn none_open(&mut self, min_gap: f64, widest: Option<Gap>) {
+        let width = |gap: Option<Gap>| gap.map_or(0.0, |gap| gap.width());
+        if self.too_narrow.is_none_or(|(_, known)| width(known) < width(widest)) {
+            self.too_narrow = Some((min_gap, widest));
+        }
+    }
+
+    /// Words what a summary should add about gaps that were not found. It is no warning.
+    pub fn remark(&self) -> Option<String> {
+        let (min_gap, widest) = self.too_narrow?;
+        let below = widest.map_or("none narrower was seen".into(), |gap| {
+            let digits = (2.0 - gap.width().log10().floor()).clamp(0.0, 12.0) as usize;
+            format!("the widest below that runs from {:.digits$} to {:.digits$} eV", gap.lower, gap.upper)
+        });
+        Some(format!("a gap counts as open from min_gap = {min_gap}; {below}"))
     }
 
     /// Adds a note if the kernel has a spike that no allowed order resolves. Where the spectrum is smooth the result

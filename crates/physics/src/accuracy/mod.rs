@@ -57,8 +57,7 @@ pub struct Comparison {
     pub reach_ratio: Option<f64>,
     /// The baseline has this share of a coarser run's error at every n, if not even its lowest μ_n are exact.
     pub residual: f64,
-    /// This is true if the error falls in bursts, which may all lie beyond the two runs.
-    pub is_erratic: bool,
+
     /// The baseline is the earlier comparison run with this number, or else the main run.
     pub baseline: Option<usize>,
 }
@@ -74,12 +73,11 @@ impl Comparison {
 
     /// Returns the factor from a difference to an uncertainty. The difference lacks the error that a finer run keeps.
     pub fn safety(&self) -> f64 {
-        let steady = match self.reach_ratio {
+        match self.reach_ratio {
             Some(1.0..) if self.cause == Cause::Basis => 3.0,
             Some(1.0..) => 2.0,
             Some(_) | None => 1.5,
-        };
-        if self.is_erratic { 4.0 * steady } else { steady }
+        }
     }
 }
 

@@ -8,10 +8,12 @@ mod remedy;
 mod sizes;
 mod zone;
 
+pub use basis::cells::Missed;
 pub use basis::classes::{By, Chart, Class, Classes};
 pub use basis::shells::Shells;
 pub use basis::{Basis, BasisSpec, Built, Estimate, Requirements, Shifts};
 pub use mesh::{Arrangement, Image, Mesh, MeshChoice, MeshSpec, Torus};
+use qcpipe_geometry::Structure;
 pub use refine::{Knob, Step};
 pub use remedy::{Remedy, round_up};
 pub use sizes::{Pace, Sizes};
@@ -66,7 +68,24 @@ impl Discretisation {
 
     pub fn on_torus(&self, divisions: usize) -> Self {
         let period_factor = self.torus().and_then(|torus| torus.period_factor);
-        Self { basis: self.basis, mesh: MeshSpec::Torus(Torus { divisions, period_factor }) }
+        Self { basis: self.basis, mesh: MeshSpec::Torus(Torus { divisions, period_factor, copy: None }) }
+    }
+
+    /// Lists copies of its torus that are moved off every symmetric point. They are independent samples of its error.
+    pub fn copies(&self) -> impl Iterator<Item = Self> {
+        let moved =
+            |torus, copy| Self { basis: self.basis, mesh: MeshSpec::Torus(Torus { copy: Some(copy), ..torus }) };
+        (0..mesh::torus::SHIFTS.len()).filter_map(move |copy| Some(moved(self.torus()?, copy)))
+    }
+
+    /// Says whether its mesh stands for the whole Brillouin zone of a crystal.
+    pub fn covers_the_zone(&self) -> bool {
+        matches!(self.mesh, MeshSpec::Torus(_) | MeshSpec::Pbz(_))
+    }
+
+    /// Says whether it stands for all the Bloch bands of a crystal, so that their gaps are its own.
+    pub fn has_bands_on(&self, structure: &Structure) -> bool {
+        structure.hidden_dimension() == 0 && self.covers_the_zone()
     }
 
     /// Returns another whose spectrum the bounds must hold. At a small twist each shell widens the spectrum, and the

@@ -1,22 +1,32 @@
 //! Chooses the comparison runs: further sets of moments that measure one set's errors, and depend on that set alone.
 //!
+//! A crystal's mesh is compared with shifted copies of itself. Elsewhere those would lose too much symmetry.
 //! A finer run shows an error directly, and is taken where it costs next to nothing. Otherwise the run is coarser.
-//! Zones, channels, patches and k·p have errors that no coarser one of their own kind shows, so they are compared with
+//! Zones, channels and k·p have errors that no coarser one of their own kind shows, so they are compared with
 //! cells on the torus.
 
+use super::Route;
 use super::{Numerics, Open, Workload};
 use crate::accuracy::{Cause, Comparison};
+use crate::discretisation::BasisSpec;
+use crate::discretisation::basis::patch::Patch;
 use crate::discretisation::mesh::torus::reach_power;
 use crate::discretisation::{Discretisation, Knob, MeshSpec, Pace, Step, Torus};
 
 /// Any comparison run may take this many nominal seconds.
 const FREE: f64 = 0.03;
+/// The shifted copies of a crystal's mesh may take this many together, since no other run sees all of its error.
+const FREE_COPIES: f64 = 1.0;
+/// Those of a mesh that was given take at most this many, or three times as long as the mesh itself.
+const MOST_FOR_COPIES: f64 = 5.0;
 /// The first comparison run may take this share of the main run's time. A second one takes about half of that.
 const SHARE: f64 = 0.19;
 /// A search allows this larger share. A nearer run overstates the error less, which saves more than it costs.
 const SHARE_IF_CHOSEN: f64 = 0.4;
 /// A second run on a coarser basis has this share of the functions.
 const COARSER: f64 = 0.42;
+/// A patch is compared with two that have these shares of its sites.
+const SMALLER_PATCHES: [f64; 2] = [0.4, 0.25];
 /// A coarser torus has at most this fraction of the divisions.
 const NEAREST: f64 = 0.8;
 /// A torus of fewer divisions says nothing about another.
@@ -31,6 +41,8 @@ pub struct ComparisonRun {
 
 struct Search<'a> {
     workload: &'a Workload,
+    /// This is true if the mesh is being chosen.
+    is_chosen: bool,
     share: f64,
     allowance: f64,
     /// Cells of this depth are built in any case, so they cost a comparison run nothing.
@@ -41,9 +53,18 @@ struct Search<'a> {
 /// Chooses the comparison runs for a set of moments. `seconds` is what the result takes without them.
 pub fn of(numerics: &Numerics, workload: &Workload, seconds: f64) -> Vec<ComparisonRun> {
     let own = Numerics { is_auxiliary: true, open: Open::default(), ..numerics.clone() };
+    if let BasisSpec::Patch(patch) = own.discretisation.basis {
+        return smaller_patches(&own, patch);
+    }
     let share = if numerics.open.depth || numerics.open.divisions { SHARE_IF_CHOSEN } else { SHARE };
-    let mut search =
-        Search { workload, share, allowance: FREE.max(share * seconds), built: own.depth(), comparisons: Vec::new() };
+    let mut search = Search {
+        workload,
+        is_chosen: numerics.open.divisions,
+        share,
+        allowance: FREE.max(share * seconds),
+        built: own.depth(),
+        comparisons: Vec::new(),
+    };
     let has_mesh_error = !own.local && own.discretisation.mesh.is_quadrature();
     if own.depth().is_some() {
         let cheaper = has_mesh_error.then(|| search.mesh(&own, None)).flatten();
@@ -80,9 +101,8 @@ impl Search<'_> {
         // The error of a step falls like one over the depth, and that of any other weight faster.
         let is_slow = |&ratio: &f64| ratio < 1.0 && cause == Cause::Basis && requirements.is_inexact;
         let residual = reach_ratio.filter(is_slow).map_or(0.0, |ratio| ratio / (1.0 - ratio));
-        // The cells along one curve can stay whole while the depth doubles.
-        let is_erratic = cause == Cause::Basis && reach_ratio.is_some() && requirements.has_uncut_jump;
-        let comparison = Comparison { cause, reach_ratio, residual, is_erratic, baseline };
+
+        let comparison = Comparison { cause, reach_ratio, residual, baseline };
         self.comparisons.push(ComparisonRun { numerics: numerics.clone(), comparison });
         numerics
     }
@@ -97,12 +117,34 @@ impl Search<'_> {
     fn on_own_torus(&self, own: &Numerics, divisions: usize) -> Numerics {
         let scheme = self.workload.structure().scheme();
         let period_factor = Torus::usual_factor((scheme.dimension, scheme.internal_rows()));
-        own.on(Discretisation { mesh: MeshSpec::Torus(Torus { divisions, period_factor }), ..own.discretisation })
+        own.on(Discretisation {
+            mesh: MeshSpec::Torus(Torus { divisions, period_factor, copy: None }),
+            ..own.discretisation
+        })
+    }
+
+    /// Returns the shifted copies of a torus, or of one with as many points as another mesh.
+    fn copies(&self, own: &Numerics) -> Vec<Numerics> {
+        let as_many = || self.workload.mesh_points(own).powf(1.0 / self.workload.sizes.axes()).ceil() as usize;
+        let torus = if own.divisions().is_some() { own.clone() } else { self.on_own_torus(own, as_many()) };
+        let copies =
+            |torus: &Numerics| -> Vec<Numerics> { torus.discretisation.copies().map(|copy| own.on(copy)).collect() };
+        // They have no symmetry, so those of a large mesh that was given are coarser, and overstate its error.
+        let most = if self.is_chosen { f64::INFINITY } else { MOST_FOR_COPIES.max(3.0 * self.seconds(own)) };
+        let seconds: f64 = copies(&torus).iter().map(|copy| self.seconds(copy)).sum();
+        let fewer = (most / seconds).min(1.0).powf(1.0 / self.workload.sizes.axes());
+        copies(&torus.on_torus((fewer * torus.divisions().unwrap_or_default() as f64).ceil() as usize))
     }
 
     /// Adds a comparison run on another mesh, and returns it if it has fewer points than `own`.
     fn mesh(&mut self, own: &Numerics, baseline: Option<usize>) -> Option<Numerics> {
         let axes = self.workload.sizes.axes();
+        let copies = self.copies(own);
+        let is_cheap = || copies.iter().map(|copy| self.seconds(copy)).sum::<f64>() <= self.allowance.max(FREE_COPIES);
+        if own.route == Route::Levels || (own.discretisation.has_bands_on(self.workload.structure()) && is_cheap()) {
+            copies.into_iter().for_each(|copy| _ = self.add(copy, Cause::Mesh, None, baseline));
+            return None;
+        }
         let run = match own.divisions() {
             Some(divisions) => {
                 let run = self.traded(own.on_torus(self.other_divisions(own, divisions)), divisions);
@@ -181,4 +223,21 @@ impl Search<'_> {
         let run = self.best(first, both);
         self.add(run, Cause::Basis, None, None);
     }
+}
+
+/// Returns the nominal seconds of a set together with its comparison runs.
+pub fn seconds_in_all(numerics: &Numerics, workload: &Workload) -> f64 {
+    let own = workload.seconds(numerics);
+    let runs = of(numerics, workload, workload.seconds(&Numerics { is_auxiliary: true, ..numerics.clone() }));
+    own + runs.iter().map(|run| workload.seconds(&run.numerics)).sum::<f64>()
+}
+
+/// Returns smaller patches, which are independent samples of a patch's noise and also show the effect of its rim.
+fn smaller_patches(own: &Numerics, patch: Patch) -> Vec<ComparisonRun> {
+    let run = |share: f64| {
+        let basis = BasisSpec::Patch(Patch { sites: (share * patch.sites as f64).ceil() as usize, ..patch });
+        let comparison = Comparison { cause: Cause::Basis, reach_ratio: None, residual: 0.0, baseline: None };
+        ComparisonRun { numerics: own.on(Discretisation { basis, ..own.discretisation.clone() }), comparison }
+    };
+    SMALLER_PATCHES.map(run).into()
 }

@@ -17,11 +17,23 @@ use std::rc::Rc;
 pub struct Numerics {
     pub discretisation: Discretisation,
     pub request: Request,
+    pub route: Route,
     /// This is true if the results are resolved by momentum.
     pub local: bool,
     pub open: Open,
     /// This is true if no result rests on these moments directly. Their stages then have names of their own.
     pub is_auxiliary: bool,
+}
+
+/// A route says how a system is solved.
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize)]
+pub enum Route {
+    /// A recurrence gives the Chebyshev moments at each point of the mesh.
+    Moments,
+    /// H(k) is diagonalised at each point of the mesh, so there is no order.
+    Levels,
+    /// Nothing is computed on a mesh. A crystal's bands are searched for their edges and their Chern numbers.
+    Bands,
 }
 
 /// Each flag is true if the pipeline leaves that choice out, so that the search makes it.
@@ -38,6 +50,7 @@ pub struct Open {
 pub struct Chosen {
     pub depth: Option<usize>,
     pub divisions: Option<usize>,
+    /// The order is zero if H(k) is diagonalised.
     pub order: usize,
     pub precision: Precision,
 }
@@ -60,7 +73,9 @@ impl Numerics {
     /// Says whether only sums over blocks of points are stored.
     pub fn is_summed(&self) -> bool {
         let is_chosen_pair = self.open.divisions && self.moment() == Moment::Pair;
-        !self.local && (self.is_auxiliary || self.request.by.is_some() || is_chosen_pair)
+        self.route == Route::Moments
+            && !self.local
+            && (self.is_auxiliary || self.request.by.is_some() || is_chosen_pair)
     }
 
     pub fn depth(&self) -> Option<usize> {
@@ -73,7 +88,8 @@ impl Numerics {
 
     /// Returns the share of a result's scale that round-off leaves in double precision. μ_pq is summed in single.
     pub fn floor(&self) -> f64 {
-        if self.moment() == Moment::Pair { 5e-7 } else { self.discretisation.basis.floor() }
+        let gathered = if self.route == Route::Levels { 1e-10 } else { 0.0 };
+        if self.moment() == Moment::Pair { 5e-7 } else { self.discretisation.basis.floor().max(gathered) }
     }
 
     pub fn on(&self, discretisation: Discretisation) -> Self {
@@ -100,6 +116,12 @@ impl Numerics {
         Self { request: Request { precision, ..self.request }, ..self.clone() }
     }
 
+    /// Returns the same basis and mesh, with H(k) diagonalised.
+    pub fn diagonalised(&self) -> Self {
+        let open = Open { order: false, precision: false, ..self.open };
+        Self { route: Route::Levels, open, ..self.of_order(0).in_precision(Precision::Double) }
+    }
+
     pub fn split_by(&self, by: Option<By>) -> Self {
         Self { request: Request { by, ..self.request }, ..self.clone() }
     }
@@ -111,7 +133,11 @@ impl Numerics {
 
     pub fn with(&self, chosen: &Chosen) -> Self {
         let own = chosen.depth.map_or_else(|| self.clone(), |depth| self.at_depth(depth));
-        let own = own.of_order(chosen.order).in_precision(chosen.precision);
+        let own = if chosen.order == 0 {
+            own.diagonalised()
+        } else {
+            own.of_order(chosen.order).in_precision(chosen.precision)
+        };
         chosen.divisions.map_or_else(|| own.clone(), |divisions| own.on_torus(divisions))
     }
 
@@ -161,7 +187,11 @@ impl Workload {
     }
 
     pub fn per_point(&self, numerics: &Numerics) -> Cost {
-        numerics.request.cost(&self.basis(numerics), self.orbitals, self.structure().dimension())
+        let (request, basis, dimension) = (numerics.request, self.basis(numerics), self.structure().dimension());
+        match numerics.route {
+            Route::Moments => request.cost(&basis, self.orbitals, dimension),
+            Route::Levels | Route::Bands => request.cost_of_levels(&basis, self.orbitals, dimension),
+        }
     }
 
     /// Estimates the seconds that the recurrences take on a nominal core.

@@ -1,9 +1,11 @@
 //! Defines the fixed levels of each numerical choice, and decides which level to try next.
 
 use super::{Numerics, Workload};
+use super::{Route, comparisons};
 use crate::accuracy::{Assessment, Cause, Moment};
 use crate::cost;
-use crate::discretisation::{By, Knob, Sizes, Step};
+use crate::discretisation::BasisSpec;
+use crate::discretisation::{By, Knob, Step};
 use crate::measure::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
 use crate::operator::Precision;
 use qcpipe_base::Result;
@@ -24,6 +26,11 @@ const CHEAP_TO_KEEP: f64 = 0.5;
 /// A set that takes fewer nominal seconds stays in double precision, which keeps its sum rules exact at little cost.
 const WORTH_SINGLE: f64 = 0.01;
 
+/// Diagonalising starts from these divisions in one, two and three dimensions, which serve most kernels at little cost.
+const FIRST_DIVISIONS_OF_LEVELS: [usize; 3] = [480, 48, 12];
+/// Levels take the place of moments where they are this many times cheaper. They are one entry, which cannot be resumed.
+const WORTH_DIAGONALISING: f64 = 2.0;
+
 /// A scan chooses for dozens of values, so each gets this share of the budget.
 pub const SCAN_SHARE: f64 = 0.25;
 
@@ -32,16 +39,28 @@ pub fn usual_order(moment: Moment) -> f64 {
     if moment == Moment::Pair { 280.0 } else { 960.0 }
 }
 
-/// Sets each choice that the pipeline leaves open to its lowest level.
-pub fn first(numerics: &Numerics, sizes: &Sizes) -> Numerics {
-    let (mut first, open) = (numerics.clone(), numerics.open);
+/// Sets each choice that the pipeline leaves open to its lowest level, or lower still if the budget is short of that.
+pub fn first(numerics: &Numerics, workload: &Workload, budget: f64) -> Numerics {
+    let (mut first, open, sizes) = (numerics.clone(), numerics.open, &workload.sizes);
     if open.depth {
         first = first.at_depth(sizes.first_depth);
     }
     if open.divisions {
-        first = first.on_torus(sizes.first_divisions());
+        let of_levels = FIRST_DIVISIONS_OF_LEVELS[sizes.structure.dimension() - 1];
+        first = first.on_torus(if first.route == Route::Levels { of_levels } else { sizes.first_divisions() });
     }
-    if open.order { first.of_order(if first.moment() == Moment::Pair { 16 } else { 64 }) } else { first }
+    if open.order {
+        first = first.of_order(if first.moment() == Moment::Pair { 16 } else { 64 });
+    }
+    let lower = |own: &Numerics| {
+        if !open.any() || Search::required_budget(workload, own) <= budget {
+            return None;
+        }
+        let fewer = own.divisions().filter(|&divisions| open.divisions && divisions > 4);
+        let shallower = own.depth().filter(|&depth| open.depth && depth > 1).map(|depth| own.at_depth(depth / 2));
+        fewer.map(|divisions| own.on_torus(divisions / 2)).or(shallower)
+    };
+    std::iter::successors(Some(first.clone()), lower).last().unwrap_or(first)
 }
 
 /// Sets the order to its lowest level that reaches `least`, unless that is beyond the limit.
@@ -53,13 +72,20 @@ pub fn order_from(numerics: &Numerics, least: f64) -> Option<Numerics> {
 }
 
 pub struct Search<'a> {
-    pub workload: &'a Workload,
-    /// One set of moments may take this many nominal seconds.
-    pub budget: f64,
+    workload: &'a Workload,
+    /// All levels with their comparison runs may take this many nominal seconds, of which `spent` are gone.
+    budget: f64,
+    spent: f64,
+    /// This is true if every result can be had from levels, should those be cheaper than moments.
+    may_diagonalise: bool,
 }
 
-impl Search<'_> {
-    /// Returns the budget that a set of moments needs. Its files and its memory are held to that budget too.
+impl<'a> Search<'a> {
+    pub fn new(workload: &'a Workload, budget: f64, may_diagonalise: bool) -> Self {
+        Self { workload, budget, spent: 0.0, may_diagonalise }
+    }
+
+    /// Returns the budget that one level and its comparison runs need. Its files and its memory are held to that budget too.
     pub fn required_budget(workload: &Workload, numerics: &Numerics) -> f64 {
         let mesh = cost::MEMORY_PER_MESH_POINT * workload.mesh_points(numerics);
         let memory = workload.basis(numerics).memory + workload.per_point(numerics).nominal_memory + mesh;
@@ -69,11 +95,25 @@ impl Search<'_> {
         let listing = cost::SECONDS_PER_CELL_MOMENT * cells * numerics.request.order as f64;
         // Split moments choose together with the whole ones, which are stored point by point.
         let whole = numerics.request.by.map_or(0.0, |_| Self::required_budget(workload, &numerics.split_by(None)));
-        workload.seconds(numerics).max(disk).max(memory).max(listing).max(whole)
+        comparisons::seconds_in_all(numerics, workload).max(disk).max(memory).max(listing).max(whole)
+    }
+
+    /// Returns a level on the cheaper of the routes that are open to it.
+    fn routed(&self, level: &Numerics) -> Numerics {
+        let seconds = |numerics: &Numerics| comparisons::seconds_in_all(numerics, self.workload);
+        let is_open = self.may_diagonalise && level.open.order && level.moment() == Moment::Single;
+        let is_small = is_open && matches!(level.discretisation.basis, BasisSpec::Shells(_));
+        if is_small && WORTH_DIAGONALISING * seconds(&level.diagonalised()) < seconds(level) {
+            level.diagonalised()
+        } else {
+            level.clone()
+        }
     }
 
     fn fits(&self, numerics: &Numerics, room: f64) -> bool {
-        room * Self::required_budget(self.workload, numerics) <= self.budget
+        let level = &self.routed(numerics);
+        let seconds = self.spent + room * comparisons::seconds_in_all(level, self.workload);
+        seconds.max(room * Self::required_budget(self.workload, level)) <= self.budget
     }
 
     /// Raises the order to what a kernel needs, or to as much of that as the budget has room for.
@@ -109,12 +149,12 @@ impl Search<'_> {
     /// Finds the first level that serves each of the `members`, or the last that the budget allows. `judge` says how
     /// well a level serves one of them; the search ends with `None` where it cannot tell yet.
     pub fn search(
-        &self,
+        mut self,
         written: &Numerics,
         members: usize,
         mut judge: impl FnMut(&Numerics, usize) -> Result<Option<Assessment>>,
     ) -> Result<Option<Numerics>> {
-        let (mut now, mut needed) = (self.entering(None, first(written, &self.workload.sizes)), 0.0);
+        let (mut now, mut needed) = (self.entering(None, first(written, self.workload, self.budget)), 0.0);
         for member in (0..members).filter(|_| written.open.order) {
             let trial = Numerics { is_auxiliary: true, ..now.clone() };
             let Some(assessment) = judge(&trial, member)? else { return Ok(None) };
@@ -123,17 +163,22 @@ impl Search<'_> {
         now = self.resolving(&now, HEADROOM * needed).map(|level| self.entering(Some(&now), level)).unwrap_or(now);
         let (mut member, mut served) = (0, 0);
         while served < members {
+            let level = self.routed(&now);
+            if served == 0 {
+                self.spent += comparisons::seconds_in_all(&level, self.workload);
+            }
             let whole = now.split_by(None);
             let files = cost::SECONDS_PER_MOMENT_BYTE * self.workload.disk(&whole);
+            let is_stored_by_point = level.route == Route::Moments && !whole.is_summed();
             let is_auxiliary =
-                now.is_auxiliary || (!whole.is_summed() && files > CHEAP_TO_KEEP * self.workload.computing(&whole));
-            let Some(assessment) = judge(&Numerics { is_auxiliary, ..now.clone() }, member)? else { return Ok(None) };
+                now.is_auxiliary || (is_stored_by_point && files > CHEAP_TO_KEEP * self.workload.computing(&whole));
+            let Some(assessment) = judge(&Numerics { is_auxiliary, ..level }, member)? else { return Ok(None) };
             match self.next(&now, &assessment) {
                 Some(next) => (now, served) = (next, 0),
                 None => (member, served) = ((member + 1) % members, served + 1),
             }
         }
-        Ok(Some(now))
+        Ok(Some(self.routed(&now)))
     }
 
     /// Returns the next level, or `None` once the tolerance is met or no open choice that is at fault fits the budget.

@@ -1,12 +1,16 @@
 //! Writes the one warning of a result that misses its tolerance: what is at fault, and a value that would do.
 
+use super::Route;
 use super::search::{SCAN_SHARE, Search};
 use super::{Numerics, Workload};
 use crate::accuracy::{Accuracy, Assessment, Cause};
+use crate::discretisation::mesh::MAX_POINTS;
 use crate::discretisation::{Knob, Remedy, round_up};
 
 /// A cause is named from this share of the worst one, if it would miss the tolerance on its own.
 const WORTH_NAMING: f64 = 0.2;
+/// Each level costs about twice the one before, so all of them together cost this many times the last.
+const WITH_LOWER_LEVELS: f64 = 2.0;
 
 /// A shortfall describes the point of a sweep that misses the tolerance by most.
 pub struct Shortfall {
@@ -52,6 +56,7 @@ impl Shortfall {
         let (order, key) = (now.request.order, now.request.order_key());
         let of_knob = |knob, is_open| {
             let hops = 2.0 * (order as f64).max(if needed.is_finite() { needed } else { 0.0 });
+            let hops = if now.route == Route::Moments { hops } else { MAX_POINTS };
             match now.discretisation.remedy(knob, excess, hops, &self.workload.sizes) {
                 Remedy::Raise(key, values, finer) => self.too_low(key, is_open, values, &now.on(finer)),
                 Remedy::Replace(text) => text,
@@ -92,7 +97,10 @@ impl Shortfall {
             return format!("{finding}; about {key} = {enough} would do, or leave it out");
         }
         let share = if finer.is_auxiliary { SCAN_SHARE } else { 1.0 };
-        let budget = round_up((Search::required_budget(&self.workload, finer) / share).max(2.0 * self.accuracy.budget));
+        let budget = round_up(
+            (WITH_LOWER_LEVELS * Search::required_budget(&self.workload, finer) / share)
+                .max(2.0 * self.accuracy.budget),
+        );
         format!("the budget stops {key} at {value}; about {enough} would do, with accuracy.budget = {budget}")
     }
 }

@@ -35,9 +35,15 @@ impl<const ENERGIES: usize> Measures<'_, ENERGIES> {
         };
         match self.alteration {
             None | Some(Alteration::Run(_) | Alteration::Weighted { .. }) => Ok(stored.clone()),
-            Some(own @ (Alteration::Extended | Alteration::Shortened | Alteration::Rounded(_))) => {
-                let rounding = self.storage.rounding(set)?;
-                changed(format!("{own:?} {rounding}"), &|| own.applied(moments.view(), rounding))
+            Some(
+                own @ (Alteration::Extended
+                | Alteration::Shortened
+                | Alteration::Rounded(_)
+                | Alteration::Scattered
+                | Alteration::Displaced(_)),
+            ) => {
+                let size = self.size_of_change(set)?;
+                changed(format!("{own:?} {size}"), &|| own.applied(moments.view(), size))
             }
             Some(Alteration::Blend { run, phase }) => {
                 let Comparison { baseline, reach_ratio, residual, .. } = self.solved.comparisons[run];
@@ -55,15 +61,15 @@ impl<const ENERGIES: usize> Measures<'_, ENERGIES> {
     pub(super) fn map<T: Moments>(
         &self,
         sector: usize,
-        map: impl Fn(&T) -> Array1<f64> + Sync,
+        map: impl Fn(&T) -> Result<Array1<f64>> + Sync,
     ) -> Result<Vec<Array1<f64>>> {
         let (set, bounds, alteration) = (self.set(sector), self.bounds(sector)?, self.alteration);
         let weights =
             if let Some(Alteration::Weighted { run, .. }) = alteration { self.weights(set, run)? } else { None };
-        let (rounding, mut results) = (self.storage.rounding(set)?, Vec::new());
+        let (size, mut results) = (self.size_of_change(set)?, Vec::new());
         let altered = |point: ArrayViewD<'_, f64>| match (&weights, alteration) {
             (Some(weights), _) => weights.times(point),
-            (None, Some(alteration)) => alteration.applied(point, rounding),
+            (None, Some(alteration)) => alteration.applied(point, size),
             (None, None) => point.to_owned(),
         };
         self.storage.each_shard(set, &mut |shard| {
@@ -71,7 +77,17 @@ impl<const ENERGIES: usize> Measures<'_, ENERGIES> {
             results.par_extend(points.map(|point| map(&T::from_parts(bounds, altered(point)))));
             ControlFlow::Continue(())
         })?;
-        Ok(results)
+        results.into_iter().collect()
+    }
+
+    /// Returns how strong the alteration is, in units of the half width or of the usual round-off.
+    fn size_of_change(&self, set: SetId) -> Result<f64> {
+        let half_width = self.storage.bounds(set)?.half_width;
+        match self.alteration {
+            Some(Alteration::Scattered) => Ok(self.missed()?.variance / half_width.powi(2)),
+            Some(Alteration::Displaced(_)) => Ok(self.missed()?.mean / half_width),
+            _ => self.storage.rounding(set),
+        }
     }
 
     /// Compares the first points of a set with those of a run, if their moments can be compared one by one.

@@ -5,6 +5,8 @@ use super::{Measures, Named, SetId, Shifted};
 use crate::accuracy::nested;
 use crate::discretisation::{By, Classes};
 use crate::measure::{ChebyshevMeasure, SplitMoments};
+use crate::measure::{LevelMeasure, Selection};
+use crate::numerics::Route;
 use ndarray::Axis;
 use qcpipe_base::Result;
 use std::sync::Arc;
@@ -25,6 +27,10 @@ impl Measures<'_> {
         let of_row = |splits: &[Arc<SplitMoments>], sector: usize, row| -> Shifted {
             (Arc::new(splits[sector].row(row)), sectors[sector].shift)
         };
+        let of_levels = |sector: usize, row, factor| -> Result<Option<Shifted>> {
+            let measure = |levels| Arc::new(LevelMeasure::new(Selection { levels, point: None }, row, factor, 0.0));
+            Ok(self.levels(sector)?.map(|levels| (measure(levels) as _, sectors[sector].shift)))
+        };
         let splits =
             || sectors.all().map(|sector| self.as_altered(sector, &|set| self.split(set))).collect::<Result<Vec<_>>>();
         match by {
@@ -34,16 +40,23 @@ impl Measures<'_> {
                 means.try_for_each(|(own, sector)| visit(alone(own, sector.orbitals as f64, 1.0)))
             }
             Some(By::Sheet) => sectors.all().try_for_each(|sheet| {
-                let (own, share) = (self.altered_mean::<ChebyshevMeasure>(sheet)?, sectors.share(sheet..sheet + 1));
+                let share = sectors.share(sheet..sheet + 1);
+                if let Some(own) = of_levels(sheet, 0, 1.0 / share)? {
+                    return visit(alone(own, 1.0, share));
+                }
+                let own = self.altered_mean::<ChebyshevMeasure>(sheet)?;
                 let per_site = ChebyshevMeasure::new(own.bounds, &own.moments / share);
                 visit(alone((Arc::new(per_site), sectors[sheet].shift), 1.0, share))
             }),
             Some(By::Orbital) => {
-                let (splits, mut places) = (splits()?, vec![(0, 0); orbitals as usize]);
+                let splits = if self.route() == Route::Moments { splits()? } else { Vec::new() };
+                let mut places = vec![(0, 0); orbitals as usize];
                 for (place, sector) in sectors.iter().enumerate() {
                     sector.members.iter().enumerate().for_each(|(row, &orbital)| places[orbital] = (place, row));
                 }
-                places.into_iter().try_for_each(|(sector, row)| visit(alone(of_row(&splits, sector, row), 1.0, 1.0)))
+                places.into_iter().try_for_each(|(sector, row)| {
+                    visit(alone(of_levels(sector, row, 1.0)?.unwrap_or_else(|| of_row(&splits, sector, row)), 1.0, 1.0))
+                })
             }
             Some(By::Layer | By::Coordination | By::Cell) => {
                 let ((_, classes), splits) = (self.classes()?, splits()?);

@@ -5,8 +5,15 @@ mod classes;
 mod memory;
 mod storage;
 
+use crate::bands::{Bands, Flux};
+use crate::discretisation::Missed;
+use crate::measure::Peak;
+use crate::measure::{ANY_ORDER, LevelMeasure, LevelPairs, Levels, PairIntegrand, Selection};
+use crate::numerics::Route;
+use crate::solver::{lanczos, levels};
 pub use classes::Portion;
 pub use memory::Memory;
+use rayon::prelude::*;
 pub use storage::{Assess, Named, Scannable, SetId, Solved, Storage};
 
 use crate::accuracy::{Accuracy, Alteration, Comparison, Moment, altered};
@@ -65,14 +72,69 @@ impl<'a, const ENERGIES: usize> Measures<'a, ENERGIES> {
         self.alteration.is_some()
     }
 
+    pub fn route(&self) -> Route {
+        self.solved.numerics.route
+    }
+
     pub fn order(&self) -> usize {
+        if self.route() != Route::Moments {
+            return ANY_ORDER;
+        }
         let order = self.solved.numerics.request.order;
         self.alteration.map_or(order, |alteration| alteration.order(order))
     }
 
+    /// Returns what a kernel may hold between the levels of a mesh, given its `peak` and the order that it `needed`.
+    /// A feature that no point of four meshes meets is unlikely to cover more of the zone than one point does.
+    pub fn unseen(&self, needed: f64, peak: f64) -> f64 {
+        let is_sampled = self.route() == Route::Levels && !self.solved.numerics.local;
+        if is_sampled && needed > self.mesh_points() { peak / self.mesh_points() } else { 0.0 }
+    }
+
+    /// Does the same for a user's kernel, whose peak does no harm if it lies in a gap.
+    pub fn unseen_of(&self, needed: f64, peak: Peak) -> Result<f64> {
+        let (unseen, mut is_in_band) = (self.unseen(needed, peak.height), [false; 2]);
+        for (sector, view) in self.sectors().iter().enumerate().filter(|_| unseen > 0.0) {
+            for band in self.storage.levels(self.set(sector))?.energies.columns() {
+                let [low, high] =
+                    [f64::min, f64::max].map(|pick| band.iter().copied().reduce(pick).unwrap_or_default());
+                (0..2).for_each(|end| is_in_band[end] |= (low..=high).contains(&(peak.energies[end] - view.shift)));
+            }
+        }
+        Ok(if is_in_band == [true; 2] { unseen } else { 0.0 })
+    }
+
+    /// Says whether the system is a crystal whose bands give its gaps.
+    pub fn has_bands(&self) -> bool {
+        self.solved.numerics.discretisation.has_bands_on(self.structure())
+    }
+
+    /// Returns a sector's bands, without its shift.
+    pub fn bands(&self, sector: usize) -> Result<Arc<Bands>> {
+        self.storage.bands(sector)
+    }
+
+    /// Returns the most that its cells miss of any sector's H, or that those of the run do which judges its basis.
+    pub fn missed(&self) -> Result<Missed> {
+        let run = self.comparisons().position(|comparison| comparison.is_other_basis());
+        self.sectors().all().try_fold(Missed::default(), |most, sector| {
+            let own = self.storage.missed(SetId { moment: Self::MOMENT, run, sector })?;
+            Ok(Missed { variance: own.variance.max(most.variance), mean: own.mean.max(most.mean) })
+        })
+    }
+
+    /// Returns the levels of a sector, if it is diagonalised.
+    pub fn levels(&self, sector: usize) -> Result<Option<Arc<Levels>>> {
+        (self.route() == Route::Levels).then(|| self.storage.levels(self.set(sector))).transpose()
+    }
+
     /// Returns the bounds of a sector, its shift included.
     pub fn bounds(&self, sector: usize) -> Result<Bounds> {
-        Ok(self.storage.bounds(self.set(sector))?.shifted(self.sectors()[sector].shift))
+        let bounds = match self.route() {
+            Route::Moments | Route::Levels => self.storage.bounds(self.set(sector))?,
+            Route::Bands => lanczos::with_margin(self.bands(sector)?.span(), levels::MARGIN),
+        };
+        Ok(bounds.shifted(self.sectors()[sector].shift))
     }
 
     /// Returns those of all sectors together, which no alteration changes.
@@ -88,6 +150,11 @@ impl<'a, const ENERGIES: usize> Measures<'a, ENERGIES> {
     /// Returns the share of a result's scale that round-off leaves uncertain in any precision.
     pub fn floor(&self) -> f64 {
         self.solved.numerics.floor()
+    }
+
+    /// Returns the order to which a kernel is expanded. Levels only ask a series how sharp the kernel is.
+    pub fn expanded_order(&self, stored: usize) -> usize {
+        if self.route() == Route::Moments { stored } else { 16 }
     }
 
     /// Returns how many times the usual round-off of single precision they have, or zero if double was asked for.
@@ -119,7 +186,10 @@ impl<'a, const ENERGIES: usize> Measures<'a, ENERGIES> {
 impl Measures<'_> {
     /// Returns a sector's mean over the mesh, without its shift.
     pub fn mean(&self, sector: usize) -> Result<Arc<dyn Measure>> {
-        Ok(self.altered_mean::<ChebyshevMeasure>(sector)?)
+        Ok(match self.levels(sector)? {
+            Some(levels) => Arc::new(LevelMeasure::new(Selection { levels, point: None }, 0, 1.0, 0.0)),
+            None => self.altered_mean::<ChebyshevMeasure>(sector)?,
+        })
     }
 
     pub fn means(&self) -> Result<Vec<Shifted>> {
@@ -128,7 +198,7 @@ impl Measures<'_> {
 
     /// Sums a local quantity over some sectors, per site of theirs, with a row of `length` values for each point of the
     /// mesh. `map_of` gets each sector's bounds.
-    pub fn sum_by_point<M: Fn(&dyn Measure) -> Array1<f64> + Sync>(
+    pub fn sum_by_point<M: Fn(&dyn Measure) -> Result<Array1<f64>> + Sync>(
         &self,
         sectors: Range<usize>,
         length: usize,
@@ -136,8 +206,11 @@ impl Measures<'_> {
     ) -> Result<Array2<f64>> {
         let mut sums = Array2::zeros((self.images(0)?.len(), length));
         for sector in sectors.clone() {
-            let map = map_of(self.bounds(sector)?)?;
-            let values = self.map(sector, |point: &ChebyshevMeasure| map(point))?;
+            let (map, shift) = (map_of(self.bounds(sector)?)?, self.sectors()[sector].shift);
+            let values = match self.levels(sector)? {
+                Some(levels) => each_point(&levels, |point| map(&LevelMeasure::new(point, 0, 1.0, shift)))?,
+                None => self.map(sector, |point: &ChebyshevMeasure| map(point))?,
+            };
             for (mut sum, image) in sums.outer_iter_mut().zip(self.images(sector)?.iter()) {
                 sum += &values[image.source];
             }
@@ -153,25 +226,41 @@ impl Measures<'_> {
         expand: impl FnOnce(usize, usize) -> Result<Expansion>,
     ) -> Result<Arc<Expansion>> {
         let Solved { memory, observable, numerics, .. } = self.solved;
-        let order = numerics.request.order;
+        let order = self.expanded_order(numerics.request.order);
         memory.expansion(observable, bounds, order, || expand(order, altered::extended_order(order)))
-    }
-
-    /// Returns the mean of Im⟨P X Q Y P⟩ for a projector with these coefficients, if the basis is a patch.
-    pub fn marker(&self, sector: usize, projector: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>> {
-        self.storage.marker(sector, projector)
     }
 }
 
 impl PairMeasures<'_> {
     /// Returns a sector's mean over the mesh, without its shift.
     pub fn mean(&self, sector: usize) -> Result<Arc<dyn PairMeasure>> {
-        Ok(self.altered_mean::<ChebyshevPairs>(sector)?)
+        Ok(match self.levels(sector)? {
+            Some(levels) => Arc::new(LevelPairs(Selection { levels, point: None }, Default::default())),
+            None => self.altered_mean::<ChebyshevPairs>(sector)?,
+        })
     }
 
     /// Integrates a kernel at each computed point of a sector.
-    pub fn integrate_by_point(&self, sector: usize, kernel: &PairExpansion) -> Result<Vec<Array1<f64>>> {
-        self.map(sector, |point: &ChebyshevPairs| point.integrate(kernel))
+    pub fn integrate_by_point(&self, sector: usize, kernel: &PairIntegrand<'_>) -> Result<Vec<Array1<f64>>> {
+        match self.levels(sector)? {
+            Some(levels) => each_point(&levels, |point| LevelPairs(point, Default::default()).integrate(kernel)),
+            None => self.map(sector, |point: &ChebyshevPairs| point.integrate(kernel)),
+        }
+    }
+
+    /// Returns the Chern number of this many of the lowest bands of a crystal's sector.
+    pub fn flux(&self, sector: usize, bands: usize) -> Result<Flux> {
+        self.storage.flux(sector, bands)
+    }
+
+    /// Says whether a real-space marker gives the Chern number, as it does on a patch.
+    pub fn has_marker(&self) -> bool {
+        self.solved.numerics.discretisation.basis.has_positions()
+    }
+
+    /// Returns Im⟨P X Q Y P⟩ for each random vector of a patch. `projector` gives the series of P on some bounds.
+    pub fn marker(&self, sector: usize, projector: &dyn Fn(Bounds) -> Vec<f64>) -> Result<Array1<f64>> {
+        self.storage.marker(self.set(sector), projector)
     }
 
     /// Expands the observable's kernel for these bounds and this order, unless that was done lately.
@@ -182,4 +271,9 @@ impl PairMeasures<'_> {
     ) -> Result<Arc<PairExpansion>> {
         self.solved.memory.pair_expansion(&format!("{} {bounds:?} {}", self.solved.observable, self.order()), expand)
     }
+}
+
+fn each_point(levels: &Arc<Levels>, map: impl Fn(Selection) -> Result<Array1<f64>> + Sync) -> Result<Vec<Array1<f64>>> {
+    let at = |point| map(Selection { levels: levels.clone(), point: Some(point) });
+    (0..levels.shares.len()).into_par_iter().map(at).collect::<Vec<_>>().into_iter().collect()
 }

@@ -2,10 +2,14 @@
 
 use super::Memory;
 use crate::accuracy::{Accuracy, Comparison, Diagnostics, Moment};
+use crate::bands::{Bands, Flux};
+use crate::discretisation::Missed;
 use crate::discretisation::{Class, Image};
+use crate::measure::Levels;
 use crate::numerics::Numerics;
 use crate::operator::Bounds;
 use crate::system::System;
+use ndarray::Array1;
 use ndarray::ArrayD;
 use qcpipe_base::Result;
 use std::ops::ControlFlow;
@@ -46,10 +50,18 @@ pub trait Storage {
     fn mean(&self, set: SetId) -> Result<(Bounds, ArrayD<f64>)>;
     /// Hands over the moments of the computed points in order, some at a time along the first axis.
     fn each_shard(&self, set: SetId, visit: &mut dyn FnMut(ArrayD<f64>) -> ControlFlow<()>) -> Result<()>;
+    /// Returns the eigenvalues of a set that is diagonalised.
+    fn levels(&self, set: SetId) -> Result<Arc<Levels>>;
+    /// Returns the groups of a crystal's bands.
+    fn bands(&self, sector: usize) -> Result<Arc<Bands>>;
+    /// Returns the Chern number of this many of the lowest bands of a crystal.
+    fn flux(&self, sector: usize, bands: usize) -> Result<Flux>;
+    /// Returns what a set's cells miss of H.
+    fn missed(&self, set: SetId) -> Result<Missed>;
     fn images(&self, set: SetId) -> Result<Arc<Vec<Image>>>;
     fn classes(&self, set: SetId) -> Result<Named<Vec<Class>>>;
-    /// Returns the mean of Im⟨P X Q Y P⟩ for a projector with these coefficients, if the basis is a patch.
-    fn marker(&self, sector: usize, projector: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>>;
+    /// Returns Im⟨P X Q Y P⟩ for each random vector of a patch. `projector` gives the series of P on some bounds.
+    fn marker(&self, set: SetId, projector: &dyn Fn(Bounds) -> Vec<f64>) -> Result<Array1<f64>>;
 }
 
 pub type Assess<'a> = &'a dyn Fn(&dyn Scannable, &mut Diagnostics) -> Result<()>;

@@ -4,6 +4,8 @@
 use super::{Basis, Element, Estimate, Shifts};
 use crate::cost;
 use qcpipe_expr::keys::between;
+use qcpipe_geometry::Site;
+use qcpipe_geometry::weight::Weight;
 use qcpipe_geometry::{Atlas, Hop, Overlap, Partition, Piece, Seeds, Tiling};
 use rayon::prelude::*;
 use schemars::JsonSchema;
@@ -13,6 +15,8 @@ use std::collections::BTreeMap;
 const MAX_DEPTH: u32 = 4096;
 /// At most this many polyhedra are refined to estimate a count.
 const STRATA: f64 = 24.0;
+/// This many random points give a variance to about a percent.
+const VARIANCE_SAMPLES: f64 = 20_000.0;
 
 /// The windows of local patterns, which converge exponentially.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
@@ -83,4 +87,45 @@ fn of_solids(partition: &Partition<'_>, reached: usize, depth: usize, is_seeded:
     let size = if depth == reached { cells as f64 } else { extrapolated() };
     let estimate = Estimate::sparse(partition.tiling, size, cost::SECONDS_PER_POLYHEDRON * size * pieces);
     Estimate { memory: estimate.memory + cost::MEMORY_PER_POLYHEDRON * size * pieces, ..estimate }
+}
+
+/// Says what cells miss of a weight, or of a whole Hamiltonian per orbital.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Missed {
+    /// This is the mean square of the difference, which for H is the error of Tr H².
+    pub variance: f64,
+    /// This is the size of its mean, where a formula is too rough for the rule that integrates it.
+    pub mean: f64,
+}
+
+/// Measures w − w̄ over the window, where w̄ is the value that the operator gives a weight on each cell.
+///
+/// Two sets of cells both average away what varies faster than either, so no comparison of them shows it. The points
+/// here are random, and so independent of the rule by which w̄ was integrated.
+pub fn missed(partition: &Partition<'_>, weight: &Weight) -> Missed {
+    let (tiling, mut rng) = (partition.tiling, fastrand::Rng::with_seed(1));
+    if weight.is_of_patterns() {
+        return Missed::default();
+    }
+    let overlaps = partition.atlas().overlaps(weight.hop_in(tiling));
+    let at = |piece: &Piece, point| weight.at(tiling, Site::at(piece.layer, point));
+    let mut sums = vec![(0.0, 0.0); partition.cells.len()];
+    for Overlap { from, piece, .. } in &overlaps {
+        sums[*from].0 += piece.region.integral(|point| at(piece, point));
+        sums[*from].1 += piece.region.volume();
+    }
+    let Missed { mut variance, mut mean } = Missed::default();
+    for Overlap { from, piece, .. } in &overlaps {
+        let (share, given) = (piece.region.volume() / tiling.volume, sums[*from].0 / sums[*from].1);
+        let (count, first) = ((VARIANCE_SAMPLES * share) as usize + 2, rng.usize(..1000));
+        let differences =
+            (first..first + count).map(|turn| at(piece, piece.region.random_point(turn, &mut rng)) - given);
+        for difference in differences.filter(|difference| difference.is_finite()) {
+            variance += share * difference * difference / count as f64;
+            mean += share * difference / count as f64;
+        }
+    }
+    // A mean within three standard errors is the noise of these points.
+    let is_noise = mean * mean < 9.0 * variance / VARIANCE_SAMPLES;
+    Missed { variance, mean: if is_noise { 0.0 } else { mean.abs() } }
 }

@@ -4,6 +4,7 @@ use super::channels::orthogonalise::Orthogonal;
 use super::channels::{Channels, StructureFactors, Waves};
 use super::harmonics::Harmonics;
 use super::{Basis, BasisSpec, Element, Requirements, Shifts, cells, kp, patch};
+use crate::discretisation::Missed;
 use ndarray::{Array1, Axis};
 use qcpipe_base::{Error, Result};
 use qcpipe_geometry::weight::probes;
@@ -110,6 +111,12 @@ impl Functions<'_> {
         };
         matrices.iter_mut().for_each(|matrix: &mut Vec<Element>| matrix.retain(|element| element.2 != 0.0));
         finite(Shifts::Sparse(matrices))
+    }
+
+    /// Returns what cells miss of each weight. Other functions are judged by a run on cells.
+    pub fn missed(&self, weights: &[Weight]) -> Vec<Missed> {
+        let Self::Cells(partition) = self else { return vec![Missed::default(); weights.len()] };
+        weights.par_iter().map(|weight| cells::missed(partition, weight)).collect()
     }
 
     /// Appends the matrices of the weights to the basis, after those of the hops.

@@ -83,8 +83,6 @@ pub struct Requirements {
     pub least_depth: usize,
     /// This is true if no depth holds some weight exactly. Even the lowest moments then have an error.
     pub is_inexact: bool,
-    /// This is true if some weight may jump inside cells, which are not cut along the jump.
-    pub has_uncut_jump: bool,
 }
 
 impl Requirements {
@@ -102,8 +100,6 @@ impl Requirements {
             requirements.entries_per_row.push(demand.entries_per_row);
             requirements.least_depth = requirements.least_depth.max(demand.least_depth);
             requirements.is_inexact |= demand.is_inexact;
-            requirements.has_uncut_jump |=
-                tiling.scheme.internal_dimension > 1 && demand.is_inexact && weight.formula.has_switch();
         }
         Ok(requirements)
     }

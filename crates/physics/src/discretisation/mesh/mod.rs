@@ -127,7 +127,7 @@ impl MeshSpec {
     pub fn reduced_count(&self, structure: &Structure, symmetries: usize) -> f64 {
         let count = self.count(structure);
         match self {
-            Self::Random { .. } | Self::Points(_) | Self::Path(_) => count,
+            Self::Random { .. } | Self::Points(_) | Self::Path(_) | Self::Torus(Torus { copy: Some(_), .. }) => count,
             Self::Pbz(_) | Self::Torus(_) | Self::Polygon(_) | Self::Grid(_) | Self::Disc { .. } => {
                 (count / symmetries as f64 + count.sqrt() / 2.0).min(count)
             }

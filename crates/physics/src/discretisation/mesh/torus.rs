@@ -5,6 +5,7 @@ use super::{MAX_DIVISIONS, Mesh, Point};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::keys::between;
 use qcpipe_geometry::{Index, MAX_RANK, Scheme, Symmetry, index_dot, offset};
+use qcpipe_geometry::{Vector, unit};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
@@ -19,10 +20,18 @@ pub struct Torus {
     /// How many times as many points lie along a quasicrystal's periodic axis, such as that of a stack. If left out, it is 1, or 4 in three dimensions with `divisions` left out too.
     #[schemars(transform = between(1, 1000))]
     pub period_factor: Option<usize>,
+    /// A comparison run moves the whole mesh by the entry of `SHIFTS` with this number.
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    pub copy: Option<usize>,
 }
 
 /// A walk winds around a period in as many hops as it has divisions, and around another axis in about their square.
 const USUAL_PERIOD_FACTOR: usize = 4;
+
+/// The copies of a mesh are moved by these parts of a step. The error of a mesh is a Fourier series in its shift, and
+/// each low harmonic of that differs by much from the unshifted mesh's in at least one of them.
+pub const SHIFTS: [[f64; 3]; 3] = [[0.302, 0.866, 0.664], [0.886, 0.679, 0.023], [0.485, 0.292, 0.937]];
 
 /// This is a little less than in theory, since cells let a walk stray from the window.
 const WINDOW_EFFECT: f64 = 0.8;
@@ -65,7 +74,20 @@ pub fn build(scheme: &Scheme, torus: Torus, symmetries: &[Symmetry]) -> Mesh {
     let factor = torus.period_factor.unwrap_or(1);
     let m = (torus.divisions * factor) as i32;
     let grid = grid(scheme, m, factor);
-    let angles = |n: &Index| n[..scheme.rank()].iter().map(|&step| TAU * f64::from(step) / f64::from(m)).collect();
+    let (moved, symmetries) = match torus.copy {
+        Some(copy) => (
+            SHIFTS[copy]
+                .iter()
+                .enumerate()
+                .map(|(axis, part)| scheme.wave(unit(axis)).physical * part / f64::from(m))
+                .sum(),
+            &symmetries[..1],
+        ),
+        None => (Vector::ZERO, symmetries),
+    };
+    let moved = scheme.torus_point(moved);
+    let angles =
+        |n: &Index| n.iter().zip(&moved).map(|(&step, moved)| TAU * f64::from(step) / f64::from(m) + moved).collect();
     let point = |n: &Index| Point { k: Vec::new(), theta: angles(n), weight: 1.0 / grid.len() as f64 };
     orbits(scheme.dimension, grid.iter().map(point).collect(), symmetries, |symmetry, place| {
         let along = |axis: &Index| (symmetry.sign() * index_dot(*axis, grid[place])).rem_euclid(m);
