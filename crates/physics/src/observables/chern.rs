@@ -7,6 +7,7 @@ use super::prelude::*;
 use super::split::{self, BySector, Per};
 use crate::measure::chebyshev::{coefficients, node_count, node_energies};
 use crate::measure::{Gap, PairMeasure};
+use crate::numerics::Route;
 use crate::solver::Components;
 use ndarray::{Array1, Array2, s};
 use qcpipe_base::dense::dot;
@@ -17,17 +18,14 @@ use std::ops::Range;
 /// A gap is tracked if its filling lies this close to the target.
 const FILLING_WINDOW: f64 = 0.05;
 /// Fillings closer than this are not told apart.
-const SAME_FILLING: f64 = 0.005;
+pub const SAME_FILLING: f64 = 0.005;
 /// The smooth step must fit this many times into half the gap.
 const STEPS_PER_HALF_GAP: f64 = 2.2;
 /// The marker multiplies by positions, so its projector must be sharper.
 const MARKER_STEPS_PER_HALF_GAP: f64 = 3.0;
 const MAX_MARKER_ORDER: f64 = 20_000.0;
-/// If the error estimate of a value is below this, its integer is known, and the distance from it gives the error.
-const SAME_INTEGER: f64 = 0.3;
-const OVER_THE_DISTANCE: f64 = 1.25;
-const ROUND_OFF: f64 = 1e-7;
-/// Single precision can leave this much of the distance from the integer, so that much is blamed on it.
+
+/// Single precision moves a Chern number by less than this.
 const SINGLE_ROUND_OFF: f64 = 5e-6;
 
 /// The Chern number in a gap, which is never rounded.
@@ -107,7 +105,13 @@ impl Chern {
             };
             match &open {
                 Some(plateau) => survey.report_false(plateau, diagnostics),
-                None => survey.report_order(diagnostics),
+                None => {
+                    survey.report_order(diagnostics);
+                    survey.report_none(
+                        |gap| if self.fermi.is_some() { gap.holds(level) } else { is_near(measures, gap, level) },
+                        diagnostics,
+                    );
+                }
             }
             let matters = |gap: &Gap| match self.fermi {
                 None => would_be_tracked(measures, gap, level, open),
@@ -180,10 +184,12 @@ impl OfBothMeasures for Chern {
 
 impl Method {
     pub fn needs(&self) -> Needs {
-        Needs { moments: true, marker: true, ..Needs::pairs(Components::Hall) }.width("min_gap", self.criterion.min_gap)
+        let route = matches!(self.kernel, Kernel::Jackson).then_some(Route::Moments);
+        Needs { components: Some(Components::Hall), marker: true, only_bands: true, route, ..self.criterion.needs() }
     }
 
-    /// Computes C in a gap. Its error is its distance from an integer, or more if the integer itself is uncertain.
+    /// Computes C in a gap, with the error that the comparison runs and a lower order show. How near it lies to an
+    /// integer says nothing, since that may be the wrong one.
     pub fn estimate(
         &self,
         measures: Measures<'_>,
@@ -192,37 +198,66 @@ impl Method {
         gap: Gap,
         diagnostics: &mut Diagnostics,
     ) -> Result<Estimate> {
-        let (value, truncation) = self.in_gap(measures, pairs, sectors.clone(), gap, diagnostics)?;
+        if pairs.route() == Route::Bands {
+            return Self::of_bands(pairs, sectors, gap);
+        }
+        let own = self.in_gap(measures, pairs, sectors.clone(), gap, diagnostics)?;
         let altered = |alteration| -> Result<f64> {
-            Ok(self.in_gap(measures, pairs.altered(alteration), sectors.clone(), gap, &mut Diagnostics::default())?.0)
+            Ok(self
+                .in_gap(measures, pairs.altered(alteration), sectors.clone(), gap, &mut Diagnostics::default())?
+                .value)
         };
-        let mut error = ErrorEstimate::default();
+        let mut error = own.error.and(Cause::Floor, pairs.floor());
+
         for (run, comparison) in pairs.comparisons().enumerate() {
-            let baseline = comparison.baseline.map_or(Ok(value), |baseline| altered(Alteration::Run(baseline)))?;
+            let baseline = comparison.baseline.map_or(Ok(own.value), |baseline| altered(Alteration::Run(baseline)))?;
             let mut moved = (altered(Alteration::Run(run))? - baseline).abs();
             if comparison.is_coarser() {
                 // A comparison run that is far off says little, unless the main run's moments are off as early.
                 let blended = |phase| altered(Alteration::Blend { run, phase }).map(|own| (own - baseline).abs());
                 moved = [blended(0)?, blended(3)?].into_iter().fold(0.0, f64::max).min(moved);
             }
-            error = error.and(comparison.cause, comparison.safety() * moved);
+            // No refinement takes away a difference that is round-off.
+            error = error
+                .and(if moved > pairs.floor() { comparison.cause } else { Cause::Floor }, comparison.safety() * moved);
         }
-        // A sheet's part is no integer, though it errs at least as much as the whole.
-        let is_part = measures.sectors().mix_with_others(&sectors);
-        let whole =
-            if is_part { self.in_gap(measures, pairs, measures.sectors().all(), gap, diagnostics)?.0 } else { value };
-        let distance = OVER_THE_DISTANCE * (whole - whole.round()).abs() + ROUND_OFF;
-        // Too low an order takes any Chern number to zero.
-        let undecided = [error.total(), truncation].into_iter().filter(|&size| is_part || size >= SAME_INTEGER);
-        let total = undecided.fold(distance, f64::max);
-        let rounding = SINGLE_ROUND_OFF * pairs.rounding()?;
-        let error = error.and(Cause::Order, truncation).and(Cause::Precision, rounding);
-        let floor = total.min(pairs.floor());
-        Ok(Estimate { value, error: error.totalling((total * total - floor * floor).sqrt()).and(Cause::Floor, floor) })
+        if pairs.route() == Route::Moments && !pairs.has_marker() {
+            error = error.and(Cause::Order, (altered(Alteration::Shortened)? - own.value).abs());
+        }
+        Ok(Estimate { error: error.and(Cause::Precision, SINGLE_ROUND_OFF * pairs.rounding()?), ..own })
     }
 
-    /// Returns the Chern number of these sectors, and roughly the error that the finite order leaves. Each sector is
-    /// smoothed across its own gap if it has one, since that is usually wider than the common gap.
+    /// Adds up the Chern numbers of the bands of a crystal that lie below a gap.
+    fn of_bands(pairs: PairMeasures<'_>, sectors: Range<usize>, gap: Gap) -> Result<Estimate> {
+        let (mut value, mut error, views) = (0.0, f64::EPSILON, pairs.sectors());
+        for sector in if views.mix { 0..1 } else { sectors } {
+            let level = gap.centre() - views[sector].shift;
+            if let Some((below, _)) = pairs.bands(sector)?.gaps().find(|(_, own)| own.holds(level)) {
+                let flux = pairs.flux(sector, below)?;
+                (value, error) = (value + flux.chern, error + flux.error);
+            }
+        }
+        Ok(Estimate { value, error: ErrorEstimate::of(Cause::Setting, error) })
+    }
+
+    /// Returns a sector's own gap around the common one, which is usually wider, or `None` if the sector is empty or
+    /// full. Both are without its shift.
+    fn own_gap(&self, measures: Measures<'_>, sector: usize, common: Gap) -> Result<Option<Gap>> {
+        // Sheets mix, so only with one kernel do they add up to an integer.
+        if measures.sectors().mix {
+            return Ok(Some(common));
+        }
+        if measures.has_bands() {
+            return Ok(measures.bands(sector)?.gaps().map(|(_, gap)| gap).find(|gap| gap.holds(common.centre())));
+        }
+        let (measure, tolerance) = (measures.mean(sector)?, self.criterion.gap_tolerance);
+        let own = measure.gaps(tolerance, self.criterion.min_gap).into_iter().find(|gap| gap.holds(common.centre()));
+        let own = own.map(|own| measure.idos().gap_within(own, tolerance).0);
+        let gap = own.filter(|own| own.holds(common.centre()) && own.width() > 0.9 * common.width()).unwrap_or(common);
+        Ok(measure.idos().is_inside(measure.idos().count(common.centre()), tolerance).then_some(gap))
+    }
+
+    /// Returns the Chern number of these sectors, with the errors that no comparison run shows.
     fn in_gap(
         &self,
         measures: Measures<'_>,
@@ -230,42 +265,32 @@ impl Method {
         sectors: Range<usize>,
         common: Gap,
         diagnostics: &mut Diagnostics,
-    ) -> Result<(f64, f64)> {
-        let (mut sum, mut truncation, views) = (0.0, 0.0, measures.sectors());
+    ) -> Result<Estimate> {
+        let (mut sum, mut truncation, mut scatter, views) = (0.0, 0.0, 0.0, measures.sectors());
+        let factor = TAU * measures.structure().density();
         for sector in sectors {
-            let (measure, view) = (measures.mean(sector)?, &views[sector]);
+            let view = &views[sector];
             let common = Gap { lower: common.lower - view.shift, upper: common.upper - view.shift, ..common };
-            let (idos, tolerance) = (measure.idos(), self.criterion.gap_tolerance);
-            // Sheets mix, so only with one kernel do they add up to an integer.
-            let is_apart = !measures.sectors().mix;
-            if is_apart && !idos.is_inside(idos.count(common.centre()), tolerance) {
-                // The sector is empty or full, so the kernel vanishes on its whole spectrum.
-                continue;
-            }
-            let own =
-                measure.gaps(tolerance, self.criterion.min_gap).into_iter().find(|gap| gap.holds(common.centre()));
-            let own = own.filter(|_| is_apart).map(|own| idos.gap_within(own, tolerance).0);
-            let gap =
-                own.filter(|own| own.holds(common.centre()) && own.width() > 0.9 * common.width()).unwrap_or(common);
-            let step = || projector(measure.bounds(), gap);
-            let marker = if pairs.is_altered() { None } else { measures.marker(sector, &step)? };
-            let value = match marker {
-                Some(marker) => 2.0 * marker,
-                None => {
-                    let pairs = pairs.mean(sector)?;
-                    truncation += self.truncation(pairs.order() as f64 * gap.half_width() / pairs.bounds().half_width);
-                    -self.antisymmetric_part(&*pairs, gap, diagnostics)
-                }
+            let Some(gap) = self.own_gap(measures, sector, common)? else { continue };
+            let value = if pairs.has_marker() {
+                let samples = 2.0 * pairs.marker(sector, &|bounds| projector(bounds, gap))?;
+                scatter += factor * standard_error(&samples);
+                samples.mean().unwrap_or_default()
+            } else {
+                let pairs = pairs.mean(sector)?;
+                truncation += self.truncation(pairs.order() as f64 * gap.half_width() / pairs.bounds().half_width);
+                -self.antisymmetric_part(&*pairs, gap, diagnostics)
             };
-            sum += TAU * measures.structure().density() * if view.conjugate { -value } else { value };
+            sum += factor * if view.conjugate { -value } else { value };
         }
-        Ok((sum, truncation))
+        Ok(Estimate { value: sum, error: ErrorEstimate::of(Cause::Order, truncation).and(Cause::Basis, scatter) })
     }
 
-    /// Estimates the truncation error. `resolution` is the order times half the gap, over the spectrum's half width.
+    /// Returns the least error of the order, since too low a one takes any Chern number to zero. `resolution` is the order times half the gap, over the spectrum's half width.
     fn truncation(&self, resolution: f64) -> f64 {
         match self.kernel {
-            Kernel::Streda => (-resolution / 2.0).exp(),
+            // The step leaks into the bands by the second term, which a lower order can hide by chance.
+            Kernel::Streda => 2.0 * (-resolution).exp() + 0.4 * (-resolution / 2.0).exp(),
             Kernel::Jackson => (PI / resolution).powi(2).min(1.0),
         }
     }
@@ -275,16 +300,23 @@ impl Method {
         let (half, a) = (gap.half_width(), pairs.bounds().half_width);
         diagnostics.correlation_order(pairs.order(), 2.0 * STEPS_PER_HALF_GAP.powi(2) * a / half);
         pairs.memo().get([gap.lower, gap.upper, f64::from(self.kernel as u8)], || {
-            let energies = pairs.energies();
-            match self.kernel {
-                Kernel::Streda => {
-                    let width = (2.0 * half * a / pairs.order() as f64).sqrt().min(half / STEPS_PER_HALF_GAP);
-                    dot(pairs.weights(), &streda(&energies, gap.centre(), width))
-                }
-                Kernel::Jackson => dot(&pairs.smoothed_weights(), &smoothed_fermi(&energies, gap)),
-            }
+            let (width, mut sum) = ((2.0 * half * a / pairs.order() as f64).sqrt().min(half / STEPS_PER_HALF_GAP), 0.0);
+            pairs.each_block(matches!(self.kernel, Kernel::Jackson), &mut |energies, weights| {
+                sum += match self.kernel {
+                    Kernel::Streda => dot(weights, &streda(energies, gap.centre(), width)),
+                    Kernel::Jackson => dot(weights, &smoothed_fermi(energies, gap)),
+                };
+            });
+            sum
         })
     }
+}
+
+/// Returns three standard errors of the mean of independent samples. One sample alone may be off by its own size.
+fn standard_error(samples: &Array1<f64>) -> f64 {
+    let count = samples.len() as f64;
+    // With few samples their scatter is itself unsure, as Student's t has it.
+    if count < 2.0 { samples.sum().abs() } else { (3.0 + 6.0 / (count - 1.0)) * samples.std(1.0) / count.sqrt() }
 }
 
 fn smooth_step(energy: f64, centre: f64, width: f64) -> f64 {

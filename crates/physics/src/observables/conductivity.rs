@@ -7,11 +7,13 @@
 use super::dos::GAUSSIAN_REACH;
 use super::prelude::*;
 use super::split::{self, BySector, Per};
+use super::thermal::THERMAL_REACH;
 use crate::measure::PairMeasure;
+use crate::measure::SAME_LEVEL;
 use crate::measure::resolution::{PAIR_TOLERANCE, for_gaussian, for_pole, for_temperature};
+use crate::measure::{ANY_ORDER, Nodes};
+use crate::numerics::Route;
 use crate::solver::Components;
-use ndarray::Array1;
-use qcpipe_base::dense::dot;
 use qcpipe_expr::keys::{LARGEST, between, fermi_level, temperature, width};
 use qcpipe_expr::{fermi, gauss};
 use rayon::prelude::*;
@@ -22,6 +24,8 @@ use std::f64::consts::{PI, TAU};
 const POLE_TOLERANCE: f64 = 1e-2;
 /// Errors are measured against at least this many e²/h, in case all photon energies lie below a gap.
 const LEAST_SCALE: f64 = 0.01;
+/// Two levels within this share of kT take the slope of the Fermi function, where its difference would lose digits.
+const DEGENERATE: f64 = 1e-5;
 
 /// The optical conductivity, averaged over the axes.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -60,6 +64,9 @@ pub struct Hall {
 
 /// Returns the kT to use. No order resolves a sharp step, so zero stands for the lowest that the stored order does.
 fn resolved(kt: f64, pairs: &dyn PairMeasure, diagnostics: &mut Diagnostics) -> f64 {
+    if pairs.order() == ANY_ORDER {
+        return kt.max(SAME_LEVEL * pairs.bounds().half_width);
+    }
     if kt > 0.0 {
         diagnostics.correlation_order(pairs.order(), for_temperature(pairs.bounds(), kt, POLE_TOLERANCE));
         return kt;
@@ -78,7 +85,9 @@ impl Kind for Optical {
 
     fn needs(&self) -> Needs {
         let needs = Needs::pairs(Components::Longitudinal).by(self.by).rows("omega", self.omega.len());
-        needs.width("width", self.width).temperature(self.kt)
+        // Levels have no lowest temperature, and at zero they would miss the Fermi surface.
+        let route = Some(Route::Moments).filter(|_| self.kt == 0.0);
+        Needs { route, ..needs.width("width", self.width).temperature(self.kt) }
     }
 }
 
@@ -96,20 +105,30 @@ impl OfMeasures<2> for Optical {
                 let (pairs, view) = (measures.mean(sector)?, &views[sector]);
                 let needed = for_gaussian(pairs.bounds(), self.width, PAIR_TOLERANCE);
                 diagnostics.gaussian(Moment::Pair, pairs.order(), needed, 1.0);
-                let (energies, kt) = (pairs.energies(), resolved(self.kt, &*pairs, diagnostics));
-                let f: Vec<f64> = energies.iter().map(|&e| fermi(e + view.shift, self.fermi, kt)).collect();
-                let weights = pairs.weights();
-                let from_node = |j: usize, omega: f64| -> f64 {
-                    let (row, reach) = (weights.row(j), GAUSSIAN_REACH * self.width);
-                    let edge = |offset: f64| energies.partition_point(|&e| e < energies[j] + omega + offset);
-                    let term = |k: usize| {
-                        let step = energies[k] - energies[j];
-                        let slope = if j == k { f[j] * (1.0 - f[j]) / kt } else { (f[j] - f[k]) / step };
-                        if slope == 0.0 { 0.0 } else { row[k] * slope * gauss(step, omega, self.width) }
-                    };
-                    (edge(-reach)..edge(reach)).map(term).sum()
-                };
-                let at = |omega: f64| (0..weights.nrows()).map(|j| from_node(j, omega)).sum::<f64>();
+                let (kt, reach) = (resolved(self.kt, &*pairs, diagnostics), GAUSSIAN_REACH * self.width);
+                let at_the_level = for_temperature(pairs.bounds(), kt, POLE_TOLERANCE).max(needed);
+                let unseen = measures.unseen(at_the_level, factor * gauss(0.0, 0.0, self.width) / (4.0 * kt));
+                diagnostics.unseen(if unseen > 0.0 { unseen * pairs.sizes()[1] } else { 0.0 });
+                let [low, high] =
+                    [f64::min, f64::max].map(|pick| self.omega.iter().copied().reduce(pick).unwrap_or_default());
+                // Each transition is a weight on the difference of its energies.
+                let transitions = Nodes::gather([low - reach, high + reach], self.width, pairs.count(), |add| {
+                    pairs.each_block(false, &mut |energies, weights| {
+                        let f: Vec<f64> = energies.iter().map(|&e| fermi(e + view.shift, self.fermi, kt)).collect();
+                        for ((j, k), weight) in weights.indexed_iter() {
+                            let (step, mean) = (energies[k] - energies[j], f[j].midpoint(f[k]));
+                            let slope = if step.abs() < DEGENERATE * kt {
+                                mean * (1.0 - mean) / kt
+                            } else {
+                                (f[j] - f[k]) / step
+                            };
+                            if slope != 0.0 {
+                                add(step, weight * slope);
+                            }
+                        }
+                    });
+                });
+                let at = |omega| transitions.integrate_near(omega, reach, 0.0, |step| gauss(step, omega, self.width));
                 sigma.par_iter_mut().zip(&self.omega).for_each(|(sigma, &omega)| *sigma += factor * at(omega));
             }
             Ok(Table::default().float("omega", self.omega.clone()).float("sigma", sigma))
@@ -140,18 +159,23 @@ impl OfMeasures<2> for Hall {
             for sector in sectors {
                 let (pairs, view) = (measures.mean(sector)?, &views[sector]);
                 diagnostics.correlation_order(pairs.order(), for_pole(pairs.bounds(), self.damping, POLE_TOLERANCE));
-                let (energies, kt) = (pairs.energies(), resolved(self.kt, &*pairs, diagnostics));
+                let (kt, range) =
+                    (resolved(self.kt, &*pairs, diagnostics), [-1.0, 1.0].map(|end| pairs.bounds().energy(end)));
                 // K is linear in f, so one pass leaves a weight per energy that serves every Fermi level.
-                let mut net = Array1::zeros(energies.len());
-                for ((j, k), weight) in pairs.weights().indexed_iter().filter(|((j, k), _)| j != k) {
-                    let term = weight / (2.0 * ((energies[j] - energies[k]).powi(2) + self.damping.powi(2)));
-                    net[j] += term;
-                    net[k] -= term;
-                }
+                let net = Nodes::gather(range, kt, pairs.count() / 2, |add| {
+                    pairs.each_block(false, &mut |energies, weights| {
+                        let mut net = vec![0.0; energies.len()];
+                        for ((j, k), weight) in weights.indexed_iter().filter(|((j, k), _)| j != k) {
+                            let term = weight / (2.0 * ((energies[j] - energies[k]).powi(2) + self.damping.powi(2)));
+                            net[j] += term;
+                            net[k] -= term;
+                        }
+                        energies.iter().zip(net).for_each(|(&energy, weight)| add(energy, weight));
+                    });
+                });
                 let factor = TAU * measures.structure().density() * if view.conjugate { 1.0 } else { -1.0 };
-                for (sigma, &level) in sigma.iter_mut().zip(&self.fermi) {
-                    let occupations: Vec<f64> = energies.iter().map(|&e| fermi(e + view.shift, level, kt)).collect();
-                    *sigma += factor * dot(&net, &occupations);
+                for (sigma, level) in sigma.iter_mut().zip(self.fermi.iter().map(|level| level - view.shift)) {
+                    *sigma += factor * net.integrate_near(level, THERMAL_REACH * kt, 1.0, |e| fermi(e, level, kt));
                 }
             }
             Ok(Table::default().float("fermi", self.fermi.clone()).float("sigma_xy", sigma))

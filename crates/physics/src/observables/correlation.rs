@@ -7,13 +7,14 @@ use super::kernel::{continued, refuse_nowhere_finite};
 use super::layout::momentum_columns;
 use super::prelude::*;
 use crate::measure::PairExpansion;
+use crate::measure::PairIntegrand;
 use crate::measure::chebyshev::jackson_pairs;
+use crate::numerics::Route;
 use crate::solver::Components;
 use crate::solver::average::{add_mapped, image_map};
 use ndarray::Array2;
 use qcpipe_expr::keys::key;
 use qcpipe_expr::{Expr, Form, Parameters, Scratch, parameters};
-use std::sync::Arc;
 
 /// Errors are measured against at least this share of the kernel's peak times the mean square of the current.
 const LEAST_SCALE: f64 = 1e-4;
@@ -101,7 +102,7 @@ impl OfMeasures<2> for Correlation {
                     add_mapped(target, &image_map(components, image), computed[image.source].view());
                 }
             } else {
-                values.assign(&measures.mean(sector)?.integrate(&kernel));
+                values.assign(&measures.mean(sector)?.integrate(&kernel)?);
             }
             for (mut part, &(_, is_imaginary)) in values.columns_mut().into_iter().zip(&outputs) {
                 if view.conjugate && is_imaginary {
@@ -146,19 +147,23 @@ impl Correlation {
         measures: PairMeasures<'_>,
         bounds: Bounds,
         diagnostics: &mut Diagnostics,
-    ) -> Result<Arc<PairExpansion>> {
-        let order = measures.order();
+    ) -> Result<PairIntegrand<'_>> {
+        let (order, surface, has_order) = (measures.order(), self.within(bounds), measures.route() == Route::Moments);
         let expansion = measures.expansion(bounds, || {
-            let plain = self.within(bounds).expansion(order)?;
+            let plain = surface.expansion(measures.expanded_order(order), has_order)?;
             Ok(if self.jackson { PairExpansion { series: jackson_pairs(plain.series.view()), ..plain } } else { plain })
         })?;
-        if !self.jackson || expansion.is_aliased {
+        if has_order && (!self.jackson || expansion.is_aliased) {
             diagnostics.correlation_order(order, expansion.needed);
         }
-        if !self.jackson {
+        if has_order && !self.jackson {
             diagnostics.spike(Moment::Pair, expansion.needed, expansion.series.view().into_dyn());
         }
-        Ok(expansion)
+        let unseen = measures.unseen_of(expansion.needed, expansion.peak)?;
+        if unseen > 0.0 {
+            diagnostics.unseen(unseen * measures.mean(0)?.sizes()[1]);
+        }
+        Ok(PairIntegrand { expansion, at: Box::new(move |pairs| surface.values(pairs)), centre: bounds.centre })
     }
 }
 

@@ -2,10 +2,12 @@
 //! The local density of states and its mean are those of Secs. 3.1 and 3.2 of Yang et al.
 
 use super::layout::momentum_columns;
+use super::lines;
 use super::prelude::*;
 use super::split::{self, BySector, Per};
 use crate::measure::Measure;
 use crate::measure::resolution::{TOLERANCE, for_gaussian, for_pole, jackson_width};
+use crate::numerics::Route;
 use ndarray::Array1;
 use qcpipe_expr::gauss;
 use qcpipe_expr::keys::{between, energy, key, width};
@@ -39,6 +41,10 @@ pub struct Spectral {
     #[serde(skip_serializing)]
     #[schemars(transform = between(1, 12))]
     decades: Option<f64>,
+    /// With true, it lists the energy and the weight of each band, and draws them as lines. That takes a crystal, and needs no `energy` or `width`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(transform = key().or(false))]
+    lines: bool,
     /// Gives each sector, such as each spin, or each sheet of moiré layers its own rows.
     by: Option<BySector>,
 }
@@ -98,26 +104,48 @@ impl OfMeasures for Dos {
 
 impl Kind for Spectral {
     fn layout(&self) -> Layout {
+        if self.lines {
+            let [band, weight] = [(Role::Place, "band", "Band"), (Role::Detail, "weight", "Weight")]
+                .map(|(role, name, title)| Heading::new(role, name, title));
+            return Layout { view: View::Bands, ..Layout::local([band, Heading::energy(Role::Value), weight]) };
+        }
         let weight = Heading::new(Role::Value, "weight", "Spectral weight").unit(Unit::PerEnergy);
         Layout { decades: self.decades, ..Layout::local([Heading::energy(Role::Place), weight]) }
     }
 
     fn needs(&self) -> Needs {
-        Needs { local: true, ..self.density.needs().by(self.by) }
+        let of_lines = Needs { route: Some(Route::Levels), ..Needs::moments().rows("lines", 20) };
+        Needs { local: true, ..if self.lines { of_lines } else { self.density.needs() }.by(self.by) }
+    }
+
+    fn check_on(&self, structure: &Structure) -> Result<()> {
+        if !self.lines || structure.hidden_dimension() == 0 {
+            return Ok(());
+        }
+        Err(Error::at("lines", "only a crystal has bands that can be numbered")
+            .hint("leave it out, for a map of the spectral weight"))
     }
 }
 
 impl OfMeasures for Spectral {
     fn scale(&self, measures: Measures<'_>, largest: f64) -> Result<f64> {
+        if self.lines {
+            return Ok(measures.span()?.half_width);
+        }
         Ok(largest.max(LEAST_SCALE * mean_density(measures)?))
     }
 
     fn evaluate(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
+        if self.lines {
+            return split::by_sector(measures.sectors(), self.by, Per::Site, diagnostics, |sectors, _| {
+                lines::table(measures, sectors)
+            });
+        }
         let energies = &self.density.energies(measures)?;
         split::by_sector(measures.sectors(), self.by, Per::Site, diagnostics, |sectors, diagnostics| {
             let weights = measures.sum_by_point(sectors, energies.len(), |bounds| {
                 self.density.diagnose(measures, bounds, diagnostics)?;
-                Ok(move |point: &dyn Measure| self.density.apply(point, energies, 0.0, false))
+                Ok(move |point: &dyn Measure| Ok(self.density.apply(point, energies, 0.0, false)))
             })?;
             let table = momentum_columns(&measures.images(0)?, energies.len());
             Ok(table.float("energy", energies.iter().copied().cycle().take(weights.len())).float("weight", weights))
@@ -139,7 +167,8 @@ impl Density {
     }
 
     fn diagnose(&self, measures: Measures<'_>, bounds: Bounds, diagnostics: &mut Diagnostics) -> Result<()> {
-        let order = measures.order();
+        let (order, peak) = (measures.order(), measures.sectors().orbitals() * gauss(0.0, 0.0, self.width));
+        diagnostics.unseen(measures.unseen(for_gaussian(bounds, self.width, TOLERANCE), peak));
         match self.kernel {
             Broadening::Gaussian => {
                 let needed = for_gaussian(bounds, self.width, TOLERANCE);
@@ -153,7 +182,7 @@ impl Density {
 
     /// Returns the broadened density at each energy minus `shift`, or its integral up to there.
     fn apply(&self, measure: &dyn Measure, energies: &[f64], shift: f64, integrated: bool) -> Array1<f64> {
-        let (nodes, below, width) = (measure.nodes(), f64::from(integrated), self.width);
+        let (nodes, below, width) = (measure.nodes(self.width), f64::from(integrated), self.width);
         let at = |centre: f64| match self.kernel {
             Broadening::Gaussian => nodes.integrate_near(centre, GAUSSIAN_REACH * width, below, |e| {
                 if integrated { libm::erfc((e - centre) / (SQRT_2 * width)) / 2.0 } else { gauss(e, centre, width) }

@@ -104,6 +104,8 @@ pub enum View {
     Values,
     /// Shows the values by momentum, and by energy if they have one.
     Local,
+    /// Shows the energy of each band along a path.
+    Bands,
     /// Shows the window and a patch, coloured by the value of each cell.
     Cells,
     Gaps,

@@ -13,6 +13,7 @@ pub mod gaps;
 mod given;
 pub mod kernel;
 pub mod layout;
+mod lines;
 mod needs;
 mod pseudogaps;
 mod reciprocal;
@@ -24,6 +25,7 @@ pub mod trace;
 mod transitions;
 pub mod uncertainty;
 
+pub use chern::SAME_FILLING;
 pub use compare::{Derived, Extent, Part};
 pub use given::Given;
 pub use needs::{Needs, Truncation};

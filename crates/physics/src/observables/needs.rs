@@ -2,6 +2,7 @@
 
 use crate::accuracy::Moment;
 use crate::discretisation::By;
+use crate::numerics::Route;
 use crate::solver::Components;
 use qcpipe_geometry::Cutoff;
 
@@ -17,6 +18,11 @@ pub struct Needs {
     pub by: Option<By>,
     /// This is true if, on a patch, the real-space Chern marker takes the place of μ_pq.
     pub marker: bool,
+    /// This is true if it looks for gaps, and the next if that and a Chern number are all it wants of a crystal.
+    pub gaps: bool,
+    pub only_bands: bool,
+    /// It can be had on this route alone.
+    pub route: Option<Route>,
     /// It orthogonalises the channels within this cutoff itself. The string names the key that sets the cutoff.
     pub channels: Option<(Cutoff, &'static str)>,
     /// Unless it has only a few rows for a sweep point, or for a k-point if it is local, this key sets about this many.
@@ -69,6 +75,12 @@ impl Needs {
 
     pub fn any_moments(&self) -> bool {
         self.moments || self.components.is_some()
+    }
+
+    /// Says whether eigenvalues can serve it in place of moments.
+    pub fn takes_levels(&self) -> bool {
+        let is_of_sites = self.by.is_some_and(By::is_of_sites);
+        self.route != Some(Route::Moments) && self.truncation != Truncation::Defines && !is_of_sites
     }
 }
 

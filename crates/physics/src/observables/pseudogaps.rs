@@ -27,7 +27,7 @@ impl Kind for Pseudogaps {
     }
 
     fn needs(&self) -> Needs {
-        Needs::moments().width("width", self.width).width("min_gap", self.criterion.min_gap)
+        self.criterion.needs().width("width", self.width)
     }
 }
 

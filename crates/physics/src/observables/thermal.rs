@@ -5,16 +5,19 @@ use super::prelude::*;
 use super::split;
 use crate::measure::Nodes;
 use crate::measure::resolution::{TOLERANCE, for_temperature};
+use crate::measure::{ANY_ORDER, SAME_LEVEL};
 use crate::reading::Shifted;
 use qcpipe_expr::fermi;
 use qcpipe_expr::keys::{fermi_level, fillings, temperature};
 
 /// The Fermi function is within 10⁻¹⁷ of 0 or 1 this many kT out.
-const THERMAL_REACH: f64 = 40.0;
+pub const THERMAL_REACH: f64 = 40.0;
 /// In a gap the count hardly moves, so the potential is the midpoint of where it is this close to its target.
 const COUNT_SLACK: f64 = 1e-4;
 /// The midpoint is rejected if its count misses the target by this share of the slack, as it does at a light doping.
 const ON_TARGET: f64 = 0.05;
+/// A range below this share of the half width lies in a band, where the count itself fixes the potential.
+const NARROWEST_RANGE: f64 = 0.01;
 /// Errors are measured against at least this many electrons per site, in case all Fermi levels lie below the spectrum.
 const LEAST_SCALE: f64 = 1e-3;
 
@@ -24,7 +27,7 @@ pub struct Electrons {
     /// The Fermi levels.
     #[schemars(transform = fermi_level().several().or(0))]
     fermi: Vec<f64>,
-    /// k_B·T. At zero the count uses Jackson's kernel.
+    /// k_B·T. At zero the count uses Jackson's kernel, or on a crystal a sharp step.
     #[schemars(transform = temperature())]
     kt: f64,
     /// Splits the result, with values per site of each class.
@@ -37,7 +40,7 @@ pub struct ChemicalPotential {
     /// Fractions of all states, such as "5/6".
     #[schemars(transform = fillings())]
     fillings: Vec<f64>,
-    /// k_B·T. At zero the count uses Jackson's kernel.
+    /// k_B·T. At zero the count uses Jackson's kernel, or on a crystal a sharp step.
     #[schemars(transform = temperature())]
     kt: f64,
 }
@@ -50,11 +53,14 @@ struct Gas {
 
 impl Gas {
     fn new(spectra: Vec<Shifted>, kt: f64, diagnostics: &mut Diagnostics) -> Self {
+        let of_levels = spectra.iter().filter(|(measure, _)| measure.order() == ANY_ORDER);
+        let kt = of_levels.map(|(measure, _)| SAME_LEVEL * measure.bounds().half_width).fold(kt, f64::max);
         let mut measures = Vec::new();
         for (measure, shift) in spectra {
             let (energies, weights): (Vec<f64>, Vec<f64>) = if kt > 0.0 {
                 diagnostics.order(measure.order(), for_temperature(measure.bounds(), kt, TOLERANCE));
-                (measure.nodes().energies.clone(), measure.nodes().weights.to_vec())
+                let nodes = measure.nodes(kt);
+                (nodes.energies.clone(), nodes.weights.to_vec())
             } else {
                 // A sharp step needs Jackson's kernel, or it rings.
                 let idos = measure.idos();
@@ -140,12 +146,13 @@ impl OfMeasures for ChemicalPotential {
 
     fn evaluate(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
         let (gas, orbitals) = (Gas::new(measures.means()?, self.kt, diagnostics), measures.sectors().orbitals());
+        let narrowest = NARROWEST_RANGE * measures.span()?.half_width;
         let level = |filling: &f64| {
             let slack = COUNT_SLACK * filling.min(1.0 - filling) * orbitals;
             let electrons = filling * orbitals;
-            let middle = (gas.level_for(electrons - slack) + gas.level_for(electrons + slack)) / 2.0;
-            let is_on_target = (gas.occupied(0, middle) - electrons).abs() < ON_TARGET * slack;
-            if is_on_target { middle } else { gas.level_for(electrons) }
+            let [low, high] = [-slack, slack].map(|slack| gas.level_for(electrons + slack));
+            let is_on_target = (gas.occupied(0, low.midpoint(high)) - electrons).abs() < ON_TARGET * slack;
+            if is_on_target && high - low > narrowest { low.midpoint(high) } else { gas.level_for(electrons) }
         };
         let levels: Vec<f64> = self.fillings.iter().map(level).collect();
         Ok(gas.table(Table::default().float("target", self.fillings.clone()), &levels, orbitals))

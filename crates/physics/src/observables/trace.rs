@@ -8,10 +8,11 @@ use super::split::{self, Per};
 use crate::measure::integrated_dos::interpolate;
 use crate::measure::resolution::TOLERANCE;
 use crate::measure::{Expansion, Measure};
+use crate::measure::{Integrand, Values};
+use crate::numerics::Route;
 use ndarray::{array, s};
 use qcpipe_expr::keys::key;
 use qcpipe_expr::{Expr, Form, Parameters, parameters};
-use std::sync::Arc;
 
 /// A table gets this loose tolerance, since linear interpolation has a kink at every row, which no order resolves.
 const TABLE_TOLERANCE: f64 = 1e-2;
@@ -94,7 +95,7 @@ impl OfMeasures for Trace {
             return split::by_sector(measures.sectors(), self.by, Per::Site, diagnostics, |sectors, diagnostics| {
                 let values = measures.sum_by_point(sectors, 1, |bounds| {
                     let expansion = self.diagnosed(measures, bounds, diagnostics)?;
-                    Ok(move |point: &dyn Measure| array![point.integrate(&expansion)])
+                    Ok(move |point: &dyn Measure| Ok(array![point.integrate(&expansion)?]))
                 })?;
                 Ok(momentum_columns(&measures.images(0)?, 1).float("value", values))
             });
@@ -102,7 +103,7 @@ impl OfMeasures for Trace {
         split::table(measures, self.by, |part| {
             let mut sum = 0.0;
             for (measure, shift) in part.measures {
-                sum += measure.integrate(&*self.diagnosed(measures, measure.bounds().shifted(shift), diagnostics)?);
+                sum += measure.integrate(&self.diagnosed(measures, measure.bounds().shifted(shift), diagnostics)?)?;
             }
             Ok(Table::default().float("value", [sum]))
         })
@@ -125,7 +126,7 @@ impl Trace {
         measures.each_portion(self.by, |part| {
             for (measure, shift) in part.measures {
                 sum += part.share
-                    * measure.integrate_magnitude(&*self.expansion(measures, measure.bounds().shifted(shift))?);
+                    * measure.integrate_magnitude(&self.integrand(measures, measure.bounds().shifted(shift))?)?;
             }
             Ok(())
         })?;
@@ -137,17 +138,34 @@ impl Trace {
         measures: Measures<'_>,
         bounds: Bounds,
         diagnostics: &mut Diagnostics,
-    ) -> Result<Arc<Expansion>> {
-        let (expansion, order) = (self.expansion(measures, bounds)?, measures.order());
-        diagnostics.order(order, expansion.needed);
-        diagnostics.spike(Moment::Single, expansion.needed, expansion.series.slice(s![..order]).into_dyn());
-        Ok(expansion)
+    ) -> Result<Integrand<'_>> {
+        let (integrand, order) = (self.integrand(measures, bounds)?, measures.order());
+        let Expansion { needed, peak, ref series, .. } = *integrand.expansion;
+        diagnostics.unseen(measures.unseen_of(needed, peak)? * measures.sectors().orbitals());
+        if measures.route() == Route::Moments {
+            diagnostics.order(order, needed);
+            diagnostics.spike(Moment::Single, needed, series.slice(s![..order]).into_dyn());
+        }
+        Ok(integrand)
     }
 
-    fn expansion(&self, measures: Measures<'_>, bounds: Bounds) -> Result<Arc<Expansion>> {
-        measures.expansion(bounds, |stored, extended| {
+    fn integrand(&self, measures: Measures<'_>, bounds: Bounds) -> Result<Integrand<'_>> {
+        let expansion = measures.expansion(bounds, |stored, extended| {
             self.along(bounds, |slice, tolerance| slice.expansion(stored, extended, tolerance))
-        })
+        })?;
+        let at: Values<'_, f64> = match self.kernel()? {
+            Kernel::Formula(formula) => {
+                let kernel = continued(formula.given(1, &self.parameters), bounds);
+                Box::new(move |energies| Slice::of_formula(&kernel, bounds, Line::Only, 1).at(energies.into()))
+            }
+            Kernel::Supplied(kernel) => {
+                Box::new(move |energies| Slice::unexamined(kernel, bounds, Line::Only).at(energies.into()))
+            }
+            Kernel::Table { energies, values } => {
+                Box::new(|at| Ok(at.iter().map(|&own| interpolate(energies, values, own)).collect()))
+            }
+        };
+        Ok(Integrand { expansion, at, centre: bounds.centre })
     }
 
     /// Hands `examine` the kernel, and the tolerance at which it counts as resolved.

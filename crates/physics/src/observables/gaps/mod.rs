@@ -1,7 +1,7 @@
 //! Lists the gaps of all sectors together, or of each sector.
 
 mod count;
-mod crystal;
+mod exact;
 pub mod plateau;
 pub mod soft_edges;
 pub mod survey;
@@ -28,7 +28,7 @@ impl Kind for Gaps {
     }
 
     fn needs(&self) -> Needs {
-        Needs::moments().by(self.by).width("min_gap", self.criterion.min_gap)
+        Needs { only_bands: true, ..self.criterion.needs().by(self.by) }
     }
 }
 
@@ -45,6 +45,9 @@ impl OfMeasures for Gaps {
             for plateau in survey.open() {
                 survey.report_edges(plateau, diagnostics);
                 survey.report_false(plateau, diagnostics);
+            }
+            if survey.open().next().is_none() {
+                survey.report_none(|_| true, diagnostics);
             }
             let below = |gap: Gap| sheet.as_ref().map_or(gap.states, |own| own.total.count(gap.centre()));
             let orbitals = measures.sectors().states(sectors);

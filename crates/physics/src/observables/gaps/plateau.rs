@@ -1,7 +1,8 @@
 //! Decides which plateaus of the integrated DOS are gaps. A gap must have converged in basis, mesh and tolerance.
 
 use super::count::StateCount;
-use super::crystal::Crystal;
+use crate::discretisation::Missed;
+
 use crate::accuracy::{Cause, Comparison, ErrorEstimate};
 use crate::measure::Gap;
 use crate::measure::integrated_dos::LOOSER;
@@ -27,6 +28,13 @@ const WINDOW: f64 = 1.5;
 /// The leak alone is measured well enough for narrower windows, of this many times `min_gap`.
 const LEAK_WINDOW: f64 = 1.1;
 const MOST_WINDOWS: f64 = 2e4;
+/// A gap of moiré layers may be a cone between the points, if it is this much narrower than its nearest levels span.
+const CONICAL: f64 = 2.5;
+const NEAREST_LEVELS: f64 = 24.0;
+/// With this many levels within the tolerance, a cone shows by how its plateau widens.
+const ENOUGH_LEVELS: f64 = 30.0;
+/// Two meshes agree this well on a few cones in a hundred.
+const BY_CHANCE: f64 = 0.08;
 
 /// Describes a gap, or an interval that may be one.
 #[derive(Debug, Clone, Copy)]
@@ -48,7 +56,9 @@ pub struct GapSearch<'a> {
     pub shortened: Option<StateCount>,
     /// This is the width of Jackson's kernel.
     pub resolution: f64,
-    pub crystal: Option<Crystal>,
+    /// On moiré layers, whose weight at one momentum lies on a few levels, each holds this many states per site.
+    pub level: Option<f64>,
+    pub missed: Missed,
     /// Single precision may move an edge this far.
     pub rounding: f64,
 }
@@ -81,18 +91,16 @@ impl GapSearch<'_> {
         })
     }
 
-    fn is_within_band(&self, flat: &Gap) -> bool {
-        let run = self.comparisons.iter().find(|(comparison, _)| comparison.cause == Cause::Mesh);
-        let Some((crystal, (_, run))) = self.crystal.zip(run) else { return false };
-        let margin = LOOSER * self.gap_tolerance;
-        [self.own, run].iter().all(|count| crystal.is_within_band(&count.total, flat, margin))
-    }
-
     /// Returns the share of its width by which a gap may differ in this run. Between zone and torus there is no limit.
     fn leeway(&self, comparison: &Comparison, count: &StateCount, gap: &Gap) -> f64 {
-        match self.crystal {
+        match self.level {
             _ if comparison.cause != Cause::Mesh => f64::INFINITY,
-            Some(crystal) => crystal.leeway(&count.total, gap, self.gap_tolerance).unwrap_or(LEEWAY).min(LEEWAY),
+            Some(level)
+                if count.total.plateau_around(gap.centre(), NEAREST_LEVELS * level).width() > CONICAL * gap.width() =>
+            {
+                (self.gap_tolerance / level / ENOUGH_LEVELS).clamp(BY_CHANCE, LEEWAY)
+            }
+            Some(_) => LEEWAY,
             None => comparison.reach_ratio.map_or(f64::INFINITY, |_| LEEWAY),
         }
     }
@@ -132,9 +140,7 @@ impl GapSearch<'_> {
     /// Judges a flat interval and estimates its errors. Returns `None` for the small steps that any mesh leaves.
     fn plateau(&self, flat: Gap) -> Option<Plateau> {
         let (tolerance, centre) = (self.gap_tolerance, flat.centre());
-        if self.is_within_band(&flat) {
-            return None;
-        }
+
         let (gap, overshoot) = self.gap_within(self.own, flat);
         let overshoot = OVERSHOOT_SAFETY * overshoot;
         let gap_of = |count: &StateCount| self.gap_within(count, count.total.plateau_around(centre, tolerance)).0;
@@ -145,6 +151,9 @@ impl GapSearch<'_> {
             (edges, width) = (edges.and(cause, lower.max(upper)), width.and(cause, lower + upper));
         };
         add(Cause::Precision, [self.rounding; 2]);
+        // What the cells miss moves an edge in the second order, or by its own size if the gap is no wider.
+        let Missed { variance, mean } = self.missed;
+        add(Cause::Basis, [mean + (variance / flat.half_width()).min(2.0 * variance.sqrt()); 2]);
         let (mut is_converged, mut widest) = (true, flat.width());
         for (comparison, both) in self.pairs() {
             // A little weight inside the gap must not count as a move, so that is judged at the looser tolerance.
@@ -222,7 +231,7 @@ impl GapSearch<'_> {
             let is_known = known.iter().any(|other| other.gap.width() > least * self.min_gap && overlaps(other.gap));
             let error = error.totalling(length / 2.0);
             let plateau = Plateau { gap, is_converged: false, is_open: false, edges: error, width: error };
-            (is_inside && !is_known && !self.is_within_band(&gap)).then_some(plateau)
+            (is_inside && !is_known).then_some(plateau)
         };
         (0..((high - low) / step) as usize).filter_map(|i| window(low + i as f64 * step)).collect()
     }

@@ -1,7 +1,7 @@
 //! Finds the gaps of a system, and reports what is uncertain about them.
 
 use super::count::StateCount;
-use super::crystal::Crystal;
+use super::exact;
 use super::plateau::{GapSearch, Plateau};
 use super::soft_edges::LEAST_OF_A_CONE;
 use crate::accuracy::USUAL_TOLERANCE;
@@ -45,6 +45,10 @@ pub struct Survey {
 }
 
 impl Criterion {
+    pub fn needs(&self) -> Needs {
+        Needs { gaps: true, ..Needs::moments().width("min_gap", self.min_gap) }
+    }
+
     pub fn survey(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<Survey> {
         self.survey_of(measures, measures.sectors().all(), diagnostics)
     }
@@ -55,6 +59,14 @@ impl Criterion {
         sectors: Range<usize>,
         diagnostics: &mut Diagnostics,
     ) -> Result<Survey> {
+        let (&Self { min_gap, gap_tolerance }, tolerance) = (self, measures.accuracy().tolerance);
+        let [slack, allowed] = [SLACK * min_gap, measures.span()?.half_width].map(|scale| tolerance * scale);
+        let most_slack = if measures.has_open_numerics() { MOST_SLACK * min_gap } else { f64::INFINITY };
+        if measures.has_bands() {
+            diagnostics.setting("the bands are searched no more finely than that; raise accuracy.tolerance");
+            let (idos, plateaus) = exact::gaps(measures, sectors, min_gap)?;
+            return Ok(Survey { idos, plateaus, min_gap, slack, most_slack, allowed, shortfall: 0.0 });
+        }
         let widest = measures.means()?.iter().map(|(measure, _)| measure.bounds().half_width).fold(0.0, f64::max);
         let (order, accuracy) = (measures.order(), measures.accuracy());
         let (resolution, count) = (PI * widest / order as f64, StateCount::of(measures, sectors.clone())?);
@@ -66,8 +78,8 @@ impl Criterion {
         let with_count = |(run, comparison)| Ok((comparison, altered(Alteration::Run(run))?));
         let comparisons = measures.comparisons().enumerate().map(with_count).collect::<Result<_>>()?;
         let shortened = accuracy.check.then(|| altered(Alteration::Shortened)).transpose()?;
-        let Self { min_gap, gap_tolerance } = *self;
-        let crystal = Crystal::of(measures);
+        let level = measures.structure().sites_per_cell().map(|sites| 1.0 / (sites * measures.mesh_points()));
+        let missed = measures.missed()?;
         let (mut rounding, times_the_usual) = (0.0, measures.rounding()?);
         if times_the_usual > 0.0 {
             let noise = ROUNDED_NOISE * measures.sectors().orbitals();
@@ -77,15 +89,22 @@ impl Criterion {
                 diagnostics.undecided(Moment::Single, ErrorEstimate::of(Cause::Precision, noise), gap_tolerance, what);
             }
         }
-        let search =
-            GapSearch { min_gap, gap_tolerance, own: &count, comparisons, shortened, resolution, crystal, rounding };
+        let search = GapSearch {
+            min_gap,
+            gap_tolerance,
+            own: &count,
+            comparisons,
+            shortened,
+            resolution,
+            level,
+            rounding,
+            missed,
+        };
         let plateaus = search.plateaus();
         if count.has_soft_edges {
             self.note_cone(&count.total, &plateaus, diagnostics);
         }
-        let (slack, allowed) = (SLACK * self.min_gap, measures.span()?.half_width);
-        let [slack, allowed] = [slack, allowed].map(|scale| accuracy.tolerance * scale);
-        let most_slack = if measures.has_open_numerics() { MOST_SLACK * self.min_gap } else { f64::INFINITY };
+
         Ok(Survey { idos: count.total, plateaus, min_gap, slack, most_slack, allowed, shortfall })
     }
 
@@ -117,6 +136,16 @@ impl Survey {
 
     pub fn report_edges(&self, plateau: &Plateau, diagnostics: &mut Diagnostics) {
         diagnostics.estimate(Moment::Single, plateau.edges, self.allowed);
+    }
+
+    /// Reports that no gap that `matters` is open, with the widest that is too narrow.
+    pub fn report_none(&self, matters: impl Fn(&Gap) -> bool, diagnostics: &mut Diagnostics) {
+        let seen =
+            self.plateaus.iter().filter(|own| own.is_converged && !own.is_open && own.gap.width() > own.width.total());
+        diagnostics.none_open(
+            self.min_gap,
+            seen.map(|own| own.gap).filter(matters).max_by(|a, b| a.width().total_cmp(&b.width())),
+        );
     }
 
     /// Reports a listed gap that may not be real.

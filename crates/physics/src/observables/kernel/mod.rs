@@ -11,6 +11,7 @@ pub mod supplied;
 pub mod surface;
 
 use crate::measure::Expansion;
+use crate::measure::Peak;
 use crate::measure::chebyshev::{coefficients, node_energies};
 use crate::measure::resolution::for_coefficients;
 use crate::operator::Bounds;
@@ -142,8 +143,7 @@ impl<'a> Slice<'a> {
         most: usize,
         suspects: &[f64],
     ) -> Result<Self> {
-        let kernel = Box::new(move |energies: &[f64]| kernel.along(line, energies, bounds));
-        let slice = Self { bounds, line, kernel, panels: Vec::new(), hidden: 0.0, noise_area: NOISE_AREA };
+        let slice = Self::unexamined(kernel, bounds, line);
         let on_nodes =
             slice.at(node_energies(bounds, if matches!(line, Line::Only) { PROBES } else { PROBES_OF_A_LINE }))?;
         let angles = suspects.iter().map(|&suspect| angle(bounds, suspect));
@@ -152,7 +152,14 @@ impl<'a> Slice<'a> {
         Ok(Self { panels, hidden: if has_lone_value { f64::INFINITY } else { 0.0 }, ..slice })
     }
 
-    fn at(&self, energies: Vec<f64>) -> Result<Vec<f64>> {
+    /// Creates the slice of a supplied function, without looking for its features.
+    pub fn unexamined(kernel: &'a Supplied, bounds: Bounds, line: Line) -> Self {
+        let kernel = Box::new(move |energies: &[f64]| kernel.along(line, energies, bounds));
+        Self { bounds, line, kernel, panels: Vec::new(), hidden: 0.0, noise_area: NOISE_AREA }
+    }
+
+    /// Evaluates the kernel, which must be finite at each energy.
+    pub fn at(&self, energies: Vec<f64>) -> Result<Vec<f64>> {
         let values = (self.kernel)(&energies)?;
         let Some(place) = values.iter().position(|value| !value.is_finite()) else { return Ok(values) };
         Err(not_finite(self.bounds, self.line, energies[place]))
@@ -242,7 +249,11 @@ impl<'a> Slice<'a> {
             None => (self.integrated(order, |value| value)?, self.integrated(stored, f64::abs)?),
         };
         let cut = |series: Array1<f64>, order| (0..order).map(|n| series.get(n).copied().unwrap_or(0.0)).collect();
-        Ok(Expansion { needed, series: cut(series, order), magnitude: cut(magnitude, stored) })
+        let samples =
+            self.samples(self.panels.iter())?.into_iter().map(|(angle, value)| (energy(self.bounds, angle), value));
+        let on_nodes = node_energies(self.bounds, 128).into_iter().zip(self.values(128)?);
+        let peak = Peak::highest(samples.chain(on_nodes).map(|(energy, value)| ([energy; 2], value)));
+        Ok(Expansion { needed, peak, series: cut(series, order), magnitude: cut(magnitude, stored) })
     }
 
     /// Returns the series if the fewest nodes already give all of it, as they do for most kernels.

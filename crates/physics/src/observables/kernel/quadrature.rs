@@ -4,6 +4,7 @@
 //! weights, which keeps the integral against every slow cosine, so that one transform gives all coefficients.
 
 use super::panels::Panel;
+use crate::measure::Lagrange;
 use crate::measure::chebyshev::{coefficients, node_count};
 use ndarray::{Array1, s};
 use qcpipe_base::legendre::gauss_legendre;
@@ -14,11 +15,6 @@ use std::sync::LazyLock;
 const POINTS: usize = 16;
 
 static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| gauss_legendre(POINTS));
-
-/// These are the reciprocals of the denominators of Lagrange's polynomials for evenly spaced nodes.
-static BARYCENTRIC: LazyLock<[f64; POINTS]> = LazyLock::new(|| {
-    std::array::from_fn(|j| (0..POINTS).filter(|&k| k != j).map(|k| 1.0 / (j as f64 - k as f64)).product())
-});
 
 /// Returns angles and weights that integrate a kernel times cos nθ, for any n below `order`.
 pub fn points(panels: &[Panel], order: usize) -> impl Iterator<Item = (f64, f64)> {
@@ -32,7 +28,7 @@ pub fn points(panels: &[Panel], order: usize) -> impl Iterator<Item = (f64, f64)
 
 /// Computes c_n for n below `order`, from the kernel's value at each of `points`.
 pub fn series(panels: &[Panel], order: usize, values: impl Iterator<Item = f64>) -> Array1<f64> {
-    let count = 2 * node_count(order);
+    let (count, lagrange) = (2 * node_count(order), Lagrange::<POINTS>::default());
     let (mut nodes, spacing) = (Array1::zeros(count), PI / count as f64);
     for ((angle, weight), value) in points(panels, order).zip(values) {
         let share = value * weight / spacing;
@@ -41,23 +37,11 @@ pub fn series(panels: &[Panel], order: usize, values: impl Iterator<Item = f64>)
         }
         let place = angle / spacing - 0.5;
         let first = place.floor() - (POINTS / 2 - 1) as f64;
-        for (node, factor) in (first as isize..).zip(lagrange(place - first)) {
+        for (node, factor) in (first as isize..).zip(lagrange.at(place - first)) {
             // A cosine is even about both ends.
             let node = node.max(-1 - node) as usize;
             nodes[node.min(2 * count - 1 - node)] += share * factor;
         }
     }
     coefficients(nodes.view()).slice_move(s![..order])
-}
-
-/// Returns the weights of the nodes 0, 1, … in the interpolating polynomial's value at `x`.
-fn lagrange(x: f64) -> [f64; POINTS] {
-    let (mut weights, mut before, mut after) = (*BARYCENTRIC, 1.0, 1.0);
-    for (j, mirrored) in (0..POINTS).zip((0..POINTS).rev()) {
-        weights[j] *= before;
-        weights[mirrored] *= after;
-        before *= x - j as f64;
-        after *= x - mirrored as f64;
-    }
-    weights
 }

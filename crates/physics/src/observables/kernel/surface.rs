@@ -3,6 +3,7 @@
 use super::supplied::Supplied;
 use super::{Line, NODES_PER_PANEL, Slice, energy, not_finite, panels, quadrature, spots};
 use crate::measure::PairExpansion;
+use crate::measure::Peak;
 use crate::measure::chebyshev::{node_count, node_energies, pair_coefficients};
 use crate::measure::resolution::PAIR_TOLERANCE;
 use crate::operator::Bounds;
@@ -18,6 +19,8 @@ const SLICES: usize = 6;
 const MAX_PANELS: usize = 400;
 /// A supplied function is searched for features on at least this many nodes in each direction.
 const SEARCHED_NODES: usize = 640;
+/// A kernel that this order resolves is sampled on more nodes, which is far quicker than integrating around its features.
+const MOST_SAMPLED: usize = 1024;
 
 type Spot = [f64; 2];
 
@@ -44,13 +47,21 @@ impl Surface<'_> {
         Ok(self.peak(&self.on_nodes(node_count(1))?).1)
     }
 
-    pub fn expansion(&self, order: usize) -> Result<PairExpansion> {
+    /// Evaluates the kernel, which must be finite at each pair of energies.
+    pub fn values(&self, pairs: &[Spot]) -> Result<Vec<f64>> {
+        let values = self.at(pairs)?;
+        let Some(place) = values.iter().position(|value| !value.is_finite()) else { return Ok(values) };
+        Err(not_finite(self.bounds, Line::Second(pairs[place][0]), pairs[place][1]))
+    }
+
+    /// Examines the kernel and expands it. Unless `is_read`, only its sharpness is wanted, and its series stays rough.
+    pub fn expansion(&self, order: usize, is_read: bool) -> Result<PairExpansion> {
         let count = node_count(order);
         let values = self.on_nodes(count)?;
         let (top, peak) = self.peak(&values);
         let mut spots = self.spots(2.0 * NODES_PER_PANEL * PI / count as f64, &values)?;
         // A line that only grazes a spike must not be held to its own small height.
-        let peak = self.at(&spots)?.into_iter().filter(|height| height.is_finite()).map(f64::abs).fold(peak, f64::max);
+        let peak = Peak::highest(spots.iter().copied().zip(self.at(&spots)?).chain([(top, peak)]));
         let crossed = [&spots[..], &[top]].concat();
         // The search can miss what the nodes have hit.
         if matches!(self.function, Function::Supplied(_)) {
@@ -60,24 +71,30 @@ impl Surface<'_> {
         for line in self.lines(&crossed) {
             let slice = self.along(line, &crossed)?;
             if needed < f64::INFINITY {
-                needed = slice.needed_order(order, PAIR_TOLERANCE, peak)?.max(needed);
+                needed = slice.needed_order(order, PAIR_TOLERANCE, peak.height)?.max(needed);
             } else {
                 slice.refuse_non_finite()?;
             }
             can_integrate &= !slice.is_rough_throughout();
         }
-        let falls_between_nodes = needed > count as f64;
-        let series = if falls_between_nodes && can_integrate {
+        let falls_between_nodes = needed > count.max(MOST_SAMPLED) as f64;
+        let series = if !is_read || needed <= count as f64 || (falls_between_nodes && !can_integrate) {
+            pair_coefficients(values.view(), order)
+        } else if falls_between_nodes {
             self.integrated(order, &spots)?
         } else {
-            pair_coefficients(values.view(), order)
+            pair_coefficients(self.on_nodes(node_count(needed as usize))?.view(), order)
         };
-        Ok(PairExpansion { needed, series, is_aliased: falls_between_nodes && !can_integrate })
+        Ok(PairExpansion { needed, peak, series, is_aliased: falls_between_nodes && !can_integrate })
     }
 
     fn at(&self, spots: &[Spot]) -> Result<Vec<f64>> {
         match &self.function {
-            Function::Formula(own) => Ok(spots.iter().map(|&spot| own.at(spot, &mut Scratch::default())).collect()),
+            Function::Formula(own) => Ok(spots
+                .par_iter()
+                .with_min_len(512)
+                .map_init(Scratch::default, |scratch, &spot| own.at(spot, scratch))
+                .collect()),
             Function::Supplied(kernel) => kernel.at(spots, self.bounds),
         }
     }

@@ -1,5 +1,6 @@
 //! Estimates the uncertainty of values at given places, by computing them again with altered moments.
 
+use crate::numerics::Route;
 use crate::observables::prelude::*;
 
 /// Two curves cross, so a row takes the largest difference within this share of the rows on either side.
@@ -13,6 +14,8 @@ const PHASES: [usize; 4] = [0, 2, 5, 12];
 /// Weighting smears a difference into gaps, so it is capped at this many times the comparison run's own difference.
 const MOST_OVER_THE_RUN: f64 = 30.0;
 const EXTENDED_SAFETY: f64 = 2.0;
+/// What the cells miss is sampled, and is not the same on all sites.
+const MISSED_SAFETY: f64 = 1.5;
 /// This scales the change at a quarter less order, which is a third of the error if that falls like 1/order.
 const SHORTENED_SAFETY: f64 = 4.0;
 /// In single precision, the error is at least this share of the result's scale.
@@ -52,20 +55,28 @@ pub fn errors_by_row<const ENERGIES: usize>(
         };
         differences.push((comparison.cause, comparison.safety(), distances));
     }
+    let (missed, patterns) = (measures.missed()?, 0..if table.rows() < FEW_ROWS { PATTERNS_FOR_FEW_ROWS } else { 1 });
+    let displaced = patterns.clone().filter(|_| missed.mean > 0.0).map(Alteration::Displaced);
+    for alteration in displaced.chain((missed.variance > 0.0).then_some(Alteration::Scattered)) {
+        differences.push((Cause::Basis, MISSED_SAFETY, comparer.between(alteration, None)?));
+    }
+    let has_order = measures.route() == Route::Moments;
     differences.extend(match kind.needs().truncation {
+        _ if !has_order => None,
         Truncation::Cuts => Some((Cause::Order, EXTENDED_SAFETY, comparer.between(Alteration::Extended, None)?)),
         Truncation::Smooths => Some((Cause::Order, SHORTENED_SAFETY, comparer.between(Alteration::Shortened, None)?)),
         Truncation::Defines => None,
     });
 
     if measures.rounding()? > 0.0 {
-        for pattern in 0..if table.rows() < FEW_ROWS { PATTERNS_FOR_FEW_ROWS } else { 1 } {
+        for pattern in patterns {
             differences.push((Cause::Precision, 1.0, comparer.between(Alteration::Rounded(pattern), None)?));
         }
         differences.push((Cause::Precision, LEAST_IF_ROUNDED, vec![scale; table.rows()]));
     }
 
-    let least = ErrorEstimate::of(Cause::Floor, measures.floor() * scale).and(Cause::Order, diagnostics.unresolved);
+    let least = ErrorEstimate::of(Cause::Floor, measures.floor() * scale)
+        .and(if has_order { Cause::Order } else { Cause::Mesh }, diagnostics.unresolved);
     let mut errors = vec![least; table.rows()];
     for (cause, safety, distances) in differences {
         for (error, distance) in errors.iter_mut().zip(envelope(&distances)) {

@@ -60,6 +60,11 @@ fn of_measures<const ENERGIES: usize>(
         return Ok(table);
     }
     let (errors, scale) = errors_by_row(kind, measures, &table, diagnostics)?;
+    // Weak disorder is a first order, which says nothing once it outgrows the result.
+    if measures.missed()?.variance > 0.0 && errors.iter().any(|error| error.share(Cause::Basis) > scale) {
+        diagnostics
+            .note("the cells miss so much of the model that the error is unknown, and may exceed the uncertainty");
+    }
     let allowed = measures.accuracy().tolerance * scale;
     errors.iter().for_each(|&error| diagnostics.estimate(kind.needs().moment(), error, allowed));
     Ok(table.nullable(UNCERTAINTY, errors.into_iter().map(|error| Some(error.total()))))
@@ -74,7 +79,9 @@ fn checked<const ENERGIES: usize>(
 ) -> Result<Table> {
     let half_width = measures.span()?.half_width;
     for (key, width) in kind.needs().widths {
-        if width > 0.0 && !USUAL_WIDTHS.contains(&(width / half_width)) {
+        // The bands of a crystal show a gap of any width.
+        let is_exact = key == "min_gap" && measures.has_bands() && width < half_width;
+        if width > 0.0 && !is_exact && !USUAL_WIDTHS.contains(&(width / half_width)) {
             let hint = match (key, width > half_width) {
                 ("kt", true) => "it is k_B·T in the model's unit of energy, so 300 K is 0.02585 eV",
                 _ => "it must be in the model's unit of energy",
