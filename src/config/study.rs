@@ -6,8 +6,9 @@ use qcpipe_base::digest::{fields, spelled};
 use qcpipe_base::{Column, Error, Fields, Hasher, Result, Table, Unit};
 use qcpipe_geometry::Geometry;
 use qcpipe_physics::accuracy::{Accuracy, Moment};
-use qcpipe_physics::discretisation::{BasisSpec, Discretisation, MeshChoice, MeshSpec, Sizes};
+use qcpipe_physics::discretisation::{BasisSpec, Discretisation, MeshChoice, MeshSpec};
 use qcpipe_physics::model::ModelSpec;
+use qcpipe_physics::numerics::Workload;
 use qcpipe_physics::numerics::{Chosen, Numerics, search};
 use qcpipe_physics::observables::layout::{Heading, Layout};
 use qcpipe_physics::observables::{Derived, Given, Kind, Observable, uncertainty};
@@ -87,12 +88,15 @@ impl Setup {
     }
 
     /// Returns the numerics in use. Whatever is neither written nor pinned is on its lowest level.
-    pub fn numerics(&self, sizes: &Sizes) -> Vec<Numerics> {
+    pub fn numerics(&self, workload: &Workload) -> Vec<Numerics> {
         let in_use = |written: Numerics| {
             let pinned = self.pinned.iter().find(|pinned| pinned.moment() == written.moment());
             // A scan that chooses as it goes has no one set of moments to show.
             let is_auxiliary = self.scans_freely();
-            pinned.cloned().unwrap_or_else(|| Numerics { is_auxiliary, ..search::first(&written, sizes) })
+            pinned.cloned().unwrap_or_else(|| Numerics {
+                is_auxiliary,
+                ..search::first(&written, workload, self.accuracy.value.budget)
+            })
         };
         self.written().into_iter().map(in_use).collect()
     }
@@ -120,10 +124,10 @@ impl Setup {
 
     /// Returns a name that is equal for all setups of one model whose moments with these numerics are the same.
     pub fn name_of(&self, numerics: &Numerics) -> String {
-        let Numerics { discretisation: Discretisation { basis, mesh }, request, local, open, is_auxiliary, .. } =
+        let Numerics { discretisation: Discretisation { basis, mesh }, request, route, local, open, is_auxiliary } =
             numerics;
         let (moments, symmetry) = (self.moments.value, self.mesh.value.symmetry);
-        let rest = (local, open, is_auxiliary, moments.choice(), moments.shard_points, symmetry);
+        let rest = (route, local, open, is_auxiliary, moments.choice(), moments.shard_points, symmetry);
         spelled(&(basis, self.mesh_name(mesh), request, rest))
     }
 

@@ -8,6 +8,7 @@ use qcpipe_physics::accuracy::Accuracy;
 use qcpipe_physics::accuracy::nested::ancestors;
 use qcpipe_physics::discretisation::{self, Discretisation, MeshSpec, Sizes, Step};
 use qcpipe_physics::numerics::Numerics;
+use qcpipe_physics::numerics::Route;
 use qcpipe_physics::observables::compare::differences;
 use qcpipe_physics::observables::layout::{Layout, Matching, Role, View};
 use qcpipe_physics::observables::split::SHARE;
@@ -38,6 +39,8 @@ fn refine(
 ) -> Result<Option<Numerics>> {
     let Discretisation { basis, ref mesh } = now.discretisation;
     Ok(match knob {
+        _ if now.route == Route::Bands => None,
+        Knob::Order if now.route == Route::Levels => None,
         Knob::Basis => now.refine(discretisation::Knob::Basis, Step::Convergence, sizes),
         Knob::Order => Some(now.of_order(Step::half_again(now.request.order))),
         Knob::Tolerance => None,
@@ -73,7 +76,9 @@ pub fn refined(planner: &mut Planner, study: &Study, knob: Knob) -> Result<Optio
             finer.accuracy = setup.accuracy.changed("accuracy", Accuracy { tolerance, ..accuracy });
         }
         for now in planner.numerics(setup)?.iter().filter(|_| !setup.scans_freely()) {
-            let Some(next) = refine(setup, &*planner.sizes_of(setup)?, now, knob, &mut zones)? else { continue };
+            let Some(next) = refine(setup, &planner.first_system(setup)?.workload.sizes, now, knob, &mut zones)? else {
+                continue;
+            };
             let pairs = settings(now).into_iter().zip(settings(&next).into_values());
             // A marker has no μ_pq of its own.
             let is_used = !(setup.uses_marker() && now.request.components.is_some());

@@ -12,7 +12,6 @@ const MOST_SHOWN: usize = 3;
 pub enum Reason {
     Unchanged,
     HigherOrder(usize),
-    DoublePrecision(usize),
     New,
     Evicted,
     Follows { awaited: Vec<String> },
@@ -87,7 +86,6 @@ impl fmt::Display for Reason {
         match self {
             Self::Unchanged => write!(f, "its inputs are unchanged"),
             Self::HigherOrder(order) => write!(f, "the stored order {order} serves"),
-            Self::DoublePrecision(order) => write!(f, "the stored order {order} in double precision serves"),
             Self::New => write!(f, "it has not been computed before"),
             Self::Evicted => write!(f, "it is no longer in the cache"),
             Self::Follows { awaited } => write!(f, "it follows {}", awaited.join(" and ")),

@@ -4,6 +4,7 @@ use crate::config::{Body, Pipeline, Setup, Study, Sweep};
 use qcpipe_base::{Error, Result};
 use qcpipe_physics::accuracy::Moment;
 use qcpipe_physics::discretisation::By;
+use qcpipe_physics::numerics::Route;
 use qcpipe_physics::observables::Needs;
 use qcpipe_physics::solver::Components;
 
@@ -121,11 +122,20 @@ fn provider(study: &Study) -> Option<Provider<'_>> {
 }
 
 impl Provider<'_> {
-    /// Returns a rank; the lowest wins. It prefers the whole tensor, then the pipeline's sections, then an uncertainty.
-    fn rank(&self, moment: Moment) -> (bool, bool, bool) {
+    /// Returns a rank; the lowest wins. It prefers the whole tensor, then the pipeline's sections, an uncertainty,
+    /// and last levels to moments, and those to nothing stored.
+    fn rank(&self, moment: Moment) -> (bool, bool, bool, bool, bool) {
         let first = &self.sweep.setups[0];
         let is_partial = moment == Moment::Pair && first.kind().needs().components != Some(Components::Tensor);
-        (is_partial, self.study.replaced.iter().any(|&section| section != "accuracy"), !first.accuracy.value.check)
+        let route = first.written().into_iter().find(|own| own.moment() == moment).map(|own| own.route);
+        let has_own_sections = self.study.replaced.iter().any(|&section| section != "accuracy");
+        (
+            is_partial,
+            has_own_sections,
+            !first.accuracy.value.check,
+            route == Some(Route::Bands),
+            route != Some(Route::Levels),
+        )
     }
 
     /// Names the moments at each sweep point. Providers that would give the same table return the same names.

@@ -33,10 +33,14 @@ pub fn next_recipe(recipe: &Recipe) -> Option<Recipe> {
 pub fn with_bounds(table: Table, bounds: Bounds, rows: usize) -> Table {
     let table = table.float("a", vec![bounds.half_width; rows]).float("b", vec![bounds.centre; rows]);
     let table = table.with_units([("a", Unit::Energy), ("b", Unit::Energy)]);
+    in_footer(table, bounds)
+}
+
+pub fn in_footer(table: Table, bounds: Bounds) -> Table {
     table.with_meta("a", bounds.half_width).with_meta("b", bounds.centre)
 }
 
-/// Reads the bounds from any table made by `with_bounds`.
+/// Reads the bounds from any table that has them in its footer.
 pub fn decode(table: &Table) -> Result<Bounds> {
     Ok(Bounds { half_width: table.meta_number("a")?, centre: table.meta_number("b")? })
 }

@@ -1,6 +1,7 @@
 //! This stage computes Im⟨v| P X Q Y P |v⟩ for a patch's random vectors, for one gap of one sector.
 
 use super::moments::probes;
+use ndarray::Array1;
 use qcpipe_base::{Result, Table};
 use qcpipe_geometry::Vector;
 use qcpipe_geometry::padding::written_vectors;
@@ -28,6 +29,6 @@ pub fn compute(
     Ok(Table::default().index("point", 0..points.len()).float("im", values).with_meta("order", projector.len()))
 }
 
-pub fn mean(table: &Table) -> Result<f64> {
-    Ok(table.floats("im")?.iter().sum::<f64>() / table.rows() as f64)
+pub fn decode(table: &Table) -> Result<Array1<f64>> {
+    Ok(table.floats("im")?.to_vec().into())
 }

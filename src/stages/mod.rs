@@ -3,11 +3,13 @@
 //! A stage's `VERSION` must rise whenever its output changes; the golden test in `tests/` sees to that.
 
 pub mod average;
+pub mod bands;
 pub mod basis;
 pub mod bounds;
 pub mod classes;
 pub mod functions;
 pub mod geometry;
+pub mod levels;
 pub mod marker;
 pub mod mesh;
 pub mod moments;
@@ -21,6 +23,7 @@ pub mod structure_factors;
 pub mod sums;
 pub mod terms;
 pub mod transform;
+pub mod variance;
 
 pub use moments::Job;
 
@@ -30,12 +33,13 @@ pub const PICTURE: &str = "picture";
 pub const AUXILIARY: &str = "twin_";
 
 /// Lists every stage, upstream first.
-pub const NAMES: [&str; 22] = [
+pub const NAMES: [&str; 27] = [
     geometry::NAME,
     structure_factors::NAME,
     transform::NAME,
     basis::NAME,
     terms::NAME,
+    variance::NAME,
     classes::NAME,
     outlines::NAME,
     mesh::NAME,
@@ -49,6 +53,10 @@ pub const NAMES: [&str; 22] = [
     average::NAME,
     average::CORRELATION,
     marker::NAME,
+    levels::NAME,
+    levels::PAIRS,
+    bands::NAME,
+    bands::CHERN,
     numerics::NAME,
     sectors::NAME,
     observable::NAME,

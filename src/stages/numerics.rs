@@ -7,7 +7,7 @@ use qcpipe_store::Recipe;
 
 pub const NAME: &str = "numerics";
 /// The version must also rise if a level, a comparison run or a cost changes, as those decide the choice and its check.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 /// Returns the recipe of a choice. `demands` is a digest of what all the observables that share the set ask of it.
 pub fn recipe(demands: &str, notes: &Fields) -> Recipe {

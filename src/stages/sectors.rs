@@ -1,7 +1,6 @@
 //! This stage lists which stored moments make up each sweep point. Moments carry no sweep columns, because many points
 //! and pipelines share them; this table is the join.
 
-use super::moments::Job;
 use qcpipe_base::{Column, Table, Unit};
 use qcpipe_physics::system::Sector;
 use qcpipe_store::Recipe;
@@ -17,10 +16,11 @@ pub fn recipe(observable: &str, sweep: &Table, sectors: &[Sector]) -> Recipe {
     Recipe::new(NAME, VERSION).with("sweep", &content_hash(&rows))
 }
 
-pub fn compute(observable: &str, sweep: &Table, sectors: &[Sector], sets: &[&Job]) -> Table {
+/// Computes the table. Each of the `sets` is the stage and the name of a set.
+pub fn compute(observable: &str, sweep: &Table, sectors: &[Sector], sets: &[[String; 2]]) -> Table {
     let table = sweep.clone().text("observable", vec![observable; sets.len()]);
-    let table = table.text("stage", sets.iter().map(|set| set.family.stage.as_str()));
-    with_sectors(table.text("set", sets.iter().map(|set| set.set_name())), sectors)
+    let table = table.text("stage", sets.iter().map(|set| set[0].as_str()));
+    with_sectors(table.text("set", sets.iter().map(|set| set[1].as_str())), sectors)
 }
 
 fn with_sectors(table: Table, sectors: &[Sector]) -> Table {

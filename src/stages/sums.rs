@@ -7,7 +7,7 @@ use qcpipe_physics::cost::SHARD_FLOPS;
 use qcpipe_physics::discretisation::Image;
 use qcpipe_physics::operator::{Bounds, LANES, Operator, Probe};
 use qcpipe_physics::solver::average::weighted_maps;
-use qcpipe_physics::solver::{Chebyshev, Components, Request, Solver};
+use qcpipe_physics::solver::{Chebyshev, Components, Request};
 use qcpipe_store::Recipe;
 
 pub const NAME: &str = "moment_sums";

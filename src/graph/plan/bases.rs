@@ -4,8 +4,10 @@ use super::Planner;
 use super::frames::{SectorPlan, named, notes, of_tiling};
 use crate::graph::{Output, Task, step::Forecast};
 use crate::stages::structure_factors::{self, Selection};
+use crate::stages::variance;
 use crate::stages::{basis, classes, shells, terms, transform};
 use qcpipe_base::Result;
+use qcpipe_geometry::Weight;
 use qcpipe_geometry::{Stack, Structure};
 use qcpipe_physics::cost;
 use qcpipe_physics::discretisation::{BasisSpec, Shells};
@@ -24,7 +26,7 @@ impl Planner {
         operator: &SectorOperator,
     ) -> Result<[Rc<Task>; 2]> {
         let (setup, spec) = (sector.setup, numerics.discretisation.basis);
-        let functions = match (spec, &sector.sizes.structure) {
+        let functions = match (spec, &sector.workload.sizes.structure) {
             (BasisSpec::Shells(own), Structure::Moire(stack)) => {
                 self.shells(sector, numerics, own, stack.clone(), &operator.hoppings)
             }
@@ -34,7 +36,7 @@ impl Planner {
         if weights.is_empty() {
             return Ok([functions.clone(), functions]);
         }
-        let tiling = sector.sizes.structure.tiling()?.clone();
+        let tiling = sector.workload.sizes.structure.tiling()?.clone();
         let recipe = named(terms::recipe(&tiling, &weights).noting(&notes(setup)), numerics);
         let task =
             of_tiling(setup, recipe, move |inputs| terms::compute(&spec, &tiling, &weights, &inputs[0].table()?));
@@ -64,9 +66,10 @@ impl Planner {
     }
 
     fn functions(&mut self, sector: &SectorPlan<'_>, numerics: &Numerics) -> Result<Rc<Task>> {
-        let (spec, tiling) = (numerics.discretisation.basis, sector.sizes.structure.tiling()?.clone());
+        let (spec, tiling) = (numerics.discretisation.basis, sector.workload.sizes.structure.tiling()?.clone());
         let is_by_sites = numerics.request.by.is_some_and(|by| by.is_of_sites());
-        let (estimate, seeds) = (sector.sizes.of(&spec), spec.seeds(&tiling, &sector.sizes.requirements, is_by_sites));
+        let (estimate, seeds) =
+            (sector.workload.sizes.of(&spec), spec.seeds(&tiling, &sector.workload.sizes.requirements, is_by_sites));
         let disk_bytes = cost::DISK_PER_ELEMENT * estimate.elements;
         let forecast = Forecast { seconds: estimate.seconds, memory_bytes: estimate.memory, disk_bytes };
         let factors = spec.cutoff(&tiling).map(|cutoff| self.structure_factors(sector, Selection::Differences(cutoff)));
@@ -74,6 +77,24 @@ impl Planner {
         let compute = move |inputs: &[Output]| basis::compute(&spec, &tiling, seeds.as_ref(), || inputs[0].table());
         let task = of_tiling(sector.setup, recipe, compute);
         Ok(self.add(Task { forecast, ..task.after(&factors).after([sector.geometry]) }))
+    }
+
+    /// Plans the stage `missed_variance`, or returns `None` if no cells average a weight.
+    pub(super) fn variance(
+        &mut self,
+        sector: &SectorPlan<'_>,
+        numerics: &Numerics,
+        operator: &SectorOperator,
+        basis: &Rc<Task>,
+    ) -> Result<Option<Rc<Task>>> {
+        let (spec, weights) = (numerics.discretisation.basis, operator.weights.clone());
+        if !matches!(spec, BasisSpec::Cells(_)) || weights.iter().all(Weight::is_of_patterns) {
+            return Ok(None);
+        }
+        let tiling = sector.workload.sizes.structure.tiling()?.clone();
+        let recipe = named(variance::recipe(&tiling, &weights).noting(&notes(sector.setup)), numerics);
+        let compute = move |inputs: &[Output]| variance::compute(&spec, &tiling, &weights, &inputs[0].table()?);
+        Ok(Some(self.add(of_tiling(sector.setup, recipe, compute).after([basis, sector.geometry]))))
     }
 
     /// Plans the stage `classes`, or returns `None` if the moments are not split by sites.
@@ -86,14 +107,14 @@ impl Planner {
     ) -> Result<Option<Rc<Task>>> {
         let Some(by) = numerics.request.by.filter(|by| by.is_of_sites()) else { return Ok(None) };
         let (spec, symmetries) = (numerics.discretisation.basis, operator.symmetries.clone());
-        let tiling = sector.sizes.structure.tiling()?.clone();
+        let tiling = sector.workload.sizes.structure.tiling()?.clone();
         let recipe = named(classes::recipe(by, &tiling, &symmetries), numerics);
         let compute = move |inputs: &[Output]| classes::compute(by, &spec, &tiling, &symmetries, &inputs[0].table()?);
         Ok(Some(self.add(of_tiling(sector.setup, recipe, compute).after([basis, sector.geometry]))))
     }
 
     pub(super) fn structure_factors(&mut self, sector: &SectorPlan<'_>, selection: Selection) -> Rc<Task> {
-        let (structure, recipe) = (sector.sizes.structure.clone(), structure_factors::recipe(selection));
+        let (structure, recipe) = (sector.workload.sizes.structure.clone(), structure_factors::recipe(selection));
         let mut task =
             of_tiling(sector.setup, recipe, move |_| structure_factors::compute(structure.tiling()?, selection));
         if let Selection::Strong { epsilon } = selection {

@@ -37,7 +37,7 @@ impl Planner {
         for (_, setup) in &members {
             let system = self.system(setup)?;
             let mut level = setup.checked();
-            for numerics in setup.numerics(&system.workload.sizes) {
+            for numerics in setup.numerics(&system.workload) {
                 demands.field(setup.name_of(&numerics));
                 if numerics.moment() == moment {
                     level = level.pinning(Numerics { is_auxiliary: true, ..numerics });
@@ -45,7 +45,9 @@ impl Planner {
             }
             let accuracy = [level.accuracy.value.tolerance, level.accuracy.value.budget];
             demands.field(&setup.observable.id).field(spelled(&(&*system.sectors, accuracy)));
-            inputs.extend(self.tasks_of(&level)?.inputs(Some(moment)));
+            let tasks = self.tasks_of(&level)?;
+            tasks.rough_operators().into_iter().for_each(|digest| _ = demands.field(digest));
+            inputs.extend(tasks.inputs(Some(moment)));
         }
         let mut seen = HashSet::new();
         inputs.retain(|task| seen.insert(task.id));

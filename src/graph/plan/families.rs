@@ -7,13 +7,11 @@ use crate::config::{self, Setup};
 use crate::stages::geometry;
 use qcpipe_base::{Error, Result};
 use qcpipe_physics::accuracy::Moment;
-use qcpipe_physics::discretisation::Sizes;
+use qcpipe_physics::numerics::Route;
 use qcpipe_physics::numerics::{Numerics, comparisons};
 use qcpipe_physics::solver::Request;
+use qcpipe_physics::system::System;
 use std::rc::Rc;
-
-/// A marker takes about as long as μ_n to this order.
-const MARKER_LIKE_ORDER: usize = 2000;
 
 /// Returns the setups that an observable is known to need: one for each value of its scan, or else its own.
 pub fn scanned(setup: &Setup) -> Result<Vec<Setup>> {
@@ -32,16 +30,15 @@ impl Planner {
         if !setup.kind().needs().any_moments() {
             return Ok(Vec::new());
         }
-        Ok(setup.numerics(&*self.sizes_of(setup)?))
+        Ok(setup.numerics(&self.first_system(setup)?.workload))
     }
 
-    /// Returns the sizes of a setup's system. For a scan, it takes the system at the first value.
-    pub fn sizes_of(&mut self, setup: &Setup) -> Result<Rc<Sizes>> {
-        let first = match setup.kind().scan() {
-            Some((key, values)) => &varied(setup, key, values[0])?,
-            None => setup,
-        };
-        Ok(self.system(first)?.workload.sizes.clone())
+    /// Returns a setup's system, or for a scan the one at its first value.
+    pub fn first_system(&mut self, setup: &Setup) -> Result<Rc<System>> {
+        match setup.kind().scan() {
+            Some((key, values)) => self.system(&varied(setup, key, values[0])?),
+            None => self.system(setup),
+        }
     }
 
     pub fn tasks_of(&mut self, setup: &Setup) -> Result<SystemTasks> {
@@ -49,17 +46,24 @@ impl Planner {
         let task = of_tiling(setup, recipe, move |_| Ok(geometry::compute(&structure)));
         let (geometry, structure) = (self.add(Task { is_quick: true, ..task }), self.structure(setup)?);
         let system = setup.kind().needs().any_moments().then(|| self.system(setup)).transpose()?;
-        let mut tasks =
-            SystemTasks { setup: setup.clone(), structure, geometry, system: system.clone(), families: Vec::new() };
-        for numerics in system.iter().flat_map(|system| setup.numerics(&system.workload.sizes)) {
-            tasks.families.push(self.family(&tasks, numerics)?);
+        let mut tasks = SystemTasks {
+            setup: setup.clone(),
+            structure,
+            geometry,
+            system: system.clone(),
+            families: Vec::new(),
+            crystals: Vec::new(),
+        };
+        let Some(system) = system else { return Ok(tasks) };
+        for numerics in setup.numerics(&system.workload) {
+            tasks.families.push(self.family(&tasks, &system, numerics)?);
         }
+        tasks.crystals = self.crystals(&tasks, &system)?;
         Ok(tasks)
     }
 
-    fn family(&mut self, tasks: &SystemTasks, numerics: Numerics) -> Result<Rc<Family>> {
-        let (setup, system) = (&tasks.setup, self.system(&tasks.setup)?);
-        let workload = &system.workload;
+    fn family(&mut self, tasks: &SystemTasks, system: &System, numerics: Numerics) -> Result<Rc<Family>> {
+        let (setup, workload) = (&tasks.setup, &system.workload);
         let is_marker = setup.uses_marker() && numerics.moment() == Moment::Pair;
         let name = format!("{} {} {} {is_marker}", system.name, setup.name_of(&numerics), setup.accuracy.value.check);
         if let Some(known) = self.families.get(&name) {
@@ -68,7 +72,7 @@ impl Planner {
         let mut sets_of = |numerics: &Numerics, baselines: Option<&[Set]>| {
             let mut sets: Vec<Set> = Vec::new();
             for (place, part) in system.parts.iter().enumerate() {
-                let sector = SectorPlan { setup, sizes: &workload.sizes, geometry: &tasks.geometry, part: &**part };
+                let sector = SectorPlan { setup, workload, geometry: &tasks.geometry, part: &**part };
                 sets.push(match part.partner(numerics) {
                     Some(partner) => sets[partner].clone(),
                     None => self.set(&sector, numerics, baselines.map(|sets| &sets[place]))?,
@@ -76,22 +80,25 @@ impl Planner {
             }
             Ok::<_, Error>(sets)
         };
-        let own = if is_marker { tasks.families[0].sets.clone() } else { sets_of(&numerics, None)? };
+        let own = match numerics.route {
+            Route::Bands => Vec::new(),
+            Route::Moments | Route::Levels if is_marker => tasks.families[0].sets.clone(),
+            Route::Moments | Route::Levels => sets_of(&numerics, None)?,
+        };
         // A level has the same comparison runs as the set that it turns out to be, however each is stored.
-        let mut like = Numerics { is_auxiliary: numerics.is_auxiliary || numerics.open.any(), ..numerics.clone() };
-        if is_marker {
-            like.request = Request { components: None, order: MARKER_LIKE_ORDER, ..like.request };
-        }
+        let like = Numerics { is_auxiliary: numerics.is_auxiliary || numerics.open.any(), ..numerics.clone() };
         let (mut comparisons, mut compared) = (Vec::new(), Vec::<Vec<Set>>::new());
-        if setup.accuracy.value.check {
-            for run in comparisons::of(&numerics, workload, workload.seconds(&like)) {
+        if setup.accuracy.value.check && numerics.route != Route::Bands {
+            // A marker reads only the bounds of its comparison runs.
+            let least = Numerics { request: Request { components: None, ..numerics.request }, ..numerics.clone() };
+            for run in comparisons::of(if is_marker { &least } else { &numerics }, workload, workload.seconds(&like)) {
                 let baseline = run.comparison.baseline.map_or(&own, |earlier| &compared[earlier]);
                 compared.push(sets_of(&run.numerics, Some(baseline))?);
                 comparisons.push(run.comparison);
             }
         }
-        let sets = if is_marker { Vec::new() } else { own };
-        let family = Rc::new(Family { numerics, workload: workload.clone(), sets, comparisons, compared });
+
+        let family = Rc::new(Family { numerics, workload: workload.clone(), sets: own, comparisons, compared });
         self.families.insert(name, family.clone());
         Ok(family)
     }

@@ -7,8 +7,9 @@ use crate::stages::structure_factors::{self, Selection};
 use crate::stages::{AUXILIARY, mesh};
 use qcpipe_base::digest::{fields, spelled};
 use qcpipe_base::{Fields, Result, Table, Unit};
-use qcpipe_physics::discretisation::{Discretisation, Mesh, Sizes};
+use qcpipe_physics::discretisation::{Discretisation, Mesh};
 use qcpipe_physics::numerics::Numerics;
+use qcpipe_physics::numerics::Workload;
 use qcpipe_physics::system::{Part, SectorOperator};
 use qcpipe_store::Recipe;
 use std::rc::Rc;
@@ -17,7 +18,7 @@ use std::rc::Rc;
 #[derive(Clone, Copy)]
 pub struct SectorPlan<'a> {
     pub setup: &'a Setup,
-    pub sizes: &'a Sizes,
+    pub workload: &'a Workload,
     pub geometry: &'a Rc<Task>,
     pub part: &'a dyn Part,
 }
@@ -57,7 +58,7 @@ impl Planner {
         numerics: &Numerics,
         baseline: Option<&Frame>,
     ) -> Result<Frame> {
-        let SectorPlan { setup, sizes, .. } = *sector;
+        let (setup, sizes) = (sector.setup, &sector.workload.sizes);
         let Discretisation { basis, mesh: spec } = &numerics.discretisation;
         let operator = sector.part.operator(numerics)?;
         let names = [spelled(basis), format!("{} {}", setup.mesh_name(spec), operator.symmetries.len())];
@@ -66,6 +67,7 @@ impl Planner {
             Some(frame) => [frame.functions.clone(), frame.basis.clone()],
             None => self.bases(sector, numerics, &operator)?,
         };
+        let variance = self.variance(sector, numerics, &operator, &functions)?;
         let classes = match alike.and_then(|frame| frame.classes.clone()) {
             Some(classes) => Some(classes),
             None => self.classes(sector, numerics, &operator, &functions)?,
@@ -81,18 +83,32 @@ impl Planner {
         recipe.notes.extend(numerics.divisions().map(|divisions| ("mesh.divisions".into(), divisions.to_string())));
         let (problem, estimate, geometry, basis) =
             (operator.problem, sizes.of(basis), sector.geometry.clone(), with_terms);
-        Ok(Frame { recipe, names, problem, estimate, stochastic, geometry, functions, basis, classes, mesh, images })
+        Ok(Frame {
+            recipe,
+            names,
+            problem,
+            estimate,
+            stochastic,
+            geometry,
+            functions,
+            basis,
+            variance,
+            classes,
+            mesh,
+            images,
+        })
     }
 
     /// Plans two stages: the mesh points that are computed, and their images under the symmetries.
     fn meshes(&mut self, sector: &SectorPlan<'_>, numerics: &Numerics, operator: &SectorOperator) -> [Rc<Task>; 2] {
         let (SectorOperator { symmetries, layer, .. }, unit) = (operator, operator.problem.momentum_unit());
         let spec = &numerics.discretisation.mesh;
-        let threshold = spec.zone_threshold(&sector.sizes.structure);
+        let threshold = spec.zone_threshold(&sector.workload.sizes.structure);
         let zone = threshold.map(|epsilon| self.structure_factors(sector, Selection::Strong { epsilon }));
         let mut plan = |stage, encode: fn(&Mesh, Unit) -> Table| {
             let recipe = named(mesh::recipe(stage, spec, symmetries).with("layer", layer), numerics);
-            let (structure, spec, symmetries) = (sector.sizes.structure.clone(), spec.clone(), symmetries.clone());
+            let (structure, spec, symmetries) =
+                (sector.workload.sizes.structure.clone(), spec.clone(), symmetries.clone());
             let task = of_tiling(sector.setup, recipe, move |inputs| {
                 let factors = inputs.get(1).map(Output::table).transpose()?;
                 let zone = factors.map(|table| structure_factors::zone(structure.dimension(), &table));

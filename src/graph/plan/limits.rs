@@ -12,6 +12,7 @@ use qcpipe_physics::discretisation::basis::channels;
 use qcpipe_physics::discretisation::mesh::MAX_POINTS;
 use qcpipe_physics::discretisation::{Discretisation, MeshSpec, Sizes};
 use qcpipe_physics::numerics::Numerics;
+use qcpipe_physics::numerics::Route;
 use qcpipe_physics::solver::Components;
 use std::collections::{BTreeSet, HashSet};
 
@@ -87,7 +88,7 @@ impl Check<'_> {
             let scanned = scanned(setup)?;
             let system = self.planner.system(&scanned[0])?;
             let sizes = &system.workload.sizes;
-            for numerics in setup.numerics(sizes) {
+            for numerics in setup.numerics(&system.workload) {
                 let points = self.mesh(setup, &numerics.discretisation.mesh, &structure)?;
                 self.basis(setup, &numerics.discretisation, sizes)?;
                 let classes = needs.split().map_or(Ok(1.0), |by| numerics.discretisation.classes(by, sizes))?;
@@ -159,6 +160,13 @@ impl Check<'_> {
         let (cost, given) = (workload.per_point(numerics), setup.moments.value.shard_points);
         let held = if numerics.is_summed() { 0 } else { given.unwrap_or(cost.shard_points()) };
         let [least, bytes] = [0, held].map(|held| cost.memory_on(threads, held, workload.points(numerics)));
+        if numerics.route != Route::Moments {
+            let error =
+                self.fits("mesh.divisions", "the levels of this mesh", cost.held * workload.mesh_points(numerics));
+            return error.map_err(|error| {
+                error.hint(format!("take fewer, or give {} for moments", numerics.request.order_key()))
+            });
+        }
         let key =
             if given.is_some() && least <= self.memory { "moments.shard_points" } else { numerics.request.order_key() };
         if let Err(error) = self.fits(key, &format!("these moments on {threads} threads"), bytes) {

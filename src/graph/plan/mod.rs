@@ -2,6 +2,7 @@
 
 mod bases;
 pub mod choices;
+mod crystals;
 mod families;
 mod frames;
 pub mod limits;

@@ -3,6 +3,7 @@
 use super::Planner;
 use super::families::scanned;
 use super::frames::{notes, of_tiling};
+use super::task::Family;
 use super::task::{Output, SystemTasks, Task, Work};
 use crate::config::{Body, Pipeline, Setup, Study, Sweep};
 use crate::stages::observable::{self, Gathered};
@@ -10,9 +11,9 @@ use crate::stages::{self, outlines, sectors};
 use qcpipe_base::digest::{fields, spelled};
 use qcpipe_base::{Fields, Result, Table};
 use qcpipe_geometry::padding;
+use qcpipe_physics::accuracy::Moment;
 use qcpipe_physics::cost;
 use qcpipe_physics::discretisation::By;
-use qcpipe_physics::numerics::Numerics;
 use qcpipe_physics::observables::{Derived, Extent, Part};
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -53,12 +54,15 @@ impl Planner {
         let (mut parameters, mut gathered_notes) = (Gathered::default(), named(study));
         let (mut systems, mut inputs) = (Vec::new(), awaited.to_vec());
         for (point, setup) in sweep.setups.iter().enumerate() {
-            parameters.add_all(point, &own_fields(setup, &self.numerics(setup)?));
             gathered_notes.add_all(point, &setup.model.fields);
             gathered_notes.add_all(point, &notes(setup));
             for setup in scanned(setup)? {
                 let system = self.tasks_of(&setup)?;
                 inputs.extend(system.inputs(None));
+                system
+                    .rough_operators()
+                    .iter()
+                    .for_each(|digest| parameters.add(point, "operators", &format!("#{digest}")));
                 for sector in system.sectors() {
                     // The # keeps it from being shown as a reason.
                     parameters.add(point, "sectors", &format!("{} #", spelled(sector)));
@@ -70,6 +74,7 @@ impl Planner {
                 }
                 // A scan starts from its first system, and asks for the others again.
                 if systems.len() == point {
+                    parameters.add_all(point, &own_fields(&sweep.setups[point], &system.families));
                     systems.push(Rc::new(system));
                 }
             }
@@ -144,16 +149,17 @@ fn extent(basis_and_mesh: &[Output]) -> Result<Extent> {
 }
 
 /// Returns the settings that an evaluation reads in addition to its input tables.
-fn own_fields(setup: &Setup, in_use: &[Numerics]) -> Fields {
+fn own_fields(setup: &Setup, families: &[Rc<Family>]) -> Fields {
     let mut own = setup.observable.fields.clone();
-    for numerics in in_use {
+    for Family { numerics, .. } in families.iter().map(Rc::as_ref) {
         own.insert(numerics.request.order_key().into(), numerics.request.order.to_string());
         let stage = stages::moments::stage(numerics.request);
         own.insert(format!("{stage}.precision"), numerics.request.precision.name().into());
         own.insert("mesh.kind".into(), numerics.discretisation.mesh.kind().into());
         own.extend(setup.accuracy.fields.clone());
         // Its warning names these. The # keeps them from being shown.
-        let basis_and_mesh = spelled(&(numerics.discretisation.basis, numerics.divisions(), numerics.open));
+        let basis_and_mesh =
+            spelled(&(numerics.discretisation.basis, numerics.divisions(), numerics.open, numerics.route));
         own.insert(format!("numerics.{stage}"), format!("{basis_and_mesh} #{}", stages::numerics::VERSION));
     }
     if let Some((parameter, _)) = setup.kind().scan() {
@@ -163,7 +169,7 @@ fn own_fields(setup: &Setup, in_use: &[Numerics]) -> Fields {
     own
 }
 
-/// Returns the task of the stage `sectors`. A scan has none, and nor has an observable that reads no moments.
+/// Returns the task of the stage `sectors`. A scan has none, and nor has an observable that reads no mesh.
 fn sectors_task(study: &Study, sweep: &Sweep, systems: &[Rc<SystemTasks>]) -> Option<Task> {
     if systems[0].system.is_none() || systems[0].setup.kind().scan().is_some() {
         return None;
@@ -171,11 +177,17 @@ fn sectors_task(study: &Study, sweep: &Sweep, systems: &[Rc<SystemTasks>]) -> Op
     let (mut rows, mut listed, mut sets) = (Vec::new(), Vec::new(), Vec::new());
     for system in systems {
         let before = sets.len();
-        for (set, sector) in system.families.iter().flat_map(|family| family.sets.iter().zip(system.sectors())) {
+        let is_own = |family: &&Rc<Family>| !system.setup.uses_marker() || family.numerics.moment() == Moment::Single;
+        for (set, sector) in
+            system.families.iter().filter(is_own).flat_map(|family| family.sets.iter().zip(system.sectors()))
+        {
             listed.push(sector.clone());
             sets.push(&set.moments);
         }
         rows.push(sets.len() - before);
+    }
+    if sets.is_empty() {
+        return None;
     }
     let (columns, headings) = sweep.beside(&sectors::COLUMNS);
     let units = headings.into_iter().filter_map(|heading| Some((heading.name, heading.unit?)));
@@ -183,7 +195,7 @@ fn sectors_task(study: &Study, sweep: &Sweep, systems: &[Rc<SystemTasks>]) -> Op
     let name = study.name.clone();
     let recipe = sectors::recipe(&name, &columns, &listed).noting(&Fields::from([("name".into(), name.clone())]));
     let task = Task::table(recipe, &study.name, move |sets| {
-        Ok(sectors::compute(&name, &columns, &listed, &sets.iter().map(Output::job).collect::<Result<Vec<_>>>()?))
+        Ok(sectors::compute(&name, &columns, &listed, &sets.iter().map(Output::set_name).collect::<Result<Vec<_>>>()?))
     });
     Some(task.after(sets))
 }

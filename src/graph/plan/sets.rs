@@ -7,11 +7,13 @@ use crate::config::Setup;
 use crate::graph::step::Forecast;
 use crate::stages::bounds;
 use crate::stages::{average, marker, moments, sums};
+use crate::stages::{levels, mesh};
 use qcpipe_base::Result;
 use qcpipe_geometry::Vector;
 use qcpipe_physics::cost;
 use qcpipe_physics::discretisation::{By, mesh::Point};
 use qcpipe_physics::numerics::Numerics;
+use qcpipe_physics::numerics::Route;
 use qcpipe_physics::operator::{Operator, Precision};
 use qcpipe_physics::solver::{Request, lanczos};
 use qcpipe_store::Recipe;
@@ -29,7 +31,10 @@ impl Planner {
         let mut frame_of =
             |numerics: &Numerics| self.frame(sector, numerics, baseline.map(|set| &*set.frame)).map(Rc::new);
         let frame = frame_of(numerics)?;
-        let bounded = match numerics.discretisation.widest(sector.sizes).filter(|_| baseline.is_none()) {
+        if numerics.route == Route::Levels {
+            return Ok(self.levels(sector, frame, numerics));
+        }
+        let bounded = match numerics.discretisation.widest(&sector.workload.sizes).filter(|_| baseline.is_none()) {
             // Orbitals that are kept apart have more points, but on the bounds of the whole they add up to it exactly.
             _ if request.by == Some(By::Orbital) => frame_of(&numerics.split_by(None))?,
             Some(widest) => {
@@ -61,6 +66,26 @@ impl Planner {
         let average = Task::new(recipe, &moments.label, work);
         let average = self.add(average.after([&moments]).after(images.filter(|_| !is_summed)));
         Ok(Set { frame, bounds, request, moments, average })
+    }
+
+    fn levels(&mut self, sector: &SectorPlan<'_>, frame: Rc<Frame>, numerics: &Numerics) -> Set {
+        let request = numerics.request;
+        let compute = move |operator: &Operator<'_>, points: &[Point], inputs: &[Output]| {
+            let images = inputs.get(3).map(|own| mesh::decode_images(&own.table()?, operator.problem.dimension()));
+            Ok(levels::compute(operator, points, request, &images.transpose()?.unwrap_or_default()))
+        };
+        let is_shifted = numerics.discretisation.torus().is_some_and(|torus| torus.copy.is_some());
+        let images = Some(&frame.images).filter(|_| request.components.is_some() && !numerics.local && !is_shifted);
+        let recipe = named(levels::recipe(request, &frame.recipe), numerics);
+        let task = of_frame(&frame, recipe, Work::OnOperator(frame.clone(), Box::new(compute))).after(images);
+        let (cost, points) = (sector.workload.per_point(numerics), sector.workload.points(numerics));
+        let forecast = Forecast {
+            seconds: cost.seconds() * points,
+            memory_bytes: cost.held * points,
+            disk_bytes: cost.bytes * points,
+        };
+        let task = self.add(Task { forecast, ..task });
+        Set { frame, bounds: task.clone(), request, moments: task.clone(), average: task }
     }
 
     fn bounds(&mut self, setup: &Setup, frame: &Rc<Frame>, numerics: &Numerics, baseline: Option<&Set>) -> Rc<Task> {

@@ -12,6 +12,7 @@ use qcpipe_physics::numerics::{Numerics, Workload};
 use qcpipe_physics::observables::layout::Layout;
 use qcpipe_physics::operator::{Operator, Problem};
 use qcpipe_physics::solver::Request;
+use qcpipe_physics::system::SectorOperator;
 use qcpipe_physics::system::{Sector, System};
 use qcpipe_store::{Entry, Recipe};
 use std::collections::BTreeMap;
@@ -86,12 +87,15 @@ pub struct Frame {
     pub functions: Rc<Task>,
     /// This is the task of the stage `terms` if the sector has terms, and otherwise the same as `functions`.
     pub basis: Rc<Task>,
+    /// The stage `missed_variance` is planned only if some weight varies within the cells.
+    pub variance: Option<Rc<Task>>,
     /// The stage `classes` is planned only if the moments are split by sites.
     pub classes: Option<Rc<Task>>,
     pub mesh: Rc<Task>,
     pub images: Rc<Task>,
 }
 
+/// A set that is diagonalised has one task in all three places.
 #[derive(Clone)]
 pub struct Set {
     pub frame: Rc<Frame>,
@@ -106,7 +110,7 @@ pub struct Set {
 pub struct Family {
     pub numerics: Numerics,
     pub workload: Workload,
-    /// Holds one set for each sector. It is empty if a marker takes the place of μ_pq.
+    /// Holds one set for each sector, or none on the route of bands. A marker takes those of μ_n.
     pub sets: Vec<Set>,
     pub comparisons: Vec<Comparison>,
     /// These are the sets of each comparison run.
@@ -123,6 +127,14 @@ pub struct SystemTasks {
     pub system: Option<Rc<System>>,
     /// The family of μ_n comes before that of μ_pq.
     pub families: Vec<Rc<Family>>,
+    /// There is one for each sector, if the observable looks for the gaps of a crystal.
+    pub crystals: Vec<CrystalTasks>,
+}
+
+#[derive(Clone)]
+pub struct CrystalTasks {
+    pub operator: Rc<SectorOperator>,
+    pub edges: Rc<Task>,
 }
 
 impl Family {
@@ -140,14 +152,21 @@ impl SystemTasks {
         self.families.iter().map(Rc::as_ref).find(|family| family.numerics.moment() == moment)
     }
 
+    /// Names the operators whose cells average a term away. Its size enters the uncertainty, but maybe no moment.
+    pub fn rough_operators(&self) -> Vec<&String> {
+        let sets = self.families.iter().flat_map(|family| &family.sets).filter(|set| set.frame.variance.is_some());
+        sets.filter_map(|set| set.frame.recipe.parameters.get("operator")).collect()
+    }
+
     /// Returns the tasks that an evaluation is known to read. `only` restricts them to those of μ_n or of μ_pq.
     pub fn inputs(&self, only: Option<Moment>) -> Vec<Rc<Task>> {
         let mut inputs = vec![&self.geometry];
+        inputs.extend(self.crystals.iter().map(|crystal| &crystal.edges));
         for family in self.families.iter().filter(|family| only.is_none_or(|only| family.numerics.moment() == only)) {
             for set in family.sets.iter().chain(family.compared.iter().flatten()) {
                 let by_momentum = [&set.moments, &set.frame.images];
                 inputs.extend(if family.numerics.local { by_momentum.to_vec() } else { vec![&set.average] });
-                inputs.extend(&set.frame.classes);
+                inputs.extend(set.frame.classes.iter().chain(&set.frame.variance));
             }
             // The marker depends on all that the moments do, of which the average keeps only part.
             inputs.extend(family.sets.iter().map(|set| &set.moments).filter(|_| self.setup.uses_marker()));
@@ -205,6 +224,14 @@ impl Output {
 
     pub fn job(&self) -> Result<&Job> {
         if let Self::Shards(job, _) = self { Ok(job) } else { Err(not_computed()) }
+    }
+
+    /// Returns the stage of a set, and what its rows have in their column `set` or `key`.
+    pub fn set_name(&self) -> Result<[String; 2]> {
+        Ok(match self.entry() {
+            Ok(entry) => [entry.record.recipe.stage.clone(), entry.record.recipe.key().as_str().into()],
+            Err(_) => [self.job()?.family.stage.clone(), self.job()?.set_name()],
+        })
     }
 }
 

@@ -6,10 +6,13 @@ use super::scan::judge;
 use crate::config::{Body, Pipeline, Study};
 use crate::graph::plan::task::{Group, Task};
 use crate::graph::plan::{choices::Place, limits};
+use crate::stages::levels;
 use crate::stages::{moments, numerics};
 use qcpipe_base::{Error, Result, Table};
 use qcpipe_physics::accuracy::{Diagnostics, Moment};
+use qcpipe_physics::numerics::Route;
 use qcpipe_physics::numerics::{Numerics, search::Search};
+use qcpipe_physics::observables::{Needs, Truncation};
 use qcpipe_physics::reading::Scannable;
 use qcpipe_physics::solver::Checkpoints;
 use std::collections::{BTreeMap, BTreeSet};
@@ -83,7 +86,10 @@ impl Runner<'_> {
         written.request.by = members.iter().filter_map(|(_, setup)| setup.kind().needs().split()).max();
         let system = self.planner.system(first)?;
         let budget = members.iter().map(|(_, setup)| setup.accuracy.value.budget).fold(0.0, f64::max);
-        let (search, evaluation) = (Search { workload: &system.workload, budget }, Evaluation::new(self));
+        let takes_levels = |needs: Needs| needs.takes_levels() && !needs.gaps && needs.truncation == Truncation::Cuts;
+        let may_diagonalise =
+            written.open.precision && members.iter().all(|(_, setup)| takes_levels(setup.kind().needs()));
+        let (search, evaluation) = (Search::new(&system.workload, budget, may_diagonalise), Evaluation::new(self));
         let chosen = search.search(&written, members.len(), |level, member| {
             let (name, setup) = &members[member];
             let assess = |system: &dyn Scannable, diagnostics: &mut Diagnostics| {
@@ -91,7 +97,14 @@ impl Runner<'_> {
             };
             judge(&evaluation, setup, level, &assess).map_err(|error| error.in_observable(name))
         })?;
-        let encode = |own: Numerics| numerics::encode(moments::stage(own.split_by(None).request), &own.values());
+        let stage = |own: &Numerics| {
+            if own.route == Route::Levels {
+                levels::stage(own.request)
+            } else {
+                moments::stage(own.split_by(None).request)
+            }
+        };
+        let encode = |own: Numerics| numerics::encode(stage(&own), &own.values());
         Ok(chosen.map(|chosen| evaluation.with_uses(encode(chosen), task)))
     }
 }

@@ -11,6 +11,8 @@ mod storage;
 mod supplied;
 
 pub use history::files;
+use qcpipe_physics::bands::Bands;
+use qcpipe_physics::measure::Levels;
 
 use super::events::{Activity, Event, Listener, Notice};
 use super::plan::Planner;
@@ -71,6 +73,8 @@ pub struct Runner<'a> {
     bases: Latest<Built, 2>,
     images: Latest<Vec<Image>, 4>,
     classes: Latest<Vec<Class>, 6>,
+    levels: Latest<Levels, 8>,
+    bands: Latest<Bands, 16>,
     memory: Rc<Memory>,
     /// Keeps paused recurrences for a higher order to resume. It is set only if some numerics of μ_n are left out.
     checkpoints: Option<Checkpoints>,
@@ -120,6 +124,8 @@ impl<'a> Runner<'a> {
             bases,
             images,
             classes,
+            levels: Latest::default(),
+            bands: Latest::default(),
             memory,
             checkpoints: None,
         }

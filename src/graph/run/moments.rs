@@ -9,7 +9,6 @@ use crate::stages::moments::{decode_moments, decode_pairs, family};
 use crate::stages::{Job, average, basis, bounds, classes, mesh, sums};
 use qcpipe_base::{Result, Table};
 use qcpipe_physics::discretisation::Image;
-use qcpipe_physics::operator::Precision;
 use qcpipe_physics::solver::{Cost, Request};
 use qcpipe_store::key::joint_hash;
 use qcpipe_store::{ContentHash, Entry, Lookup, Store, stamps};
@@ -147,7 +146,8 @@ impl Runner<'_> {
         }
     }
 
-    /// Looks up the set that is asked for. If it is unfinished, a complete one of higher order or precision is taken.
+    /// Looks up the set that is asked for. If it is unfinished, a complete one of higher order is taken. One of
+    /// another precision never is, since its round-off would make the result depend on the cache.
     fn find(
         &self,
         job_at: impl Fn(Request) -> Result<Job>,
@@ -165,21 +165,15 @@ impl Runner<'_> {
         if let Some(fault) = faults.into_iter().next() {
             return Ok((job, found, Reason::FaultyShards { fault, missing, shards }));
         }
-        let mut better = Vec::new();
-        for precision in [Precision::Single, Precision::Double].into_iter().filter(|&own| own >= request.precision) {
-            let own = Request { precision, ..request };
-            let stored = self.store.children(&family(own, bound.recipe.clone()).name());
-            let orders = stored.iter().filter_map(|name| name.parse().ok()).filter(|&order| order >= request.order);
-            better.extend(orders.map(|order| Request { order, ..own }).filter(|other| *other != request));
-        }
-        better.sort_by_key(|other| other.order);
-        for own in better {
-            let other = job_at(own)?;
+        let stored = self.store.children(&job.family.name());
+        let mut higher: Vec<usize> =
+            stored.iter().filter_map(|name| name.parse().ok()).filter(|&order| order > request.order).collect();
+        higher.sort_unstable();
+        for order in higher {
+            let other = job_at(Request { order, ..request })?;
             let found = survey(self.store, &self.history, &other)?;
             if found.iter().all(|shard| shard.is_ok()) {
-                let is_same = own.precision == request.precision;
-                let reason = if is_same { Reason::HigherOrder(own.order) } else { Reason::DoublePrecision(own.order) };
-                return Ok((other, found, reason));
+                return Ok((other, found, Reason::HigherOrder(order)));
             }
         }
         let resumed = Reason::Resumed { done: shards - missing, shards };

@@ -9,6 +9,7 @@ use crate::stages::{bounds, observable};
 use qcpipe_base::{Result, Table};
 use qcpipe_physics::accuracy::{Diagnostics, Moment};
 use qcpipe_physics::numerics::Numerics;
+use qcpipe_physics::numerics::Route;
 use qcpipe_physics::numerics::warning::Shortfall;
 use qcpipe_physics::observables::layout::{Layout, stack};
 use qcpipe_physics::observables::uncertainty;
@@ -86,6 +87,9 @@ impl Runner<'_> {
         if let Some(by) = setup.kind().needs().by {
             table = table.with_meta("by", <&str>::from(by));
         }
+        if let Some(remark) = diagnostics.remark() {
+            table = table.with_meta("remark", remark);
+        }
         if !axes.is_empty() {
             table = table.with_meta("axes", axes.join("\n"));
         }
@@ -133,7 +137,9 @@ fn chosen(used: &[Numerics]) -> Vec<String> {
         let precisions: BTreeSet<_> = open.map(|numerics| numerics.request.precision).collect();
         let names: Vec<String> = precisions.iter().map(|precision| format!("\"{}\"", precision.name())).collect();
         keys.extend((!names.is_empty()).then(|| format!("{PRECISION_KEY} = {}", names.join(" … "))));
-        (!keys.is_empty()).then(|| format!("chosen for {symbol}: {}", keys.join(", ")))
+        let has_moments = used.iter().any(|numerics| numerics.moment() == moment && numerics.route == Route::Moments);
+        let what = if has_moments { symbol } else { ["the levels", "the pairs of levels"][moment as usize] };
+        (!keys.is_empty()).then(|| format!("chosen for {what}: {}", keys.join(", ")))
     };
     MOMENTS.into_iter().zip(["μ_n", "μ_pq"]).filter_map(line).collect()
 }

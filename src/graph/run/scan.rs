@@ -60,7 +60,7 @@ impl Scannable for Cached<'_, '_, '_> {
         let (setup, evaluation) = (&self.tasks.setup, self.evaluation);
         let Some(written) = setup.left_open(moment) else { return Ok(self) };
         let budget = search::SCAN_SHARE * setup.accuracy.value.budget;
-        let search = Search { workload: &self.solved(moment)?.system.workload, budget };
+        let search = Search::new(&self.solved(moment)?.system.workload, budget, false);
         let written = Numerics { is_auxiliary: true, ..written };
         let chosen = search.search(&written, 1, |level, _| judge(evaluation, setup, level, assess))?;
         let chosen = chosen.ok_or_else(|| Error::failure("a scan needs moments that have not been computed"))?;

@@ -6,10 +6,15 @@ use crate::config::Setup;
 use crate::graph::plan::task::{Family, Set, SystemTasks, not_computed};
 use crate::stages::moments::{decode_moments, decode_pairs};
 use crate::stages::{average, bounds, classes, marker, split};
+use crate::stages::{bands, levels, variance};
+use ndarray::Array1;
 use ndarray::ArrayD;
 use qcpipe_base::{Error, Result};
 use qcpipe_physics::accuracy::Moment;
+use qcpipe_physics::bands::{Bands, Flux};
+use qcpipe_physics::discretisation::Missed;
 use qcpipe_physics::discretisation::{Class, Image};
+use qcpipe_physics::measure::Levels;
 use qcpipe_physics::operator::Bounds;
 use qcpipe_physics::reading::{Named, SetId, Solved, Storage};
 use qcpipe_store::Entry;
@@ -52,9 +57,29 @@ impl Storage for Cached<'_, '_, '_> {
         bounds::decode(&self.evaluation.ask(&self.set(set)?.bounds)?.entry()?.head())
     }
 
-    /// Returns the set's rounding factor. It is zero for a marker, which has no set and is always in double precision.
     fn rounding(&self, set: SetId) -> Result<f64> {
-        self.set(set).map_or(Ok(0.0), |own| Ok(own.frame.problem.rounding(self.bounds(set)?)))
+        Ok(self.set(set)?.frame.problem.rounding(self.bounds(set)?))
+    }
+
+    fn levels(&self, set: SetId) -> Result<Arc<Levels>> {
+        let entry = self.evaluation.ask(&self.set(set)?.moments)?.entry()?.clone();
+        decoded(&self.evaluation.runner.borrow().levels, &entry, levels::decode)
+    }
+
+    fn bands(&self, sector: usize) -> Result<Arc<Bands>> {
+        let entry = self.evaluation.ask(&self.tasks.crystals.get(sector).ok_or_else(unasked)?.edges)?.entry()?.clone();
+        decoded(&self.evaluation.runner.borrow().bands, &entry, bands::decode_edges)
+    }
+
+    fn flux(&self, sector: usize, count: usize) -> Result<Flux> {
+        let task = self.evaluation.runner.borrow_mut().planner.band_chern(&self.tasks, sector, count);
+        bands::decode_chern(&self.evaluation.ask(&task)?.table()?)
+    }
+
+    fn missed(&self, set: SetId) -> Result<Missed> {
+        let frame = &self.set(set)?.frame;
+        let Some(task) = &frame.variance else { return Ok(Missed::default()) };
+        Ok(frame.problem.missed(&variance::decode(&self.evaluation.ask(task)?.table()?)?))
     }
 
     fn name(&self, set: SetId) -> Result<String> {
@@ -104,14 +129,10 @@ impl Storage for Cached<'_, '_, '_> {
         Ok((entry.record.content.to_string(), classes))
     }
 
-    fn marker(&self, sector: usize, projector: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>> {
-        if !self.tasks.setup.uses_marker() {
-            return Ok(None);
-        }
-        let (family, positions) = (self.family(Moment::Single)?, self.tasks.sectors()[sector].positions.clone());
-        let vectors = family.workload.mesh_points(&family.numerics);
-        let task =
-            self.evaluation.runner.borrow_mut().planner.marker(&family.sets[sector], vectors, projector(), positions);
-        marker::mean(&self.evaluation.ask(&task)?.table()?).map(Some)
+    fn marker(&self, id: SetId, projector: &dyn Fn(Bounds) -> Vec<f64>) -> Result<Array1<f64>> {
+        let (family, positions) = (self.family(id.moment)?, self.tasks.sectors()[id.sector].positions.clone());
+        let (vectors, projector) = (family.workload.mesh_points(&family.numerics), projector(self.bounds(id)?));
+        let task = self.evaluation.runner.borrow_mut().planner.marker(self.set(id)?, vectors, projector, positions);
+        marker::decode(&self.evaluation.ask(&task)?.table()?)
     }
 }
