@@ -104,6 +104,7 @@ fn describe(assessment: &Assessment) -> Vec<String> {
     let conclusion = match assessment.limited_by {
         Some(Knob::Zone) => "the size of the mesh's zone limits its accuracy; the torus mesh has no such error".into(),
         Some(knob) => format!("the {} limits its accuracy", name(knob)),
+        None if assessment.refinements.is_empty() => "it has no numerics to refine".into(),
         None if assessment.refinements.iter().all(|refinement| refinement.movement.change.is_none()) => {
             "it has no value to compare at any of these settings".into()
         }

@@ -84,6 +84,15 @@ pub fn steps_named<'a>(made: &'a Made, pipeline: &Pipeline, name: &str) -> Resul
     Ok(made.steps.iter().filter(|step| outcome.map_or(step.stage == stage, |own| step.key == own.key)).collect())
 }
 
+/// Says that a run lacks a stage, and how to get moments if it has none since it is diagonalised.
+pub fn unused(made: &Made, pipeline: &Pipeline, name: &str) -> String {
+    let has = |stage: &str| made.steps.iter().any(|step| step.stage == stage);
+    let is_diagonalised = [stages::levels::NAME, stages::levels::PAIRS, stages::bands::NAME].into_iter().any(has);
+    let advice =
+        "; it is diagonalised, and has moments only with mesh.divisions and moments.order or moments.correlation_order";
+    format!("{} does not use the stage `{name}`{}", pipeline.name(), if is_diagonalised { advice } else { "" })
+}
+
 pub fn not_computed(pipeline: &Pipeline, name: &str) -> Error {
     Error::failure(format!("`{name}` of {} is not in the cache", pipeline.name()))
         .hint("run `qcpipe make` on this pipeline first, with the same --cache; then repeat its --set, or pass --last")
@@ -110,9 +119,10 @@ pub fn entries<'a>(made: &'a Made, pipeline: &Pipeline, name: &str) -> Result<Ve
     }
     let mut entries: Vec<_> =
         cached.into_iter().flat_map(|step| step.entries.iter().map(move |own| (step, own))).collect();
-    if name.eq_ignore_ascii_case(stages::marker::NAME) {
+    // An evaluation asks for these stages as it goes.
+    if [stages::marker::NAME, stages::bands::CHERN].iter().any(|stage| name.eq_ignore_ascii_case(stage)) {
         let used = made.steps.iter().flat_map(|step| step.uses.iter().map(move |own| (step, own)));
-        entries.extend(used.filter(|(_, own)| own.stage() == stages::marker::NAME));
+        entries.extend(used.filter(|(_, own)| name.eq_ignore_ascii_case(own.stage())));
     }
     let mut seen = std::collections::HashSet::new();
     entries.retain(|&(_, own)| seen.insert(own));
@@ -136,7 +146,7 @@ impl PathOf {
         let made = preview(store, &pipeline, &observables)?;
         let entries = entries(&made, &pipeline, &self.stage)?;
         if entries.is_empty() {
-            progress::warn(&format!("{} does not use the stage `{}`", pipeline.name(), self.stage));
+            progress::warn(&unused(&made, &pipeline, &self.stage));
         }
         let files = entries.into_iter().map(|(_, name)| Ok(file(store, name)?.display().to_string()));
         print(files.collect::<Result<Vec<_>>>()?)

@@ -1,15 +1,21 @@
 //! Shows a run's progress on standard error: as bars on a terminal, and as plain lines anywhere else.
 
 use crate::graph::{Event, Step};
+use indicatif::ProgressDrawTarget;
 use indicatif::{ProgressBar, ProgressStyle};
 use qcpipe_physics::cost::size;
 use std::collections::HashMap;
 use std::io::{IsTerminal, Write};
 use std::path::Path;
+use std::sync::MutexGuard;
 use std::sync::{LazyLock, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+/// Where there is no terminal, work gets a line after this much silence, and then at the longer interval.
+const FIRST_SILENCE: Duration = Duration::from_secs(2);
 const PLAIN_INTERVAL: Duration = Duration::from_secs(10);
+/// On a terminal, a bar appears once its work has taken this long.
+const TICK: Duration = Duration::from_millis(300);
 const COUNTING: &str = "{msg} {wide_bar:.cyan/blue} {pos}/{len} shards";
 /// One stage prints at most this many lines, apart from those of its slow steps.
 const LINES_PER_STAGE: usize = 40;
@@ -39,13 +45,25 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
+fn screen() -> MutexGuard<'static, Screen> {
+    static SCREEN: LazyLock<Mutex<Screen>> = LazyLock::new(|| {
+        // Work that reports nothing as it goes must show too. Without the thread, only that is lost.
+        let tick = || loop {
+            std::thread::sleep(TICK);
+            screen().tick();
+        };
+        drop(std::thread::Builder::new().spawn(tick));
+        Mutex::default()
+    });
+    SCREEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 /// Shows an event on standard error. Every command passes this function as its listener.
 pub fn show(event: Event<'_>) {
-    static SCREEN: LazyLock<Mutex<Screen>> = LazyLock::new(Mutex::default);
-    let mut screen = SCREEN.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut screen = screen();
     match event {
         Event::Begun { origin, description } => screen.say(&format!("{origin}: {description}")),
-        Event::Started { label, shards, seconds } => screen.bars.push(Bar::new(label, shards, seconds)),
+        Event::Started { label, shards, .. } => screen.bars.push(Bar::new(label, shards)),
         Event::Advanced { shards } => screen.bars.last_mut().into_iter().for_each(|bar| bar.advance(shards)),
         Event::Ended => drop(screen.bars.pop()),
         Event::Computed(step) => screen.computed(step),
@@ -82,13 +100,27 @@ struct Screen {
     /// These are the bars of the nested work in progress, with the innermost last.
     bars: Vec<Bar>,
     lines: HashMap<String, usize>,
+    /// The next line of progress is due at this time.
+    due: Option<Instant>,
 }
 
 impl Screen {
-    fn say(&self, line: &str) {
-        match self.bars.last() {
+    fn say(&mut self, line: &str) {
+        match self.bars.iter().find(|own| !own.bar.is_hidden()) {
             Some(bar) => bar.bar.suspend(|| say(line)),
             None => say(line),
+        }
+        self.due = Some(Instant::now() + FIRST_SILENCE);
+    }
+
+    /// Shows the innermost work that has lasted: on a terminal as a bar, and elsewhere as a line if one is due.
+    fn tick(&mut self) {
+        let Some(shown) = self.bars.iter().rposition(|own| own.bar.elapsed() > TICK) else { return };
+        if std::io::stderr().is_terminal() {
+            self.bars.iter().enumerate().for_each(|(place, bar)| bar.draw(place == shown));
+        } else if *self.due.get_or_insert(Instant::now() + FIRST_SILENCE) <= Instant::now() {
+            say(&self.bars[shown].line());
+            self.due = Some(Instant::now() + PLAIN_INTERVAL);
         }
     }
 
@@ -107,7 +139,6 @@ impl Screen {
 
 struct Bar {
     bar: ProgressBar,
-    last_line: Instant,
 }
 
 fn style(template: &str) -> ProgressStyle {
@@ -115,29 +146,43 @@ fn style(template: &str) -> ProgressStyle {
 }
 
 impl Bar {
-    /// Creates a bar, or a spinner if there are no shards to count. Work that is soon over shows neither.
-    fn new(label: &str, shards: Option<usize>, expected_seconds: f64) -> Self {
+    /// Creates a bar, or a spinner if there are no shards to count. Neither shows until the work has lasted.
+    fn new(label: &str, shards: Option<usize>) -> Self {
         let bar = ProgressBar::hidden().with_message(printable(label));
         bar.set_length(shards.unwrap_or(0) as u64);
-        if std::io::stderr().is_terminal() && expected_seconds > 0.3 {
-            bar.set_style(style(if shards.is_some() { COUNTING } else { "{msg} {spinner} {elapsed}" }));
-            bar.set_draw_target(indicatif::ProgressDrawTarget::stderr());
-            bar.enable_steady_tick(Duration::from_millis(200));
+        bar.set_style(style(if shards.is_some() { COUNTING } else { "{msg} {spinner} {elapsed}" }));
+        Self { bar }
+    }
+
+    fn draw(&self, is_shown: bool) {
+        if is_shown == self.bar.is_hidden() {
+            if !is_shown {
+                // It gives its line to another.
+                drop(write!(std::io::stderr(), "\r\x1b[2K"));
+            }
+            self.bar.set_draw_target(if is_shown {
+                ProgressDrawTarget::stderr()
+            } else {
+                ProgressDrawTarget::hidden()
+            });
         }
-        Self { bar, last_line: Instant::now() }
+        self.bar.tick();
     }
 
     fn advance(&mut self, shards: usize) {
+        // Until a shard is done there is no telling how long the rest will take.
+        self.bar.set_style(style(&format!("{COUNTING}, {{eta}} left")));
         self.bar.inc(shards as u64);
-        let (done, total) = (self.bar.position(), self.bar.length().unwrap_or(0));
-        if !self.bar.is_hidden() {
-            // Until a shard is done there is no telling how long the rest will take.
-            self.bar.set_style(style(&format!("{COUNTING}, {{eta}} left")));
-        } else if self.last_line.elapsed() > PLAIN_INTERVAL && (1..total).contains(&done) {
-            let left = self.bar.elapsed().as_secs_f64() * (total - done) as f64 / done as f64;
-            say(&format!("  {}: {done} of {total} shards, about {} left", self.bar.message(), duration(left)));
-            self.last_line = Instant::now();
+    }
+
+    fn line(&self) -> String {
+        let (done, total, seconds) =
+            (self.bar.position(), self.bar.length().unwrap_or(0), self.bar.elapsed().as_secs_f64());
+        if !(1..total).contains(&done) {
+            return format!("  {}: working for {}", self.bar.message(), duration(seconds));
         }
+        let left = duration(seconds * (total - done) as f64 / done as f64);
+        format!("  {}: {done} of {total} shards, about {left} left", self.bar.message())
     }
 }
 

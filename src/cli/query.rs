@@ -1,5 +1,7 @@
 //! `qcpipe query` runs SQL over results and stages. This is the only place where Polars runs.
 
+use super::path::entries;
+use super::path::unused;
 use super::path::{Stored, fetch, not_computed, steps_named, widened};
 use super::{emit, preview, print};
 use crate::graph::Step;
@@ -11,6 +13,7 @@ use polars::prelude::{
 use polars::sql::SQLContext;
 use qcpipe_base::{Error, Result, Table, table};
 use qcpipe_sql::Sql;
+use qcpipe_store::EntryName;
 use qcpipe_store::Store;
 use serde_json::Value;
 
@@ -88,14 +91,14 @@ impl Query {
             }
         }
         for (alias, name) in &sql.tables {
-            let steps = steps_named(&made, &pipeline, name)?;
-            if steps.is_empty() {
-                return Err(Error::input(format!("{} does not use the stage `{name}`", pipeline.name())));
-            }
-            if steps.iter().any(|step| !step.is_cached()) {
+            if steps_named(&made, &pipeline, name)?.iter().any(|step| !step.is_cached()) {
                 return Err(not_computed(&pipeline, name));
             }
-            context.register(alias, Self::load(store, &steps, &sql)?);
+            let entries = entries(&made, &pipeline, name)?;
+            if entries.is_empty() {
+                return Err(Error::input(unused(&made, &pipeline, name)));
+            }
+            context.register(alias, Self::load(store, &entries, &sql)?);
         }
         without_panics(|| check_patterns(&mut context, &sql))??;
         let frame = without_panics(|| context.execute(&sql.text).and_then(LazyFrame::collect))?.map_err(rejected)?;
@@ -103,9 +106,9 @@ impl Query {
     }
 
     /// Stacks the entries of the steps into one frame, and adds the columns `tiling` and `key` where they are needed.
-    fn load(store: &Store, steps: &[&Step], sql: &Sql) -> Result<LazyFrame> {
+    fn load(store: &Store, entries: &[(&Step, &EntryName)], sql: &Sql) -> Result<LazyFrame> {
         let mut tables: Vec<Table> = Vec::new();
-        for (step, name) in steps.iter().flat_map(|step| step.entries.iter().map(move |name| (step, name))) {
+        for (step, name) in entries {
             let mut table = fetch(store, name)?.table()?;
             if stages::needs_labels(&step.stage) {
                 let repeated = |text: &str| vec![std::sync::Arc::<str>::from(text); table.rows()];
@@ -116,7 +119,7 @@ impl Query {
             let first = table.columns[0].0.clone();
             table.columns.retain(|(name, column)| *name == first || column.is_numeric() || sql.may_read(name));
             match tables.last_mut() {
-                Some(last) if step.stage != stages::observable::NAME && last.names() == table.names() => {
+                Some(last) if name.stage() != stages::observable::NAME && last.names() == table.names() => {
                     last.append(table)?
                 }
                 _ => tables.push(table),

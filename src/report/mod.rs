@@ -16,7 +16,7 @@ use qcpipe_base::{Result, Table};
 use qcpipe_physics::observables::layout::Layout;
 
 /// This version must be raised whenever a picture changes, so that cached pictures are drawn again.
-pub const VERSION: u32 = 3;
+pub const VERSION: u32 = 4;
 
 pub struct Shown<'a> {
     pub table: Table,

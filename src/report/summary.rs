@@ -4,12 +4,15 @@ use super::Shown;
 use super::labels::{self, settings};
 use super::uncertainty::{self, Rounded};
 use qcpipe_base::{Column, Table};
+use qcpipe_physics::observables::SAME_FILLING;
 use qcpipe_physics::observables::layout::{Layout, Role, View};
 use qcpipe_physics::observables::split::SHARE;
 
 const MOST_LINES: usize = 40;
 /// Up to this many values of a curve are listed, and up to this many curves get a line each.
 const FEW: usize = 12;
+/// A DOS that is largest at an end of its range has up to this many of its peaks named.
+const MOST_PEAKS: usize = 4;
 
 /// Joins rows into lines, padding each column to one width. Columns of numbers are aligned to the right.
 pub fn aligned(rows: &[Vec<String>]) -> Vec<String> {
@@ -36,7 +39,7 @@ pub fn lines(Shown { table, layout }: &Shown<'_>) -> Vec<String> {
         View::Response { x, y } => peaks(table, layout, x, y),
         View::Cells => cells(table, layout),
         View::Local if table.rows() <= FEW => listed(table, layout),
-        View::Local | View::Diffraction | View::Zones | View::Module => size(table),
+        View::Local | View::Bands | View::Diffraction | View::Zones | View::Module => size(table),
         View::Curves { .. } | View::Values | View::Gaps | View::Pseudogaps => whole(table, layout),
         View::Tiling | View::ChannelCounts | View::Errors => whole(table, layout),
     };
@@ -45,6 +48,7 @@ pub fn lines(Shown { table, layout }: &Shown<'_>) -> Vec<String> {
         lines.truncate(MOST_LINES);
         lines.push(format!("and {more} more"));
     }
+    lines.extend(table.meta.get("remark").cloned());
     lines
 }
 
@@ -76,11 +80,42 @@ fn peaks(table: &Table, layout: &Layout, x: &str, y: &str) -> Vec<String> {
         let (place, last) = (|row| labels::quantity(layout, x, &labels::number(at(x, row))), rows[rows.len() - 1]);
         let total = table.number("idos", last).map(|states| format!("{states:.4} states below {}", place(last)));
         let height = uncertainty::written(table, layout, y, top).unwrap_or_else(|| format!("{:.4}", at(y, top)));
-        let cells = [settings(table, layout, &sweep, top), format!("largest {y} {height} at {}", place(top))];
+        // The end of a DOS is where its range was cut, but that of a response may be its DC value.
+        let is_at_the_end = layout.view == View::Density && [rows[0], last].contains(&top);
+        let inner = if is_at_the_end {
+            summits(&rows.iter().map(|&row| [y, uncertainty::COLUMN].map(|name| at(name, row))).collect::<Vec<_>>())
+        } else {
+            Vec::new()
+        };
+        let named: Vec<String> = inner.into_iter().map(|peak| place(rows[peak])).collect();
+        let finding = if named.is_empty() {
+            format!("largest {y} {height} at {}", place(top))
+        } else {
+            format!("peaks at {}", named.join(", "))
+        };
+        let cells = [settings(table, layout, &sweep, top), finding];
         let bound = uncertainty::bound(table, rows.iter().copied());
         cells.into_iter().chain(total).chain(bound).filter(|cell| !cell.is_empty()).collect()
     };
     if groups.len() > FEW { size(table) } else { aligned(&groups.iter().map(line).collect::<Vec<_>>()) }
+}
+
+/// Finds the places of the most prominent maxima of a curve, whose points are each a value and its uncertainty.
+fn summits(curve: &[[f64; 2]]) -> Vec<usize> {
+    let prominence = |place: usize| {
+        let height = curve[place][0];
+        let fall = |side: &mut dyn Iterator<Item = &[f64; 2]>| {
+            side.take_while(|own| own[0] <= height).map(|own| height - own[0]).fold(0.0, f64::max)
+        };
+        fall(&mut curve[..place].iter().rev()).min(fall(&mut curve[place + 1..].iter()))
+    };
+    let least = 1e-3 * curve.iter().map(|own| own[0].abs()).fold(0.0, f64::max);
+    let mut peaks: Vec<(f64, usize)> = (0..curve.len()).map(|place| (prominence(place), place)).collect();
+    peaks.retain(|&(prominence, place)| prominence > least.max(curve[place][1]));
+    peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut places: Vec<usize> = peaks.into_iter().take(MOST_PEAKS).map(|(_, place)| place).collect();
+    places.sort_unstable();
+    places
 }
 
 /// Summarises a result by cell with the range of its values and their mean over all sites.
@@ -120,7 +155,7 @@ fn chern_numbers(table: &Table, rows: &[usize]) -> String {
     format!("{} ± {}", span(values, |chern| with_sign(rounded.value(chern))), rounded.margin())
 }
 
-/// Lists each stretch of a sweep over which a gap stays open with one Chern number.
+/// Lists each stretch of a sweep over which a gap stays closed, or open with one Chern number.
 fn plateaus(table: &Table, layout: &Layout) -> Vec<String> {
     let sweep = table.meta_lines("sweep");
     let numeric = sweep.iter().copied().filter(|name| table.column(name).is_some_and(Column::is_numeric));
@@ -131,15 +166,28 @@ fn plateaus(table: &Table, layout: &Layout) -> Vec<String> {
     let mut lines = Vec::new();
     for rows in table.groups(&keys, 0..table.rows()) {
         let chern = |row: &usize| table.number("chern", *row);
-        let is_same = |a: &usize, b: &usize| chern(a).zip(chern(b)).is_some_and(|(a, b)| (a - b).abs() < 0.5);
-        let open: Vec<&[usize]> = rows.chunk_by(is_same).filter(|run| chern(&run[0]).is_some()).collect();
-        let name = settings(table, layout, &keys, rows[0]);
-        lines.extend(open.is_empty().then(|| vec![name.clone(), "no open gap".into()]));
-        for run in open {
+        let is_other_gap = |&row: &usize| {
+            table
+                .number("filling", row)
+                .zip(table.number("target", row))
+                .is_some_and(|(own, asked)| (own - asked).abs() > SAME_FILLING)
+        };
+        let is_same = |a: &usize, b: &usize| match (chern(a), chern(b)) {
+            (Some(one), Some(other)) => (one - other).abs() < 0.5 && is_other_gap(a) == is_other_gap(b),
+            (one, other) => one.is_none() && other.is_none(),
+        };
+        for run in rows.chunk_by(is_same) {
             let values = |column| run.iter().filter_map(move |&row| table.number(column, row));
-            let filling = format!("gap at filling {}", span(values("filling"), |filling| format!("{filling:.3}")));
-            let stretch = format!("{x} {}", span(values(x), labels::number));
-            lines.push(vec![name.clone(), stretch, format!("C = {}", chern_numbers(table, run)), filling]);
+            let stretch = values(x).next().map(|_| format!("{x} {}", span(values(x), labels::number)));
+            let mut line = vec![settings(table, layout, &keys, rows[0]), stretch.unwrap_or_default()];
+            if chern(&run[0]).is_some() {
+                let filling = format!("gap at filling {}", span(values("filling"), |filling| format!("{filling:.3}")));
+                let instead = if is_other_gap(&run[0]) { " (none is open at the filling asked for)" } else { "" };
+                line.extend([format!("C = {}", chern_numbers(table, run)), filling + instead]);
+            } else {
+                line.push("no open gap".into());
+            }
+            lines.push(line);
         }
     }
     aligned(&lines)

@@ -21,6 +21,8 @@ const MOST_PANELS: usize = 16;
 const MOST_SERIES: usize = 12;
 /// Up to this many points, a curve shows each of them.
 const FEW_POINTS: usize = 30;
+/// A map says so if its uncertainty exceeds this share of its largest value.
+const ROUGH_MAP: f64 = 0.05;
 
 /// Selects some rows of a result. It also holds the companions, which are other results that the picture may show.
 #[derive(Clone)]
@@ -52,6 +54,7 @@ pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>], outlines: &[Table]) 
             curves::values(&view, places, &view.layout.named(Role::Value))
         }
         View::Local => momentum::local(&view),
+        View::Bands => momentum::lines(&view),
         View::Cells => cells::maps(&view, outlines),
         View::Gaps => topology::gaps(&view),
         View::Pseudogaps => curves::pseudogaps(&view),
@@ -214,7 +217,12 @@ impl<'a> Selection<'a> {
 
     /// Returns the title of a map, which gives the largest uncertainty because a colour cannot show one.
     fn map_title(&self) -> String {
-        let parts = [Some(self.title()), uncertainty::bound(self.table, self.rows.iter().copied())];
+        let values = self.layout.named(Role::Value).into_iter().flat_map(|column| self.numbers(column));
+        let share = uncertainty::largest(self.table, self.rows.iter().copied()).unwrap_or_default()
+            / values.map(f64::abs).fold(f64::MIN_POSITIVE, f64::max);
+        let caution = (share > ROUGH_MAP)
+            .then(|| format!("{:.0}% of the peak, which misses {:.0}%", 100.0 * share.min(9.99), 100.0 * ROUGH_MAP));
+        let parts = [Some(self.title()), uncertainty::bound(self.table, self.rows.iter().copied()), caution];
         parts.into_iter().flatten().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("; ")
     }
 

@@ -82,6 +82,12 @@ fn bands(view: &Selection<'_>) -> Vec<Panel> {
     let inner_ticks = panel.x.ticks.iter().skip(1).take(panel.x.ticks.len().saturating_sub(2));
     let corners = inner_ticks.map(|tick| vec![(tick.0, low), (tick.0, high)]);
     panel.add(Shape::Lines { runs: corners.collect(), dash: 7 }, WHITE, "");
+    with_density(panel, view)
+}
+
+/// Puts the DOS beside a panel of bands if that is a companion, and marks the gaps on one of the two.
+fn with_density(mut panel: Panel, view: &Selection<'_>) -> Vec<Panel> {
+    let (low, high) = panel.y.range.unwrap_or_default();
     let beside = view.companion(View::Density).map(|dos| {
         let mut side = Panel { size: (260.0, 460.0), ..Panel::new(String::new(), dos.axis("dos"), panel.y.clone()) };
         let series = dos.series(None, &[]);
@@ -101,6 +107,31 @@ fn bands(view: &Selection<'_>) -> Vec<Panel> {
         companions::add_bands(&mut panel, view, &[], true);
     }
     [panel].into_iter().chain(beside).collect()
+}
+
+/// Draws each band as a line along the momenta, or as a map if those are a grid.
+pub fn lines(view: &Selection<'_>) -> Figure {
+    if view.layout.arrangement == Arrangement::Grid && view.count("ky") > 1 {
+        return wrap(view.panels(None, &["band"]).iter().map(plane), 2);
+    }
+    let panels = |view: &Selection<'_>| {
+        let ((distances, axis), table) = (distances(view), view.table);
+        let mut panel = Panel { size: (700.0, 460.0), ..Panel::new(view.title(), axis, energy_axis()) };
+        let point = |row: usize| Some((distances[&row], table.number("energy", row)?));
+        let bands = table.groups(&["band"], view.rows.iter().copied());
+        let runs: Vec<Vec<Point>> =
+            bands.into_iter().map(|rows| rows.into_iter().filter_map(point).collect()).collect();
+        // Where bands unfold, a dot's area is the weight.
+        let weights = view.numbers("weight");
+        if runs[0].len() <= MOST_SERIES || weights.iter().any(|weight| (weight - weights[0]).abs() > 1e-6) {
+            let dot = |(&row, weight): (&usize, f64)| Some((point(row)?, 4.0 * weight.sqrt(), None));
+            panel.add(Shape::Dots(view.rows.iter().zip(weights).filter_map(dot).collect()), colour(1), "");
+        }
+        panel.add(Shape::Lines { runs, dash: 0 }, colour(0), "");
+        panel.y.range = Some(panel.ranges()[1]);
+        with_density(panel, view)
+    };
+    view.panels(None, &[]).iter().map(panels).collect()
 }
 
 fn along_path(view: &Selection<'_>) -> Panel {
