@@ -19,9 +19,11 @@ PIPELINES = {
     "every stage": [ROOT / "tests/fixtures/pipeline.toml", "--set", "moments.shard_points=2"],
     "every observable": [ROOT / "tests/fixtures/gallery.toml", "--set", "basis={ kind = 'channels', l1_radius = 1 }"],
     "chosen": ["dos", "--set", "moments={}", "--set", "sweep={}"],
-    "sites": ["fibonacci_onsite"],
+    "sites": ["fibonacci_onsite", "--set", "model.onsite=V*(2*has(1, 0) - 1) + x_internal/100"],
     "moire": ["graphene_quasicrystal", "--set", "observables.map.mesh.divisions=8"],
+    "crystal": ["haldane", "--set", "observables.transitions={ kind = 'hall' }"],
 }
+OF_CRYSTALS = ["levels", "level_pairs", "band_edges", "band_chern"]
 OF_SITES = ["terms", "classes", "outlines", "split_moments"]
 BEYOND_A_DOS = ["structure_factors", "marker", *(stage for stage in STAGES if stage.startswith("correlation"))]
 UNUSED = {
@@ -30,7 +32,11 @@ UNUSED = {
     "chosen": ["transform", *BEYOND_A_DOS, *OF_SITES],
     "sites": ["transform", *BEYOND_A_DOS],
     "moire": ["numerics", *BEYOND_A_DOS, *OF_SITES],
+    "crystal": ["transform", "bounds", "moments", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
 }
+for name, unused in UNUSED.items():
+    unused += OF_CRYSTALS * (name != "crystal") + ["missed_variance"] * (name != "sites")
+UNUSED["every observable"].remove("levels")
 
 
 def qcpipe(folder, *arguments):

@@ -209,7 +209,8 @@ def test_over_goes_by_name(chain):
 
 
 def test_the_numerics_that_a_warning_names_serve_and_are_not_far_too_fine(chain):
-    del chain["mesh"], chain["moments"]
+    del chain["mesh"]
+    chain["moments"] = {"precision": "double"}
     with pytest.warns(qcpipe.RunWarning) as caught:
         with_formula(chain, "dos", "gaussian").trace(lambda E: gauss(E, 0.5, 0.01))
     named = re.findall(r"([\w.]+) = (\d+) would", " ".join(str(warning.message) for warning in caught))
@@ -244,7 +245,7 @@ def test_jackson_warns_of_a_low_order_that_nobody_gave(chain):
         with_formula(chain | {"accuracy": {"budget": 10}}, "correlation", "1", jackson=True)
     del chain["mesh"]
     with pytest.warns(qcpipe.RunWarning, match="jackson smooths .* not chosen for it"):
-        with_formula(chain, "correlation", "1").correlation(step, jackson=True)
+        with_formula(chain | {"moments": {"precision": "double"}}, "correlation", "1").correlation(step, jackson=True)
     run = with_formula(chain, "correlation", "step(-E1 - E2)", jackson=True)
     assert run.correlation(step, jackson=True)["re"].item() == pytest.approx(run["t"]["re"].item(), rel=1e-2)
 
@@ -274,7 +275,7 @@ def test_vectorize_does_not_round_to_the_type_of_the_first_value(chain):
 
 
 def test_chosen_numerics_serve_and_a_warning_names_an_order_that_does():
-    pipeline = {"geometry": {"tiling": "square"}, "model": {"kind": "vertex"}}
+    pipeline = {"geometry": {"tiling": "square"}, "model": {"kind": "vertex"}, "moments": {"precision": "double"}}
     run = with_formula(pipeline, "trace", "cos(E)")
     assert_same(run.trace(np.cos), run["t"], 1e-11)
     # The return amplitude on the square lattice is J₀(2t)².
@@ -418,3 +419,17 @@ def test_moire_layers_lend_their_moments_by_sheet(folder):
     assert run.stage("geometry").filter(part="site").collect()["sheet"].to_list() == [0, 0, 1, 1]
     with pytest.raises(qcpipe.InputError, match="by sheet alone"):
         run.trace(lambda E: E, by="sector")
+
+
+def test_a_crystal_takes_functions_whatever_its_observables_stored():
+    """Tr H² of the Qi-Wu-Zhang model is 2(m² + 2), and its gaps and Chern number store no mesh."""
+    hops = [{"length": 1, "matrix": [[0.5, "0.5i*exp(-i*phi)"], ["0.5i*exp(i*phi)", -0.5]]}]
+    model = {"kind": "blocks", "onsite": [[1, 0], [0, -1]], "hops": hops}
+    for kinds in ["chern"], ["chern", "dos", "hall"]:
+        observables = {kind: {"kind": kind} for kind in kinds}
+        run = qcpipe.make({"geometry": {"tiling": "square"}, "model": model, "observables": observables})
+        assert run.trace(np.square)["value"].item() == pytest.approx(6, abs=1e-9)
+        pairs = run.correlation(lambda E1, E2: ((E1 < 0) * 1.0 - (E2 < 0)) / (2 * (E1 - E2) ** 2 + 1e-9))
+        assert -2 * np.pi * pairs["im"].item() == pytest.approx(1, abs=1e-5)
+        smoothed = run.correlation(lambda E1, E2: E1 - E2, jackson=True)
+        assert smoothed["uncertainty"].item() < 0.01

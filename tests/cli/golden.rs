@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Upstream first.
-pub const STAGES: [&str; 22] = [
+pub const STAGES: [&str; 27] = [
     "geometry",
     "structure_factors",
     "transform",
@@ -25,6 +25,11 @@ pub const STAGES: [&str; 22] = [
     "moments",
     "correlation_moments",
     "split_moments",
+    "missed_variance",
+    "levels",
+    "level_pairs",
+    "band_edges",
+    "band_chern",
     "numerics",
     "moment_sums",
     "correlation_sums",
@@ -153,6 +158,16 @@ observables.trace = { kind = "trace", kernel = "exp(E/2)" }
 observables.hall = { kind = "hall", kt = 2, damping = 2, by = "sheet" }
 "#;
 
+/// A crystal on each of its routes. Its bands never touch, so its eigenvectors are the same on every processor.
+const CRYSTAL: &str = r#"
+geometry = { tiling = "square" }
+model = { kind = "blocks", onsite = [[1, 0], [0, -0.5]], hops = [{ hop = [1, 0], matrix = [[0.5, "0.5i"], ["0.5i", -0.5]] }, { hop = [0, 1], matrix = [[0.5, 0.5], [-0.5, -0.5]] }] }
+observables.chern = { kind = "chern" }
+observables.dos = { kind = "dos", width = 1, by = "orbital", mesh = { kind = "torus", divisions = 3 } }
+observables.hall = { kind = "hall", kt = 1, damping = 1, mesh = { kind = "torus", divisions = 3 } }
+observables.bands = { kind = "spectral", lines = true, mesh = { kind = "path", divisions = 8 } }
+"#;
+
 /// Each case's name, pipeline and setting.
 fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let gallery = include_str!("../fixtures/gallery.toml");
@@ -162,7 +177,7 @@ fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     cases.extend([("split", SPLIT, "sweep={}"), ("modulated", MODULATED, "sweep={}")]);
     cases.extend([("icosahedral", SOLID, "sweep={}"), ("cubic", SOLID, "geometry.tiling=cubic")]);
     cases.extend([("twisted graphene", MOIRE, "sweep={}"), ("own sheets", OWN_SHEETS, SHEETS)]);
-    cases.push(("chosen", CHOSEN, "moments.precision=double"));
+    cases.extend([("crystal", CRYSTAL, "sweep={}"), ("chosen", CHOSEN, "moments.precision=double")]);
     cases.extend([("single", SYSTEM, "moments.precision=single"), ("single, chosen", CHOSEN, "sweep={}")]);
     cases
 }
@@ -295,6 +310,7 @@ fn tolerance(stage: &str, case: &str, part: &str, known: f64) -> f64 {
         ("correlation_moments" | "correlation_sums" | "correlation_average" | "observable", _) if of_pairs => {
             1e-5 * known.abs().max(1.0)
         }
+        ("level_pairs", "strength") => 1e-5 * known.abs().max(1.0),
         _ if case.starts_with("single") => 1e-5 * known.abs().max(1.0),
         _ => 1e-9 * known.abs().max(1.0),
     }

@@ -3,6 +3,7 @@
 mod accuracy;
 mod caching;
 mod commands;
+mod crystals;
 mod custom;
 mod faults;
 mod formats;

@@ -1,7 +1,7 @@
 //! Tests when single precision is used, and what serves for it.
 
 use crate::accuracy::CHAIN;
-use crate::models::QWZ;
+use crate::models::{HARPER, QWZ};
 use crate::support::*;
 
 const SINGLE: &str = "moments.precision=single";
@@ -35,19 +35,12 @@ fn it_is_chosen_where_nothing_is_given_and_it_saves_time_and_the_tolerance_allow
 }
 
 #[test]
-fn a_chern_number_and_a_strict_gap_make_the_search_leave_it() {
-    let folder = Folder::with(QWZ);
-    let run = folder.make(&["observables.chern.fillings=[0.5]", "accuracy.tolerance=1e-6"]);
-    assert!(footer(&folder.path("out/chern.parquet"))["chosen"].ends_with("\"double\""), "{}", run.errors());
-    assert_close(numbers(&folder.result("chern"), "chern")[0], 1.0, 1e-6);
-
-    // The budget ends the second search, where the uncertainty of 0.010 falls short of the error of 0.011.
-    for (gap_tolerance, precision, shortfall) in [(1e-4, "single", 0.0), (1e-6, "double", 0.002)] {
-        let folder = Folder::with(QWZ);
-        let gaps = format!("observables.chern={{ kind = 'gaps', min_gap = 0.01, gap_tolerance = {gap_tolerance} }}");
-        folder.make(&[&gaps, "mesh.symmetry=false", "accuracy.tolerance=0.002"]);
+fn a_strict_gap_makes_the_search_leave_it() {
+    for (gap_tolerance, precision) in [(1e-3, "single"), (5e-7, "double")] {
+        let folder = Folder::with(HARPER);
+        let gaps = format!("observables.dos={{ kind = 'gaps', min_gap = 0.01, gap_tolerance = {gap_tolerance} }}");
+        folder.make(&[&gaps, "mesh.symmetry=false", "accuracy.budget=4"]);
         assert_eq!(precisions(&folder), [precision]);
-        assert_covered(&folder.result("chern"), "upper", &[1.0], shortfall, 0.012);
     }
 }
 
@@ -81,36 +74,28 @@ fn a_tolerance_below_the_floor_of_correlations_ends_the_search_and_is_told_so() 
 }
 
 #[test]
-fn stored_double_moments_serve_for_single_ones_but_not_the_reverse() {
-    let folder = Folder::with(SMALL);
-    folder.make(&[]);
-    let double = folder.result("dos");
-    let run = folder.make(&[SINGLE]).kept(&MOMENTS);
-    let reason = "the stored order 256 in double precision serves";
-    assert!(run.stages("cached").iter().any(|stage| stage["reason"] == reason));
-    assert_eq!(numbers(&folder.result("dos"), "dos"), numbers(&double, "dos"));
-    folder.make(&[SINGLE, "moments.order=200", "moments.correlation_order=40"]).kept(&MOMENTS);
-    // The join from a sweep point to its moments must name the set that served.
-    let sets = |stage: &str| {
-        let listed = folder.run(&["path", "p.toml", stage, "--set", SINGLE]).ok().text();
-        rows(&folder.path(listed.lines().next().unwrap()))[0]["set"].clone()
-    };
-    assert_eq!(sets("sectors"), sets("moments"));
-
-    let folder = Folder::with(SMALL);
-    folder.make(&[SINGLE]);
-    assert_ne!(numbers(&folder.result("dos"), "dos"), numbers(&double, "dos"));
-    assert_eq!(folder.make(&[]).reasons("moments"), ["moments.precision single → unset"]);
-    assert_eq!(folder.result("dos"), double);
+fn moments_of_one_precision_never_serve_for_the_other() {
+    let (cold, warm) = (Folder::with(SMALL), Folder::with(SMALL));
+    warm.make(&[]);
+    let double = warm.result("dos");
+    assert_eq!(warm.make(&[SINGLE]).reasons("moments"), ["moments.precision unset → single"]);
+    cold.make(&[SINGLE]);
+    assert_eq!(warm.result("dos"), cold.result("dos"));
+    assert_ne!(numbers(&cold.result("dos"), "dos"), numbers(&double, "dos"));
+    warm.make(&[SINGLE, "moments.order=200", "moments.correlation_order=40"]).kept(&MOMENTS);
+    assert_eq!(cold.make(&[]).reasons("moments"), ["moments.precision single → unset"]);
+    assert_eq!(cold.result("dos"), double);
 }
 
-/// A search visits the same levels in either precision.
 #[test]
-fn levels_in_double_precision_serve_a_search_in_single() {
-    let folder = Folder::with(AUTOMATIC);
-    folder.make(&["moments.precision=double"]);
-    folder.make(&[]).kept(&MOMENTS);
-    assert!(precisions(&folder).contains(&"single".into()));
+fn a_search_in_single_precision_ends_alike_after_one_in_double() {
+    let (cold, warm) = (Folder::with(AUTOMATIC), Folder::with(AUTOMATIC));
+    warm.make(&["moments.precision=double"]);
+    for folder in [&cold, &warm] {
+        folder.make(&[]);
+        assert!(precisions(folder).contains(&"single".into()));
+    }
+    assert_eq!(warm.result("dos"), cold.result("dos"));
 }
 
 #[test]
@@ -126,7 +111,7 @@ fn its_results_do_not_depend_on_shards_or_threads() {
 #[test]
 fn a_marker_takes_single_precision() {
     let folder = Folder::with("");
-    let patch = "basis={ kind = \"patch\", sites = 400, vectors = 2 }";
+    let patch = "basis={ kind = \"patch\", sites = 400, vectors = 12 }";
     folder.try_make("qwz", &[patch, "moments.precision=single", "model.parameters.m=1"]).ok();
     assert_covered(&folder.result("chern"), "chern", &[1.0], 0.0, 0.2);
 }

@@ -156,13 +156,17 @@ fn a_stack_has_the_convolution_of_its_planes_dos_with_a_chains() {
 fn a_weyl_point_is_no_gap_and_a_soft_edge_is_found() {
     let folder = Folder::with(&STACKED_CHERN.replace("[[0.1, 0], [0, -0.1]]", "[[0.5, 0], [0, -0.5]]"));
     let gaps = r#"observables={ gaps = { kind = "gaps" } }"#;
-    let numerics = ["mesh.divisions=50", "moments.order=1200", "accuracy.check=true"];
-    let run = folder.make(&[&numerics[..], &[gaps, "sweep.model.parameters.m=[-2, -3.25, -4]"]].concat());
-    assert!(run.errors().contains("bands seem to touch near 0.0 eV"), "{}", run.errors());
-    let gaps = folder.result("gaps");
-    assert_eq!(numbers(&gaps, "m"), [-3.25, -4.0]);
-    assert_covered(&gaps, "lower", &[-0.25, -1.0], 0.0, 0.05);
-    assert_covered(&gaps, "upper", &[0.25, 1.0], 0.0, 0.05);
+    // With a phase that nothing uses it counts as no crystal, and its gaps are plateaus like those of a tiling.
+    let of_moments = ["geometry.modulations=[[1, 0, 0]]", "basis.depth=0", "mesh.divisions=50", "moments.order=1200"];
+    for (numerics, limit) in [(&["mesh={ kind = 'torus' }"][..], 1e-6), (&of_moments, 0.05)] {
+        let run = folder
+            .make(&[numerics, &[gaps, "accuracy.check=true", "sweep.model.parameters.m=[-2, -3.25, -4]"]].concat());
+        assert_eq!(run.errors().contains("bands seem to touch near 0.0 eV"), limit > 1e-6, "{}", run.errors());
+        let gaps = folder.result("gaps");
+        assert_eq!(numbers(&gaps, "m"), [-3.25, -4.0]);
+        assert_covered(&gaps, "lower", &[-0.25, -1.0], 0.0, limit);
+        assert_covered(&gaps, "upper", &[0.25, 1.0], 0.0, limit);
+    }
 }
 
 /// Its sites have 4 neighbours, and 28 closed walks of four steps, since no ring is that short.

@@ -1,5 +1,6 @@
 //! Tests of the physics, without a process or a cache. They are one program, so that it is linked once.
 
+mod bands;
 mod bases;
 mod crystals;
 mod exact;
@@ -7,11 +8,13 @@ mod gaps;
 mod hops;
 mod lab;
 mod layers;
+mod levels;
 mod meshes;
 mod moire;
 mod plain_layers;
 mod plain_tiling;
 mod recurrences;
+mod rough;
 mod round_off;
 mod sites;
 mod soft_edges;

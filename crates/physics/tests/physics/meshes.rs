@@ -16,7 +16,7 @@ fn mesh(name: &str, spec: &MeshSpec) -> Mesh {
 fn reduced_meshes_have_the_known_sizes_and_unit_weight() {
     let (pbz, torus) = (
         MeshSpec::Pbz(Pbz { epsilon: 0.04, divisions: 24 }),
-        MeshSpec::Torus(Torus { divisions: 6, period_factor: None }),
+        MeshSpec::Torus(Torus { divisions: 6, period_factor: None, copy: None }),
     );
     let cases = [
         ("penrose", &pbz, 325),
@@ -79,7 +79,7 @@ fn the_tetrahedral_rule_is_exact_for_linear_functions_and_of_second_order_beyond
 fn a_torus_tells_short_steps_apart_with_several_rows_and_with_a_period() {
     use crate::support::{socolar, stack};
     for (definition, period_factor, points) in [(socolar(), None, 625), (stack(), Some(3), 625 * 15)] {
-        let (tiling, torus) = (Tiling::new(&definition).unwrap(), Torus { divisions: 5, period_factor });
+        let (tiling, torus) = (Tiling::new(&definition).unwrap(), Torus { divisions: 5, period_factor, copy: None });
         let mesh = torus::build(&tiling.scheme, torus, &[Symmetry::identity(&tiling.scheme)]);
         assert_eq!([mesh.points.len(), torus.count(&tiling.scheme) as usize], [points; 2]);
         qcpipe_geometry::lattice::each_in_box(6, -1, 1, |n| {

@@ -3,14 +3,18 @@
 use ndarray::ArrayD;
 use qcpipe_geometry::Structure;
 use qcpipe_geometry::zone::{Zone, strong_waves};
+use qcpipe_physics::discretisation::Missed;
 use qcpipe_physics::discretisation::basis::channels::StructureFactors;
 use qcpipe_physics::discretisation::basis::classes;
 use qcpipe_physics::discretisation::basis::shells::Channels;
 use qcpipe_physics::discretisation::{BasisSpec, Built, By, Class, Image, Mesh, Sizes};
+use qcpipe_physics::measure::Levels;
 use qcpipe_physics::numerics::Numerics;
+use qcpipe_physics::numerics::Route;
 use qcpipe_physics::operator::{Bounds, Operator, Probe, Problem};
 use qcpipe_physics::solver::average::weighted_maps;
-use qcpipe_physics::solver::{Chebyshev, PANEL_BUDGET, Solver, Workspace, lanczos};
+use qcpipe_physics::solver::levels::diagonalise;
+use qcpipe_physics::solver::{Chebyshev, PANEL_BUDGET, Workspace, lanczos};
 use qcpipe_physics::system::Part;
 use std::sync::Arc;
 
@@ -22,6 +26,8 @@ pub struct Set {
     pub rounding: f64,
     /// These go by point if the result is local, and are otherwise the mean over the mesh.
     pub moments: ArrayD<f64>,
+    pub levels: Option<Arc<Levels>>,
+    pub missed: Missed,
     pub images: Arc<Vec<Image>>,
     pub classes: Arc<Vec<Class>>,
 }
@@ -31,10 +37,12 @@ struct Frame {
     basis: Built,
     mesh: Mesh,
     classes: Vec<Class>,
+    missed: Vec<Missed>,
 }
 
 fn frame(part: &dyn Part, sizes: &Sizes, numerics: &Numerics) -> Frame {
     let (own, spec, by) = (part.operator(numerics).unwrap(), numerics.discretisation.basis, numerics.request.by);
+    let mut missed = Vec::new();
     let (basis, classes) = match (spec, &sizes.structure) {
         (BasisSpec::Shells(shells), Structure::Moire(stack)) => {
             let transforms = own.hoppings.iter().map(|hopping| hopping.transform().unwrap()).collect();
@@ -59,6 +67,7 @@ fn frame(part: &dyn Part, sizes: &Sizes, numerics: &Numerics) -> Frame {
             let classes = by
                 .filter(|by| by.is_of_sites())
                 .map(|by| classes::build(by, tiling, &functions, &basis, &own.symmetries).unwrap());
+            missed = functions.missed(&own.weights);
             let basis =
                 if own.weights.is_empty() { basis } else { functions.with_terms(tiling, basis, &own.weights).unwrap() };
             (Built::Window(basis), classes)
@@ -69,7 +78,7 @@ fn frame(part: &dyn Part, sizes: &Sizes, numerics: &Numerics) -> Frame {
         mesh.zone_threshold(structure).map(|epsilon| strong_waves(structure.tiling().unwrap(), epsilon).unwrap());
     let zone = waves.map(|waves| Zone::new(structure.dimension(), waves.iter().map(|wave| wave.physical)));
     let mesh = mesh.build(structure, &zone.unwrap_or_default(), &own.symmetries).unwrap();
-    Frame { problem: own.problem, basis, mesh, classes: classes.unwrap_or_default() }
+    Frame { problem: own.problem, basis, mesh, classes: classes.unwrap_or_default(), missed }
 }
 
 /// The bounds are estimated unless they are `given`. A comparison run comes with the bounds of its baseline.
@@ -81,6 +90,20 @@ pub fn solve(
     baseline: Option<Bounds>,
 ) -> Set {
     let (own, request) = (frame(part, sizes, numerics), numerics.request);
+    if numerics.route == Route::Levels {
+        let images = if numerics.local { &[] } else { &own.mesh.images[..] };
+        let levels = diagonalise(&Operator::new(&own.problem, &own.basis).unwrap(), &own.mesh.points, request, images);
+        let (bounds, levels, (moments, classes)) = (levels.bounds, Some(levels.into()), Default::default());
+        return Set {
+            bounds,
+            rounding: 0.0,
+            moments,
+            levels,
+            missed: Missed::default(),
+            images: own.mesh.images.into(),
+            classes,
+        };
+    }
     let widest = numerics.discretisation.widest(sizes).filter(|_| baseline.is_none()).map(|widest| numerics.on(widest));
     let other = if request.by == Some(By::Orbital) { Some(numerics.split_by(None)) } else { widest };
     let other = other.map(|numerics| frame(part, sizes, &numerics));
@@ -115,6 +138,8 @@ pub fn solve(
         bounds,
         rounding: own.problem.rounding(bounds),
         moments,
+        levels: None,
+        missed: own.problem.missed(&own.missed),
         images: own.mesh.images.into(),
         classes: own.classes.into(),
     }

@@ -2,10 +2,16 @@
 
 use super::setup::Setup;
 use super::solve::{Set, solve};
+use ndarray::Array1;
 use ndarray::ArrayD;
+use qcpipe_base::latest::Latest;
 use qcpipe_base::{Error, Result, Table};
 use qcpipe_physics::accuracy::{Accuracy, Comparison, Diagnostics, Moment};
+use qcpipe_physics::bands::{Bands, Crystal, Flux};
+use qcpipe_physics::discretisation::Missed;
 use qcpipe_physics::discretisation::{Class, Image};
+use qcpipe_physics::measure::Levels;
+use qcpipe_physics::numerics::Route;
 use qcpipe_physics::numerics::search::{self, Search};
 use qcpipe_physics::numerics::{Numerics, comparisons};
 use qcpipe_physics::observables::Truncation;
@@ -21,6 +27,7 @@ use std::sync::Arc;
 #[derive(Default)]
 pub struct SolvedSets {
     sets: RefCell<HashMap<String, Arc<Set>>>,
+    bands: Latest<Bands, 8>,
     memory: Memory,
 }
 
@@ -51,7 +58,7 @@ impl<'a> InMemory<'a> {
 
     fn choose(&self, written: &Numerics) -> Result<Numerics> {
         let (moment, observable) = (written.moment(), &self.setup.observable);
-        let search = Search { workload: &self.system().workload, budget: self.accuracy.budget };
+        let search = Search::new(&self.system().workload, self.accuracy.budget, false);
         let chosen = search.search(written, 1, |level, _| {
             let mut trial = Self { accuracy: Accuracy { check: true, ..self.accuracy }, families: Vec::new(), ..*self };
             self.families.iter().for_each(|earlier| trial.add(earlier.numerics.clone()));
@@ -70,7 +77,11 @@ impl<'a> InMemory<'a> {
     fn add(&mut self, numerics: Numerics) {
         let workload = &self.system().workload;
         let seconds = workload.seconds(&Numerics { is_auxiliary: numerics.open.any(), ..numerics.clone() });
-        let runs = if self.accuracy.check { comparisons::of(&numerics, workload, seconds) } else { Vec::new() };
+        let runs = if self.accuracy.check && numerics.route != Route::Bands {
+            comparisons::of(&numerics, workload, seconds)
+        } else {
+            Vec::new()
+        };
         let (runs, comparisons) = runs.into_iter().map(|run| (run.numerics, run.comparison)).unzip();
         self.families.push(Family { numerics, runs, comparisons });
     }
@@ -81,6 +92,11 @@ impl<'a> InMemory<'a> {
 
     fn family(&self, moment: Moment) -> &Family {
         self.families.iter().find(|family| family.numerics.moment() == moment).unwrap()
+    }
+
+    fn crystal(&self, sector: usize) -> Result<Crystal> {
+        let operator = self.system().parts[sector].operator(&self.families[0].numerics)?;
+        Crystal::new(&self.setup.structure, &operator.problem, &operator.weights)
     }
 
     fn set(&self, id: SetId) -> Named<Set> {
@@ -136,8 +152,26 @@ impl Storage for InMemory<'_> {
         Ok((name, set.classes.clone()))
     }
 
-    fn marker(&self, _: usize, _: &dyn Fn() -> Vec<f64>) -> Result<Option<f64>> {
-        if self.setup.written[0].discretisation.basis.has_positions() { unsupported("markers") } else { Ok(None) }
+    fn levels(&self, set: SetId) -> Result<Arc<Levels>> {
+        Ok(self.set(set).1.levels.clone().unwrap())
+    }
+
+    fn bands(&self, sector: usize) -> Result<Arc<Bands>> {
+        self.solved_sets
+            .bands
+            .named(&format!("{} {sector}", self.setup.system_name), || Ok(self.crystal(sector)?.bands()))
+    }
+
+    fn flux(&self, sector: usize, bands: usize) -> Result<Flux> {
+        Ok(self.crystal(sector)?.chern(bands))
+    }
+
+    fn missed(&self, set: SetId) -> Result<Missed> {
+        Ok(self.set(set).1.missed)
+    }
+
+    fn marker(&self, _: SetId, _: &dyn Fn(Bounds) -> Vec<f64>) -> Result<Array1<f64>> {
+        unsupported("markers")
     }
 }
 
