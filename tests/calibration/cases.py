@@ -1,0 +1,122 @@
+"""Draws a case from a seed, runs it, and compares each row's uncertainty with its true error."""
+
+import os
+import subprocess
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from . import models, questions
+
+QCPIPE = os.environ.get("QCPIPE", "qcpipe")
+# An eighth of the default, so that hundreds of cases end within the hour.
+BUDGET = 15
+OF_ANY = ["dos", "dos", "trace", "electrons", "chemical_potential", "optical", "correlation"]
+
+
+@dataclass
+class Outcome:
+    seed: int
+    family: str
+    kind: str
+    is_chosen: bool
+    warnings: list
+    # Each row's error over its uncertainty, after what the truth itself may be off.
+    ratios: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    # Each row's uncertainty over its error, where the error stands out from round-off and from that of the truth.
+    margins: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    fault: str = ""
+
+    @property
+    def is_excused(self):
+        """A warning says that the error is unknown."""
+        return any("cannot tell" in own or "unknown" in own for own in self.warnings)
+
+
+def draw(seed):
+    rng = np.random.default_rng(seed)
+    family = rng.choice(["crystal", "fibonacci", "tiling", "icosahedral", "twisted"], p=[0.5, 0.22, 0.18, 0.04, 0.06])
+    kinds = {
+        "crystal": [*OF_ANY, "hall", "gaps", "gaps", "chern", "chern", "spectral", "pseudogaps"],
+        "fibonacci": [*OF_ANY, "gaps", "gaps", "pseudogaps"],
+        "tiling": [*OF_ANY, "hall", "chern", "chern"],
+        "icosahedral": ["dos", "trace", "electrons"],
+        "twisted": ["dos", "dos", "electrons", "chemical_potential", "optical"],
+    }
+    kind = rng.choice(kinds[family])
+    if family == "crystal":
+        gapped = {"sorts": ["insulator", "narrow", "narrow", "cone", "flat"]} if kind in ("gaps", "chern") else {}
+        model = models.crystal(rng, {"chern": 2, "hall": rng.choice([2, 3])}.get(kind), **gapped)
+    elif family == "twisted":
+        model = models.twisted(rng)
+    else:
+        name = rng.choice(["penrose", "ammann-beenker"]) if family == "tiling" else family
+        model = models.tiling(rng, name, kind == "chern")
+    question = getattr(questions, kind)(rng, model)
+    return model, kind, question, "" if rng.random() < 0.6 else coarse(rng, model, family, kind)
+
+
+def coarse(rng, model, family, kind):
+    """Numerics as a user might give them for a first look."""
+    axes = {"crystal": model.dimension, "fibonacci": 2, "tiling": 4, "icosahedral": 6, "twisted": 2}[family]
+    lines = [f'mesh = {{ kind = "torus", divisions = {max(3, round(10 ** (rng.uniform(1.8, 3.5) / axes)))} }}']
+    if family in ("fibonacci", "tiling", "icosahedral"):
+        depth = rng.integers(*{"fibonacci": (6, 60), "tiling": (2, 8), "icosahedral": (1, 3)}[family])
+        lines.append(f'basis = {{ kind = "cells", depth = {depth} }}')
+    if family != "crystal" or rng.random() < 0.4:
+        order = int(rng.uniform(12, 40) / model.width * (2 if family == "twisted" else 1))
+        orders = 700 if kind in ("gaps", "chern", "pseudogaps") else order, min(order // 2, 200)
+        lines.append(f"moments = {{ order = {orders[0]}, correlation_order = {orders[1]} }}")
+    return "\n".join(lines)
+
+
+def pipeline(model, question, given):
+    return f"{model.text}\n{given}\naccuracy.budget = {BUDGET}\nobservables.x = {{ {question.keys} }}\n"
+
+
+def measure(seed):
+    model, kind, question, given = draw(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "p.toml").write_text(pipeline(model, question, given))
+        command = [QCPIPE, "make", "p.toml", "--cache", "cache", "--jobs", "1"]
+        run = subprocess.run(command, cwd=folder, text=True, capture_output=True)
+        assert run.returncode == 0, f"seed {seed}: {run.stderr}"
+        table = pl.read_parquet(Path(folder, "results/p/x.parquet")).drop_nulls(question.columns)
+    outcome = Outcome(
+        seed, model.family, kind, not given, [own for own in run.stderr.splitlines() if "warning: x:" in own]
+    )
+    if len(table) == 0 and not (kind == "gaps" or (kind == "chern" and model.cell)):
+        return outcome
+    try:
+        truth, slop = question.truth(table)
+    except questions.Wrong as wrong:
+        outcome.fault = str(wrong)
+        return outcome
+    values, uncertainties = table.select(question.columns).to_numpy(), table["uncertainty"].to_numpy()
+    if kind == "gaps":
+        errors = abs(values - truth.reshape(-1, 2)).max(axis=1, initial=0)
+    else:
+        errors = abs(values @ [1, 1j][: len(question.columns)] - truth)
+    outcome.ratios = np.maximum(errors - slop, 0) / uncertainties
+    is_clear = errors > np.maximum(slop, 1e-6 * max(abs(values).max(initial=0), 1e-3))
+    outcome.margins = uncertainties[is_clear] / errors[is_clear]
+    return outcome
+
+
+def figures(outcomes):
+    """The standard's figures. Every case counts alike, however many rows it has."""
+    judged = [own for own in outcomes if not own.is_excused]
+    with_rows, chosen = [own for own in judged if len(own.ratios)], [own for own in outcomes if own.is_chosen]
+    margins = [np.median(own.margins) for own in outcomes if len(own.margins)]
+    return {
+        "cases": len(outcomes),
+        "unknown": len(outcomes) - len(judged),
+        "covered": np.mean([(own.ratios <= 1).mean() for own in with_rows] or 1),
+        "worst": max([own.ratios.max() for own in with_rows], default=0),
+        "wrong rows": sum(bool(own.fault) for own in judged),
+        "chosen that warn": np.mean([bool(own.warnings) for own in chosen] or 0),
+        "margin": np.median(margins or 0),
+    }
