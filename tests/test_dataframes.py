@@ -1,4 +1,4 @@
-"""Every stage's files open in Polars, pandas and DuckDB, and all three read the same."""
+"""Every stage's files open in Polars, in pandas with both its engines and in DuckDB, and all read the same."""
 
 import json
 import os
@@ -23,6 +23,7 @@ PIPELINES = {
     "moire": ["graphene_quasicrystal", "--set", "observables.map.mesh.divisions=8"],
     "crystal": ["haldane", "--set", "observables.transitions={ kind = 'hall' }"],
 }
+WITH_OLD_POLARS = pytest.mark.skipif("OLD_POLARS" not in os.environ, reason="it needs Polars 1.0, as under .ci/run")
 OF_CRYSTALS = ["levels", "level_pairs", "band_edges", "band_chern"]
 OF_SITES = ["terms", "classes", "outlines", "split_moments"]
 BEYOND_A_DOS = ["structure_factors", "marker", *(stage for stage in STAGES if stage.startswith("correlation"))]
@@ -50,12 +51,35 @@ def made(request, tmp_path_factory):
     return folder, request.param
 
 
+def assert_same_values(pandas, polars):
+    assert list(pandas.columns) == polars.columns
+    for name, kind in polars.schema.items():
+        # pandas has NaN for a missing number.
+        own = pandas[name].to_list()
+        assert [None if kind.is_float() and value != value else value for value in own] == polars[name].to_list(), name
+
+
+def assert_the_oldest_polars_agrees(paths, folder):
+    """It lies in the folder OLD_POLARS, and hands each table over as Arrow."""
+    code = """import polars, sys
+assert polars.__version__ == "1.0.0"
+for number, path in enumerate(sys.argv[1:]):
+    polars.read_parquet(path).write_ipc(f"{number}.arrow")"""
+    environment = os.environ | {"PYTHONPATH": os.environ["OLD_POLARS"]}
+    subprocess.run([sys.executable, "-c", code, *paths], cwd=folder, env=environment, check=True)
+    assert paths
+    for number, path in enumerate(paths):
+        assert pl.read_ipc(folder / f"{number}.arrow").equals(pl.read_parquet(path)), path
+
+
 def assert_readers_agree(source, paths):
     polars, pandas = pl.read_parquet(source), pd.read_parquet(source)
     duck = duckdb.read_parquet([str(path) for path in paths]).pl()
     assert polars.columns == list(pandas.columns) == duck.columns
     assert polars.equals(duck)
     assert len(pandas) == len(polars)
+    if len(paths) == 1:
+        assert_same_values(pd.read_parquet(paths[0], engine="fastparquet"), polars)
     for name in polars.select(pl.selectors.numeric()).columns:
         assert pandas[name].sum() == pytest.approx(polars[name].sum())
 
@@ -72,6 +96,24 @@ def test_each_stage_opens(made, stage):
     if paths and stage.endswith("moments"):
         assert_readers_agree(paths, paths)
         assert_readers_agree(paths[0].parent, sorted(paths[0].parent.iterdir()))
+
+
+@WITH_OLD_POLARS
+def test_the_oldest_polars_opens_every_file(made, tmp_path):
+    assert_the_oldest_polars_agrees(sorted(made[0].rglob("*.parquet")), tmp_path)
+
+
+@WITH_OLD_POLARS
+def test_every_reader_opens_an_old_cache_once_it_is_rewritten(tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/format-1", tmp_path / "cache")
+    paths = sorted((tmp_path / "cache").rglob("*.parquet"))
+    before = [pl.read_parquet(path) for path in paths]
+    with pytest.raises(subprocess.CalledProcessError):
+        assert_the_oldest_polars_agrees(paths, tmp_path)
+    qcpipe(tmp_path, "cache", "rewrite")
+    assert_the_oldest_polars_agrees(paths, tmp_path)
+    for path, table in zip(paths, before, strict=True):
+        assert_same_values(pd.read_parquet(path, engine="fastparquet"), table)
 
 
 def test_the_example_without_the_package_rebuilds_the_dos(tmp_path):

@@ -133,9 +133,21 @@ pub fn entries<'a>(made: &'a Made, pipeline: &Pipeline, name: &str) -> Result<Ve
 pub fn file(store: &Store, name: &EntryName) -> Result<PathBuf> {
     let path = store.path(name);
     if !path.exists() {
-        store.write(&fetch(store, name)?)?;
+        store.write(&fetch(store, name)?.portable()?)?;
     }
     Ok(std::path::absolute(&path).unwrap_or(path))
+}
+
+/// Returns a warning if any of these files is from a version whose Parquet not every reader opens.
+pub fn about_old_files(store: &Store, entries: &[(&Step, &EntryName)]) -> Option<String> {
+    let count = entries.iter().filter(|(_, name)| !store.is_portable(name)).count();
+    (count > 0).then(|| {
+        format!(
+            "{count} of these files are from a version before 0.8, and Polars before 1.43.2, fastparquet and Spark \
+             cannot open those; `qcpipe cache rewrite --cache {}` converts them",
+            store.root().display()
+        )
+    })
 }
 
 impl PathOf {
@@ -148,7 +160,9 @@ impl PathOf {
         if entries.is_empty() {
             progress::warn(&unused(&made, &pipeline, &self.stage));
         }
-        let files = entries.into_iter().map(|(_, name)| Ok(file(store, name)?.display().to_string()));
-        print(files.collect::<Result<Vec<_>>>()?)
+        let files = entries.iter().map(|(_, name)| Ok(file(store, name)?.display().to_string()));
+        let files = files.collect::<Result<Vec<_>>>()?;
+        about_old_files(store, &entries).inspect(|text| progress::warn(text));
+        print(files)
     }
 }

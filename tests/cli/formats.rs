@@ -20,6 +20,25 @@ fn the_first_format_opens_whole() {
     folder.make(&[]).kept(&["basis", "mesh", "moments", "correlation_moments"]);
 }
 
+#[test]
+fn rewriting_changes_the_files_but_no_value_key_or_date() {
+    let folder = with_fixture();
+    let files = || folder.files("cache").into_iter().filter(|path| path.extension().unwrap() == "parquet");
+    let described = |path: std::path::PathBuf| {
+        let mut footer = footer(&path);
+        footer.remove("qcpipe.checksum");
+        (rows(&path), footer, path.metadata().unwrap().modified().unwrap())
+    };
+    let before: Vec<_> = files().map(described).collect();
+    folder.run(&["path", "p.toml", "mesh", "--observable", "chern"]).exits(0, &["qcpipe cache rewrite"]);
+    assert!(!folder.run(&["cache", "rewrite"]).ok().text().contains("Rewrote 0"));
+    assert!(files().map(described).collect::<Vec<_>>() == before);
+    assert!(folder.run(&["cache", "rewrite"]).ok().text().contains("Rewrote 0"));
+    assert_eq!(folder.run(&["path", "p.toml", "mesh", "--observable", "chern"]).ok().errors(), "");
+    folder.run(&["cache", "verify"]).ok();
+    folder.make(&[]).kept(&["basis", "mesh", "moments", "correlation_moments"]);
+}
+
 /// The key of a basis or a mesh is made from its struct, so a careless change there would orphan these.
 #[test]
 fn the_first_formats_moments_serve_for_every_kind_of_system() {

@@ -282,6 +282,19 @@ fn assert_packed(models: i32) {
     folder.make(&["observables.t.kernel=E^4"]).kept(&["moments", "bounds", "average"]);
     let path = folder.run(&["path", "p.toml", "moments", "--set", "model.hopping=7.6"]).ok().text();
     assert_eq!(numbers(&crate::support::rows(Path::new(path.trim()))[..1], "n"), [0.0]);
+    let flip = || {
+        let pack = folder.files("cache/packs").into_iter().max_by_key(|pack| pack.metadata().unwrap().len()).unwrap();
+        let mut bytes = fs::read(&pack).unwrap();
+        let middle = bytes.len() / 2;
+        bytes[middle] ^= 0xff;
+        fs::write(pack, bytes).unwrap();
+    };
+    flip();
+    assert!(folder.make(&[]).exits(0, &["is damaged"]).stages("computed").len() <= 1);
+    folder.run(&["cache", "verify"]).ok();
+    flip();
+    folder.run(&["cache", "verify", "--remove"]).exits(1, &["1 damaged"]);
+    assert!(folder.make(&[]).stages("computed").len() <= 1);
     folder.files("cache/packs").iter().for_each(|pack| fs::write(pack, "").unwrap());
     folder.make(&[]).exits(0, &["is damaged"]);
     assert_eq!(folder.result("t"), rows);

@@ -7,6 +7,7 @@ use std::path::Path;
 
 /// Holds the permissions of a cache's root. The default, for files outside a cache, leaves them to the umask.
 #[derive(Default)]
+#[cfg_attr(not(unix), allow(dead_code))]
 pub struct Access(Option<Metadata>);
 
 impl Access {

@@ -49,7 +49,7 @@ impl Temporary {
         access.grant(&temporary.0, false);
         file.write_all(bytes)?;
         // A network file system reports a full disk only here.
-        file.sync_all().map(|()| temporary)
+        synced(file.sync_all(), || plain_sync(&file)).map(|()| temporary)
     }
 }
 
@@ -58,6 +58,36 @@ impl Drop for Temporary {
         drop(fs::remove_file(&self.0));
         unfinished().retain(|other| *other != self.0);
     }
+}
+
+/// Returns the outcome of a sync, or that of a `weaker` one if the file system lacks it. On macOS the first is
+/// F_FULLFSYNC, which network file systems refuse. One that has no sync at all still works, since entries check themselves.
+fn synced(outcome: io::Result<()>, weaker: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+    outcome
+        .or_else(|cause| if is_refusal(&cause) { weaker() } else { Err(cause) })
+        .or_else(|cause| if is_refusal(&cause) { Ok(()) } else { Err(cause) })
+}
+
+#[cfg(unix)]
+fn is_refusal(cause: &io::Error) -> bool {
+    use rustix::io::Errno;
+    let refusals = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY, Errno::INVAL, Errno::NOSYS];
+    Errno::from_io_error(cause).is_some_and(|number| refusals.contains(&number))
+}
+
+#[cfg(unix)]
+fn plain_sync(file: &File) -> io::Result<()> {
+    Ok(rustix::fs::fsync(file)?)
+}
+
+#[cfg(not(unix))]
+fn is_refusal(cause: &io::Error) -> bool {
+    cause.kind() == ErrorKind::Unsupported
+}
+
+#[cfg(not(unix))]
+fn plain_sync(file: &File) -> io::Result<()> {
+    file.sync_data()
 }
 
 /// Writes a file atomically, through the first `scratch` folder that is writable and on the file system of `path`.
@@ -110,4 +140,21 @@ pub fn write_together(folder: &Path, files: &[(String, Vec<u8>)]) -> Result<()> 
     // Not every file system can sync a folder.
     drop(File::open(folder).and_then(|folder| folder.sync_all()));
     Ok(())
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+    use rustix::io::Errno;
+
+    #[test]
+    fn a_refused_sync_gives_way_to_a_weaker_one_but_a_failed_one_does_not() {
+        let outcome = |first: Errno, second: Option<Errno>| {
+            synced(Err(first.into()), || second.map_or(Ok(()), |own| Err(own.into()))).map_err(|cause| cause.kind())
+        };
+        assert_eq!(outcome(Errno::NOTSUP, None), Ok(()));
+        assert_eq!(outcome(Errno::NOTTY, Some(Errno::INVAL)), Ok(()));
+        assert_eq!(outcome(Errno::NOTSUP, Some(Errno::NOSPC)), Err(ErrorKind::StorageFull));
+        assert_eq!(outcome(Errno::NOSPC, None), Err(ErrorKind::StorageFull));
+    }
 }

@@ -1,4 +1,7 @@
-//! This module converts tables to Parquet and back, in a form that Polars, pandas and DuckDB all read well.
+//! This module converts tables to Parquet and back. It uses only those parts of the format that old readers know too.
+//!
+//! Floats are plain, since fastparquet and Spark's fast reader lack BYTE_STREAM_SPLIT. No statistics are written, so
+//! none can be wrong about NaN or −0.
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float32Type, Float64Type, Int32Type, Int64Type};
@@ -12,10 +15,11 @@ use bytes::Bytes;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::arrow::arrow_writer::ArrowWriterOptions;
 use parquet::arrow::{ArrowWriter, ProjectionMask};
-use parquet::basic::{Compression, Encoding};
+use parquet::basic::{ColumnOrder, Compression, Encoding};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::{KeyValue, ParquetMetaDataReader};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
+use parquet::file::reader::ChunkReader;
 use parquet::schema::types::ColumnPath;
 use qcpipe_base::{Column, Lists, Table};
 use std::collections::BTreeMap;
@@ -35,14 +39,10 @@ pub fn encode(table: &Table, footer: Vec<(String, String)>) -> Result<Vec<u8>> {
         .set_key_value_metadata(Some(footer.into_iter().map(|(key, value)| KeyValue::new(key, value)).collect()));
     let mut values = 1;
     for (name, column) in &table.columns {
-        let own = ColumnPath::new(vec![name.clone()]);
-        let element = ColumnPath::new(vec![name.clone(), "list".into(), "element".into()]);
         properties = match column {
-            Column::Float(_) | Column::Nullable(_) => properties.set_column_encoding(own, Encoding::BYTE_STREAM_SPLIT),
-            Column::Singles(_) | Column::Floats(_) => {
-                properties.set_column_encoding(element, Encoding::BYTE_STREAM_SPLIT)
-            }
-            Column::Text(_) => properties.set_column_dictionary_enabled(own, true),
+            Column::Text(_) => properties.set_column_dictionary_enabled(ColumnPath::new(vec![name.clone()]), true),
+            // Each file in a pack gets a page of its own, so that damage to one spares the others.
+            Column::Bytes(_) => properties.set_write_batch_size(1).set_data_page_row_count_limit(1),
             _ => properties,
         };
         values += match column {
@@ -66,7 +66,34 @@ pub fn encode(table: &Table, footer: Vec<(String, String)>) -> Result<Vec<u8>> {
         starts.try_for_each(|row| writer.write(&batch(row..end.min(row + ROWS_AT_ONCE))?))?;
         writer.flush()?;
     }
-    writer.into_inner()
+    with_usual_order(writer.into_inner()?, table.columns.len())
+}
+
+/// Declares the type-defined order for every column. The writer insists on IEEE 754's for floats, and Polars before
+/// 1.43.2 refuses a file that names it. The orders are the footer's last field.
+fn with_usual_order(mut bytes: Vec<u8>, columns: usize) -> Result<Vec<u8>> {
+    // In Thrift's compact form each is a union: the header of its one field, and the ends of two structs.
+    const TYPE_DEFINED: [u8; 3] = [0x1c, 0, 0];
+    const IEEE_754: [u8; 3] = [0x2c, 0, 0];
+    /// The end of the footer's struct, its length and `PAR1` follow.
+    const AFTER: usize = 9;
+    let end = bytes.len() - AFTER;
+    for order in bytes[end - TYPE_DEFINED.len() * columns..end].as_chunks_mut().0 {
+        if ![TYPE_DEFINED, IEEE_754].contains(order) {
+            return Err(ParquetError::General("its footer does not end with the column orders".into()));
+        }
+        *order = TYPE_DEFINED;
+    }
+    Ok(bytes)
+}
+
+/// Says whether a file is free of the two features that qcpipe once wrote, and that some readers lack.
+pub fn is_portable(file: &impl ChunkReader) -> Result<bool> {
+    let metadata = ParquetMetaDataReader::new().parse_and_finish(file)?;
+    let mut orders = metadata.file_metadata().column_orders().into_iter().flatten();
+    let chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
+    Ok(orders.all(|order| *order != ColumnOrder::IEEE_754_TOTAL_ORDER)
+        && chunks.flat_map(|chunk| chunk.encodings()).all(|encoding| encoding != Encoding::BYTE_STREAM_SPLIT))
 }
 
 fn array(column: &Column, rows: std::ops::Range<usize>) -> ArrayRef {

@@ -50,7 +50,10 @@ fn checksum(bytes: &[u8]) -> Option<(std::ops::Range<usize>, String)> {
 impl Entry {
     pub fn new(name: EntryName, recipe: Recipe, table: &Table) -> Result<Self> {
         let written_by = concat!("qcpipe ", env!("CARGO_PKG_VERSION")).into();
-        let record = Record { name, content: content_hash(table), written_by, recipe };
+        Self::sealed(Record { name, content: content_hash(table), written_by, recipe }, table)
+    }
+
+    fn sealed(record: Record, table: &Table) -> Result<Self> {
         let failed = |cause: &dyn std::fmt::Display| Error::failure(format!("cannot encode {}: {cause}", record.name));
         let mut footer: Vec<(String, String)> = table.meta.clone().into_iter().collect();
         footer.push((FORMAT_KEY.into(), FORMAT.to_string()));
@@ -60,6 +63,16 @@ impl Entry {
         let (place, hash) = checksum(&bytes).ok_or_else(|| failed(&"its footer lacks the checksum"))?;
         bytes[place].copy_from_slice(hash.as_bytes());
         Ok(Self { record, meta: table.meta.clone(), bytes: bytes.into() })
+    }
+
+    /// Says whether every reader opens the entry's file.
+    pub fn is_portable(&self) -> bool {
+        codec::is_portable(&self.bytes).unwrap_or(false)
+    }
+
+    /// Returns the entry in a file that every reader opens. Its values, and so all keys, stay the same.
+    pub fn portable(self) -> Result<Self> {
+        if self.is_portable() { Ok(self) } else { Self::sealed(self.record.clone(), &self.table()?) }
     }
 
     pub(super) fn open(bytes: Bytes) -> Opened {
@@ -141,6 +154,7 @@ mod tests {
             let written = Entry::new(EntryName::recorded("a/b"), Recipe::default(), &table).unwrap();
             let Opened::Sound(entry) = Entry::open(written.bytes) else { panic!("a fresh entry must open") };
             assert_eq!(entry.table().unwrap(), table);
+            assert!(entry.is_portable());
         }
     }
 

@@ -105,10 +105,11 @@ impl Store {
         faults
     }
 
-    /// Returns the recipes of the entries in a file. A damaged or missing file has none.
+    /// Returns the recipes of the sound entries in a file.
     pub fn recipes(&self, file: &EntryName) -> Result<Vec<Recipe>> {
-        let Lookup::Found(entry) = self.read(file)? else { return Ok(Vec::new()) };
-        let entries = if file.stage() == packs::FOLDER { packs::unpack(self, &entry)? } else { vec![*entry] };
-        Ok(entries.into_iter().map(|entry| entry.record.recipe).collect())
+        if file.stage() == packs::FOLDER {
+            return Ok(packs::unpack(self, file)?.into_iter().map(|entry| entry.record.recipe).collect());
+        }
+        Ok(if let Lookup::Found(entry) = self.read(file)? { vec![entry.record.recipe] } else { Vec::new() })
     }
 }

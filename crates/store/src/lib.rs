@@ -17,6 +17,8 @@ pub mod key;
 pub mod maintenance;
 mod names;
 mod packs;
+mod rewrite;
+mod salvage;
 pub mod stamps;
 pub mod usage;
 
@@ -29,7 +31,7 @@ use access::{Access, blocked};
 use entry::Opened;
 use packs::Packs;
 use qcpipe_base::{Error, Result};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -90,14 +92,14 @@ impl Store {
     fn read(&self, name: &EntryName) -> Result<Lookup> {
         use ErrorKind::{NotFound, StaleNetworkFileHandle};
         match std::fs::read(self.path(name)) {
-            Ok(bytes) => self.open(name, bytes),
+            Ok(bytes) => self.open(name, bytes.into()),
             Err(cause) if matches!(cause.kind(), NotFound | StaleNetworkFileHandle) => Ok(Lookup::Absent),
             Err(cause) => Err(blocked("read", &self.path(name), &self.path(name), &cause)),
         }
     }
 
-    fn open(&self, name: &EntryName, bytes: Vec<u8>) -> Result<Lookup> {
-        match Entry::open(bytes.into()) {
+    fn open(&self, name: &EntryName, bytes: bytes::Bytes) -> Result<Lookup> {
+        match Entry::open(bytes) {
             Opened::Sound(entry) if entry.record.name == *name => Ok(Lookup::Found(entry)),
             Opened::Sound(_) => Ok(Lookup::Damaged("it holds another entry".into())),
             Opened::Damaged(cause) => Ok(Lookup::Damaged(cause.into())),
@@ -150,8 +152,8 @@ impl Store {
         names
     }
 
-    /// Returns the damaged packs that were skipped since the last call, each with what is wrong.
-    pub fn damaged_packs(&self) -> Vec<(EntryName, String)> {
+    /// Returns the damaged packs that were met since the last call, each with what is wrong. Their sound entries serve.
+    pub fn damaged_packs(&self) -> BTreeMap<EntryName, String> {
         std::mem::take(&mut self.packs().damaged)
     }
 

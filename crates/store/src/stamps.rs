@@ -4,12 +4,7 @@
 //! would be most of a cached run. What is decoded is always checked in full, so no value ever depends on a stamp.
 
 use super::{ContentHash, EntryName, Store};
-use qcpipe_base::digest::digest;
 use serde::{Deserialize, Serialize};
-use std::time::SystemTime;
-
-const LEAST_BYTES: u64 = 256 << 10;
-const SECONDS_PER_DAY: u64 = 86_400;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Checked {
@@ -21,7 +16,11 @@ pub struct Checked {
 /// small file has no stamp, nor has one whose file system keeps coarse times.
 #[cfg(unix)]
 pub fn stamp(store: &Store, name: &EntryName, expected: &str) -> Option<String> {
+    use qcpipe_base::digest::digest;
     use std::os::unix::fs::MetadataExt;
+    use std::time::SystemTime;
+    const LEAST_BYTES: u64 = 256 << 10;
+    const SECONDS_PER_DAY: u64 = 86_400;
     let file = std::fs::metadata(store.path(name)).ok().filter(|file| file.len() >= LEAST_BYTES)?;
     let day = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).ok()?.as_secs() / SECONDS_PER_DAY;
     // A program can set a file's mtime but not its ctime, so the stamp uses the ctime.

@@ -119,6 +119,11 @@ impl Usage {
         }
     }
 
+    /// Says whether it holds as many recipes of a stage as it can, and so may have dropped others.
+    pub fn is_full(&self, stage: &str) -> bool {
+        self.recipes.iter().filter(|recipe| recipe.stage == stage).count() >= RECIPES_PER_STAGE
+    }
+
     /// Writes the log without the files that are gone, and writes it again if a `gc` removed more meanwhile.
     pub fn write_existing(&mut self, store: &Store) -> Result<()> {
         loop {
