@@ -146,16 +146,61 @@ fn a_retry_outlasts_a_busy_controller_and_a_new_binary() {
         &folder,
         "[ -d once ] && mkdir busy && { echo 'Socket timed out on send/recv operation' >&2; exit 1; }",
     );
-    // The sbatch that timed out has left a job all the same. It is cancelled before the retry, and again at the end.
-    install(
-        &folder,
-        "squeue",
-        "case $* in *%Z*) echo \"77 $(ls -d \"$PWD\"/a*/tmp/.qcpipe-*)\"; echo '78 /other';; esac",
-    );
     Run(make.env("BINARY", BINARY).output().unwrap()).exits(0, &["timed out", "tried again"]);
-    let cancelled: Vec<String> =
-        log(&folder).lines().filter(|line| line.starts_with("scancel")).map(String::from).collect();
-    assert!(cancelled == ["scancel 77"; 2] && folder.results() == local_results(&[]), "{cancelled:?}");
+    assert!(folder.results() == local_results(&[]));
+}
+
+#[test]
+fn a_passing_error_of_sbatch_is_retried() {
+    for error in [
+        "Unexpected missing socket error",
+        "Slurm backup controller in standby mode",
+        "Rate limit exceeded, please retry momentarily",
+    ] {
+        let (folder, mut make) = stand_in("sh \"$@\"");
+        before_sbatch(&folder, &format!("mkdir \"$LOG.once\" && {{ echo '{error}' >&2; exit 1; }}"));
+        Run(make.output().unwrap()).exits(0, &[error, "tried again"]);
+        assert_eq!(log(&folder).matches("--array").count(), 1);
+    }
+}
+
+/// The controller takes the job but its answer is lost. It then answers nothing for a while, and lists the job as
+/// waiting before that runs.
+#[test]
+fn a_job_whose_sbatch_failed_is_adopted_and_not_submitted_twice() {
+    let waiting = "(until [ -d \"$LOG.go\" ]; do sleep 0.1; done; sh \"$@\") &";
+    let (folder, mut make) = stand_in(waiting);
+    let sbatch = std::fs::read_to_string(folder.path("bin/sbatch")).unwrap();
+    install(&folder, "sbatch", &format!("{sbatch}\necho 'Unexpected missing socket error' >&2; exit 1"));
+    let squeue = r#"case $* in
+*%Z*) { mkdir "$LOG.1" || mkdir "$LOG.2"; } && { echo 'Slurm backup controller in standby mode' >&2; exit 1; }
+  [ -d "$LOG.go" ] || echo "77 $(ls -d "$PWD"/a*/tmp/.qcpipe-*)"; echo '78 /other';;
+*--jobs=77*) mkdir "$LOG.go" && printf '77 %s Priority\n' 0 1 2; exit 0;;
+esac"#;
+    install(&folder, "squeue", squeue);
+    Run(make.output().unwrap()).exits(0, &["missing socket", "job 77 runs"]);
+    assert!(log(&folder).matches("--array").count() == 1 && !log(&folder).contains("scancel"), "{}", log(&folder));
+    assert!(folder.results() == local_results(&[]));
+}
+
+#[test]
+fn a_job_on_a_lost_reservation_is_warned_of() {
+    let (folder, mut make) = stand_in("sh \"$@\"");
+    let reasons = "printf '1 %s\\n' '0 ReservationDeleted' '1 ReservationInvalid' '2 Reservation'";
+    install(&folder, "squeue", &format!("mkdir once && {reasons}; exit 0"));
+    let run =
+        Run(make.output().unwrap()).exits(0, &["(ReservationDeleted)", "(ReservationInvalid)", "SBATCH_RESERVATION"]);
+    assert_eq!(run.errors().matches("cannot start").count(), 2);
+}
+
+#[test]
+fn a_task_that_inherits_no_variables_still_knows_its_memory() {
+    let bare = "env -i SLURM_ARRAY_JOB_ID=$$ SLURM_ARRAY_TASK_ID=$SLURM_ARRAY_TASK_ID /bin/sh \"$1\" \"$LOG.sh\" \"$3\" \"$4\" \"$5\"";
+    let (folder, mut make) = stand_in(bare);
+    let log_path = folder.path("log").display().to_string();
+    install(&folder, "../log.sh", &format!("echo \"memory $QCPIPE_MEMORY\" >> '{log_path}'; exec '{BINARY}' \"$@\""));
+    Run(make.args(["--memory", "1G"]).output().unwrap()).ok();
+    assert!(log(&folder).matches("memory 1073741824\n").count() == 3 && folder.results() == local_results(&[]));
 }
 
 #[test]
@@ -189,9 +234,7 @@ fn the_users_variables_and_the_hosts_memory_do_not_reach_slurm() {
     Run(make.output().unwrap()).ok();
     assert!(cleared.iter().all(|(name, _)| !log(&folder).contains(name)), "{}", log(&folder));
     assert!(log(&folder).contains("SBATCH_QOS=mine") && log(&folder).contains("squeue --clusters=cluster "));
-    make.args(["--set", "basis.depth=3", "--set", "slurm.memory=1G"]);
-    Run(make.output().unwrap()).ok();
-    assert!(log(&folder).contains("QCPIPE_MEMORY=1073741824\n"), "{}", log(&folder));
+
     make.args(["--set", "basis.depth=1", "--memory", "4M"]);
     Run(make.output().unwrap()).exits(2, &["--memory gives a task", "raise --memory"]);
 }
@@ -222,7 +265,10 @@ fn tasks_are_sized_to_their_processors_and_to_a_minute() {
     let (single, eight) = (tasks("OverSubscribe=NO", &[]), tasks("OverSubscribe=NO", &["--cpus-per-task", "8"]));
     assert_close(single as f64 / minutes, 0.9, 0.1);
     assert!(eight > 1 && eight <= single / 8 + 1, "{eight} of {single}");
-    assert_eq!(tasks("OverSubscribe=EXCLUSIVE", &[]), eight);
+    for whole_nodes in ["OverSubscribe=EXCLUSIVE", "OverSubscribe=NO Exclusive=NODE"] {
+        assert_eq!(tasks(whole_nodes, &[]), eight);
+    }
+    assert_eq!(tasks("Exclusive=USER", &[]), single);
 
     let (folder, mut make) = stand_in("SLURM_CPUS_ON_NODE=3 sh -x \"$@\" 2>> \"$LOG\"");
     Run(make.args(["--set", "slurm={}"]).env("SLURM_CPUS_PER_TASK", "1").output().unwrap()).exits(0, &["in 1 task"]);

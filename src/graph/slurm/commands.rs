@@ -12,6 +12,24 @@ const CLEARED_PREFIXES: [&str; 2] = ["SQUEUE_", "SCANCEL_"];
 const CLEARED: [&str; 5] =
     ["SBATCH_WAIT", "SBATCH_ERROR", "SBATCH_ARRAY_INX", "SLURM_CPUS_PER_TASK", crate::memory::VARIABLE];
 
+/// A partition with one of these gives each task a whole node. Slurm 26.05 prints the last two in place of the others.
+const WHOLE_NODES: [&str; 4] = ["OverSubscribe=EXCLUSIVE", "ExclusiveTopo=YES", "Exclusive=NODE", "Exclusive=TOPO"];
+/// These are parts of Slurm's messages for a controller that is busy, restarting or handing over to its backup.
+const PASSING: [&str; 10] = [
+    "timed out",
+    "temporarily",
+    "Zero Bytes",
+    "missing socket",
+    "standby mode",
+    "Rate limit",
+    "shutting down",
+    "quiesce",
+    "send failure",
+    "receive failure",
+];
+/// These may also mean that there is no controller.
+const UNREACHABLE: [&str; 2] = ["Unable to contact", "connection failure"];
+
 /// Identifies a job array. Its number is unique only within its cluster.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct JobId {
@@ -88,7 +106,7 @@ impl Capacity {
         let named = settings.partition.clone().or_else(|| std::env::var("SBATCH_PARTITION").ok());
         let mark = named.map_or("Default=YES".into(), |name| format!("PartitionName={name}"));
         let partition = partitions.lines().find(|line| line.split(' ').any(|word| word == mark)).unwrap_or_default();
-        let gives_whole_nodes = partition.contains("OverSubscribe=EXCLUSIVE")
+        let gives_whole_nodes = partition.split(' ').any(|word| WHOLE_NODES.contains(&word))
             || config.contains("select/linear")
             || std::env::var_os("SBATCH_EXCLUSIVE").is_some();
         let of_a_node = || number_after(partition, "TotalCPUs")?.checked_div(number_after(partition, "TotalNodes")?);
@@ -109,8 +127,7 @@ pub fn submit(settings: &Settings, tasks: &str, folder: &Path, script: &[OsStrin
     {
         command.args(value.iter().map(|value| format!("--{flag}={value}")));
     }
-    // Not every cluster enforces it through a control group, where the worker would see it.
-    command.envs(settings.memory_bytes().map(|bytes| (crate::memory::VARIABLE, format!("{bytes:.0}"))));
+
     let answer = output(command.arg(format!("--array={tasks}")).current_dir(folder).args(script)).map_err(|error| {
         let signs = ["MaxSubmit", "GrpSubmit", "submit limit", "Invalid job array"];
         let is_limit = signs.iter().any(|sign| error.message.contains(sign));
@@ -128,8 +145,8 @@ pub fn submit(settings: &Settings, tasks: &str, folder: &Path, script: &[OsStrin
 
 /// Says whether the controller was only too busy to answer, or is restarting. One that never answered may not exist.
 pub fn is_transient(error: &Error, has_answered: bool) -> bool {
-    ["timed out", "temporarily", "Zero Bytes"].iter().any(|sign| error.message.contains(sign))
-        || (has_answered && error.message.contains("Unable to contact"))
+    let says = |signs: &[&str]| signs.iter().any(|sign| error.message.contains(sign));
+    says(&PASSING) || (has_answered && says(&UNREACHABLE))
 }
 
 /// Returns each (job, task) that is still waiting or running, with the reason why it waits.
@@ -151,18 +168,18 @@ pub fn queued<'a>(jobs: impl IntoIterator<Item = &'a JobId>) -> Result<BTreeMap<
     Ok(queued)
 }
 
-/// Returns the queued jobs whose working folder has this name. An sbatch that timed out may have left one.
-pub fn running_in(folder: &str) -> Vec<JobId> {
-    let on_cluster = |cluster: Option<String>| {
+/// Returns the queued jobs whose working folder has this name. An sbatch that failed may have left one.
+pub fn running_in(folder: &str) -> Result<BTreeSet<JobId>> {
+    let mut jobs = BTreeSet::new();
+    for cluster in clusters() {
         let listing =
-            output(command("squeue", cluster.as_deref()).args(["--noheader", "--name=qcpipe", "--format=%F %Z"]));
-        let job = |line: &str| {
+            output(command("squeue", cluster.as_deref()).args(["--noheader", "--name=qcpipe", "--format=%F %Z"]))?;
+        jobs.extend(listing.lines().filter_map(|line| {
             let (number, _) = line.trim().split_once(' ').filter(|(_, own)| Path::new(own).ends_with(folder))?;
             Some(JobId { number: number.into(), cluster: cluster.clone() })
-        };
-        listing.unwrap_or_default().lines().filter_map(job).collect::<Vec<_>>()
-    };
-    clusters().into_iter().flat_map(on_cluster).collect()
+        }));
+    }
+    Ok(jobs)
 }
 
 pub fn cancel(jobs: &[JobId], warn: &dyn Fn(&str)) {
@@ -186,6 +203,8 @@ pub fn remedy(reason: &str) -> Option<&'static str> {
         "pass a --time, --cpus-per-task, --memory or --partition that the cluster allows"
     } else if says(&["InvalidAccount", "InvalidQOS", "NotAllowed"]) {
         "pass an --account and a --partition that you may use"
+    } else if reason.starts_with("Reservation") && says(&["Deleted", "deleted", "Invalid"]) {
+        "its reservation is gone or does not admit it; give it another with `scontrol update`, or unset SBATCH_RESERVATION and start again"
     } else if says(&["Held", "held", "NeverSatisfied"]) {
         "it is held; see `scontrol show job` and `scontrol release`"
     } else {

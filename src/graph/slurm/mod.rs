@@ -24,13 +24,13 @@ const CONTROLLER_PATIENCE: Duration = Duration::from_secs(600);
 const LOG_LINES: usize = 30;
 const SCRIPT_NAME: &str = "task.sh";
 
-/// Each task runs this script. Paths arrive as arguments, so no text of the user's is ever shell code. The marker file
-/// tells a task that failed from one whose files are late.
+/// Each task runs this script. Paths arrive as arguments, so no text of the user's is ever shell code. So does the limit
+/// on memory, since a task may inherit no variables. The marker file tells a task that failed from one whose files are late.
 const SCRIPT: &str = r#"#!/bin/sh
-trap 'touch "failed-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID"; exit 1' TERM
-"$1" worker "$2" "$SLURM_ARRAY_TASK_ID" --cache "$3" --jobs "${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}" && exit
-touch "failed-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID"
-exit 1
+fail() { : > "failed-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID"; exit 1; }
+trap fail TERM
+[ -z "$4" ] || export QCPIPE_MEMORY="$4"
+"$1" worker "$2" "$SLURM_ARRAY_TASK_ID" --cache "$3" --jobs "${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}" || fail
 "#;
 
 struct Submitted {
@@ -49,7 +49,7 @@ fn submitted() -> MutexGuard<'static, Submitted> {
 pub fn cancel(warn: &dyn Fn(&str)) -> impl Sized + use<> {
     let mut submitted = submitted();
     let mut jobs = std::mem::take(&mut submitted.jobs);
-    jobs.extend(submitted.undecided.take().into_iter().flat_map(|folder| commands::running_in(&folder)));
+    jobs.extend(submitted.undecided.take().into_iter().flat_map(|folder| commands::running_in(&folder)).flatten());
     commands::cancel(&jobs, warn);
     submitted
 }
@@ -112,6 +112,8 @@ struct Array<'a> {
 struct Open {
     /// The job is `None` while the task waits to be submitted.
     job: Option<JobId>,
+    /// This is true if an sbatch that failed may have submitted the task all the same.
+    is_undecided: bool,
     attempts: usize,
     left_queue: Option<Instant>,
 }
@@ -125,8 +127,9 @@ impl Array<'_> {
         let (mut last_answer, mut refused_since, mut explained) = (started, None, BTreeSet::new());
         while !open.is_empty() {
             self.submit_waiting(&mut open, &mut refused_since)?;
-            // A long job is polled less often, to spare the controller.
-            std::thread::sleep((started.elapsed() / 20).clamp(Duration::from_millis(500), Duration::from_secs(15)));
+            // A long job is polled less often, and so is a controller that refuses, to spare it.
+            let pause = (started.elapsed() / 20).max(refused_since.map_or(Duration::ZERO, |since| since.elapsed() / 2));
+            std::thread::sleep(pause.clamp(Duration::from_millis(500), Duration::from_secs(15)));
             let queued = match commands::queued(open.values().flat_map(|own| &own.job)) {
                 Err(_) if last_answer.elapsed() < CONTROLLER_PATIENCE => continue,
                 queued => queued?,
@@ -168,56 +171,71 @@ impl Array<'_> {
 
     /// Submits the waiting tasks. A firm refusal of the first array is an error; a retry never ends healthy tasks.
     fn submit_waiting(&self, open: &mut BTreeMap<usize, Open>, refused_since: &mut Option<Instant>) -> Result<()> {
-        let waiting: Vec<String> =
-            open.iter().filter(|(_, own)| own.job.is_none()).map(|(task, _)| task.to_string()).collect();
-        if waiting.is_empty() {
+        let Err(error) = self.adopt_stray(open).and_then(|()| self.submit(open)) else {
             *refused_since = None;
             return Ok(());
+        };
+        if self.is_first(open) && !commands::is_transient(&error, self.slurm.has_answered.get()) {
+            return Err(error);
         }
-        let is_first = waiting.len() == self.plan.tasks.len() && open.values().all(|own| own.attempts == 0);
-        match self.submit(&if is_first { format!("0-{}", waiting.len() - 1) } else { waiting.join(",") }) {
-            Ok(job) => {
-                self.slurm.has_answered.set(true);
-                if is_first {
-                    let shards = self.plan.tasks.iter().map(Vec::len).sum();
-                    (self.slurm.listener)(Event::Submitted { job: &job.number, shards, tasks: waiting.len() });
-                }
-                for own in open.values_mut().filter(|own| own.job.is_none()) {
-                    (own.job, own.attempts) = (Some(job.clone()), own.attempts + 1);
-                }
-                *refused_since = None;
-            }
-            Err(error) if is_first && !commands::is_transient(&error, self.slurm.has_answered.get()) => {
-                return Err(error);
-            }
-            Err(error) => {
-                let since = refused_since.get_or_insert_with(|| {
-                    self.slurm.warn(format!("slurm: {error}; it is tried again"));
-                    Instant::now()
-                });
-                if since.elapsed() > CONTROLLER_PATIENCE && waiting.len() == open.len() {
-                    return Err(error);
-                }
-            }
+        let since = refused_since.get_or_insert_with(|| {
+            self.slurm.warn(format!("slurm: {error}; it is tried again"));
+            Instant::now()
+        });
+        let is_idle = open.values().all(|own| own.job.is_none());
+        if since.elapsed() > CONTROLLER_PATIENCE && is_idle { Err(error) } else { Ok(()) }
+    }
+
+    fn is_first(&self, open: &BTreeMap<usize, Open>) -> bool {
+        open.len() == self.plan.tasks.len() && open.values().all(|own| own.attempts == 0)
+    }
+
+    /// Takes over the job that a failed sbatch has left, if any. Nothing is submitted until the queue has told.
+    fn adopt_stray(&self, open: &mut BTreeMap<usize, Open>) -> Result<()> {
+        let mut submitted = submitted();
+        let is_undecided = open.values().any(|own| own.is_undecided);
+        let Some(folder) = submitted.undecided.as_ref().filter(|_| is_undecided) else { return Ok(()) };
+        let is_new = |stray: &JobId| submitted.jobs.iter().all(|job| job.number != stray.number);
+        match commands::running_in(folder)?.into_iter().rfind(is_new) {
+            Some(job) => self.assign(job, open, &mut submitted),
+            None => open.values_mut().for_each(|own| own.is_undecided = false),
         }
         Ok(())
     }
 
-    fn submit(&self, tasks: &str) -> Result<JobId> {
-        let Slurm { store, settings, program, .. } = self.slurm;
-        let script = [SCRIPT_NAME.into(), program.into(), self.path.clone().into(), absolute(store.root())?.into()];
-        let mut submitted = submitted();
-        // A job that an earlier attempt left would do the same work, and count against a limit on submitted jobs.
-        let mut strays: Vec<JobId> =
-            submitted.undecided.iter().flat_map(|folder| commands::running_in(folder)).collect();
-        strays.retain(|stray| submitted.jobs.iter().all(|job| job.number != stray.number));
-        commands::cancel(&strays, &|text| self.slurm.warn(text.into()));
-        let outcome = commands::submit(settings, tasks, &self.folder, &script);
-        match &outcome {
-            Ok(job) => submitted.jobs.push(job.clone()),
-            Err(_) => submitted.undecided = self.folder.file_name().map(|name| name.to_string_lossy().into()),
+    /// Records that this job holds the tasks of the last sbatch.
+    fn assign(&self, job: JobId, open: &mut BTreeMap<usize, Open>, submitted: &mut Submitted) {
+        self.slurm.has_answered.set(true);
+        if self.is_first(open) {
+            let shards = self.plan.tasks.iter().map(Vec::len).sum();
+            (self.slurm.listener)(Event::Submitted { job: &job.number, shards, tasks: open.len() });
         }
-        outcome
+        for own in open.values_mut().filter(|own| own.is_undecided) {
+            *own = Open { job: Some(job.clone()), attempts: own.attempts + 1, ..Open::default() };
+        }
+        submitted.jobs.push(job);
+    }
+
+    fn submit(&self, open: &mut BTreeMap<usize, Open>) -> Result<()> {
+        let mut waiting = Vec::new();
+        for (task, own) in open.iter_mut().filter(|(_, own)| own.job.is_none()) {
+            own.is_undecided = true;
+            waiting.push(task.to_string());
+        }
+        if waiting.is_empty() {
+            return Ok(());
+        }
+        let tasks = if self.is_first(open) { format!("0-{}", waiting.len() - 1) } else { waiting.join(",") };
+        let Slurm { store, settings, program, .. } = self.slurm;
+        let mut script =
+            vec![SCRIPT_NAME.into(), program.into(), self.path.clone().into(), absolute(store.root())?.into()];
+        // Not every cluster enforces it through a control group, where the worker would see it.
+        script.extend(settings.memory_bytes().map(|bytes| format!("{bytes:.0}").into()));
+        let mut submitted = submitted();
+        let job = commands::submit(settings, &tasks, &self.folder, &script)
+            .inspect_err(|_| submitted.undecided = self.folder.file_name().map(|name| name.to_string_lossy().into()))?;
+        self.assign(job, open, &mut submitted);
+        Ok(())
     }
 
     fn gave_up(&self, task: usize, job: &str) -> Error {
