@@ -46,5 +46,11 @@ use std::process::ExitCode;
 /// assert_eq!(qcpipe::run(["qcpipe", "list"]), std::process::ExitCode::SUCCESS);
 /// ```
 pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
-    cli::run(arguments.into_iter().map(Into::into).collect())
+    cli::run(arguments.into_iter().map(Into::into).collect(), false)
+}
+
+/// Runs the `qcpipe` binary. It is no part of the public interface.
+#[doc(hidden)]
+pub fn main() -> ExitCode {
+    cli::run(std::env::args_os().collect(), true)
 }

@@ -1,3 +1,3 @@
 fn main() -> std::process::ExitCode {
-    qcpipe::run(std::env::args_os())
+    qcpipe::main()
 }

@@ -1,23 +1,44 @@
 //! Finds how much memory this process may use.
 
 use qcpipe_base::{Error, Result};
+use qcpipe_physics::cost::size;
 use std::path::Path;
 use std::sync::LazyLock;
 
 pub const VARIABLE: &str = "QCPIPE_MEMORY";
 
-/// Returns the limit in bytes: `QCPIPE_MEMORY`, or else the least of the machine's memory and its cgroups' limits.
+/// Returns the limit in bytes: `QCPIPE_MEMORY`, or else the least of the machine's memory, its cgroups' limits and
+/// what `ulimit` leaves.
 pub fn available() -> Result<f64> {
     static DETECTED: LazyLock<f64> = LazyLock::new(|| {
         let mut system = sysinfo::System::new();
         system.refresh_memory();
-        let membership = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-        let limits = [Some(system.total_memory()), group_limit(&membership, Path::new("/sys/fs/cgroup"))];
+        // Only Linux has these files, and only Linux enforces such limits.
+        let own = |file: &str| std::fs::read_to_string(Path::new("/proc/self").join(file)).unwrap_or_default();
+        let group = group_limit(&own("cgroup"), Path::new("/sys/fs/cgroup"));
+        let limits = [Some(system.total_memory()), group, process_limit(&own("limits"), &own("status"))];
         limits.into_iter().flatten().filter(|&bytes| bytes > 0).min().map_or(f64::INFINITY, |bytes| bytes as f64)
     });
     let Ok(text) = std::env::var(VARIABLE) else { return Ok(*DETECTED) };
     let invalid = |_| Error::input(format!("{VARIABLE} is `{text}`, which is not a size")).hint("write it like 12GB");
     text.parse::<bytesize::ByteSize>().map(|size| size.as_u64() as f64).map_err(invalid)
+}
+
+/// Refuses `what` if it needs more bytes than this process may use, and blames the key.
+pub fn check(key: &str, what: &str, bytes: f64) -> Result<()> {
+    let limit = available()?;
+    if bytes <= limit {
+        return Ok(());
+    }
+    let (needed, limit) = (size(bytes), size(limit));
+    Err(Error::at(key, format!("{what} would need about {needed} of memory, and this process may use {limit}")))
+}
+
+/// Returns the bytes that `ulimit -v` and `ulimit -d` leave, beside what the process has mapped already.
+fn process_limit(limits: &str, status: &str) -> Option<u64> {
+    let number = |text: &str, name: &str| text.split_once(name)?.1.split_whitespace().next()?.parse::<u64>().ok();
+    let left = |(limit, used)| Some(number(limits, limit)?.saturating_sub(1024 * number(status, used)?).max(1));
+    [("Max address space", "VmSize:"), ("Max data size", "VmData:")].into_iter().filter_map(left).min()
 }
 
 /// Returns the lowest limit of the process's cgroups and their ancestors, where Slurm and systemd set it. sysinfo gives

@@ -1,5 +1,6 @@
 //! Parses the command line and runs the command. Each command has its own file.
 
+mod apart;
 mod bridge;
 mod cache;
 mod completions;
@@ -16,6 +17,7 @@ mod progress;
 mod query;
 mod shards;
 mod signals;
+mod tally;
 mod worker;
 
 use crate::config::{self, Pipeline, catalogue};
@@ -61,7 +63,7 @@ enum Command {
     Path(path::PathOf),
     /// Run Polars SQL over a pipeline's results and stages
     Query(query::Query),
-    /// List, check or shrink the cache
+    /// List, check, rewrite or shrink the cache
     #[command(subcommand)]
     Cache(cache::Cache),
     /// Divide the missing moments into tasks for any scheduler
@@ -99,6 +101,7 @@ fn preview(store: &Store, pipeline: &Pipeline, observables: &[String]) -> Result
 
 /// Writes data to standard output. A reader that has had enough, such as `head`, is no error.
 fn emit(bytes: &[u8]) -> Result<()> {
+    progress::conclude();
     let mut output = std::io::stdout().lock();
     match output.write_all(bytes).and_then(|()| output.flush()) {
         Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
@@ -112,7 +115,8 @@ fn print(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
     emit(lines.into_iter().map(|line| progress::printable(line.as_ref()) + "\n").collect::<String>().as_bytes())
 }
 
-pub fn run(arguments: Vec<OsString>) -> ExitCode {
+/// Runs one command. `is_binary` says that this process is qcpipe itself, and so may be started again.
+pub fn run(arguments: Vec<OsString>, is_binary: bool) -> ExitCode {
     // Clap would offer even a hidden command in its completions.
     if arguments.len() == 2 && arguments[1] == bridge::FLAG {
         signals::install();
@@ -127,9 +131,14 @@ pub fn run(arguments: Vec<OsString>) -> ExitCode {
         }
     };
     signals::install();
-    match dispatch(cli) {
-        Ok(()) => ExitCode::SUCCESS,
+    let outcome = match cli.command {
+        Command::Query(_) if is_binary && !apart::is_inside() => apart::run(cli.jobs.map_or(0, usize::from)),
+        _ => dispatch(cli).map(|()| ExitCode::SUCCESS),
+    };
+    match outcome {
+        Ok(code) => code,
         Err(error) => {
+            progress::conclude();
             diagnostic::show(&error);
             ExitCode::from(if error.kind == ErrorKind::Input { 2 } else { 1 })
         }
@@ -146,7 +155,7 @@ fn dispatch(cli: Cli) -> Result<()> {
         Command::Schema => emit(config::schema().as_bytes()),
         Command::Dag(command) => on_threads(jobs, || command.run(&store)),
         Command::Path(command) => on_threads(jobs, || command.run(&store)),
-        Command::Query(command) => on_threads(jobs, || command.run(&store)),
+        Command::Query(command) => command.run(&store, jobs),
         Command::Cache(command) => on_threads(jobs, || command.run(&store)),
         Command::Shards(command) => on_threads(jobs, || command.run(&store)),
         Command::Worker(command) => on_threads(jobs, || command.run(&store)),

@@ -1,5 +1,6 @@
 //! `qcpipe query` runs SQL over results and stages. This is the only place where Polars runs.
 
+use super::apart::{self, ELSEWHERE};
 use super::path::entries;
 use super::path::unused;
 use super::path::{Stored, fetch, not_computed, steps_named, widened};
@@ -16,6 +17,7 @@ use qcpipe_sql::Sql;
 use qcpipe_store::EntryName;
 use qcpipe_store::Store;
 use serde_json::Value;
+use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {
@@ -34,7 +36,8 @@ pub struct Query {
     format: Format,
 }
 
-const ELSEWHERE: &str = "open the files from `qcpipe path` in Polars or DuckDB";
+/// A query is parsed and planned on a stack of this many bytes, since each operator of a chain takes a frame.
+const STACK: usize = 64 << 20;
 
 /// Converts an error of Polars, leaving out its plan, its parse tree and its advice on the Rust interface.
 fn rejected(cause: PolarsError) -> Error {
@@ -42,6 +45,9 @@ fn rejected(cause: PolarsError) -> Error {
     let failed = |why: &str| Error::input(format!("the query failed: {}", why.trim()));
     if text.contains("Span(Location") {
         return failed("Polars does not know some of its SQL").hint(ELSEWHERE);
+    }
+    if text.contains("bigidx") || text.contains("rt64") {
+        return failed("it would have more than 4.3e9 rows").hint("narrow it with WHERE, or join on more columns");
     }
     if text.contains(".alias(") {
         return failed(text.lines().next().unwrap_or_default()).hint("give each column a name of its own with AS");
@@ -58,6 +64,21 @@ fn check_patterns(context: &mut SQLContext, sql: &Sql) -> Result<()> {
         if sql.tables.keys().all(is_empty) {
             return Err(Error::input(format!("{pattern} matches no column")).hint("`DESCRIBE table` lists them"));
         }
+    }
+    Ok(())
+}
+
+/// Refuses at once a cross join of whole tables that cannot fit. Any other query is stopped when it runs out of memory.
+fn check_product(sql: &Sql, shapes: &BTreeMap<&String, [usize; 2]>) -> Result<()> {
+    let Some(product) = &sql.product else { return Ok(()) };
+    let Some(shapes) = product.tables.iter().map(|name| shapes.get(name)).collect::<Option<Vec<_>>>() else {
+        return Ok(());
+    };
+    let rows: f64 = shapes.iter().map(|shape| shape[0] as f64).product();
+    let columns = if product.has_all_columns { shapes.iter().map(|shape| shape[1]).sum() } else { 1 };
+    let limit = apart::memory_limit()?;
+    if rows * (size_of::<f64>() * columns) as f64 > limit {
+        return Err(apart::too_large(&format!("a cross join of {rows:.1e} rows"), limit));
     }
     Ok(())
 }
@@ -79,11 +100,25 @@ fn without_panics<T>(work: impl FnOnce() -> T) -> Result<T> {
 }
 
 impl Query {
-    pub fn run(self, store: &Store) -> Result<()> {
+    pub fn run(self, store: &Store, jobs: usize) -> Result<()> {
+        if apart::is_inside() {
+            apart::end_with_parent();
+        }
+        let pool = crate::threads::pool(jobs)?;
+        let failed = |cause| Error::failure(format!("cannot start a thread for the query: {cause}"));
+        std::thread::scope(|scope| {
+            let thread =
+                std::thread::Builder::new().stack_size(STACK).spawn_scoped(scope, || self.answer(store, &pool));
+            thread.map_err(failed)?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    }
+
+    fn answer(&self, store: &Store, pool: &rayon::ThreadPool) -> Result<()> {
         let (pipeline, last) = self.target.load(store)?;
         let sql = Sql::parse(&self.sql).map_err(|refusal| Error::input(refusal.message).or_hint(refusal.hint))?;
         let mut context = SQLContext::new();
-        let made = preview(store, &pipeline, &widened(last, &pipeline, sql.tables.values()))?;
+        let observables = widened(last, &pipeline, sql.tables.values());
+        let (made, mut shapes) = (pool.install(|| preview(store, &pipeline, &observables))?, BTreeMap::new());
         if sql.lists_tables {
             let observables = made.outcomes.iter().map(|outcome| &outcome.name);
             for name in observables.chain(made.steps.iter().map(|step| &step.stage)) {
@@ -98,15 +133,19 @@ impl Query {
             if entries.is_empty() {
                 return Err(Error::input(unused(&made, &pipeline, name)));
             }
-            context.register(alias, Self::load(store, &entries, &sql)?);
+            let (frame, shape) = Self::load(store, &entries, &sql)?;
+            context.register(alias, frame);
+            shapes.insert(alias, shape);
         }
+        check_product(&sql, &shapes)?;
         without_panics(|| check_patterns(&mut context, &sql))??;
         let frame = without_panics(|| context.execute(&sql.text).and_then(LazyFrame::collect))?.map_err(rejected)?;
         self.show(&if sql.describes { described(&frame)? } else { frame })
     }
 
     /// Stacks the entries of the steps into one frame, and adds the columns `tiling` and `key` where they are needed.
-    fn load(store: &Store, entries: &[(&Step, &EntryName)], sql: &Sql) -> Result<LazyFrame> {
+    /// Also returns its numbers of rows and columns.
+    fn load(store: &Store, entries: &[(&Step, &EntryName)], sql: &Sql) -> Result<(LazyFrame, [usize; 2])> {
         let mut tables: Vec<Table> = Vec::new();
         for (step, name) in entries {
             let mut table = fetch(store, name)?.table()?;
@@ -125,12 +164,14 @@ impl Query {
                 _ => tables.push(table),
             }
         }
+        let shape = [tables.iter().map(Table::rows).sum(), tables[0].columns.len()];
         let frame = |table: Table| {
             DataFrame::new_infer_height(table.columns.into_iter().map(convert).collect()).map(IntoLazy::lazy)
         };
         let frames: Vec<LazyFrame> =
             tables.into_iter().map(frame).collect::<std::result::Result<_, _>>().map_err(rejected)?;
-        concat(frames, UnionArgs { diagonal: true, to_supertypes: true, ..UnionArgs::default() }).map_err(rejected)
+        let stacked = concat(frames, UnionArgs { diagonal: true, to_supertypes: true, ..UnionArgs::default() });
+        Ok((stacked.map_err(rejected)?, shape))
     }
 
     fn show(&self, frame: &DataFrame) -> Result<()> {

@@ -3,6 +3,9 @@
 //! It is a crate of its own so that it can be built unoptimised: a walk over all of SQL's grammar is slow to compile.
 
 mod arithmetic;
+mod size;
+
+pub use size::Product;
 
 use sqlparser::ast::helpers::attached_token::AttachedToken;
 use sqlparser::ast::{
@@ -31,6 +34,7 @@ pub struct Sql {
     pub lists_tables: bool,
     /// This is true if the query asks for a description of its one table's columns.
     pub describes: bool,
+    pub product: Option<Product>,
     /// Lists each `COLUMNS(…)` in the query, since Polars would silently let one match nothing.
     patterns: Vec<String>,
     has_subqueries: bool,
@@ -42,6 +46,8 @@ pub struct Sql {
     scopes: Vec<Scope>,
     /// Collects the tables of every `WITH` for the outermost query, since Polars ignores a `WITH` in a subquery.
     definitions: Vec<Cte>,
+    /// Gives the `queries` of each `WITH` table, by its generated name.
+    sizes: BTreeMap<String, usize>,
     /// Counts the table names that have been generated.
     renamed: usize,
 }
@@ -51,6 +57,8 @@ struct Scope {
     visible: Vec<(String, String)>,
     /// Holds the tables that are not visible yet. A table is not visible to its own definition.
     coming: VecDeque<Cte>,
+    /// Counts this query and those that it reads, each as often as it is read.
+    queries: usize,
 }
 
 /// Parses the text with the dialect and the options that Polars uses.
@@ -62,6 +70,7 @@ fn statements(text: &str) -> Result<Vec<Statement>> {
 
 impl Sql {
     pub fn parse(text: &str) -> Result<Self> {
+        size::check_depth(text)?;
         let original = statements(text)?;
         if let [Statement::ExplainTable { table_name, .. }] = &original[..] {
             return Ok(Self { describes: true, ..Self::parse(&format!("SELECT * FROM {table_name} LIMIT 0"))? });
@@ -75,6 +84,7 @@ impl Sql {
         if let ControlFlow::Break(error) = rewritten.visit(&mut sql) {
             return Err(error);
         }
+        sql.product = size::product(&rewritten);
         if rewritten == original {
             return Ok(Self { text: text.into(), ..sql });
         }
@@ -102,11 +112,17 @@ impl Sql {
         format!("table${}", self.renamed)
     }
 
+    /// Counts this many queries towards the one that is being visited.
+    fn count(&mut self, queries: usize) {
+        self.scopes.last_mut().into_iter().for_each(|scope| scope.queries += queries);
+    }
+
     /// Returns the name that Polars is to see for a table.
     fn resolve(&mut self, typed: &str) -> String {
         let mut visible = self.scopes.iter().flat_map(|scope| &scope.visible);
-        if let Some((_, own)) = visible.rfind(|(name, _)| name.eq_ignore_ascii_case(typed)) {
-            return own.clone();
+        if let Some((_, own)) = visible.rfind(|(name, _)| name.eq_ignore_ascii_case(typed)).cloned() {
+            self.count(self.sizes[&own]);
+            return own;
         }
         if let Some((own, _)) = self.tables.iter().find(|(_, name)| *name == typed) {
             return own.clone();
@@ -148,21 +164,25 @@ impl VisitorMut for Sql {
     fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<Refusal> {
         let coming = query.with.iter().flat_map(|with| with.cte_tables.clone()).collect();
         self.has_subqueries |= !self.scopes.is_empty();
-        self.scopes.push(Scope { visible: Vec::new(), coming });
+        self.scopes.push(Scope { visible: Vec::new(), coming, queries: 1 });
         ControlFlow::Continue(())
     }
 
     /// Moves `WITH` tables to the outermost query. Their definitions are the first subqueries that a query visits.
     fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<Refusal> {
         self.add_body(&mut query.body);
-        self.scopes.pop();
+        let queries = self.scopes.pop().map_or(0, |scope| scope.queries);
+        size::check_queries(queries).map_or_else(ControlFlow::Break, ControlFlow::Continue)?;
         let recursive = query.with.take().is_some_and(|with| with.recursive);
         if let Some(mut definition) = self.scopes.last_mut().and_then(|scope| scope.coming.pop_front()) {
             let own = self.new_name();
             let typed = std::mem::replace(&mut definition.alias.name, Ident::new(&own)).value;
             self.scopes.last_mut().into_iter().for_each(|scope| scope.visible.push((typed.clone(), own.clone())));
             self.definitions.push(Cte { query: query.clone().into(), ..definition });
-        } else if self.scopes.is_empty() && !self.definitions.is_empty() {
+            self.sizes.insert(own, queries);
+        } else if !self.scopes.is_empty() {
+            self.count(queries);
+        } else if !self.definitions.is_empty() {
             let cte_tables = std::mem::take(&mut self.definitions);
             query.with = Some(With { with_token: AttachedToken::empty(), recursive, cte_tables });
         }
