@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub const FOLDER: &str = "pipelines";
-const MAX_BYTES: u64 = 1 << 20;
+const MAX_BYTES: u64 = 16 << 20;
 
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct Source {

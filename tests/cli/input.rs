@@ -50,7 +50,7 @@ fn values_out_of_range_or_past_a_limit_name_their_key() {
         folder.try_make("p.toml", settings).exits(2, &[key]);
     }
     assert_eq!(folder.files("").len(), 1);
-    Folder::with(&format!("{SMALL}#{}", "x".repeat(2 << 20))).try_make("p.toml", &[]).exits(2, &["limit of 1 MiB"]);
+    Folder::with(&format!("{SMALL}#{}", "x".repeat(17 << 20))).try_make("p.toml", &[]).exits(2, &["limit of 16 MiB"]);
     Folder::with(&format!("a = {}", "[".repeat(100_000))).try_make("p.toml", &[]).exits(2, &["not valid TOML"]);
 }
 

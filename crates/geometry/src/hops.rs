@@ -7,9 +7,10 @@ use crate::window::{Piece, volume};
 use crate::{Index, LENGTH_TOLERANCE, Layer, MAX_RANK, Vector, angle, negate};
 use qcpipe_base::dense::padded;
 use qcpipe_base::{Error, Result};
+use std::collections::BTreeSet;
 use std::f64::consts::PI;
 
-const MAX_HOPS: usize = 500;
+const MAX_HOPS: usize = 10_000;
 
 #[derive(Debug, Clone)]
 pub struct Hop {
@@ -55,11 +56,12 @@ pub fn build(scheme: &Scheme, window: &[Piece], definition: &Definition) -> Resu
     if let Some(distance) = definition.hop_distance {
         hops.extend(within(scheme, window, distance)?);
     }
-    let mut distinct: Vec<Hop> = Vec::new();
+    let step = |hop: &Hop| scheme.layers.canonical(hop.index);
+    let edges: Option<BTreeSet<Index>> = edges.map(|edges| edges.iter().map(step).collect());
+    let (mut distinct, mut seen) = (Vec::new(), BTreeSet::new());
     for mut hop in hops {
-        let same = |other: &Hop| scheme.layers.same_step(other.index, hop.index);
-        if !distinct.iter().any(same) {
-            hop.is_edge = edges.as_ref().is_none_or(|edges| edges.iter().any(same));
+        if seen.insert(step(&hop)) {
+            hop.is_edge = edges.as_ref().is_none_or(|edges| edges.contains(&step(&hop)));
             distinct.push(hop);
         }
         if distinct.len() > MAX_HOPS {
@@ -112,7 +114,7 @@ fn within(scheme: &Scheme, window: &[Piece], distance: f64) -> Result<Vec<Hop>> 
 
 /// Returns every displacement up to `distance` that occurs between sites. One may be listed more than once.
 pub fn neighbours(scheme: &Scheme, window: &[Piece], distance: f64) -> Vec<Hop> {
-    let mut candidates = std::collections::BTreeSet::new();
+    let mut candidates = BTreeSet::new();
     for (from, to) in window.iter().flat_map(|from| window.iter().map(move |to| (from, to))) {
         let (start, end) = (from.region.centre(), to.region.centre());
         let reach = from.region.radius_about(start) + to.region.radius_about(end);

@@ -105,11 +105,6 @@ impl Layers {
         self.redundant().fold(if self.periods.len() > 1 { self.canonical(n) } else { n }, shortened)
     }
 
-    /// Returns whether two lattice vectors give the same displacement.
-    pub fn same_step(&self, a: Index, b: Index) -> bool {
-        self.canonical(offset(a, b, -1)) == [0; MAX_RANK]
-    }
-
     /// Maps all indices that give the same wave to one. The map is linear, so it commutes with differences.
     pub fn reduced(&self, index: Index) -> Index {
         self.pivots.iter().fold(index, |index, pivot| offset(index, pivot.combination, -index[pivot.axis]))

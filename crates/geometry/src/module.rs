@@ -86,13 +86,27 @@ pub fn peak_reach(tiling: &Tiling, amplitude: f64) -> f64 {
     2.0 * tiling.window.iter().map(shadow).sum::<f64>() / (tiling.volume * amplitude)
 }
 
-/// Returns every wave with |G| ≤ `radius` and |F| ≥ `amplitude`.
-pub fn peaks(tiling: &Tiling, radius: f64, amplitude: f64) -> Result<Vec<Wave>> {
-    let reach = peak_reach(tiling, amplitude);
-    if tiling.scheme.wave_count(radius, reach) > MAX_SEARCH {
+/// Estimates how many peaks `peaks` finds. Over most directions in d internal dimensions, |F| falls like the power
+/// −(d + 1)/2 of |G⊥|, and so faster than its bound does. It oscillates, and passes half of that reach on average.
+pub fn likely_peaks(tiling: &Tiling, radius: f64, amplitude: f64) -> f64 {
+    let power = 2.0 / (tiling.scheme.internal_dimension as f64 + 1.0);
+    tiling.scheme.wave_count(radius, peak_reach(tiling, amplitude.powf(power)) / 2.0)
+}
+
+/// Returns the number of waves that `peaks` visits, and refuses too many.
+pub fn search_size(tiling: &Tiling, radius: f64, amplitude: f64) -> Result<f64> {
+    let count = tiling.scheme.wave_count(radius, peak_reach(tiling, amplitude));
+    if count > MAX_SEARCH {
         let message = format!("the search for peaks would visit more than the limit of {MAX_SEARCH:e} waves");
         return Err(Error::input(message));
     }
+    Ok(count)
+}
+
+/// Returns every wave with |G| ≤ `radius` and |F| ≥ `amplitude`.
+pub fn peaks(tiling: &Tiling, radius: f64, amplitude: f64) -> Result<Vec<Wave>> {
+    search_size(tiling, radius, amplitude)?;
+    let reach = peak_reach(tiling, amplitude);
     let waves = tiling.scheme.indices(radius, reach).into_par_iter().with_min_len(256).map(|n| tiling.scheme.wave(n));
     let ceiling =
         |wave: &Wave| tiling.window.iter().map(|own| fourier::ceiling(&own.region, wave.internal)).sum::<f64>();

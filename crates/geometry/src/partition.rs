@@ -51,6 +51,12 @@ impl<'a> Partition<'a> {
         self.split(&self.hop_steps())
     }
 
+    /// Counts the cells that this many of the shortest hops would leave.
+    pub fn count_after(&self, shortest: usize) -> usize {
+        let steps = self.hop_steps();
+        self.split(&steps[steps.len().saturating_sub(2 * shortest)..]).cells.len()
+    }
+
     /// Estimates the next depth's cell count, by refining one cell in each of at most `strata` groups of similar size.
     pub fn next_count(&self, strata: usize) -> f64 {
         let (atlas, steps, mut cells) = (self.atlas(), self.hop_steps(), self.cells.iter().collect::<Vec<_>>());

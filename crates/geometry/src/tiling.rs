@@ -7,6 +7,7 @@ use crate::scheme::{Scheme, Wave, ball_radius};
 use crate::{Hop, Index, Layer, MAX_RANK, Piece, Vector, fourier, hops, lattice, modulation, negate, window};
 use faer::c64;
 use qcpipe_base::{Error, Result};
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 #[derive(Debug, Clone)]
@@ -18,6 +19,8 @@ pub struct Tiling {
     /// This is the volume |W| of the window.
     pub volume: f64,
     pub hops: Vec<Hop>,
+    /// Gives the number of each hop by its canonical lattice vector.
+    numbers: BTreeMap<Index, usize>,
     /// The window was moved this far from where it was written.
     pub shift: Vector,
     /// A modulated crystal has these wave vectors q_j.
@@ -48,7 +51,8 @@ impl Tiling {
         layers.sort_by_key(Layer::to_array);
         layers.dedup();
         let (hop_distance, group) = (definition.hop_distance, OnceLock::new());
-        Ok(Self { scheme, window, layers, volume, hops, shift, modulations, hop_distance, group })
+        let numbers = hops.iter().map(|hop| scheme.layers.canonical(hop.index)).zip(0..).collect();
+        Ok(Self { scheme, window, layers, volume, hops, numbers, shift, modulations, hop_distance, group })
     }
 
     /// Counts the axes of the window and the phases of a modulated crystal.
@@ -89,7 +93,7 @@ impl Tiling {
 
     /// Finds which hop the lattice vector is, and whether it runs backwards.
     pub fn find_hop(&self, n: Index) -> Option<(usize, bool)> {
-        let find = |n| self.hops.iter().position(|hop| self.scheme.layers.same_step(hop.index, n));
+        let find = |n| self.numbers.get(&self.scheme.layers.canonical(n)).copied();
         find(n).map(|hop| (hop, false)).or_else(|| find(negate(n)).map(|hop| (hop, true)))
     }
 }

@@ -13,7 +13,7 @@ pub const LATTICE_CONSTANT: f64 = 2.46;
 pub const SEPARATION: f64 = 3.35;
 const MAX_SHEETS: usize = 16;
 const MAX_SITES: usize = 32;
-const MAX_HOPS: usize = 2000;
+const MAX_HOPS: usize = 10_000;
 
 /// Two sheets of graphene, 3.35 Å apart. Lengths are in Å, and results per atom and spin.
 #[derive(Deserialize, JsonSchema)]

@@ -211,7 +211,7 @@ fn layers_that_share_axes_give_one_name_to_each_step_and_wave() {
     let mut rng = fastrand::Rng::with_seed(2);
     for _ in 0..3000 {
         let n: Index = padded(&[(); 6].map(|()| rng.i32(-1..=1)));
-        assert_eq!(scheme.layers.same_step(n, [0; MAX_RANK]), scheme.physical(n).length() < 1e-9);
+        assert_eq!(scheme.layers.canonical(n) == [0; MAX_RANK], scheme.physical(n).length() < 1e-9);
         assert_eq!(scheme.layers.reduced(n) == [0; MAX_RANK], plain.wave(n).physical.length() < 1e-9);
         assert_eq!(scheme.layers.of(scheme.layers.vector_on(scheme.layers.of(n))), scheme.layers.of(n));
     }

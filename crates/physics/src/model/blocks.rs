@@ -11,7 +11,10 @@ use qcpipe_geometry::padding::vector;
 use qcpipe_geometry::{Hop, LENGTH_TOLERANCE, NEARLY, Tiling, Vector};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 
+/// Lengths that differ by this share of the shortest hop are different shells, and no rounding of one.
+const MERGED: f64 = 3.0 * LENGTH_TOLERANCE;
 const CONTRADICTION: &str = "the reverse of a hop has the adjoint matrix, and is added for you: give each pair once. A \
     matrix given by `length` must turn into its adjoint when dx, dy and dz change sign and the two ends change places";
 
@@ -90,9 +93,9 @@ impl Blocks {
         let rank = tiling.scheme.rank();
         if let Some(n) = &term.hop {
             return tiling.find_hop(padded(n)).filter(|_| n.len() == rank).map(|found| vec![found]).ok_or_else(|| {
-                let known: Vec<&[i32]> = tiling.hops.iter().map(|hop| &hop.index[..rank]).collect();
+                let known = shortened(tiling.hops.iter().map(|hop| format!("{:?}", &hop.index[..rank])).collect());
                 Error::input(format!("the hop {n:?} never occurs among the tiling's hops"))
-                    .hint(format!("they are ± {known:?}; add more with geometry.hops or geometry.hop_distance"))
+                    .hint(format!("they are ± [{known}]; add more with geometry.hops or geometry.hop_distance"))
             });
         }
         let length = term.length.unwrap_or_default();
@@ -101,10 +104,11 @@ impl Blocks {
             let mut known: Vec<String> = tiling.hops.iter().map(|hop| format!("{:.4}", hop.length())).collect();
             known.dedup();
             return Err(Error::input(format!("a hop of length {length} never occurs among the tiling's hops"))
-                .hint(format!("their lengths are {}; add more with geometry.hop_distance", known.join(", "))));
+                .hint(format!("their lengths are {}; add more with geometry.hop_distance", shortened(known))));
         }
         // Two terms may tell close lengths apart on purpose, as in a strained lattice.
-        let rivals: Vec<f64> = self.lengths().map(|other| nearest_length(tiling, other)).collect();
+        let close = self.lengths().filter(|other| (other - length).abs() <= 5.0 * LENGTH_TOLERANCE * length);
+        let rivals: Vec<f64> = close.map(|other| nearest_length(tiling, other)).collect();
         let is_covered = |own: f64| {
             (own - length).abs() <= LENGTH_TOLERANCE * length
                 && rivals.iter().all(|rival| (own - rival).abs() + 1e-9 >= (own - nearest).abs())
@@ -117,11 +121,24 @@ impl Blocks {
         self.hops.iter().filter_map(|term| term.length)
     }
 
-    /// Warns of each `length` that narrowly misses a hop which has no matrix.
+    /// Warns if a `length` takes several shells. Far out they lie closer together than its tolerance.
+    fn merged_shells(&self, tiling: &Tiling, term: &HopKeys) -> Option<String> {
+        let (length, shortest) = (term.length?, tiling.hops.last()?.length());
+        let mut taken = self.select(tiling, term).ok()?.into_iter().map(|(place, _)| &tiling.hops[place]);
+        let nearest = nearest_length(tiling, length);
+        let hop = taken.find(|hop| (hop.length() - nearest).abs() > MERGED * shortest)?;
+        let (index, own) = (&hop.index[..tiling.scheme.rank()], hop.length());
+        Some(format!(
+            "`length = {length}` also takes the hop {index:?} of length {own:.5}; give each length within 0.1% a term \
+             of its own, with the matrix 0 if it has none"
+        ))
+    }
+
+    /// Warns of each `length` that takes several shells, or narrowly misses a hop which has no matrix.
     pub fn warnings(&self, tiling: &Tiling) -> Vec<String> {
         let covered = self.hops.iter().flat_map(|term| self.select(tiling, term).unwrap_or_default());
-        let covered: Vec<usize> = covered.map(|(place, _)| place).collect();
-        let warning = |length: f64| {
+        let covered: BTreeSet<usize> = covered.map(|(place, _)| place).collect();
+        let miss = |length: f64| {
             let mut left_out = tiling.hops.iter().enumerate().filter(|(place, _)| !covered.contains(place));
             let (_, hop) = left_out.find(|(_, hop)| (hop.length() - length).abs() < NEARLY * length)?;
             let (index, own) = (&hop.index[..tiling.scheme.rank()], hop.length());
@@ -129,11 +146,18 @@ impl Blocks {
             let advice = "give it one, or write the tiling's irrational entries as formulas";
             Some(format!("{miss}, which gets no matrix; {advice}"))
         };
-        self.lengths().filter_map(warning).collect()
+        self.hops.iter().filter_map(|term| self.merged_shells(tiling, term).or_else(|| miss(term.length?))).collect()
     }
 }
 
 /// Returns the hop length that is nearest to the one that the user typed.
 fn nearest_length(tiling: &Tiling, typed: f64) -> f64 {
     tiling.hops.iter().map(Hop::length).min_by(|a, b| (a - typed).abs().total_cmp(&(b - typed).abs())).unwrap_or(typed)
+}
+
+/// Joins the last few items, which are those of the shortest hops.
+fn shortened(items: Vec<String>) -> String {
+    const MOST: usize = 30;
+    let listed = items[items.len().saturating_sub(MOST)..].join(", ");
+    if items.len() > MOST { format!("…, {listed}") } else { listed }
 }

@@ -15,6 +15,9 @@ use std::collections::BTreeMap;
 const MAX_DEPTH: u32 = 4096;
 /// At most this many polyhedra are refined to estimate a count.
 const STRATA: f64 = 24.0;
+/// An estimate tries at most this many hops. The cost of a cell is known for the second number.
+const MOST_TRIED: usize = 32;
+const USUAL_HOPS: f64 = 8.0;
 /// This many random points give a variance to about a percent.
 const VARIANCE_SAMPLES: f64 = 20_000.0;
 
@@ -61,6 +64,9 @@ pub fn matrix(
 /// Estimates the basis from a shallow one, since the count grows like depth to the power of the internal dimension.
 pub fn estimate(tiling: &Tiling, seeds: &Seeds, depth: usize) -> Estimate {
     let (mut partition, mut reached) = (Partition::of_depth(tiling, seeds, 0), 0);
+    if tiling.hops.len() > MOST_TRIED && depth > 0 && tiling.scheme.internal_dimension > 0 {
+        return of_many_hops(&partition, depth);
+    }
     while reached < depth.min(3) && partition.cells.len() < 100 {
         partition = partition.refined();
         reached += 1;
@@ -72,6 +78,15 @@ pub fn estimate(tiling: &Tiling, seeds: &Seeds, depth: usize) -> Estimate {
     let growth = (depth as f64 + head_start) / (reached as f64 + head_start);
     let size = partition.cells.len() as f64 * growth.powi(tiling.scheme.internal_dimension as i32);
     Estimate::sparse(tiling, size, cost::SECONDS_PER_FUNCTION * size * depth as f64)
+}
+
+/// Estimates a basis from its shortest hops. Longer ones make the patterns reach further, as more depth does.
+fn of_many_hops(first: &Partition<'_>, depth: usize) -> Estimate {
+    let (tiling, hops) = (first.tiling, first.tiling.hops.len() as f64);
+    let reach = depth as f64 * (hops / MOST_TRIED as f64).powf(1.0 / tiling.scheme.dimension as f64);
+    let size = first.count_after(MOST_TRIED) as f64 * reach.powi(tiling.scheme.internal_dimension as i32);
+    let each = if tiling.has_solid_window() { cost::SECONDS_PER_POLYHEDRON } else { cost::SECONDS_PER_FUNCTION };
+    Estimate::sparse(tiling, size, each * size * depth as f64 * hops / USUAL_HOPS)
 }
 
 /// Estimates a basis of polyhedra. They multiply late, so they are counted one depth beyond the one `reached`.

@@ -26,6 +26,8 @@ use serde::{Deserialize, Serialize};
 
 const MAX_DIVISIONS: u32 = 1_000_000;
 pub const MAX_POINTS: f64 = 5e6;
+/// This gives a polyhedron about as many points as the default gives a polygon.
+const DIVISIONS_OF_A_POLYHEDRON: usize = 6;
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct MeshChoice {
@@ -93,6 +95,18 @@ pub struct Mesh {
     pub images: Vec<Image>,
     /// This is the distance from Γ to the farthest corner, if the mesh fills a zone or a polygon.
     pub radius: Option<f64>,
+}
+
+impl MeshChoice {
+    /// Returns it with the defaults of three dimensions, where a zone has far more points for each division.
+    pub fn in_space(self, has_divisions: bool) -> Self {
+        match self.spec {
+            MeshSpec::Pbz(own) if !has_divisions => {
+                Self { spec: MeshSpec::Pbz(Pbz { divisions: DIVISIONS_OF_A_POLYHEDRON, ..own }), ..self }
+            }
+            _ => self,
+        }
+    }
 }
 
 impl MeshSpec {

@@ -16,7 +16,7 @@ pub struct Pbz {
     /// The zone is the Wigner-Seitz cell of all G with |F(G)| ≥ 1 − ε.
     #[schemars(transform = epsilon())]
     pub epsilon: f64,
-    /// Steps from Γ to the middle of a side or a face.
+    /// Steps from Γ to the middle of a side or a face. In three dimensions the default is 6.
     #[schemars(transform = between(1, MAX_DIVISIONS).or(24))]
     pub divisions: usize,
 }
