@@ -17,13 +17,16 @@ pub fn recipe(stage: &str, operator: &str) -> Recipe {
 pub fn edges(crystal: &Crystal, operator: &str) -> Table {
     let Bands(groups) = crystal.bands();
     let each = || groups.iter();
-    let energies = ["lower", "upper", "uncertainty", "quantiles"].map(|name| (name, Unit::Energy));
+    let energies =
+        ["lower", "upper", "uncertainty", "doubt_below", "doubt_above", "quantiles"].map(|name| (name, Unit::Energy));
     Table::default()
         .index("bands", each().map(|own| own.bands))
         .float("states", each().map(|own| own.states))
         .float("lower", each().map(|own| own.edges[0]))
         .float("upper", each().map(|own| own.edges[1]))
         .float("uncertainty", each().map(|own| own.error))
+        .float("doubt_below", each().map(|own| own.doubts[0]))
+        .float("doubt_above", each().map(|own| own.doubts[1]))
         .with("quantiles", Column::Floats(each().map(|own| own.quantiles.clone()).collect()))
         .with_units(energies.into_iter().chain([("states", Unit::States)]))
         .with_meta("operator", operator)
@@ -37,6 +40,7 @@ pub fn decode_edges(table: &Table) -> Result<Bands> {
             states: at("states")?,
             edges: [at("lower")?, at("upper")?],
             error: at("uncertainty")?,
+            doubts: [at("doubt_below")?, at("doubt_above")?],
             quantiles: table.float_lists("quantiles")?.row(row).into(),
         })
     };

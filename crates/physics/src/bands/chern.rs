@@ -8,14 +8,19 @@
 use super::Crystal;
 use crate::solver::eigen::{Eigen, overlaps};
 use faer::{Mat, c64};
+use qcpipe_geometry::Vector;
 use rustc_hash::FxHashMap;
 use std::f64::consts::{PI, TAU};
 
 /// The zone has this many steps along each axis, and the corners of all squares lie on them.
 const SIDE: u64 = 1 << 40;
+/// It is divided into at least this many squares along each axis.
+const FEWEST: u64 = 16;
 /// The squares may take as long as this many diagonalisations of two bands.
 const WORK: f64 = 5e4;
-/// Where there would be too many squares for a proof, a phase beyond this leaves the sum in doubt.
+/// Where there would be too many squares for a proof, a phase beyond this leaves the sum in doubt. So does a square
+/// within which H bends by more than its gap, since whole turns can pass between its corners. Such squares are
+/// halved while there is room.
 const SMALL_PHASE: f64 = PI / 4.0;
 
 /// Holds the Chern number of some lowest bands, and its error.
@@ -27,11 +32,24 @@ pub struct Flux {
 
 type Corner = [u64; 2];
 
-/// A square is its first corner and its side.
-type Square = (Corner, u64);
+/// A square is its first corner and its sides. It is oblong where H changes faster along one axis.
+type Square = (Corner, [u64; 2]);
 
-fn corners(([x, y], side): Square) -> [Corner; 4] {
-    [[x, y], [x + side, y], [x + side, y + side], [x, y + side]]
+fn corners(([x, y], [width, height]): Square) -> [Corner; 4] {
+    [[x, y], [x + width, y], [x + width, y + height], [x, y + height]]
+}
+
+fn half_sides((_, sides): Square) -> Vector {
+    Vector::new(sides[0] as f64, sides[1] as f64, 0.0) * PI / SIDE as f64
+}
+
+/// Halves a square along the axis on which H changes most, unless it is as small as a square can be.
+fn halves(square @ (corner, mut sides): Square, slopes: Vector) -> Option<[Square; 2]> {
+    let (changes, mut next) = (slopes * half_sides(square), corner);
+    let axis = usize::from(changes.y > changes.x);
+    sides[axis] /= 2;
+    next[axis] += sides[axis];
+    (sides[axis] > 1).then_some([(corner, sides), (next, sides)])
 }
 
 impl Crystal {
@@ -43,21 +61,33 @@ impl Crystal {
 
         let mut attempt =
             |loosened| Some((loosened == 0, self.squares(bands, certain * 4f64.powi(loosened), most, &mut eigen)?));
-        let (is_proved, squares) = (0..).find_map(&mut attempt).unwrap_or_default();
+        let (is_proved, mut squares) = (0..).find_map(&mut attempt).unwrap_or_default();
 
-        let mut states: FxHashMap<Corner, Mat<c64>> = FxHashMap::default();
-        for corner in squares.iter().flat_map(|&square| corners(square)).map(|corner| corner.map(|x| x % SIDE)) {
-            let solve = || eigen.solve(&self.at(corner), true).vectors.subcols(0, bands).to_owned();
-            states.entry(corner).or_insert_with(solve);
+        let (slopes, curvatures, mut states) =
+            (self.derivative_bounds(1), self.derivative_bounds(2), FxHashMap::default());
+        loop {
+            for corner in squares.iter().flat_map(|&(square, _)| corners(square)).map(|corner| corner.map(|x| x % SIDE))
+            {
+                let solve = || eigen.solve(&self.at(corner), true).vectors.subcols(0, bands).to_owned();
+                states.entry(corner).or_insert_with(solve);
+            }
+            let (mut flux, mut settled, mut doubtful) = (0.0, Vec::new(), Vec::new());
+            for &(square, gap) in &squares {
+                let (phase, bending) = (phase(&states, square), curvatures.dot(half_sides(square).powf(2.0)) / 2.0);
+                let is_settled = is_proved || (phase.abs() <= SMALL_PHASE && bending <= gap);
+                flux += phase;
+                if is_settled { &mut settled } else { &mut doubtful }.push((square, gap));
+            }
+            let halved = |&(square, gap): &(Square, f64)| Some(halves(square, slopes)?.map(|half| (half, gap)));
+            let finer = doubtful.iter().map(halved).collect::<Option<Vec<_>>>();
+            match finer.filter(|finer| !finer.is_empty() && squares.len() + finer.len() <= 2 * most) {
+                Some(finer) => squares = [settled, finer.concat()].concat(),
+                None => {
+                    let round_off = f64::EPSILON * (4 * bands * squares.len()) as f64;
+                    return Flux { chern: self.handedness * flux / TAU, error: doubtful.len() as f64 + round_off };
+                }
+            }
         }
-        let phase = |&square: &Square| {
-            let [a, b, c, d] = corners(square);
-            [(a, b), (b, c), (c, d), (d, a)].into_iter().map(|ends| link(&states, ends)).product::<c64>().arg()
-        };
-        let phases: Vec<f64> = squares.iter().map(phase).collect();
-        let doubtful = phases.iter().filter(|phase| !is_proved && phase.abs() > SMALL_PHASE).count();
-        let round_off = f64::EPSILON * (4 * bands * squares.len()) as f64;
-        Flux { chern: self.handedness * phases.iter().sum::<f64>() / TAU, error: doubtful as f64 + round_off }
     }
 
     fn at(&self, corner: Corner) -> Mat<c64> {
@@ -65,17 +95,18 @@ impl Crystal {
     }
 
     /// Divides the zone until H changes within each square by less than `change` times the gap at its centre. Returns
-    /// `None` if that takes more than `most` squares.
-    fn squares(&self, bands: usize, change: f64, most: usize, eigen: &mut Eigen) -> Option<Vec<Square>> {
-        let slope = self.derivative_bound(1);
-        let (mut open, mut done) = (vec![([0, 0], SIDE)], Vec::new());
-        while let Some(([x, y], side)) = open.pop() {
-            let levels = &eigen.solve(&self.at([x + side / 2, y + side / 2]), false).values;
-            let is_large = slope * PI * side as f64 / SIDE as f64 > change * (levels[bands] - levels[bands - 1]);
-            if side > SIDE / 16 || (is_large && side > 2) {
-                open.extend(corners(([x, y], side / 2)).map(|corner| (corner, side / 2)));
-            } else {
-                done.push(([x, y], side));
+    /// the squares with those gaps, or `None` if it takes more than `most`.
+    fn squares(&self, bands: usize, change: f64, most: usize, eigen: &mut Eigen) -> Option<Vec<(Square, f64)>> {
+        let slopes = self.derivative_bounds(1);
+        let first =
+            |number: u64| ([number % FEWEST, number / FEWEST].map(|step| step * (SIDE / FEWEST)), [SIDE / FEWEST; 2]);
+        let (mut open, mut done): (Vec<Square>, _) = ((0..FEWEST * FEWEST).map(first).collect(), Vec::new());
+        while let Some(square @ (corner, sides)) = open.pop() {
+            let levels = &eigen.solve(&self.at([0, 1].map(|axis| corner[axis] + sides[axis] / 2)), false).values;
+            let gap = levels[bands] - levels[bands - 1];
+            match halves(square, slopes).filter(|_| slopes.dot(half_sides(square)) > change * gap) {
+                Some(halves) => open.extend(halves),
+                None => done.push((square, gap)),
             }
             if done.len() > most {
                 return None;
@@ -83,6 +114,11 @@ impl Crystal {
         }
         Some(done)
     }
+}
+
+fn phase(states: &FxHashMap<Corner, Mat<c64>>, square: Square) -> f64 {
+    let [a, b, c, d] = corners(square);
+    [(a, b), (b, c), (c, d), (d, a)].into_iter().map(|ends| link(states, ends)).product::<c64>().arg()
 }
 
 /// Returns the link along a side. It passes through the corners of smaller neighbours, so that both share it.

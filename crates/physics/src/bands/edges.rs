@@ -24,6 +24,9 @@ const TRUSTED: f64 = 1e-8;
 /// All edges together may take as long as this many diagonalisations of two bands. Beyond that, only the highest boxes
 /// are divided, and the edge is the best of the climbs from the rest.
 const WORK: f64 = 1e6;
+/// That is trusted only in a box so small that H bends within it by less than this share of the half width. What a
+/// larger one may hide is stated as a doubt.
+const SMOOTH: f64 = 0.25;
 /// Climbs start from this many peaks, among this many of the highest boxes.
 const MOST_CLIMBS: usize = 16;
 const MOST_COMPARED: usize = 2000;
@@ -40,6 +43,8 @@ pub struct Group {
     pub states: f64,
     pub edges: [f64; 2],
     pub error: f64,
+    /// Where the search could not follow the bands, they may reach this far beyond each edge.
+    pub doubts: [f64; 2],
     /// These energies divide it into parts with about equally many states.
     pub quantiles: Vec<f64>,
 }
@@ -88,6 +93,13 @@ struct Candidate {
     height: f64,
 }
 
+#[derive(Clone, Copy)]
+struct Edge {
+    band: usize,
+    energy: f64,
+    doubt: f64,
+}
+
 /// A search looks for the top of a band, or with `sign` = −1 for its bottom. Its height is `sign` times the energy.
 struct Search<'a> {
     crystal: &'a Crystal,
@@ -113,22 +125,24 @@ impl Crystal {
         };
         let gaps: Vec<_> = (1..size).into_par_iter().filter_map(beside_gap).collect();
         let boxes = self.affordable(WORK) as usize / ((1 << self.dimension) + 2) / (2 * gaps.len()).max(1);
-        let finished = |own: Search<'_>| (own.band, own.finished(boxes));
-        let mut found: Vec<_> = gaps.into_par_iter().map(|sides| sides.map(finished)).collect();
-        found.retain(|[(_, below), (_, above)]| above - below > closed);
-        // No band pushes the outermost ones inwards, so they have no narrow valleys.
+        // No band pushes the outermost edges inwards, so they have no narrow valleys and take less work.
+        let outer = boxes / if gaps.is_empty() { 2 } else { 8 };
+        let mut found: Vec<_> = gaps.into_par_iter().map(|sides| sides.map(|own| own.finished(boxes))).collect();
+        found.retain(|[below, above]| above.energy - below.energy > closed);
         let [bottom, top] = [search(0, -1.0), search(size - 1, 1.0)].map(|mut own| {
             own.climb_from_samples(climbs);
-            (own.band, own.sign * own.best)
+            own.finished(outer)
         });
         let sides: Vec<_> = [bottom].into_iter().chain(found.concat()).chain([top]).collect();
-        let group = |&[(first, lower), (last, upper)]: &[(usize, f64); 2]| {
+        let group = |&[lower, upper]: &[Edge; 2]| {
+            let (first, last) = (lower.band, upper.band);
             let mut levels: Vec<f64> = samples.levels.iter().flat_map(|own| &own[first..=last]).copied().collect();
             levels.sort_by(f64::total_cmp);
             Group {
                 bands: last + 1,
                 states: (last + 1) as f64 * self.states_per_band,
-                edges: [lower, upper],
+                edges: [lower.energy, upper.energy],
+                doubts: [lower.doubt, upper.doubt],
                 error: TRUSTED * samples.half_width,
                 quantiles: (1..QUANTILES).map(|part| levels[part * levels.len() / QUANTILES]).collect(),
             }
@@ -224,8 +238,9 @@ impl<'a> Search<'a> {
     }
 
     /// Returns the edge, after bounding about `most` boxes.
-    fn finished(mut self, mut most: usize) -> f64 {
-        let [slope, curvature] = [1, 2].map(|order| self.crystal.derivative_bound(order));
+    fn finished(mut self, mut most: usize) -> Edge {
+        let [slope, curvature] = [1, 2].map(|order| self.crystal.derivative_bounds(order).element_sum());
+        let (bending, mut unexplored) = (|own: &Candidate| curvature * own.half_side.powi(2) / 2.0, f64::MIN);
         let mut side = Eigen::new(if self.sign > 0.0 { self.band + 1 } else { self.crystal.bloch.size - self.band });
         let (mut open, mut near) = (self.sampled(), Vec::new());
         let climbs = (most * (1 << self.crystal.dimension) / STEPS_PER_CLIMB).min(MOST_CLIMBS);
@@ -233,10 +248,15 @@ impl<'a> Search<'a> {
             open.sort_by(|a, b| b.height.total_cmp(&a.height));
             self.best = self.best.max(open[0].height);
             open.retain(|own| own.height + slope * own.half_side >= self.best);
-            near.extend(open.drain(open.len().min(most / 2)..));
+            for own in open.drain(open.len().min(most / 2)..) {
+                if bending(&own) > SMOOTH * self.samples.half_width {
+                    unexplored = unexplored.max(own.height + slope * own.half_side);
+                }
+                near.push(own);
+            }
             most -= open.len();
             for own in std::mem::take(&mut open) {
-                let excess = self.at_corners(own, &mut side) + curvature * own.half_side.powi(2) / 2.0 - self.best;
+                let excess = self.at_corners(own, &mut side) + bending(&own) - self.best;
                 if excess > PROVED * self.samples.half_width {
                     let half_side = own.half_side / 2.0;
                     for centre in self.corners(half_side).into_iter().map(|corner| own.centre + corner) {
@@ -248,6 +268,8 @@ impl<'a> Search<'a> {
             }
         }
         self.climb_from_peaks(near, climbs);
-        self.sign * self.best
+        // No level lies beyond the norm of H.
+        let doubt = (unexplored.min(self.crystal.derivative_bounds(0).x) - self.best).max(0.0);
+        Edge { band: self.band, energy: self.sign * self.best, doubt }
     }
 }

@@ -6,6 +6,7 @@ mod simplex;
 
 pub use chern::Flux;
 pub use edges::{Bands, Group};
+use rustc_hash::FxHashMap;
 
 use crate::discretisation::basis::cells::Cells;
 use crate::discretisation::{BasisSpec, Requirements};
@@ -15,6 +16,10 @@ use qcpipe_base::dense::padded;
 use qcpipe_base::{Error, Result};
 use qcpipe_geometry::weight::Weight;
 use qcpipe_geometry::{Matrix, Structure, Vector, padding};
+
+/// Adding up this many links takes as long as diagonalising two bands, and the second number as one phase.
+const LINKS_PER_SOLVE: f64 = 400.0;
+const LINKS_PER_PHASE: f64 = 4.0;
 
 /// Holds H(x) = Σ_n t_n e^{−ix·n} over the cells n of a lattice. Each component of x has the period 2π.
 pub struct Crystal {
@@ -50,8 +55,8 @@ impl Crystal {
         Ok(Self { bloch: on_cells(bloch, lattice.inverse()), dimension, states_per_band, handedness })
     }
 
-    /// Bounds the norm of a derivative of H by its largest sum along a row, and adds that up over the axes.
-    fn derivative_bound(&self, order: i32) -> f64 {
+    /// Bounds the norm of a derivative of H along each axis, by its largest sum along a row.
+    fn derivative_bounds(&self, order: i32) -> Vector {
         let along = |axis: usize| {
             let mut rows = vec![0.0; self.bloch.size];
             for link in &self.bloch.links {
@@ -59,12 +64,14 @@ impl Crystal {
             }
             rows.into_iter().fold(0.0, f64::max)
         };
-        (0..self.dimension).map(along).sum()
+        (0..self.dimension).map(|axis| Vector::AXES[axis] * along(axis)).sum()
     }
 
     /// Returns how many matrices of this size take as long to diagonalise as `count` of the smallest.
     fn affordable(&self, count: f64) -> f64 {
-        count / (1.0 + (self.bloch.size as f64 / 4.0).powi(2) + (self.bloch.size as f64 / 12.0).powi(3))
+        let solving = 1.0 + (self.bloch.size as f64 / 4.0).powi(2) + (self.bloch.size as f64 / 12.0).powi(3);
+        let summing = self.bloch.links.len() as f64 + LINKS_PER_PHASE * self.bloch.shifts.len() as f64;
+        count / solving.max(summing / LINKS_PER_SOLVE)
     }
 }
 
@@ -82,10 +89,11 @@ fn on_cells(mut bloch: Bloch, to_cells: Matrix) -> Bloch {
         reach.or_else(root).into_iter().for_each(|(state, place)| places[state] = Some(place));
     }
     bloch.shifts.clear();
+    let mut numbers = FxHashMap::default();
     for link in &mut bloch.links {
         let [start, end] = [link.row, link.column].map(|state| places[state].unwrap_or_default());
         let cell = padded(&(to_cells * (start + steps[link.shift] - end)).round().to_array());
-        link.shift = bloch.shifts.iter().position(|known| *known == cell).unwrap_or(bloch.shifts.len());
+        link.shift = *numbers.entry(cell.map(|along| along as i32)).or_insert(bloch.shifts.len());
         bloch.shifts.extend((link.shift == bloch.shifts.len()).then_some(cell));
     }
     bloch

@@ -4,6 +4,8 @@ use crate::lab::Lab;
 use crate::models::QWZ;
 use crate::rows::{assert_all_close, assert_covered, numbers};
 
+use std::f64::consts::PI;
+
 const GAPS: &str = "observables.gaps.kind = 'gaps'";
 
 #[track_caller]
@@ -121,6 +123,58 @@ fn links_and_sums_over_pairs_agree_on_hofstadters_bands() {
     assert_all_close(&of_links.iter().map(|chern| chern.abs()).collect::<Vec<_>>(), &[1.0, 2.0, 2.0, 1.0], 1e-10);
     lab.make(&["mesh.divisions=60"]);
     assert_covered(&lab.result("chern"), "chern", &of_links, 0.0, 1e-3);
+}
+
+/// Stretching one hop of that model over n cells wraps the zone n times around the sphere.
+#[test]
+fn a_long_hop_multiplies_the_chern_number() {
+    let stretched = |[n, m]: [i32; 2]| {
+        let lab = Lab::with(&format!(
+            "geometry = {{ tiling = 'square', hops = [[{n}, 0], [0, {m}]] }}\nobservables.chern.kind = 'chern'\n\
+             [model]\nkind = 'blocks'\nonsite = [[1, 0], [0, -1]]\n\
+             hops = [{{ hop = [{n}, 0], matrix = [[0.5, '0.5i'], ['0.5i', -0.5]] }}, \
+                     {{ hop = [0, {m}], matrix = [[0.5, 0.5], [-0.5, -0.5]] }}]"
+        ));
+        lab.result("chern")
+    };
+    for n in [100, 128, 256] {
+        assert_covered(&stretched([n, 1]), "chern", &[n.into()], 0.0, 1e-6);
+    }
+    // No affordable mesh follows these, and the uncertainty must say so.
+    for [n, m] in [[128, 128], [129, 257]] {
+        assert_covered(&stretched([n, m]), "chern", &[(n * m).into()], 0.0, f64::INFINITY);
+    }
+}
+
+/// Two copies of a band with random hops of long range, which has hundreds of narrow peaks.
+#[test]
+fn the_highest_of_many_narrow_peaks_is_found_or_doubted() {
+    for (count, is_found) in [(200, true), (3000, false)] {
+        let mut rng = fastrand::Rng::with_seed(3);
+        let amplitudes: Vec<f64> = (0..count).map(|_| (rng.f64() - 0.5) * 0.7 / f64::from(count).sqrt()).collect();
+        let hop = |(t, n): (&f64, i32)| format!("{{ hop = [{n}], matrix = [[{t}, 0], [0, {t}]] }}");
+        let lab = Lab::with(&format!(
+            "geometry = {{ tiling = 'chain', hops = {:?} }}\n{GAPS}\n\
+             model = {{ kind = 'blocks', onsite = [[3, 0], [0, -3]], hops = [{}] }}",
+            Vec::from_iter((1..=count).map(|n| [n])),
+            Vec::from_iter(amplitudes.iter().zip(1..).map(hop)).join(", ")
+        ));
+        // Clenshaw's recurrence sums the cosines.
+        let band = |k: f64| {
+            let cos = k.cos();
+            let (next, after) = amplitudes.iter().rev().fold((0.0, 0.0), |(a, b), t| (t + 2.0 * cos * a - b, a));
+            2.0 * (cos * next - after)
+        };
+        let steps = 6e7 as i32 / count;
+        let energies: Vec<f64> = (0..=steps).map(|step| band(PI * f64::from(step) / f64::from(steps))).collect();
+        let [low, high] = [f64::min, f64::max].map(|pick| energies.iter().copied().reduce(pick).unwrap());
+        // The grid misses a peak by this much at most, by Bernstein's inequality.
+        let missed = (f64::from(count) * PI / f64::from(2 * steps)).powi(2) / 2.0 * high.max(-low);
+        // A doubt reaches no further than the norm of H.
+        let most = if is_found { 1e-6 } else { 6.0 + 2.0 * amplitudes.iter().map(|t| t.abs()).sum::<f64>() };
+        assert_covered(&lab.result("gaps"), "lower", &[high - 3.0], missed, most);
+        assert_covered(&lab.result("gaps"), "upper", &[low + 3.0], missed, most);
+    }
 }
 
 /// Too low an order takes a Chern number of one to nearly zero, which is an integer too.

@@ -13,21 +13,27 @@ pub fn gaps(measures: Measures<'_>, sectors: Range<usize>, min_gap: f64) -> Resu
     let (mut counts, mut groups) = (Vec::new(), Vec::new());
     for sector in sectors {
         let (bands, shift) = (measures.bands(sector)?, measures.sectors()[sector].shift);
-        groups.extend(bands.0.iter().map(|&Group { edges, error, .. }| edges.map(|edge| (edge + shift, error))));
+        let sides = |own: &Group| [0, 1].map(|side| (own.edges[side] + shift, own.error, own.doubts[side]));
+        groups.extend(bands.0.iter().map(sides));
         counts.push((bands.idos(), shift));
     }
     let idos = IntegratedDos::sum(&counts.iter().map(|(count, shift)| (count, *shift)).collect::<Vec<_>>());
     groups.sort_by(|a, b| a[0].0.total_cmp(&b[0].0));
     let (mut plateaus, mut top) = (Vec::new(), groups[0][1]);
-    for [bottom, next_top] in groups.into_iter().skip(1) {
+    // Any group may reach into a gap by its doubt, not only the two beside it.
+    let lowest_from = |place: usize| groups[place..].iter().map(|own| own[0].0 - own[0].2).fold(f64::MAX, f64::min);
+    let mut ceiling = top.0 + top.2;
+    for (place, &[bottom, next_top]) in groups.iter().enumerate().skip(1) {
         if bottom.0 - top.0 > top.1.min(bottom.1) {
             let gap = Gap { lower: top.0, upper: bottom.0, states: idos.count(top.0.midpoint(bottom.0)) };
+            let errors = [top.1 + (ceiling - top.0), bottom.1 + (bottom.0 - lowest_from(place))];
             let [edges, width] =
-                [top.1.max(bottom.1), top.1 + bottom.1].map(|error| ErrorEstimate::of(Cause::Setting, error));
+                [errors[0].max(errors[1]), errors[0] + errors[1]].map(|error| ErrorEstimate::of(Cause::Setting, error));
             // A gap of just min_gap is open, whichever way the last digits fall.
             let is_open = gap.width() + top.1.min(bottom.1) >= min_gap;
             plateaus.push(Plateau { gap, is_converged: true, is_open, edges, width });
         }
+        ceiling = ceiling.max(next_top.0 + next_top.2);
         top = if next_top.0 > top.0 { next_top } else { top };
     }
     Ok((idos, plateaus))

@@ -20,6 +20,8 @@ const SLACK: f64 = 10.0;
 const MOST_SLACK: f64 = 0.3;
 /// A gap near `min_gap` is believed while its width is uncertain by less than this share.
 const MOST_WIDTH_ERROR: f64 = 0.35;
+const BANDS_ARE_LIMITED: &str = "the search of the bands can tell no more, since it stops at 1e-8 of the half width and \
+    cannot follow many strong hops of long range";
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Criterion {
@@ -63,7 +65,7 @@ impl Criterion {
         let [slack, allowed] = [SLACK * min_gap, measures.span()?.half_width].map(|scale| tolerance * scale);
         let most_slack = if measures.has_open_numerics() { MOST_SLACK * min_gap } else { f64::INFINITY };
         if measures.has_bands() {
-            diagnostics.setting("the bands are searched no more finely than that; raise accuracy.tolerance");
+            diagnostics.setting(BANDS_ARE_LIMITED);
             let (idos, plateaus) = exact::gaps(measures, sectors, min_gap)?;
             return Ok(Survey { idos, plateaus, min_gap, slack, most_slack, allowed, shortfall: 0.0 });
         }
