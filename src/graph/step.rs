@@ -26,6 +26,17 @@ impl Default for Forecast {
     }
 }
 
+impl Forecast {
+    /// Returns the cost of this work and then another.
+    pub fn then(self, other: Self) -> Self {
+        Self {
+            seconds: self.seconds + other.seconds,
+            memory_bytes: self.memory_bytes.max(other.memory_bytes),
+            disk_bytes: self.disk_bytes + other.disk_bytes,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Serialize)]
 pub struct Step {
     pub stage: String,
@@ -58,6 +69,15 @@ pub struct Step {
 impl Step {
     pub fn is_cached(&self) -> bool {
         self.status == Status::Cached
+    }
+
+    /// Keeps only the stage and its version, which is what a long sweep can afford for each of its steps.
+    pub fn forget_recipe(&mut self) {
+        self.recipe = Recipe::new(&self.recipe.stage, self.recipe.version);
+    }
+
+    pub fn has_recipe(&self) -> bool {
+        self.recipe != Recipe::new(&self.recipe.stage, self.recipe.version)
     }
 
     pub fn done_on_the_cluster(&mut self) {

@@ -1,5 +1,6 @@
 //! This module plans the picture and the key numbers of a result, as a stage like any other.
 
+use crate::graph::step::Forecast;
 use crate::graph::{Goal, Output, Task};
 use crate::report::{self, Picture, Shown, summary};
 use crate::stages::PICTURE;
@@ -27,6 +28,10 @@ pub fn task(goal: &Goal<'_>, all: &[Goal<'_>]) -> Task {
         let files = files.with_meta("warnings", warnings.join("\n"));
         Ok(files.with_meta("summary", summary::lines(&shown[0]).join("\n")))
     });
-    (task.forecast.seconds, task.forecast.disk_bytes) = (cost::PICTURE_SECONDS, cost::PICTURE_DISK);
+    task.forecast = Forecast {
+        seconds: cost::PICTURE_SECONDS + cost::SECONDS_PER_SHAPE * goal.shapes,
+        memory_bytes: cost::MEMORY_PER_SHAPE * goal.shapes,
+        disk_bytes: cost::PICTURE_DISK,
+    };
     Task { inputs, ..task }
 }

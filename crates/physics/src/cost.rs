@@ -25,9 +25,30 @@ pub const SHARD_BYTES: f64 = 2e6;
 pub const ANNOUNCED_BYTES: f64 = 1e9;
 
 /// A stage that has no estimate of its own is taken to cost this much.
-pub const STAGE_SECONDS: f64 = 0.02;
+pub const STAGE_SECONDS: f64 = 0.005;
 pub const STAGE_DISK: f64 = 1e4;
-pub const PICTURE_SECONDS: f64 = 0.2;
+pub const PICTURE_SECONDS: f64 = 0.1;
+/// A cell or a peak takes this long to draw and this much memory, and a cell this long to outline.
+pub const SECONDS_PER_SHAPE: f64 = 5e-5;
+pub const MEMORY_PER_SHAPE: f64 = 2000.0;
+pub const SECONDS_PER_OUTLINE: f64 = 1e-5;
+/// A search for peaks takes this long and this much memory for each wave that it visits.
+pub const SECONDS_PER_WAVE: f64 = 1.5e-6;
+pub const MEMORY_PER_WAVE: f64 = 40.0;
+/// A result and its uncertainty take this long for each byte of moments and for each row.
+pub const SECONDS_PER_READ_BYTE: f64 = 1e-7;
+pub const SECONDS_PER_ROW: f64 = 2e-6;
+/// The program itself takes this much memory, and this much for each point of a sweep and each step of a run.
+pub const MEMORY_OF_PROGRAM: f64 = 6e7;
+pub const MEMORY_PER_SWEEP_POINT: f64 = 2e3;
+pub const MEMORY_PER_STEP: f64 = 1.2e3;
+/// A section of the pipeline takes this much for each value that a sweep gives it.
+pub const MEMORY_PER_SECTION: f64 = 4e3;
+/// The packs that are being written and read take this many bytes for each sweep point, and at most the second number.
+pub const PACKED_PER_SWEEP_POINT: f64 = 5e4;
+pub const MEMORY_OF_PACKS: f64 = 5e7;
+/// A paused recurrence holds this many bytes for each state, over all levels and their comparison runs.
+pub const MEMORY_PER_PAUSED_STATE: f64 = 50.0;
 pub const PICTURE_DISK: f64 = 3e5;
 /// The search for a zone takes these seconds divided by ε, since it covers the zone's area.
 pub const ZONE_SEARCH_SECONDS: f64 = 3e-5;
@@ -64,9 +85,9 @@ pub const EARLY_POLYHEDRA: [f64; 3] = [0.0, 0.12, 0.55];
 /// Each function and each matrix entry take this many bytes while a sparse basis is built.
 pub const MEMORY_PER_FUNCTION: f64 = 1000.0;
 pub const MEMORY_PER_ELEMENT: f64 = 100.0;
-/// An entry of M_z takes these bytes in a file, in a run that holds the basis, and in an operator for each tile.
+/// An entry of M_z takes these bytes in a file, and in an operator for each tile.
 pub const DISK_PER_ELEMENT: f64 = 8.0;
-pub const HELD_PER_ELEMENT: f64 = 12.0;
+
 pub const OPERATOR_PER_ELEMENT: f64 = 24.0;
 pub const TILE_AREA: f64 = 9.0;
 

@@ -1,22 +1,22 @@
 //! This module chooses the numerics that a pipeline leaves out. μ_n come first, as kernels of μ_pq can depend on them.
 
-use super::Runner;
 use super::evaluation::Evaluation;
 use super::scan::judge;
+use super::{Runner, Trail};
 use crate::config::{Body, Pipeline, Study};
+use crate::graph::events::Activity;
 use crate::graph::plan::task::{Group, Task};
 use crate::graph::plan::{choices::Place, limits};
 use crate::stages::levels;
 use crate::stages::{moments, numerics};
 use qcpipe_base::{Error, Result, Table};
-use qcpipe_physics::accuracy::{Diagnostics, Moment};
+use qcpipe_physics::accuracy::{Assessment, Diagnostics, Moment};
 use qcpipe_physics::numerics::Route;
 use qcpipe_physics::numerics::{Numerics, search::Search};
 use qcpipe_physics::observables::{Needs, Truncation};
 use qcpipe_physics::reading::Scannable;
 use qcpipe_physics::solver::Checkpoints;
 use std::collections::{BTreeMap, BTreeSet};
-use std::rc::Rc;
 
 /// Paused recurrences may hold at most this many bytes, and at most `CHECKPOINT_SHARE` of the available memory.
 const CHECKPOINT_BYTES: f64 = 4e8;
@@ -25,8 +25,8 @@ const CHECKPOINT_SHARE: f64 = 0.04;
 /// Holds the studies with their chosen numerics pinned.
 pub struct Chosen {
     pub studies: Vec<Study>,
-    /// Lists, by study, the choices that this runner could not make. Their sets stay on the lowest level.
-    pub awaited: BTreeMap<String, Vec<Rc<Task>>>,
+    /// Lists, by study, the steps of the choices that this runner could not make. Their sets stay on the lowest level.
+    pub awaited: BTreeMap<String, Vec<usize>>,
 }
 
 impl Runner<'_> {
@@ -42,8 +42,7 @@ impl Runner<'_> {
             }
         }
         if studies.iter().flat_map(Study::setups).any(|setup| setup.left_open(Moment::Single).is_some()) {
-            let bytes = CHECKPOINT_BYTES.min(CHECKPOINT_SHARE * crate::memory::available()?);
-            self.checkpoints = Some(Checkpoints::new(bytes as usize));
+            self.checkpoints = Some(Checkpoints::new(checkpoint_bytes()? as usize));
         }
         let in_selected = |place: &Place| is_selected(&studies[place.0]);
         let mut pairs = self.planner.sharing_groups(&studies, Moment::Pair)?;
@@ -52,13 +51,14 @@ impl Runner<'_> {
         let mut singles = self.planner.sharing_groups(&studies, Moment::Single)?;
         singles.retain(|places| places.iter().any(|place| in_selected(place) || behind_pairs.contains(place)));
 
-        let mut awaited: BTreeMap<Place, Vec<Rc<Task>>> = BTreeMap::new();
+        let mut awaited: BTreeMap<Place, Vec<usize>> = BTreeMap::new();
+        let activity = Activity::counting(self.listener, numerics::NAME, singles.len() + pairs.len(), "sets");
         let singles = singles.iter().map(|places| (Moment::Single, places));
         for (moment, places) in singles.chain(pairs.iter().map(|places| (Moment::Pair, places))) {
             let member =
                 |&(study, point): &Place| (studies[study].name.clone(), studies[study].setups()[point].clone());
             let earlier: Vec<_> = places.iter().filter_map(|place| awaited.get(place)).flatten().cloned().collect();
-            let task = self.planner.choice(places.iter().map(member).collect(), moment, &earlier)?;
+            let task = self.planner.choice(places.iter().map(member).collect(), moment, earlier)?;
             let output = self.resolve(&task).map_err(|error| blame(pipeline, &studies[places[0].0], error))?;
             let chosen = output.entry().ok().map(|entry| numerics::decode(&entry.table()?)).transpose()?;
             for &(study, point) in places {
@@ -66,11 +66,15 @@ impl Runner<'_> {
                     (Some(chosen), Body::Direct(sweep)) => {
                         sweep.setups[point] = sweep.setups[point].choosing(moment, chosen)
                     }
-                    (None, _) | (_, Body::Derived(_)) => awaited.entry((study, point)).or_default().push(task.clone()),
+                    (None, _) | (_, Body::Derived(_)) => {
+                        awaited.entry((study, point)).or_default().push(self.place(&task))
+                    }
                 }
             }
+            self.tidy();
+            activity.advance(1);
         }
-        let mut by_study: BTreeMap<String, Vec<Rc<Task>>> = BTreeMap::new();
+        let mut by_study: BTreeMap<String, Vec<usize>> = BTreeMap::new();
         for ((study, _), tasks) in awaited {
             by_study.entry(studies[study].name.clone()).or_default().extend(tasks);
         }
@@ -79,33 +83,45 @@ impl Runner<'_> {
     }
 
     /// Searches for a group's numerics. Returns `None` if a level needs moments that this runner does not compute.
-    pub(super) fn search(&mut self, task: &Task, Group { members, moment }: &Group) -> Result<Option<Table>> {
+    pub(super) fn search(&mut self, task: &Task, group: &Group) -> Result<Option<Table>> {
+        let mut trail = Trail::default();
+        self.follow(&task.inputs.iter().map(|(_, input)| input.clone()).collect::<Vec<_>>(), &mut trail);
+        let evaluation = Evaluation::new(self);
+        let Some((chosen, _)) = evaluation.search(group, group.budget())? else { return Ok(None) };
+        let stage = match chosen.route {
+            Route::Levels => levels::stage(chosen.request),
+            Route::Moments | Route::Bands => moments::stage(chosen.split_by(None).request),
+        };
+        Ok(Some(evaluation.with_uses(numerics::encode(stage, &chosen.values()), &trail.steps)))
+    }
+}
+
+impl Evaluation<'_, '_> {
+    /// Returns the level at which a search ends within this budget, and how well it serves the member that it serves worst.
+    pub(super) fn search(
+        &self,
+        Group { members, moment }: &Group,
+        budget: f64,
+    ) -> Result<Option<(Numerics, Assessment)>> {
         let (moment, first) = (*moment, &members[0].1);
         let Some(mut written) = first.left_open(moment) else { return Ok(None) };
         written.local = members.iter().any(|(_, setup)| setup.kind().needs().local);
         written.request.by = members.iter().filter_map(|(_, setup)| setup.kind().needs().split()).max();
-        let system = self.planner.system(first)?;
-        let budget = members.iter().map(|(_, setup)| setup.accuracy.value.budget).fold(0.0, f64::max);
+        let system = self.runner.borrow_mut().planner.system(first)?;
         let takes_levels = |needs: Needs| needs.takes_levels() && !needs.gaps && needs.truncation == Truncation::Cuts;
         let may_diagonalise =
             written.open.precision && members.iter().all(|(_, setup)| takes_levels(setup.kind().needs()));
-        let (search, evaluation) = (Search::new(&system.workload, budget, may_diagonalise), Evaluation::new(self));
+        let (search, mut latest) = (Search::new(&system.workload, budget, may_diagonalise), BTreeMap::new());
         let chosen = search.search(&written, members.len(), |level, member| {
             let (name, setup) = &members[member];
             let assess = |system: &dyn Scannable, diagnostics: &mut Diagnostics| {
                 setup.observable.value.assess(moment, system, diagnostics)
             };
-            judge(&evaluation, setup, level, &assess).map_err(|error| error.in_observable(name))
+            let assessment = judge(self, setup, level, &assess).map_err(|error| error.in_observable(name))?;
+            latest.extend(assessment.clone().map(|own| (member, own)));
+            Ok(assessment)
         })?;
-        let stage = |own: &Numerics| {
-            if own.route == Route::Levels {
-                levels::stage(own.request)
-            } else {
-                moments::stage(own.split_by(None).request)
-            }
-        };
-        let encode = |own: Numerics| numerics::encode(stage(&own), &own.values());
-        Ok(chosen.map(|chosen| evaluation.with_uses(encode(chosen), task)))
+        Ok(chosen.zip(latest.into_values().max_by(|a, b| a.excess.total_cmp(&b.excess))))
     }
 }
 
@@ -113,4 +129,8 @@ impl Runner<'_> {
 fn blame(pipeline: &Pipeline, study: &Study, error: Error) -> Error {
     let named = error.observable.as_ref().and_then(|name| pipeline.studies.iter().find(|own| own.name == **name));
     pipeline.blame(named.unwrap_or(study), error)
+}
+
+pub(super) fn checkpoint_bytes() -> Result<f64> {
+    Ok(CHECKPOINT_BYTES.min(CHECKPOINT_SHARE * crate::memory::available()?))
 }

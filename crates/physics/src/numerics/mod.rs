@@ -2,6 +2,7 @@
 //! the comparison runs that measure their errors, and searches for the values that a pipeline leaves out.
 
 pub mod comparisons;
+pub mod outlook;
 pub mod search;
 pub mod warning;
 
@@ -197,6 +198,21 @@ impl Workload {
     /// Estimates the seconds that the recurrences take on a nominal core.
     pub fn computing(&self, numerics: &Numerics) -> f64 {
         self.points(numerics) * self.per_point(numerics).nominal_seconds()
+    }
+
+    /// Estimates the seconds that a result takes for one sector, with this many rows in all or at each momentum.
+    pub fn evaluating(&self, numerics: &Numerics, rows: usize) -> f64 {
+        let is_by_cell = numerics.request.by == Some(By::Cell);
+        let parts = if numerics.local {
+            self.points(numerics)
+        } else if is_by_cell {
+            self.basis(numerics).size
+        } else {
+            1.0
+        };
+        parts
+            * (cost::SECONDS_PER_READ_BYTE * self.per_point(&numerics.split_by(None)).bytes
+                + cost::SECONDS_PER_ROW * rows as f64)
     }
 
     /// Estimates the bytes of the stored moments, which are few if they are summed.

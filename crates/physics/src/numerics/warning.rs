@@ -10,7 +10,7 @@ use crate::discretisation::{Knob, Remedy, round_up};
 /// A cause is named from this share of the worst one, if it would miss the tolerance on its own.
 const WORTH_NAMING: f64 = 0.2;
 /// Each level costs about twice the one before, so all of them together cost this many times the last.
-const WITH_LOWER_LEVELS: f64 = 2.0;
+pub(super) const WITH_LOWER_LEVELS: f64 = 2.0;
 
 /// A shortfall describes the point of a sweep that misses the tolerance by most.
 pub struct Shortfall {
@@ -54,13 +54,9 @@ impl Shortfall {
     fn remedy(&self, cause: Cause, excess: f64) -> String {
         let (now, needed) = (&self.numerics, self.assessment.needed_order);
         let (order, key) = (now.request.order, now.request.order_key());
-        let of_knob = |knob, is_open| {
-            let hops = 2.0 * (order as f64).max(if needed.is_finite() { needed } else { 0.0 });
-            let hops = if now.route == Route::Moments { hops } else { MAX_POINTS };
-            match now.discretisation.remedy(knob, excess, hops, &self.workload.sizes) {
-                Remedy::Raise(key, values, finer) => self.too_low(key, is_open, values, &now.on(finer)),
-                Remedy::Replace(text) => text,
-            }
+        let of_knob = |knob, is_open| match remedy(now, knob, excess, needed, &self.workload) {
+            Remedy::Raise(key, values, finer) => self.too_low(key, is_open, values, &now.on(finer)),
+            Remedy::Replace(text) => text,
         };
         match cause {
             Cause::Basis => of_knob(Knob::Basis, now.open.depth),
@@ -70,8 +66,7 @@ impl Shortfall {
                  smoother"
             ),
             Cause::Order => {
-                let enough =
-                    if needed > 1.2 * order as f64 { needed as usize } else { Remedy::enough(order, excess, 0.5, 8.0) };
+                let enough = enough_order(order, excess, needed);
                 if now.open.order && !self.is_reused {
                     return self.too_low(key, true, [order, enough], &now.of_order(enough));
                 }
@@ -103,4 +98,15 @@ impl Shortfall {
         );
         format!("the budget stops {key} at {value}; about {enough} would do, with accuracy.budget = {budget}")
     }
+}
+
+/// Returns what would remove this excess of the basis or the mesh, for a kernel that needs the order `needed`.
+pub(super) fn remedy(now: &Numerics, knob: Knob, excess: f64, needed: f64, workload: &Workload) -> Remedy {
+    let hops = 2.0 * (now.request.order as f64).max(if needed.is_finite() { needed } else { 0.0 });
+    let hops = if now.route == Route::Moments { hops } else { MAX_POINTS };
+    now.discretisation.remedy(knob, excess, hops, &workload.sizes)
+}
+
+pub(super) fn enough_order(order: usize, excess: f64, needed: f64) -> usize {
+    if needed > 1.2 * order as f64 { needed as usize } else { Remedy::enough(order, excess, 0.5, 8.0) }
 }

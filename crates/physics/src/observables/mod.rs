@@ -28,7 +28,7 @@ pub mod uncertainty;
 pub use chern::SAME_FILLING;
 pub use compare::{Derived, Extent, Part};
 pub use given::Given;
-pub use needs::{Needs, Truncation};
+pub use needs::{Effort, Needs, Truncation};
 pub use trace::Trace;
 
 use prelude::*;
@@ -36,7 +36,7 @@ use prelude::*;
 /// Gathers the imports that the kinds of observable share.
 mod prelude {
     pub use super::layout::{Heading, Layout, Matching, Role, View};
-    pub use super::{Kind, Needs, OfBothMeasures, OfMeasures, OfScan, OfTiling, Truncation};
+    pub use super::{Effort, Kind, Needs, OfBothMeasures, OfMeasures, OfScan, OfTiling, Truncation};
     pub use crate::accuracy::{Alteration, Cause, Diagnostics, ErrorEstimate, Moment, UNCERTAINTY};
     pub use crate::discretisation::By;
     pub use crate::operator::Bounds;
@@ -54,6 +54,11 @@ pub trait Kind {
 
     fn needs(&self) -> Needs {
         Needs::default()
+    }
+
+    /// Estimates its own work, if it reads no moments.
+    fn effort(&self, _structure: &Structure) -> Effort {
+        Effort::default()
     }
 
     /// Refuses keys that do not go together.

@@ -95,3 +95,12 @@ pub enum Truncation {
     /// The order is part of the kernel's definition, so it causes no error.
     Defines,
 }
+
+/// Holds what an observable of the tiling alone costs at one sweep point.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Effort {
+    pub seconds: f64,
+    pub memory: f64,
+    /// Its picture draws this many rows one by one.
+    pub shapes: f64,
+}

@@ -2,9 +2,10 @@
 
 use super::layout::{momentum_names, refuse_too_long};
 use super::prelude::*;
+use crate::cost;
 use qcpipe_expr::keys::{between, epsilon, momentum};
-use qcpipe_geometry::module::peaks;
-use qcpipe_geometry::{Cutoff, Vector, Zone, zone};
+use qcpipe_geometry::module::{likely_peaks, peaks, search_size};
+use qcpipe_geometry::{Cutoff, Scheme, Vector, Zone, zone};
 
 /// The Bragg peaks.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -22,11 +23,23 @@ impl Kind for Diffraction {
         let [kx, ky] = Heading::momentum();
         Layout::new(View::Diffraction, [kx, ky, Heading::new(Role::Detail, "amplitude", "Structure factor |F(G)|")])
     }
+
+    fn effort(&self, structure: &Structure) -> Effort {
+        let Ok(tiling) = structure.tiling() else { return Effort::default() };
+        let visited = search_size(tiling, self.radius, self.min_amplitude).unwrap_or_default();
+        let shapes = likely_peaks(tiling, self.radius, self.min_amplitude);
+        Effort { seconds: cost::SECONDS_PER_WAVE * visited, memory: cost::MEMORY_PER_WAVE * visited, shapes }
+    }
+
+    fn check_on(&self, structure: &Structure) -> Result<()> {
+        let refused = |error: Error| error.or_at("min_amplitude").hint("raise it, or lower radius");
+        search_size(structure.tiling()?, self.radius, self.min_amplitude).map(drop).map_err(refused)
+    }
 }
 
 impl OfTiling for Diffraction {
     fn evaluate(&self, tiling: &Tiling) -> Result<Table> {
-        let waves = peaks(tiling, self.radius, self.min_amplitude).map_err(|error| error.or_at("min_amplitude"))?;
+        let waves = peaks(tiling, self.radius, self.min_amplitude)?;
         let table =
             Table::default().points(momentum_names(tiling.scheme.dimension), waves.iter().map(|wave| wave.physical));
         Ok(table.float("amplitude", waves.iter().map(|wave| tiling.structure_factor(wave).norm())))
@@ -77,10 +90,18 @@ impl Kind for Module {
         Layout::new(View::Module, [Heading::new(Role::Place, "l1_radius", "Index cutoff R_high"), kx, ky])
     }
 
+    fn effort(&self, structure: &Structure) -> Effort {
+        Effort { shapes: self.count(structure.scheme()), ..Effort::default() }
+    }
+
     fn check_on(&self, structure: &Structure) -> Result<()> {
-        let tiling = structure.tiling()?;
-        let counts = self.l1_radius.iter().map(|&l1_radius| Cutoff::Index { l1_radius }.count(&tiling.scheme));
-        refuse_too_long("l1_radius", counts.sum())
+        refuse_too_long("l1_radius", self.count(&structure.tiling()?.scheme))
+    }
+}
+
+impl Module {
+    fn count(&self, scheme: &Scheme) -> f64 {
+        self.l1_radius.iter().map(|&l1_radius| Cutoff::Index { l1_radius }.count(scheme)).sum()
     }
 }
 
