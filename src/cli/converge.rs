@@ -4,13 +4,13 @@ use super::{Target, emit, print, progress};
 use crate::config::{Pipeline, Study};
 use crate::graph::converge::{KNOBS, Knob, Movement, movement, refined};
 use crate::graph::plan::limits;
-use crate::graph::{Goal, Reach, Runner, Task};
+use crate::graph::run::Chosen;
+use crate::graph::{Goal, Reach, Runner};
 use crate::make::Plan;
 use crate::report::summary::aligned;
 use qcpipe_base::{Error, Result};
 use qcpipe_store::Store;
 use serde::Serialize;
-use std::rc::Rc;
 
 #[derive(clap::Args)]
 pub struct Converge {
@@ -60,12 +60,8 @@ impl Converge {
     }
 }
 
-/// Compares each study with its refinements. Returns the assessments, and the tasks of all the results compared.
-fn compare(
-    runner: &mut Runner<'_>,
-    pipeline: &Pipeline,
-    studies: &[&Study],
-) -> Result<(Vec<Assessment>, Vec<Rc<Task>>)> {
+/// Compares each study with its refinements.
+fn compare(runner: &mut Runner<'_>, pipeline: &Pipeline, studies: &[&Study]) -> Result<Vec<Assessment>> {
     let chosen = runner.choose(pipeline, studies)?;
     let (mut knobs, mut finer) = (Vec::new(), Vec::new());
     for (study, knob) in chosen.studies.iter().flat_map(|study| KNOBS.map(|knob| (study, knob))) {
@@ -75,10 +71,9 @@ fn compare(
         }
     }
     limits::check(runner.planner, pipeline, &finer.iter().collect::<Vec<_>>(), &progress::show)?;
-    let goals = runner.planner.goals(pipeline, &chosen.studies, &chosen.awaited)?;
-    let finer = runner.planner.goals(pipeline, &finer, &chosen.awaited)?;
-    let mut table_of =
-        |goal: &Goal<'_>| runner.resolve(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?.table();
+    let finer = Chosen { studies: finer, awaited: chosen.awaited.clone() };
+    let (goals, finer) = (runner.goals(pipeline, &chosen)?, runner.goals(pipeline, &finer)?);
+    let table_of = |goal: &Goal<'_>| runner.output(&goal.result).table();
     let mut assessments = Vec::new();
     for goal in &goals {
         let (study, before, mut refinements) = (goal.study, table_of(goal)?, Vec::new());
@@ -90,7 +85,7 @@ fn compare(
         let limited_by = worst.filter(|worst| worst.movement.weight() > 0.0).map(|worst| worst.refined);
         assessments.push(Assessment { observable: study.name.clone(), refinements, limited_by });
     }
-    Ok((assessments, goals.into_iter().chain(finer).map(|goal| goal.result).collect()))
+    Ok(assessments)
 }
 
 fn describe(assessment: &Assessment) -> Vec<String> {

@@ -19,6 +19,12 @@ pub fn default_section(name: &str, tiling: Option<&str>) -> Table {
     Table::from_iter([("kind".into(), kind.into())])
 }
 
+/// Returns the kind of a section if the tiling has a default of its own, which leaves no doubt of it.
+pub fn implied_kind(name: &str, tiling: Option<&str>) -> Option<String> {
+    let own = Some(default_section(name, tiling)).filter(|own| *own != default_section(name, None))?;
+    Some(own.get("kind")?.as_str()?.into())
+}
+
 /// Sets a key and returns the keys that this makes obsolete, which it drops. `rivals` are the other kinds in a sweep
 /// over kinds, whose keys the section may hold too.
 pub fn assign(

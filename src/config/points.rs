@@ -4,9 +4,11 @@ use super::moments::Moments;
 use super::section::Section;
 use super::sweep::Axis;
 use super::{Document, Setup, Spec, Sweep, edit, path, rule, value};
+use crate::memory;
 use qcpipe_base::{Error, Result};
 use qcpipe_geometry::{Geometry, GeometryKeys};
 use qcpipe_physics::accuracy::Accuracy;
+use qcpipe_physics::cost;
 use qcpipe_physics::discretisation::{BasisSpec, MeshChoice};
 use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::observables::Observable;
@@ -90,6 +92,13 @@ impl<'a> Reader<'a> {
         Ok(table)
     }
 
+    /// Refuses a sweep along these axes whose sections alone could not be held.
+    fn check_memory(&self, axes: &[usize]) -> Result<()> {
+        let sections: f64 = axes.iter().map(|&axis| self.axes[axis].values.len() as f64).product();
+        let bytes = sections * cost::MEMORY_PER_SECTION;
+        memory::check("sweep", "this sweep", bytes).map_err(|error| error.hint("make it in several parts"))
+    }
+
     /// Reads a section at every point. `check` tests the keys together, given their table; `tiling` picks the default.
     fn section<K: DeserializeOwned, T: Serialize>(
         &self,
@@ -102,8 +111,7 @@ impl<'a> Reader<'a> {
         let section = written.clone().unwrap_or(Section { name: name.into(), table: &default });
         let mut merged = self.inherited(name)?;
         merged.extend(section.table.clone());
-        // A geometry with a default of its own leaves no doubt of the kind.
-        let is_implied = default != edit::default_section(name, None) && !merged.contains_key("kind");
+        let is_implied = edit::implied_kind(name, tiling).is_some() && !merged.contains_key("kind");
         merged.extend(default.clone().into_iter().filter(|_| is_implied));
         let section = Section { table: &merged, ..section };
         let inner = self.observable.map(|own| path::join(&own.name, name));
@@ -128,6 +136,7 @@ impl<'a> Reader<'a> {
                 read(&touching.iter().filter(|&&other| other != axis).map(|&other| (other, 0)).collect::<Vec<_>>())?;
             }
         }
+        self.check_memory(&touching)?;
         let (mut known, mut specs) = (HashMap::new(), Vec::new());
         for point in 0..self.points {
             let positions: Vec<_> = touching.iter().map(|&axis| (axis, self.position(axis, point))).collect();
@@ -145,11 +154,19 @@ impl<'a> Reader<'a> {
         geometry.iter().try_for_each(|own| own.value.structure.check_beside(structure))?;
         let basis =
             |spec: BasisSpec, table: &Table| spec.suited(structure, table.keys().map(String::as_str))?.checked();
+        let mut meshes = self.section("mesh", tiling, |choice, _| Ok(choice))?;
+        let solids: Vec<usize> =
+            (0..self.points).filter(|&point| geometry[point].value.structure.axes().0 == 3).collect();
+        if !solids.is_empty() {
+            let in_space = |choice: MeshChoice, table: &Table| Ok(choice.in_space(table.contains_key("divisions")));
+            let own = self.section("mesh", tiling, in_space)?;
+            solids.into_iter().for_each(|point| meshes[point] = own[point].clone());
+        }
         Ok((
             geometry,
             self.section("model", tiling, |spec: ModelSpec, _| spec.checked())?,
             self.section("basis", tiling, basis)?,
-            self.section("mesh", tiling, |choice, _| Ok(choice))?,
+            meshes,
             self.section("moments", tiling, |keys: Moments, _| keys.checked())?,
             self.section("accuracy", tiling, |keys, _| Ok(keys))?,
         ))

@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 pub type Listener<'a> = &'a (dyn Fn(Event<'_>) + Sync);
 
 /// Reports a run's progress. `Begun` follows the planning. `Started` opens a piece of work with its expected seconds,
-/// and `Ended` closes it. Pieces of work can be nested.
+/// and the number of its parts if that is known. `Ended` closes it. Pieces of work can be nested.
 pub enum Event<'a> {
     Begun { origin: &'a str, description: &'a str },
-    Started { label: &'a str, shards: Option<usize>, seconds: f64 },
-    Advanced { shards: usize },
+    Started { label: &'a str, parts: Option<usize>, unit: &'a str, seconds: f64 },
+    Advanced { parts: usize },
     Ended,
     Computed(&'a Step),
     Submitted { job: &'a str, shards: usize, tasks: usize },
@@ -49,7 +49,11 @@ impl fmt::Display for Notice {
             Self::Rounded(text) | Self::Scheduler(text) => f.write_str(text),
             Self::Fault { path, fault } => write!(f, "{} {fault}, and must be recomputed", path.display()),
             Self::DamagedPack { path, cause } => {
-                write!(f, "{} is damaged ({cause}); what it held is recomputed", path.display())
+                write!(
+                    f,
+                    "{} is damaged ({cause}); its sound entries are kept, and the others recomputed",
+                    path.display()
+                )
             }
             Self::LostShard { path } => write!(f, "{} was lost during this run, and is recomputed", path.display()),
             Self::Unreadable(cause) => write!(f, "{cause}; anything needed from it is recomputed"),
@@ -63,12 +67,23 @@ pub struct Activity<'a>(Listener<'a>);
 
 impl<'a> Activity<'a> {
     pub fn start(listener: Listener<'a>, label: &str, shards: Option<usize>, seconds: f64) -> Self {
-        listener(Event::Started { label, shards, seconds });
+        listener(Event::Started { label, parts: shards, unit: "shards", seconds });
         Self(listener)
     }
 
-    pub fn advance(&self, shards: usize) {
-        (self.0)(Event::Advanced { shards });
+    /// Starts work on some parts whose time is not known. A single part is not worth counting, and shows nothing.
+    pub fn counting(listener: Listener<'a>, label: &str, parts: usize, unit: &str) -> Self {
+        let listener: Listener<'a> = if parts > 1 { listener } else { &|_| () };
+        listener(Event::Started { label, parts: Some(parts), unit, seconds: 0.0 });
+        Self(listener)
+    }
+
+    pub fn over_sweep(listener: Listener<'a>, label: &str, points: usize) -> Self {
+        Self::counting(listener, label, points, "points")
+    }
+
+    pub fn advance(&self, parts: usize) {
+        (self.0)(Event::Advanced { parts });
     }
 }
 

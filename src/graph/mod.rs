@@ -13,7 +13,7 @@ pub mod slurm;
 pub mod step;
 
 pub use events::{Event, Listener, Notice};
-pub use plan::task::{Output, Task, Work};
-pub use plan::{Goal, Planner};
+pub use plan::task::{Output, Task};
+pub use plan::{Planner, results::Goal};
 pub use run::{Cluster, Reach, Runner};
 pub use step::{Status, Step};

@@ -93,7 +93,7 @@ impl Plan<'_> {
             }
             let sweep = sweep.index(FUNCTION, pairs().map(|pair| pair % functions.len()));
             let table = with_both_parts(with_sweep(&sweep, &evaluated.rows, evaluated.table), wanted.moment);
-            Ok(((table, evaluated.warnings), Vec::new()))
+            Ok((table, evaluated.warnings))
         })?;
         Ok(applied)
     }

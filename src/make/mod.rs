@@ -7,13 +7,14 @@ mod provider;
 pub mod publish;
 
 use crate::config::{Pipeline, Settings, Study};
-use crate::graph::plan::{limits, task::upstream};
+use crate::graph::plan::limits;
+use crate::graph::run::Trials;
 use crate::graph::run::shards::Missing;
 use crate::graph::slurm::Slurm;
-use crate::graph::{Cluster, Event, Goal, Listener, Notice, Planner, Reach, Runner, Status, Step, Task, Work};
+use crate::graph::{Cluster, Event, Goal, Listener, Notice, Planner, Reach, Runner, Status, Step, Task};
 use crate::stages::numerics;
 use qcpipe_base::Result;
-use qcpipe_physics::cost::ANNOUNCED_BYTES;
+use qcpipe_physics::cost::{self, ANNOUNCED_BYTES};
 use qcpipe_store::{Entry, Invocation, Key, Store};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -37,6 +38,8 @@ pub struct Plan<'a> {
     announced: f64,
     /// The invocation is recorded in the usage log once everything is made.
     invocation: Option<Invocation>,
+    /// This is true if a preview is to forecast the searches for numerics too.
+    tries_searches: bool,
 }
 
 /// An outcome holds what a run or a preview gave for one observable.
@@ -74,7 +77,17 @@ impl<'a> Plan<'a> {
     ) -> Result<Self> {
         let (studies, mut planner) = (pipeline.select(observables)?, Planner::default());
         let demand = limits::check(&mut planner, pipeline, &studies, listener)?;
-        Ok(Self { pipeline, store, listener, planner, studies, demand, announced: ANNOUNCED_BYTES, invocation: None })
+        Ok(Self {
+            pipeline,
+            store,
+            listener,
+            planner,
+            studies,
+            demand,
+            announced: ANNOUNCED_BYTES,
+            invocation: None,
+            tries_searches: false,
+        })
     }
 
     /// Lists every stage of a run with pictures, and which are cached. It computes only quick ones, and stores none.
@@ -82,8 +95,20 @@ impl<'a> Plan<'a> {
         self.resolve(Reach::Preview, None, true)
     }
 
+    /// Previews a run with its searches for numerics. The memory of each step is all that the process then holds.
+    pub fn forecast(mut self, is_local: bool) -> Result<Made> {
+        self.tries_searches = true;
+        let mut made = self.preview()?;
+        if is_local {
+            self.check_memory(&made)?;
+        }
+        let own = cost::MEMORY_OF_PROGRAM + self.demand.sweep_bytes + self.demand.result_bytes;
+        made.steps.iter_mut().flat_map(|step| &mut step.estimate).for_each(|step| step.memory_bytes += own);
+        Ok(made)
+    }
+
     /// Returns an error if moments that remain to be computed do not fit into this host's memory.
-    pub fn check_memory(&self, preview: &Made) -> Result<()> {
+    fn check_memory(&self, preview: &Made) -> Result<()> {
         let available = crate::memory::available()?;
         let is_short = preview.steps.iter().filter_map(|step| step.estimate).any(|own| own.memory_bytes > available);
         self.demand.shortage.clone().filter(|_| is_short).map_or(Ok(()), Err)
@@ -110,12 +135,12 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    /// Calls `work` with a new runner, and again if bounds were widened. `work` returns a value and its result tasks.
+    /// Calls `work` with a new runner, and again if bounds were widened.
     pub fn with_runner<T>(
         &mut self,
         reach: Reach,
         cluster: Option<Cluster<'_>>,
-        work: impl Fn(&mut Runner<'_>, &[&Study]) -> Result<(T, Vec<Rc<Task>>)>,
+        work: impl Fn(&mut Runner<'_>, &[&Study]) -> Result<T>,
     ) -> Result<(T, Vec<Step>)> {
         loop {
             let owner = self.pipeline.document.source.owner();
@@ -123,7 +148,7 @@ impl<'a> Plan<'a> {
             (runner.cluster, runner.announced) = (cluster, self.announced);
             // What was finished before a failure is kept, even if it still waits for its pack.
             match work(&mut runner, &self.studies).inspect_err(|_| drop(self.store.flush())) {
-                Ok((outcome, results)) => return Ok((outcome, runner.finish(&results, self.invocation.as_ref())?)),
+                Ok(outcome) => return Ok((outcome, runner.finish(self.invocation.as_ref())?)),
                 Err(_) if runner.is_outdated() => {}
                 Err(error) => return Err(error),
             }
@@ -136,18 +161,7 @@ impl<'a> Plan<'a> {
         let pipeline = self.pipeline;
         self.with_runner(Reach::UpToMoments, None, |runner, studies| {
             let chosen = runner.choose(pipeline, studies)?;
-            let mut goals = runner.planner.goals(pipeline, &chosen.studies, &chosen.awaited)?;
-            goals.retain(|goal| !chosen.awaited.contains_key(&goal.study.name));
-            for goal in &goals {
-                runner.check_kernels(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?;
-            }
-            for goal in &goals {
-                let tasks = upstream(std::slice::from_ref(&goal.result), |_| false);
-                for task in tasks.iter().filter(|task| matches!(task.work, Work::Moments { .. })) {
-                    runner.resolve(task).map_err(|error| pipeline.blame(goal.study, error))?;
-                }
-            }
-            Ok((runner.missing(), goals.into_iter().map(|goal| goal.result).collect()))
+            runner.up_to_moments(pipeline, &chosen).map(|()| runner.missing())
         })
     }
 
@@ -201,18 +215,13 @@ impl<'a> Plan<'a> {
     }
 
     fn resolve(&mut self, reach: Reach, cluster: Option<Cluster<'_>>, with_pictures: bool) -> Result<Made> {
-        let pipeline = self.pipeline;
+        let (pipeline, tries_searches) = (self.pipeline, self.tries_searches);
         let (outcomes, steps) = self.with_runner(reach, cluster, |runner, studies| {
+            runner.trials = tries_searches.then(Trials::default);
             let chosen = runner.choose(pipeline, studies)?;
-            let goals = runner.planner.goals(pipeline, &chosen.studies, &chosen.awaited)?;
+            let goals = runner.goals(pipeline, &chosen)?;
             let drawn = if with_pictures { &goals[..] } else { &[] };
             let pictures: Vec<_> = drawn.iter().map(|goal| runner.planner.add(pictures::task(goal, &goals))).collect();
-            for goal in &goals {
-                runner.check_kernels(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?;
-            }
-            for goal in &goals {
-                runner.resolve(&goal.result).map_err(|error| pipeline.blame(goal.study, error))?;
-            }
             for task in goals.iter().flat_map(|goal| &goal.sectors).chain(&pictures) {
                 runner.resolve(task)?;
             }
@@ -223,8 +232,7 @@ impl<'a> Plan<'a> {
                 table: entry(&goal.result),
                 picture: pictures.get(place).and_then(entry),
             };
-            let outcomes = goals.iter().enumerate().map(outcome).collect();
-            Ok((outcomes, goals.into_iter().map(|goal| goal.result).collect()))
+            Ok(goals.iter().enumerate().map(outcome).collect())
         })?;
         Ok(Made { outcomes, steps })
     }

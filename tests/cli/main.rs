@@ -12,6 +12,7 @@ mod golden;
 mod input;
 mod kernels;
 mod library;
+mod limits;
 mod memory;
 mod moire;
 mod observables;

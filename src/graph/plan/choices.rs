@@ -1,7 +1,7 @@
 //! This module plans the choice of numerics that a pipeline leaves out, once for all observables that share a set.
 
 use super::Planner;
-use super::task::{Group, Task, Work};
+use super::task::{Earlier, Group, Task, Work};
 use crate::config::{Setup, Study};
 use crate::stages::numerics;
 use qcpipe_base::digest::spelled;
@@ -31,8 +31,9 @@ impl Planner {
         Ok(groups)
     }
 
-    /// Plans a choice of numerics. Its inputs are the lowest level's moments, which identify the system, and `awaited`.
-    pub fn choice(&mut self, members: Vec<(String, Setup)>, moment: Moment, awaited: &[Rc<Task>]) -> Result<Rc<Task>> {
+    /// Plans a choice of numerics. Its inputs are the lowest level's moments, which identify the system,
+    /// and the steps of the choices that are `awaited`.
+    pub fn choice(&mut self, members: Vec<(String, Setup)>, moment: Moment, awaited: Vec<usize>) -> Result<Rc<Task>> {
         let (mut demands, mut inputs) = (Hasher::default(), Vec::new());
         for (_, setup) in &members {
             let system = self.system(setup)?;
@@ -57,6 +58,11 @@ impl Planner {
         let recipe = numerics::recipe(&demands.finish(), &notes);
         let label = first.geometry.value.tiling;
         let task = Task::new(recipe, label, Work::Choice(Group { members, moment }));
-        Ok(self.add(task.after(&inputs).after(awaited)))
+        Ok(self.add(Task { earlier: awaiting(awaited), ..task.after(&inputs) }))
     }
+}
+
+/// Returns the inputs of a task that waits for these steps to choose its numerics.
+pub fn awaiting(choices: Vec<usize>) -> Earlier {
+    Some(choices).filter(|own| !own.is_empty()).map(|own| (numerics::NAME.into(), own)).into_iter().collect()
 }

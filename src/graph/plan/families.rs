@@ -19,6 +19,10 @@ pub fn scanned(setup: &Setup) -> Result<Vec<Setup>> {
     values.into_iter().map(|value| varied(setup, key, value)).collect()
 }
 
+pub fn first_scanned(setup: &Setup) -> Result<Setup> {
+    setup.kind().scan().map_or_else(|| Ok(setup.clone()), |(key, values)| varied(setup, key, values[0]))
+}
+
 fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
     config::varied(setup, key, value)
         .map_err(|cause| Error::at("parameter", format!("it cannot be varied: {cause}")).or_hint(cause.hint.as_deref()))
@@ -35,10 +39,7 @@ impl Planner {
 
     /// Returns a setup's system, or for a scan the one at its first value.
     pub fn first_system(&mut self, setup: &Setup) -> Result<Rc<System>> {
-        match setup.kind().scan() {
-            Some((key, values)) => self.system(&varied(setup, key, values[0])?),
-            None => self.system(setup),
-        }
+        self.system(&first_scanned(setup)?)
     }
 
     pub fn tasks_of(&mut self, setup: &Setup) -> Result<SystemTasks> {

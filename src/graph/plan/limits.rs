@@ -3,18 +3,27 @@
 use super::Planner;
 use super::families::scanned;
 use crate::config::{Pipeline, Setup, Study};
+use crate::graph::events::Activity;
 use crate::graph::{Event, Listener, Notice};
 use crate::memory;
+use qcpipe_base::digest::digest;
 use qcpipe_base::{Error, Result};
 use qcpipe_geometry::{Cutoff, Structure, Tiling};
-use qcpipe_physics::cost::{self, size};
+use qcpipe_physics::cost::{self};
 use qcpipe_physics::discretisation::basis::channels;
 use qcpipe_physics::discretisation::mesh::MAX_POINTS;
 use qcpipe_physics::discretisation::{Discretisation, MeshSpec, Sizes};
-use qcpipe_physics::numerics::Numerics;
-use qcpipe_physics::numerics::Route;
+use qcpipe_physics::numerics::{Numerics, Route, Workload, comparisons};
 use qcpipe_physics::solver::Components;
 use std::collections::{BTreeSet, HashSet};
+
+/// A geometry brings about this many steps for its bases and meshes, and a set with its comparison runs this many more.
+const STEPS_PER_GEOMETRY: f64 = 7.0;
+const STEPS_PER_SET: f64 = 9.0;
+/// A search for numerics goes through about this many levels.
+const USUAL_LEVELS: f64 = 4.0;
+/// A basis is large from this share of the memory.
+const LARGE_SHARE: f64 = 0.02;
 
 /// Holds what a run needs if nothing is cached. A shortage is no error yet: the moments may be cached or run elsewhere.
 #[derive(Default)]
@@ -22,22 +31,26 @@ pub struct Demand {
     /// Holds the error for the first set of moments that does not fit into this host's memory.
     pub shortage: Option<Error>,
     pub disk_bytes: f64,
+    /// The points and the steps of all sweeps take this much memory, and the largest result this much.
+    pub sweep_bytes: f64,
+    pub result_bytes: f64,
 }
 
 struct Check<'a> {
     planner: &'a mut Planner,
-    memory: f64,
     demand: Demand,
+    /// This much of the demand is for packs, which all sweeps share.
+    packs: f64,
     sets: HashSet<String>,
+    geometries: HashSet<String>,
     bases: HashSet<(String, String)>,
-    /// Adds up the memory of all bases, since a run holds every basis that it has used.
-    basis_bytes: f64,
+    listener: Listener<'a>,
     notices: BTreeSet<Notice>,
 }
 
 pub fn check(planner: &mut Planner, pipeline: &Pipeline, studies: &[&Study], listener: Listener<'_>) -> Result<Demand> {
-    let (demand, sets, bases, notices) = Default::default();
-    let mut check = Check { planner, memory: memory::available()?, demand, sets, bases, basis_bytes: 0.0, notices };
+    let (demand, packs, sets, geometries, bases, notices) = Default::default();
+    let mut check = Check { planner, demand, packs, sets, geometries, bases, listener, notices };
     let mut shortage = None;
     for study in studies {
         check.study(study).map_err(|error| pipeline.blame(study, error))?;
@@ -57,17 +70,37 @@ pub fn check(planner: &mut Planner, pipeline: &Pipeline, studies: &[&Study], lis
 }
 
 impl Check<'_> {
-    fn fits(&self, key: &str, what: &str, bytes: f64) -> Result<()> {
-        if bytes <= self.memory {
+    /// Counts memory that the run holds to its end, for a sweep's points or for their steps.
+    fn hold(&mut self, bytes: f64) -> Result<()> {
+        self.demand.sweep_bytes += bytes;
+        let limit = memory::available()?;
+        if self.demand.sweep_bytes <= limit {
             return Ok(());
         }
-        let (needed, limit) = (size(bytes), size(self.memory));
-        Err(Error::at(key, format!("{what} would need about {needed} of memory, and this process may use {limit}")))
+        let message =
+            format!("this sweep would need more than the {} of memory that is left to this process", cost::size(limit));
+        Err(Error::at("sweep", message).hint("make it in several parts"))
+    }
+
+    /// Counts what a sweep holds in any case, so that one that is far too long is refused before it is looked through.
+    fn sweep(&mut self, study: &Study) -> Result<()> {
+        let geometries: HashSet<&String> = study.setups().iter().map(|setup| &setup.geometry.id).collect();
+        let new = geometries.iter().filter(|&&id| self.geometries.insert(id.clone())).count();
+        let steps = STEPS_PER_GEOMETRY * new as f64;
+        let points = cost::MEMORY_PER_SWEEP_POINT * study.setups().len() as f64
+            + cost::MEMORY_PER_SECTION * geometries.len() as f64;
+        let packs = (cost::PACKED_PER_SWEEP_POINT * study.setups().len() as f64).min(cost::MEMORY_OF_PACKS);
+        let more = (packs - self.packs).max(0.0);
+        self.packs += more;
+        self.hold(points + more + cost::MEMORY_PER_STEP * steps)
     }
 
     fn study(&mut self, study: &Study) -> Result<()> {
         let (mut rows, mut tilings) = (0.0, HashSet::new());
+        self.sweep(study)?;
+        let activity = Activity::over_sweep(self.listener, &format!("checking {}", study.name), study.setups().len());
         for setup in study.setups() {
+            activity.advance(1);
             let structure = self.planner.structure(setup)?;
             let needs = setup.kind().needs();
             let (key, own_rows) = needs.row_count();
@@ -91,11 +124,12 @@ impl Check<'_> {
             for numerics in setup.numerics(&system.workload) {
                 let points = self.mesh(setup, &numerics.discretisation.mesh, &structure)?;
                 self.basis(setup, &numerics.discretisation, sizes)?;
+                self.compared_bases(setup, &numerics, &system.workload)?;
                 let classes = needs.split().map_or(Ok(1.0), |by| numerics.discretisation.classes(by, sizes))?;
                 if numerics.moment() == needs.moment() {
                     rows += own_rows as f64 * if needs.local { points } else { classes };
                 }
-                self.fits(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
+                memory::check(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
                     .map_err(|error| error.hint("take fewer energies, momenta or sweep points"))?;
                 if !(setup.uses_marker() && numerics.request.components.is_some()) {
                     scanned.iter().try_for_each(|setup| self.moments(setup, &numerics))?;
@@ -103,6 +137,7 @@ impl Check<'_> {
             }
         }
         self.demand.disk_bytes += rows * cost::DISK_PER_ROW;
+        self.demand.result_bytes = self.demand.result_bytes.max(rows * cost::MEMORY_PER_ROW);
         Ok(())
     }
 
@@ -121,12 +156,12 @@ impl Check<'_> {
             let message = format!("the mesh would have {points:.1e} points; the limit is {MAX_POINTS:e}");
             return Err(Error::at("mesh.divisions", message));
         }
-        self.fits("mesh.divisions", "the mesh", points * cost::MEMORY_PER_MESH_POINT).map(|()| points)
+        memory::check("mesh.divisions", "the mesh", points * cost::MEMORY_PER_MESH_POINT).map(|()| points)
     }
 
     fn channels(&self, key: &str, tiling: &Tiling, cutoff: Cutoff) -> Result<()> {
         let what = format!("this cutoff's {:.0} channels", cutoff.count(&tiling.scheme));
-        self.fits(key, &what, channels::estimate(tiling, cutoff).memory).map_err(|error| {
+        memory::check(key, &what, channels::estimate(tiling, cutoff).memory).map_err(|error| {
             let depth = channels::equivalent_depth(tiling, cutoff);
             error.hint(format!("kind = \"cells\" with depth = {depth} is as accurate, and takes seconds"))
         })
@@ -142,9 +177,22 @@ impl Check<'_> {
             self.channels(key, sizes.structure.tiling()?, cutoff)?;
         }
         let estimate = sizes.of(&basis);
-        self.fits(key, &format!("a basis of about {:.0} functions", estimate.size), estimate.memory)?;
-        self.basis_bytes += cost::HELD_PER_ELEMENT * estimate.elements;
-        self.fits(key, "the bases of this sweep together", self.basis_bytes)
+        memory::check(key, &format!("a basis of about {:.0} functions", estimate.size), estimate.memory)
+    }
+
+    /// A comparison run can be deeper than the run itself, which matters only for a basis that is large already.
+    fn compared_bases(&mut self, setup: &Setup, numerics: &Numerics, workload: &Workload) -> Result<()> {
+        let is_large = workload.sizes.of(&numerics.discretisation.basis).memory > LARGE_SHARE * memory::available()?;
+        if !is_large || !(setup.accuracy.value.check || numerics.open.any()) {
+            return Ok(());
+        }
+        let runs = comparisons::of(numerics, workload, workload.seconds(numerics));
+        runs.iter().try_for_each(|run| self.basis(setup, &run.numerics.discretisation, &workload.sizes)).map_err(
+            |error| {
+                error
+                    .hint("a comparison run needs it; take fewer hops, or give the numerics and accuracy.check = false")
+            },
+        )
     }
 
     fn moments(&mut self, setup: &Setup, numerics: &Numerics) -> Result<()> {
@@ -152,9 +200,11 @@ impl Check<'_> {
         self.notices.extend(system.warnings.iter().cloned().map(Notice::Rounded));
         self.notices.extend(system.has_unused_hops.then_some(Notice::UnusedHops));
         self.notices.extend(system.has_unused_modulations.then_some(Notice::UnusedModulations));
-        if !self.sets.insert(format!("{} {}", system.name, setup.name_of(numerics))) {
+        if !self.sets.insert(digest(format!("{} {}", system.name, setup.name_of(numerics)))) {
             return Ok(());
         }
+        let levels = if numerics.open.any() { USUAL_LEVELS } else { 1.0 };
+        self.hold(cost::MEMORY_PER_STEP * STEPS_PER_SET * levels)?;
         let (workload, threads) = (&system.workload, rayon::current_num_threads());
         self.demand.disk_bytes += system.sectors.len() as f64 * workload.disk(numerics);
         let (cost, given) = (workload.per_point(numerics), setup.moments.value.shard_points);
@@ -162,14 +212,17 @@ impl Check<'_> {
         let [least, bytes] = [0, held].map(|held| cost.memory_on(threads, held, workload.points(numerics)));
         if numerics.route != Route::Moments {
             let error =
-                self.fits("mesh.divisions", "the levels of this mesh", cost.held * workload.mesh_points(numerics));
+                memory::check("mesh.divisions", "the levels of this mesh", cost.held * workload.mesh_points(numerics));
             return error.map_err(|error| {
                 error.hint(format!("take fewer, or give {} for moments", numerics.request.order_key()))
             });
         }
-        let key =
-            if given.is_some() && least <= self.memory { "moments.shard_points" } else { numerics.request.order_key() };
-        if let Err(error) = self.fits(key, &format!("these moments on {threads} threads"), bytes) {
+        let key = if given.is_some() && least <= memory::available()? {
+            "moments.shard_points"
+        } else {
+            numerics.request.order_key()
+        };
+        if let Err(error) = memory::check(key, &format!("these moments on {threads} threads"), bytes) {
             self.demand.shortage.get_or_insert(error.hint("lower it, shrink the basis, or pass a smaller --jobs"));
         }
         Ok(())

@@ -1,11 +1,10 @@
 //! This module plans the tasks of whole studies. A sweep of any length is one task, whose key covers all its points.
 
 use super::Planner;
-use super::families::scanned;
 use super::frames::{notes, of_tiling};
-use super::task::Family;
-use super::task::{Output, SystemTasks, Task, Work};
-use crate::config::{Body, Pipeline, Setup, Study, Sweep};
+use super::task::{Earlier, Family, Output, SystemTasks, Task, Work, not_computed};
+use crate::config::{Setup, Study, Sweep};
+use crate::graph::step::Forecast;
 use crate::stages::observable::{self, Gathered};
 use crate::stages::{self, outlines, sectors};
 use qcpipe_base::digest::{fields, spelled};
@@ -15,7 +14,8 @@ use qcpipe_physics::accuracy::Moment;
 use qcpipe_physics::cost;
 use qcpipe_physics::discretisation::By;
 use qcpipe_physics::observables::{Derived, Extent, Part};
-use std::collections::BTreeMap;
+use qcpipe_physics::system::Sector;
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 /// A picture by cell shows at most this many sweep points.
@@ -28,111 +28,203 @@ pub struct Goal<'a> {
     pub sectors: Option<Rc<Task>>,
     /// These tasks outline the cells at the first few sweep points, if the result is split by cell.
     pub outlines: Vec<Rc<Task>>,
+    /// Its picture draws about this many shapes one by one.
+    pub shapes: f64,
+    sizes: Read<Extent>,
+}
+
+/// Holds inputs that are resolved, with the little that a task reads of them. That is left out where they are not computed.
+struct Read<T> {
+    steps: Earlier,
+    values: Vec<T>,
+}
+
+impl<T> Default for Read<T> {
+    fn default() -> Self {
+        Self { steps: Earlier::new(), values: Vec::new() }
+    }
+}
+
+/// Gives the number of a resolved task's step, and its output.
+pub type Resolution<'r> = &'r dyn Fn(&Task) -> (usize, Output);
+
+/// A draft gathers what a study's tasks must know of its sweep, one point at a time, and keeps no point's own tasks.
+pub struct Draft<'a> {
+    study: &'a Study,
+    sweep: &'a Sweep,
+    parameters: Gathered,
+    notes: Gathered,
+    inputs: Earlier,
+    /// These are the setups that the evaluation starts from. A scan asks for its other values itself.
+    setups: Vec<Setup>,
+    forecast: Forecast,
+    shapes: f64,
+    sizes: Read<Extent>,
+    /// These three hold the rows of the stage `sectors`: their number at each point, their sectors and their sets.
+    rows: Vec<usize>,
+    sectors: Vec<Sector>,
+    sets: Read<[String; 2]>,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(study: &'a Study, sweep: &'a Sweep, inputs: Earlier) -> Self {
+        let (parameters, setups, forecast, shapes, sizes, rows, sectors, sets) = Default::default();
+        Self {
+            study,
+            sweep,
+            parameters,
+            notes: named(study),
+            inputs,
+            setups,
+            forecast,
+            shapes,
+            sizes,
+            rows,
+            sectors,
+            sets,
+        }
+    }
+
+    /// Adds a system of a sweep point, whose inputs are resolved. A point has several if it is a scan.
+    pub fn add(&mut self, point: usize, system: &SystemTasks, resolution: Resolution<'_>) {
+        for input in system.inputs(None) {
+            self.inputs.entry(input.name()).or_default().push(resolution(&input).0);
+        }
+        for digest in system.rough_operators() {
+            self.parameters.add(point, "operators", &format!("#{digest}"));
+        }
+        for sector in system.sectors() {
+            // The # keeps it from being shown as a reason.
+            self.parameters.add(point, "sectors", &format!("{} #", spelled(sector)));
+            // Neither enters the moments that a marker or a split by orbital starts from.
+            if system.setup.kind().needs().by == Some(By::Orbital) || !sector.positions.is_empty() {
+                let orbitals = (&sector.members, padding::written_vectors(&sector.positions));
+                self.parameters.add(point, "orbitals", &format!("{} #", spelled(&orbitals)));
+            }
+        }
+        if self.setups.len() == point {
+            self.add_point(&self.sweep.setups[point], system);
+            self.add_sizes(system, resolution);
+            self.add_sectors(system, resolution);
+        }
+    }
+
+    fn add_point(&mut self, setup: &Setup, system: &SystemTasks) {
+        let (point, effort) = (self.setups.len(), setup.kind().effort(&system.structure));
+        self.notes.add_all(point, &setup.model.fields);
+        self.notes.add_all(point, &notes(setup));
+        self.parameters.add_all(point, &own_fields(setup, &system.families));
+        self.setups.push(system.setup.clone());
+        let of_moments =
+            |family: &Rc<Family>| family.workload.evaluating(&family.numerics, setup.kind().needs().row_count().1);
+        self.forecast.seconds += cost::SECONDS_PER_SWEEP_POINT + effort.seconds;
+        self.forecast.seconds += system.families.last().map_or(0.0, of_moments) * system.sectors().len() as f64;
+        self.forecast.disk_bytes += cost::DISK_PER_ROW * (setup.kind().needs().row_count().1 as f64 + effort.shapes);
+        self.forecast.memory_bytes = self.forecast.memory_bytes.max(effort.memory);
+        self.shapes += effort.shapes;
+    }
+
+    fn add_sizes(&mut self, system: &SystemTasks, resolution: Resolution<'_>) {
+        let Some(set) = system.families.first().and_then(|family| family.sets.first()) else { return };
+        let outputs = [&set.frame.basis, &set.frame.mesh].map(|task| {
+            let (step, output) = resolution(task);
+            self.sizes.steps.entry(task.recipe.stage.clone()).or_default().push(step);
+            output
+        });
+        self.sizes.values.extend(extent(&outputs));
+    }
+
+    /// A scan has no rows in the stage `sectors`, and nor has an observable that reads no mesh.
+    fn add_sectors(&mut self, system: &SystemTasks, resolution: Resolution<'_>) {
+        let before = self.sectors.len();
+        let is_own = |family: &&Rc<Family>| {
+            let is_stored = !system.setup.uses_marker() || family.numerics.moment() == Moment::Single;
+            is_stored && system.setup.kind().scan().is_none()
+        };
+        let families = system.families.iter().filter(is_own);
+        for (set, sector) in families.flat_map(|family| family.sets.iter().zip(system.sectors())) {
+            let (step, output) = resolution(&set.moments);
+            self.sets.steps.entry(set.moments.name()).or_default().push(step);
+            self.sets.values.extend(output.set_name());
+            self.sectors.push(sector.clone());
+        }
+        self.rows.push(self.sectors.len() - before);
+    }
+
+    fn sectors_task(&mut self) -> Option<Task> {
+        let (listed, Read { steps, values }) = (std::mem::take(&mut self.sectors), std::mem::take(&mut self.sets));
+        if listed.is_empty() {
+            return None;
+        }
+        let (columns, headings) = self.sweep.beside(&sectors::COLUMNS);
+        let units = headings.into_iter().filter_map(|heading| Some((heading.name, heading.unit?)));
+        let columns = observable::with_sweep(&columns, &self.rows, Table::default()).with_units(units);
+        let name = self.study.name.clone();
+        let recipe = sectors::recipe(&name, &columns, &listed).noting(&Fields::from([("name".into(), name.clone())]));
+        let task =
+            Task::table(recipe, &self.study.name, move |_| Ok(sectors::compute(&name, &columns, &listed, &values)));
+        Some(Task { earlier: steps, ..task })
+    }
 }
 
 impl Planner {
-    /// Plans a goal for each study. A derived study must follow its parts. `awaiting` lists pending choices by study.
-    pub fn goals<'a>(
-        &mut self,
-        pipeline: &Pipeline,
-        studies: &'a [Study],
-        awaiting: &BTreeMap<String, Vec<Rc<Task>>>,
-    ) -> Result<Vec<Goal<'a>>> {
-        let mut goals = Vec::new();
-        for study in studies {
-            let awaited = awaiting.get(&study.name).map_or(&[][..], Vec::as_slice);
-            let blame = |error| pipeline.blame(study, error);
-            goals.push(match &study.body {
-                Body::Direct(sweep) => self.direct(study, sweep, awaited).map_err(blame)?,
-                Body::Derived(derived) => self.derived(study, derived, &goals),
-            });
-        }
-        Ok(goals)
-    }
-
-    fn direct<'a>(&mut self, study: &'a Study, sweep: &Sweep, awaited: &[Rc<Task>]) -> Result<Goal<'a>> {
-        let (mut parameters, mut gathered_notes) = (Gathered::default(), named(study));
-        let (mut systems, mut inputs) = (Vec::new(), awaited.to_vec());
-        for (point, setup) in sweep.setups.iter().enumerate() {
-            gathered_notes.add_all(point, &setup.model.fields);
-            gathered_notes.add_all(point, &notes(setup));
-            for setup in scanned(setup)? {
-                let system = self.tasks_of(&setup)?;
-                inputs.extend(system.inputs(None));
-                system
-                    .rough_operators()
-                    .iter()
-                    .for_each(|digest| parameters.add(point, "operators", &format!("#{digest}")));
-                for sector in system.sectors() {
-                    // The # keeps it from being shown as a reason.
-                    parameters.add(point, "sectors", &format!("{} #", spelled(sector)));
-                    // Neither enters the moments that a marker or a split by orbital starts from.
-                    if setup.kind().needs().by == Some(By::Orbital) || !sector.positions.is_empty() {
-                        let orbitals = (&sector.members, padding::written_vectors(&sector.positions));
-                        parameters.add(point, "orbitals", &format!("{} #", spelled(&orbitals)));
-                    }
-                }
-                // A scan starts from its first system, and asks for the others again.
-                if systems.len() == point {
-                    parameters.add_all(point, &own_fields(&sweep.setups[point], &system.families));
-                    systems.push(Rc::new(system));
-                }
-            }
-        }
+    /// Plans the goal of a draft that has all its points. `upstream` holds every step that its inputs rest on.
+    pub fn direct<'a>(&mut self, mut draft: Draft<'a>, upstream: BTreeSet<usize>) -> Result<Goal<'a>> {
+        let sectors = draft.sectors_task().map(|task| self.add(task));
+        let Draft { study, sweep, parameters, notes, inputs, setups, forecast, mut shapes, sizes, .. } = draft;
         let (columns, _) = sweep.beside(&study.layout.own());
-        let recipe = observable::recipe(&columns, &study.layout, parameters, gathered_notes);
-        let sectors = sectors_task(study, sweep, &systems);
+        let recipe = observable::recipe(&columns, &study.layout, parameters, notes);
         // A picture takes a value that a sweep lists twice for one point.
-        let points = columns.groups(&columns.names(), 0..systems.len()).into_iter().take(MOST_OUTLINED);
-        let outlines =
-            points.filter_map(|alike| self.outlines(&systems[alike[0]]).transpose()).collect::<Result<_>>()?;
-        let work = Work::Evaluation { sweep: columns, layout: study.layout.clone(), systems };
-        let mut task = Task::new(recipe, &study.name, work).after(&inputs);
-        for setup in &sweep.setups {
-            task.forecast.seconds += cost::SECONDS_PER_SWEEP_POINT;
-            task.forecast.disk_bytes += cost::DISK_PER_ROW * setup.kind().needs().row_count().1 as f64;
+        let mut outlines = Vec::new();
+        for alike in columns.groups(&columns.names(), 0..setups.len()).into_iter().take(MOST_OUTLINED) {
+            let Some((task, cells)) = self.outlines(&setups[alike[0]])? else { continue };
+            outlines.push(task);
+            shapes += cells;
         }
-        Ok(Goal { study, result: self.add(task), sectors: sectors.map(|task| self.add(task)), outlines })
+        let work = Work::Evaluation { sweep: columns, layout: study.layout.clone(), setups, upstream };
+        let result = self.add(Task { earlier: inputs, forecast, ..Task::new(recipe, &study.name, work) });
+        Ok(Goal { study, result, sectors, outlines, shapes, sizes })
     }
 
-    fn outlines(&mut self, system: &SystemTasks) -> Result<Option<Rc<Task>>> {
-        let by_cell = system.families.first().filter(|family| family.numerics.request.by == Some(By::Cell));
-        let Some(family) = by_cell else { return Ok(None) };
+    /// Plans the outlines of a setup that is split by cell, and counts the cells.
+    fn outlines(&mut self, setup: &Setup) -> Result<Option<(Rc<Task>, f64)>> {
+        if setup.kind().needs().by != Some(By::Cell) {
+            return Ok(None);
+        }
+        let system = self.tasks_of(setup)?;
+        let family = system.families.first().ok_or_else(not_computed)?;
         let (spec, frame) = (family.numerics.discretisation.basis, &family.sets[0].frame);
         let tiling = system.structure.tiling()?.clone();
-        let recipe = outlines::recipe(&tiling);
+        let (recipe, cells) = (outlines::recipe(&tiling), frame.estimate.size);
         let compute = move |inputs: &[Output]| outlines::compute(&spec, &tiling, &inputs[0].table()?);
-        Ok(Some(self.add(of_tiling(&system.setup, recipe, compute).after([&frame.functions, &frame.geometry]))))
+        let mut task = of_tiling(setup, recipe, compute).after([&frame.functions, &frame.geometry]);
+        task.forecast.seconds += cost::SECONDS_PER_OUTLINE * cells;
+        Ok(Some((self.add(task), cells)))
     }
 
-    fn derived<'a>(&mut self, study: &'a Study, derived: &Derived, earlier: &[Goal<'_>]) -> Goal<'a> {
-        let (mut inputs, mut parts) = (Vec::new(), Vec::new());
+    /// Plans a result that is made of `earlier` ones. It also reads the sizes of their bases and meshes.
+    pub fn derived<'a>(&mut self, study: &'a Study, derived: &Derived, earlier: &[Goal<'_>]) -> Goal<'a> {
+        let (mut inputs, mut steps, mut parts) = (Vec::new(), Earlier::new(), Vec::new());
         for (_, name) in derived.parts() {
-            for Goal { study, result, .. } in earlier.iter().filter(|goal| goal.study.name == *name) {
-                let Work::Evaluation { systems, .. } = &result.work else { continue };
-                // Each result is followed by the basis and the mesh of each of its points, for their sizes.
-                let first = inputs.len();
+            for Goal { study, result, sizes, .. } in earlier.iter().filter(|goal| goal.study.name == *name) {
                 inputs.push((name.clone(), result.clone()));
-                for family in systems.iter().flat_map(|system| system.families.first()) {
-                    let frame = &family.sets[0].frame;
-                    inputs.extend([&frame.basis, &frame.mesh].map(|task| (task.recipe.stage.clone(), task.clone())));
-                }
-                parts.push((name.clone(), study.layout.clone(), first..inputs.len()));
+                sizes.steps.iter().for_each(|(stage, own)| steps.entry(stage.clone()).or_default().extend(own));
+                parts.push((name.clone(), study.layout.clone(), sizes.values.clone()));
             }
         }
         let mut parameters = Gathered::default();
         parameters.add_all(0, &fields("observable", derived));
         let recipe = observable::recipe(&Table::default(), &study.layout, parameters, named(study));
         let (derived, layout) = (derived.clone(), study.layout.clone());
-        let task = Task::table(recipe, &study.name, move |outputs| {
+        let task = Task::table(recipe, &study.name, move |results| {
             let mut tables = Vec::new();
-            for (name, layout, range) in &parts {
-                let extents = outputs[range.start + 1..range.end].chunks(2).map(extent).collect::<Result<_>>()?;
-                tables.push(Part { name, layout, table: outputs[range.start].table()?, extents });
+            for ((name, layout, extents), result) in parts.iter().zip(results) {
+                tables.push(Part { name, layout, table: result.table()?, extents: extents.clone() });
             }
             layout.label(derived.evaluate(&tables)?)
         });
-        Goal { study, result: self.add(Task { inputs, ..task }), sectors: None, outlines: Vec::new() }
+        let result = self.add(Task { inputs, earlier: steps, ..task });
+        Goal { study, result, sectors: None, outlines: Vec::new(), shapes: 0.0, sizes: Read::default() }
     }
 }
 
@@ -142,8 +234,8 @@ fn named(study: &Study) -> Gathered {
     notes
 }
 
-fn extent(basis_and_mesh: &[Output]) -> Result<Extent> {
-    let (basis, mesh) = (basis_and_mesh[0].entry()?.head(), basis_and_mesh[1].entry()?.head());
+fn extent([basis, mesh]: &[Output; 2]) -> Result<Extent> {
+    let (basis, mesh) = (basis.entry()?.head(), mesh.entry()?.head());
     let (basis_size, points) = (basis.meta_number("size")?, mesh.meta_number("points")?);
     Ok(Extent { basis_size, points, radius: mesh.meta_number("radius").ok() })
 }
@@ -167,35 +259,4 @@ fn own_fields(setup: &Setup, families: &[Rc<Family>]) -> Fields {
         own.extend(setup.model.fields.clone().into_iter().filter(|(key, _)| key != parameter));
     }
     own
-}
-
-/// Returns the task of the stage `sectors`. A scan has none, and nor has an observable that reads no mesh.
-fn sectors_task(study: &Study, sweep: &Sweep, systems: &[Rc<SystemTasks>]) -> Option<Task> {
-    if systems[0].system.is_none() || systems[0].setup.kind().scan().is_some() {
-        return None;
-    }
-    let (mut rows, mut listed, mut sets) = (Vec::new(), Vec::new(), Vec::new());
-    for system in systems {
-        let before = sets.len();
-        let is_own = |family: &&Rc<Family>| !system.setup.uses_marker() || family.numerics.moment() == Moment::Single;
-        for (set, sector) in
-            system.families.iter().filter(is_own).flat_map(|family| family.sets.iter().zip(system.sectors()))
-        {
-            listed.push(sector.clone());
-            sets.push(&set.moments);
-        }
-        rows.push(sets.len() - before);
-    }
-    if sets.is_empty() {
-        return None;
-    }
-    let (columns, headings) = sweep.beside(&sectors::COLUMNS);
-    let units = headings.into_iter().filter_map(|heading| Some((heading.name, heading.unit?)));
-    let columns = observable::with_sweep(&columns, &rows, Table::default()).with_units(units);
-    let name = study.name.clone();
-    let recipe = sectors::recipe(&name, &columns, &listed).noting(&Fields::from([("name".into(), name.clone())]));
-    let task = Task::table(recipe, &study.name, move |sets| {
-        Ok(sectors::compute(&name, &columns, &listed, &sets.iter().map(Output::set_name).collect::<Result<Vec<_>>>()?))
-    });
-    Some(task.after(sets))
 }

@@ -15,12 +15,15 @@ use qcpipe_physics::solver::Request;
 use qcpipe_physics::system::SectorOperator;
 use qcpipe_physics::system::{Sector, System};
 use qcpipe_store::{Entry, Recipe};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 /// Tasks are numbered as they are planned, so each comes after its inputs.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TaskId(pub(super) usize);
+
+/// Names inputs by the numbers of their steps in a run, so that their tasks need not be kept.
+pub type Earlier = BTreeMap<String, Vec<usize>>;
 
 /// A task is one stage with its parameters. Its key is known only once the contents of its inputs are.
 pub struct Task {
@@ -31,6 +34,8 @@ pub struct Task {
     pub recipe: Recipe,
     /// Lists each input with the name that it has in the key. Several may share a name.
     pub inputs: Vec<(String, Rc<Task>)>,
+    /// These further inputs were resolved before the task was planned, as those of a sweep are, point by point.
+    pub earlier: Earlier,
     pub forecast: Forecast,
     /// This is true if even a preview computes the task, to learn what lies downstream.
     pub is_quick: bool,
@@ -53,14 +58,20 @@ pub enum Work {
     Average { frame: Rc<Frame>, moments: Rc<Task>, request: Request },
     /// Searches for the numerics that a group leaves out.
     Choice(Group),
-    /// Evaluates an observable over its sweep. It can ask for further tasks as it goes, as a bisection does.
-    Evaluation { sweep: Table, layout: Layout, systems: Vec<Rc<SystemTasks>> },
+    /// Evaluates an observable over its sweep. It can ask for tasks beyond the steps `upstream`, as a bisection does.
+    Evaluation { sweep: Table, layout: Layout, setups: Vec<Setup>, upstream: BTreeSet<usize> },
 }
 
 /// A group lists the sweep points that share a set whose numerics are left out, each with its observable's name.
 pub struct Group {
     pub members: Vec<(String, Setup)>,
     pub moment: Moment,
+}
+
+impl Group {
+    pub fn budget(&self) -> f64 {
+        self.members.iter().map(|(_, setup)| setup.accuracy.value.budget).fold(0.0, f64::max)
+    }
 }
 
 /// An output is what resolving a task gives.
@@ -177,18 +188,21 @@ impl SystemTasks {
 
 impl Task {
     pub fn new(recipe: Recipe, label: &str, work: Work) -> Self {
-        let (id, forecast) = Default::default();
-        Self { id, label: label.into(), recipe, inputs: Vec::new(), forecast, is_quick: false, may_widen: false, work }
+        let (id, inputs, earlier, forecast) = Default::default();
+        Self { id, label: label.into(), recipe, inputs, earlier, forecast, is_quick: false, may_widen: false, work }
     }
 
     pub fn table(recipe: Recipe, label: &str, compute: impl Fn(&[Output]) -> Result<Table> + 'static) -> Self {
         Self::new(recipe, label, Work::Table(Box::new(compute)))
     }
 
-    /// Adds inputs, each under the name of its stage. The prefix of a comparison run is dropped, so it changes no key.
+    /// Returns the name that it has as an input. The prefix of a comparison run is dropped, so it changes no key.
+    pub fn name(&self) -> String {
+        self.recipe.stage.trim_start_matches(AUXILIARY).into()
+    }
+
     pub fn after<'a>(mut self, inputs: impl IntoIterator<Item = &'a Rc<Task>>) -> Self {
-        let named = |input: &Rc<Task>| (input.recipe.stage.trim_start_matches(AUXILIARY).into(), input.clone());
-        self.inputs.extend(inputs.into_iter().map(named));
+        self.inputs.extend(inputs.into_iter().map(|input| (input.name(), input.clone())));
         self
     }
 }
@@ -212,6 +226,11 @@ impl Output {
             Self::Shards(_, missing) => missing.is_empty(),
             Self::NotComputed => false,
         }
+    }
+
+    /// Returns the bytes of the table that it holds.
+    pub fn bytes(&self) -> usize {
+        self.entry().map_or(0, |entry| entry.bytes.len())
     }
 
     pub fn entry(&self) -> Result<&Rc<Entry>> {

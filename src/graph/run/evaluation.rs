@@ -1,7 +1,7 @@
 //! This module keeps the state of a task that evaluates systems, and records the further tasks that it asks for.
 
-use super::Runner;
-use crate::graph::plan::task::{Output, Task, upstream};
+use super::{Runner, Trail};
+use crate::graph::plan::task::{Output, Task};
 use qcpipe_base::{Result, Table};
 use qcpipe_physics::numerics::Numerics;
 use qcpipe_physics::reading::Memory;
@@ -13,7 +13,7 @@ use std::rc::Rc;
 pub struct Evaluation<'r, 'a> {
     pub runner: RefCell<&'r mut Runner<'a>>,
     pub memory: Rc<Memory>,
-    asked: RefCell<Vec<Rc<Task>>>,
+    asked: RefCell<Trail>,
     /// Collects the numerics that were chosen for the values of a scan.
     pub settled: RefCell<Vec<Numerics>>,
 }
@@ -25,19 +25,20 @@ impl<'r, 'a> Evaluation<'r, 'a> {
     }
 
     pub fn ask(&self, task: &Rc<Task>) -> Result<Output> {
-        self.asked.borrow_mut().push(task.clone());
-        self.runner.borrow_mut().resolve(task).cloned()
+        let mut runner = self.runner.borrow_mut();
+        let output = runner.resolve(task)?.clone();
+        runner.follow(std::slice::from_ref(task), &mut self.asked.borrow_mut());
+        Ok(output)
     }
 
-    /// Lists in the metadata the entries that a task used beyond its inputs, so `gc` and `path` need not evaluate it.
-    pub fn with_uses(&self, table: Table, task: &Task) -> Table {
+    /// Lists in the metadata the entries that a task used beyond the steps `upstream` of it, so that `gc` and `path`
+    /// need not evaluate it.
+    pub fn with_uses(&self, table: Table, upstream: &BTreeSet<usize>) -> Table {
         let runner = self.runner.borrow();
-        let entries = |tasks: &[Rc<Task>]| -> BTreeSet<&str> {
-            let all = upstream(tasks, |_| false);
-            all.iter().flat_map(|task| &runner.step(task).entries).map(|name| name.as_str()).collect()
+        let entries = |steps: &BTreeSet<usize>| -> BTreeSet<&str> {
+            steps.iter().flat_map(|&place| &runner.steps[place].entries).map(|name| name.as_str()).collect()
         };
-        let inputs: Vec<Rc<Task>> = task.inputs.iter().map(|(_, input)| input.clone()).collect();
-        let uses: Vec<&str> = entries(&self.asked.borrow()).difference(&entries(&inputs)).copied().collect();
+        let uses: Vec<&str> = entries(&self.asked.borrow().steps).difference(&entries(upstream)).copied().collect();
         if uses.is_empty() { table } else { table.with_meta("uses", uses.join("\n")) }
     }
 }

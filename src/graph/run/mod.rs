@@ -9,10 +9,14 @@ mod scan;
 pub mod shards;
 mod storage;
 mod supplied;
+mod sweep;
+mod trial;
 
+pub use choice::Chosen;
 pub use history::files;
 use qcpipe_physics::bands::Bands;
 use qcpipe_physics::measure::Levels;
+pub use trial::Trials;
 
 use super::events::{Activity, Event, Listener, Notice};
 use super::plan::Planner;
@@ -29,13 +33,17 @@ use qcpipe_physics::reading::Memory;
 use qcpipe_physics::solver::Checkpoints;
 use qcpipe_store::key::joint_hash;
 use qcpipe_store::{ContentHash, Entry, EntryName, Invocation, Key, Lookup, Owner, Recipe, Store};
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
 
 /// Once a run has this many steps, small entries are packed.
 const MANY_STEPS: usize = 400;
+/// This many steps keep their whole recipes, by which a rerun says what has changed.
+const EXPLAINED_STEPS: usize = 2000;
+/// A run lets go of its outputs once they have grown by this many bytes.
+const HELD_BYTES: usize = 128 << 20;
 
 /// The reach says what a runner does with a task that the cache lacks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,9 +72,16 @@ pub struct Runner<'a> {
     watched: Vec<EntryName>,
     listener: Listener<'a>,
     history: History,
-    /// Holds each step with its output, in the order in which they were resolved.
-    done: Vec<(Step, Output)>,
-    /// These two maps give indices into `done`. Tasks that turn out to have the same key share one.
+    /// If this is set, a preview tries out the searches for numerics, to forecast them.
+    pub trials: Option<Trials>,
+    /// Holds the steps in the order in which they were resolved.
+    steps: Vec<Step>,
+    /// The results rest on these steps.
+    needed: BTreeSet<usize>,
+    /// Holds the outputs of those steps whose tasks the planner has not forgotten. They may grow by `room` bytes.
+    outputs: BTreeMap<usize, Output>,
+    room: usize,
+    /// These two maps give indices into `steps`. Tasks that turn out to have the same key share one.
     by_task: HashMap<TaskId, usize>,
     by_key: HashMap<Key, usize>,
     /// These hold what was decoded last, since neighbouring sweep points mostly read the same.
@@ -78,6 +93,13 @@ pub struct Runner<'a> {
     memory: Rc<Memory>,
     /// Keeps paused recurrences for a higher order to resume. It is set only if some numerics of μ_n are left out.
     checkpoints: Option<Checkpoints>,
+}
+
+/// A trail gathers the steps that some tasks rest on.
+#[derive(Default)]
+struct Trail {
+    seen: HashSet<TaskId>,
+    steps: BTreeSet<usize>,
 }
 
 /// Holds a task's recipe after the content hashes of its inputs have been added.
@@ -106,7 +128,7 @@ fn decoded<T, const MOST: usize>(
 
 impl<'a> Runner<'a> {
     pub fn new(store: &'a Store, planner: &'a mut Planner, owner: Owner, reach: Reach, listener: Listener<'a>) -> Self {
-        let (history, (done, by_task, by_key, bases, images, classes, memory)) =
+        let (history, (steps, needed, outputs, by_task, by_key, bases, images, classes, memory)) =
             (History::read(store, owner), Default::default());
         Self {
             store,
@@ -118,7 +140,11 @@ impl<'a> Runner<'a> {
             watched: Vec::new(),
             listener,
             history,
-            done,
+            trials: None,
+            steps,
+            needed,
+            outputs,
+            room: HELD_BYTES,
             by_task,
             by_key,
             bases,
@@ -133,30 +159,69 @@ impl<'a> Runner<'a> {
 
     /// Resolves a task, after all the tasks that it depends on, and returns its output.
     pub fn resolve(&mut self, task: &Rc<Task>) -> Result<&Output> {
-        for task in upstream(std::slice::from_ref(task), |id| self.by_task.contains_key(&id)) {
-            let bound = self.bind(&task);
-            let place = match self.by_key.get(&bound.recipe.key()) {
-                Some(&place) => place,
-                None => self.resolve_new(&task, bound)?,
-            };
-            self.by_task.insert(task.id, place);
-        }
+        self.resolve_all(std::slice::from_ref(task))?;
         Ok(self.output(task))
     }
 
-    /// Returns the step of a task. It panics if the task is not resolved yet.
+    fn resolve_all(&mut self, tasks: &[Rc<Task>]) -> Result<()> {
+        for task in upstream(tasks, |id| self.by_task.contains_key(&id)) {
+            let bound = self.bind(&task);
+            let place = match self.by_key.get(&bound.recipe.key()) {
+                Some(&place) if self.outputs.contains_key(&place) => place,
+                Some(_) | None => self.resolve_new(&task, bound)?,
+            };
+            self.by_task.insert(task.id, place);
+        }
+        Ok(())
+    }
+
+    /// Returns the number of a task's step. It panics if the task is not resolved yet.
+    fn place(&self, task: &Task) -> usize {
+        self.by_task[&task.id]
+    }
+
     pub fn step(&self, task: &Task) -> &Step {
-        &self.done[self.by_task[&task.id]].0
+        &self.steps[self.place(task)]
     }
 
     pub fn output(&self, task: &Task) -> &Output {
-        &self.done[self.by_task[&task.id]].1
+        &self.outputs[&self.place(task)]
+    }
+
+    /// Adds to a trail the steps of these tasks and of all that they depend on, as far as those are resolved.
+    fn follow(&self, tasks: &[Rc<Task>], trail: &mut Trail) {
+        for task in upstream(tasks, |id| trail.seen.contains(&id)) {
+            trail.seen.insert(task.id);
+            trail.steps.extend(self.by_task.get(&task.id));
+        }
+    }
+
+    /// Lets go of the tasks that nothing holds any more, and of their outputs, once there are many. One that is needed
+    /// again is planned again, and found in the cache.
+    fn tidy(&mut self) {
+        if !self.planner.is_full() && self.room > 0 {
+            return;
+        }
+        let kept = self.planner.forget();
+        self.by_task.retain(|id, _| kept.contains(id));
+        let held: HashSet<usize> = self.by_task.values().copied().collect();
+        let is_awaited =
+            |output: &Output| self.reach == Reach::UpToMoments && output.job().is_ok() && !output.is_computed();
+        for (place, _) in self.outputs.extract_if(.., |place, output| !held.contains(place) && !is_awaited(output)) {
+            if place >= EXPLAINED_STEPS {
+                self.steps[place].forget_recipe();
+            }
+        }
+        self.room = HELD_BYTES + self.outputs.values().map(Output::bytes).sum::<usize>();
     }
 
     fn bind(&self, task: &Task) -> Bound {
         let mut by_name: BTreeMap<&str, Vec<&Step>> = BTreeMap::new();
         for (name, input) in &task.inputs {
             by_name.entry(name).or_default().push(self.step(input));
+        }
+        for (name, places) in &task.earlier {
+            by_name.entry(name).or_default().extend(places.iter().map(|&place| &self.steps[place]));
         }
         let (mut recipe, mut awaited) = (task.recipe.clone(), Vec::new());
         for (name, steps) in by_name {
@@ -181,7 +246,7 @@ impl<'a> Runner<'a> {
         self.watched.iter().any(|name| self.store.path(name).exists())
     }
 
-    /// Resolves a task whose key is new to this run, and returns its index in `done`.
+    /// Resolves a task whose output this run does not hold, and returns the number of its step.
     fn resolve_new(&mut self, task: &Task, bound: Bound) -> Result<usize> {
         let started = Instant::now();
         let Resolved { status, reason, forecast, entries, content, output } = match &task.work {
@@ -197,13 +262,25 @@ impl<'a> Runner<'a> {
             Work::Average { frame, moments, request } => {
                 self.entry(task, &bound, |runner| runner.average(frame, moments, *request).map(Some))?
             }
-            Work::Choice(group) => self.entry(task, &bound, |runner| runner.search(task, group))?,
-            Work::Evaluation { sweep, layout, systems } => {
-                self.entry(task, &bound, |runner| runner.evaluate(task, sweep, layout, systems).map(Some))?
+            Work::Choice(group) => {
+                let resolved = self.entry(task, &bound, |runner| runner.search(task, group))?;
+                let trials = self.trials.as_mut().filter(|_| resolved.status == Status::Planned);
+                Resolved { forecast: trials.map_or(resolved.forecast, |trials| trials.forecast(group)), ..resolved }
             }
+            Work::Evaluation { sweep, layout, setups, upstream } => self.entry(task, &bound, |runner| {
+                runner.evaluate(&task.label, (sweep, layout), setups, upstream).map(Some)
+            })?,
         };
+        self.room = self.room.saturating_sub(output.bytes());
+        if let Some(&place) = self.by_key.get(&bound.recipe.key()) {
+            // It was forgotten, and its step still says what this run did about it.
+            self.steps[place].recipe = bound.recipe;
+            self.outputs.insert(place, output);
+            return Ok(place);
+        }
         let head = output.entry().map(|entry| entry.head()).unwrap_or_default();
-        let inputs: BTreeSet<usize> = task.inputs.iter().map(|(_, input)| self.by_task[&input.id]).collect();
+        let mut inputs: BTreeSet<usize> = task.inputs.iter().map(|(_, input)| self.place(input)).collect();
+        inputs.extend(task.earlier.values().flatten());
         let step = Step {
             stage: bound.recipe.stage.clone(),
             status,
@@ -222,12 +299,14 @@ impl<'a> Runner<'a> {
         if status == Status::Computed {
             (self.listener)(Event::Computed(&step));
         }
-        self.by_key.insert(step.key.clone(), self.done.len());
-        self.done.push((step, output));
-        if self.done.len() == MANY_STEPS {
+        let place = self.steps.len();
+        self.by_key.insert(step.key.clone(), place);
+        self.outputs.insert(place, output);
+        self.steps.push(step);
+        if self.steps.len() == MANY_STEPS {
             self.store.start_packing();
         }
-        Ok(self.done.len() - 1)
+        Ok(place)
     }
 
     /// Resolves a task that is stored as one entry. `compute` gives `None` if it finds that it has to wait.
@@ -275,17 +354,22 @@ impl<'a> Runner<'a> {
         self.output(task).entry().cloned()
     }
 
-    /// Reports an entry that is damaged, or that an earlier run left and is gone.
-    fn fault(&self, name: &EntryName, found: &Lookup) -> Option<Fault> {
+    /// Reports the packs that are damaged or cannot be read, and clears the damage.
+    fn mend_packs(&self) {
         for (pack, cause) in self.store.damaged_packs() {
             (self.listener)(Event::Notice(Notice::DamagedPack { path: self.store.path(&pack), cause }));
             if self.reach != Reach::Preview {
-                drop(self.store.remove(&BTreeSet::from([pack])));
+                drop(self.store.discard([pack]));
             }
         }
         for error in self.store.unreadable_packs() {
             (self.listener)(Event::Notice(Notice::Unreadable(error.message)));
         }
+    }
+
+    /// Reports an entry that is damaged, or that an earlier run left and is gone.
+    fn fault(&self, name: &EntryName, found: &Lookup) -> Option<Fault> {
+        self.mend_packs();
         let fault = self.history.fault(name, found)?;
         (self.listener)(Event::Notice(Notice::Fault { path: self.store.path(name), fault: fault.clone() }));
         Some(fault)
@@ -293,20 +377,19 @@ impl<'a> Runner<'a> {
 
     /// Returns the sets of moments that this runner left incomplete, each with its missing shards.
     pub fn missing(&self) -> Vec<shards::Missing> {
-        let missing = |(_, output): &(Step, Output)| match output {
+        let missing = |output: &Output| match output {
             Output::Shards(job, shards) if !shards.is_empty() => Some((job.as_ref().clone(), shards.clone())),
             Output::Shards(..) | Output::Entry(_) | Output::NotComputed => None,
         };
-        self.done.iter().filter_map(missing).collect()
+        self.outputs.values().filter_map(missing).collect()
     }
 
     /// Flushes the store, records the use of the cache unless this is a preview, and returns the steps. A search level
-    /// that none of the `results` depends on is listed with the prefix of a comparison run.
-    pub fn finish(self, results: &[Rc<Task>], made: Option<&Invocation>) -> Result<Vec<Step>> {
+    /// that no result rests on is listed with the prefix of a comparison run.
+    pub fn finish(self, made: Option<&Invocation>) -> Result<Vec<Step>> {
         self.store.flush()?;
-        let needed: BTreeSet<_> =
-            upstream(results, |_| false).iter().filter_map(|task| self.by_task.get(&task.id)).collect();
-        let mut steps: Vec<Step> = self.done.into_iter().map(|(step, _)| step).collect();
+        self.mend_packs();
+        let (mut steps, needed) = (self.steps, self.needed);
         let choices = steps.iter().filter(|step| step.stage == numerics::NAME);
         let levels: BTreeSet<EntryName> = choices.flat_map(|step| step.uses.iter().cloned()).collect();
         for (place, step) in steps.iter_mut().enumerate() {

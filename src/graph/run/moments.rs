@@ -8,6 +8,7 @@ use crate::graph::step::{Forecast, Status};
 use crate::stages::moments::{decode_moments, decode_pairs, family};
 use crate::stages::{Job, average, basis, bounds, classes, mesh, sums};
 use qcpipe_base::{Result, Table};
+use qcpipe_physics::cost::SECONDS_PER_MOMENT_BYTE;
 use qcpipe_physics::discretisation::Image;
 use qcpipe_physics::solver::{Cost, Request};
 use qcpipe_store::key::joint_hash;
@@ -44,7 +45,7 @@ fn survey(store: &Store, history: &History, job: &Job) -> Result<Survey> {
 
 fn forecast(cost: Cost, points: f64, shard_points: usize) -> Forecast {
     let threads = rayon::current_num_threads();
-    let seconds = cost.seconds() * points / threads as f64;
+    let seconds = (cost.seconds() + SECONDS_PER_MOMENT_BYTE * cost.bytes) * points / threads as f64;
     Forecast { seconds, memory_bytes: cost.memory_on(threads, shard_points, points), disk_bytes: cost.bytes * points }
 }
 
@@ -137,7 +138,7 @@ impl Runner<'_> {
     fn before_writing(&mut self, bytes: f64) {
         // A run that is killed must already be known to `gc`.
         if self.written == 0.0 {
-            self.history.record(self.store, self.done.iter().map(|(step, _)| step), None);
+            self.history.record(self.store, self.steps.iter(), None);
         }
         self.written += bytes;
         if self.written > self.announced {

@@ -1,11 +1,13 @@
 //! This module evaluates an observable over its sweep, and gathers the result's metadata and warnings.
 
+use super::Runner;
 use super::evaluation::Evaluation;
 use super::storage::Cached;
-use super::{Reach, Runner};
-use crate::graph::plan::task::{Family, SystemTasks, Task, Work};
+use crate::config::Setup;
+use crate::graph::events::Activity;
+use crate::graph::plan::task::SystemTasks;
 use crate::stages::moments::PRECISION_KEY;
-use crate::stages::{bounds, observable};
+use crate::stages::observable;
 use qcpipe_base::{Result, Table};
 use qcpipe_physics::accuracy::{Diagnostics, Moment};
 use qcpipe_physics::numerics::Numerics;
@@ -18,41 +20,21 @@ use std::rc::Rc;
 
 const MOMENTS: [Moment; 2] = [Moment::Single, Moment::Pair];
 
-/// Beyond the first sweep point, a kernel is checked in advance only if its moments take more than this many seconds.
-const WORTH_CHECKING: f64 = 1.0;
-
 impl Runner<'_> {
-    /// Checks a result's kernels against the bounds, so that a bad one is refused before its moments are computed.
-    pub fn check_kernels(&mut self, result: &Task) -> Result<()> {
-        let Work::Evaluation { systems, .. } = &result.work else { return Ok(()) };
-        for (point, system) in systems.iter().enumerate() {
-            let is_worth =
-                |family: &&Rc<Family>| point == 0 || family.workload.seconds(&family.numerics) > WORTH_CHECKING;
-            let sets = system.families.first().filter(is_worth).into_iter().flat_map(|family| &family.sets);
-            for (set, view) in sets.zip(system.sectors()) {
-                self.resolve(&set.bounds)?;
-                if self.reach != Reach::Preview {
-                    let bounds = bounds::decode(&self.entry_of(&set.bounds)?.head())?;
-                    system.setup.kind().check_within(bounds.shifted(view.shift))?;
-                }
-            }
-        }
-        Ok(())
-    }
-
     pub(super) fn evaluate(
         &mut self,
-        task: &Task,
-        sweep: &Table,
-        layout: &Layout,
-        systems: &[Rc<SystemTasks>],
+        name: &str,
+        (sweep, layout): (&Table, &Layout),
+        setups: &[Setup],
+        upstream: &BTreeSet<usize>,
     ) -> Result<Table> {
+        let activity = Activity::over_sweep(self.listener, &format!("observable {name}"), setups.len());
         let evaluation = Evaluation::new(self);
         let (mut results, mut rows, mut diagnostics) = (Table::default(), Vec::new(), Diagnostics::default());
         let (mut used, mut worst, mut unchecked_orders) = (Vec::new(), None::<Shortfall>, [0.0; 2]);
         let mut axes = Vec::new();
-        for system in systems {
-            let accuracy = system.setup.accuracy.value;
+        for setup in setups {
+            let (system, accuracy) = (&Rc::new(evaluation.runner.borrow_mut().point(setup)?), setup.accuracy.value);
             let table = measure(&evaluation, system, &mut diagnostics)?;
             if layout.view.needs_axes() {
                 let (start, end) = (results.rows(), results.rows() + table.rows());
@@ -77,9 +59,10 @@ impl Runner<'_> {
             }
             let planned = system.families.iter().map(|family| family.numerics.clone());
             used.extend(settled.into_iter().chain(planned.filter(|own| own.open.any() && !own.is_auxiliary)));
+            activity.advance(1);
         }
         observable::refuse_non_finite(&results)?;
-        let (setup, table) = (&systems[0].setup, layout.label(observable::with_sweep(sweep, &rows, results))?);
+        let (setup, table) = (&setups[0], layout.label(observable::with_sweep(sweep, &rows, results))?);
         let mut table = table.with_meta("kind", <&str>::from(&setup.observable.value));
         if setup.kind().needs().any_moments() {
             table = table.with_meta("mesh", setup.discretisation().mesh.kind());
@@ -101,7 +84,7 @@ impl Runner<'_> {
         let jackson_warning = uncertainty::jackson_warning(setup.kind(), used.iter(), "is all that the budget allows");
         let mut warnings: Vec<String> = worst.map(|shortfall| shortfall.text()).into_iter().chain(orders).collect();
         warnings.extend(jackson_warning.into_iter().chain(diagnostics.notes()));
-        Ok(evaluation.with_uses(table, task).with_meta("warnings", warnings.join("\n")))
+        Ok(evaluation.with_uses(table, upstream).with_meta("warnings", warnings.join("\n")))
     }
 }
 
