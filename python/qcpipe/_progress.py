@@ -108,10 +108,10 @@ class Progress:
     def follow(self, event: dict[str, Any]) -> None:
         match event["says"]:
             case "started":
-                self._work.append(_Work(printable(event["label"]), event["shards"]))
+                self._work.append(_Work(printable(event["label"]), event["total"]))
                 self._draw(is_due=event["seconds"] > _QUIET_SECONDS)
             case "advanced":
-                self._work[-1].done += event["shards"]
+                self._work[-1].done += event["count"]
                 self._draw()
             case "ended":
                 self._work.pop()

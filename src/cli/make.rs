@@ -1,9 +1,11 @@
 //! `qcpipe make` runs a pipeline and prints its key numbers, or forecasts what a run would cost.
 
 use super::progress::{self, duration};
+use super::tally::Tallies;
 use super::{Target, emit, print};
 use crate::Options;
 use crate::config::Settings;
+use crate::graph::step::Forecast;
 use crate::graph::{Status, Step};
 use crate::make::{Made, Plan, publish};
 use crate::report::summary::aligned;
@@ -14,7 +16,7 @@ use qcpipe_store::Store;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-const MOST_PLANNED_LINES: usize = 200;
+const STEPS_AT_ONCE: usize = 1000;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Executor {
@@ -53,13 +55,8 @@ impl Make {
         }
         if self.dry_run {
             let made = on_threads(jobs, || {
-                let pipeline = pipeline.read()?;
-                let mut plan = Plan::new(&pipeline, &self.observables, store, &progress::show)?;
-                let made = plan.preview()?;
-                if self.executor == Executor::Local {
-                    plan.check_memory(&made)?;
-                }
-                Ok(made)
+                Plan::new(&pipeline.read()?, &self.observables, store, &progress::show)?
+                    .forecast(self.executor == Executor::Local)
             })?;
             return if self.json { print_json(&made.steps) } else { print(forecast(&made)) };
         }
@@ -85,33 +82,38 @@ impl Make {
     }
 }
 
+/// Prints the steps a few at a time, since the text of a long sweep's is larger than they are.
 fn print_json(steps: &[Step]) -> Result<()> {
-    emit(format!("{}\n", serde_json::json!({ "stages": steps })).as_bytes())
+    emit(b"{\"stages\":[")?;
+    for (place, some) in steps.chunks(STEPS_AT_ONCE).enumerate() {
+        let objects: Vec<String> = some.iter().map(|step| serde_json::json!(step).to_string()).collect();
+        emit(format!("{}{}", if place == 0 { "" } else { "," }, objects.join(",")).as_bytes())?;
+    }
+    emit(b"]}\n")
 }
 
 fn forecast(made: &Made) -> Vec<String> {
-    let steps = &made.steps;
-    let planned: Vec<_> = steps.iter().filter_map(|step| Some((step, step.estimate?))).collect();
-    if planned.is_empty() {
-        return vec![format!("Nothing would run: all {} stages are cached.", steps.len())];
+    let (count, cached) = (made.count(Status::Planned), made.count(Status::Cached));
+    let mut tallies = Tallies::default();
+    made.steps.iter().filter(|step| step.status == Status::Planned).for_each(|step| tallies.add(step));
+    let Some(total) = tallies.0.iter().map(|own| own.cost).reduce(Forecast::then) else {
+        return vec![format!("Nothing would run: all {cached} stages are cached.")];
+    };
+    let shown = |cost: Forecast| [duration(cost.seconds), size(cost.memory_bytes), size(cost.disk_bytes)];
+    let mut rows = vec![["stage", "for", "time", "memory", "disk"].map(String::from).to_vec()];
+    rows[0].extend(tallies.0.iter().any(|own| own.reason().is_some()).then(|| "why".into()));
+    for own in &tallies.0 {
+        let cells = [own.stage.clone(), own.label()].into_iter().chain(shown(own.cost));
+        rows.push(cells.chain(own.reason().map(String::from)).collect());
     }
-    let mut rows = vec![["stage", "for", "time", "memory", "disk", "why"].map(String::from).to_vec()];
-    for (step, cost) in planned.iter().take(MOST_PLANNED_LINES) {
-        let (time, memory, disk) = (duration(cost.seconds), size(cost.memory_bytes), size(cost.disk_bytes));
-        rows.push(vec![step.stage.clone(), step.label.clone(), time, memory, disk, step.reason.to_string()]);
-    }
-    let mut lines = aligned(&rows);
-    lines.extend((planned.len() > MOST_PLANNED_LINES).then(|| "and more; --json lists them all".into()));
-    let (seconds, memory, disk) = planned.iter().fold((0.0, 0.0, 0.0), |(seconds, memory, disk), (_, cost)| {
-        (seconds + cost.seconds, cost.memory_bytes.max(memory), disk + cost.disk_bytes)
-    });
-    let (count, cached) = (planned.len(), steps.len() - planned.len());
-    let cost = format!("about {}, {} of memory and {} of disk", duration(seconds), size(memory), size(disk));
-    lines.push(format!("\n{count} stages would run and {cached} are cached: {cost}."));
+    let (mut lines, [time, memory, disk]) = (aligned(&rows), shown(total));
+    lines.push(format!(
+        "\n{count} stages would run and {cached} are cached: about {time}, {memory} of memory and {disk} of disk."
+    ));
     if made.unchosen() > 0 {
         let sets = made.unchosen();
-        lines.push(format!("Sets of moments that choose their numerics as they run: {sets}. Only the coarsest level of each is counted."));
-        lines.push("Each may then take up to about three times accuracy.budget, shared among the cores.".into());
+        lines.push(format!("Sets of moments that choose their numerics as they run: {sets}. Their cost is extrapolated from a short trial."));
+        lines.push("None takes much more than accuracy.budget, shared among the cores.".into());
     }
     lines
 }

@@ -1,10 +1,11 @@
 //! Shows a run's progress on standard error: as bars on a terminal, and as plain lines anywhere else.
 
-use crate::graph::{Event, Step};
+use super::tally::Tallies;
+use crate::graph::{Event, Notice, Step};
+use crate::stages;
 use indicatif::ProgressDrawTarget;
 use indicatif::{ProgressBar, ProgressStyle};
 use qcpipe_physics::cost::size;
-use std::collections::HashMap;
 use std::io::{IsTerminal, Write};
 use std::path::Path;
 use std::sync::MutexGuard;
@@ -16,10 +17,8 @@ const FIRST_SILENCE: Duration = Duration::from_secs(2);
 const PLAIN_INTERVAL: Duration = Duration::from_secs(10);
 /// On a terminal, a bar appears once its work has taken this long.
 const TICK: Duration = Duration::from_millis(300);
-const COUNTING: &str = "{msg} {wide_bar:.cyan/blue} {pos}/{len} shards";
-/// One stage prints at most this many lines, apart from those of its slow steps.
-const LINES_PER_STAGE: usize = 40;
-/// Comparison runs and levels of refinement are many, so only those that take this long get a line.
+const COUNTING: &str = "{msg} {wide_bar:.cyan/blue} {pos}/{len} {prefix}";
+/// Comparison runs and levels of refinement are many, so their stages get a line only if they take this long.
 const SHOWN_AUXILIARY_SECONDS: f64 = 0.5;
 
 /// Writes a line to standard error. A failure is ignored, since a closed stream is no reason to stop computing.
@@ -63,14 +62,25 @@ pub fn show(event: Event<'_>) {
     let mut screen = screen();
     match event {
         Event::Begun { origin, description } => screen.say(&format!("{origin}: {description}")),
-        Event::Started { label, shards, .. } => screen.bars.push(Bar::new(label, shards)),
-        Event::Advanced { shards } => screen.bars.last_mut().into_iter().for_each(|bar| bar.advance(shards)),
+        Event::Started { label, parts, unit, .. } => screen.bars.push(Bar::new(label, parts, unit)),
+        Event::Advanced { parts } => screen.bars.last_mut().into_iter().for_each(|bar| bar.advance(parts)),
         Event::Ended => drop(screen.bars.pop()),
         Event::Computed(step) => screen.computed(step),
         Event::Submitted { job, shards, tasks } => screen.say(&submitted(job, shards, tasks)),
         Event::WillWrite { bytes, cache } => will_write(bytes, cache).iter().for_each(|line| screen.say(line)),
-        Event::Notice(notice) => screen.say(&format!("warning: {notice}")),
+        Event::Notice(notice) => {
+            // The results' own warnings come last, where they are seen.
+            if matches!(notice, Notice::Diagnostics { .. }) {
+                screen.list_stages();
+            }
+            screen.say(&format!("warning: {notice}"));
+        }
     }
+}
+
+/// Lists the stages that have been computed and are not listed yet.
+pub fn conclude() {
+    screen().list_stages();
 }
 
 pub fn submitted(job: &str, shards: usize, tasks: usize) -> String {
@@ -99,7 +109,8 @@ fn free_bytes(_: &Path) -> Option<f64> {
 struct Screen {
     /// These are the bars of the nested work in progress, with the innermost last.
     bars: Vec<Bar>,
-    lines: HashMap<String, usize>,
+    /// These stages were computed since the last result.
+    computed: Tallies,
     /// The next line of progress is due at this time.
     due: Option<Instant>,
 }
@@ -124,15 +135,19 @@ impl Screen {
         }
     }
 
-    fn computed(&mut self, Step { stage, seconds, label, reason, .. }: &Step) {
-        if crate::stages::is_auxiliary(stage) && *seconds < SHOWN_AUXILIARY_SECONDS {
-            return;
+    fn computed(&mut self, step: &Step) {
+        self.computed.add(step);
+        if step.stage == stages::observable::NAME {
+            self.list_stages();
         }
-        let count = *self.lines.entry(stage.clone()).and_modify(|count| *count += 1).or_insert(1);
-        if count <= LINES_PER_STAGE || *seconds > 2.0 {
-            self.say(&format!("{stage:<19} {:>8}  {label}: {reason}", duration(*seconds)));
-        } else if count == LINES_PER_STAGE + 1 {
-            self.say(&format!("{stage:<19} and more; --json lists them all"));
+    }
+
+    fn list_stages(&mut self) {
+        for own in std::mem::take(&mut self.computed).0 {
+            if !stages::is_auxiliary(&own.stage) || own.cost.seconds >= SHOWN_AUXILIARY_SECONDS {
+                let reason = own.reason().map(|reason| format!(": {reason}")).unwrap_or_default();
+                self.say(&format!("{:<19} {:>8}  {}{reason}", own.stage, duration(own.cost.seconds), own.label()));
+            }
         }
     }
 }
@@ -146,11 +161,11 @@ fn style(template: &str) -> ProgressStyle {
 }
 
 impl Bar {
-    /// Creates a bar, or a spinner if there are no shards to count. Neither shows until the work has lasted.
-    fn new(label: &str, shards: Option<usize>) -> Self {
-        let bar = ProgressBar::hidden().with_message(printable(label));
-        bar.set_length(shards.unwrap_or(0) as u64);
-        bar.set_style(style(if shards.is_some() { COUNTING } else { "{msg} {spinner} {elapsed}" }));
+    /// Creates a bar, or a spinner if there are no parts to count. Neither shows until the work has lasted.
+    fn new(label: &str, parts: Option<usize>, unit: &str) -> Self {
+        let bar = ProgressBar::hidden().with_message(printable(label)).with_prefix(unit.to_owned());
+        bar.set_length(parts.unwrap_or(0) as u64);
+        bar.set_style(style(if parts.is_some() { COUNTING } else { "{msg} {spinner} {elapsed}" }));
         Self { bar }
     }
 
@@ -169,10 +184,12 @@ impl Bar {
         self.bar.tick();
     }
 
-    fn advance(&mut self, shards: usize) {
-        // Until a shard is done there is no telling how long the rest will take.
-        self.bar.set_style(style(&format!("{COUNTING}, {{eta}} left")));
-        self.bar.inc(shards as u64);
+    fn advance(&mut self, parts: usize) {
+        // Until a part is done there is no telling how long the rest will take.
+        if self.bar.position() == 0 {
+            self.bar.set_style(style(&format!("{COUNTING}, {{eta}} left")));
+        }
+        self.bar.inc(parts as u64);
     }
 
     fn line(&self) -> String {
@@ -182,7 +199,7 @@ impl Bar {
             return format!("  {}: working for {}", self.bar.message(), duration(seconds));
         }
         let left = duration(seconds * (total - done) as f64 / done as f64);
-        format!("  {}: {done} of {total} shards, about {left} left", self.bar.message())
+        format!("  {}: {done} of {total} {}, about {left} left", self.bar.message(), self.bar.prefix())
     }
 }
 

@@ -70,6 +70,15 @@ pub fn changes(old: &Recipe, new: &Recipe) -> BTreeSet<Change> {
 }
 
 impl Reason {
+    /// Returns its text, unless that only says that the stage runs for the first time.
+    pub fn of_rerun(&self) -> Option<String> {
+        match self {
+            Self::New => None,
+            Self::OnCluster(reason) if matches!(**reason, Self::New) => Some("on the cluster".into()),
+            _ => Some(self.to_string()),
+        }
+    }
+
     /// Makes a reason from the changes of the most informative kind.
     pub fn of(changes: BTreeSet<Change>, awaited: &[String]) -> Self {
         let kind = match changes.first() {

@@ -19,6 +19,7 @@ fn the_help_is_as_released() {
         "query",
         "cache ls",
         "cache verify",
+        "cache rewrite",
         "cache gc",
         "shards",
         "worker",
@@ -240,4 +241,18 @@ fn every_observable_gets_its_pictures_and_a_place_in_the_report() {
             assert!(pixels.iter().filter(|&&level| level < 128).count() > 3000, "{table:?} is blank");
         }
     }
+}
+
+#[test]
+fn the_log_has_a_line_for_each_stage_and_a_reason_only_for_a_rerun() {
+    let folder = Folder::with(SMALL);
+    let lines = |settings: &[&str]| {
+        let log = folder
+            .make(&[&["sweep={ 'model.e_s' = [-1, -2, -3] }", "observables.hall={ kind = 'dos' }"], settings].concat())
+            .errors();
+        log.lines().filter(|line| line.starts_with("moments ")).map(String::from).collect::<Vec<_>>()
+    };
+    let (cold, again) = (lines(&[]), lines(&["basis.depth=1"]));
+    assert!(cold.len() == 1 && cold[0].ends_with("ammann-beenker (3 times)"), "{cold:?}");
+    assert!(again.len() == 1 && again[0].ends_with("(3 times): basis.depth 2 → 1"), "{again:?}");
 }

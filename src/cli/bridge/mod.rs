@@ -153,6 +153,7 @@ fn stage(found: &crate::Pipeline, made: Vec<String>, name: &str, of: Option<Stri
         }
         listed.push(json!({ "files": alike.iter().map(file).collect::<Result<Vec<_>>>()?, "labels": labels }));
     }
+    path::about_old_files(store, &entries).inspect(|text| wire::warn(text));
     Ok(json!({ "entries": listed, "units": units(&path::fetch(store, first)?) }))
 }
 

@@ -46,10 +46,10 @@ pub fn tell(event: Event<'_>) {
     let line = |text: &str| send("line", json!({ "text": text }), &[]);
     match event {
         Event::Begun { .. } => {}
-        Event::Started { label, shards, seconds } => {
-            send("started", json!({ "label": label, "shards": shards, "seconds": seconds.min(f64::MAX) }), &[]);
+        Event::Started { label, parts, seconds, .. } => {
+            send("started", json!({ "label": label, "total": parts, "seconds": seconds.min(f64::MAX) }), &[]);
         }
-        Event::Advanced { shards } => send("advanced", json!({ "shards": shards }), &[]),
+        Event::Advanced { parts } => send("advanced", json!({ "count": parts }), &[]),
         Event::Ended => send("ended", json!({}), &[]),
         Event::Computed(_) => send("computed", json!({}), &[]),
         Event::Submitted { job, shards, tasks } => line(&progress::submitted(job, shards, tasks)),

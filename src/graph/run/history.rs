@@ -1,6 +1,6 @@
 //! This module tracks what earlier runs used, to explain reruns and to skip repeated checks. No result depends on it.
 
-use crate::graph::reason::{Fault, Reason, changes};
+use crate::graph::reason::{Change, Fault, Reason, changes};
 use crate::graph::{Status, Step};
 use qcpipe_store::stamps::Checked;
 use qcpipe_store::{ContentHash, EntryName, Invocation, Lookup, Owner, Recipe, Store, Usage};
@@ -52,15 +52,30 @@ impl History {
         let earlier = usage.into_iter().flat_map(|usage| &usage.recipes).filter(|old| is_comparable(old));
         // Another tiling is the least likely thing to have been edited; otherwise the latest run is.
         let is_other_tiling = |old: &Recipe| old.notes.get("geometry.tiling") != recipe.notes.get("geometry.tiling");
-        let candidates = earlier.map(|old| (is_other_tiling(old), changes(old, recipe)));
+        let candidates = earlier.clone().map(|old| (is_other_tiling(old), changes(old, recipe)));
         let nearest = candidates.min_by_key(|(is_other, changes)| (*is_other, changes.len()));
-        nearest.map_or(Reason::New, |(_, changes)| Reason::of(changes, awaited))
+        let Some((_, mut changes)) = nearest else { return Reason::New };
+        // The log keeps only the first points of a long sweep, and a later point is no change to one of those.
+        let is_cut_off = usage.is_some_and(|usage| usage.is_full(&recipe.stage));
+        let is_swept = |name: &String| {
+            let values: BTreeSet<_> =
+                earlier.clone().map(|old| old.notes.get(name).or(old.parameters.get(name))).collect();
+            values.len() > 2
+        };
+        let count = changes.len();
+        changes.retain(
+            |own| !matches!(own, Change::Value { name, .. } | Change::Opaque(name) if is_cut_off && is_swept(name)),
+        );
+        match changes.first() {
+            None | Some(Change::Input(_) | Change::Summary(_)) if changes.len() < count => Reason::New,
+            _ => Reason::of(changes, awaited),
+        }
     }
 
     /// Adds these steps to the pipeline's log, which another run may have changed since this one began.
     pub fn record<'a>(&self, store: &Store, steps: impl Iterator<Item = &'a Step> + Clone, last: Option<&Invocation>) {
         let mut usage = Usage::of(store, self.owner.clone());
-        let done = steps.clone().filter(|step| step.status != Status::Planned);
+        let done = steps.clone().filter(|step| step.status != Status::Planned && step.has_recipe());
         usage.record(files(store, steps), done.map(|step| step.recipe.clone()));
         usage.checked.extend(self.checked.lock().unwrap_or_else(PoisonError::into_inner).clone());
         usage.last = last.cloned().or(usage.last);
