@@ -26,6 +26,15 @@ RIGHT = [
     ("sweep", "{ 'model.zeeman' = [0, 1], 'observables.o.width' = [0.1, 0.2], basis = { depth = [1, 2] } }"),
     ("slurm", "{ time = 10, memory = '1G' }"),
 ]
+LAYERS = """[geometry]
+tiling = "twisted-graphene"
+twist = 10
+[model]
+[basis]
+shells = 1
+[observables.o]
+kind = "dos"
+"""
 WRONG = [
     ("geometry", "{ tiling = 'pinwheel' }"),
     ("geometry", "{ tiling = 'penrose', window = 'cube' }"),
@@ -36,6 +45,7 @@ WRONG = [
     ("model", "{ kind = 'sp', zeeman_direction = [0, 1] }"),
     ("model", "{ kind = 'blocks', hops = [{ length = 1 }] }"),
     ("basis", "{ depth = 3 }"),
+    ("basis", "{ l1_radius = 3 }"),
     ("basis", "{ kind = 'cells', depth = 2.5 }"),
     ("basis", "{ kind = 'cells', tau = 0.1 }"),
     ("mesh", "{ kind = 'pbz', epsilon = 2 }"),
@@ -73,3 +83,17 @@ def test_both_take_or_refuse_a_table(section, table, tmp_path):
     run = subprocess.run([QCPIPE, "make", "p.toml", "--dry-run"], cwd=tmp_path, capture_output=True, check=False)
     expected = (0, True) if (section, table) in RIGHT else (2, False)
     assert (run.returncode, VALIDATOR.is_valid(tomllib.loads(text))) == expected
+
+
+@pytest.mark.parametrize("linter", ["tombi lint --offline --error-on-warnings", "taplo lint --no-auto-config"])
+def test_an_editor_marks_nothing_but_mistakes(linter, tmp_path):
+    (tmp_path / "schema.json").write_text(json.dumps(SCHEMA))
+
+    def is_clean(texts):
+        for name, text in texts.items():
+            (tmp_path / name).write_text(f"#:schema ./schema.json\n\n{text}")
+        return subprocess.run([*linter.split(), *texts], cwd=tmp_path, check=False).returncode == 0
+
+    assert is_clean({path.name: path.read_text() for path in FILES} | {"layers.toml": LAYERS})
+    subprocess.run([QCPIPE, "make", "layers.toml", "--dry-run"], cwd=tmp_path, check=True)
+    assert not is_clean({"wrong.toml": LAYERS.replace("shells", "shell")})

@@ -1,5 +1,6 @@
 //! Makes the JSON Schema for editors: that of the structs, plus every other accepted way to write a value.
 
+use super::edit;
 use super::file::File;
 use super::path::SECTIONS;
 use super::rule::{FILE, schema_of};
@@ -9,6 +10,7 @@ use qcpipe_expr::{Form, Traits};
 use schemars::Schema;
 use schemars::transform::transform_subschemas;
 use serde_json::{Map, Value, json};
+use std::collections::BTreeSet;
 
 pub fn schema() -> String {
     let (mut schema, mut range) = (schema_of::<File>(), schema_of::<Range>());
@@ -17,6 +19,7 @@ pub fn schema() -> String {
     range.remove("$schema");
     schema.insert("title".into(), "qcpipe pipeline".into());
     schema.insert("required".into(), json!(["observables"]));
+    schema.insert("allOf".into(), json!([unless_implied()]));
     schema.insert("definitions".into(), json!({ "range": range, "sweep": sweep() }));
     format!("{:#}\n", schema.to_value())
 }
@@ -25,14 +28,40 @@ pub fn schema() -> String {
 fn sweep() -> Value {
     let mut keys = Map::new();
     for (section, rule) in SECTIONS.map(|section| (section, &FILE.properties[section])) {
-        keys.insert(section.into(), json!({ "type": "object" }));
+        keys.insert(section.into(), json!({ "type": "object", "additionalProperties": true }));
         for (key, rule) in std::iter::once(rule).chain(&rule.kinds).flat_map(|kind| &kind.properties) {
             let description = rule.description.as_deref().unwrap_or("The kinds to sweep over.");
-            keys.entry(format!("{section}.{key}")).or_insert(json!({ "description": description }));
+            keys.entry(format!("{section}.{key}")).or_insert(json!({ "description": description, "anyOf": swept() }));
         }
     }
-    let others = json!({ r"^(observables($|\.)|model\.(parameters|hopping)\.|geometry\.parameters\.)": true });
+    let others =
+        json!({ r"^(observables($|\.)|model\.(parameters|hopping)\.|geometry\.parameters\.)": { "anyOf": swept() } });
     json!({ "type": "object", "properties": keys, "patternProperties": others, "additionalProperties": false })
+}
+
+/// Lists the ways to write a swept key: a range, a list, one value, or a table of further keys. A strict editor takes
+/// a table for closed unless it is declared open.
+fn swept() -> Value {
+    let open = json!({ "type": "object", "additionalProperties": true });
+    json!([{ "$ref": "#/definitions/range" }, { "type": ["array", "number", "string", "boolean"] }, open])
+}
+
+/// Returns each tiling that implies a kind for a section, with that section and that kind.
+fn implied_kinds() -> Vec<(&'static str, &'static str, String)> {
+    let tilings = FILE.properties["geometry"].kinds.iter().map(|kind| kind.tag().1);
+    let implied = |(tiling, section)| Some((tiling, section, edit::implied_kind(section, Some(tiling))?));
+    tilings.flat_map(|tiling| SECTIONS.map(|section| (tiling, section))).filter_map(implied).collect()
+}
+
+/// Requires a `kind` of those sections in which only some tilings may leave it out.
+fn unless_implied() -> Value {
+    let open = |properties: Value| json!({ "properties": properties, "additionalProperties": true });
+    let (mut tilings, mut sections) = (BTreeSet::new(), Map::new());
+    for (tiling, section, _) in implied_kinds() {
+        tilings.insert(tiling);
+        sections.insert(section.into(), json!({ "required": ["kind"], "additionalProperties": true }));
+    }
+    json!({ "if": open(json!({ "geometry": open(json!({ "tiling": { "enum": tilings } })) })), "else": open(sections.into()) })
 }
 
 fn as_written(schema: &mut Schema) {
@@ -72,7 +101,9 @@ fn close(table: &mut Map<String, Value>) {
         traits.form.into_iter().for_each(|form| widen(key, &form));
     }
     if let Some(Value::Array(required)) = table.get_mut("required") {
-        required.retain(|name| name.as_str().is_some_and(|name| keys[name].get("default").is_none()));
+        let is_implied = implied_kinds().iter().any(|(.., kind)| keys["kind"]["const"] == **kind);
+        let is_needed = |name: &str| keys[name].get("default").is_none() && !(name == "kind" && is_implied);
+        required.retain(|name| name.as_str().is_some_and(is_needed));
     }
     if !exclusions.is_empty() {
         table.insert("dependencies".into(), exclusions.into());
