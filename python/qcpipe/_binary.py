@@ -2,6 +2,7 @@
 
 import functools
 import importlib.metadata
+import sys
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,11 +13,15 @@ _DISTRIBUTION = importlib.metadata.distribution("qcpipe")
 VERSION = _DISTRIBUTION.version
 
 
+def _name() -> str:
+    return "qcpipe.exe" if sys.platform == "win32" else "qcpipe"
+
+
 def _places() -> Iterator[Path]:
     # `pip install --target` moves the binary after it has recorded its place.
-    yield Path(__file__).parent.parent / "bin" / "qcpipe"
-    yield from (Path(file.locate()) for file in _DISTRIBUTION.files or [] if file.name == "qcpipe")
-    yield Path(sysconfig.get_path("scripts")) / "qcpipe"
+    yield Path(__file__).parent.parent / "bin" / _name()
+    yield from (Path(file.locate()) for file in _DISTRIBUTION.files or [] if file.name == _name())
+    yield Path(sysconfig.get_path("scripts")) / _name()
 
 
 @functools.cache

@@ -4,6 +4,7 @@ import contextlib
 import json
 import signal
 import subprocess
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,6 +20,8 @@ Message = dict[str, Any]
 Answer = Callable[[Message], bytes]
 
 _INTERRUPTED = (130, -signal.SIGINT)
+# This stands for SIGKILL, which Windows does not have.
+_KILLED = -9
 # Long enough to cancel a cluster's jobs.
 _PATIENCE_SECONDS = 60
 
@@ -62,7 +65,7 @@ def ask(place: Place, request: Message, *, progress: bool = False, answer: Answe
 
 def _ended(code: int, said: str) -> Error:
     how = f"on signal {-code}" if code < 0 else f"with status {code}"
-    cause = "it may have run out of memory, so try fewer `jobs`; " if code == -signal.SIGKILL else ""
+    cause = "it may have run out of memory, so try fewer `jobs`; " if code == _KILLED else ""
     return Error(f"qcpipe ended {how}" + (f": {said}" if said else ""), f"{cause}finished shards are kept")
 
 
@@ -77,7 +80,7 @@ def _running(errors: IO[bytes]) -> Iterator["subprocess.Popen[bytes]"]:
     try:
         yield process
     except BaseException:
-        process.send_signal(signal.SIGINT)
+        _interrupt(process)
         raise
     finally:
         for stream in process.stdin, process.stdout:
@@ -88,6 +91,14 @@ def _running(errors: IO[bytes]) -> Iterator["subprocess.Popen[bytes]"]:
             process.wait(_PATIENCE_SECONDS)
         finally:
             process.kill()
+
+
+def _interrupt(process: "subprocess.Popen[bytes]") -> None:
+    # Windows cannot interrupt one process alone. Every write is atomic, so ending it loses nothing.
+    if sys.platform == "win32":
+        process.terminate()
+    else:
+        process.send_signal(signal.SIGINT)
 
 
 def _converse(process: "subprocess.Popen[bytes]", request: Message, shown: Progress, answer: Answer | None) -> Reply:

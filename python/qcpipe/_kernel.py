@@ -99,12 +99,11 @@ class Kernel:
     def label(self, table: pl.DataFrame) -> pl.DataFrame:
         """Puts the columns of `over` in place of the binary's count of functions."""
         place, index = table.get_column_index(_INDEX), table[_INDEX]
-        columns = [
-            _column(name, values) for name, values in zip(self.names, zip(*self._values, strict=True), strict=True)
-        ]
-        return table.select(
-            *table.columns[:place], *(own.gather(index) for own in columns), *table.columns[place + 1 :]
-        )
+        axes = zip(self.names, zip(*self._values, strict=True), strict=True)
+        columns = [_column(values).gather(index).alias(name) for name, values in axes]
+        # `select` would take a name such as "^x$" for a pattern, and so would anything else that builds an expression.
+        stored = table.get_columns()
+        return pl.DataFrame([*stored[:place], *columns, *stored[place + 1 :]])
 
 
 def _without_rounding(function: Function) -> Function:
@@ -115,8 +114,8 @@ def _without_rounding(function: Function) -> Function:
     return function
 
 
-def _column(name: str, values: Iterable[Any]) -> pl.Series:
-    return pl.Series(name, np.array(list(values)))
+def _column(values: Iterable[Any]) -> pl.Series:
+    return pl.Series(np.array(list(values)))
 
 
 def _axes(over: object) -> dict[str, list[Any]]:
@@ -126,6 +125,8 @@ def _axes(over: object) -> dict[str, list[Any]]:
         raise wrong_type("over", "a dict", over, _OVER)
     axes = {}
     for name, values in over.items():
+        if name == "":
+            raise InputError("a name is empty", key="over", hint=_OVER)
         key, several = f"over.{_arguments.text('over', name)}", isinstance(values, Iterable)
         if isinstance(values, Mapping):
             raise wrong_type(key, "a list or an array", values, _OVER)

@@ -81,6 +81,7 @@ class Run(Mapping[str, pl.DataFrame]):
     def _stage(self, name: str, of: str | None) -> Message:
         action = {"name": _arguments.text("name", name), "of": None if of is None else _arguments.text("of", of)}
         reply = ask(self._place, self._request | {"action": {"stage": action}})
+        reply.warn(frames=2)
         return reply.last
 
     def trace(

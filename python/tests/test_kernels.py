@@ -204,20 +204,31 @@ def test_over_goes_by_name(chain):
         with pytest.raises(qcpipe.InputError, match="passed as keywords"):
             run.trace(function, over={"n": 4})
     assert run.trace(power, over={"n": 2, "c": np.float32([0.1])}).row(0)[:3] == (2, 0.1, pytest.approx(0.2, rel=1e-11))
+    with pytest.raises(qcpipe.InputError, match="a name is empty"):
+        run.trace(power, over={"": [1]})
     with pytest.raises(qcpipe.InputError, match="linspace"):
         run.trace(power, over={"n": {"from": 0, "to": 4, "step": 2}})
 
 
-def test_the_numerics_that_a_warning_names_serve_and_are_not_far_too_fine(chain):
-    del chain["mesh"]
-    chain["moments"] = {"precision": "double"}
+def advised(chain):
+    """Returns the numerics that the warnings about a narrow kernel name, and checks that they serve."""
     with pytest.warns(qcpipe.RunWarning) as caught:
         with_formula(chain, "dos", "gaussian").trace(lambda E: gauss(E, 0.5, 0.01))
     named = re.findall(r"([\w.]+) = (\d+) would", " ".join(str(warning.message) for warning in caught))
     finer = {key: int(value) for key, value in named}
-    assert finer["mesh.divisions"] <= 3 * finer["moments.order"]
     result = qcpipe.make(chain, set=finer).trace(lambda E: gauss(E, 0.5, 0.01))
     assert result["value"].item() == pytest.approx(1 / (np.pi * np.sqrt(4 - 0.5**2)), rel=1e-3)
+    return finer
+
+
+def test_the_numerics_that_a_warning_names_serve_and_are_not_far_too_fine(chain):
+    finer = advised(chain | {"mesh": {"kind": "torus", "divisions": 64}, "moments": {"precision": "double"}})
+    assert finer["mesh.divisions"] <= 3 * finer["moments.order"]
+
+
+def test_a_warning_about_levels_names_the_mesh_alone(chain):
+    del chain["mesh"], chain["moments"]
+    assert list(advised(chain)) == ["mesh.divisions"]
 
 
 @pytest.mark.filterwarnings("ignore::qcpipe.RunWarning")
@@ -433,3 +444,10 @@ def test_a_crystal_takes_functions_whatever_its_observables_stored():
         assert -2 * np.pi * pairs["im"].item() == pytest.approx(1, abs=1e-5)
         smoothed = run.correlation(lambda E1, E2: E1 - E2, jackson=True)
         assert smoothed["uncertainty"].item() < 0.01
+
+
+@pytest.mark.parametrize("name", ["^x$", "^.*$", "*"])
+def test_a_name_in_over_is_no_pattern(chain, name):
+    table = qcpipe.make(chain).trace(lambda E, **given: given[name] * E**2, over={name: [1, 3]})
+    assert table.columns == [name, "value", "uncertainty"]
+    assert table.rows()[1][:2] == (3, pytest.approx(6))

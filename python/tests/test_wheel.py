@@ -3,6 +3,7 @@
 import importlib.metadata
 import os
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -34,6 +35,16 @@ def test_it_needs_no_path_and_no_other_package():
     others = "import sys; sys.modules.update(dict.fromkeys(['pandas', 'pyarrow', 'IPython', 'matplotlib']))"
     use = "import qcpipe; run = qcpipe.make('dos'); run.trace(lambda E: E); run.stage('moments').collect()"
     subprocess.run([sys.executable, "-c", f"{others}; {use}"], env=os.environ | {"PATH": ""}, check=True)
+
+
+def test_on_windows_it_looks_for_an_exe_and_needs_no_signal_of_unix(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.delattr("signal.SIGKILL")
+    assert {place.name for place in qcpipe._binary._places()} == {"qcpipe.exe"}
+    assert "with status 3" in str(qcpipe._bridge._ended(3, ""))
+    with subprocess.Popen(["sleep", "60"]) as process:
+        qcpipe._bridge._interrupt(process)
+    assert process.returncode == -signal.SIGTERM
 
 
 def test_a_binary_of_another_release_is_refused(monkeypatch):

@@ -25,14 +25,11 @@ fn end(what: &str, exit: impl FnOnce()) {
 #[cfg(unix)]
 fn on_termination() {
     use signal_hook::consts::{SIGHUP, SIGTERM};
-    // `nohup` starts a program with SIGHUP ignored. Where that cannot be told, the signal is left alone.
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    let is_heeded = |&signal: &i32| mask.map_or(signal == SIGTERM, |mask| mask & (1 << (signal - 1)) == 0);
-    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGTERM, SIGHUP].into_iter().filter(is_heeded)) else {
-        return;
-    };
+    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGTERM]) else { return };
     std::thread::spawn(move || {
+        if !ignores_hangups() {
+            drop(signals.add_signal(SIGHUP));
+        }
         for signal in signals.forever() {
             end("terminated", || {
                 drop(signal_hook::low_level::emulate_default_handler(signal));
@@ -40,4 +37,12 @@ fn on_termination() {
             });
         }
     });
+}
+
+/// Says whether this process was started with SIGHUP ignored, as under `nohup`. A child inherits that, and asking one
+/// works on every Unix. Where it cannot be told, the signal is left alone.
+#[cfg(unix)]
+fn ignores_hangups() -> bool {
+    let probe = std::process::Command::new("/bin/sh").args(["-c", "kill -HUP $$"]).env_clear().output();
+    probe.map_or(true, |own| own.status.code().is_some())
 }
