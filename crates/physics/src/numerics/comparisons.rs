@@ -139,11 +139,13 @@ impl Search<'_> {
     /// Adds a comparison run on another mesh, and returns it if it has fewer points than `own`.
     fn mesh(&mut self, own: &Numerics, baseline: Option<usize>) -> Option<Numerics> {
         let axes = self.workload.sizes.axes();
-        let copies = self.copies(own);
-        let is_cheap = || copies.iter().map(|copy| self.seconds(copy)).sum::<f64>() <= self.allowance.max(FREE_COPIES);
-        if own.route == Route::Levels || (own.discretisation.has_bands_on(self.workload.structure()) && is_cheap()) {
-            copies.into_iter().for_each(|copy| _ = self.add(copy, Cause::Mesh, None, baseline));
-            return None;
+        if own.route == Route::Levels || own.discretisation.has_bands_on(self.workload.structure()) {
+            let copies = self.copies(own);
+            let seconds: f64 = copies.iter().map(|copy| self.seconds(copy)).sum();
+            if own.route == Route::Levels || seconds <= self.allowance.max(FREE_COPIES) {
+                copies.into_iter().for_each(|copy| _ = self.add(copy, Cause::Mesh, None, baseline));
+                return None;
+            }
         }
         let run = match own.divisions() {
             Some(divisions) => {
