@@ -4,7 +4,7 @@ use qcpipe_expr::keys::lattice;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Definition {
     /// This is the projection P∥, with one row per physical axis.
     pub parallel: Vec<Vec<f64>>,
@@ -22,11 +22,11 @@ pub struct Definition {
     /// This shift of the window is given in internal space itself, or is empty if there is none.
     pub shift: Vec<f64>,
     /// These wave vectors modulate a crystal.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub modulations: Vec<Vec<f64>>,
 }
 
-#[derive(Debug, Clone, Default, Serialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Window {
     /// The window is the projected unit cube, which is centred, or with layers is cut into the slices of [0, 1]^D.
@@ -35,7 +35,7 @@ pub enum Window {
     Pieces(Vec<(Entries, Shape)>),
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Shape {
     /// The window of a crystal is a point, which gives one site in each cell.

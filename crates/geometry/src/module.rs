@@ -1,6 +1,7 @@
 //! This module selects finite parts of the Fourier module: the channels within a cutoff, and diffraction peaks.
 //! The two cutoffs are those of Appendix C of Yang et al.
 
+use crate::Operation;
 use crate::scheme::{Scheme, Wave, ball};
 use crate::{Index, MAX_RANK, Piece, Tiling, fourier, unit};
 use qcpipe_base::{Error, Result};
@@ -24,6 +25,14 @@ impl Cutoff {
             Self::Mixed { r_parallel, r_internal } => {
                 Self::Mixed { r_parallel: 2.000_001 * r_parallel, r_internal: 2.000_001 * r_internal }
             }
+        }
+    }
+
+    /// Says whether a symmetry of the tiling takes the waves inside to one another.
+    pub fn is_kept_by(self, operation: &Operation) -> bool {
+        match self {
+            Self::Index { .. } => operation.lattice.iter().all(|image| image.iter().map(|x| x.abs()).sum::<i32>() == 1),
+            Self::Mixed { .. } => operation.internal_isometry,
         }
     }
 

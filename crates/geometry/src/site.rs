@@ -84,7 +84,7 @@ impl Tiling {
         if self.scheme.layers.rows.len() <= 1 { Layer::X * label } else { self.layers[label as usize] }
     }
 
-    fn own_layer(&self, layer: Layer) -> Layer {
+    pub fn own_layer(&self, layer: Layer) -> Layer {
         self.window.iter().map(|piece| piece.layer).find(|&own| self.scheme.layers.same(own, layer)).unwrap_or(layer)
     }
 
