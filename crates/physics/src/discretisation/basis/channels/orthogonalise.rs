@@ -38,6 +38,10 @@ pub fn direct(size: usize, overlap: Overlap<'_>, tau: f64) -> Result<Orthogonal>
     Ok(Orthogonal { channels: (0..size).collect(), coefficients, weakest })
 }
 
+pub fn no_modes() -> Error {
+    Error::at("basis.tau", "no mode of the overlap matrix lies above it").hint("lower it")
+}
+
 /// Returns U_τ Σ_τ^{−1/2}, and the smallest retained eigenvalue.
 pub(super) fn inverse_root(matrix: MatRef<'_, f64>, tau: f64) -> Result<(Mat<f64>, f64)> {
     let (vectors, values) = modes_above(matrix, tau)?;
@@ -51,7 +55,7 @@ fn modes_above(matrix: MatRef<'_, f64>, tau: f64) -> Result<(Mat<f64>, Vec<f64>)
     let eigen = eigen.map_err(|cause| Error::failure(format!("the overlap matrix did not diagonalise: {cause:?}")))?;
     let values: Vec<f64> = eigen.S().column_vector().iter().rev().copied().take_while(|&value| value > tau).collect();
     if values.is_empty() {
-        return Err(Error::at("basis.tau", "no mode of the overlap matrix lies above it").hint("lower it"));
+        return Err(no_modes());
     }
     Ok((eigen.U().reverse_cols().subcols(0, values.len()).to_owned(), values))
 }
