@@ -68,7 +68,7 @@ impl<'a, T: Real> Spreader<'a, T> {
     pub fn new(Action { batch, entries }: &Action<'a, T>) -> Self {
         let (products, length) = match entries {
             Entries::Tiling { operator, .. } => {
-                (operator.is_dense().then(|| tiling::Products::new(operator, batch.shape)), 0)
+                (operator.is_dense().then(|| tiling::Products::new(operator, batch)), 0)
             }
             Entries::Moire(matrix) => (None, matrix.scratch_length()),
         };

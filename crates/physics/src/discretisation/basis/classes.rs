@@ -2,9 +2,8 @@
 //!
 //! With u_c = ∫ φ 1_c dy/|W|, the mean over k of Re⟨u_c|T_n|v⟩ is Tr(P_c T_n) per site. The u_c add up to v.
 
+use super::Basis;
 use super::functions::Functions;
-use super::{Basis, Shifts};
-use ndarray::Array1;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::{Expr, Property};
 use qcpipe_geometry::{Atlas, Cell, Partition, Piece, Region, Site, Structure, Symmetry, Tiling, Vector, Weight};
@@ -84,7 +83,7 @@ impl<'a> Chart<'a> {
                 (Some(partition.atlas()), partition.cells.iter().map(cell).collect())
             }
             Functions::Harmonics(_) => (None, tiling.window.iter().flat_map(|piece| bins(tiling, piece)).collect()),
-            Functions::Modes(..) | Functions::Sites(_) | Functions::Constant => {
+            Functions::Modes(..) | Functions::ModesByIrrep(..) | Functions::Sites(_) | Functions::Constant => {
                 return Err(Error::at("by", "only a basis of cells can be split by cell"));
             }
         };
@@ -162,23 +161,13 @@ pub fn build(
         let value = |site: Site| tiling.property(site, property) as i32;
         let least = |cell: &Cell| (value(cell.site()), images(cell.site()).map(value).min().unwrap_or_default());
         for (label, least) in patterns.cells.iter().map(least).collect::<BTreeSet<_>>() {
-            let projector = functions.weighted(tiling, basis, &[Weight::on_sites(Expr::indicator(property, label))])?;
-            add(label.into(), least.into(), None, applied(&projector, &basis.wave));
+            let indicator = Weight::on_sites(Expr::indicator(property, label));
+            add(label.into(), least.into(), None, functions.expanded(tiling, basis, indicator)?);
         }
     }
     let firsts: Vec<usize> = classes.iter().map(|class| class.group).collect::<BTreeSet<_>>().into_iter().collect();
     classes.iter_mut().for_each(|class| class.group = firsts.partition_point(|&first| first < class.group));
     Ok(classes)
-}
-
-/// Multiplies the wave by the first of the matrices, and returns the entries that are not zero.
-fn applied(matrices: &Shifts, wave: &Array1<f64>) -> Vec<(u32, f64)> {
-    let mut product = vec![0.0; wave.len()];
-    match matrices {
-        Shifts::Sparse(own) => own[0].iter().for_each(|&(a, b, m)| product[a as usize] += m * wave[b as usize]),
-        Shifts::Dense(own) => product = own.index_axis(ndarray::Axis(0), 0).dot(wave).to_vec(),
-    }
-    (0..).zip(product).filter(|&(_, u)| u != 0.0).collect()
 }
 
 /// Returns for each group the vector that gives its value per site of its classes.

@@ -1,6 +1,9 @@
 //! Describes the functions of a basis, and gives (M_j)_ab = ∫ φ_a(y) w_j(y) φ_b(y + z_j⊥) dy/|W| for any weight.
 
+use super::blocks::Blocks;
+use super::channels::ChannelKeys;
 use super::channels::orthogonalise::Orthogonal;
+use super::channels::symmetric::Symmetric;
 use super::channels::{Channels, StructureFactors, Waves};
 use super::harmonics::Harmonics;
 use super::{Basis, BasisSpec, Element, Requirements, Shifts, cells, kp, patch};
@@ -18,6 +21,8 @@ pub enum Functions<'a> {
     Cells(Partition<'a>),
     Harmonics(Harmonics<'a>),
     Modes(Cutoff, Orthogonal),
+    /// The functions are the modes of each irrep of the point group.
+    ModesByIrrep(ChannelKeys, Vec<Orthogonal>),
     /// The functions are the sites of a patch, which have these lattice indices.
     Sites(Vec<Index>),
     Constant,
@@ -95,6 +100,11 @@ impl Functions<'_> {
             Self::Modes(cutoff, modes) => {
                 return finite(Shifts::Dense(Waves::new(tiling, *cutoff).weighted(modes, weights)?));
             }
+            Self::ModesByIrrep(keys, modes) => {
+                let symmetric = Symmetric::new(tiling, keys.cutoff(), keys.tau);
+                let (spans, blocks) = (Vec::new(), symmetric.weighted(modes, weights)?);
+                return finite(Shifts::Blocks(Blocks { hops: weights.len(), spans, blocks }));
+            }
             Self::Cells(partition) => on_cells(partition, weights),
             Self::Harmonics(harmonics) => weights.par_iter().map(|weight| harmonics.weighted(weight)).collect(),
             Self::Constant => means(tiling, weights)?,
@@ -113,6 +123,20 @@ impl Functions<'_> {
         finite(Shifts::Sparse(matrices))
     }
 
+    /// Expands the plane wave times an on-site weight in the basis, and returns the entries that are not zero.
+    pub fn expanded(&self, tiling: &Tiling, basis: &Basis, weight: Weight) -> Result<Vec<(u32, f64)>> {
+        let (wave, mut product) = (&basis.wave, vec![0.0; basis.wave.len()]);
+        if let Self::ModesByIrrep(keys, modes) = self {
+            product = Symmetric::new(tiling, keys.cutoff(), keys.tau).expanded(modes, &wave.to_vec(), &weight)?;
+        } else {
+            match self.weighted(tiling, basis, &[weight])? {
+                Shifts::Sparse(own) => own[0].iter().for_each(|&(a, b, m)| product[a as usize] += m * wave[b as usize]),
+                dense => product = dense.matrices()[0].dot(wave).to_vec(),
+            }
+        }
+        Ok((0..).zip(product).filter(|&(_, u)| u != 0.0).collect())
+    }
+
     /// Returns what cells miss of each weight. Other functions are judged by a run on cells.
     pub fn missed(&self, weights: &[Weight]) -> Vec<Missed> {
         let Self::Cells(partition) = self else { return vec![Missed::default(); weights.len()] };
@@ -126,6 +150,10 @@ impl Functions<'_> {
             (Shifts::Dense(more), Shifts::Dense(matrices)) if more.dim().1 == matrices.dim().1 => {
                 matrices.append(Axis(0), more.view()).expect("they have one shape");
             }
+            (Shifts::Blocks(more), Shifts::Blocks(own)) => {
+                own.hops += more.hops;
+                own.blocks.extend(more.blocks);
+            }
             _ => return Err(Error::failure("a stored basis does not fit its functions")),
         }
         Ok(basis)
@@ -135,7 +163,7 @@ impl Functions<'_> {
 fn finite(shifts: Shifts) -> Result<Shifts> {
     let is_finite = match &shifts {
         Shifts::Sparse(matrices) => matrices.iter().flatten().all(|element| element.2.is_finite()),
-        Shifts::Dense(matrices) => matrices.iter().all(|value| value.is_finite()),
+        Shifts::Dense(_) | Shifts::Blocks(_) => shifts.matrices().iter().flatten().all(|value| value.is_finite()),
     };
     if is_finite { Ok(shifts) } else { Err(Error::at("model", "a formula is not a finite number on some sites")) }
 }

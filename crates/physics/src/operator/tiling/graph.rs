@@ -139,7 +139,7 @@ fn neighbours(basis: &Basis, active: &[usize]) -> Neighbours {
                     neighbours[b as usize].push((a, backward, value));
                 }
             }
-            Shifts::Dense(_) => {
+            Shifts::Dense(_) | Shifts::Blocks(_) => {
                 for (a, own) in neighbours.iter_mut().enumerate() {
                     let product = |direction: usize| ((1 + 2 * place + direction) * size + a) as u32;
                     own.extend([(product(0), forward, 1.0), (product(1), backward, 1.0)]);

@@ -17,7 +17,8 @@ pub struct Operator<'a> {
     pub graph: Graph,
     /// The orbitals go in groups of this many, the last filled up with idle ones.
     pub height: usize,
-    dense_singles: OnceLock<Vec<f32>>,
+    /// Each dense matrix is copied to single precision when that is first asked for.
+    singles: Vec<OnceLock<Vec<f32>>>,
 }
 
 /// Points to the real or the imaginary part of a block between two groups of orbitals.
@@ -51,7 +52,8 @@ impl<'a> Operator<'a> {
         let hops = &problem.hops;
         let active: Vec<usize> = (0..hops.len()).filter(|&hop| hops[hop].norm() > 0.0).collect();
         let graph = Graph::new(problem, basis, &active);
-        let mut operator = Self { problem, basis, active, graph, height: 1, dense_singles: OnceLock::new() };
+        let singles = vec![OnceLock::new(); basis.shifts.matrices().len()];
+        let mut operator = Self { problem, basis, active, graph, height: 1, singles };
         // Idle orbitals would widen the products of a dense basis.
         let heights = (1..=MAX_HEIGHT.min(operator.orbitals()))
             .filter(|&height| !operator.is_dense() || operator.orbitals().is_multiple_of(height));
@@ -76,7 +78,7 @@ impl<'a> Operator<'a> {
     }
 
     pub fn is_dense(&self) -> bool {
-        matches!(self.basis.shifts, Shifts::Dense(_))
+        !matches!(self.basis.shifts, Shifts::Sparse(_))
     }
 
     /// Returns how many complex numbers a vector holds for each basis function, the idle orbitals included.
@@ -100,15 +102,16 @@ impl<'a> Operator<'a> {
         (products + per_link * self.graph.links().len() + (10 * n + 4 * onsite) * size) as f64
     }
 
-    /// Returns the matrix M_z of a hop, if the basis is dense.
-    pub(super) fn dense_shift<T: Real>(&self, hop: usize) -> Option<MatRef<'_, T>> {
-        let Shifts::Dense(matrices) = &self.basis.shifts else { return None };
-        let (doubles, size) = (matrices.as_slice().expect("the matrices are stored in order"), self.basis.wave.len());
-        let singles = || doubles.iter().map(|&x| x as f32).collect();
-        let all: &[T] = match T::PRECISION {
-            Precision::Double => bytemuck::cast_slice(doubles),
-            Precision::Single => bytemuck::cast_slice(self.dense_singles.get_or_init(singles)),
+    /// Returns the matrix M_z of a hop if the basis is dense, or the matrix of a block if it is in blocks.
+    pub(super) fn matrix<T: Real>(&self, number: usize) -> MatRef<'_, T> {
+        let doubles = self.basis.shifts.matrices()[number];
+        let all = doubles.to_slice().expect("the matrices are stored in order");
+        let own: &[T] = match T::PRECISION {
+            Precision::Double => bytemuck::cast_slice(all),
+            Precision::Single => {
+                bytemuck::cast_slice(self.singles[number].get_or_init(|| all.iter().map(|&x| x as f32).collect()))
+            }
         };
-        Some(MatRef::from_row_major_slice(&all[hop * size * size..][..size * size], size, size))
+        MatRef::from_row_major_slice(own, doubles.nrows(), doubles.ncols())
     }
 }

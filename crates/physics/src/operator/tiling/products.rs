@@ -1,6 +1,9 @@
 //! Computes each M_z x for a dense basis. One real matrix product (GEMM) serves all k-points and orbitals.
 
 use super::Operator;
+use super::block_products::BlockProducts;
+use crate::discretisation::Shifts;
+use crate::operator::Batch;
 use crate::operator::{Real, Shape, Vector};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
@@ -14,26 +17,39 @@ pub struct Products<'a, T> {
     /// `products` holds x and every M_z x as the kernel reads them; `shifted` holds the M_z x as the GEMM writes them.
     products: Vector<T>,
     shifted: Vec<T>,
+    in_blocks: Option<BlockProducts<'a, T>>,
 }
 
 impl<'a, T: Real> Products<'a, T> {
-    pub fn new(operator: &'a Operator<'a>, shape: Shape) -> Self {
+    pub fn new(operator: &'a Operator<'a>, &Batch { shape, lanes, .. }: &Batch<'_>) -> Self {
         let products = Vector::zeros(Shape { length: (1 + 2 * operator.active.len()) * shape.length, ..shape });
-        Self { operator, products, shifted: Vec::new() }
+        let is_parallel = operator.basis.wave.len() >= PARALLEL_SIZE;
+        let in_blocks = match &operator.basis.shifts {
+            Shifts::Blocks(blocks) => Some(BlockProducts::new(operator, blocks, lanes.len(), is_parallel)),
+            Shifts::Dense(_) | Shifts::Sparse(_) => None,
+        };
+        Self { operator, products, shifted: Vec::new(), in_blocks }
     }
 
     pub fn of(&mut self, x: &Vector<T>) -> &Vector<T> {
-        let Self { operator, products, shifted } = self;
+        let Self { operator, products, shifted, in_blocks } = self;
         let (size, Shape { slabs, length, width }) = (operator.basis.wave.len(), x.shape);
         let (per_slab, per_function) = (length * width, length * width / size);
+        if let Some(blocks) = in_blocks {
+            products.slabs_mut().zip(x.slabs()).for_each(|(sources, x)| sources[..per_slab].copy_from_slice(x));
+            blocks.write(x, size, products);
+            return products;
+        }
         // A column for each function, with all its slabs.
         let blocks =
             (0..size).flat_map(|function| x.slabs().map(move |slab| &slab[function * per_function..][..per_function]));
         let columns = blocks.collect::<Vec<_>>().concat();
         let columns = MatRef::from_column_major_slice(&columns, slabs * per_function, size);
         let both_ways = |(&hop, targets): (&usize, &mut [T])| {
-            let shifts = operator.dense_shift::<T>(hop).into_iter().flat_map(|shift| [shift.transpose(), shift]);
-            for (transposed, target) in shifts.zip(targets.chunks_exact_mut(slabs * per_slab)) {
+            let shift = operator.matrix::<T>(hop);
+            for (transposed, target) in
+                [shift.transpose(), shift].into_iter().zip(targets.chunks_exact_mut(slabs * per_slab))
+            {
                 let target = MatMut::from_column_major_slice_mut(target, columns.nrows(), size);
                 matmul(target, Accum::Replace, columns, transposed, T::of(1.0), Par::Seq);
             }
