@@ -99,6 +99,35 @@ pub const FACTOR_SECONDS: f64 = 1.6e-5;
 /// An eigenproblem takes this many operations times the cube of its size.
 pub const EIGENPROBLEM_FLOPS: f64 = 30.0;
 
+/// A dense basis of more functions takes tens of gigabytes and hours.
+pub const LARGEST_DENSE: f64 = 8000.0;
+
+/// Channels are built in blocks from this many functions on, unless that takes these many seconds longer, which their
+/// quicker moments win back. The choice is in the keys of stored moments, so the constants of its time must stay.
+pub const LEAST_IN_BLOCKS: f64 = 250.0;
+pub const WON_BACK_BY_BLOCKS: f64 = 1.0;
+/// The fringe of the modes above σ is as wide as the first number and the second times ln(1/σ).
+pub const FRINGE: [f64; 2] = [2.2, 0.21];
+/// The cross approximation tries this many pivots, and this many more for each that it takes.
+pub const PIVOTS_TRIED: [f64; 2] = [600.0, 1.2];
+/// Singular vectors take as long as this many operations times the cube of their number.
+pub const SINGULAR_VALUE_FLOPS: f64 = 45.0;
+pub const BLOCK_RATE: f64 = 3.6e10;
+pub const SECONDS_PER_COSINE: f64 = 1.7e-9;
+pub const SECONDS_PER_STORED_ENTRY: f64 = 6e-8;
+pub const SECONDS_PER_PIECE: f64 = 3e-3;
+
+/// The orbits of the channels take this many bytes for each.
+pub const MEMORY_PER_CHANNEL: f64 = 300.0;
+/// A table is held this many times over while it is stored or read.
+pub const TABLE_COPIES: f64 = 4.0;
+/// The blocks of a weight take this many operations for a real vector, times the square of the size.
+pub const FLOPS_OF_A_WEIGHT: f64 = 8.0;
+/// A weight takes about this many times as many nodes as a hop over the same window.
+pub const NODES_OF_A_WEIGHT: f64 = 3.0;
+/// A core reads this many bytes of blocks a second, which bounds a product with few vectors.
+pub const BANDWIDTH: f64 = 8e9;
+
 /// A transform of a hopping falls about like exp(−q·dz), so it ends near this many inverse gaps. The estimate that this
 /// and the next two give is in a basis table's metadata, so a change of one changes the keys of stored moments.
 pub const TRANSFORM_REACH: f64 = 27.0;

@@ -12,12 +12,13 @@ impl Discretisation {
     pub fn size_key(&self, sizes: &Sizes) -> Result<&'static str> {
         let finer = Shells { shells: self.deeper(Step::Comparison, sizes) };
         match (self.basis, &sizes.structure) {
-            (BasisSpec::Channels(keys), _) if keys.l1_radius.is_some() => Ok("basis.l1_radius"),
-            (BasisSpec::Channels(_), Structure::Tiling(tiling)) if tiling.is_modulated() => {
+            (BasisSpec::Channels(keys), Structure::Tiling(tiling))
+                if tiling.is_modulated() && keys.l1_radius.is_none() =>
+            {
                 Err(Error::at("basis.r_internal", "the channels of a modulated crystal are cut off by their index")
                     .hint("give `l1_radius` in place of the two radii, or leave the basis out"))
             }
-            (BasisSpec::Channels(_), _) => Ok("basis.r_internal"),
+            (BasisSpec::Channels(keys), structure) => keys.check_on(structure.scheme()).map(|()| keys.size_key()),
             (BasisSpec::Cells(own), Structure::Tiling(tiling)) if own.depth > cells::max_depth(tiling) => {
                 let (depth, limit) = (own.depth, cells::max_depth(tiling));
                 let axes = if tiling.has_solid_window() { "three" } else { "two" };

@@ -211,16 +211,24 @@ impl Search<'_> {
         self.workload.sizes.first_depth.max(2 * self.workload.sizes.requirements.least_depth)
     }
 
+    /// Returns the next level of the cells that `own` is compared with. The largest bases of channels could afford any,
+    /// but cells with as many functions are already better by many digits.
+    fn deeper_cells(&self, run: &Numerics, own: &Numerics) -> Option<Numerics> {
+        let channels = self.workload.basis(own);
+        let is_enough = channels.is_only_in_blocks() && self.workload.basis(run).size > channels.size;
+        self.refine(run, Knob::Basis, Step::Level).filter(|_| !is_enough)
+    }
+
     /// Adds a comparison run with the deepest cells that fit the allowance, on the same mesh.
     fn cells(&mut self, own: &Numerics) -> Numerics {
         let first = own.at_depth(self.first_depth());
-        let run = self.best(first, |run| self.refine(run, Knob::Basis, Step::Level));
+        let run = self.best(first, |run| self.deeper_cells(run, own));
         self.add(run, Cause::Basis, None, None)
     }
 
     fn cells_on_torus(&mut self, own: &Numerics) {
         let first = self.on_own_torus(&own.at_depth(self.first_depth()), self.workload.sizes.first_divisions());
-        let deeper = |run: &Numerics| self.refine(run, Knob::Basis, Step::Level).unwrap_or_else(|| run.clone());
+        let deeper = |run: &Numerics| self.deeper_cells(run, own).unwrap_or_else(|| run.clone());
         let both = |run: &Numerics| self.refine(&deeper(run), Knob::Mesh, Step::Level);
         let run = self.best(first, both);
         self.add(run, Cause::Basis, None, None);

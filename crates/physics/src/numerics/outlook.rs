@@ -43,7 +43,7 @@ impl Outlook {
         let (cost, points, basis) = (workload.per_point(&end), workload.points(&end), workload.basis(&end));
         // The budget stops the search at about this share of the way.
         let share = (budget / nominal).min(1.0);
-        let memory = basis.memory
+        let memory = basis.actual().memory
             + cost.memory_on(threads, 0, points)
             + cost::MEMORY_PER_MESH_POINT * workload.mesh_points(&end);
         let is_paused = end.route == Route::Moments && end.moment() == Moment::Single;

@@ -2,7 +2,8 @@
 //! The table is in Appendix D.1 of Yang et al.
 
 use super::prelude::*;
-use crate::discretisation::basis::channels::{Channels, StructureFactors};
+use crate::discretisation::basis::channels::count::Count;
+
 use qcpipe_expr::keys::{between, tau};
 use qcpipe_geometry::Cutoff;
 use serde_json::json;
@@ -23,6 +24,13 @@ pub struct ChannelCounts {
     retained_up_to: usize,
 }
 
+impl ChannelCounts {
+    /// Returns how the modes of a cutoff are counted, if they are.
+    fn count<'a>(&self, tiling: &'a Tiling, l1_radius: usize) -> Option<Count<'a>> {
+        (l1_radius <= self.retained_up_to).then(|| Count::new(tiling, Cutoff::Index { l1_radius }, self.tau))
+    }
+}
+
 impl Kind for ChannelCounts {
     fn layout(&self) -> Layout {
         let count = |name| Heading::new(Role::Detail, name, "Channels");
@@ -31,8 +39,17 @@ impl Kind for ChannelCounts {
     }
 
     fn needs(&self) -> Needs {
-        let largest = self.l1_radius.iter().copied().filter(|&radius| radius <= self.retained_up_to).max();
-        Needs { channels: largest.map(|l1_radius| (Cutoff::Index { l1_radius }, "retained_up_to")), ..Needs::default() }
+        Needs { memory_key: Some("retained_up_to"), ..Needs::default() }
+    }
+
+    fn effort(&self, structure: &Structure) -> Effort {
+        let mut effort = Effort::default();
+        let Ok(tiling) = structure.tiling() else { return effort };
+        for count in self.l1_radius.iter().filter_map(|&l1_radius| self.count(tiling, l1_radius)) {
+            effort.seconds += count.seconds / rayon::current_num_threads() as f64;
+            effort.memory = effort.memory.max(count.memory);
+        }
+        effort
     }
 
     fn check_on(&self, structure: &Structure) -> Result<()> {
@@ -49,17 +66,11 @@ impl Kind for ChannelCounts {
 
 impl OfTiling for ChannelCounts {
     fn evaluate(&self, tiling: &Tiling) -> Result<Table> {
-        let waves = self.needs().channels.map(|(largest, _)| largest.doubled().waves(&tiling.scheme));
-        let factors = StructureFactors::compute(tiling, &waves.unwrap_or_default(), false);
         let (mut channels, mut retained) = (Vec::new(), Vec::new());
         for &l1_radius in &self.l1_radius {
             let cutoff = Cutoff::Index { l1_radius };
             channels.push(cutoff.waves(&tiling.scheme).len());
-            retained.push(if l1_radius <= self.retained_up_to {
-                Some(Channels::new(tiling, cutoff, &factors).orthogonalise(self.tau)?.coefficients.ncols() as f64)
-            } else {
-                None
-            });
+            retained.push(self.count(tiling, l1_radius).map(|own| own.modes()).transpose()?.map(|modes| modes as f64));
         }
         let table = Table::default().index("l1_radius", self.l1_radius.clone());
         Ok(table.index("channels", channels).nullable("retained", retained))

@@ -4,7 +4,6 @@ use crate::accuracy::Moment;
 use crate::discretisation::By;
 use crate::numerics::Route;
 use crate::solver::Components;
-use qcpipe_geometry::Cutoff;
 
 #[derive(Debug, Clone, Default)]
 pub struct Needs {
@@ -23,8 +22,8 @@ pub struct Needs {
     pub only_bands: bool,
     /// It can be had on this route alone.
     pub route: Option<Route>,
-    /// It orthogonalises the channels within this cutoff itself. The string names the key that sets the cutoff.
-    pub channels: Option<(Cutoff, &'static str)>,
+    /// Its own work can outgrow the memory, and this key then sets how far.
+    pub memory_key: Option<&'static str>,
     /// Unless it has only a few rows for a sweep point, or for a k-point if it is local, this key sets about this many.
     pub rows: Option<(&'static str, usize)>,
     pub truncation: Truncation,

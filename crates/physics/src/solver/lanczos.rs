@@ -7,7 +7,7 @@ use crate::operator::{Action, Batch, Bounds, LANES, Operator, Precision, Probe, 
 use faer::c64;
 
 /// This many Lanczos steps place a band edge to a few tenths of a percent of the width.
-const STEPS: usize = 48;
+pub const STEPS: usize = 48;
 /// Bounds that have proved too tight are widened by this share.
 const WIDENING: f64 = 0.05;
 /// A comparison run needs this share of its baseline's bounds to spare, or else gets its own with the next as a margin.

@@ -45,6 +45,8 @@ pub struct Cost {
     pub held: f64,
     /// The operator's tables take this many bytes, and each thread has its own.
     pub tables: f64,
+    /// All threads share this many bytes of blocks.
+    pub shared: f64,
 }
 
 impl Cost {
@@ -60,7 +62,7 @@ impl Cost {
     /// Returns the bytes needed on these threads. A shard of sums holds no points, so pass zero as its `shard_points`.
     pub fn memory_on(self, threads: usize, shard_points: usize, points: f64) -> f64 {
         let further = (threads as f64 * shard_points as f64).min(points) - (threads * LANES) as f64;
-        self.tables + threads as f64 * (self.tables + self.memory) + self.held * further.max(0.0)
+        self.shared + self.tables + threads as f64 * (self.tables + self.memory) + self.held * further.max(0.0)
     }
 
     pub fn shard_points(self) -> usize {
@@ -74,9 +76,21 @@ impl Request {
     }
 
     pub fn cost(self, basis: &Estimate, orbitals: usize, dimension: usize) -> Cost {
+        let n = orbitals as f64;
+        let with = |products| self.cost_with(products, basis, orbitals, dimension);
+        let nominal = with(basis.elements * if basis.dense { 8.0 * n } else { flops_per_element(n) });
+        let Some(blocks) = basis.blocks else { return nominal };
+        let actual = with(2.0 * n * blocks.flops * basis.size.powi(2));
+        let singles = if self.precision == Precision::Single { 4.0 * blocks.entries * basis.size.powi(2) } else { 0.0 };
+        let flops = if basis.is_only_in_blocks() { actual.flops } else { nominal.flops };
+        Cost { flops, gain: actual.gain * flops / actual.flops, shared: blocks.held(basis.size) + singles, ..actual }
+    }
+
+    /// Returns the cost if the matrices of the basis take this many operations for one vector.
+    fn cost_with(self, products: f64, basis: &Estimate, orbitals: usize, dimension: usize) -> Cost {
         let (n, order) = (orbitals as f64, self.order as f64);
         let length = 2.0 * n * basis.size;
-        let step = basis.elements * if basis.dense { 8.0 * n } else { flops_per_element(n) } + 8.0 * length;
+        let step = products + 8.0 * length;
         let spread = if basis.dense { 2.0 * basis.elements / basis.size.powi(2) } else { 0.0 };
         let links = if basis.dense { basis.elements / basis.size } else { basis.elements };
         let (vector, tables) = ((8 * LANES) as f64 * length, OPERATOR_PER_ELEMENT * links * (n * n / TILE_AREA).ceil());
@@ -93,7 +107,7 @@ impl Request {
             let memory = vector * (2.0 + spread) + MEMORY_PER_ORDER * order + sums;
             let (flops, bytes) = (n * step * steps, 8.0 * order * classes);
             let held = MEMORY_PER_ORDER * order / LANES as f64;
-            return Cost { flops, gain, bytes, memory, nominal_memory: memory, held, tables };
+            return Cost { flops, gain, bytes, memory, nominal_memory: memory, held, tables, shared: 0.0 };
         };
         // Nominally each term of a combination takes a product of its own.
         let dimension = components.axes(dimension);
@@ -114,7 +128,7 @@ impl Request {
         let slot = if self.precision == Precision::Single { vector } else { vector / 2.0 };
         let memory = memory_with(slot * (order + (order * outputs).min(RIGHT_BLOCK as f64)), 8.0 + outputs / 2.0);
         let nominal_memory = memory_with(vector / 2.0 * order * (dimension + 1) as f64, 8.0);
-        Cost { flops, gain, bytes, memory, nominal_memory, held, tables: (1 + dimension) as f64 * tables }
+        Cost { flops, gain, bytes, memory, nominal_memory, held, tables: (1 + dimension) as f64 * tables, shared: 0.0 }
     }
 
     /// Returns the cost of diagonalising H(k) in place of these moments.
@@ -127,6 +141,15 @@ impl Request {
         let rows = if self.by.is_some() { orbitals as f64 } else { 1.0 };
         let (bytes, memory) = (8.0 * size * (1.0 + rows) + 4.0 * outputs * size * size, 200.0 * size * size);
         let flops = RECURRENCE_RATE * passes * seconds;
-        Cost { flops, gain: 1.0, bytes, memory, nominal_memory: memory, held: LEVEL_COPIES * bytes, tables: 0.0 }
+        Cost {
+            flops,
+            gain: 1.0,
+            bytes,
+            memory,
+            nominal_memory: memory,
+            held: LEVEL_COPIES * bytes,
+            tables: 0.0,
+            shared: 0.0,
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! Orthonormal functions φ_a over the window. A basis is nothing but
 //! (M_z)_ab = ∫ φ_a(y) φ_b(y + z⊥) dy/|W| and v_a = ∫ φ_a dy/|W|, and every one here is real.
 
+pub mod blocks;
 pub mod cells;
 pub mod channels;
 pub mod classes;
@@ -12,7 +13,8 @@ pub mod shells;
 
 use super::basis::shells::Shells;
 use crate::cost;
-use ndarray::{Array1, Array2, Array3};
+use channels::symmetric::estimate::InBlocks;
+use ndarray::{Array1, Array2, Array3, ArrayView2};
 use qcpipe_base::{Error, Result};
 use qcpipe_geometry::cuts::cuts;
 use qcpipe_geometry::weight::probes;
@@ -40,6 +42,18 @@ pub enum Shifts {
     Sparse(Vec<Vec<Element>>),
     /// The axes are the hop, the row and the column.
     Dense(Array3<f64>),
+    Blocks(blocks::Blocks),
+}
+
+impl Shifts {
+    /// Lists the dense matrices that it holds: one for each hop, or one for each block.
+    pub fn matrices(&self) -> Vec<ArrayView2<'_, f64>> {
+        match self {
+            Self::Sparse(_) => Vec::new(),
+            Self::Dense(matrices) => matrices.outer_iter().collect(),
+            Self::Blocks(own) => own.blocks.iter().map(|block| block.matrix.view()).collect(),
+        }
+    }
 }
 
 pub struct Basis {
@@ -71,6 +85,9 @@ pub struct Estimate {
     /// Building the basis takes at most this many bytes.
     pub memory: f64,
     pub seconds: f64,
+    /// This is set if channels are built in blocks. The other fields then still describe dense ones, since they decide
+    /// which moments a pipeline asks for, and stored ones must keep serving.
+    pub blocks: Option<InBlocks>,
 }
 
 /// Holds what the terms of a model ask of a basis.
@@ -114,10 +131,36 @@ struct Demand {
 }
 
 impl Estimate {
+    /// Says whether it is too large ever to have been dense, so that numerics are chosen by its actual cost.
+    pub fn is_only_in_blocks(&self) -> bool {
+        self.blocks.is_some() && self.size > cost::LARGEST_DENSE
+    }
+
+    /// Returns it with the memory and the seconds of the way in which it is built.
+    pub fn actual(self) -> Self {
+        let Some(own) = self.blocks else { return self };
+        Self { memory: own.piece_memory.max(own.held(self.size)), seconds: own.seconds, ..self }
+    }
+
+    /// Adds the dense matrices of some weights.
+    fn with_weights(self, count: f64) -> Self {
+        let more = count * self.size * self.size;
+        let blocks = self.blocks.map(|own| InBlocks {
+            // They are one table, which is copied several times on its way to the cache.
+            piece_memory: own.piece_memory.max(cost::TABLE_COPIES * (8.0 * more + own.of_modes * count.min(1.0))),
+            entries: own.entries + count,
+            flops: own.flops + cost::FLOPS_OF_A_WEIGHT * count,
+            ..own
+        });
+        let memory = self.memory + cost::MEMORY_PER_ELEMENT * more;
+        let dense = Self { elements: self.elements + more, memory, blocks, ..self };
+        if dense.is_only_in_blocks() { dense.actual() } else { dense }
+    }
+
     fn sparse(tiling: &Tiling, size: f64, seconds: f64) -> Self {
         let elements = size * tiling.hops.iter().map(|hop| cost::ELEMENTS_PER_HOP * tiling.frequency(hop)).sum::<f64>();
         let memory = cost::MEMORY_PER_FUNCTION * size + cost::MEMORY_PER_ELEMENT * elements;
-        Self { size, elements, dense: false, memory, seconds }
+        Self { size, elements, dense: false, memory, seconds, blocks: None }
     }
 }
 
@@ -190,7 +233,10 @@ impl BasisSpec {
             Structure::Tiling(tiling) => self.without_terms(tiling, &requirements.seeds),
             Structure::Moire(stack) => Shells { shells: self.depth().map_or(0, |(_, shells)| shells) }.estimate(stack),
         };
-        let per_row = |entries: &f64| if plain.dense { plain.size } else { entries.min(plain.size) };
+        if plain.dense {
+            return plain.with_weights(requirements.entries_per_row.len() as f64);
+        }
+        let per_row = |entries: &f64| entries.min(plain.size);
         let more = plain.size * requirements.entries_per_row.iter().map(per_row).sum::<f64>();
         Estimate { elements: plain.elements + more, memory: plain.memory + cost::MEMORY_PER_ELEMENT * more, ..plain }
     }
@@ -201,7 +247,7 @@ impl BasisSpec {
         }
         match *self {
             Self::Cells(cells) => cells::estimate(tiling, seeds, cells.depth),
-            Self::Channels(keys) => channels::estimate(tiling, keys.cutoff()),
+            Self::Channels(keys) => channels::estimate(tiling, keys),
             Self::Kp(_) => Estimate::sparse(tiling, 1.0, 0.0),
             Self::Shells(_) => Estimate::default(),
             Self::Patch(patch) => {
@@ -220,12 +266,8 @@ impl BasisSpec {
 
     /// Says whether the span of the basis keeps a symmetry of the tiling.
     pub fn respects(&self, operation: &Operation) -> bool {
-        let permutes_axes = || operation.lattice.iter().all(|image| image.iter().map(|x| x.abs()).sum::<i32>() == 1);
         match self {
-            Self::Channels(keys) => match keys.cutoff() {
-                Cutoff::Index { .. } => permutes_axes(),
-                Cutoff::Mixed { .. } => operation.internal_isometry,
-            },
+            Self::Channels(keys) => keys.cutoff().is_kept_by(operation),
             Self::Cells(_) | Self::Kp(_) | Self::Shells(_) => true,
             Self::Patch(_) => false,
         }

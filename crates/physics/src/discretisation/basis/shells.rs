@@ -82,6 +82,13 @@ impl Shells {
         }
         let n = stack.sheets.iter().map(|sheet| sheet.sites.len()).max().unwrap_or(1) as f64;
         let memory = cost::MEMORY_PER_FUNCTION * states + flops;
-        Estimate { size: states / n, elements: flops / super::flops_per_element(n), dense: false, memory, seconds: 0.0 }
+        Estimate {
+            size: states / n,
+            elements: flops / super::flops_per_element(n),
+            dense: false,
+            memory,
+            seconds: 0.0,
+            blocks: None,
+        }
     }
 }

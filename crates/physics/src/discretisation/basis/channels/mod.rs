@@ -4,13 +4,19 @@
 //! so cosines and sines span the same space, and make all of these real.
 //! The channels and their overlap are those of Sec. 3.1 of Yang et al.
 
+pub mod count;
 mod factors;
 mod keys;
 pub mod orthogonalise;
+pub mod prolate;
 mod quadrature;
+mod rule;
+pub mod symmetric;
 
 pub use factors::StructureFactors;
 pub use keys::ChannelKeys;
+use symmetric::Symmetric;
+use symmetric::estimate::{Costs, InBlocks};
 
 use super::{Basis, Estimate, Shifts};
 use crate::cost;
@@ -61,7 +67,8 @@ impl<'a> Waves<'a> {
 
     /// Assembles a basis from the column v and from `shift`, which gives M_z for each hop.
     fn assemble(&self, wave: &Mat<f64>, shift: impl Fn(usize) -> Mat<f64>) -> Basis {
-        let shifts = Shifts::Dense(stacked(self.tiling.hops.len(), wave.nrows(), shift));
+        let hops = self.tiling.hops.len();
+        let shifts = Shifts::Dense(stacked(hops, wave.nrows(), (0..hops).map(shift)));
         Basis { shifts, wave: wave.col_as_slice(0).to_vec().into(), positions: Default::default() }
     }
 }
@@ -116,10 +123,10 @@ impl<'a> Channels<'a> {
     }
 }
 
-fn stacked(count: usize, size: usize, matrix: impl Fn(usize) -> Mat<f64>) -> Array3<f64> {
+fn stacked(count: usize, size: usize, each: impl Iterator<Item = Mat<f64>>) -> Array3<f64> {
     let mut matrices = Array3::zeros((count, size, size));
-    for (place, target) in matrices.axis_iter_mut(Axis(0)).enumerate() {
-        matrix_mut(target).copy_from(matrix(place));
+    for (target, matrix) in matrices.axis_iter_mut(Axis(0)).zip(each) {
+        matrix_mut(target).copy_from(matrix);
     }
     matrices
 }
@@ -150,20 +157,34 @@ fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Mat<f64> {
     result
 }
 
-pub fn estimate(tiling: &Tiling, cutoff: Cutoff) -> Estimate {
-    let (count, hops) = (cutoff.count(&tiling.scheme), tiling.hops.len() as f64);
+/// Counts the modes of a band-limited space on the window: one for each cell of phase space, and a fringe of weak ones.
+fn modes_within(tiling: &Tiling, cutoff: Cutoff, fringe: f64) -> f64 {
     let dimension = tiling.scheme.internal_dimension;
-    // A band-limited space on a window has one mode per cell of phase space, and a fringe of weak ones.
     let modes_of = |volume: f64| {
         let core = volume * ball(dimension, cutoff.internal_radius(&tiling.scheme)) / TAU.powi(dimension as i32);
-        if dimension == 0 { 1.0 } else { ball(dimension, ball_radius(dimension, core) + cost::WEAK_MODE_FRINGE) }
+        if dimension == 0 { 1.0 } else { ball(dimension, ball_radius(dimension, core) + fringe) }
     };
-    let size = tiling.window.iter().map(|piece| modes_of(piece.region.volume())).sum::<f64>().min(count);
+    tiling.window.iter().map(|piece| modes_of(piece.region.volume())).sum()
+}
+
+/// Estimates the cost of a dense basis of `count` channels.
+fn dense_estimate(tiling: &Tiling, cutoff: Cutoff, count: f64) -> Estimate {
+    let hops = tiling.hops.len() as f64;
+    let size = modes_within(tiling, cutoff, cost::WEAK_MODE_FRINGE).min(count);
     let factors = count * (hops + 1.0);
     let memory = cost::FACTOR_MEMORY * factors + 8.0 * (count * size + (3.0 * hops + 4.0) * size * size);
     let flops = count * size * size + (4.0 * hops + cost::EIGENPROBLEM_FLOPS) * size.powi(3);
     let seconds = flops / cost::DENSE_RATE + cost::FACTOR_SECONDS * factors;
-    Estimate { size, elements: hops * size * size, dense: true, memory, seconds }
+    Estimate { size, elements: hops * size * size, dense: true, memory, seconds, blocks: None }
+}
+
+/// Estimates the cost of a dense basis, and of one in blocks if that is cheaper.
+pub fn estimate(tiling: &Tiling, keys: ChannelKeys) -> Estimate {
+    let (cutoff, count) = (keys.cutoff(), keys.cutoff().count(&tiling.scheme));
+    let dense = dense_estimate(tiling, cutoff, count);
+    let in_blocks = || Costs::new(&Symmetric::new(tiling, cutoff, keys.tau), count).total();
+    let is_cheaper = |own: &InBlocks| own.seconds < dense.seconds + cost::WON_BACK_BY_BLOCKS;
+    Estimate { blocks: (dense.size >= cost::LEAST_IN_BLOCKS).then(in_blocks).filter(is_cheaper), ..dense }
 }
 
 /// Returns the depth whose cells match a cutoff's accuracy. The error of a local spectrum is about 3.5/R⊥ for channels
