@@ -1,8 +1,10 @@
 //! This module encodes a basis's functions as rows of its table, so that terms and classes can be integrated over them.
 
+use super::pieces;
+use super::rows::{self, Row, Rows};
 use faer::Mat;
 use qcpipe_base::dense::padded;
-use qcpipe_base::{Column, Lists, Result, Table};
+use qcpipe_base::{Result, Table};
 use qcpipe_geometry::region::END_OF_FACE;
 use qcpipe_geometry::{Cell, HalfSpace, Partition, Region, Tiling, Vector};
 use qcpipe_physics::discretisation::BasisSpec;
@@ -16,12 +18,8 @@ const MODE: &str = "mode";
 const SITE: &str = "site";
 
 pub fn encode(functions: &Functions<'_>, tiling: &Tiling) -> Table {
-    let (mut places, mut columns, mut values) = (Vec::new(), Lists::default(), Lists::default());
-    let mut add = |part: &'static str, row: usize, integers: Vec<i32>, numbers: Vec<f64>| {
-        places.push((part, row));
-        columns.push(integers);
-        values.push(numbers);
-    };
+    let mut rows = Rows::default();
+    let mut add = |part, row, integers: Vec<i32>, numbers: Vec<f64>| rows.add((part, 0, row), integers, numbers);
     match functions {
         Functions::Cells(partition) => {
             for (row, Cell { layer, parts }) in partition.cells.iter().enumerate() {
@@ -41,41 +39,38 @@ pub fn encode(functions: &Functions<'_>, tiling: &Tiling) -> Table {
         Functions::Sites(sites) => {
             sites.iter().enumerate().for_each(|(row, n)| add(SITE, row, n[..tiling.scheme.rank()].into(), Vec::new()));
         }
+        Functions::ModesByIrrep(_, modes) => {
+            modes.iter().enumerate().for_each(|(irrep, own)| pieces::encode_modes(&mut rows, irrep, own));
+        }
         Functions::Harmonics(_) | Functions::Constant => {}
     }
-    Table::default()
-        .text("part", places.iter().map(|place| place.0))
-        .index("hop", vec![0; places.len()])
-        .index("row", places.iter().map(|place| place.1))
-        .with("columns", Column::Ints(columns))
-        .with("values", Column::Floats(values))
+    rows.table()
 }
 
 pub fn decode<'a>(table: &Table, spec: &BasisSpec, tiling: &'a Tiling) -> Result<Functions<'a>> {
-    let (parts, rows) = (table.texts("part")?, table.ints("row")?);
-    let (columns, values) = (table.int_lists("columns")?, table.float_lists("values")?);
-    let of = |part: &str| (0..table.rows()).filter(|&i| &*parts[i] == part).collect::<Vec<_>>();
+    let rows = rows::read(table)?;
+    let of = |part: &str| rows.iter().filter(|row| row.part == part).collect::<Vec<_>>();
     Ok(match (spec, spec.harmonics(tiling)) {
         (_, Some(depth)) => Functions::Harmonics(Harmonics::new(tiling, depth)),
         (BasisSpec::Cells(_), None) => {
-            let region = |&i: &usize| region_of(&columns.row(i)[1..], values.row(i));
-            let cell = |own: &[usize]| Cell {
-                layer: tiling.labelled(columns.row(own[0])[0]),
-                parts: own.iter().map(region).collect(),
+            let cell = |own: &[&Row<'_>]| Cell {
+                layer: tiling.labelled(own[0].columns[0]),
+                parts: own.iter().map(|part| region_of(&part.columns[1..], part.values)).collect(),
             };
-            let pieces = [of(POLYGON), of(POLYHEDRON)].concat();
-            let cells = pieces.chunk_by(|&a, &b| rows[a] == rows[b]).map(cell).collect();
+            let cells = [of(POLYGON), of(POLYHEDRON)].concat().chunk_by(|a, b| a.row == b.row).map(cell).collect();
             Functions::Cells(Partition { tiling, cells })
+        }
+        (BasisSpec::Channels(keys), None) if pieces::is_in_blocks(table) => {
+            Functions::ModesByIrrep(*keys, pieces::decode_modes(&rows))
         }
         (BasisSpec::Channels(keys), None) => {
             let modes = of(MODE);
             let channels: Vec<usize> =
-                modes.iter().take(1).flat_map(|&i| columns.row(i)).map(|&own| own as usize).collect();
-            let coefficients =
-                Mat::from_fn(channels.len(), modes.len(), |channel, mode| values.row(modes[mode])[channel]);
+                modes.iter().take(1).flat_map(|own| own.columns).map(|&own| own as usize).collect();
+            let coefficients = Mat::from_fn(channels.len(), modes.len(), |channel, mode| modes[mode].values[channel]);
             Functions::Modes(keys.cutoff(), Orthogonal { channels, coefficients, weakest: keys.tau })
         }
-        (BasisSpec::Patch(_), None) => Functions::Sites(of(SITE).into_iter().map(|i| padded(columns.row(i))).collect()),
+        (BasisSpec::Patch(_), None) => Functions::Sites(of(SITE).into_iter().map(|own| padded(own.columns)).collect()),
         (BasisSpec::Kp(_) | BasisSpec::Shells(_), None) => Functions::Constant,
     })
 }

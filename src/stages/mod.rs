@@ -16,6 +16,8 @@ pub mod moments;
 pub mod numerics;
 pub mod observable;
 pub mod outlines;
+pub mod pieces;
+mod rows;
 pub mod sectors;
 pub mod shells;
 pub mod split;
@@ -33,10 +35,12 @@ pub const PICTURE: &str = "picture";
 pub const AUXILIARY: &str = "twin_";
 
 /// Lists every stage, upstream first.
-pub const NAMES: [&str; 27] = [
+pub const NAMES: [&str; 29] = [
     geometry::NAME,
     structure_factors::NAME,
     transform::NAME,
+    pieces::MODES,
+    pieces::BLOCKS,
     basis::NAME,
     terms::NAME,
     variance::NAME,

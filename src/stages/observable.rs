@@ -8,7 +8,7 @@ use qcpipe_store::key::content_hash;
 use std::collections::BTreeMap;
 
 pub const NAME: &str = "observable";
-pub const VERSION: u32 = 7;
+pub const VERSION: u32 = 8;
 
 /// Folds the fields of every sweep point into one value per name.
 #[derive(Default)]

@@ -1,6 +1,6 @@
 //! This stage extends a basis by a matrix M_j for each weight of a model. The terms' blocks do not enter it.
 
-use super::{basis, functions};
+use super::{basis, functions, pieces};
 use qcpipe_base::{Result, Table};
 use qcpipe_geometry::padding::written;
 use qcpipe_geometry::{Tiling, Weight};
@@ -17,5 +17,6 @@ pub fn recipe(tiling: &Tiling, weights: &[Weight]) -> Recipe {
 
 pub fn compute(spec: &BasisSpec, tiling: &Tiling, weights: &[Weight], of_basis: &Table) -> Result<Table> {
     let functions = functions::decode(of_basis, spec, tiling)?;
-    Ok(basis::encode(functions.with_terms(tiling, basis::decode(of_basis)?, weights)?))
+    let table = basis::encode(functions.with_terms(tiling, basis::decode(of_basis)?, weights)?);
+    Ok(pieces::naming(table, &pieces::named(of_basis)))
 }
