@@ -40,7 +40,7 @@ pub struct Make {
     /// The folder for the results [default: results/PIPELINE]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Where the missing moments are computed
+    /// Where the missing moments and large bases are computed
     #[arg(long, value_enum, default_value = "local", ignore_case = true)]
     executor: Executor,
     #[command(flatten)]

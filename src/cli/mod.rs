@@ -66,7 +66,7 @@ enum Command {
     /// List, check, rewrite or shrink the cache
     #[command(subcommand)]
     Cache(cache::Cache),
-    /// Divide the missing moments into tasks for any scheduler
+    /// Divide the missing moments, or a large basis, into tasks for any scheduler
     Shards(shards::Shards),
     /// Compute one task of a plan that `shards` wrote
     Worker(worker::Worker),

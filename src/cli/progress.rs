@@ -199,7 +199,9 @@ impl Bar {
             return format!("  {}: working for {}", self.bar.message(), duration(seconds));
         }
         let left = duration(seconds * (total - done) as f64 / done as f64);
-        format!("  {}: {done} of {total} {}, about {left} left", self.bar.message(), self.bar.prefix())
+        let unit = self.bar.prefix();
+        let share = if unit == "%" { format!("{done}%") } else { format!("{done} of {total} {unit}") };
+        format!("  {}: {share}, about {left} left", self.bar.message())
     }
 }
 

@@ -27,12 +27,14 @@ impl Shards {
         let pipeline = self.target.load()?;
         let mut plan = Plan::new(&pipeline, &self.observables, store, &progress::show)?;
         plan.preflight(false)?;
-        let (missing, _) = plan.prepare()?;
+
         let mut settings = Settings { max_tasks: self.max_tasks, ..Settings::default() }.or(&pipeline.slurm);
         // A script that names a number may submit just that many tasks.
         if self.max_tasks.is_some() || (settings.max_tasks.is_some() && settings.task_seconds.is_none()) {
             (settings.task_seconds, settings.cpus_per_task) = (Some(0.0), None);
         }
+        plan.share_bases(&settings);
+        let (missing, _) = plan.prepare()?;
         let division = Division::new(&settings, usize::MAX, settings.cpus_per_task.unwrap_or(1));
         let plan = Assignment::new(missing, &settings, division);
         let answer = serde_json::json!({ "plan": plan.write(store)?.to_string_lossy(), "tasks": plan.tasks.len() });

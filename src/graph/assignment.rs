@@ -1,8 +1,10 @@
 //! This module divides the missing shards of a run into tasks for other processes.
 
-use super::run::shards::{self, Inputs, Missing};
+use super::run::pieces;
+use super::run::shards::{self, Inputs, Missing, Sharded};
 use crate::config::Settings;
-use crate::stages::{Job, basis, classes, mesh};
+use crate::stages::pieces::Stored;
+use crate::stages::{basis, classes, mesh};
 use qcpipe_base::{Error, Result};
 use qcpipe_store::{Entry, EntryName, Lookup, Store, atomic};
 use rayon::prelude::*;
@@ -14,6 +16,11 @@ const DEFAULT_MAX_TASKS: usize = 256;
 const DEFAULT_TASK_SECONDS: f64 = 60.0;
 const DEFAULT_FILE_WAIT: f64 = 60.0;
 const PLAN: &str = "plan.json";
+
+/// Returns the least work for one task.
+pub fn task_seconds(settings: &Settings) -> f64 {
+    settings.task_seconds.filter(|own| own.is_finite()).unwrap_or(DEFAULT_TASK_SECONDS)
+}
 
 /// A division holds the limits that decide how many shards each task gets.
 pub struct Division {
@@ -28,7 +35,7 @@ impl Division {
         Self {
             most_tasks: settings.max_tasks.unwrap_or(DEFAULT_MAX_TASKS).min(limit).max(1),
             processors: processors.max(1),
-            least_seconds: settings.task_seconds.filter(|own| own.is_finite()).unwrap_or(DEFAULT_TASK_SECONDS),
+            least_seconds: task_seconds(settings),
         }
     }
 
@@ -55,7 +62,7 @@ impl Division {
 #[derive(Serialize, Deserialize)]
 pub struct Assignment {
     pub written_by: String,
-    pub jobs: Vec<Job>,
+    pub jobs: Vec<Sharded>,
     /// Lists the (job, shard) pairs of each task.
     pub tasks: Vec<Vec<(usize, usize)>>,
     /// A file from another host may take this many seconds to appear.
@@ -102,7 +109,7 @@ impl Assignment {
         store.refresh();
         let mut missing = Vec::new();
         for &(job, shard) in &self.tasks[task] {
-            if !matches!(shards::find(store, &self.jobs[job], shard)?, Lookup::Found(_)) {
+            if !self.jobs[job].is_stored(store, shard)? {
                 missing.push((job, shard));
             }
         }
@@ -122,8 +129,10 @@ impl Assignment {
         }
         // Sets of few shards run side by side, as far as memory allows, or they would leave processors idle.
         let threads = rayon::current_num_threads();
-        let largest = by_job.iter().map(|group| self.jobs[group[0].0].memory(1)).fold(0.0, f64::max);
-        let together = if largest * threads as f64 <= crate::memory::available()? { threads } else { 1 };
+        let largest = by_job.iter().map(|group| self.jobs[group[0].0].memory()).fold(0.0, f64::max);
+        // The pieces of a basis take threads of their own, each with its memory.
+        let has_pieces = by_job.iter().any(|group| matches!(self.jobs[group[0].0], Sharded::Basis(_)));
+        let together = if !has_pieces && largest * threads as f64 <= crate::memory::available()? { threads } else { 1 };
         let outcome = by_job
             .chunks(together)
             .try_for_each(|groups| groups.par_iter().try_for_each(|group| self.compute(store, group)));
@@ -132,14 +141,24 @@ impl Assignment {
 
     /// Computes and stores a group of shards, which must all belong to one job.
     fn compute(&self, store: &Store, group: &[(usize, usize)]) -> Result<()> {
-        let job = &self.jobs[group[0].0];
-        let basis = basis::built(&self.input(store, &job.basis)?.table()?)?;
+        let which: Vec<usize> = group.iter().map(|&(_, shard)| shard).collect();
+        let read = |piece: &Stored| {
+            let replaced = || {
+                let error = Error::failure(format!("{} has changed since the plan", store.path(&piece.name).display()));
+                error.hint("make a new plan")
+            };
+            Some(self.input(store, &piece.name)?).filter(|entry| piece.is(entry)).ok_or_else(replaced)
+        };
+        let job = match &self.jobs[group[0].0] {
+            Sharded::Moments(job) => job,
+            Sharded::Basis(job) => return pieces::compute(store, job, &which, &read, &|_| ()),
+        };
+        let basis = basis::built(&self.input(store, &job.basis)?.table()?, &read)?;
         let points = mesh::decode_points(&self.input(store, &job.mesh)?.table()?)?;
         let decode = |name| mesh::decode_images(&self.input(store, name)?.table()?, job.problem.dimension());
         let images = job.images.as_ref().map(decode).transpose()?.unwrap_or_default();
         let classes = job.classes.as_ref().map(|name| classes::decode(&self.input(store, name)?.table()?));
         let classes = classes.transpose()?.unwrap_or_default();
-        let which: Vec<usize> = group.iter().map(|&(_, shard)| shard).collect();
         let inputs = Inputs { basis: &basis, points: &points, images: &images, classes: &classes, checkpoints: None };
         shards::compute(store, job, inputs, &which, |_, _| ()).map(drop)
     }

@@ -71,6 +71,12 @@ impl<'a> Activity<'a> {
         Self(listener)
     }
 
+    /// Starts work whose parts are too unequal to count, and which advances by hundredths.
+    pub fn in_percent(listener: Listener<'a>, label: &str, seconds: f64) -> Self {
+        listener(Event::Started { label, parts: Some(100), unit: "%", seconds });
+        Self(listener)
+    }
+
     /// Starts work on some parts whose time is not known. A single part is not worth counting, and shows nothing.
     pub fn counting(listener: Listener<'a>, label: &str, parts: usize, unit: &str) -> Self {
         let listener: Listener<'a> = if parts > 1 { listener } else { &|_| () };

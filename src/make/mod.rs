@@ -7,6 +7,7 @@ mod provider;
 pub mod publish;
 
 use crate::config::{Pipeline, Settings, Study};
+use crate::graph::assignment;
 use crate::graph::plan::limits;
 use crate::graph::run::Trials;
 use crate::graph::run::shards::Missing;
@@ -36,6 +37,8 @@ pub struct Plan<'a> {
     demand: limits::Demand,
     /// The run may write this many bytes without a further warning.
     announced: f64,
+    /// A stage of a basis that takes this many seconds is left to other processes.
+    task_seconds: f64,
     /// The invocation is recorded in the usage log once everything is made.
     invocation: Option<Invocation>,
     /// This is true if a preview is to forecast the searches for numerics too.
@@ -85,6 +88,7 @@ impl<'a> Plan<'a> {
             studies,
             demand,
             announced: ANNOUNCED_BYTES,
+            task_seconds: f64::INFINITY,
             invocation: None,
             tries_searches: false,
         })
@@ -135,7 +139,7 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    /// Calls `work` with a new runner, and again if bounds were widened.
+    /// Calls `work` with a new runner, and again if bounds were widened or a piece of a basis was lost.
     pub fn with_runner<T>(
         &mut self,
         reach: Reach,
@@ -145,7 +149,7 @@ impl<'a> Plan<'a> {
         loop {
             let owner = self.pipeline.document.source.owner();
             let mut runner = Runner::new(self.store, &mut self.planner, owner, reach, self.listener);
-            (runner.cluster, runner.announced) = (cluster, self.announced);
+            (runner.cluster, runner.announced, runner.task_seconds) = (cluster, self.announced, self.task_seconds);
             // What was finished before a failure is kept, even if it still waits for its pack.
             match work(&mut runner, &self.studies).inspect_err(|_| drop(self.store.flush())) {
                 Ok(outcome) => return Ok((outcome, runner.finish(self.invocation.as_ref())?)),
@@ -153,6 +157,11 @@ impl<'a> Plan<'a> {
                 Err(error) => return Err(error),
             }
         }
+    }
+
+    /// Leaves a basis to other processes too, if it fills one of the tasks that these settings ask for.
+    pub fn share_bases(&mut self, settings: &Settings) {
+        self.task_seconds = assignment::task_seconds(settings);
     }
 
     /// Computes what lies upstream of the moments, and lists the shards of those that are missing. Where numerics are
@@ -169,7 +178,9 @@ impl<'a> Plan<'a> {
     pub fn run(mut self, cluster: Option<&Settings>, with_pictures: bool, invocation: Invocation) -> Result<Made> {
         let (pipeline, listener) = (self.pipeline, self.listener);
         listener(Event::Begun { origin: &pipeline.document.source.origin, description: &pipeline.description });
-        let slurm = cluster.map(|settings| Slurm::new(self.store, settings.clone().or(&pipeline.slurm), listener));
+        let settings = cluster.map(|settings| settings.clone().or(&pipeline.slurm));
+        settings.iter().for_each(|settings| self.share_bases(settings));
+        let slurm = settings.map(|settings| Slurm::new(self.store, settings, listener));
         let submit = slurm.transpose()?.map(|slurm| move |missing| slurm.run(missing));
         self.preflight(submit.is_none())?;
         let submit = submit.as_ref().map(|submit| submit as Cluster<'_>);
@@ -195,9 +206,9 @@ impl<'a> Plan<'a> {
         let mut done = HashMap::new();
         loop {
             let (missing, mut steps) = self.prepare()?;
-            let submitted: Vec<Key> = missing.iter().map(|(job, _)| job.recipe().key()).collect();
+            let submitted: Vec<Key> = missing.iter().map(|(job, _)| job.key()).collect();
             let wider: Vec<_> =
-                missing.iter().filter_map(|(job, _)| Some(self.store.path(&job.wider.as_ref()?.name()))).collect();
+                missing.iter().filter_map(|(job, _)| Some(self.store.path(&job.wider()?.name()))).collect();
             match submit(missing) {
                 Err(_) if wider.iter().any(|path| path.exists()) => continue,
                 outcome => outcome?,

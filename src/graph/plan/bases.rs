@@ -2,11 +2,14 @@
 
 use super::Planner;
 use super::frames::{SectorPlan, named, notes, of_tiling};
+use super::task::Work;
 use crate::graph::{Output, Task, step::Forecast};
+use crate::stages::pieces::{self, Reader};
 use crate::stages::structure_factors::{self, Selection};
 use crate::stages::variance;
 use crate::stages::{basis, classes, shells, terms, transform};
 use qcpipe_base::Result;
+use qcpipe_geometry::StructureSpec;
 use qcpipe_geometry::Weight;
 use qcpipe_geometry::{Stack, Structure};
 use qcpipe_physics::cost;
@@ -14,6 +17,7 @@ use qcpipe_physics::discretisation::{BasisSpec, Shells};
 use qcpipe_physics::model::moire::Hopping;
 use qcpipe_physics::numerics::Numerics;
 use qcpipe_physics::system::SectorOperator;
+use qcpipe_store::Recipe;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -37,10 +41,19 @@ impl Planner {
             return Ok([functions.clone(), functions]);
         }
         let tiling = sector.workload.sizes.structure.tiling()?.clone();
+        // A weight on a hop is integrated in both directions.
+        let share = |weight: &Weight| weight.hop_in(&tiling).map_or(1.0, |hop| 2.0 * tiling.frequency(hop));
+        let windows: f64 = weights.iter().map(share).sum();
         let recipe = named(terms::recipe(&tiling, &weights).noting(&notes(setup)), numerics);
         let task =
             of_tiling(setup, recipe, move |inputs| terms::compute(&spec, &tiling, &weights, &inputs[0].table()?));
-        let terms = self.add(Task { forecast: functions.forecast, ..task.after([&functions, sector.geometry]) });
+        let estimate = sector.workload.sizes.of(&spec);
+        let forecast = estimate.blocks.map_or(functions.forecast, |own| Forecast {
+            seconds: windows * own.seconds_per_weight / rayon::current_num_threads() as f64,
+            memory_bytes: own.piece_memory,
+            disk_bytes: cost::DISK_PER_ELEMENT * estimate.size.powi(2) * operator.weights.len() as f64,
+        });
+        let terms = self.add(Task { forecast, ..task.after([&functions, sector.geometry]) });
         Ok([functions, terms])
     }
 
@@ -74,9 +87,43 @@ impl Planner {
         let forecast = Forecast { seconds: estimate.seconds, memory_bytes: estimate.memory, disk_bytes };
         let factors = spec.cutoff(&tiling).map(|cutoff| self.structure_factors(sector, Selection::Differences(cutoff)));
         let recipe = named(basis::recipe(&spec, seeds.as_ref()), numerics);
+        let with_modes = seeds.is_some();
         let compute = move |inputs: &[Output]| basis::compute(&spec, &tiling, seeds.as_ref(), || inputs[0].table());
         let task = of_tiling(sector.setup, recipe, compute);
-        Ok(self.add(Task { forecast, ..task.after(&factors).after([sector.geometry]) }))
+        let whole = self.add(Task { forecast, ..task.after(&factors).after([sector.geometry]) });
+        let (BasisSpec::Channels(keys), Some(blocks), StructureSpec::Tiling(definition)) =
+            (spec, estimate.blocks, &sector.setup.geometry.value.structure)
+        else {
+            return Ok(whole);
+        };
+        let source = pieces::Source { definition: *definition.clone(), keys, channels: blocks.channels };
+        let task = self.in_blocks(sector, source, whole.recipe.clone(), with_modes)?;
+        let disk_bytes = if with_modes { blocks.of_modes } else { cost::STAGE_DISK };
+        let seconds = cost::STAGE_SECONDS + cost::SECONDS_PER_STORED_ENTRY * disk_bytes / 4.0;
+        let forecast = Forecast { seconds, memory_bytes: cost::TABLE_COPIES * disk_bytes, disk_bytes };
+        Ok(self.add(Task { forecast, former: Some(whole), ..task }))
+    }
+
+    /// Plans the stages `basis_modes` and `basis_blocks`, and returns the task that makes one basis of them.
+    fn in_blocks(
+        &mut self,
+        sector: &SectorPlan<'_>,
+        source: pieces::Source,
+        recipe: Recipe,
+        with_modes: bool,
+    ) -> Result<Task> {
+        let (tiling, label) = (sector.workload.sizes.structure.tiling()?.clone(), &sector.geometry.label);
+        let stage = |name| {
+            let work = Work::Pieces(source.clone().into(), tiling.clone());
+            Task::new(pieces::recipe(name, source.keys).noting(&recipe.notes), label, work).after([sector.geometry])
+        };
+        let modes = self.add(stage(pieces::MODES));
+        let blocks = self.add(stage(pieces::BLOCKS).after([&modes]));
+        let assemble = move |inputs: &[Output], read: Reader<'_>| {
+            let stored = [&inputs[1].pieces()?[..], &inputs[2].pieces()?];
+            basis::assemble(&source.on(&tiling), tiling.hops.len(), stored, with_modes, read)
+        };
+        Ok(Task::new(recipe, label, Work::OfPieces(Box::new(assemble))).after([sector.geometry, &modes, &blocks]))
     }
 
     /// Plans the stage `missed_variance`, or returns `None` if no cells average a weight.

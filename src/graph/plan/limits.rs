@@ -8,7 +8,7 @@ use crate::graph::{Event, Listener, Notice};
 use crate::memory;
 use qcpipe_base::digest::digest;
 use qcpipe_base::{Error, Result};
-use qcpipe_geometry::{Cutoff, Structure, Tiling};
+use qcpipe_geometry::Structure;
 use qcpipe_physics::cost::{self};
 use qcpipe_physics::discretisation::basis::channels;
 use qcpipe_physics::discretisation::mesh::MAX_POINTS;
@@ -112,8 +112,9 @@ impl Check<'_> {
             if tilings.insert(&setup.geometry.id) {
                 self.notices.extend(structure.warnings().into_iter().map(Notice::Rounded));
             }
-            if let Some((cutoff, key)) = needs.channels {
-                self.channels(key, structure.tiling()?, cutoff)?;
+            if let Some(key) = needs.memory_key {
+                memory::check(key, "this result", setup.kind().effort(&structure).memory)
+                    .map_err(|error| error.hint("lower it"))?;
             }
             if !needs.any_moments() {
                 continue;
@@ -159,24 +160,24 @@ impl Check<'_> {
         memory::check("mesh.divisions", "the mesh", points * cost::MEMORY_PER_MESH_POINT).map(|()| points)
     }
 
-    fn channels(&self, key: &str, tiling: &Tiling, cutoff: Cutoff) -> Result<()> {
-        let what = format!("this cutoff's {:.0} channels", cutoff.count(&tiling.scheme));
-        memory::check(key, &what, channels::estimate(tiling, cutoff).memory).map_err(|error| {
-            let depth = channels::equivalent_depth(tiling, cutoff);
-            error.hint(format!("kind = \"cells\" with depth = {depth} is as accurate, and takes seconds"))
-        })
-    }
-
     fn basis(&mut self, setup: &Setup, discretisation: &Discretisation, sizes: &Sizes) -> Result<()> {
         let basis = discretisation.basis;
         if !self.bases.insert((setup.geometry.id.clone(), format!("{basis:?} {:?}", sizes.requirements))) {
             return Ok(());
         }
         let key = discretisation.size_key(sizes)?;
+        let estimate = sizes.of(&basis).actual();
         if let Some(cutoff) = sizes.cutoff(&basis) {
-            self.channels(key, sizes.structure.tiling()?, cutoff)?;
+            let tiling = sizes.structure.tiling()?;
+            self.demand.disk_bytes += estimate.blocks.map_or(0.0, |own| own.held(estimate.size));
+            let count = estimate.blocks.map_or_else(|| cutoff.count(&tiling.scheme), |own| own.channels);
+            return memory::check(key, &format!("this cutoff's {count:.0} channels"), estimate.memory).map_err(
+                |error| {
+                    let depth = channels::equivalent_depth(tiling, cutoff);
+                    error.hint(format!("kind = \"cells\" with depth = {depth} is as accurate, and takes seconds"))
+                },
+            );
         }
-        let estimate = sizes.of(&basis);
         memory::check(key, &format!("a basis of about {:.0} functions", estimate.size), estimate.memory)
     }
 

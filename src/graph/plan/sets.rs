@@ -3,7 +3,6 @@
 use super::Planner;
 use super::frames::{SectorPlan, named};
 use super::task::{Frame, Output, Set, Task, Work};
-use crate::config::Setup;
 use crate::graph::step::Forecast;
 use crate::stages::bounds;
 use crate::stages::{average, marker, moments, sums};
@@ -14,6 +13,7 @@ use qcpipe_physics::cost;
 use qcpipe_physics::discretisation::{By, mesh::Point};
 use qcpipe_physics::numerics::Numerics;
 use qcpipe_physics::numerics::Route;
+use qcpipe_physics::operator::LANES;
 use qcpipe_physics::operator::{Operator, Precision};
 use qcpipe_physics::solver::{Request, lanczos};
 use qcpipe_store::Recipe;
@@ -42,7 +42,7 @@ impl Planner {
             }
             None => frame.clone(),
         };
-        let bounds = self.bounds(sector.setup, &bounded, numerics, baseline);
+        let bounds = self.bounds(sector, &bounded, numerics, baseline);
         let (shard_points, recipe) = if request.by.is_some() {
             (Some(usize::MAX), named(moments::recipe(request, &frame.recipe, None), numerics))
         } else if is_summed {
@@ -88,8 +88,14 @@ impl Planner {
         Set { frame, bounds: task.clone(), request, moments: task.clone(), average: task }
     }
 
-    fn bounds(&mut self, setup: &Setup, frame: &Rc<Frame>, numerics: &Numerics, baseline: Option<&Set>) -> Rc<Task> {
-        let choice = setup.moments.value.choice();
+    fn bounds(
+        &mut self,
+        sector: &SectorPlan<'_>,
+        frame: &Rc<Frame>,
+        numerics: &Numerics,
+        baseline: Option<&Set>,
+    ) -> Rc<Task> {
+        let (choice, points) = (sector.setup.moments.value.choice(), sector.workload.points(numerics));
         let recipe = named(bounds::recipe(&frame.recipe, choice), numerics);
         let compute = move |operator: &Operator<'_>, points: &[Point], inputs: &[Output]| {
             let Some(baseline) = inputs.get(3) else { return Ok(bounds::encode(choice.bounds(operator, points))) };
@@ -98,7 +104,15 @@ impl Planner {
         };
         let work = Work::OnOperator(frame.clone(), Box::new(compute));
         let task = of_frame(frame, recipe, work).after(baseline.map(|set| &set.bounds));
-        self.add(Task { may_widen: baseline.is_some() || matches!(choice, lanczos::Choice::Margin(_)), ..task })
+        let may_widen = baseline.is_some() || matches!(choice, lanczos::Choice::Margin(_));
+        let mut forecast = task.forecast;
+        if let Some(blocks) = frame.estimate.blocks {
+            let points = if may_widen { points.min(LANES as f64) } else { 0.0 };
+            let seconds = blocks.seconds_to_bound(frame.estimate.size, points * frame.problem.orbitals() as f64);
+            forecast.seconds += seconds / rayon::current_num_threads() as f64;
+            forecast.memory_bytes = blocks.held(frame.estimate.size);
+        }
+        self.add(Task { may_widen, forecast, ..task })
     }
 
     /// Plans the marker on the patch of a set of μ_n. `projector` holds the coefficients of the projector.

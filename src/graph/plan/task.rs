@@ -2,9 +2,11 @@
 
 use crate::config::Setup;
 use crate::graph::step::Forecast;
+use crate::stages::pieces::{self, Reader, Stored};
 use crate::stages::{AUXILIARY, Job};
 use qcpipe_base::{Error, Result, Table};
 use qcpipe_geometry::Structure;
+use qcpipe_geometry::Tiling;
 use qcpipe_physics::accuracy::{Comparison, Moment};
 use qcpipe_physics::discretisation::Estimate;
 use qcpipe_physics::discretisation::mesh::Point;
@@ -17,6 +19,7 @@ use qcpipe_physics::system::{Sector, System};
 use qcpipe_store::{Entry, Recipe};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
+use std::sync::Arc;
 
 /// Tasks are numbered as they are planned, so each comes after its inputs.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -41,10 +44,13 @@ pub struct Task {
     pub is_quick: bool,
     /// This is true if the task estimates bounds, which are widened if they prove too tight.
     pub may_widen: bool,
+    /// Earlier releases planned this task in its place. If the cache holds that one, it serves, and so do its moments.
+    pub former: Option<Rc<Task>>,
     pub work: Work,
 }
 
 type OfInputs = dyn Fn(&[Output]) -> Result<Table>;
+type OfPieces = dyn Fn(&[Output], Reader<'_>) -> Result<Table>;
 type OfOperator = dyn Fn(&Operator<'_>, &[Point], &[Output]) -> Result<Table>;
 
 pub enum Work {
@@ -52,6 +58,10 @@ pub enum Work {
     Table(Box<OfInputs>),
     /// Computes a table from a sector's operator, the points of its mesh and the task's inputs.
     OnOperator(Rc<Frame>, Box<OfOperator>),
+    /// Computes one stage of a basis, piece by piece.
+    Pieces(Box<pieces::Source>, Arc<Tiling>),
+    /// Computes a table from inputs that are in pieces.
+    OfPieces(Box<OfPieces>),
     /// Computes a set of moments in shards. If `is_summed`, a shard holds only the sum over its points.
     Moments { frame: Rc<Frame>, bounds: Rc<Task>, request: Request, shard_points: Option<usize>, is_summed: bool },
     /// Averages a set of moments over the mesh, and cuts it down to the order of `request`.
@@ -80,6 +90,8 @@ pub enum Output {
     Entry(Rc<Entry>),
     /// Holds a set of moments, perhaps of a higher order than was asked for, and the shards that it lacks.
     Shards(Rc<Job>, Vec<usize>),
+    /// Holds one stage of a basis, and each of its pieces that is stored.
+    Pieces(Rc<pieces::Job>, Vec<Option<Stored>>),
     NotComputed,
 }
 
@@ -189,7 +201,18 @@ impl SystemTasks {
 impl Task {
     pub fn new(recipe: Recipe, label: &str, work: Work) -> Self {
         let (id, inputs, earlier, forecast) = Default::default();
-        Self { id, label: label.into(), recipe, inputs, earlier, forecast, is_quick: false, may_widen: false, work }
+        Self {
+            id,
+            label: label.into(),
+            recipe,
+            inputs,
+            earlier,
+            forecast,
+            is_quick: false,
+            may_widen: false,
+            former: None,
+            work,
+        }
     }
 
     pub fn table(recipe: Recipe, label: &str, compute: impl Fn(&[Output]) -> Result<Table> + 'static) -> Self {
@@ -224,6 +247,7 @@ impl Output {
         match self {
             Self::Entry(_) => true,
             Self::Shards(_, missing) => missing.is_empty(),
+            Self::Pieces(_, stored) => stored.iter().all(Option::is_some),
             Self::NotComputed => false,
         }
     }
@@ -243,6 +267,11 @@ impl Output {
 
     pub fn job(&self) -> Result<&Job> {
         if let Self::Shards(job, _) = self { Ok(job) } else { Err(not_computed()) }
+    }
+
+    pub fn pieces(&self) -> Result<Vec<Stored>> {
+        let all = if let Self::Pieces(_, stored) = self { stored.iter().cloned().collect() } else { None };
+        all.ok_or_else(not_computed)
     }
 
     /// Returns the stage of a set, and what its rows have in their column `set` or `key`.

@@ -2,6 +2,7 @@
 
 use crate::graph::reason::{Change, Fault, Reason, changes};
 use crate::graph::{Status, Step};
+use qcpipe_base::Result;
 use qcpipe_store::stamps::Checked;
 use qcpipe_store::{ContentHash, EntryName, Invocation, Lookup, Owner, Recipe, Store, Usage};
 use std::collections::{BTreeMap, BTreeSet};
@@ -29,6 +30,25 @@ impl History {
         let Some(stamp) = stamp else { return };
         let checked = Checked { stamp, content: content.clone() };
         self.checked.lock().unwrap_or_else(PoisonError::into_inner).insert(name, checked);
+    }
+
+    /// Returns a file's content hash, or else what `find` finds in its place. The stamp must be taken first, so that it
+    /// cannot cover a change after the check.
+    pub fn verify(
+        &self,
+        stamp: Option<String>,
+        name: &EntryName,
+        find: impl FnOnce() -> Result<Lookup>,
+    ) -> Result<std::result::Result<ContentHash, Lookup>> {
+        if let Some(content) = stamp.as_ref().and_then(|stamp| self.verified(name, stamp)) {
+            return Ok(Ok(content));
+        }
+        let content = match find()? {
+            Lookup::Found(entry) => entry.record.content,
+            other => return Ok(Err(other)),
+        };
+        self.record_verified(name.clone(), stamp, &content);
+        Ok(Ok(content))
     }
 
     fn of(&self, owner: &Owner) -> Option<&Usage> {

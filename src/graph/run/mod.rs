@@ -4,6 +4,7 @@ mod choice;
 mod evaluation;
 mod history;
 mod moments;
+pub mod pieces;
 mod result;
 mod scan;
 pub mod shards;
@@ -16,6 +17,7 @@ pub use choice::Chosen;
 pub use history::files;
 use qcpipe_physics::bands::Bands;
 use qcpipe_physics::measure::Levels;
+use std::sync::atomic::{AtomicBool, Ordering};
 pub use trial::Trials;
 
 use super::events::{Activity, Event, Listener, Notice};
@@ -23,7 +25,7 @@ use super::plan::Planner;
 use super::plan::task::{Output, Task, TaskId, Work, upstream};
 use super::reason::{Fault, Reason};
 use super::step::{Forecast, Status, Step};
-use crate::stages::{AUXILIARY, basis, bounds, mesh, numerics};
+use crate::stages::{AUXILIARY, bounds, mesh, numerics};
 use history::History;
 use qcpipe_base::latest::Latest;
 use qcpipe_base::{Result, Table};
@@ -50,7 +52,7 @@ const HELD_BYTES: usize = 128 << 20;
 pub enum Reach {
     /// The runner computes the task only if it is quick, and stores nothing.
     Preview,
-    /// The runner computes the task, but leaves moments to other processes.
+    /// The runner computes the task, but leaves moments and the pieces of a large basis to other processes.
     UpToMoments,
     Everything,
 }
@@ -65,6 +67,9 @@ pub struct Runner<'a> {
     reach: Reach,
     /// Computes the large sets of moments that become known only as the run goes on.
     pub cluster: Option<Cluster<'a>>,
+    /// A stage of a basis is left to other processes if it takes this many seconds on one core.
+    pub task_seconds: f64,
+    has_lost_a_piece: AtomicBool,
     /// The runner warns once `written`, the bytes of moments that it has set out to write, exceeds this number.
     pub announced: f64,
     written: f64,
@@ -135,6 +140,8 @@ impl<'a> Runner<'a> {
             planner,
             reach,
             cluster: None,
+            task_seconds: f64::INFINITY,
+            has_lost_a_piece: false.into(),
             announced: qcpipe_physics::cost::ANNOUNCED_BYTES,
             written: 0.0,
             watched: Vec::new(),
@@ -164,7 +171,14 @@ impl<'a> Runner<'a> {
     }
 
     fn resolve_all(&mut self, tasks: &[Rc<Task>]) -> Result<()> {
-        for task in upstream(tasks, |id| self.by_task.contains_key(&id)) {
+        let mut open = upstream(tasks, |id| self.by_task.contains_key(&id));
+        if open.iter().any(|task| task.former.is_some()) {
+            for task in &open {
+                task.former.iter().try_for_each(|former| self.adopt_former(task, former))?;
+            }
+            open = upstream(tasks, |id| self.by_task.contains_key(&id));
+        }
+        for task in open {
             let bound = self.bind(&task);
             let place = match self.by_key.get(&bound.recipe.key()) {
                 Some(&place) if self.outputs.contains_key(&place) => place,
@@ -205,8 +219,7 @@ impl<'a> Runner<'a> {
         let kept = self.planner.forget();
         self.by_task.retain(|id, _| kept.contains(id));
         let held: HashSet<usize> = self.by_task.values().copied().collect();
-        let is_awaited =
-            |output: &Output| self.reach == Reach::UpToMoments && output.job().is_ok() && !output.is_computed();
+        let is_awaited = |output: &Output| self.reach == Reach::UpToMoments && output.missing().is_some();
         for (place, _) in self.outputs.extract_if(.., |place, output| !held.contains(place) && !is_awaited(output)) {
             if place >= EXPLAINED_STEPS {
                 self.steps[place].forget_recipe();
@@ -241,9 +254,9 @@ impl<'a> Runner<'a> {
         Bound { recipe: widest.unwrap_or(recipe), awaited }
     }
 
-    /// Says whether any bounds that this runner uses have since been widened, so that a new runner would get further.
+    /// Says whether a new runner would get further, since bounds in use were widened or a piece of a basis was lost.
     pub fn is_outdated(&self) -> bool {
-        self.watched.iter().any(|name| self.store.path(name).exists())
+        self.has_lost_a_piece.load(Ordering::Relaxed) || self.watched.iter().any(|name| self.store.path(name).exists())
     }
 
     /// Resolves a task whose output this run does not hold, and returns the number of its step.
@@ -252,10 +265,14 @@ impl<'a> Runner<'a> {
         let Resolved { status, reason, forecast, entries, content, output } = match &task.work {
             Work::Table(compute) => self.entry(task, &bound, |runner| compute(&runner.inputs(task)).map(Some))?,
             Work::OnOperator(frame, compute) => self.entry(task, &bound, |runner| {
-                let basis = decoded(&runner.bases, &*runner.entry_of(&frame.basis)?, basis::built)?;
+                let basis = runner.basis(frame)?;
                 let points = mesh::decode_points(&runner.output(&frame.mesh).table()?)?;
                 compute(&Operator::new(&frame.problem, &basis)?, &points, &runner.inputs(task)).map(Some)
             })?,
+            Work::Pieces(source, tiling) => self.pieces(task, source, tiling, &bound)?,
+            Work::OfPieces(compute) => {
+                self.entry(task, &bound, |runner| compute(&runner.inputs(task), &runner.reader()).map(Some))?
+            }
             Work::Moments { frame, bounds, request, shard_points, is_summed } => {
                 self.moments(frame, bounds, *request, (*shard_points, *is_summed), &bound)?
             }
@@ -375,13 +392,9 @@ impl<'a> Runner<'a> {
         Some(fault)
     }
 
-    /// Returns the sets of moments that this runner left incomplete, each with its missing shards.
+    /// Returns the jobs that this runner left incomplete, each with its missing shards.
     pub fn missing(&self) -> Vec<shards::Missing> {
-        let missing = |output: &Output| match output {
-            Output::Shards(job, shards) if !shards.is_empty() => Some((job.as_ref().clone(), shards.clone())),
-            Output::Shards(..) | Output::Entry(_) | Output::NotComputed => None,
-        };
-        self.outputs.values().filter_map(missing).collect()
+        self.outputs.values().filter_map(Output::missing).collect()
     }
 
     /// Flushes the store, records the use of the cache unless this is a preview, and returns the steps. A search level

@@ -6,7 +6,7 @@ use crate::graph::plan::task::{Frame, Output, Task};
 use crate::graph::reason::Reason;
 use crate::graph::step::{Forecast, Status};
 use crate::stages::moments::{decode_moments, decode_pairs, family};
-use crate::stages::{Job, average, basis, bounds, classes, mesh, sums};
+use crate::stages::{Job, average, bounds, classes, mesh, pieces, sums};
 use qcpipe_base::{Result, Table};
 use qcpipe_physics::cost::SECONDS_PER_MOMENT_BYTE;
 use qcpipe_physics::discretisation::Image;
@@ -27,19 +27,8 @@ fn stamp(store: &Store, job: &Job, shard: usize) -> Option<String> {
 }
 
 fn survey(store: &Store, history: &History, job: &Job) -> Result<Survey> {
-    let look = |shard| {
-        // It is taken first, so that it cannot cover a change after the check.
-        let (name, stamp) = (job.shard_name(shard), stamp(store, job, shard));
-        if let Some(content) = stamp.as_ref().and_then(|stamp| history.verified(&name, stamp)) {
-            return Ok(Ok(content));
-        }
-        let content = match shards::find(store, job, shard)? {
-            Lookup::Found(entry) => entry.record.content,
-            other => return Ok(Err(other)),
-        };
-        history.record_verified(name, stamp, &content);
-        Ok(Ok(content))
-    };
+    let look =
+        |shard| history.verify(stamp(store, job, shard), &job.shard_name(shard), || shards::find(store, job, shard));
     (0..job.shards()).into_par_iter().map(look).collect()
 }
 
@@ -55,6 +44,7 @@ impl Runner<'_> {
         let mut size = frame.estimate;
         if let Ok(basis) = self.output(&frame.basis).entry() {
             (size.size, size.elements) = (basis.head().meta_number("size")?, basis.head().meta_number("elements")?);
+            size.blocks = size.blocks.filter(|_| pieces::is_in_blocks(&basis.head()));
         }
         Ok(request.cost(&size, frame.problem.orbitals(), frame.problem.dimension()))
     }
@@ -112,7 +102,7 @@ impl Runner<'_> {
         if !missing.is_empty() && self.reach == Reach::Everything {
             let is_large = cost.seconds() * points > WORTH_A_JOB || job.memory(1) > crate::memory::available()?;
             if let Some(cluster) = self.cluster.filter(|_| is_large) {
-                cluster(vec![(job.clone(), missing.clone())])?;
+                cluster(vec![(shards::Sharded::Moments(job.clone().into()), missing.clone())])?;
                 found = survey(self.store, &self.history, &job)?;
                 missing.retain(|&shard| found[shard].is_err());
             }
@@ -135,7 +125,7 @@ impl Runner<'_> {
     }
 
     /// Counts bytes about to be written, and warns as the total grows, since searches and bisections are not foreseen.
-    fn before_writing(&mut self, bytes: f64) {
+    pub(super) fn before_writing(&mut self, bytes: f64) {
         // A run that is killed must already be known to `gc`.
         if self.written == 0.0 {
             self.history.record(self.store, self.steps.iter(), None);
@@ -191,7 +181,7 @@ impl Runner<'_> {
         if which.is_empty() {
             return Ok(Vec::new());
         }
-        let basis = decoded(&self.bases, &*self.entry_of(&frame.basis)?, basis::built)?;
+        let basis = self.basis(frame)?;
         let points = mesh::decode_points(&self.output(&frame.mesh).table()?)?;
         let images = job.images.as_ref().map(|_| self.images(frame)).transpose()?.unwrap_or_default();
         let decode = |task: &Task| decoded(&self.classes, &*self.entry_of(task)?, classes::decode);

@@ -1,19 +1,102 @@
 //! This module finds and computes shards of moments, in this process or as one task of a cluster job.
 
+use crate::graph::Output;
 use crate::stages::moments::probes;
+use crate::stages::pieces;
 use crate::stages::{Job, bounds, split, sums};
 use crate::{memory, threads};
+use qcpipe_base::Error;
 use qcpipe_base::Result;
+use qcpipe_physics::cost::size;
 use qcpipe_physics::discretisation::mesh::Point;
 use qcpipe_physics::discretisation::{Built, Class, Image};
 use qcpipe_physics::operator::{Operator, VIOLATED};
 use qcpipe_physics::solver::moments::Moments;
 use qcpipe_physics::solver::{Checkpoints, PANEL_BUDGET, Workspace, lanczos};
 use qcpipe_store::{Entry, Lookup, Store};
+use qcpipe_store::{Key, Recipe};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
-/// Pairs a set of moments with those of its shards that the cache lacks.
-pub type Missing = (Job, Vec<usize>);
+/// This is work that is stored in shards, of which any process can compute any.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Sharded {
+    Moments(Box<Job>),
+    Basis(Box<pieces::Job>),
+}
+
+/// Pairs a job with those of its shards that the cache lacks.
+pub type Missing = (Sharded, Vec<usize>);
+
+impl Sharded {
+    pub fn key(&self) -> Key {
+        match self {
+            Self::Moments(job) => job.recipe().key(),
+            Self::Basis(job) => job.recipe.key(),
+        }
+    }
+
+    /// Estimates the seconds that a shard takes on one core.
+    pub fn seconds_of(&self, shard: usize) -> f64 {
+        match self {
+            Self::Moments(job) => job.seconds_of(shard),
+            Self::Basis(job) => job.costs[shard].seconds,
+        }
+    }
+
+    /// Returns the bytes that it takes on one thread.
+    pub fn memory(&self) -> f64 {
+        match self {
+            Self::Moments(job) => job.memory(1),
+            Self::Basis(job) => job.memory(),
+        }
+    }
+
+    /// Refuses it if one thread would need more than `bytes`. The error names the limit's `source`.
+    pub fn check_within(&self, bytes: f64, source: &str) -> Result<()> {
+        match self {
+            Self::Moments(job) => job.threads_within(bytes, 1, source).map(drop),
+            Self::Basis(job) if job.memory() > bytes => {
+                let (needed, limit) = (size(job.memory()), size(bytes));
+                let message =
+                    format!("a piece of this basis would need about {needed} of memory, and {source} {limit}");
+                Err(Error::at(job.source.keys.size_key(), message))
+            }
+            Self::Basis(_) => Ok(()),
+        }
+    }
+
+    pub fn is_stored(&self, store: &Store, shard: usize) -> Result<bool> {
+        let found = match self {
+            Self::Moments(job) => find(store, job, shard)?,
+            Self::Basis(job) => store.get(&job.name(shard))?,
+        };
+        Ok(matches!(found, Lookup::Found(_)))
+    }
+
+    /// Returns the recipe under which a worker stores wider bounds, if those in use may prove too tight.
+    pub fn wider(&self) -> Option<&Recipe> {
+        match self {
+            Self::Moments(job) => job.wider.as_ref(),
+            Self::Basis(_) => None,
+        }
+    }
+}
+
+impl Output {
+    pub(super) fn missing(&self) -> Option<Missing> {
+        match self {
+            _ if self.is_computed() => None,
+            Self::Shards(job, shards) => Some((Sharded::Moments(job.as_ref().clone().into()), shards.clone())),
+            Self::Pieces(job, stored) => {
+                let pieces = (0..stored.len()).filter(|&piece| stored[piece].is_none());
+                Some((Sharded::Basis(job.as_ref().clone().into()), pieces.collect()))
+            }
+            Self::Entry(_) | Self::NotComputed => None,
+        }
+    }
+}
 
 pub struct Inputs<'a> {
     pub basis: &'a Built,

@@ -95,8 +95,8 @@ impl<'r> Runner<'r> {
             }
             let system = self.point(&first_scanned(setup)?)?;
             for (set, view) in system.families[0].sets.iter().zip(system.sectors()) {
-                self.resolve(&set.bounds)?;
-                if self.reach != Reach::Preview {
+                // The bounds await a basis that other processes have yet to build.
+                if self.resolve(&set.bounds)?.is_computed() && self.reach != Reach::Preview {
                     let bounds = bounds::decode(&self.entry_of(&set.bounds)?.head())?;
                     setup.kind().check_within(bounds.shifted(view.shift))?;
                 }

@@ -75,7 +75,7 @@ impl<'a> Slurm<'a> {
             return Ok(());
         }
         if let Some(bytes) = self.settings.memory_bytes() {
-            let of_each = |(job, _): &Missing| job.threads_within(bytes, 1, "--memory gives a task").map(drop);
+            let of_each = |(job, _): &Missing| job.check_within(bytes, "--memory gives a task");
             missing.iter().try_for_each(of_each).map_err(|error| error.hint("raise --memory, or lower this key"))?;
         }
         let Capacity { tasks, processors } = Capacity::ask(&self.settings);
