@@ -331,7 +331,7 @@ pub fn built_in(name: &str) -> Folder {
 #[ignore = "a full-size run, for CI"]
 fn the_built_in_pipelines_meet_their_tolerances() {
     // The two Chern scans have tests of their own. The studies of convergence take minutes, and are meant to be far off.
-    // These go through `built_in` in the tests of their values.
+    // The paper's cutoff is a benchmark. These go through `built_in` in the tests of their values.
     let elsewhere = ["icosahedral", "optical", "qwz_ammann_beenker"];
     for name in &built_in_names() {
         // Single precision saves minutes, and its round-off only adds to the uncertainties.
@@ -347,6 +347,7 @@ fn the_built_in_pipelines_meet_their_tolerances() {
             assert!(warnings(&run).is_empty(), "{name}: {}", run.errors());
         } else if !name.starts_with("chern_scan")
             && !name.ends_with("_convergence")
+            && name != "paper_cutoff"
             && !elsewhere.contains(&name.as_str())
         {
             built_in(name);

@@ -11,10 +11,12 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Upstream first.
-pub const STAGES: [&str; 27] = [
+pub const STAGES: [&str; 29] = [
     "geometry",
     "structure_factors",
     "transform",
+    "basis_modes",
+    "basis_blocks",
     "basis",
     "terms",
     "classes",
@@ -53,7 +55,7 @@ observables.optical = { kind = "optical", omega = [1, 2], width = 2, kt = 1 }
 "#;
 
 /// Each is set in `SYSTEM`.
-pub const SYSTEMS: [(&str, &str); 20] = [
+pub const SYSTEMS: [(&str, &str); 21] = [
     ("penrose", r#"geometry={ tiling = "penrose", phason = [0.1, 0.2, -0.3, 0, 0] }"#),
     ("fibonacci", "geometry.tiling=fibonacci"),
     ("square", r#"geometry={ tiling = "square", hop_distance = 1.5 }"#),
@@ -86,6 +88,7 @@ pub const SYSTEMS: [(&str, &str); 20] = [
         "positions",
         r#"model={ kind = "blocks", positions = [[0, 0], [0.1, 0.2]], onsite = [[1, 1], [1, 0]], hops = [{ length = 1, matrix = [[1, 0], [0, -1]] }] }"#,
     ),
+    ("channels in blocks", r#"basis={ kind = "channels", r_parallel = 15, r_internal = 8, tau = 1e-4 }"#),
 ];
 
 /// Its numerics are left out, so the stages before `numerics` follow from that one.
@@ -252,11 +255,15 @@ fn add_picture(print: &mut Print, path: &Path) {
 fn add_table(print: &mut Print, path: &Path) {
     let (table, meta) = (rows(path), footer(path));
     *print.entry("rows".into()).or_default() += table.len() as f64;
-    // `set` and `uses` are hashes of other stages' last bits.
-    for (key, text) in meta.iter().filter(|(key, _)| !key.starts_with("qcpipe.") && *key != "uses") {
+    // `set`, `uses` and `pieces` are hashes of other stages' last bits.
+    for (key, text) in
+        meta.iter().filter(|(key, _)| !key.starts_with("qcpipe.") && !["uses", "pieces"].contains(&key.as_str()))
+    {
         add_text(print, &format!("meta {key}"), text);
     }
-    let columns = table.first().into_iter().flat_map(Row::keys);
+    // Processors choose other channels to write the same modes in. The blocks show what those span.
+    let is_in = |stage: &str| path.iter().any(|part| part == stage);
+    let columns = table.first().into_iter().flat_map(Row::keys).filter(|_| !is_in("basis_modes"));
     for column in columns.filter(|column| !["set", "svg", "png"].contains(&column.as_str())) {
         if let Some(texts) = table.iter().map(|row| row[column].as_str()).collect::<Option<Vec<_>>>() {
             add_text(print, column, &texts.join(" "));
@@ -265,7 +272,8 @@ fn add_table(print: &mut Print, path: &Path) {
         let mut numbers = Vec::new();
         table.iter().for_each(|row| flatten(&row[column], &mut numbers));
         // Channels are eigenvectors, so only what survives their rotation is the same on every processor.
-        let is_rotated = column == "values" && meta.get("dense").is_some_and(|dense| dense == "1");
+        let is_rotated =
+            column == "values" && (is_in("basis_blocks") || meta.get("dense").is_some_and(|own| own == "1"));
         let sum = if is_rotated { numbers.iter().map(|x| x * x).sum() } else { weighted(&numbers) };
         *print.entry(column.clone()).or_default() += sum;
     }

@@ -62,7 +62,11 @@ fn what_cannot_fit_in_memory_is_refused_with_an_alternative() {
         Run(folder.command(&["make", "p.toml"]).args(settings).env("QCPIPE_MEMORY", memory).output().unwrap())
     };
     let papers = ["basis.kind=channels", "basis.r_parallel=15", "basis.r_internal=150"];
-    make("24GB", &papers).exits(2, &["basis.r_internal", "128", "channels", "GB of memory", "depth = 6"]);
+    make("400MB", &papers).exits(2, &["basis.r_internal", "128145 channels", "MB of memory", "depth = 6"]);
+    let tenfold = [&papers[..2], &["basis.r_internal=1500"]].concat();
+    make("24GB", &tenfold).exits(2, &["basis.r_internal", "channels", "TB of memory", "cells"]);
+    make("24GB", &[papers[0], "basis.r_parallel=0.001", "basis.r_internal=1e5"]).exits(2, &["r_internal", "limit"]);
+    make("24GB", &[papers[0], "basis.r_parallel=1e5", papers[2]]).exits(2, &["basis.r_parallel", "limit"]);
     make("1GB", &["moments.correlation_order=4000"]).exits(2, &["moments.correlation_order", "of memory"]);
     assert_eq!(folder.files("").len(), 1);
 }

@@ -16,6 +16,7 @@ mod limits;
 mod memory;
 mod moire;
 mod observables;
+mod pieces;
 mod precision;
 mod reference;
 mod scheduler;

@@ -38,6 +38,25 @@ fn slurm_computes_moire_layers() {
     assert!(folder.results() == local_results(&layers));
 }
 
+#[test]
+#[ignore = "slow, for CI"]
+fn slurm_builds_a_large_basis_before_it_chooses_the_order() {
+    let large = [
+        "model={ kind = 'vertex' }",
+        "sweep={}",
+        "basis={ kind = 'channels', r_parallel = 15, r_internal = 75 }",
+        "mesh={ kind = 'points', k = [[0.7, 0.2]] }",
+        "moments={ shard_points = 8 }",
+        "observables={ spectrum = { kind = 'spectral', width = 1 } }",
+    ];
+    let (_folder, mut make) = stand_in("sh \"$@\"");
+    let run = Run(make.args(large.iter().flat_map(|setting| ["--set", setting])).output().unwrap()).ok();
+    for stage in ["basis_modes", "basis_blocks"] {
+        let reasons = run.reasons(stage);
+        assert!(reasons.len() == 1 && reasons[0].contains("cluster"), "{stage}: {reasons:?}");
+    }
+}
+
 fn install(folder: &Folder, name: &str, body: &str) {
     folder.write(&format!("bin/{name}"), format!("#!/bin/sh\n{body}\n"));
     std::fs::set_permissions(folder.path(&format!("bin/{name}")), std::fs::Permissions::from_mode(0o755)).unwrap();

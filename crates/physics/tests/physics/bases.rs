@@ -8,7 +8,7 @@ use qcpipe_geometry::patch::{Patch, sites};
 use qcpipe_physics::discretisation::basis::channels::{Channels, StructureFactors, orthogonalise};
 use qcpipe_physics::discretisation::basis::*;
 
-fn with_channels<T>(tiling: &Tiling, cutoff: Cutoff, work: impl FnOnce(&Channels<'_>) -> T) -> T {
+pub fn with_channels<T>(tiling: &Tiling, cutoff: Cutoff, work: impl FnOnce(&Channels<'_>) -> T) -> T {
     let factors = StructureFactors::compute(tiling, &cutoff.doubled().waves(&tiling.scheme), true);
     work(&Channels::new(tiling, cutoff, &factors))
 }
@@ -30,14 +30,14 @@ fn invariants(basis: &Basis) -> Vec<f64> {
 }
 
 /// The constant lies in every basis, so |v| = 1 and v·M_z·v is the hop's frequency.
-fn assert_sum_rules(tiling: &Tiling, basis: &Basis, tolerance: f64) {
+pub fn assert_sum_rules(tiling: &Tiling, basis: &Basis, tolerance: f64) {
     assert_close(basis.wave.iter().map(|v| v * v).sum(), 1.0, tolerance);
     for (number, hop) in tiling.hops.iter().enumerate() {
         let value = match &basis.shifts {
             Shifts::Sparse(matrices) => {
                 matrices[number].iter().map(|&(a, b, m)| basis.wave[a as usize] * m * basis.wave[b as usize]).sum()
             }
-            Shifts::Dense(_) => invariants(basis)[number + 1],
+            Shifts::Dense(_) | Shifts::Blocks(_) => invariants(basis)[number + 1],
         };
         assert_close(value, tiling.frequency(hop), tolerance);
     }
@@ -80,22 +80,6 @@ fn cells_of_random_windows_keep_the_sum_rules() {
             Tiling::new(&Definition { window: Window::Pieces(halves.to_vec()), ..definition("ammann-beenker") })
                 .unwrap();
         assert_sum_rules(&tiling, &cell_basis(&tiling, 2), 1e-11);
-    }
-}
-
-#[test]
-fn retained_counts_meet_the_papers_table_or_the_exact_count() {
-    for (name, l1_radius) in BOTH.into_iter().flat_map(|name| (1..=6).map(move |l1_radius| (name, l1_radius))) {
-        let cutoff = Cutoff::Index { l1_radius };
-        let count = with_channels(&tiling(name), cutoff, |c| c.orthogonalise(1e-14).unwrap().coefficients.ncols());
-        if (name, l1_radius) == ("ammann-beenker", 6) {
-            // The paper has 547, a fifth of it round-off. NumPy's SVD of the channels sampled on a Gauss rule
-            // resolves σ down to 10⁻³⁰, and finds 437 above 10⁻¹⁴.
-            assert_close(count as f64 / 437.0, 1.0, 0.03);
-        } else {
-            let paper = reference(name)["retained_by_l1_radius_in_the_paper"][l1_radius - 1].as_f64().unwrap();
-            assert_close(count as f64 / paper, 1.0, 0.2);
-        }
     }
 }
 

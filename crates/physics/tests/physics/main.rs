@@ -2,6 +2,7 @@
 
 mod bands;
 mod bases;
+mod blocks;
 mod crystals;
 mod exact;
 mod gaps;
@@ -16,6 +17,7 @@ mod plain_tiling;
 mod recurrences;
 mod rough;
 mod round_off;
+mod sampling;
 mod sites;
 mod soft_edges;
 mod solids;

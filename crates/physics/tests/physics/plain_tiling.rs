@@ -13,6 +13,22 @@ pub fn shift_matrices(basis: &Basis) -> Vec<Mat<f64>> {
     match &basis.shifts {
         Shifts::Sparse(matrices) => matrices.iter().map(dense).collect(),
         Shifts::Dense(matrices) => matrices.outer_iter().map(|m| qcpipe_base::dense::matrix(m).to_owned()).collect(),
+        Shifts::Blocks(own) => {
+            let mut directed = vec![Mat::zeros(basis.wave.len(), basis.wave.len()); 2 * own.hops];
+            for (block, image) in own.blocks.iter().flat_map(|own| own.images.iter().map(move |image| (own, image))) {
+                let ([rows, columns], [p, q]) = (block.irreps.map(|irrep| own.spans[irrep]), &image.directions);
+                for (i, j) in (0..p.len()).flat_map(|i| (0..q.len()).map(move |j| (i, j))) {
+                    for ((a, b), value) in block.matrix.indexed_iter() {
+                        let (row, column) = (rows.first + i * rows.modes + a, columns.first + j * columns.modes + b);
+                        directed[image.directed][(row, column)] += p[i] * q[j] * value;
+                        if block.irreps[0] != block.irreps[1] {
+                            directed[image.directed ^ 1][(column, row)] += p[i] * q[j] * value;
+                        }
+                    }
+                }
+            }
+            directed.into_iter().step_by(2).collect()
+        }
     }
 }
 

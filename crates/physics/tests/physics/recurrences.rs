@@ -1,4 +1,5 @@
 use crate::bases::{cell_basis, channel_basis};
+use crate::blocks::block_basis;
 use crate::exact::Exact;
 use crate::plain_tiling;
 use crate::support::{assert_close, tiling};
@@ -255,6 +256,14 @@ fn the_dense_path_and_a_tilted_field_equal_exact_diagonalisation() {
     let mut sectors = sectors::split(&tilted.build(&tiling));
     assert_eq!(sectors.len(), 1);
     assert_exact(&tiling, channel_basis(&tiling, 1, 1e-10), &problem_on(&tiling, sectors.remove(0).hamiltonian, false));
+}
+
+#[test]
+fn blocks_equal_exact_diagonalisation_for_a_model_that_lacks_a_hop() {
+    let tiling = tiling("ammann-beenker");
+    let mut problem = on_tiling::Problem::new(&tiling, random_model(&tiling, 2, 1.0), false);
+    problem.hops[2] = Block::scalar(2, 0.0);
+    assert_exact(&tiling, block_basis(&tiling, 2), &Problem::Tiling(problem.into()));
 }
 
 #[test]
