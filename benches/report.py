@@ -148,6 +148,19 @@ def scaling(binary: str) -> None:
     )
 
 
+def paper_cutoff(binary: str, tilings: list[str]) -> None:
+    rows = []
+    for tiling in tilings:
+        with tempfile.TemporaryDirectory() as name:
+            folder, setting = Path(name), f"geometry.tiling={tiling}"
+            first = make(binary, folder, "paper_cutoff", setting)
+            cache = sum(path.stat().st_size for path in (folder / "cache").rglob("*.parquet"))
+            again = make(binary, folder, "paper_cutoff", setting, "mesh.k=[[2.1, -1.3]]")
+        times = (f"{seconds:.0f} s" for seconds in (first.seconds - again.seconds, again.seconds))
+        rows.append((tiling, *times, f"{first.megabytes / 1e3:.1f} GB", f"{cache / 1e9:.1f} GB"))
+    table(("`paper_cutoff` on two cores", "The basis", "One momentum", "Memory", "Cache"), *rows)
+
+
 def main() -> None:
     binary, rates = sys.argv[1], json.loads(Path(sys.argv[2]).read_text())
     started = time.perf_counter()
@@ -155,6 +168,7 @@ def main() -> None:
     against_the_peer(binary, rates)
     chern_scan(binary, rates)
     scaling(binary)
+    paper_cutoff(binary, ["ammann-beenker", *(["penrose"] if os.environ.get("WITH_PENROSE") else [])])
     print(f"Measured in {(time.perf_counter() - started) / 60:.0f} minutes.")
 
 

@@ -21,7 +21,7 @@ built_in!(
     "solids", "Three dimensions": "icosahedral", "decagonal";
     "moire", "Moiré layers": "graphene_quasicrystal", "flat_bands", "van_hove";
     "geometry", "Geometry": "diffraction", "twelvefold";
-    "methods", "Bases and meshes compared": "dos_comparison", "chern_scan_channels", "cutoff_convergence", "pbz_convergence";
+    "methods", "Bases and meshes compared": "dos_comparison", "chern_scan_channels", "cutoff_convergence", "paper_cutoff", "pbz_convergence";
 );
 
 pub fn built_in(name: &str) -> Option<Source> {
