@@ -22,6 +22,7 @@ PIPELINES = {
     "sites": ["fibonacci_onsite", "--set", "model.onsite=V*(2*has(1, 0) - 1) + x_internal/100"],
     "moire": ["graphene_quasicrystal", "--set", "observables.map.mesh.divisions=8"],
     "crystal": ["haldane", "--set", "observables.transitions={ kind = 'hall' }"],
+    "blocks": ["paper_cutoff", "--set", "observables.channels.basis.r_internal=8"],
 }
 WITH_OLD_POLARS = pytest.mark.skipif("OLD_POLARS" not in os.environ, reason="it needs Polars 1.0, as under .ci/run")
 OF_CRYSTALS = ["levels", "level_pairs", "band_edges", "band_chern"]
@@ -34,9 +35,11 @@ UNUSED = {
     "sites": ["transform", *BEYOND_A_DOS],
     "moire": ["numerics", *BEYOND_A_DOS, *OF_SITES],
     "crystal": ["transform", "bounds", "moments", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
+    "blocks": ["numerics", "transform", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
 }
 for name, unused in UNUSED.items():
     unused += OF_CRYSTALS * (name != "crystal") + ["missed_variance"] * (name != "sites")
+    unused += ["basis_modes", "basis_blocks"] * (name != "blocks")
 UNUSED["every observable"].remove("levels")
 
 

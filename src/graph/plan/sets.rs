@@ -108,7 +108,8 @@ impl Planner {
         let mut forecast = task.forecast;
         if let Some(blocks) = frame.estimate.blocks {
             let points = if may_widen { points.min(LANES as f64) } else { 0.0 };
-            let seconds = blocks.seconds_to_bound(frame.estimate.size, points * frame.problem.orbitals() as f64);
+            let seconds =
+                blocks.seconds_to_step(frame.estimate.size, lanczos::STEPS, points * frame.problem.orbitals() as f64);
             forecast.seconds += seconds / rayon::current_num_threads() as f64;
             forecast.memory_bytes = blocks.held(frame.estimate.size);
         }

@@ -6,8 +6,8 @@
 use super::super::rule::Node;
 use super::cosines::Cosines;
 use super::group::{Group, Irrep, image_of_wave, range};
-use crate::operator::Instructions;
 use faer::{Mat, c64};
+use pulp::Arch;
 use qcpipe_geometry::{Cutoff, Index, Operation, Tiling, Wave, negate};
 
 use std::f64::consts::TAU;
@@ -95,8 +95,7 @@ impl<'a> Adapted<'a> {
         let roots: Vec<f64> = nodes.iter().map(Node::root).collect();
         let runs: Vec<&[Node]> = nodes.chunk_by(|a, b| a.layer == b.layer).flat_map(|own| own.chunks(RUN)).collect();
         let turned: Vec<_> = (0..self.irrep.matrices.len()).map(|g| self.irrep.image(g, direction)).collect();
-        let (mut values, instructions, mut terms) =
-            (Mat::zeros(nodes.len(), channels.len()), Instructions::best(), Vec::new());
+        let (mut values, instructions, mut terms) = (Mat::zeros(nodes.len(), channels.len()), Arch::new(), Vec::new());
         for (column, (orbit, vector)) in channels.iter().map(|&own| &self.channels[own]).enumerate() {
             terms.clear();
             terms.extend(orbit.images.iter().map(|Image { operation, wave, phase }| {
@@ -107,7 +106,7 @@ impl<'a> Adapted<'a> {
             for run in &runs {
                 let places = first..first + run.len();
                 for &(wave, amplitude, angle) in &terms {
-                    instructions.run(Cosines {
+                    instructions.dispatch(Cosines {
                         amplitude,
                         turns: (wave.internal / TAU).to_array(),
                         offset: (wave.phase_on(run[0].layer) / TAU).fract() + angle / TAU,

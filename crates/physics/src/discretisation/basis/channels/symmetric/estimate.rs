@@ -5,7 +5,7 @@ use super::couplings::Coupling;
 use super::group::fundamental;
 use super::modes::RESOLUTION;
 use crate::cost;
-use crate::solver::lanczos;
+
 use qcpipe_geometry::{Operation, Piece};
 use serde::{Deserialize, Serialize};
 
@@ -39,11 +39,10 @@ impl InBlocks {
         8.0 * self.entries * size * size + self.piece_memory / 2.0
     }
 
-    /// Returns the seconds on one core to read the blocks, and to find spectral bounds with this many complex vectors.
-    pub fn seconds_to_bound(&self, size: f64, vectors: f64) -> f64 {
+    /// Returns the seconds on one core to read the blocks, and to take some steps with this many complex vectors.
+    pub fn seconds_to_step(&self, size: f64, steps: usize, vectors: f64) -> f64 {
         let step = (2.0 * vectors * self.flops / cost::BLOCK_RATE).max(16.0 * self.entries / cost::BANDWIDTH);
-        size * size
-            * (lanczos::STEPS as f64 * step * vectors.min(1.0) + cost::SECONDS_PER_STORED_ENTRY * self.entries / 4.0)
+        size * size * (steps as f64 * step * vectors.min(1.0) + cost::SECONDS_PER_STORED_ENTRY * self.entries / 4.0)
     }
 }
 
