@@ -41,7 +41,7 @@ impl Planner {
             return Ok([functions.clone(), functions]);
         }
         let tiling = sector.workload.sizes.structure.tiling()?.clone();
-        // A weight on a hop is integrated in both directions.
+        // A weight on a hop needs the functions at both of its ends.
         let share = |weight: &Weight| weight.hop_in(&tiling).map_or(1.0, |hop| 2.0 * tiling.frequency(hop));
         let windows: f64 = weights.iter().map(share).sum();
         let recipe = named(terms::recipe(&tiling, &weights).noting(&notes(setup)), numerics);

@@ -95,7 +95,7 @@ impl Planner {
         numerics: &Numerics,
         baseline: Option<&Set>,
     ) -> Rc<Task> {
-        let (choice, points) = (sector.setup.moments.value.choice(), sector.workload.points(numerics));
+        let choice = sector.setup.moments.value.choice();
         let recipe = named(bounds::recipe(&frame.recipe, choice), numerics);
         let compute = move |operator: &Operator<'_>, points: &[Point], inputs: &[Output]| {
             let Some(baseline) = inputs.get(3) else { return Ok(bounds::encode(choice.bounds(operator, points))) };
@@ -107,7 +107,7 @@ impl Planner {
         let may_widen = baseline.is_some() || matches!(choice, lanczos::Choice::Margin(_));
         let mut forecast = task.forecast;
         if let Some(blocks) = frame.estimate.blocks {
-            let points = if may_widen { points.min(LANES as f64) } else { 0.0 };
+            let points = if may_widen { sector.workload.points(numerics).min(LANES as f64) } else { 0.0 };
             let seconds =
                 blocks.seconds_to_step(frame.estimate.size, lanczos::STEPS, points * frame.problem.orbitals() as f64);
             forecast.seconds += seconds / rayon::current_num_threads() as f64;

@@ -7,6 +7,7 @@ use crate::discretisation::{Basis, Shifts};
 use crate::model::Block;
 use crate::operator::precision::{Precision, Real};
 use faer::MatRef;
+use ndarray::ArrayView2;
 use std::sync::OnceLock;
 
 pub struct Operator<'a> {
@@ -17,8 +18,14 @@ pub struct Operator<'a> {
     pub graph: Graph,
     /// The orbitals go in groups of this many, the last filled up with idle ones.
     pub height: usize,
-    /// Each dense matrix is copied to single precision when that is first asked for.
-    singles: Vec<OnceLock<Vec<f32>>>,
+    matrices: Vec<Matrix<'a>>,
+}
+
+/// This is one dense matrix of the basis. It is copied to single precision when that is first asked for.
+struct Matrix<'a> {
+    shape: (usize, usize),
+    doubles: &'a [f64],
+    singles: OnceLock<Vec<f32>>,
 }
 
 /// Points to the real or the imaginary part of a block between two groups of orbitals.
@@ -52,8 +59,13 @@ impl<'a> Operator<'a> {
         let hops = &problem.hops;
         let active: Vec<usize> = (0..hops.len()).filter(|&hop| hops[hop].norm() > 0.0).collect();
         let graph = Graph::new(problem, basis, &active);
-        let singles = vec![OnceLock::new(); basis.shifts.matrices().len()];
-        let mut operator = Self { problem, basis, active, graph, height: 1, singles };
+        let matrix = |own: ArrayView2<'a, f64>| Matrix {
+            shape: own.dim(),
+            doubles: own.to_slice().expect("the matrices are stored in order"),
+            singles: OnceLock::new(),
+        };
+        let matrices = basis.shifts.matrices().into_iter().map(matrix).collect();
+        let mut operator = Self { problem, basis, active, graph, height: 1, matrices };
         // Idle orbitals would widen the products of a dense basis.
         let heights = (1..=MAX_HEIGHT.min(operator.orbitals()))
             .filter(|&height| !operator.is_dense() || operator.orbitals().is_multiple_of(height));
@@ -104,14 +116,13 @@ impl<'a> Operator<'a> {
 
     /// Returns the matrix M_z of a hop if the basis is dense, or the matrix of a block if it is in blocks.
     pub(super) fn matrix<T: Real>(&self, number: usize) -> MatRef<'_, T> {
-        let doubles = self.basis.shifts.matrices()[number];
-        let all = doubles.to_slice().expect("the matrices are stored in order");
+        let Matrix { shape: (rows, columns), doubles, ref singles } = self.matrices[number];
         let own: &[T] = match T::PRECISION {
-            Precision::Double => bytemuck::cast_slice(all),
+            Precision::Double => bytemuck::cast_slice(doubles),
             Precision::Single => {
-                bytemuck::cast_slice(self.singles[number].get_or_init(|| all.iter().map(|&x| x as f32).collect()))
+                bytemuck::cast_slice(singles.get_or_init(|| doubles.iter().map(|&x| x as f32).collect()))
             }
         };
-        MatRef::from_row_major_slice(own, doubles.nrows(), doubles.ncols())
+        MatRef::from_row_major_slice(own, rows, columns)
     }
 }
