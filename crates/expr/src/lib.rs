@@ -4,6 +4,7 @@
 //! nesting, and evaluate both real kernels and complex matrix entries.
 
 pub mod decimal;
+pub mod draw;
 mod functions;
 pub mod keys;
 pub mod limit;
@@ -12,6 +13,7 @@ mod parse;
 pub mod range;
 pub mod site;
 
+pub use draw::{Draw, Luck};
 use faer::c64;
 use functions::FUNCTIONS;
 pub use functions::{fermi, gauss};

@@ -1,6 +1,7 @@
 //! This module parses the text of a formula into postfix form, by recursive descent.
 
 use super::Op;
+use super::draw::{self, Draw};
 use super::functions::FUNCTIONS;
 use super::site::{Ends, MAX_STEP_AXES, Property, Question};
 use qcpipe_base::error::suggest;
@@ -158,18 +159,31 @@ impl<'a> Parser<'a> {
         self.ask(Question { property: Property::Has { step, axes }, far })
     }
 
-    fn functions_of_sites(&self) -> &'static [&'static str] {
-        if self.ends == Ends::None { &[] } else { &["has", "has2"] }
+    /// Parses the argument of the draw with this place among their names.
+    fn draw(&mut self, place: usize) -> Result<()> {
+        let name = draw::NAMES[place];
+        let Ok(number) = self.take_while(|c| c != ')').replace(' ', "").parse::<i32>() else {
+            return Err(Error::input(format!("`{name}` takes one whole number, which tells independent draws apart"))
+                .hint(format!("write it like {name}(1), and multiply it to set its width")));
+        };
+        self.close()?;
+        let draw =
+            Draw { is_normal: place % 2 == 1, is_of_bond: place < 2 && self.ends == Ends::Both, number: number.into() };
+        self.ask(Question { property: Property::Draw(draw), far: place >= 4 })
+    }
+
+    fn functions_of_sites(&self) -> Vec<&'static str> {
+        if self.ends == Ends::None { Vec::new() } else { [&["has", "has2"][..], &draw::NAMES].concat() }
     }
 
     fn call(&mut self, name: &str) -> Result<()> {
         let of_sites = self.functions_of_sites();
-        if let Some(end) = of_sites.iter().position(|own| own.eq_ignore_ascii_case(name)) {
-            return self.has(end == 1);
+        if let Some(place) = of_sites.iter().position(|own| own.eq_ignore_ascii_case(name)) {
+            return if place < 2 { self.has(place == 1) } else { self.draw(place - 2) };
         }
         let Some(index) = FUNCTIONS.iter().position(|f| f.name.eq_ignore_ascii_case(name)) else {
             let names: Vec<_> = FUNCTIONS.iter().map(|f| f.name).filter(|name| name.len() > 1).collect();
-            let names = [&names, of_sites].concat();
+            let names = [names, of_sites].concat();
             return Err(Error::input(format!("unknown function `{name}`")).hint(suggest(name, &names)));
         };
         let mut count = 0;
@@ -203,6 +217,9 @@ impl<'a> Parser<'a> {
             let questions = || Question::named().filter(|_| self.ends != Ends::None);
             if let Some(question) = questions().find(|own| own.to_string().eq_ignore_ascii_case(name)) {
                 return self.ask(question);
+            }
+            if self.ends != Ends::None && draw::NAMES.contains(&name) {
+                return Err(Error::input(format!("`{name}` needs a number")).hint(format!("write it like {name}(1)")));
             }
             if self.functions_of_sites().contains(&name) {
                 return Err(Error::input(format!("`{name}` needs a lattice vector")).hint("write it like has(1, 0)"));

@@ -1,7 +1,7 @@
 //! This module defines what a formula may ask about a site, and splits formulas into constants and functions of that.
 
 use super::functions::FUNCTIONS;
-use super::{Expr, Op};
+use super::{Draw, Expr, Op};
 use faer::c64;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::fmt;
@@ -23,6 +23,7 @@ pub enum Property {
         step: [i8; MAX_STEP_AXES],
         axes: u8,
     },
+    Draw(Draw),
 }
 
 /// Writes six entries unless the step needs more, since that form is in the cache keys of stored moments.
@@ -50,7 +51,7 @@ pub enum Ends {
 }
 
 impl Question {
-    /// Lists the questions that are written as a plain name, which are all but `has(…)`.
+    /// Lists the questions that are written as a plain name, which are all but `has(…)` and the draws.
     pub(super) fn named() -> impl Iterator<Item = Self> {
         let internal = (0..INTERNAL_NAMES.len() as u8).map(Property::Internal);
         let all = [Property::Coordination, Property::Layer].into_iter().chain(internal);
@@ -68,6 +69,7 @@ impl fmt::Display for Question {
             Property::Layer => write!(f, "layer{end}"),
             Property::Internal(axis) => write!(f, "{}{end}", INTERNAL_NAMES[usize::from(axis)]),
             Property::Phase(number) => write!(f, "phase{}{end}", number + 1),
+            Property::Draw(draw) => draw.write(f, end),
             Property::Has { step, axes } => {
                 let entries: Vec<String> = step[..axes.into()].iter().map(i8::to_string).collect();
                 write!(f, "has{end}({})", entries.join(","))
@@ -155,6 +157,15 @@ impl Expr {
         Self { program: program.collect() }
     }
 
+    /// Builds a formula that is a property of the site itself.
+    pub fn asking(property: Property) -> Self {
+        Self { program: vec![Op::Site(Question { property, far: false })] }
+    }
+
+    pub fn is_random(&self) -> bool {
+        self.questions().any(|question| matches!(question.property, Property::Draw(_)))
+    }
+
     pub fn questions(&self) -> impl Iterator<Item = Question> {
         self.program.iter().filter_map(|op| if let Op::Site(question) = op { Some(*question) } else { None })
     }
@@ -166,6 +177,7 @@ impl Expr {
     /// Returns the formula with the two ends of its hop swapped.
     pub fn reversed(&self) -> Self {
         let swapped = |&op: &Op| match op {
+            Op::Site(Question { property: Property::Draw(Draw { is_of_bond: true, .. }), .. }) => op,
             Op::Site(question) => Op::Site(Question { far: !question.far, ..question }),
             other => other,
         };
