@@ -6,6 +6,7 @@
 //! "Yang et al." is D. Yang, H. Chen, D. Zhou and X. Li, *Momentum-Resolved Electronic Structure for Quasicrystals:
 //! Full-Band Spectra and Chern Number*.
 
+pub mod approximant;
 pub mod atlas;
 mod cube;
 pub mod cuts;
@@ -35,6 +36,7 @@ pub mod weight;
 mod window;
 pub mod zone;
 
+pub use approximant::{Approximant, Periods, Sample};
 pub use atlas::{Atlas, Cell, Overlap};
 pub use hops::Hop;
 pub use kinds::{Geometry, GeometryKeys};

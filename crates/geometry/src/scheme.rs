@@ -86,10 +86,15 @@ impl Scheme {
         (0..self.rank()).map(|j| (0..self.dimension).map(|i| self.rows[i][j] * k[i]).sum()).collect()
     }
 
-    /// Returns the physical vectors that span the steps within one layer. For a crystal, they span its lattice.
-    pub fn translations(&self) -> Vec<Vector> {
+    /// Returns a basis of the lattice vectors that stay within one layer.
+    pub fn steps_within_layers(&self) -> impl Iterator<Item = Index> {
         let within = |axis| offset(unit(axis), self.layers.vector_on(self.layers.of(unit(axis))), -1);
-        (0..self.rank()).map(within).filter(|n| *n != [0; MAX_RANK]).map(|n| self.physical(n)).collect()
+        (0..self.rank()).map(within).filter(|n| *n != [0; MAX_RANK])
+    }
+
+    /// Returns the physical vectors of those steps. For a crystal, they span its lattice.
+    pub fn translations(&self) -> Vec<Vector> {
+        self.steps_within_layers().map(|n| self.physical(n)).collect()
     }
 
     pub fn wave(&self, index: Index) -> Wave {
@@ -97,6 +102,12 @@ impl Scheme {
         let (internal, layer) = rest.split_at(self.internal_dimension);
         let layer_phases = glam::DVec4::from_array(std::array::from_fn(|row| along(layer, row, &index)));
         Wave { index, physical: project(physical, &index), internal: project(internal, &index), layer_phases }
+    }
+
+    /// Returns the real vector that has no physical part, and lies at this place of internal space.
+    pub fn lifted(&self, internal: Vector, layer: Layer) -> [f64; MAX_RANK] {
+        let along = |wave: Wave| (wave.internal.dot(internal) + wave.phase_on(layer)) / TAU;
+        std::array::from_fn(|axis| along(self.wave(unit(axis))))
     }
 
     /// Visits each lattice vector of one layer with |r| ≤ `radius` and |y − `centre`| ≤ `reach`.

@@ -5,8 +5,9 @@ use crate::patch::NUDGE;
 use crate::{Index, Layer, Matrix, Piece, Tiling, Vector, negate};
 use qcpipe_base::dense::padded;
 use qcpipe_base::{Error, Result};
+use qcpipe_expr::draw::scrambled;
 use qcpipe_expr::site::MAX_PHASES;
-use qcpipe_expr::{Property, Question};
+use qcpipe_expr::{Luck, Property, Question};
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Site {
@@ -15,6 +16,7 @@ pub struct Site {
     pub internal: Vector,
     /// Holds the phases q_j·r on a modulated crystal.
     pub phases: [f64; MAX_PHASES],
+    pub luck: Luck,
 }
 
 /// Describes how a symmetry acts on the sites.
@@ -48,13 +50,14 @@ impl SiteMap {
             layer: tiling.own_layer(self.of_layer(site.layer)),
             internal: self.matrix * site.internal + self.shift,
             phases: self.phases.map(|(from, sign)| sign * site.phases[from]),
+            luck: site.luck,
         }
     }
 }
 
 impl Site {
     pub fn at(layer: Layer, internal: Vector) -> Self {
-        Self { layer, internal, phases: [0.0; MAX_PHASES] }
+        Self { layer, internal, ..Self::default() }
     }
 
     pub fn moved(self, by: Vector) -> Self {
@@ -68,6 +71,11 @@ impl Site {
 
 pub fn lattice_vector(step: &[i8]) -> Index {
     padded(&step.iter().map(|&entry| entry.into()).collect::<Vec<_>>())
+}
+
+/// Hashes a lattice vector. The key of a sum is the sum of the keys.
+pub fn key_of(n: Index) -> u64 {
+    (0..).zip(n).fold(0, |key, (axis, step)| key.wrapping_add(scrambled(axis).wrapping_mul(step as u64)))
 }
 
 impl Tiling {
@@ -97,7 +105,8 @@ impl Tiling {
         let mut phases = site.phases;
         phases.iter_mut().zip(&self.modulations).for_each(|(phase, &q)| *phase += q.dot(self.scheme.physical(n)));
         let layer = self.own_layer(site.layer + self.scheme.layers.of(n));
-        Site { layer, internal: site.internal + self.scheme.internal(&n), phases }
+        let luck = site.luck.map(|key| key.wrapping_add(key_of(n)));
+        Site { layer, internal: site.internal + self.scheme.internal(&n), phases, luck }
     }
 
     fn has(&self, site: Site, n: Index) -> bool {
@@ -117,6 +126,7 @@ impl Tiling {
             // A phason shift moves the pattern with the window, and so changes no bulk result.
             Property::Internal(axis) => (site.internal - self.shift)[usize::from(axis)],
             Property::Phase(number) => site.phases[usize::from(number)],
+            Property::Draw(draw) => draw.with(site.luck),
             Property::Has { step, .. } => self.has(site, lattice_vector(&step)).into(),
         }
     }

@@ -12,6 +12,7 @@ use std::sync::OnceLock;
 
 #[derive(Debug, Clone)]
 pub struct Tiling {
+    pub definition: Definition,
     pub scheme: Scheme,
     pub window: Vec<Piece>,
     /// The layers that its pieces lie on are listed once each, in order.
@@ -52,7 +53,8 @@ impl Tiling {
         layers.dedup();
         let (hop_distance, group) = (definition.hop_distance, OnceLock::new());
         let numbers = hops.iter().map(|hop| scheme.layers.canonical(hop.index)).zip(0..).collect();
-        Ok(Self { scheme, window, layers, volume, hops, numbers, shift, modulations, hop_distance, group })
+        let definition = definition.clone();
+        Ok(Self { definition, scheme, window, layers, volume, hops, numbers, shift, modulations, hop_distance, group })
     }
 
     /// Counts the axes of the window and the phases of a modulated crystal.

@@ -1,9 +1,10 @@
 //! A weight is a real function w(y) over the window, by which a term of a model depends on where its hop starts.
 
-use crate::site::lattice_vector;
+use crate::site::{key_of, lattice_vector};
 use crate::{Hop, Index, Operation, Partition, Piece, Site, Tiling, Vector};
 use qcpipe_base::{Error, Result};
-use qcpipe_expr::{Expr, Property, Question};
+use qcpipe_expr::draw::scrambled;
+use qcpipe_expr::{Expr, Luck, Property, Question};
 use serde::Serialize;
 use std::collections::BTreeSet;
 use std::f64::consts::TAU;
@@ -40,12 +41,23 @@ impl Weight {
     }
 
     pub fn at(&self, tiling: &Tiling, site: Site) -> f64 {
-        let answer = |Question { property, far }: Question| match self.hop_in(tiling).filter(|_| far) {
+        let property = |Question { property, far }: Question| match self.hop_in(tiling).filter(|_| far) {
             Some(hop) => tiling.property(tiling.stepped(site, hop.index), property),
             None => tiling.property(site, property),
         };
+        self.given(tiling, site.luck, property, &mut Vec::new())
+    }
+
+    /// Evaluates it from the `luck` of the site where it starts, and the `property` of either end.
+    pub fn given(&self, tiling: &Tiling, luck: Luck, property: impl Fn(Question) -> f64, stack: &mut Vec<f64>) -> f64 {
+        let answer = |question: Question| match (question.property, self.hop_in(tiling)) {
+            (Property::Draw(draw), Some(hop)) if draw.is_of_bond => {
+                draw.with(luck.map(|key| scrambled(key) ^ key_of(hop.index)))
+            }
+            _ => property(question),
+        };
         if !self.formula.is_complex() {
-            return self.formula.evaluate_at(&[], answer, &mut Vec::new());
+            return self.formula.evaluate_at(&[], answer, stack);
         }
         let value = self.formula.evaluate_complex(&[], answer);
         if self.imaginary { value.im } else { value.re }
@@ -72,14 +84,16 @@ impl Weight {
         Some(peak)
     }
 
-    /// Returns whether the weight depends only on the local pattern, and not on an internal position or a phase.
+    /// Returns whether the weight depends only on the local pattern, and not on an internal position, a phase or a draw.
     pub fn is_of_patterns(&self) -> bool {
         is_of_patterns(&self.formula)
     }
 }
 
 fn is_of_patterns(formula: &Expr) -> bool {
-    formula.questions().all(|own| !matches!(own.property, Property::Internal(_) | Property::Phase(_)))
+    formula
+        .questions()
+        .all(|own| !matches!(own.property, Property::Internal(_) | Property::Phase(_) | Property::Draw(_)))
 }
 
 /// Returns the lattice vectors at which the formulas look for a site, with their images under a `group`.
@@ -93,7 +107,7 @@ pub fn probes<'f>(
         match question.property {
             Property::Coordination => probes.extend(tiling.edges()),
             Property::Has { step, .. } => _ = probes.insert(lattice_vector(&step)),
-            Property::Layer | Property::Internal(_) | Property::Phase(_) => {}
+            Property::Layer | Property::Internal(_) | Property::Phase(_) | Property::Draw(_) => {}
         }
     }
     let images: Vec<Index> = probes.iter().flat_map(|&n| group.iter().map(move |own| own.image(n))).collect();
@@ -131,7 +145,8 @@ impl<'a> Sampler<'a> {
             let count = (SAMPLES * region.volume() / tiling.volume) as usize + 1;
             for turn in 0..count {
                 let internal = region.random_point(turn, &mut rng);
-                sites.push(Site { internal, phases: std::array::from_fn(|_| TAU * rng.f64()), ..inside });
+                let luck = [Luck::Lowest, Luck::Highest].get(turn).copied().unwrap_or(Luck::Key(sites.len() as u64));
+                sites.push(Site { internal, phases: std::array::from_fn(|_| TAU * rng.f64()), luck, ..inside });
             }
         }
         sites

@@ -94,7 +94,13 @@ impl TwistedGraphene {
 impl Moire {
     pub fn sheets(&self) -> Result<Vec<Sheet>> {
         let formulas: Vec<Expr> = self.sheets.iter().flat_map(SheetKeys::formulas).collect();
-        parameters::check(&self.parameters, &["i"], "sheet", |place| formulas.iter().any(|own| own.uses(place)))?;
+        parameters::check(
+            &self.parameters,
+            &["i"],
+            "sheet",
+            |place| formulas.iter().any(|own| own.uses(place)),
+            &|_| false,
+        )?;
         let values = Values(self.parameters.values().copied().collect());
         let sheet = |(number, keys): (usize, &SheetKeys)| {
             keys.sheet(&values).map_err(|error| error.inside(&format!("sheets.{number}")))
