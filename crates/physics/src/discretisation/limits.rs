@@ -34,7 +34,7 @@ impl Discretisation {
             }
             (BasisSpec::Shells(_), _) => Ok("basis.shells"),
             (BasisSpec::Kp(_), _) => Ok("basis.kind"),
-            (BasisSpec::Patch(_), _) => Ok("basis.sites"),
+            (BasisSpec::Patch(_) | BasisSpec::Approximant(_), _) => Ok("basis.sites"),
         }
     }
 

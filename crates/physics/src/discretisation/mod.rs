@@ -8,6 +8,7 @@ mod remedy;
 mod sizes;
 mod zone;
 
+pub use basis::approximant::{Sampling, Starts};
 pub use basis::cells::Missed;
 pub use basis::classes::{By, Chart, Class, Classes};
 pub use basis::shells::Shells;
@@ -18,6 +19,7 @@ pub use refine::{Knob, Step};
 pub use remedy::{Remedy, round_up};
 pub use sizes::{Pace, Sizes};
 
+use basis::approximant::ApproximantKeys;
 use basis::cells::Cells;
 
 #[derive(Debug, Clone)]
@@ -27,14 +29,30 @@ pub struct Discretisation {
 }
 
 impl Discretisation {
-    /// Builds one for a bulk result, to which the k·p model and the patch have their own way.
+    /// Builds one for a bulk result, to which the k·p model and the bases of sites have their own way.
     pub fn bulk(basis: BasisSpec, mesh: &MeshSpec) -> Self {
         let mesh = match basis {
             BasisSpec::Kp(kp) => MeshSpec::Disc { rings: kp.rings },
             BasisSpec::Patch(patch) => MeshSpec::Random { vectors: patch.vectors },
+            BasisSpec::Approximant(keys) => MeshSpec::Samples { vectors: keys.vectors, starts: Starts::Phases },
             BasisSpec::Cells(_) | BasisSpec::Channels(_) | BasisSpec::Shells(_) => mesh.clone(),
         };
         Self { basis, mesh }
+    }
+
+    pub fn sampled(Sampling { sites, vectors, starts }: Sampling) -> Self {
+        Self {
+            basis: BasisSpec::Approximant(ApproximantKeys { sites, vectors }),
+            mesh: MeshSpec::Samples { vectors, starts },
+        }
+    }
+
+    /// Returns its numerics, if it is on the real-space route.
+    pub fn sampling(&self) -> Option<Sampling> {
+        let (BasisSpec::Approximant(keys), &MeshSpec::Samples { vectors, starts }) = (self.basis, &self.mesh) else {
+            return None;
+        };
+        Some(Sampling { sites: keys.sites, vectors, starts })
     }
 
     /// Says whether its basis brings its own mesh, so that their errors cannot be told apart.
@@ -61,7 +79,11 @@ impl Discretisation {
         let cells = BasisSpec::Cells(Cells { depth });
         let basis = match self.basis {
             BasisSpec::Shells(_) => BasisSpec::Shells(Shells { shells: depth }),
-            BasisSpec::Cells(_) | BasisSpec::Channels(_) | BasisSpec::Kp(_) | BasisSpec::Patch(_) => cells,
+            BasisSpec::Cells(_)
+            | BasisSpec::Channels(_)
+            | BasisSpec::Kp(_)
+            | BasisSpec::Patch(_)
+            | BasisSpec::Approximant(_) => cells,
         };
         Self { basis, mesh: self.mesh.clone() }
     }

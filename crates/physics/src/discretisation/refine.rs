@@ -2,6 +2,7 @@
 //!
 //! The steps decide which moments are stored, so a change of one is a new version of the stage `numerics`.
 
+use super::basis::approximant::{MAX_SITES, MAX_VECTORS, Sampling, VECTORS_PER_SAMPLE};
 use super::basis::channels::ChannelKeys;
 use super::basis::kp::Kp;
 use super::basis::patch::Patch;
@@ -13,6 +14,8 @@ const MORE_POINTS: f64 = 2.3;
 const MORE_FUNCTIONS: f64 = 2.0;
 /// A finer comparison run has this many times as many of either.
 const FINER: f64 = 2.2;
+/// A larger approximant has this many times the sites, which leaves room for one with less strain.
+const MORE_SITES: usize = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Knob {
@@ -52,6 +55,16 @@ impl Step {
     }
 }
 
+impl Sampling {
+    pub fn refined(self, knob: Knob) -> Option<Self> {
+        let finer = match knob {
+            Knob::Basis => Self { sites: MORE_SITES * self.sites, ..self },
+            Knob::Mesh => Self { vectors: 2 * self.samples() * VECTORS_PER_SAMPLE, ..self },
+        };
+        Some(finer).filter(|own| own.sites <= MAX_SITES && own.vectors <= MAX_VECTORS)
+    }
+}
+
 impl Discretisation {
     /// Turns one knob by one step. It returns `None` where nothing is finer.
     pub fn refine(&self, knob: Knob, step: Step, sizes: &Sizes) -> Option<Self> {
@@ -59,6 +72,7 @@ impl Discretisation {
         let with_mesh = |mesh| Self { basis: self.basis, mesh };
         let bulk = |basis| Self::bulk(basis, &self.mesh);
         Some(match (knob, self.basis) {
+            (_, BasisSpec::Approximant(_)) => Self::sampled(self.sampling()?.refined(knob)?),
             // The one function of a crystal is exact, which only `converge` sets out to show.
             (Knob::Basis, _) if sizes.structure.hidden_dimension() == 0 && step != Step::Convergence => return None,
             (Knob::Basis, BasisSpec::Cells(_) | BasisSpec::Shells(_)) => {
@@ -85,7 +99,7 @@ impl Discretisation {
                     with_mesh(MeshSpec::Polygon(Polygon { divisions: more(own.divisions), ..own }))
                 }
                 MeshSpec::Path(_) | MeshSpec::Grid(_) | MeshSpec::Points(_) => return None,
-                MeshSpec::Disc { .. } | MeshSpec::Random { .. } => return None,
+                MeshSpec::Disc { .. } | MeshSpec::Random { .. } | MeshSpec::Samples { .. } => return None,
             },
         })
     }

@@ -1,6 +1,11 @@
 //! Works out what to tell a user whose discretisation misses the tolerance.
 
+use super::basis::approximant::{MAX_SITES, MAX_VECTORS, Sampling, VECTORS_PER_SAMPLE};
 use super::{BasisSpec, Discretisation, Knob, MeshSpec, Pace, Sizes, Step};
+
+/// An approximant is told to take this many times what would just do, and at most the second number times its sites.
+const ROOM: f64 = 1.5;
+const MOST_GROWTH: usize = 64;
 
 pub enum Remedy {
     /// The key should go from the first value to the second, which gives this discretisation.
@@ -27,7 +32,7 @@ impl Discretisation {
     pub fn remedy(&self, knob: Knob, excess: f64, hops: f64, sizes: &Sizes) -> Remedy {
         let (grown, text) =
             (|value, power, most| Remedy::enough(value, excess, power, most), |own: &str| Remedy::Replace(own.into()));
-        if knob == Knob::Mesh && !self.has_own_mesh() {
+        if knob == Knob::Mesh && !self.has_own_mesh() && self.sampling().is_none() {
             let MeshSpec::Torus(torus) = self.mesh else {
                 let advice = "mesh = { kind = \"torus\" } would do, with divisions chosen for you";
                 let of_zone = Remedy::Replace(format!("the zone is too small or too coarse; {advice}"));
@@ -57,7 +62,29 @@ impl Discretisation {
                  kind = \"cells\" has neither fault",
                 grown(patch.vectors, 2.0, 3000.0).min(100_000)
             )),
+            BasisSpec::Approximant(_) => {
+                self.sampling().map_or_else(|| text("the mesh is no bulk mesh"), |own| own.remedy(knob, excess))
+            }
             BasisSpec::Kp(_) => text("the k·p basis holds only near Γ; basis = { kind = \"cells\" } would do"),
         }
+    }
+}
+
+impl Sampling {
+    /// The noise falls like the root of the vectors, and the error of the cell at least as fast with its sites.
+    fn remedy(self, knob: Knob, excess: f64) -> Remedy {
+        let more =
+            |value: usize, most: usize| (round_up(value as f64 * ROOM * excess.max(1.0).powi(2)) as usize).min(most);
+        let (key, values, finer) = match knob {
+            Knob::Basis => {
+                let sites = more(self.sites, MAX_SITES.min(MOST_GROWTH * self.sites));
+                ("basis.sites", [self.sites, sites], Self { sites, ..self })
+            }
+            Knob::Mesh => {
+                let vectors = more(self.samples() * VECTORS_PER_SAMPLE, MAX_VECTORS);
+                ("basis.vectors", [self.vectors, vectors], Self { vectors, ..self })
+            }
+        };
+        Remedy::Raise(key, values, Discretisation::sampled(finer))
     }
 }

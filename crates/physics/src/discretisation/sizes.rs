@@ -1,10 +1,10 @@
 //! Estimates how large the bases of one structure are, and says over which depths they range.
 
 use super::basis::shells::MAX_SHELLS;
-use super::basis::{BasisSpec, Estimate, Requirements, cells};
+use super::basis::{BasisSpec, Estimate, Requirements, approximant, cells};
 use super::mesh::free_axes;
 use qcpipe_base::digest::spelled;
-use qcpipe_geometry::{Cutoff, Structure};
+use qcpipe_geometry::{Cutoff, Periods, Structure};
 use std::cell::RefCell;
 use std::collections::HashMap;
 
@@ -17,6 +17,7 @@ pub struct Sizes {
     pub first_depth: usize,
     pub max_depth: usize,
     known: RefCell<HashMap<String, Estimate>>,
+    periods: RefCell<HashMap<usize, Periods>>,
 }
 
 /// The pace says how much one step of depth changes.
@@ -37,12 +38,29 @@ impl Sizes {
             Structure::Tiling(own) => (Pace::Gradual, [0, 16, 4][own.hidden_dimension().min(2)], cells::max_depth(own)),
             Structure::Moire(_) => (Pace::Decisive, 2, MAX_SHELLS),
         };
-        Self { structure, requirements, pace, first_depth, max_depth, known: RefCell::default() }
+        Self {
+            structure,
+            requirements,
+            pace,
+            first_depth,
+            max_depth,
+            known: RefCell::default(),
+            periods: RefCell::default(),
+        }
     }
 
     pub fn of(&self, basis: &BasisSpec) -> Estimate {
+        if let BasisSpec::Approximant(keys) = basis {
+            return approximant::estimate(&self.periods(keys.sites));
+        }
         let estimate = || basis.estimate(&self.structure, &self.requirements);
         *self.known.borrow_mut().entry(spelled(basis)).or_insert_with(estimate)
+    }
+
+    /// Returns the periods of the approximant with about so many sites. Moiré layers have none.
+    pub fn periods(&self, sites: usize) -> Periods {
+        let periods = || self.structure.tiling().map(|tiling| Periods::new(tiling, sites as f64)).unwrap_or_default();
+        self.periods.borrow_mut().entry(sites).or_insert_with(periods).clone()
     }
 
     /// Returns the cutoff of the channels that a basis must orthogonalise, if it has any.

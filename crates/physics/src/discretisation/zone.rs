@@ -15,7 +15,7 @@ impl MeshSpec {
                 Self::Pbz(Pbz { epsilon, divisions: (divisions as f64 * growth).round() as usize })
             }),
             Self::Torus(_) | Self::Path(_) | Self::Grid(_) | Self::Points(_) => None,
-            Self::Disc { .. } | Self::Random { .. } => None,
+            Self::Disc { .. } | Self::Random { .. } | Self::Samples { .. } => None,
         })
     }
 }

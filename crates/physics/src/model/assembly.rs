@@ -4,7 +4,7 @@ use super::coupling::{Coupling, Formulas, refuse_non_finite};
 use super::{Block, Hamiltonian};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::{Expr, Parameters, Property, Question};
-use qcpipe_geometry::{Sampler, Site, Tiling, Vector, negate};
+use qcpipe_geometry::{Sampler, Site, Tiling, Vector, Weight, negate};
 use std::f64::consts::TAU;
 
 /// A hop's formula may use these after the named parameters: the hop's components, its length and its angle about z.
@@ -54,7 +54,9 @@ impl<'a> Assembly<'a> {
     fn checked(&self, coupling: &Coupling, sites: &[Site]) -> Result<Vec<Block>> {
         let blocks: Vec<Block> = sites.iter().map(|&site| coupling.at(self.tiling, site)).collect();
         for (block, &site) in blocks.iter().zip(sites).filter(|(block, _)| refuse_non_finite(block, "").is_err()) {
-            refuse_non_finite(block, &self.describe(&[coupling], site))?;
+            let is_random = coupling.varying.iter().any(|part| part.weight.formula.is_random());
+            let hint = is_random.then_some("H must be bounded; cut a long tail off, as in max(-30, min(30, …))");
+            refuse_non_finite(block, &self.describe(&[coupling], site)).map_err(|error| error.or_hint(hint))?;
         }
         for weight in coupling.varying.iter().map(|part| &part.weight) {
             if self.tiling.scheme.internal_dimension > 0
@@ -86,8 +88,13 @@ impl<'a> Assembly<'a> {
             for question @ Question { property, far } in weight.formula.questions() {
                 let end =
                     weight.hop_in(self.tiling).filter(|_| far).map_or(site, |hop| self.tiling.stepped(site, hop.index));
-                let digits = if matches!(property, Property::Internal(_) | Property::Phase(_)) { 3 } else { 0 };
-                let answer = format!("{question} = {:.digits$}", self.tiling.property(end, property));
+                let digits = if matches!(property, Property::Internal(_) | Property::Phase(_) | Property::Draw(_)) {
+                    3
+                } else {
+                    0
+                };
+                let asked = Weight { formula: Expr::asking(property), imaginary: false, ..weight.clone() };
+                let answer = format!("{question} = {:.digits$}", asked.at(self.tiling, end));
                 if !answers.contains(&answer) {
                     answers.push(answer);
                 }

@@ -6,6 +6,7 @@ use super::coupling::Formulas;
 use qcpipe_base::dense::padded;
 use qcpipe_base::{Error, Result, Unit};
 use qcpipe_expr::keys::{LARGEST, between, energy, lattice};
+use qcpipe_expr::parameters::Mentions;
 use qcpipe_expr::{Ends, Form, Parameters, parameters};
 use qcpipe_geometry::padding::vector;
 use qcpipe_geometry::{Hop, LENGTH_TOLERANCE, NEARLY, Tiling, Vector};
@@ -51,17 +52,16 @@ struct HopKeys {
 }
 
 impl Blocks {
-    pub fn checked(self) -> Result<Self> {
+    pub fn check(&self, mentions: Mentions<'_>) -> Result<()> {
         if let Some(number) = self.hops.iter().position(|term| term.hop.is_none() && term.length.is_none()) {
             let key = format!("hops.{}.hop", number + 1);
             return Err(Error::at(key, "give a lattice vector as `hop`, or a distance as `length`"));
         }
         let is_used = |place| self.matrices().flatten().flatten().any(|entry| entry.uses(place));
-        parameters::check(&self.parameters, &RESERVED, "matrix", is_used)?;
-        Ok(self)
+        parameters::check(&self.parameters, &RESERVED, "matrix", is_used, mentions)
     }
 
-    fn matrices(&self) -> impl Iterator<Item = &Formulas> {
+    pub(super) fn matrices(&self) -> impl Iterator<Item = &Formulas> {
         self.onsite.iter().chain(self.hops.iter().map(|term| &term.matrix))
     }
 

@@ -5,7 +5,7 @@ use super::coupling::{Coupling, Varying};
 use super::term::Term;
 use qcpipe_base::digest::digest;
 use qcpipe_expr::Expr;
-use qcpipe_geometry::{Vector, Weight, padding};
+use qcpipe_geometry::{Tiling, Vector, Weight, padding};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Hamiltonian {
@@ -46,6 +46,17 @@ impl Hamiltonian {
         self.varying().map(|part| &part.weight.formula).collect()
     }
 
+    /// Counts the entries in the rows of one site, on average, and says whether any is complex.
+    pub fn entries(&self, tiling: &Tiling) -> (f64, bool) {
+        let of_term = |term: &Term| {
+            let Coupling { constant, varying } = term.coupling();
+            let blocks = varying.iter().map(|part| &part.block).chain([constant]);
+            let most = blocks.map(|block| block.values().filter(|entry| entry.norm_sqr() > 0.0).count()).max();
+            most.unwrap_or(0) as f64 * term.hop().map_or(1.0, |hop| 2.0 * tiling.frequency(&tiling.hops[hop]))
+        };
+        (self.terms.iter().map(of_term).sum(), self.blocks().flat_map(Block::values).any(|entry| entry.im != 0.0))
+    }
+
     /// Keeps only what μ_n depend on.
     pub fn without_positions(&self) -> Self {
         Self { terms: self.terms.clone(), positions: Vec::new() }
@@ -53,6 +64,11 @@ impl Hamiltonian {
 
     pub fn map(&self, change: impl Fn(&Coupling) -> Coupling) -> Self {
         Self { terms: self.terms.iter().map(|term| term.map(&change)).collect(), positions: self.positions.clone() }
+    }
+
+    /// Says whether it is the complex conjugate of another, and differs from that.
+    pub fn is_conjugate_of(&self, other: &Self) -> bool {
+        other != self && other.map(|own| own.map(Block::conjugate)) == *self
     }
 
     /// Names it in the keys of stored moments.

@@ -1,5 +1,6 @@
 //! Reads tight-binding models as a pipeline writes them, and builds their Hamiltonians.
 
+mod ambient;
 mod assembly;
 mod block;
 pub mod blocks;
@@ -12,8 +13,11 @@ pub mod symmetry;
 pub mod term;
 pub mod vertex;
 
+pub use ambient::Ambient;
 pub use block::Block;
 pub use hamiltonian::Hamiltonian;
+use qcpipe_expr::parameters::Mentions;
+use qcpipe_expr::{Expr, Property};
 
 use crate::model::term::Term;
 use qcpipe_base::{Error, Result};
@@ -21,8 +25,16 @@ use qcpipe_geometry::{Sampler, Site, Stack, Structure, Tiling};
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
+pub struct ModelSpec {
+    #[serde(flatten)]
+    kind: Kind,
+    #[serde(flatten)]
+    pub ambient: Ambient,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(tag = "kind", rename_all = "snake_case")]
-pub enum ModelSpec {
+enum Kind {
     Sp(sp::Sp),
     Vertex(vertex::Vertex),
     Blocks(blocks::Blocks),
@@ -39,28 +51,60 @@ pub struct Model {
 }
 
 impl ModelSpec {
-    pub fn checked(self) -> Result<Self> {
-        match self {
-            Self::Sp(model) => model.checked().map(Self::Sp),
-            Self::Vertex(model) => model.checked().map(Self::Vertex),
-            Self::Blocks(model) => model.checked().map(Self::Blocks),
-            Self::SlaterKoster(ref model) => model.check().map(|()| self),
-            Self::Distance(ref model) => model.check().map(|()| self),
+    pub fn checked(mut self, mentions: Mentions<'_>) -> Result<Self> {
+        match &mut self.kind {
+            Kind::Sp(model) => model.check(mentions),
+            Kind::Vertex(model) => model.check(mentions),
+            Kind::Blocks(model) => model.check(mentions),
+            Kind::SlaterKoster(model) => model.check(mentions),
+            Kind::Distance(model) => model.check(mentions),
+        }
+        .map(|()| self)
+    }
+
+    /// Says whether a formula asks such a thing about a site of a tiling.
+    fn asks(&self, is_such: fn(Property) -> bool) -> bool {
+        let asks = |formula: &Expr| formula.questions().any(|own| is_such(own.property));
+        match &self.kind {
+            Kind::Vertex(model) => model.formulas().iter().any(asks),
+            Kind::Blocks(model) => model.matrices().flatten().flatten().any(asks),
+            Kind::Sp(_) | Kind::SlaterKoster(_) | Kind::Distance(_) => false,
         }
     }
 
+    /// Names what it has that only a basis of sites can hold, with its key.
+    pub fn needing_sites(&self, dimension: usize) -> Option<(&'static str, &'static str)> {
+        let all = [
+            (self.ambient.flux_in(dimension) != 0.0, ("model.flux", "a magnetic field")),
+            (self.ambient.disorder > 0.0, ("model.disorder", "disorder")),
+            (self.asks(|own| matches!(own, Property::Draw(_))), ("model", "a formula with random numbers")),
+        ];
+        all.into_iter().find_map(|(has, term)| has.then_some(term))
+    }
+
+    /// Says whether a formula varies within the cells of any depth.
+    pub fn varies_over_the_window(&self) -> bool {
+        self.asks(|own| matches!(own, Property::Internal(_)))
+    }
+
     pub fn build(&self, tiling: &Tiling) -> Result<Model> {
+        let mut model = self.without_disorder(tiling)?;
+        self.ambient.add_disorder(&mut model.hamiltonian);
+        Ok(model)
+    }
+
+    fn without_disorder(&self, tiling: &Tiling) -> Result<Model> {
         let unshifted = |hamiltonian: Hamiltonian| Model { shifts: vec![0.0; hamiltonian.orbitals()], hamiltonian };
-        match self {
-            Self::Sp(_) if tiling.scheme.dimension == 3 => {
+        match &self.kind {
+            Kind::Sp(_) if tiling.scheme.dimension == 3 => {
                 let message = "`sp`, which is also the default, is a model of the plane without a p_z orbital";
                 Err(Error::at("model.kind", format!("{message}, and this tiling has three dimensions"))
                     .hint("give [model] with kind = \"vertex\", or kind = \"blocks\" for your own matrices"))
             }
-            Self::Sp(model) => Ok(model.build(tiling)),
-            Self::Vertex(model) => model.build(tiling).map(unshifted),
-            Self::Blocks(model) => model.build(tiling).map(unshifted),
-            Self::SlaterKoster(_) | Self::Distance(_) => {
+            Kind::Sp(model) => Ok(model.build(tiling)),
+            Kind::Vertex(model) => model.build(tiling).map(unshifted),
+            Kind::Blocks(model) => model.build(tiling).map(unshifted),
+            Kind::SlaterKoster(_) | Kind::Distance(_) => {
                 Err(Error::at("model.kind", "this is a model of moiré layers, and the geometry is a tiling")
                     .hint("take geometry.tiling = \"twisted-graphene\" or \"moire\", or a `vertex` or `blocks` model"))
             }
@@ -68,10 +112,11 @@ impl ModelSpec {
     }
 
     pub fn build_on_stack(&self, stack: &Stack) -> Result<moire::Model> {
-        match self {
-            Self::SlaterKoster(model) => model.build(stack),
-            Self::Distance(model) => model.build(stack),
-            Self::Sp(_) | Self::Vertex(_) | Self::Blocks(_) => {
+        self.ambient.check_on_layers()?;
+        match &self.kind {
+            Kind::SlaterKoster(model) => model.build(stack),
+            Kind::Distance(model) => model.build(stack),
+            Kind::Sp(_) | Kind::Vertex(_) | Kind::Blocks(_) => {
                 Err(Error::at("model.kind", "this is a model of a tiling, and the geometry is one of moiré layers")
                     .hint("take kind = \"slater-koster\" for carbon, or \"distance\" for a formula of your own"))
             }
@@ -81,6 +126,10 @@ impl ModelSpec {
     /// Returns a bound on how far any energy level moves from this model to another.
     pub fn distance(&self, other: &Self, structure: &Structure) -> Result<f64> {
         match structure {
+            // The phase of a hop far from the origin changes by any amount.
+            _ if self.ambient.flux != other.ambient.flux || self.ambient.seed != other.ambient.seed => {
+                Ok(f64::INFINITY)
+            }
             Structure::Moire(stack) => self.build_on_stack(stack)?.distance(&other.build_on_stack(stack)?),
             Structure::Tiling(tiling) => self.build(tiling)?.distance(&other.build(tiling)?, tiling),
         }
@@ -88,25 +137,25 @@ impl ModelSpec {
 
     /// Warns of hops that the model narrowly misses on this tiling.
     pub fn warnings(&self, tiling: &Tiling) -> Vec<String> {
-        match self {
-            Self::Blocks(model) => model.warnings(tiling),
-            Self::Sp(_) | Self::Vertex(_) | Self::SlaterKoster(_) | Self::Distance(_) => Vec::new(),
+        match &self.kind {
+            Kind::Blocks(model) => model.warnings(tiling),
+            Kind::Sp(_) | Kind::Vertex(_) | Kind::SlaterKoster(_) | Kind::Distance(_) => Vec::new(),
         }
     }
 
     /// Says whether the model can use a hop that is no tile edge.
     pub fn reaches_beyond_edges(&self) -> bool {
-        match self {
-            Self::Sp(_) | Self::Blocks(_) | Self::SlaterKoster(_) | Self::Distance(_) => true,
-            Self::Vertex(_) => false,
+        match &self.kind {
+            Kind::Sp(_) | Kind::Blocks(_) | Kind::SlaterKoster(_) | Kind::Distance(_) => true,
+            Kind::Vertex(_) => false,
         }
     }
 
     /// Lists the keys that only shift whole sectors, and so enter no moments.
     pub fn shifting_keys(&self) -> &'static [&'static str] {
-        match self {
-            Self::Sp(model) if model.conserves_spin() => &["model.zeeman"],
-            Self::Sp(_) | Self::Vertex(_) | Self::Blocks(_) | Self::SlaterKoster(_) | Self::Distance(_) => &[],
+        match &self.kind {
+            Kind::Sp(model) if model.conserves_spin() => &["model.zeeman"],
+            Kind::Sp(_) | Kind::Vertex(_) | Kind::Blocks(_) | Kind::SlaterKoster(_) | Kind::Distance(_) => &[],
         }
     }
 }

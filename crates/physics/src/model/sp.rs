@@ -6,6 +6,8 @@ use super::{Block, Hamiltonian, Model};
 use faer::c64;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::keys::energy;
+use qcpipe_expr::parameters::Mentions;
+use qcpipe_expr::{Parameters, parameters};
 use qcpipe_geometry::{Hop, Tiling};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -14,6 +16,9 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Sp {
+    /// Named numbers that the other keys may use, and a sweep may vary.
+    #[serde(skip_serializing_if = "Parameters::is_empty")]
+    pub parameters: Parameters,
     /// The level of the s orbital.
     #[schemars(transform = energy())]
     pub e_s: f64,
@@ -45,6 +50,7 @@ pub struct Sp {
 impl Default for Sp {
     fn default() -> Self {
         Self {
+            parameters: Parameters::new(),
             e_s: 0.7,
             e_p: -2.3,
             v_ss_sigma: -0.17,
@@ -61,14 +67,16 @@ impl Default for Sp {
 const SPINS: [f64; 2] = [1.0, -1.0];
 
 impl Sp {
-    pub fn checked(self) -> Result<Self> {
+    /// Checks its keys, and scales the direction of the field to length one.
+    pub fn check(&mut self, mentions: Mentions<'_>) -> Result<()> {
         let [x, y, z] = self.zeeman_direction;
         let length = x.hypot(y).hypot(z);
         if length == 0.0 {
             let error = Error::at("zeeman_direction", "it is zero, so it points nowhere");
             return Err(error.hint("for no field, set `zeeman = 0`"));
         }
-        Ok(Self { zeeman_direction: [x / length, y / length, z / length], ..self })
+        self.zeeman_direction = [x / length, y / length, z / length];
+        parameters::check(&self.parameters, &[], "key", |_| false, mentions)
     }
 
     pub fn conserves_spin(&self) -> bool {

@@ -49,7 +49,7 @@ pub fn symmetries(
 /// gives H′(k) = H(−k)*, and inversion brings that back to k.
 pub fn has_conjugate_moments(hamiltonian: &Hamiltonian, symmetries: &[Symmetry], other: &Hamiltonian) -> bool {
     let has_inversion = symmetries.iter().any(Symmetry::is_inversion);
-    has_inversion && other != hamiltonian && other.map(|own| own.map(Block::conjugate)) == *hamiltonian
+    has_inversion && hamiltonian.is_conjugate_of(other)
 }
 
 /// Lists the conditions that the orbitals' positions set, and those of a label that keeps them `apart`.

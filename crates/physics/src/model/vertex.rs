@@ -4,6 +4,7 @@ use super::Hamiltonian;
 use super::assembly::{Assembly, HOP_VARIABLES, RESERVED};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::keys::energy;
+use qcpipe_expr::parameters::Mentions;
 use qcpipe_expr::{Amplitude, Ends, Expr, Form, Parameters, parameters};
 use qcpipe_geometry::{Hop, LENGTH_TOLERANCE, Tiling};
 use schemars::JsonSchema;
@@ -28,14 +29,13 @@ pub struct Vertex {
 }
 
 impl Vertex {
-    fn formulas(&self) -> Vec<Expr> {
+    pub(super) fn formulas(&self) -> Vec<Expr> {
         [&self.onsite].into_iter().chain(&self.hopping).map(Amplitude::formula).collect()
     }
 
-    pub fn checked(self) -> Result<Self> {
+    pub fn check(&self, mentions: Mentions<'_>) -> Result<()> {
         let is_used = |place| self.formulas().iter().any(|formula| formula.uses(place));
-        parameters::check(&self.parameters, &RESERVED, "formula", is_used)?;
-        Ok(self)
+        parameters::check(&self.parameters, &RESERVED, "formula", is_used, mentions)
     }
 
     pub fn build(&self, tiling: &Tiling) -> Result<Hamiltonian> {

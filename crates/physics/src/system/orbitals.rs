@@ -2,14 +2,19 @@
 
 use super::{Part, Sector, SectorOperator, Sectors, System, SystemBuilder};
 use crate::accuracy::Moment;
+use crate::discretisation::Starts;
 use crate::discretisation::basis::cells::Cells;
 use crate::discretisation::{BasisSpec, By, Requirements, Sizes};
+use crate::model::Ambient;
 use crate::model::symmetry::{has_conjugate_moments, symmetries};
 use crate::model::{Hamiltonian, ModelSpec, sectors};
 use crate::numerics::{Numerics, Workload};
+use crate::operator::sample;
 use crate::operator::{Problem, tiling};
+use qcpipe_base::Error;
 use qcpipe_base::Result;
 use qcpipe_base::digest::fields;
+use qcpipe_base::digest::{digest, spelled};
 use qcpipe_geometry::{Operation, Symmetry, Tiling};
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -23,6 +28,9 @@ pub type KnownSymmetries = RefCell<HashMap<(String, usize, Option<By>), Rc<[Symm
 struct Orbitals {
     tiling: Arc<Tiling>,
     hamiltonian: Hamiltonian,
+    ambient: Ambient,
+    /// This names a term that only a basis of sites can hold, with its key.
+    needing_sites: Option<(&'static str, &'static str)>,
     uses_symmetry: bool,
     known: Rc<KnownSymmetries>,
     /// Its moments are the complex conjugates of this earlier sector's.
@@ -30,12 +38,25 @@ struct Orbitals {
 }
 
 impl Orbitals {
+    /// Returns its operator on an approximant, where no symmetry is used.
+    fn on_samples(&self, starts: Starts, moment: Moment) -> SectorOperator {
+        let flux = self.ambient.flux_in(self.tiling.scheme.dimension);
+        let has_positions = moment == Moment::Pair || flux != 0.0;
+        let hamiltonian = if has_positions { self.hamiltonian.clone() } else { self.hamiltonian.without_positions() };
+        // The geometry's table shows neither how far its window was moved, nor whether that is the cube's shadow.
+        let digest = digest(spelled(&(hamiltonian.digest(), flux, self.ambient.seed, starts, &self.tiling.definition)));
+        let problem = Problem::Sample(sample::Problem::new(&self.tiling, hamiltonian, self.ambient, starts).into());
+        let symmetries = [Symmetry::identity(&self.tiling.scheme)].into();
+        SectorOperator { problem, digest, symmetries, layer: None, weights: Vec::new(), hoppings: Vec::new() }
+    }
+
     /// Finds the symmetries of its Hamiltonian, with or without positions, that a basis and a split keep.
     fn symmetries(&self, hamiltonian: &Hamiltonian, basis: &BasisSpec, by: Option<By>) -> Result<Rc<[Symmetry]>> {
-        let (group, by) = (self.tiling.point_group(), by.filter(|by| [By::Orbital, By::Coordination].contains(by)));
+        let group = if self.uses_symmetry { self.tiling.point_group() } else { &[] };
+        let by = by.filter(|by| [By::Orbital, By::Coordination].contains(by));
         let is_usable = |operation: &&Operation| {
             let keeps_classes = by != Some(By::Coordination) || operation.keeps_edges(&self.tiling);
-            self.uses_symmetry && basis.respects(operation) && keeps_classes
+            basis.respects(operation) && keeps_classes
         };
         Ok(match self.known.borrow_mut().entry((hamiltonian.digest(), group.iter().filter(is_usable).count(), by)) {
             Entry::Occupied(known) => known.get().clone(),
@@ -49,6 +70,13 @@ impl Orbitals {
 
 impl Part for Orbitals {
     fn operator(&self, numerics: &Numerics) -> Result<SectorOperator> {
+        if let Some(sampling) = numerics.discretisation.sampling() {
+            return Ok(self.on_samples(sampling.starts, numerics.moment()));
+        }
+        if let Some((key, term)) = self.needing_sites {
+            return Err(Error::at(key, format!("{term} needs sites in real space, which this basis cannot hold"))
+                .hint("leave [basis] out, or take basis.kind = \"approximant\""));
+        }
         let (basis, whole) = (&numerics.discretisation.basis, &self.hamiltonian);
         let hamiltonian = if numerics.moment() == Moment::Pair { whole.clone() } else { whole.without_positions() };
         let mut symmetries = self.symmetries(&hamiltonian, basis, numerics.request.by)?;
@@ -73,25 +101,48 @@ pub fn system(
     uses_symmetry: bool,
 ) -> Result<System> {
     let model = spec.build(tiling)?;
-    let weights = model.hamiltonian.weights();
+    let (ambient, needing_sites) = (spec.ambient, spec.needing_sites(tiling.scheme.dimension));
+    let has_flux = ambient.flux_in(tiling.scheme.dimension) != 0.0;
+    // A model that no other basis can hold asks nothing of cells, and has no use for their symmetries.
+    let is_sampled = needing_sites.is_some() || matches!(basis, BasisSpec::Approximant(_));
+    let (weights, uses_symmetry) =
+        if is_sampled { (Vec::new(), false) } else { (model.hamiltonian.weights(), uses_symmetry) };
     let new_sizes = || Requirements::new(tiling, &weights).map(|own| Sizes::new(builder.structure.clone(), own));
     let sizes = match builder.sizes.borrow_mut().entry(fields("weights", &weights)) {
         Entry::Occupied(known) => known.get().clone(),
         Entry::Vacant(place) => place.insert(new_sizes()?.into()).clone(),
     };
     let (mut list, mut parts) = (Vec::new(), Vec::<Orbitals>::new());
-    let mut workload = Workload { sizes, orbitals: 1, symmetries: usize::MAX, keeping_z: usize::MAX };
+    let mut workload = Workload {
+        sizes,
+        orbitals: 1,
+        symmetries: usize::MAX,
+        keeping_z: usize::MAX,
+        entries_per_site: 0.0,
+        is_complex: has_flux,
+    };
     for sectors::Restriction { hamiltonian, shift, members } in sectors::split(&model) {
         let mut partner = None;
         for (place, earlier) in parts.iter().enumerate().filter(|(_, earlier)| earlier.partner.is_none()).rev() {
-            let found = earlier.symmetries(&earlier.hamiltonian, basis, None)?;
-            partner = has_conjugate_moments(&earlier.hamiltonian, &found, &hamiltonian).then_some(place).or(partner);
+            // A mean over all twists needs no inversion to bring −k back to k. But conjugation would reverse a field.
+            let is_partner = match is_sampled {
+                true => !has_flux && earlier.hamiltonian.is_conjugate_of(&hamiltonian),
+                false => has_conjugate_moments(
+                    &earlier.hamiltonian,
+                    &earlier.symmetries(&earlier.hamiltonian, basis, None)?,
+                    &hamiltonian,
+                ),
+            };
+            partner = is_partner.then_some(place).or(partner);
         }
         let (orbitals, positions) = (hamiltonian.orbitals(), hamiltonian.positions.clone());
         let conjugate = partner.is_some();
         list.push(Sector { orbitals, shift, states: orbitals as f64, conjugate, members, positions });
-        let own =
-            Orbitals { tiling: tiling.clone(), hamiltonian, uses_symmetry, known: builder.symmetries.clone(), partner };
+        let (entries, is_complex) = hamiltonian.entries(tiling);
+        workload.entries_per_site = workload.entries_per_site.max(entries);
+        workload.is_complex |= is_complex;
+        let (tiling, known) = (tiling.clone(), builder.symmetries.clone());
+        let own = Orbitals { tiling, hamiltonian, ambient, needing_sites, uses_symmetry, known, partner };
         let found =
             own.symmetries(&own.hamiltonian.without_positions(), &BasisSpec::Cells(Cells { depth: 0 }), None)?;
         workload.orbitals = workload.orbitals.max(orbitals);
@@ -102,12 +153,12 @@ pub fn system(
     let digests: Vec<String> = parts.iter().map(|own| own.hamiltonian.digest()).collect();
     let has_further_hops = tiling.hop_distance.is_some() && tiling.hops.iter().any(|hop| !hop.is_edge);
     Ok(System {
-        name: format!("{digests:?} {:?}", workload.sizes.requirements),
+        name: format!("{digests:?} {:?} {} {}", workload.sizes.requirements, ambient.flux, ambient.seed),
         sectors: Sectors { list, mix: false },
         parts: parts.into_iter().map(|own| Box::new(own) as _).collect(),
         workload,
         warnings: spec.warnings(tiling),
         has_unused_hops: has_further_hops && !spec.reaches_beyond_edges(),
-        has_unused_modulations: tiling.is_modulated() && weights.is_empty(),
+        has_unused_modulations: tiling.is_modulated() && model.hamiltonian.varying().next().is_none(),
     })
 }

@@ -6,7 +6,7 @@ use super::channels::orthogonalise::Orthogonal;
 use super::channels::symmetric::Symmetric;
 use super::channels::{Channels, StructureFactors, Waves};
 use super::harmonics::Harmonics;
-use super::{Basis, BasisSpec, Element, Requirements, Shifts, cells, kp, patch};
+use super::{Basis, BasisSpec, Element, Requirements, Shifts, approximant, cells, kp, patch};
 use crate::discretisation::Missed;
 use ndarray::{Array1, Axis};
 use qcpipe_base::{Error, Result};
@@ -57,6 +57,7 @@ impl BasisSpec {
                 (cells::build(&partition), Functions::Cells(partition))
             }
             (Self::Kp(_), None) => (kp::build(tiling), Functions::Constant),
+            (Self::Approximant(_), None) => (approximant::over_the_window(), Functions::Constant),
             (Self::Patch(keys), None) => {
                 let (basis, sites) = patch::build(tiling, keys.sites, keys.interior);
                 (basis, Functions::Sites(sites))

@@ -1,6 +1,7 @@
 //! Orthonormal functions φ_a over the window. A basis is nothing but
 //! (M_z)_ab = ∫ φ_a(y) φ_b(y + z⊥) dy/|W| and v_a = ∫ φ_a dy/|W|, and every one here is real.
 
+pub mod approximant;
 pub mod blocks;
 pub mod cells;
 pub mod channels;
@@ -18,19 +19,22 @@ use ndarray::{Array1, Array2, Array3, ArrayView2};
 use qcpipe_base::{Error, Result};
 use qcpipe_geometry::cuts::cuts;
 use qcpipe_geometry::weight::probes;
-use qcpipe_geometry::{Cutoff, Operation, Seeds, Structure, StructureSpec, Tiling, Weight};
+use qcpipe_geometry::{Cutoff, Index, Operation, Seeds, Structure, StructureSpec, Tiling, Weight};
 use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, schemars::JsonSchema, strum_macros::IntoStaticStr)]
 #[serde(tag = "kind", rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum BasisSpec {
     Cells(cells::Cells),
     Channels(channels::ChannelKeys),
     Kp(kp::Kp),
     Patch(patch::Patch),
+    Approximant(approximant::ApproximantKeys),
     /// The channels of moiré layers take this form once they are read.
     #[serde(rename(serialize = "channels"), skip_deserializing)]
     #[schemars(skip)]
+    #[strum(serialize = "channels")]
     Shells(shells::Shells),
 }
 
@@ -64,10 +68,12 @@ pub struct Basis {
     pub positions: Array2<f64>,
 }
 
-/// An operator acts on a basis that is built over a window, or on the channels of moiré layers.
+/// An operator acts on a basis that is built over a window, on the channels of moiré layers, or on
+/// samples of the approximant with these periods.
 pub enum Built {
     Window(Basis),
     Shells(shells::Channels),
+    Approximant(Vec<Index>),
 }
 
 /// Returns the operations that one entry of a sparse M_z costs when it is applied to this many orbitals.
@@ -88,6 +94,8 @@ pub struct Estimate {
     /// This is set if channels are built in blocks. The other fields then still describe dense ones, since they decide
     /// which moments a pipeline asks for, and stored ones must keep serving.
     pub blocks: Option<InBlocks>,
+    /// This is set for an approximant, once the model is known.
+    pub sampled: Option<approximant::Sampled>,
 }
 
 /// Holds what the terms of a model ask of a basis.
@@ -160,7 +168,7 @@ impl Estimate {
     fn sparse(tiling: &Tiling, size: f64, seconds: f64) -> Self {
         let elements = size * tiling.hops.iter().map(|hop| cost::ELEMENTS_PER_HOP * tiling.frequency(hop)).sum::<f64>();
         let memory = cost::MEMORY_PER_FUNCTION * size + cost::MEMORY_PER_ELEMENT * elements;
-        Self { size, elements, dense: false, memory, seconds, blocks: None }
+        Self { size, elements, memory, seconds, ..Self::default() }
     }
 }
 
@@ -168,7 +176,7 @@ impl BasisSpec {
     pub fn checked(self) -> Result<Self> {
         match self {
             Self::Channels(keys) => keys.check().map(|()| self),
-            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Shells(_) => Ok(self),
+            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Shells(_) => Ok(self),
         }
     }
 
@@ -177,7 +185,7 @@ impl BasisSpec {
         match self {
             Self::Cells(cells) => Some(("basis.depth", cells.depth)),
             Self::Shells(own) => Some(("basis.shells", own.shells)),
-            Self::Channels(_) | Self::Kp(_) | Self::Patch(_) => None,
+            Self::Channels(_) | Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) => None,
         }
     }
 
@@ -224,7 +232,7 @@ impl BasisSpec {
             _ if !tiling.is_modulated() => None,
             Self::Cells(cells) => Some(cells.depth),
             Self::Channels(keys) => keys.l1_radius,
-            Self::Kp(_) | Self::Patch(_) | Self::Shells(_) => None,
+            Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Shells(_) => None,
         }
     }
 
@@ -249,7 +257,8 @@ impl BasisSpec {
             Self::Cells(cells) => cells::estimate(tiling, seeds, cells.depth),
             Self::Channels(keys) => channels::estimate(tiling, keys),
             Self::Kp(_) => Estimate::sparse(tiling, 1.0, 0.0),
-            Self::Shells(_) => Estimate::default(),
+            Self::Shells(_) | Self::Approximant(_) => Estimate::default(),
+
             Self::Patch(patch) => {
                 Estimate::sparse(tiling, patch.sites as f64, cost::SECONDS_PER_FUNCTION * patch.sites as f64)
             }
@@ -260,7 +269,7 @@ impl BasisSpec {
     pub fn cutoff(&self, tiling: &Tiling) -> Option<Cutoff> {
         match self {
             Self::Channels(keys) => Some(keys.cutoff()).filter(|_| !tiling.is_modulated()),
-            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Shells(_) => None,
+            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Shells(_) => None,
         }
     }
 
@@ -269,7 +278,7 @@ impl BasisSpec {
         match self {
             Self::Channels(keys) => keys.cutoff().is_kept_by(operation),
             Self::Cells(_) | Self::Kp(_) | Self::Shells(_) => true,
-            Self::Patch(_) => false,
+            Self::Patch(_) | Self::Approximant(_) => false,
         }
     }
 }

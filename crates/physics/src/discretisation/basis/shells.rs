@@ -88,7 +88,7 @@ impl Shells {
             dense: false,
             memory,
             seconds: 0.0,
-            blocks: None,
+            ..Estimate::default()
         }
     }
 }

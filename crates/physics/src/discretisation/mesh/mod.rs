@@ -9,7 +9,9 @@ pub mod polygon;
 pub mod polyhedron;
 mod reduce;
 pub mod torus;
+mod twists;
 
+use super::basis::approximant::{Starts, VECTORS_PER_SAMPLE};
 pub use polygon::{Pbz, Polygon};
 pub use torus::{Torus, free_axes};
 
@@ -57,6 +59,13 @@ pub enum MeshSpec {
     #[serde(skip_deserializing)]
     Random {
         vectors: usize,
+    },
+    /// The start vectors of an approximant's samples. Its points are the twists of one sample, before their random shift.
+    #[serde(skip_deserializing)]
+    #[schemars(skip)]
+    Samples {
+        vectors: usize,
+        starts: Starts,
     },
 }
 
@@ -120,14 +129,24 @@ impl MeshSpec {
         match *self {
             Self::Pbz(Pbz { epsilon, .. }) | Self::Path(Path { epsilon, .. }) => Some(epsilon),
             Self::Grid(Grid { epsilon, .. }) => epsilon,
-            Self::Torus(_) | Self::Polygon(_) | Self::Points(_) | Self::Disc { .. } | Self::Random { .. } => None,
+            Self::Torus(_)
+            | Self::Polygon(_)
+            | Self::Points(_)
+            | Self::Disc { .. }
+            | Self::Random { .. }
+            | Self::Samples { .. } => None,
         }
     }
 
     /// Says whether the mean over the mesh approximates the mean over all k.
     pub fn is_quadrature(&self) -> bool {
         match self {
-            Self::Pbz(_) | Self::Torus(_) | Self::Polygon(_) | Self::Disc { .. } | Self::Random { .. } => true,
+            Self::Pbz(_)
+            | Self::Torus(_)
+            | Self::Polygon(_)
+            | Self::Disc { .. }
+            | Self::Random { .. }
+            | Self::Samples { .. } => true,
             Self::Path(_) | Self::Grid(_) | Self::Points(_) => false,
         }
     }
@@ -141,7 +160,11 @@ impl MeshSpec {
     pub fn reduced_count(&self, structure: &Structure, symmetries: usize) -> f64 {
         let count = self.count(structure);
         match self {
-            Self::Random { .. } | Self::Points(_) | Self::Path(_) | Self::Torus(Torus { copy: Some(_), .. }) => count,
+            Self::Random { .. }
+            | Self::Samples { .. }
+            | Self::Points(_)
+            | Self::Path(_)
+            | Self::Torus(Torus { copy: Some(_), .. }) => count,
             Self::Pbz(_) | Self::Torus(_) | Self::Polygon(_) | Self::Grid(_) | Self::Disc { .. } => {
                 (count / symmetries as f64 + count.sqrt() / 2.0).min(count)
             }
@@ -153,7 +176,7 @@ impl MeshSpec {
             Self::Path(_) => Arrangement::Path,
             Self::Grid(_) => Arrangement::Grid,
             Self::Pbz(_) | Self::Torus(_) | Self::Polygon(_) | Self::Points(_) => Arrangement::Scattered,
-            Self::Disc { .. } | Self::Random { .. } => Arrangement::Scattered,
+            Self::Disc { .. } | Self::Random { .. } | Self::Samples { .. } => Arrangement::Scattered,
         }
     }
 
@@ -175,6 +198,7 @@ impl MeshSpec {
             Self::Points(Points { ref k, .. }) => k.len() as f64,
             Self::Disc { rings } => disc::count(structure.dimension(), rings) as f64,
             Self::Random { vectors } => vectors as f64,
+            Self::Samples { vectors, .. } => vectors.div_ceil(VECTORS_PER_SAMPLE) as f64,
         }
     }
 
@@ -197,7 +221,7 @@ impl MeshSpec {
             Self::Grid(grid) => grid.check(dimension).and(grid.placement.check(structure)),
             Self::Path(Path { placement, .. }) | Self::Points(Points { placement, .. }) => placement.check(structure),
             Self::Torus(torus) => torus.check(structure.scheme()),
-            Self::Pbz(_) | Self::Polygon(_) | Self::Disc { .. } | Self::Random { .. } => Ok(()),
+            Self::Pbz(_) | Self::Polygon(_) | Self::Disc { .. } | Self::Random { .. } | Self::Samples { .. } => Ok(()),
         }
     }
 
@@ -226,6 +250,7 @@ impl MeshSpec {
                 return Ok(unreduced(k.iter().map(|&k| moved(k * placed.unit, placed.centre)).collect()));
             }
             Self::Disc { rings } => (disc::points(structure.tiling()?, rings), None),
+            Self::Samples { .. } => return Ok(twists::build(dimension)),
             Self::Random { vectors } => return Ok(unreduced(vec![Vector::ZERO; vectors])),
         };
         Ok(Mesh { radius, ..reduce::momenta(structure.scheme(), weighted, symmetries) })

@@ -4,6 +4,7 @@
 use super::layered::{Model, Rules};
 use qcpipe_base::{Result, Unit};
 use qcpipe_expr::keys::{Key, between, energy};
+use qcpipe_expr::parameters::Mentions;
 use qcpipe_expr::{Expr, Form, Parameters, parameters};
 use qcpipe_geometry::Stack;
 use qcpipe_geometry::moire::keys::{LATTICE_CONSTANT, SEPARATION};
@@ -65,12 +66,12 @@ struct Levels {
 }
 
 impl Levels {
-    fn check(&self, hopping: Option<&Expr>) -> Result<()> {
+    fn check(&self, hopping: Option<&Expr>, mentions: Mentions<'_>) -> Result<()> {
         let is_used = |place: usize| {
             hopping.is_some_and(|own| own.uses(OF_A_HOP.len() + place))
                 || self.onsite.as_ref().is_some_and(|own| own.uses(OF_A_SITE.len() + place))
         };
-        parameters::check(&self.parameters, &[&OF_A_HOP[..], &OF_A_SITE].concat(), "formula", is_used)
+        parameters::check(&self.parameters, &[&OF_A_HOP[..], &OF_A_SITE].concat(), "formula", is_used, mentions)
     }
 
     fn build(&self, stack: &Stack, hopping: Expr, range: Option<f64>) -> Result<Model> {
@@ -80,8 +81,8 @@ impl Levels {
 }
 
 impl SlaterKoster {
-    pub fn check(&self) -> Result<()> {
-        self.levels.check(None)
+    pub fn check(&self, mentions: Mentions<'_>) -> Result<()> {
+        self.levels.check(None, mentions)
     }
 
     pub fn build(&self, stack: &Stack) -> Result<Model> {
@@ -100,8 +101,8 @@ impl SlaterKoster {
 }
 
 impl Distance {
-    pub fn check(&self) -> Result<()> {
-        self.levels.check(Some(&self.hopping))
+    pub fn check(&self, mentions: Mentions<'_>) -> Result<()> {
+        self.levels.check(Some(&self.hopping), mentions)
     }
 
     pub fn build(&self, stack: &Stack) -> Result<Model> {

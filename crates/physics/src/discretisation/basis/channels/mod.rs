@@ -175,7 +175,7 @@ fn dense_estimate(tiling: &Tiling, cutoff: Cutoff, count: f64) -> Estimate {
     let memory = cost::FACTOR_MEMORY * factors + 8.0 * (count * size + (3.0 * hops + 4.0) * size * size);
     let flops = count * size * size + (4.0 * hops + cost::EIGENPROBLEM_FLOPS) * size.powi(3);
     let seconds = flops / cost::DENSE_RATE + cost::FACTOR_SECONDS * factors;
-    Estimate { size, elements: hops * size * size, dense: true, memory, seconds, blocks: None }
+    Estimate { size, elements: hops * size * size, dense: true, memory, seconds, ..Estimate::default() }
 }
 
 /// Estimates the cost of a dense basis, and of one in blocks if that is cheaper.
