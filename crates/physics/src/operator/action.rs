@@ -1,11 +1,12 @@
 //! Applies H or a current. `Tables` hold what is the same for every k, and an `Action` adds the points of a batch.
 
-use super::{Batch, Dots, Real, Shape, Vector, moire, tiling};
+use super::{Batch, Dots, Real, Shape, Vector, moire, sample, tiling};
 use std::rc::Rc;
 
 pub enum Tables<'a, T> {
     Tiling { operator: &'a tiling::Operator<'a>, stencil: tiling::Stencil<T>, is_derivative: bool },
     Moire(moire::Tables<'a, T>),
+    Sample(&'a sample::Operator<'a>, sample::Stencil<T>),
 }
 
 pub struct Action<'a, T> {
@@ -21,6 +22,8 @@ enum Entries<'a, T> {
         is_derivative: bool,
     },
     Moire(moire::Matrix<'a, T>),
+    /// A sample has its tables, and the phases of their windings.
+    Sample(&'a sample::Stencil<T>, Vector<T>),
 }
 
 impl<T: Real> Tables<'_, T> {
@@ -42,6 +45,7 @@ impl<T: Real> Tables<'_, T> {
                 };
                 Entries::Tiling { operator, stencil, phases, is_derivative }
             }
+            Self::Sample(operator, ref stencil) => Entries::Sample(stencil, operator.phases(batch, &stencil.windings)),
             Self::Moire(ref tables) => {
                 let links = if let Some(Entries::Moire(matrix)) = earlier { Some(matrix.links.clone()) } else { None };
                 Entries::Moire(tables.at(batch, links))
@@ -71,6 +75,7 @@ impl<'a, T: Real> Spreader<'a, T> {
                 (operator.is_dense().then(|| tiling::Products::new(operator, batch)), 0)
             }
             Entries::Moire(matrix) => (None, matrix.scratch_length()),
+            Entries::Sample(..) => (None, 0),
         };
         let scratch = Vector::zeros(Shape { slabs: 1, length, ..batch.shape });
         Self { products, scratch, dots: Dots::zeros(batch.shape.lanes()) }
@@ -89,6 +94,9 @@ impl<T: Real> Spread<'_, T> {
         match entries {
             Entries::Tiling { stencil, phases, .. } => {
                 batch.instructions.run(tiling::Pass { stencil, phases, sources, y, keep, dots });
+            }
+            Entries::Sample(stencil, phases) => {
+                sample::Pass { stencil, phases, x: sources, y, keep, dots }.run(batch.instructions)
             }
             Entries::Moire(matrix) => {
                 batch.instructions.run(moire::Pass { matrix, x: sources, y, keep, scratch, dots })

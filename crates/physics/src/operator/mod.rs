@@ -1,4 +1,4 @@
-//! Provides all that a recurrence knows of H(k), whether that belongs to a tiling or to moiré layers.
+//! Provides all that a recurrence knows of H(k), whether that belongs to a tiling, to moiré layers or to a sample.
 
 pub mod action;
 pub mod batch;
@@ -7,11 +7,14 @@ pub mod dense;
 pub mod instructions;
 pub mod moire;
 pub mod precision;
+pub mod sample;
 pub mod tiling;
 pub mod vector;
 
 use crate::discretisation::Built;
 use crate::discretisation::Missed;
+use crate::discretisation::Starts;
+use crate::discretisation::basis::approximant::VECTORS_PER_SAMPLE;
 pub use action::{Action, Spread, Spreader, Tables};
 pub use batch::{Batch, Lane, Probe};
 pub use bounds::{Bounds, VIOLATED};
@@ -34,6 +37,7 @@ const FLOOR: f64 = 1e-12;
 pub enum Problem {
     Tiling(Box<tiling::Problem>),
     Moire(moire::Problem),
+    Sample(Box<sample::Problem>),
 }
 
 impl Problem {
@@ -41,28 +45,36 @@ impl Problem {
         match self {
             Self::Tiling(problem) => problem.dimension(),
             Self::Moire(_) => 2,
+            Self::Sample(problem) => problem.matrices.dimension(),
         }
     }
 
     pub fn momentum_unit(&self) -> Unit {
         match self {
-            Self::Tiling(_) => Unit::Momentum,
+            Self::Tiling(_) | Self::Sample(_) => Unit::Momentum,
             Self::Moire(_) => Unit::PerAngstrom,
         }
     }
 
-    /// Returns the number of start vectors at each k-point.
+    /// Returns the orbitals of a site, or the sites of a sheet's cell.
     pub fn orbitals(&self) -> usize {
         match self {
             Self::Tiling(problem) => problem.onsite.size(),
             Self::Moire(problem) => problem.starts().len(),
+            Self::Sample(problem) => problem.orbitals(),
         }
+    }
+
+    /// Returns the number of start vectors at each k-point. One with random phases covers all orbitals.
+    pub fn starts(&self) -> usize {
+        if matches!(self, Self::Sample(own) if own.starts == Starts::Phases) { 1 } else { self.orbitals() }
     }
 
     /// Returns how many times the usual round-off a recurrence has.
     pub fn rounding(&self, bounds: Bounds) -> f64 {
         match self {
             Self::Tiling(problem) => problem.rounding(bounds),
+            Self::Sample(problem) => problem.matrices.rounding(bounds),
             // Its entries are summed and shifted in double precision.
             Self::Moire(_) => 1.0,
         }
@@ -72,7 +84,7 @@ impl Problem {
     pub fn missed(&self, of_weights: &[Missed]) -> Missed {
         match self {
             Self::Tiling(problem) => problem.missed(of_weights),
-            Self::Moire(_) => Missed::default(),
+            Self::Moire(_) | Self::Sample(_) => Missed::default(),
         }
     }
 }
@@ -86,6 +98,7 @@ pub struct Operator<'a> {
 enum Form<'a> {
     Tiling(tiling::Operator<'a>),
     Moire(moire::Operator<'a>),
+    Sample(&'a sample::Operator<'a>),
 }
 
 impl<'a> Operator<'a> {
@@ -93,18 +106,28 @@ impl<'a> Operator<'a> {
         let form = match (problem, basis) {
             (Problem::Tiling(problem), Built::Window(basis)) => Form::Tiling(tiling::Operator::new(problem, basis)),
             (Problem::Moire(problem), Built::Shells(basis)) => Form::Moire(moire::Operator::new(problem, basis)),
-            (Problem::Tiling(_), Built::Shells(_)) | (Problem::Moire(_), Built::Window(_)) => {
+            (Problem::Tiling(_) | Problem::Moire(_) | Problem::Sample(_), _) => {
                 return Err(Error::failure("a stored basis belongs to another kind of system"));
             }
         };
         Ok(Self { problem, instructions: Instructions::best(), form })
     }
 
+    /// Wraps one sample of the `problem`.
+    pub fn of_sample(problem: &'a Problem, sample: &'a sample::Operator<'a>) -> Self {
+        Self { problem, instructions: Instructions::best(), form: Form::Sample(sample) }
+    }
+
+    /// Returns the lanes of a batch, if those are fixed and not the lanes of a register.
+    pub(crate) fn fixed_width(&self) -> Option<usize> {
+        matches!(self.form, Form::Sample(_)).then_some(VECTORS_PER_SAMPLE)
+    }
+
     /// Returns the tiling's operator, for code that reads a vector by basis function. Fails for moiré layers.
     pub fn on_tiling(&self) -> Result<&tiling::Operator<'a>> {
         match &self.form {
             Form::Tiling(operator) => Ok(operator),
-            Form::Moire(_) => Err(Error::failure("moiré layers have no functions over a window")),
+            Form::Moire(_) | Form::Sample(_) => Err(Error::failure("this basis has no functions over a window")),
         }
     }
 
@@ -113,6 +136,7 @@ impl<'a> Operator<'a> {
         match &self.form {
             Form::Tiling(operator) => operator.orbitals() * operator.basis.wave.len(),
             Form::Moire(operator) => operator.states(),
+            Form::Sample(operator) => operator.rows(),
         }
     }
 
@@ -120,7 +144,7 @@ impl<'a> Operator<'a> {
     pub fn length(&self) -> usize {
         match &self.form {
             Form::Tiling(operator) => operator.length(),
-            Form::Moire(operator) => 2 * operator.states(),
+            Form::Moire(_) | Form::Sample(_) => 2 * self.states(),
         }
     }
 
@@ -128,7 +152,7 @@ impl<'a> Operator<'a> {
     pub(crate) fn is_dense(&self) -> bool {
         match &self.form {
             Form::Tiling(operator) => operator.is_dense(),
-            Form::Moire(_) => false,
+            Form::Moire(_) | Form::Sample(_) => false,
         }
     }
 
@@ -138,6 +162,7 @@ impl<'a> Operator<'a> {
         match &self.form {
             Form::Tiling(operator) => 2e7 / operator.plain_flops(),
             Form::Moire(operator) => operator.sample(),
+            Form::Sample(_) => VECTORS_PER_SAMPLE as f64,
         }
     }
 
@@ -147,6 +172,7 @@ impl<'a> Operator<'a> {
         match &self.form {
             Form::Tiling(operator) => operator.start(batch, &operator.basis.wave, floor),
             Form::Moire(operator) => operator.start(batch, floor),
+            Form::Sample(operator) => operator.start(batch, floor),
         }
     }
 
@@ -154,7 +180,7 @@ impl<'a> Operator<'a> {
     pub(crate) fn filled(&self, batch: &Batch<'_>, amplitudes: &[c64]) -> Vector<f64> {
         match &self.form {
             Form::Tiling(operator) => operator.filled(batch, amplitudes),
-            Form::Moire(_) => {
+            Form::Moire(_) | Form::Sample(_) => {
                 let mut vector = Vector::zeros(batch.shape);
                 (0..batch.lanes.len()).for_each(|lane| vector.set(lane, amplitudes.iter().copied().enumerate()));
                 vector
@@ -169,6 +195,7 @@ impl<'a> Operator<'a> {
                 Tables::Tiling { operator, stencil: stencil::doubled(operator, bounds), is_derivative: false }
             }
             Form::Moire(operator) => Tables::Moire(moire::Tables::doubled(operator, bounds)),
+            Form::Sample(operator) => Tables::Sample(operator, operator.doubled(bounds)),
         }
     }
 
@@ -180,6 +207,7 @@ impl<'a> Operator<'a> {
                 Tables::Tiling { operator, stencil: stencil::current(operator, axis), is_derivative }
             }
             Form::Moire(operator) => Tables::Moire(moire::Tables::current(operator, axis)),
+            Form::Sample(operator) => Tables::Sample(operator, operator.current(axis)),
         }
     }
 }
