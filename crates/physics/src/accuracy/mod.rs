@@ -57,18 +57,26 @@ pub struct Comparison {
     pub reach_ratio: Option<f64>,
     /// The baseline has this share of a coarser run's error at every n, if not even its lowest μ_n are exact.
     pub residual: f64,
-
+    /// On an approximant, the error is this multiple of the run's difference.
+    pub weight: Option<f64>,
+    /// The run computes nothing, and is the group with this number of its baseline's samples.
+    pub group: Option<usize>,
     /// The baseline is the earlier comparison run with this number, or else the main run.
     pub baseline: Option<usize>,
 }
 
 impl Comparison {
+    /// Describes a run of another kind than the main run, which is its baseline.
+    pub fn of(cause: Cause) -> Self {
+        Self { cause, reach_ratio: None, residual: 0.0, weight: None, group: None, baseline: None }
+    }
+
     pub fn is_coarser(&self) -> bool {
         self.reach_ratio.is_some_and(|reach_ratio| reach_ratio < 1.0)
     }
 
     pub fn is_other_basis(&self) -> bool {
-        self.cause == Cause::Basis && self.reach_ratio.is_none()
+        self.cause == Cause::Basis && self.reach_ratio.is_none() && self.weight.is_none()
     }
 
     /// Returns the factor from a difference to an uncertainty. The difference lacks the error that a finer run keeps.
@@ -76,7 +84,7 @@ impl Comparison {
         match self.reach_ratio {
             Some(1.0..) if self.cause == Cause::Basis => 3.0,
             Some(1.0..) => 2.0,
-            Some(_) | None => 1.5,
+            Some(_) | None => self.weight.unwrap_or(1.5),
         }
     }
 }

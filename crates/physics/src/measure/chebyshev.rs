@@ -81,6 +81,16 @@ pub fn jackson(order: usize) -> Array1<f64> {
     (0..order).map(factor).collect()
 }
 
+/// Returns the series of Jackson's smoothed δ(E − `energy`).
+pub fn jackson_peak(bounds: Bounds, order: usize, energy: f64) -> Array1<f64> {
+    let x = (energy - bounds.centre) / bounds.half_width;
+    if x.abs() >= 1.0 {
+        return Array1::zeros(order);
+    }
+    let terms = Array1::from_shape_fn(order, |n| (n as f64 * x.acos()).cos() * if n == 0 { 1.0 } else { 2.0 });
+    jackson(order) * terms / (PI * bounds.half_width * (1.0 - x * x).sqrt())
+}
+
 /// Multiplies an array μ_pq or c_pq by Jackson's factors g_p g_q.
 pub fn jackson_pairs(values: ArrayView2<'_, f64>) -> Array2<f64> {
     let factors = jackson(values.nrows());

@@ -6,6 +6,7 @@
 //! cells on the torus.
 
 use super::Route;
+use super::sampling;
 use super::{Numerics, Open, Workload};
 use crate::accuracy::{Cause, Comparison};
 use crate::discretisation::BasisSpec;
@@ -56,6 +57,11 @@ pub fn of(numerics: &Numerics, workload: &Workload, seconds: f64) -> Vec<Compari
     if let BasisSpec::Patch(patch) = own.discretisation.basis {
         return smaller_patches(&own, patch);
     }
+    if let Some(sampling) = own.sampling() {
+        return sampling::comparisons(&own, sampling, workload)
+            .map(|(numerics, comparison)| ComparisonRun { numerics, comparison })
+            .collect();
+    }
     let share = if numerics.open.depth || numerics.open.divisions { SHARE_IF_CHOSEN } else { SHARE };
     let mut search = Search {
         workload,
@@ -102,7 +108,7 @@ impl Search<'_> {
         let is_slow = |&ratio: &f64| ratio < 1.0 && cause == Cause::Basis && requirements.is_inexact;
         let residual = reach_ratio.filter(is_slow).map_or(0.0, |ratio| ratio / (1.0 - ratio));
 
-        let comparison = Comparison { cause, reach_ratio, residual, baseline };
+        let comparison = Comparison { reach_ratio, residual, baseline, ..Comparison::of(cause) };
         self.comparisons.push(ComparisonRun { numerics: numerics.clone(), comparison });
         numerics
     }
@@ -239,14 +245,18 @@ impl Search<'_> {
 pub fn seconds_in_all(numerics: &Numerics, workload: &Workload) -> f64 {
     let own = workload.seconds(numerics);
     let runs = of(numerics, workload, workload.seconds(&Numerics { is_auxiliary: true, ..numerics.clone() }));
-    own + runs.iter().map(|run| workload.seconds(&run.numerics)).sum::<f64>()
+    own + runs
+        .iter()
+        .filter(|run| run.comparison.group.is_none())
+        .map(|run| workload.seconds(&run.numerics))
+        .sum::<f64>()
 }
 
 /// Returns smaller patches, which are independent samples of a patch's noise and also show the effect of its rim.
 fn smaller_patches(own: &Numerics, patch: Patch) -> Vec<ComparisonRun> {
     let run = |share: f64| {
         let basis = BasisSpec::Patch(Patch { sites: (share * patch.sites as f64).ceil() as usize, ..patch });
-        let comparison = Comparison { cause: Cause::Basis, reach_ratio: None, residual: 0.0, baseline: None };
+        let comparison = Comparison::of(Cause::Basis);
         ComparisonRun { numerics: own.on(Discretisation { basis, ..own.discretisation.clone() }), comparison }
     };
     SMALLER_PATCHES.map(run).into()

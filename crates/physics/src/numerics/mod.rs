@@ -3,11 +3,14 @@
 
 pub mod comparisons;
 pub mod outlook;
+pub mod routes;
+mod sampling;
 pub mod search;
 pub mod warning;
 
 use crate::accuracy::Moment;
 use crate::cost;
+use crate::discretisation::basis::approximant::{Sampled, Sampling, Starts};
 use crate::discretisation::{Arrangement, By, Discretisation, Estimate, Knob, Sizes, Step};
 use crate::operator::Precision;
 use crate::solver::{Components, Cost, Request};
@@ -40,17 +43,23 @@ pub enum Route {
 /// Each flag is true if the pipeline leaves that choice out, so that the search makes it.
 #[derive(Debug, Clone, Copy, Default, serde::Serialize)]
 pub struct Open {
+    /// On an approximant, these two stand for its sites and its vectors.
     pub depth: bool,
     pub divisions: bool,
     pub order: bool,
     /// The precision is open only where all the other choices are too.
     pub precision: bool,
+    /// This is true if an approximant may take the place of cells.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub basis: bool,
 }
 
 /// These are the chosen values. The depth and the divisions are absent if the basis or the mesh has no such key.
 pub struct Chosen {
     pub depth: Option<usize>,
     pub divisions: Option<usize>,
+    /// These are the sites and the vectors, if the basis is an approximant.
+    pub sampled: Option<[usize; 2]>,
     /// The order is zero if H(k) is diagonalised.
     pub order: usize,
     pub precision: Precision,
@@ -76,11 +85,22 @@ impl Numerics {
         let is_chosen_pair = self.open.divisions && self.moment() == Moment::Pair;
         self.route == Route::Moments
             && !self.local
-            && (self.is_auxiliary || self.request.by.is_some() || is_chosen_pair)
+            && (self.is_auxiliary || self.request.by.is_some() || is_chosen_pair || self.sampling().is_some())
     }
 
     pub fn depth(&self) -> Option<usize> {
         self.discretisation.depth()
+    }
+
+    pub fn sampling(&self) -> Option<Sampling> {
+        self.discretisation.sampling()
+    }
+
+    /// Returns the same request on an approximant. In place of cells, that is in single precision.
+    pub fn sampled(&self, sites: usize, vectors: usize) -> Self {
+        let starts = self.sampling().map_or(Starts::Phases, |own| own.starts);
+        let own = self.on(Discretisation::sampled(Sampling { sites, vectors, starts }));
+        if self.sampling().is_some() { own } else { own.in_precision(Precision::Single) }
     }
 
     pub fn divisions(&self) -> Option<usize> {
@@ -129,11 +149,18 @@ impl Numerics {
 
     pub fn values(&self) -> Chosen {
         let Request { order, precision, .. } = self.request;
-        Chosen { depth: self.depth(), divisions: self.divisions(), order, precision }
+        Chosen {
+            depth: self.depth(),
+            divisions: self.divisions(),
+            sampled: self.sampling().map(|own| [own.sites, own.vectors]),
+            order,
+            precision,
+        }
     }
 
     pub fn with(&self, chosen: &Chosen) -> Self {
         let own = chosen.depth.map_or_else(|| self.clone(), |depth| self.at_depth(depth));
+        let own = chosen.sampled.map_or_else(|| own.clone(), |[sites, vectors]| own.sampled(sites, vectors));
         let own = if chosen.order == 0 {
             own.diagonalised()
         } else {
@@ -147,6 +174,8 @@ impl Numerics {
         let torus = self.discretisation.torus().filter(|_| self.open.divisions);
         let all = [
             self.discretisation.basis.depth().filter(|_| self.open.depth),
+            self.sampling().filter(|_| self.open.depth).map(|own| ("basis.sites", own.sites)),
+            self.sampling().filter(|_| self.open.divisions).map(|own| ("basis.vectors", own.vectors)),
             torus.map(|torus| ("mesh.divisions", torus.divisions)),
             torus.and_then(|torus| Some(("mesh.period_factor", torus.period_factor?))),
             self.open.order.then_some((self.request.order_key(), self.request.order)),
@@ -164,6 +193,9 @@ pub struct Workload {
     pub symmetries: usize,
     /// This many of the symmetries keep the plane of x and y.
     pub keeping_z: usize,
+    /// On an approximant, the rows of one site of the largest sector have this many entries, which may be complex.
+    pub entries_per_site: f64,
+    pub is_complex: bool,
 }
 
 impl Workload {
@@ -184,7 +216,9 @@ impl Workload {
     }
 
     pub fn basis(&self, numerics: &Numerics) -> Estimate {
-        self.sizes.of(&numerics.discretisation.basis)
+        let Self { entries_per_site, is_complex, .. } = *self;
+        let sampled = numerics.sampling().map(|own| Sampled { starts: own.starts, entries_per_site, is_complex });
+        Estimate { sampled, ..self.sizes.of(&numerics.discretisation.basis) }
     }
 
     pub fn per_point(&self, numerics: &Numerics) -> Cost {
@@ -217,7 +251,8 @@ impl Workload {
 
     /// Estimates the bytes of the stored moments, which are few if they are summed.
     pub fn disk(&self, numerics: &Numerics) -> f64 {
-        self.per_point(numerics).bytes * if numerics.is_summed() { 1.0 } else { self.points(numerics) }
+        let is_one = numerics.is_summed() && numerics.sampling().is_none();
+        self.per_point(numerics).bytes * if is_one { 1.0 } else { self.points(numerics) }
     }
 
     /// Estimates the seconds that one set takes on a nominal core, with its basis, its mesh and its files.

@@ -46,7 +46,7 @@ impl Outlook {
         let memory = basis.actual().memory
             + cost.memory_on(threads, 0, points)
             + cost::MEMORY_PER_MESH_POINT * workload.mesh_points(&end);
-        let is_paused = end.route == Route::Moments && end.moment() == Moment::Single;
+        let is_paused = end.route == Route::Moments && end.moment() == Moment::Single && end.sampling().is_none();
         let states = if is_paused { points * basis.size * (workload.orbitals as f64).powi(2) } else { 0.0 };
         Self {
             seconds: share * WITH_LOWER_LEVELS * comparisons::seconds_in_all(&end, workload)

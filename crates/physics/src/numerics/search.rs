@@ -1,7 +1,7 @@
 //! Defines the fixed levels of each numerical choice, and decides which level to try next.
 
 use super::{Numerics, Workload};
-use super::{Route, comparisons};
+use super::{Route, comparisons, sampling};
 use crate::accuracy::{Assessment, Cause, Moment};
 use crate::cost;
 use crate::discretisation::BasisSpec;
@@ -42,10 +42,12 @@ pub fn usual_order(moment: Moment) -> f64 {
 /// Sets each choice that the pipeline leaves open to its lowest level, or lower still if the budget is short of that.
 pub fn first(numerics: &Numerics, workload: &Workload, budget: f64) -> Numerics {
     let (mut first, open, sizes) = (numerics.clone(), numerics.open, &workload.sizes);
-    if open.depth {
+    if first.sampling().is_some() {
+        first = sampling::first(&first);
+    } else if open.depth {
         first = first.at_depth(sizes.first_depth);
     }
-    if open.divisions {
+    if open.divisions && first.sampling().is_none() {
         let of_levels = FIRST_DIVISIONS_OF_LEVELS[sizes.structure.dimension() - 1];
         first = first.on_torus(if first.route == Route::Levels { of_levels } else { sizes.first_divisions() });
     }
@@ -76,13 +78,15 @@ pub struct Search<'a> {
     /// All levels with their comparison runs may take this many nominal seconds, of which `spent` are gone.
     budget: f64,
     spent: f64,
+    /// The samples of this level are stored, and a level with more of them extends those.
+    latest: Option<Numerics>,
     /// This is true if every result can be had from levels, should those be cheaper than moments.
     may_diagonalise: bool,
 }
 
 impl<'a> Search<'a> {
     pub fn new(workload: &'a Workload, budget: f64, may_diagonalise: bool) -> Self {
-        Self { workload, budget, spent: 0.0, may_diagonalise }
+        Self { workload, budget, spent: 0.0, latest: None, may_diagonalise }
     }
 
     /// Returns the budget that one level and its comparison runs need. Its files and its memory are held to that budget too.
@@ -110,9 +114,17 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Returns what a level with its comparison runs adds to the work so far.
+    fn further_seconds(&self, level: &Numerics) -> f64 {
+        let cell = |own: &Numerics| own.sampling().map(|sampling| (sampling.sites, own.request));
+        let extended = self.latest.iter().filter(|latest| cell(level).is_some() && cell(latest) == cell(level));
+        let seconds = |own| comparisons::seconds_in_all(own, self.workload);
+        seconds(level) - extended.map(seconds).sum::<f64>()
+    }
+
     fn fits(&self, numerics: &Numerics, room: f64) -> bool {
         let level = &self.routed(numerics);
-        let seconds = self.spent + room * comparisons::seconds_in_all(level, self.workload);
+        let seconds = self.spent + room * self.further_seconds(level);
         seconds.max(room * Self::required_budget(self.workload, level)) <= self.budget
     }
 
@@ -165,7 +177,8 @@ impl<'a> Search<'a> {
         while served < members {
             let level = self.routed(&now);
             if served == 0 {
-                self.spent += comparisons::seconds_in_all(&level, self.workload);
+                self.spent += self.further_seconds(&level);
+                self.latest = Some(level.clone());
             }
             let whole = now.split_by(None);
             let files = cost::SECONDS_PER_MOMENT_BYTE * self.workload.disk(&whole);
@@ -197,6 +210,16 @@ impl<'a> Search<'a> {
             }
             if let Some(resolving) = self.resolving(&next, assessment.needed_order).filter(|_| cause == Cause::Order) {
                 (next, has_moved) = (resolving, true);
+                continue;
+            }
+            if now.sampling().is_some() && matches!(cause, Cause::Basis | Cause::Mesh) {
+                // One step weighs both causes.
+                if next.sampling() == now.sampling() {
+                    match sampling::next(&next, assessment).into_iter().find(|finer| self.fits(finer, 1.0)) {
+                        Some(finer) => (next, has_moved) = (finer, true),
+                        None => stuck = excess.max(stuck),
+                    }
+                }
                 continue;
             }
             let step = |from: &Numerics| {

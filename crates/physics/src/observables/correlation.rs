@@ -65,7 +65,7 @@ impl Kind for Correlation {
 
     fn check(&self) -> Result<()> {
         let Kernel::Formula(kernel) = &self.kernel else { return Ok(()) };
-        parameters::check(&self.parameters, &["E1", "E2"], "kernel", |place| kernel.uses(2 + place))?;
+        parameters::check(&self.parameters, &["E1", "E2"], "kernel", |place| kernel.uses(2 + place), &|_| false)?;
         let formula = kernel.given(2, &self.parameters);
         refuse_nowhere_finite(&formula)?;
         refuse_pole_on_diagonal(&formula)

@@ -5,10 +5,13 @@ use super::layout::momentum_columns;
 use super::lines;
 use super::prelude::*;
 use super::split::{self, BySector, Per};
+use super::typical::{self, TYPICAL};
 use crate::measure::Measure;
+use crate::measure::chebyshev::{coefficients, jackson_peak, node_count, node_energies};
 use crate::measure::resolution::{TOLERANCE, for_gaussian, for_pole, jackson_width};
 use crate::numerics::Route;
 use ndarray::Array1;
+use ndarray::s;
 use qcpipe_expr::gauss;
 use qcpipe_expr::keys::{between, energy, key, width};
 use rayon::prelude::*;
@@ -30,6 +33,10 @@ pub struct Dos {
     pub density: Density,
     /// Splits the result, with values per site of each class.
     pub by: Option<By>,
+    /// With true, it adds the geometric mean of the sites' local DOS, which falls to zero where states are localised.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(transform = key().or(false))]
+    pub typical: bool,
 }
 
 /// The spectral weight at each momentum of the mesh.
@@ -73,11 +80,22 @@ pub enum Broadening {
 impl Kind for Dos {
     fn layout(&self) -> Layout {
         let idos = Heading::new(Role::Detail, "idos", "States below").unit(Unit::States);
-        Layout::new(View::Density, [Heading::energy(Role::Place), Heading::dos(Role::Value), idos])
+        let mut layout = Layout::new(View::Density, [Heading::energy(Role::Place), Heading::dos(Role::Value), idos]);
+        let typical = Heading { unit: layout.columns[1].unit, ..Heading::new(Role::Value, TYPICAL, "Typical DOS") };
+        layout.columns.extend(self.typical.then_some(typical));
+        layout
     }
 
     fn needs(&self) -> Needs {
-        self.density.needs().by(self.by)
+        Needs { single_sites: self.typical, ..self.density.needs().by(self.by) }
+    }
+
+    fn check(&self) -> Result<()> {
+        if self.typical && self.by.is_some() {
+            return Err(Error::at("by", "the typical DOS is a mean over all sites, and cannot be split")
+                .hint("add a second observable for the split"));
+        }
+        Ok(())
     }
 }
 
@@ -97,7 +115,12 @@ impl OfMeasures for Dos {
                     idos += &self.density.apply(&*measure, &energies, shift, true);
                 }
             }
-            Ok(Table::default().float("energy", energies.clone()).float("dos", dos).float("idos", idos))
+            let table = Table::default().float("energy", energies.clone()).float("dos", dos).float("idos", idos);
+            Ok(if self.typical {
+                table.float(TYPICAL, self.density.typical(measures, &energies, diagnostics)?)
+            } else {
+                table
+            })
         })
     }
 }
@@ -200,6 +223,26 @@ impl Density {
         let grain = (measure.bounds().half_width.log2().floor() - GRAIN_BITS).exp2();
         let centres: Vec<f64> = energies.iter().map(|energy| ((energy - shift) / grain).round() * grain).collect();
         measure.memos().densities.each([width, f64::from(2 * self.kernel as u8) + below], &centres, at).into()
+    }
+
+    fn typical(&self, measures: Measures<'_>, energies: &[f64], diagnostics: &mut Diagnostics) -> Result<Vec<f64>> {
+        let (order, width, span) = (measures.order(), self.width, measures.span()?);
+        let series = |bounds: Bounds, centre: f64| {
+            let of_shape = |shape: &dyn Fn(f64) -> f64| {
+                coefficients(Array1::from(node_energies(bounds, node_count(order))).mapv(shape).view())
+                    .slice_move(s![..order])
+            };
+            match self.kernel {
+                Broadening::Gaussian => of_shape(&|e| gauss(e, centre, width)),
+                Broadening::Lorentzian => of_shape(&|e| width / PI / ((e - centre).powi(2) + width * width)),
+                Broadening::Jackson => jackson_peak(bounds, order, centre),
+            }
+        };
+        if self.kernel == Broadening::Gaussian {
+            diagnostics.order(order, for_gaussian(span, width, typical::FLOOR / 10.0));
+        }
+        let width = if self.kernel == Broadening::Jackson { jackson_width(span, order) } else { width };
+        typical::dos(measures, energies, gauss(0.0, 0.0, width), series)
     }
 
     /// Returns the given energies, or else round ones that cover the spectrum and its tails, several to a width.

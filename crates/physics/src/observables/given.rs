@@ -4,13 +4,19 @@ use super::Needs;
 use crate::accuracy::Moment;
 use crate::discretisation::By;
 use crate::discretisation::{BasisSpec, Discretisation, MeshSpec, Torus};
+use crate::discretisation::{Sampling, Starts};
+use crate::model::ModelSpec;
 use crate::numerics::Route;
 use crate::numerics::{Numerics, Open};
 use crate::operator::Precision;
 use crate::solver::Request;
+use qcpipe_base::{Error, Result};
 use qcpipe_geometry::StructureSpec;
 
 pub struct Given {
+    /// This is true if neither the basis nor the mesh is given, and one choice serves the whole of the observable.
+    pub leaves_route_out: bool,
+    /// On an approximant, these two stand for its sites and its vectors.
     pub has_depth: bool,
     pub has_divisions: bool,
     pub has_bounds: bool,
@@ -20,30 +26,71 @@ pub struct Given {
 }
 
 impl Needs {
+    /// Returns the basis for a pipeline that leaves it out: the `usual` one, unless only sites in real space will do.
+    pub fn basis(&self, usual: BasisSpec, structure: &StructureSpec, model: &ModelSpec) -> BasisSpec {
+        let needs_sites = self.single_sites || model.needing_sites(structure.axes().0).is_some();
+        let has_approximants = matches!(structure, StructureSpec::Tiling(_));
+        if needs_sites && has_approximants { BasisSpec::Approximant(Default::default()) } else { usual }
+    }
+
     pub fn discretisation(&self, basis: BasisSpec, mesh: &MeshSpec) -> Discretisation {
-        if self.local { Discretisation { basis, mesh: mesh.clone() } } else { Discretisation::bulk(basis, mesh) }
+        let bulk = Discretisation::bulk(basis, mesh);
+        match bulk.sampling() {
+            Some(own) if self.single_sites => Discretisation::sampled(Sampling { starts: Starts::Sites, ..own }),
+            None if self.local => Discretisation { basis, mesh: mesh.clone() },
+            Some(_) | None => bulk,
+        }
+    }
+
+    /// Refuses a discretisation that cannot give what it needs.
+    pub fn check_with(&self, discretisation: &Discretisation) -> Result<()> {
+        match discretisation.sampling() {
+            Some(_) if self.local => Err(Error::at("kind", "an approximant has no momenta to list a result by")
+                .hint("a field and disorder need that basis; without them, take basis.kind = \"cells\"")),
+            Some(_) if self.by == Some(By::Cell) => {
+                Err(Error::at("by", "an approximant has no cells to split a result by")
+                    .hint("split by coordination, layer or orbital"))
+            }
+            None if self.single_sites => Err(Error::at("typical", "it needs the sites of an approximant")
+                .hint("on a tiling, leave [basis] out or take basis.kind = \"approximant\"")),
+            None if self.local && discretisation.torus().is_some() => {
+                Err(Error::at("mesh.kind", "the torus has no momenta to list a local result by")
+                    .hint("give this observable a `points`, `path`, `grid` or `pbz` mesh"))
+            }
+            Some(_) | None => Ok(()),
+        }
     }
 
     /// Returns the numerics of μ_n and then of μ_pq, as far as it needs those.
     pub fn numerics(
         &self,
         structure: &StructureSpec,
+        model: &ModelSpec,
         mut discretisation: Discretisation,
         given: &Given,
     ) -> Vec<Numerics> {
         // A crystal has one cell at any depth.
         let (is_refined, is_crystal) = (discretisation.depth().is_some(), structure.is_crystal());
-        let depth = is_refined && !given.has_depth && !is_crystal;
-        let divisions = discretisation.torus().is_some() && !given.has_divisions;
+        let is_sampled = discretisation.sampling().is_some();
+        let depth = (is_sampled || (is_refined && !is_crystal)) && !given.has_depth;
+        let divisions = (is_sampled || discretisation.torus().is_some()) && !given.has_divisions;
         if let MeshSpec::Torus(Torus { period_factor: factor @ None, .. }) = &mut discretisation.mesh {
             *factor = Torus::usual_factor(structure.axes()).filter(|_| divisions);
         }
-        let is_automatic = is_refined && (depth || is_crystal) && (divisions || self.local);
+        let is_automatic = (is_refined || is_sampled) && (depth || is_crystal) && (divisions || self.local);
         let is_automatic = is_automatic && given.precision.is_none() && !given.has_bounds;
-        let (precision, by) = (given.precision.unwrap_or(Precision::Double), self.split());
+        // An approximant's noise is far above the round-off of single precision.
+        let usual = if is_sampled { Precision::Single } else { Precision::Double };
+        let (precision, by) = (given.precision.unwrap_or(usual), self.split());
+        // Cells are the best route for a clean tiling in the plane, so only in other cases do they have a rival.
+        let (dimension, internal) = structure.axes();
+        let has_rival =
+            depth && !is_sampled && !self.local && by != Some(By::Cell) && is_automatic && given.leaves_route_out;
+        let basis = has_rival && (dimension == 3 || internal.len() == 3 || model.varies_over_the_window());
         let of = |components, order: Option<usize>| {
             let request = Request { components, order: order.unwrap_or(0), precision, by };
-            let open = Open { depth, divisions, order: order.is_none(), precision: is_automatic && order.is_none() };
+            let open =
+                Open { depth, divisions, order: order.is_none(), precision: is_automatic && order.is_none(), basis };
             let (discretisation, route) = (discretisation.clone(), Route::Moments);
             self.routed(
                 Numerics { discretisation, request, route, local: self.local, open, is_auxiliary: false },

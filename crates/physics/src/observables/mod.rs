@@ -23,6 +23,7 @@ mod thermal;
 mod tiling;
 pub mod trace;
 mod transitions;
+pub mod typical;
 pub mod uncertainty;
 
 pub use chern::SAME_FILLING;

@@ -13,6 +13,8 @@ pub struct Needs {
     pub components: Option<Components>,
     /// This is true if it reads each k-point, and false if the mesh average is enough.
     pub local: bool,
+    /// This is true if it reads the local spectra of single sites.
+    pub single_sites: bool,
     /// Its rows are split by this.
     pub by: Option<By>,
     /// This is true if, on a patch, the real-space Chern marker takes the place of μ_pq.

@@ -35,7 +35,7 @@ impl OfMeasures for Pseudogaps {
     fn evaluate(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
         let survey = self.criterion.survey(measures, diagnostics)?;
         let density = Density { energy: None, width: self.width, kernel: Broadening::Gaussian };
-        let (idos, kind) = (&survey.idos, Dos { density, by: None });
+        let (idos, kind) = (&survey.idos, Dos { density, by: None, typical: false });
         let table = kind.evaluate(measures, diagnostics)?;
         let (energies, dos) = (table.floats("energy")?, table.floats("dos")?);
         // Each side's peak is the highest point before the DOS falls lower than here.

@@ -76,7 +76,13 @@ impl Kind for Trace {
             Kernel::Formula(formula) => Some(formula),
             Kernel::Table { .. } | Kernel::Supplied(_) => None,
         };
-        parameters::check(&self.parameters, &["E"], "kernel", |place| formula.is_some_and(|own| own.uses(1 + place)))?;
+        parameters::check(
+            &self.parameters,
+            &["E"],
+            "kernel",
+            |place| formula.is_some_and(|own| own.uses(1 + place)),
+            &|_| false,
+        )?;
         formula.map_or(Ok(()), |formula| refuse_nowhere_finite(&formula.given(1, &self.parameters)))
     }
 

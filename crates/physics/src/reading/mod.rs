@@ -7,12 +7,15 @@ mod storage;
 
 use crate::bands::{Bands, Flux};
 use crate::discretisation::Missed;
+use crate::discretisation::Starts;
 use crate::measure::Peak;
+use crate::measure::SplitMoments;
 use crate::measure::{ANY_ORDER, LevelMeasure, LevelPairs, Levels, PairIntegrand, Selection};
 use crate::numerics::Route;
 use crate::solver::{lanczos, levels};
 pub use classes::Portion;
 pub use memory::Memory;
+use ndarray::Axis;
 use rayon::prelude::*;
 pub use storage::{Assess, Named, Scannable, SetId, Solved, Storage};
 
@@ -188,8 +191,17 @@ impl Measures<'_> {
     pub fn mean(&self, sector: usize) -> Result<Arc<dyn Measure>> {
         Ok(match self.levels(sector)? {
             Some(levels) => Arc::new(LevelMeasure::new(Selection { levels, point: None }, 0, 1.0, 0.0)),
+            None if self.solved.numerics.sampling().is_some_and(|own| own.starts == Starts::Sites) => {
+                let own = self.of_single_sites(sector)?;
+                Arc::new(ChebyshevMeasure::new(own.bounds, own.moments.mean_axis(Axis(0)).unwrap_or_default()))
+            }
             None => self.altered_mean::<ChebyshevMeasure>(sector)?,
         })
+    }
+
+    /// Returns a sector's μ_n on each of the sites that were drawn, which are the same in every sector.
+    pub fn of_single_sites(&self, sector: usize) -> Result<Arc<SplitMoments>> {
+        self.altered_mean(sector)
     }
 
     pub fn means(&self) -> Result<Vec<Shifted>> {

@@ -27,7 +27,8 @@ impl<'a> Batches<'a> {
         let lanes =
             (0..probes.len()).flat_map(|probe| (0..orbitals).map(move |orbital| Lane { probe, orbital })).collect();
         let batches = Self { operator, probes, lanes, precision, slabs: 0, lanes_at_once: LANES_AT_ONCE }.narrow();
-        Self { slabs: batches.slabs.max(BATCH_ELEMENTS / operator.length()), ..batches }
+        let more = if operator.fixed_width().is_some() { 0 } else { BATCH_ELEMENTS / operator.length() };
+        Self { slabs: batches.slabs.max(more), ..batches }
     }
 
     /// Uses the fewest slabs, for results that are large in each lane. The products of a dense basis need some width.
@@ -43,7 +44,7 @@ impl<'a> Batches<'a> {
 
     /// Returns the shape of a full batch.
     pub fn shape(&self) -> Shape {
-        let width = self.operator.instructions.width(self.precision);
+        let width = self.operator.fixed_width().unwrap_or_else(|| self.operator.instructions.width(self.precision));
         Shape { slabs: self.slabs, length: self.operator.length(), width }
     }
 
@@ -51,7 +52,7 @@ impl<'a> Batches<'a> {
         let operator = self.operator;
         let narrower = operator.instructions.narrower().filter(|_| 2 * lanes.len() <= self.shape().width);
         let instructions = narrower.unwrap_or(operator.instructions);
-        let width = instructions.width(self.precision);
+        let width = operator.fixed_width().unwrap_or_else(|| instructions.width(self.precision));
         let shape = Shape { slabs: lanes.len().div_ceil(width), length: operator.length(), width };
         Batch { probes: self.probes, lanes, shape, instructions }
     }

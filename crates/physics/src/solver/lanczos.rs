@@ -5,6 +5,7 @@ use super::batches::Batches;
 use crate::discretisation::mesh::Point;
 use crate::operator::{Action, Batch, Bounds, LANES, Operator, Precision, Probe, Spreader, Vector};
 use faer::c64;
+use qcpipe_base::Result;
 
 /// This many Lanczos steps place a band edge to a few tenths of a percent of the width.
 pub const STEPS: usize = 48;
@@ -23,22 +24,22 @@ pub enum Choice {
 }
 
 impl Choice {
-    pub fn bounds(self, operator: &Operator<'_>, points: &[Point]) -> Bounds {
-        match self {
-            Self::Margin(margin) => with_margin(sampled(operator, points), margin),
-            Self::Bounds([low, high]) => Bounds::between(low, high),
-        }
+    /// Returns the bounds, given a way to estimate them without a margin. A comparison run takes those of its
+    /// `baseline` if they hold its spectrum, so that the moments compare one by one.
+    pub fn bounds(self, baseline: Option<Bounds>, tight: impl FnOnce() -> Result<Bounds>) -> Result<Bounds> {
+        Ok(match (baseline, self) {
+            (None, Self::Bounds([low, high])) => Bounds::between(low, high),
+            (None, Self::Margin(margin)) => with_margin(tight()?, margin),
+            (Some(baseline), _) => {
+                let tight = tight()?;
+                if baseline.holds(tight, COMPARISON_ROOM) { baseline } else { with_margin(tight, COMPARISON_MARGIN) }
+            }
+        })
     }
 }
 
 pub fn sampled(operator: &Operator<'_>, points: &[Point]) -> Bounds {
     extremes(operator, points, operator.sample().clamp(LANES as f64, 8192.0) as usize)
-}
-
-/// Returns a comparison run's bounds: its baseline's if they hold its spectrum, so that the moments compare one by one.
-pub fn of_comparison(baseline: Bounds, operator: &Operator<'_>, points: &[Point]) -> Bounds {
-    let tight = sampled(operator, points);
-    if baseline.holds(tight, COMPARISON_ROOM) { baseline } else { with_margin(tight, COMPARISON_MARGIN) }
 }
 
 /// Returns wider bounds than `old` in any case, after looking at every point and not just at a sample.
@@ -60,9 +61,13 @@ pub fn extremes(operator: &Operator<'_>, points: &[Point], wanted: usize) -> Bou
     Batches::new(operator, &sample, 1, Precision::Double)
         .each(&|batch| Ok(lanczos(operator, batch, &hamiltonian.at(batch), &start)), |_, own| extremes.extend(own))
         .expect("a Lanczos run cannot fail");
-    let low = extremes.iter().map(|e| e[0]).fold(f64::MAX, f64::min);
-    let high = extremes.iter().map(|e| e[1]).fold(f64::MIN, f64::max);
-    Bounds::between(low, high)
+    spanning(extremes)
+}
+
+/// Returns the interval that holds all of these.
+pub fn spanning(intervals: Vec<[f64; 2]>) -> Bounds {
+    let low = intervals.iter().map(|own| own[0]).fold(f64::MAX, f64::min);
+    Bounds::between(low, intervals.iter().map(|own| own[1]).fold(f64::MIN, f64::max))
 }
 
 pub fn with_margin(tight: Bounds, margin: f64) -> Bounds {

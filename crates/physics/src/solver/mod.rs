@@ -11,12 +11,14 @@ pub mod checkpoints;
 mod components;
 pub mod correlation;
 pub mod eigen;
+pub mod groups;
 pub mod lanczos;
 pub mod levels;
 pub mod marker;
 pub mod moments;
 mod panel;
 mod request;
+pub mod samples;
 mod split;
 
 pub use chebyshev::Chebyshev;

@@ -7,8 +7,11 @@ use crate::cost::{
     GAIN_OF_MOMENTS, GAIN_OF_SINGLE, MEMORY_PER_ORDER, OPERATOR_PER_ELEMENT, RECURRENCE_RATE, SHARD_BYTES, SHARD_FLOPS,
     SINGLE_GEMM_GAIN, TILE_AREA,
 };
+use crate::cost::{MEMORY_PER_SAMPLED, SECONDS_PER_SAMPLE_STEP, SECONDS_PER_SAMPLED, SECONDS_PER_SITE_MOMENT};
+use crate::discretisation::basis::approximant::{Sampled, Starts, VECTORS_PER_SAMPLE};
 use crate::discretisation::basis::flops_per_element;
 use crate::discretisation::{By, Estimate};
+use crate::operator::sample::is_shared;
 use crate::operator::{LANES, Precision};
 use serde::{Deserialize, Serialize};
 
@@ -76,6 +79,9 @@ impl Request {
     }
 
     pub fn cost(self, basis: &Estimate, orbitals: usize, dimension: usize) -> Cost {
+        if let Some(sampled) = basis.sampled {
+            return self.cost_of_a_sample(basis.size, sampled, orbitals as f64, dimension);
+        }
         let n = orbitals as f64;
         let with = |products| self.cost_with(products, basis, orbitals, dimension);
         let nominal = with(basis.elements * if basis.dense { 8.0 * n } else { flops_per_element(n) });
@@ -129,6 +135,43 @@ impl Request {
         let memory = memory_with(slot * (order + (order * outputs).min(RIGHT_BLOCK as f64)), 8.0 + outputs / 2.0);
         let nominal_memory = memory_with(vector / 2.0 * order * (dimension + 1) as f64, 8.0);
         Cost { flops, gain, bytes, memory, nominal_memory, held, tables: (1 + dimension) as f64 * tables, shared: 0.0 }
+    }
+
+    /// Returns the cost of one sample of an approximant, which takes the place of a k-point.
+    fn cost_of_a_sample(self, sites: f64, sampled: Sampled, orbitals: f64, dimension: usize) -> Cost {
+        let (rows, entries, order) = (sites * orbitals, sites * sampled.entries_per_site, self.order as f64);
+        let (per, words) = (SECONDS_PER_SAMPLE_STEP, if self.precision == Precision::Single { 1.0 } else { 2.0 });
+        let step = words * (per[0] * rows + per[1 + usize::from(sampled.is_complex)] * entries);
+        let (slot, lanes) = ((8 * VECTORS_PER_SAMPLE) as f64 * rows, VECTORS_PER_SAMPLE as f64);
+        let (seconds, numbers, tables, held) = match (self.components, self.by, sampled.starts) {
+            (None, None, Starts::Phases) => (order / 2.0 * step, order, 1.0, 2.0 * words * slot),
+            (None, None, Starts::Sites) => (
+                orbitals * order / 2.0 * step + SECONDS_PER_SITE_MOMENT * lanes * order,
+                lanes * order,
+                1.0,
+                2.0 * words * slot,
+            ),
+            (None, Some(_), _) => (2.0 * order * step, FEW_CLASSES.max(orbitals) * order, 1.0, 3.0 * words * slot),
+            (Some(components), ..) => {
+                let (axes, outputs) = (components.axes(dimension) as f64, components.outputs(dimension).len() as f64);
+                let panels = slot * (order + (order * outputs).min(RIGHT_BLOCK as f64));
+                // Where the panels do not fit, the right-hand chains are run again.
+                let passes = (panels / PANEL_BUDGET as f64).ceil().min(order);
+                let steps = order * (1.0 + passes * (axes + axes.max(outputs)));
+                let products = outputs * order * order * slot / 2.0 / (RECURRENCE_RATE * SINGLE_GEMM_GAIN);
+                let vectors = words * slot * (6.0 + 2.0 * axes + outputs) + 24.0 * outputs * order * order;
+                (
+                    steps * step + products,
+                    outputs * order * order,
+                    1.0 + axes,
+                    vectors + panels.min(PANEL_BUDGET as f64).max((1.0 + outputs) * slot),
+                )
+            }
+        };
+        let drawn = |[per_site, per_entry]: [f64; 2]| per_site * sites + tables * per_entry * entries;
+        let (flops, all) = (RECURRENCE_RATE * (seconds + drawn(SECONDS_PER_SAMPLED)), held + drawn(MEMORY_PER_SAMPLED));
+        let (memory, shared) = if is_shared(rows as usize) { (0.0, all) } else { (all, 0.0) };
+        Cost { flops, gain: 1.0, bytes: 8.0 * numbers, memory, nominal_memory: all, held: 0.0, tables: 0.0, shared }
     }
 
     /// Returns the cost of diagonalising H(k) in place of these moments.

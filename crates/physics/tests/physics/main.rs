@@ -17,6 +17,7 @@ mod plain_tiling;
 mod recurrences;
 mod rough;
 mod round_off;
+mod samples;
 mod sampling;
 mod sites;
 mod soft_edges;

@@ -170,8 +170,8 @@ impl GapSearch<'_> {
             }
             let moved = safety(comparison) * shifts(baseline, run).into_iter().sum::<f64>();
             // Random vectors and channels shift the count in a gap, but unlike a mesh they make no false plateaus.
-            let is_other_count =
-                !comparison.is_other_basis() && (baseline.states - run.states).abs() > LOOSER * tolerance;
+            let miscount = comparison.weight.unwrap_or(1.0) * (baseline.states - run.states).abs();
+            let is_other_count = !comparison.is_other_basis() && miscount > LOOSER * tolerance;
             let share = safety(comparison) * (shifted[0] + shifted[1]) / gap.width();
             let is_chance = gap.width() > 0.0 && share > self.leeway(comparison, both[0], &gap);
             if is_other_count || is_chance || moved > MOST_MOVEMENT * baseline.width() {

@@ -2,12 +2,14 @@
 //!
 //! It differs from the application in a few ways. Each observable chooses its numerics for itself, and names have only
 //! their canonical spelling. Estimated bounds that prove too tight are not widened, so such a test must give
-//! `moments.bounds`. There are no warnings, scans or markers.
+//! `moments.bounds`. There are no warnings, scans, markers or approximants.
 
 mod keys;
 mod setup;
 mod solve;
 mod solved;
+
+pub use keys::read;
 
 use crate::rows::Row;
 use qcpipe_base::{Column, Table};

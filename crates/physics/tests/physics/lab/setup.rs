@@ -61,9 +61,11 @@ impl Setup {
         let (MeshChoice { spec: mesh, symmetry }, observable) = (read(&mesh_keys), read::<Observable>(&own));
         let (builder, needs) = (SystemBuilder::new(geometry.build().unwrap()), observable.kind().needs());
         observable.kind().check().and_then(|()| observable.kind().check_on(&builder.structure)).unwrap();
-        let system = || builder.build(&read::<ModelSpec>(&model).checked().unwrap(), &basis, symmetry).unwrap();
+        let model_spec = read::<ModelSpec>(&model).checked(&|_| false).unwrap();
+        let system = || builder.build(&model_spec, &basis, symmetry).unwrap();
 
         let given = Given {
+            leaves_route_out: false,
             has_depth: basis.depth().is_some_and(|(key, _)| basis_keys.get(key.trim_start_matches("basis.")).is_some()),
             has_divisions: mesh_keys.get("divisions").is_some(),
             has_bounds: moments.bounds.is_some(),
@@ -71,7 +73,7 @@ impl Setup {
             precision: moments.precision,
         };
         Self {
-            written: needs.numerics(&geometry, needs.discretisation(basis, &mesh), &given),
+            written: needs.numerics(&geometry, &model_spec, needs.discretisation(basis, &mesh), &given),
             system: needs.any_moments().then(system),
             system_name: qcpipe_base::digest::digest(
                 json!([pipeline["geometry"], model, symmetry, moments.bounds]).to_string(),

@@ -109,11 +109,8 @@ pub fn solve(
     let other = other.map(|numerics| frame(part, sizes, &numerics));
     let Frame { problem, basis, mesh, .. } = other.as_ref().unwrap_or(&own);
     let operator = &Operator::new(problem, basis).unwrap();
-    let bounds = match (baseline, given) {
-        (Some(baseline), _) => lanczos::of_comparison(baseline, operator, &mesh.points),
-        (None, Some([low, high])) => Bounds::between(low, high),
-        (None, None) => lanczos::with_margin(lanczos::sampled(operator, &mesh.points), MARGIN),
-    };
+    let choice = given.map_or(lanczos::Choice::Margin(MARGIN), lanczos::Choice::Bounds);
+    let bounds = choice.bounds(baseline, || Ok(lanczos::sampled(operator, &mesh.points))).unwrap();
     let (operator, workspace) = (&Operator::new(&own.problem, &own.basis).unwrap(), &Workspace::new(PANEL_BUDGET));
     let solver = Chebyshev { bounds, order: request.order, precision: request.precision, workspace, resume_at: None };
     let seeds = (0..).map(|seed| numerics.discretisation.is_stochastic().then_some(seed));

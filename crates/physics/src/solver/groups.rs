@@ -1,0 +1,45 @@
+//! Adds up the moments of samples in a few groups, whose scatter shows the noise of their mean.
+
+use crate::discretisation::Starts;
+use crate::discretisation::basis::approximant::GROUPS;
+use ndarray::{Array3, ArrayD, ArrayView3, Axis};
+
+/// Sample s belongs to the group s mod `GROUPS`. The moments of single sites are listed one after another, not added.
+pub struct Groups {
+    starts: Starts,
+    sums: Vec<Array3<f64>>,
+    samples: usize,
+}
+
+impl Groups {
+    pub fn new(starts: Starts) -> Self {
+        Self { starts, sums: Vec::new(), samples: 0 }
+    }
+
+    /// Adds the next sample's moments, which go by part, p and q.
+    pub fn add(&mut self, moments: ArrayView3<'_, f64>) {
+        match (self.sums.get_mut(self.samples % GROUPS), self.starts) {
+            (None, _) => self.sums.push(moments.to_owned()),
+            (Some(sum), Starts::Phases) => *sum += &moments,
+            (Some(list), Starts::Sites) => list.append(Axis(0), moments).expect("all samples have one shape"),
+        }
+        self.samples += 1;
+    }
+
+    /// Returns the mean of one group or of all, by part, p and q. For μ_n there is no axis p, and no parts unless `is_split`.
+    pub fn mean(&self, group: Option<usize>, is_pair: bool, is_split: bool) -> ArrayD<f64> {
+        let (sums, count) = group.map_or((&self.sums[..], self.samples), |own| {
+            (&self.sums[own..=own], (self.samples - own).div_ceil(GROUPS))
+        });
+        let mean = match self.starts {
+            Starts::Phases => sums[1..].iter().fold(sums[0].clone(), |sum, own| sum + own) / count as f64,
+            Starts::Sites => ndarray::concatenate(Axis(0), &sums.iter().map(|own| own.view()).collect::<Vec<_>>())
+                .expect("all samples have one shape"),
+        };
+        match (is_pair, is_split || self.starts == Starts::Sites) {
+            (true, _) => mean.into_dyn(),
+            (false, true) => mean.remove_axis(Axis(1)).into_dyn(),
+            (false, false) => mean.remove_axis(Axis(1)).remove_axis(Axis(0)).into_dyn(),
+        }
+    }
+}
