@@ -43,9 +43,14 @@ pub fn assign(
                     .extend(old.properties.keys().map(String::as_str).filter(|own| !new.properties.contains_key(*own)));
             }
         }
-        // The parameters of a `blocks` model go with its hops, unless the level uses them.
+        // The parameters of a model go with its formulas, unless one that stays uses them.
         let is_formula = |key| table.get(key).is_some_and(|own| super::value::numbers(key, own).is_err());
-        if section == "model" && obsolete.contains(&"hops") && !is_formula("onsite") && !is_formula("hopping") {
+        let is_kept = |key| is_formula(key) && !obsolete.contains(&key);
+        let has_lost_formulas = obsolete.contains(&"hops") || obsolete.contains(&"onsite");
+        if section == "model"
+            && has_lost_formulas
+            && !["onsite", "hopping", "flux", "disorder"].into_iter().any(is_kept)
+        {
             obsolete.push("parameters");
         }
         if rule.kind_in(table).is_none_or(|kind| kind.properties.contains_key(key)) {

@@ -43,7 +43,7 @@ pub struct File {
 // An observable may carry its own.
 #[derive(JsonSchema)]
 struct Numerics {
-    /// The functions over the window: `cells` by default. An observable's own replaces the pipeline's.
+    /// The route: `cells`, or an `approximant` where that suits better, if left out. An observable's own replaces the pipeline's.
     #[schemars(transform = apart())]
     basis: Option<BasisSpec>,
     /// The momenta: the `torus` by default. An observable's own replaces the pipeline's.

@@ -40,7 +40,7 @@ pub fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
     }
     edit::assign(&mut table, "model", path::split(key).1, value.into(), &[])?;
     let model: ModelSpec = value::section("model", &table, None)?;
-    let model = model.checked().map_err(|error| error.inside("model"))?;
+    let model = model.checked(&|name| value::mentions(&table, name)).map_err(|error| error.inside("model"))?;
     Ok(Setup { model: Spec::new("model", model, table), ..setup.clone() })
 }
 
@@ -164,7 +164,7 @@ impl<'a> Reader<'a> {
         }
         Ok((
             geometry,
-            self.section("model", tiling, |spec: ModelSpec, _| spec.checked())?,
+            self.section("model", tiling, |spec: ModelSpec, table| spec.checked(&|name| value::mentions(table, name)))?,
             self.section("basis", tiling, basis)?,
             meshes,
             self.section("moments", tiling, |keys: Moments, _| keys.checked())?,

@@ -9,7 +9,7 @@ use qcpipe_physics::accuracy::{Accuracy, Moment};
 use qcpipe_physics::discretisation::{BasisSpec, Discretisation, MeshChoice, MeshSpec};
 use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::numerics::Workload;
-use qcpipe_physics::numerics::{Chosen, Numerics, search};
+use qcpipe_physics::numerics::{Chosen, Numerics, routes};
 use qcpipe_physics::observables::layout::{Heading, Layout};
 use qcpipe_physics::observables::{Derived, Given, Kind, Observable, uncertainty};
 use serde::Serialize;
@@ -66,7 +66,11 @@ impl Setup {
     }
 
     pub fn discretisation(&self) -> Discretisation {
-        self.kind().needs().discretisation(self.basis.value, &self.mesh.value.spec)
+        let (needs, mut basis) = (self.kind().needs(), self.basis.value);
+        if self.basis.table.is_empty() {
+            basis = needs.basis(basis, &self.geometry.value.structure, &self.model.value);
+        }
+        needs.discretisation(basis, &self.mesh.value.spec)
     }
 
     pub fn uses_marker(&self) -> bool {
@@ -77,14 +81,22 @@ impl Setup {
     pub fn written(&self) -> Vec<Numerics> {
         let moments = self.moments.value;
         let orders = [("order", moments.order), ("correlation_order", moments.correlation_order)];
+        let discretisation = self.discretisation();
+        let (has_depth, has_divisions) = match discretisation.sampling() {
+            Some(_) => (self.basis.has("sites"), self.basis.has("vectors")),
+            None => {
+                (self.basis.value.depth().is_some_and(|(key, _)| self.basis.has(last(key))), self.mesh.has("divisions"))
+            }
+        };
         let given = Given {
-            has_depth: self.basis.value.depth().is_some_and(|(key, _)| self.basis.has(last(key))),
-            has_divisions: self.mesh.has("divisions"),
+            leaves_route_out: self.basis.table.is_empty() && self.mesh.table.is_empty() && self.kind().scan().is_none(),
+            has_depth,
+            has_divisions,
             has_bounds: moments.bounds.is_some(),
             orders: orders.map(|(key, order)| self.moments.has(key).then_some(order)),
             precision: moments.precision,
         };
-        self.kind().needs().numerics(&self.geometry.value.structure, self.discretisation(), &given)
+        self.kind().needs().numerics(&self.geometry.value.structure, &self.model.value, discretisation, &given)
     }
 
     /// Returns the numerics in use. Whatever is neither written nor pinned is on its lowest level.
@@ -95,7 +107,7 @@ impl Setup {
             let is_auxiliary = self.scans_freely();
             pinned.cloned().unwrap_or_else(|| Numerics {
                 is_auxiliary,
-                ..search::first(&written, workload, self.accuracy.value.budget)
+                ..routes::first(&written, workload, self.accuracy.value.budget)
             })
         };
         self.written().into_iter().map(in_use).collect()

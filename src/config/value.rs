@@ -32,12 +32,27 @@ pub struct Range {
 /// Reads a table into a `T`. `name` is the section's dotted path, and `source` finds the files that it names.
 pub fn section<T: DeserializeOwned>(name: &str, table: &Table, source: Option<&Source>) -> Result<T> {
     let parameters = table.get("parameters").and_then(Value::as_table).into_iter().flat_map(Table::keys);
-    let reading = Reading { source, parameters: parameters.map(String::as_str).collect() };
+    let values = table.get("parameters").and_then(Value::as_table).filter(|_| name == "model").into_iter().flatten();
+    let values = values.filter_map(|(name, value)| Some((name.as_str(), number(value).ok()?))).unzip();
+    let reading = Reading { source, parameters: parameters.map(String::as_str).collect(), values };
     reading.typed(rule::of_section(name).ok_or_else(|| Error::at(name, "unknown key"))?, name, table)
 }
 
 pub fn wrong_type(value: &Value, wanted: &str) -> Error {
     Error::input(format!("expected {wanted}, but found a value of type {}", value.type_str()))
+}
+
+/// Says whether any text of a section holds this name, apart from its kind and the parameters themselves.
+pub fn mentions(section: &Table, name: &str) -> bool {
+    fn holds(value: &Value, name: &str) -> bool {
+        match value {
+            Value::String(text) => text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name),
+            Value::Array(items) => items.iter().any(|item| holds(item, name)),
+            Value::Table(table) => table.values().any(|item| holds(item, name)),
+            Value::Integer(_) | Value::Float(_) | Value::Boolean(_) | Value::Datetime(_) => false,
+        }
+    }
+    section.iter().any(|(key, value)| key != "kind" && key != "parameters" && holds(value, name))
 }
 
 /// Reads a number, or a constant formula such as "5/6".
@@ -75,7 +90,7 @@ fn hint(rule: &Rule, value: &Value) -> Option<String> {
 pub fn numbers(key: &str, value: &Value) -> Result<Vec<f64>> {
     static RANGE: LazyLock<Rule> = LazyLock::new(Rule::of::<Range>);
     let Range { from, to, step } = match value {
-        Value::Table(table) => Reading { source: None, parameters: BTreeSet::new() }.typed(&RANGE, key, table)?,
+        Value::Table(table) => Reading::default().typed(&RANGE, key, table)?,
         Value::Array(items) if items.is_empty() => return Err(Error::input("the list is empty")),
         Value::Array(items) => return items.iter().map(|item| refuse_row(item).and_then(|()| number(item))).collect(),
         _ => return Ok(vec![number(value)?]),
@@ -158,10 +173,13 @@ fn refuse_unknown(name: &str, table: &Table, known: Vec<&String>, message: &str)
     Err(Error::at(path::join(name, key), message).hint(hint))
 }
 
+#[derive(Default)]
 struct Reading<'a> {
     source: Option<&'a Source>,
     /// These are the names under the section's `parameters`, which its formulas may use.
     parameters: BTreeSet<&'a str>,
+    /// Any number of a model may be a formula in these names, which have these values.
+    values: (Vec<&'a str>, Vec<f64>),
 }
 
 impl Reading<'_> {
@@ -237,7 +255,7 @@ impl Reading<'_> {
 
     fn plain(&self, rule: &Rule, key: &str, value: &Value) -> Result<Json> {
         match rule.r#type {
-            Type::Number | Type::Integer => within(rule, number(value)?),
+            Type::Number | Type::Integer => within(rule, self.number(key, value)?),
             Type::Boolean => {
                 let spelled = value.as_str().and_then(|text| text.to_lowercase().parse().ok());
                 value.as_bool().or(spelled).map(Json::from).ok_or_else(|| wrong_type(value, "true or false"))
@@ -255,6 +273,16 @@ impl Reading<'_> {
                 Some(rule) => self.value(rule, key, value),
                 None => Err(Error::input("it has none of the forms that this key takes")),
             },
+        }
+    }
+
+    fn number(&self, key: &str, value: &Value) -> Result<f64> {
+        let (names, values) = &self.values;
+        match value {
+            Value::String(formula) if !names.is_empty() && !key.contains(".parameters.") => {
+                Ok(Expr::real(formula, names)?.evaluate(values, &mut Vec::new()))
+            }
+            _ => number(value),
         }
     }
 

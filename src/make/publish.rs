@@ -14,7 +14,8 @@ use std::path::Path;
 pub const REPORT: &str = "report.html";
 const MOST_STAGES_LISTED: usize = 500;
 const MOST_VALUES_LISTED: usize = 6;
-const CHOSEN: [&str; 4] = ["basis.depth", "mesh.divisions", "moments.order", "moments.correlation_order"];
+const CHOSEN: [&str; 5] =
+    ["basis.depth", "basis.sites", "mesh.divisions", "moments.order", "moments.correlation_order"];
 
 fn listed(entry: &Entry, key: &str) -> Vec<String> {
     entry.head().meta_lines(key).into_iter().map(String::from).collect()
@@ -66,7 +67,12 @@ fn parameters(study: &Study) -> Vec<Vec<String>> {
     for setup in study.setups() {
         let mut sections = vec![setup.geometry.settings(), setup.observable.settings()];
         if setup.kind().needs().any_moments() {
-            sections.extend([setup.model.settings(), setup.basis.settings(), setup.mesh.settings()]);
+            sections.push(setup.model.settings());
+            let may_be_sampled = setup.written().iter().any(|own| own.open.basis || own.sampling().is_some());
+            match may_be_sampled && setup.basis.table.is_empty() {
+                true => sections.push(vec![("basis.kind", "as the model and the cost decide", false)]),
+                false => sections.extend([setup.basis.settings(), setup.mesh.settings()]),
+            }
             sections.extend([setup.moments.settings(), setup.accuracy.settings()]);
         }
         for (key, value, is_given) in sections.concat() {

@@ -2,7 +2,7 @@
 
 use super::pieces::{self, Reader, Stored};
 use super::rows::{self, Rows};
-use super::{functions, shells, structure_factors};
+use super::{functions, periods, shells, structure_factors};
 use ndarray::Array2;
 use qcpipe_base::table::shaped;
 use qcpipe_base::{Result, Table};
@@ -109,10 +109,13 @@ pub fn encode(basis: Basis) -> Table {
     table.with_meta("elements", elements).with_meta("dense", u8::from(dense))
 }
 
-/// Decodes the basis of either a tiling or moiré layers, with the pieces that its table names.
+/// Decodes any basis, with the pieces that its table names.
 pub fn built(table: &Table, read: Reader<'_>) -> Result<Built> {
     if let Some(channels) = shells::decode(table)? {
         return Ok(Built::Shells(channels));
+    }
+    if let Some(periods) = periods::decode(table)? {
+        return Ok(Built::Approximant(periods));
     }
     let mut basis = decode(table)?;
     if let Shifts::Blocks(own) = &mut basis.shifts {

@@ -16,8 +16,10 @@ pub mod moments;
 pub mod numerics;
 pub mod observable;
 pub mod outlines;
+pub mod periods;
 pub mod pieces;
 mod rows;
+pub mod samples;
 pub mod sectors;
 pub mod shells;
 pub mod split;
@@ -35,7 +37,7 @@ pub const PICTURE: &str = "picture";
 pub const AUXILIARY: &str = "twin_";
 
 /// Lists every stage, upstream first.
-pub const NAMES: [&str; 29] = [
+pub const NAMES: [&str; 31] = [
     geometry::NAME,
     structure_factors::NAME,
     transform::NAME,
@@ -54,6 +56,8 @@ pub const NAMES: [&str; 29] = [
     split::NAME,
     sums::NAME,
     sums::CORRELATION,
+    samples::NAME,
+    samples::CORRELATION,
     average::NAME,
     average::CORRELATION,
     marker::NAME,

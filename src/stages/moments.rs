@@ -2,6 +2,7 @@
 
 use super::bounds::with_bounds;
 use super::mesh::with_momenta;
+use super::samples::VECTORS_KEY;
 use ndarray::{Array2, Array4, ArrayView4, s};
 use qcpipe_base::table::shaped;
 use qcpipe_base::{Column, Error, Lists, Result, Table};
@@ -36,9 +37,10 @@ pub fn recipe(request: Request, sector: &Recipe, shard_points: Option<usize>) ->
     recipe.with(PRECISION_KEY, &precision).with(request.order_key(), &request.order)
 }
 
-/// Returns a set's recipe without its order. All orders are stored under that key, so a higher one can be found.
+/// Returns a set's recipe without its order and its vectors. All are stored under that key, so others can be found.
 pub fn family(request: Request, mut recipe: Recipe) -> Recipe {
     recipe.parameters.remove(request.order_key());
+    recipe.parameters.remove(VECTORS_KEY);
     if request.precision == Precision::Double {
         recipe.parameters.remove(PRECISION_KEY);
     }

@@ -7,12 +7,13 @@ use crate::graph::{Output, Task, step::Forecast};
 use crate::stages::pieces::{self, Reader};
 use crate::stages::structure_factors::{self, Selection};
 use crate::stages::variance;
-use crate::stages::{basis, classes, shells, terms, transform};
+use crate::stages::{basis, classes, periods, shells, terms, transform};
 use qcpipe_base::Result;
 use qcpipe_geometry::StructureSpec;
 use qcpipe_geometry::Weight;
 use qcpipe_geometry::{Stack, Structure};
 use qcpipe_physics::cost;
+use qcpipe_physics::discretisation::basis::approximant;
 use qcpipe_physics::discretisation::{BasisSpec, Shells};
 use qcpipe_physics::model::moire::Hopping;
 use qcpipe_physics::numerics::Numerics;
@@ -33,6 +34,14 @@ impl Planner {
         let functions = match (spec, &sector.workload.sizes.structure) {
             (BasisSpec::Shells(own), Structure::Moire(stack)) => {
                 self.shells(sector, numerics, own, stack.clone(), &operator.hoppings)
+            }
+            (BasisSpec::Approximant(keys), Structure::Tiling(tiling)) => {
+                let (tiling, own) = (tiling.clone(), sector.workload.sizes.periods(keys.sites));
+                let compute =
+                    move |_: &_| periods::compute(&tiling, &own, basis::encode(approximant::over_the_window()));
+                self.add(
+                    of_tiling(setup, named(basis::recipe(&spec, None), numerics), compute).after([sector.geometry]),
+                )
             }
             (_, Structure::Tiling(_) | Structure::Moire(_)) => self.functions(sector, numerics)?,
         };

@@ -94,7 +94,11 @@ impl Planner {
             let least = Numerics { request: Request { components: None, ..numerics.request }, ..numerics.clone() };
             for run in comparisons::of(if is_marker { &least } else { &numerics }, workload, workload.seconds(&like)) {
                 let baseline = run.comparison.baseline.map_or(&own, |earlier| &compared[earlier]);
-                compared.push(sets_of(&run.numerics, Some(baseline))?);
+                compared.push(if run.comparison.group.is_some() {
+                    baseline.clone()
+                } else {
+                    sets_of(&run.numerics, Some(baseline))?
+                });
                 comparisons.push(run.comparison);
             }
         }

@@ -7,6 +7,8 @@ use crate::stages::structure_factors::{self, Selection};
 use crate::stages::{AUXILIARY, mesh};
 use qcpipe_base::digest::{fields, spelled};
 use qcpipe_base::{Fields, Result, Table, Unit};
+use qcpipe_physics::discretisation::MeshSpec;
+use qcpipe_physics::discretisation::basis::approximant::{Starts, VECTORS_PER_SAMPLE};
 use qcpipe_physics::discretisation::{Discretisation, Mesh};
 use qcpipe_physics::numerics::Numerics;
 use qcpipe_physics::numerics::Workload;
@@ -58,7 +60,7 @@ impl Planner {
         numerics: &Numerics,
         baseline: Option<&Frame>,
     ) -> Result<Frame> {
-        let (setup, sizes) = (sector.setup, &sector.workload.sizes);
+        let setup = sector.setup;
         let Discretisation { basis, mesh: spec } = &numerics.discretisation;
         let operator = sector.part.operator(numerics)?;
         let names = [spelled(basis), format!("{} {}", setup.mesh_name(spec), operator.symmetries.len())];
@@ -82,13 +84,14 @@ impl Planner {
         let mut recipe = recipe.noting(&notes(setup)).noting(&fields("basis", basis));
         recipe.notes.extend(numerics.divisions().map(|divisions| ("mesh.divisions".into(), divisions.to_string())));
         let (problem, estimate, geometry, basis) =
-            (operator.problem, sizes.of(basis), sector.geometry.clone(), with_terms);
+            (operator.problem, sector.workload.basis(numerics), sector.geometry.clone(), with_terms);
         Ok(Frame {
             recipe,
             names,
             problem,
             estimate,
             stochastic,
+            sampling: numerics.sampling(),
             geometry,
             functions,
             basis,
@@ -102,7 +105,9 @@ impl Planner {
     /// Plans two stages: the mesh points that are computed, and their images under the symmetries.
     fn meshes(&mut self, sector: &SectorPlan<'_>, numerics: &Numerics, operator: &SectorOperator) -> [Rc<Task>; 2] {
         let (SectorOperator { symmetries, layer, .. }, unit) = (operator, operator.problem.momentum_unit());
-        let spec = &numerics.discretisation.mesh;
+        // Every sample has the same twists.
+        let of_samples = MeshSpec::Samples { vectors: VECTORS_PER_SAMPLE, starts: Starts::Phases };
+        let spec = if numerics.sampling().is_some() { &of_samples } else { &numerics.discretisation.mesh };
         let threshold = spec.zone_threshold(&sector.workload.sizes.structure);
         let zone = threshold.map(|epsilon| self.structure_factors(sector, Selection::Strong { epsilon }));
         let mut plan = |stage, encode: fn(&Mesh, Unit) -> Table| {

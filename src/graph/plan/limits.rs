@@ -144,10 +144,7 @@ impl Check<'_> {
 
     fn mesh(&self, setup: &Setup, spec: &MeshSpec, structure: &Structure) -> Result<f64> {
         let needs = setup.kind().needs();
-        if needs.local && setup.discretisation().torus().is_some() {
-            return Err(Error::at("mesh.kind", "the torus has no momenta to list a local result by")
-                .hint("give this observable a `points`, `path`, `grid` or `pbz` mesh"));
-        }
+        needs.check_with(&setup.discretisation())?;
         if needs.components == Some(Components::Hall) {
             structure.check_hall_response()?;
         }
@@ -218,7 +215,9 @@ impl Check<'_> {
                 error.hint(format!("take fewer, or give {} for moments", numerics.request.order_key()))
             });
         }
-        let key = if given.is_some() && least <= memory::available()? {
+        let key = if numerics.sampling().is_some() {
+            "basis.sites"
+        } else if given.is_some() && least <= memory::available()? {
             "moments.shard_points"
         } else {
             numerics.request.order_key()

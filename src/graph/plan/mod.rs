@@ -7,6 +7,7 @@ pub mod families;
 mod frames;
 pub mod limits;
 pub mod results;
+mod samples;
 mod sets;
 pub mod task;
 

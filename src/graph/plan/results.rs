@@ -131,7 +131,8 @@ impl<'a> Draft<'a> {
             self.sizes.steps.entry(task.recipe.stage.clone()).or_default().push(step);
             output
         });
-        self.sizes.values.extend(extent(&outputs));
+        let samples = set.frame.sampling.map_or(1, |own| own.samples()) as f64;
+        self.sizes.values.extend(extent(&outputs).map(|own| Extent { points: samples * own.points, ..own }));
     }
 
     /// A scan has no rows in the stage `sectors`, and nor has an observable that reads no mesh.
@@ -250,8 +251,12 @@ fn own_fields(setup: &Setup, families: &[Rc<Family>]) -> Fields {
         own.insert("mesh.kind".into(), numerics.discretisation.mesh.kind().into());
         own.extend(setup.accuracy.fields.clone());
         // Its warning names these. The # keeps them from being shown.
-        let basis_and_mesh =
-            spelled(&(numerics.discretisation.basis, numerics.divisions(), numerics.open, numerics.route));
+        let basis_and_mesh = spelled(&(
+            numerics.discretisation.basis,
+            numerics.divisions().or(numerics.sampling().map(|own| own.vectors)),
+            numerics.open,
+            numerics.route,
+        ));
         own.insert(format!("numerics.{stage}"), format!("{basis_and_mesh} #{}", stages::numerics::VERSION));
     }
     if let Some((parameter, _)) = setup.kind().scan() {

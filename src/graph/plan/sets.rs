@@ -16,17 +16,14 @@ use qcpipe_physics::numerics::Route;
 use qcpipe_physics::operator::LANES;
 use qcpipe_physics::operator::{Operator, Precision};
 use qcpipe_physics::solver::{Request, lanczos};
-use qcpipe_store::Recipe;
 use std::rc::Rc;
-
-/// Creates a task that applies the frame's operator, with the frame's geometry, basis and mesh as inputs.
-fn of_frame(frame: &Frame, recipe: Recipe, work: Work) -> Task {
-    Task::new(recipe, &frame.geometry.label, work).after([&frame.geometry, &frame.basis, &frame.mesh])
-}
 
 impl Planner {
     /// Plans one set of moments. A comparison run shares what it can with `baseline`, the set that it is compared with.
     pub(super) fn set(&mut self, sector: &SectorPlan<'_>, numerics: &Numerics, baseline: Option<&Set>) -> Result<Set> {
+        if let Some(sampling) = numerics.sampling() {
+            return self.samples(sector, numerics, sampling, baseline);
+        }
         let (request, is_summed) = (numerics.request, numerics.is_summed());
         let mut frame_of =
             |numerics: &Numerics| self.frame(sector, numerics, baseline.map(|set| &*set.frame)).map(Rc::new);
@@ -56,7 +53,7 @@ impl Planner {
         };
         let work = Work::Moments { frame: frame.clone(), bounds: bounds.clone(), request, shard_points, is_summed };
         let images = Some(&frame.images);
-        let moments = of_frame(&frame, recipe, work).after([&bounds]).after(&frame.classes);
+        let moments = frame.task(recipe, work).after([&bounds]).after(&frame.classes);
         let moments = self.add(moments.after(images.filter(|_| is_summed && request.components.is_some())));
         if request.by.is_some() {
             return Ok(Set { frame, bounds, request, average: moments.clone(), moments });
@@ -77,7 +74,7 @@ impl Planner {
         let is_shifted = numerics.discretisation.torus().is_some_and(|torus| torus.copy.is_some());
         let images = Some(&frame.images).filter(|_| request.components.is_some() && !numerics.local && !is_shifted);
         let recipe = named(levels::recipe(request, &frame.recipe), numerics);
-        let task = of_frame(&frame, recipe, Work::OnOperator(frame.clone(), Box::new(compute))).after(images);
+        let task = frame.task(recipe, Work::OnOperator(frame.clone(), Box::new(compute))).after(images);
         let (cost, points) = (sector.workload.per_point(numerics), sector.workload.points(numerics));
         let forecast = Forecast {
             seconds: cost.seconds() * points,
@@ -98,12 +95,11 @@ impl Planner {
         let choice = sector.setup.moments.value.choice();
         let recipe = named(bounds::recipe(&frame.recipe, choice), numerics);
         let compute = move |operator: &Operator<'_>, points: &[Point], inputs: &[Output]| {
-            let Some(baseline) = inputs.get(3) else { return Ok(bounds::encode(choice.bounds(operator, points))) };
-            let baseline = bounds::decode(&baseline.entry()?.head())?;
-            Ok(bounds::encode(lanczos::of_comparison(baseline, operator, points)))
+            let baseline = inputs.get(3).map(|own| bounds::decode(&own.entry()?.head())).transpose()?;
+            choice.bounds(baseline, || Ok(lanczos::sampled(operator, points))).map(bounds::encode)
         };
         let work = Work::OnOperator(frame.clone(), Box::new(compute));
-        let task = of_frame(frame, recipe, work).after(baseline.map(|set| &set.bounds));
+        let task = frame.task(recipe, work).after(baseline.map(|set| &set.bounds));
         let may_widen = baseline.is_some() || matches!(choice, lanczos::Choice::Margin(_));
         let mut forecast = task.forecast;
         if let Some(blocks) = frame.estimate.blocks {
@@ -126,7 +122,7 @@ impl Planner {
             let bounds = bounds::decode(&inputs[inputs.len() - 1].table()?)?;
             marker::compute(operator, points, bounds, &projector, &positions)
         };
-        let task = of_frame(frame, recipe, Work::OnOperator(frame.clone(), Box::new(compute))).after([&set.bounds]);
+        let task = frame.task(recipe, Work::OnOperator(frame.clone(), Box::new(compute))).after([&set.bounds]);
         self.add(Task { forecast: Forecast { seconds, ..task.forecast }, ..task })
     }
 }

@@ -9,6 +9,7 @@ use qcpipe_geometry::Structure;
 use qcpipe_geometry::Tiling;
 use qcpipe_physics::accuracy::{Comparison, Moment};
 use qcpipe_physics::discretisation::Estimate;
+use qcpipe_physics::discretisation::Sampling;
 use qcpipe_physics::discretisation::mesh::Point;
 use qcpipe_physics::numerics::{Numerics, Workload};
 use qcpipe_physics::observables::layout::Layout;
@@ -105,6 +106,8 @@ pub struct Frame {
     pub estimate: Estimate,
     /// This is true if each point starts from its own random phases.
     pub stochastic: bool,
+    /// This is set on an approximant.
+    pub sampling: Option<Sampling>,
     pub geometry: Rc<Task>,
     /// This is the task of the stage `basis`.
     pub functions: Rc<Task>,
@@ -125,7 +128,7 @@ pub struct Set {
     pub bounds: Rc<Task>,
     pub request: Request,
     pub moments: Rc<Task>,
-    /// This task averages the moments over the mesh. For split moments it is the same task as `moments`.
+    /// This task averages the moments over the mesh. For split moments and samples it is `moments` itself.
     pub average: Rc<Task>,
 }
 
@@ -158,6 +161,13 @@ pub struct SystemTasks {
 pub struct CrystalTasks {
     pub operator: Rc<SectorOperator>,
     pub edges: Rc<Task>,
+}
+
+impl Frame {
+    /// Creates a task that applies its operator, with its geometry, basis and mesh as inputs.
+    pub fn task(&self, recipe: Recipe, work: Work) -> Task {
+        Task::new(recipe, &self.geometry.label, work).after([&self.geometry, &self.basis, &self.mesh])
+    }
 }
 
 impl Family {

@@ -8,11 +8,11 @@ use crate::graph::events::Activity;
 use crate::graph::plan::task::{Group, Task};
 use crate::graph::plan::{choices::Place, limits};
 use crate::stages::levels;
-use crate::stages::{moments, numerics};
+use crate::stages::{moments, numerics, samples};
 use qcpipe_base::{Error, Result, Table};
 use qcpipe_physics::accuracy::{Assessment, Diagnostics, Moment};
 use qcpipe_physics::numerics::Route;
-use qcpipe_physics::numerics::{Numerics, search::Search};
+use qcpipe_physics::numerics::{Numerics, routes::Routes};
 use qcpipe_physics::observables::{Needs, Truncation};
 use qcpipe_physics::reading::Scannable;
 use qcpipe_physics::solver::Checkpoints;
@@ -90,9 +90,13 @@ impl Runner<'_> {
         let Some((chosen, _)) = evaluation.search(group, group.budget())? else { return Ok(None) };
         let stage = match chosen.route {
             Route::Levels => levels::stage(chosen.request),
+            Route::Moments if chosen.sampling().is_some() => samples::stage(chosen.request),
             Route::Moments | Route::Bands => moments::stage(chosen.split_by(None).request),
         };
-        Ok(Some(evaluation.with_uses(numerics::encode(stage, &chosen.values()), &trail.steps)))
+        Ok(Some(
+            evaluation
+                .with_uses(numerics::encode(stage, chosen.discretisation.basis.into(), &chosen.values()), &trail.steps),
+        ))
     }
 }
 
@@ -111,17 +115,14 @@ impl Evaluation<'_, '_> {
         let takes_levels = |needs: Needs| needs.takes_levels() && !needs.gaps && needs.truncation == Truncation::Cuts;
         let may_diagonalise =
             written.open.precision && members.iter().all(|(_, setup)| takes_levels(setup.kind().needs()));
-        let (search, mut latest) = (Search::new(&system.workload, budget, may_diagonalise), BTreeMap::new());
-        let chosen = search.search(&written, members.len(), |level, member| {
+        let routes = Routes { workload: &system.workload, budget, members: members.len(), may_diagonalise };
+        routes.search(&written, &mut |level, member| {
             let (name, setup) = &members[member];
             let assess = |system: &dyn Scannable, diagnostics: &mut Diagnostics| {
                 setup.observable.value.assess(moment, system, diagnostics)
             };
-            let assessment = judge(self, setup, level, &assess).map_err(|error| error.in_observable(name))?;
-            latest.extend(assessment.clone().map(|own| (member, own)));
-            Ok(assessment)
-        })?;
-        Ok(chosen.zip(latest.into_values().max_by(|a, b| a.excess.total_cmp(&b.excess))))
+            judge(self, setup, level, &assess).map_err(|error| error.in_observable(name))
+        })
     }
 }
 

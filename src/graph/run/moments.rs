@@ -42,7 +42,7 @@ impl Runner<'_> {
     /// Returns the cost of one point. It uses the basis's true size once that is built, and an estimate before.
     fn cost(&self, frame: &Frame, request: Request) -> Result<Cost> {
         let mut size = frame.estimate;
-        if let Ok(basis) = self.output(&frame.basis).entry() {
+        if let (Ok(basis), None) = (self.output(&frame.basis).entry(), frame.sampling) {
             (size.size, size.elements) = (basis.head().meta_number("size")?, basis.head().meta_number("elements")?);
             size.blocks = size.blocks.filter(|_| pieces::is_in_blocks(&basis.head()));
         }
@@ -57,9 +57,14 @@ impl Runner<'_> {
         (shard_points, is_summed): (Option<usize>, bool),
         bound: &Bound,
     ) -> Result<Resolved> {
-        let points = self.entry_of(&frame.mesh)?.head().meta_number("points")?;
-        let mut cost = self.cost(frame, request)?;
-        cost.bytes /= if is_summed { points.min(shard_points.unwrap_or(1) as f64) } else { 1.0 };
+        let (mut points, mut cost) =
+            (self.entry_of(&frame.mesh)?.head().meta_number("points")?, self.cost(frame, request)?);
+        match frame.sampling {
+            // Only whole shards are stored, so that more vectors can use them all.
+            Some(sampling) => points = sampling.samples().next_multiple_of(shard_points.unwrap_or(1)) as f64,
+            None if is_summed => cost.bytes /= points.min(shard_points.unwrap_or(1) as f64),
+            None => {}
+        }
         let held = if is_summed { 0 } else { shard_points.unwrap_or(cost.shard_points()) };
         if !bound.awaited.is_empty() {
             let (status, reason) = (Status::Planned, self.history.explain(&bound.recipe, &bound.awaited));
@@ -69,7 +74,8 @@ impl Runner<'_> {
         let wider = bounds::next_recipe(&self.step(bounds).recipe).filter(|_| bounds.may_widen);
         self.watched.extend(wider.as_ref().map(|recipe| recipe.name()));
         let name_of = |task: &Task| self.entry_of(task).map(|entry| entry.record.name.clone());
-        let images = (is_summed && request.components.is_some()).then(|| name_of(&frame.images)).transpose()?;
+        let has_images = is_summed && request.components.is_some() && frame.sampling.is_none();
+        let images = has_images.then(|| name_of(&frame.images)).transpose()?;
         let classes = frame.classes.as_deref().map(name_of).transpose()?;
         let job_at = |request: Request| -> Result<Job> {
             let cost = self.cost(frame, request)?;

@@ -115,7 +115,13 @@ fn chosen(used: &[Numerics]) -> Vec<String> {
         let range = |(key, [low, high]): (&str, [usize; 2])| {
             if low == high { format!("{key} = {low}") } else { format!("{key} = {low} … {high}") }
         };
-        let mut keys: Vec<String> = ranges.into_iter().map(range).collect();
+        // The route is named where it is not the usual one, or had a rival.
+        let own = || used.iter().filter(|numerics| numerics.moment() == moment);
+        let is_named = own().any(|numerics| numerics.open.basis || numerics.sampling().is_some());
+        let kinds: BTreeSet<&str> = own().map(|numerics| numerics.discretisation.basis.into()).collect();
+        let kinds = Vec::from_iter(kinds).join("\" … \"");
+        let route = is_named.then(|| format!("basis.kind = \"{kinds}\""));
+        let mut keys: Vec<String> = route.into_iter().chain(ranges.into_iter().map(range)).collect();
         let open = used.iter().filter(|numerics| numerics.moment() == moment && numerics.open.precision);
         let precisions: BTreeSet<_> = open.map(|numerics| numerics.request.precision).collect();
         let names: Vec<String> = precisions.iter().map(|precision| format!("\"{}\"", precision.name())).collect();

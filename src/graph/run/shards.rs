@@ -3,15 +3,18 @@
 use crate::graph::Output;
 use crate::stages::moments::probes;
 use crate::stages::pieces;
-use crate::stages::{Job, bounds, split, sums};
+use crate::stages::{Job, bounds, samples, split, sums};
 use crate::{memory, threads};
 use qcpipe_base::Error;
 use qcpipe_base::Result;
+use qcpipe_base::Table;
 use qcpipe_physics::cost::size;
 use qcpipe_physics::discretisation::mesh::Point;
 use qcpipe_physics::discretisation::{Built, Class, Image};
+use qcpipe_physics::operator::Bounds;
 use qcpipe_physics::operator::{Operator, VIOLATED};
 use qcpipe_physics::solver::moments::Moments;
+use qcpipe_physics::solver::{self, samples::Samples};
 use qcpipe_physics::solver::{Checkpoints, PANEL_BUDGET, Workspace, lanczos};
 use qcpipe_store::{Entry, Lookup, Store};
 use qcpipe_store::{Key, Recipe};
@@ -143,30 +146,56 @@ pub fn compute<T: Send>(
     shards: &[usize],
     keep: impl Fn(usize, Entry) -> T + Sync,
 ) -> Result<Vec<T>> {
-    let (operator, workspace) = (&Operator::new(&job.problem, basis)?, &Workspace::new(PANEL_BUDGET));
-    let maps = sums::maps(job.request, images);
-    let one = |&shard: &usize| {
+    let workspace = &Workspace::new(PANEL_BUDGET);
+    if let Built::Approximant(periods) = basis {
+        let solver = &Samples::new(&job.problem, periods, points)?;
+        // The threads share one large sample, so that its memory is taken once.
+        let at_once = if job.cost.shared > 0.0 { usize::MAX } else { 1 };
+        let table = |shard| {
+            let numbers = job.points_of(shard).into_par_iter().with_min_len(at_once);
+            let all = numbers.map(|number| solver.moments(number, job.request, job.bounds, classes, workspace));
+            Ok(samples::encode(job.points_of(shard).start, &all.collect::<Result<Vec<_>>>()?, job.bounds))
+        };
+        return store_each(store, job, (shards, at_once), &table, keep, &|| solver::samples::widened(job.bounds));
+    }
+    let (operator, maps) = (&Operator::new(&job.problem, basis)?, sums::maps(job.request, images));
+    let table = |shard| {
         let (range, solver) = (job.points_of(shard), job.solver(shard, workspace, checkpoints));
         let (probes, maps) = (probes(points, range.clone(), job.stochastic), maps.get(range).unwrap_or_default());
-        let table = match (job.is_summed, job.request.by) {
-            (false, _) => job.compute(shard, operator, points, &solver)?,
+        match (job.is_summed, job.request.by) {
+            (false, _) => job.compute(shard, operator, points, &solver),
             (true, Some(by)) => {
-                split::compute(by, &Moments { resume_at: None, ..solver.moments(operator) }, classes, &probes)?
+                split::compute(by, &Moments { resume_at: None, ..solver.moments(operator) }, classes, &probes)
             }
-            (true, None) => sums::compute(&solver, operator, job.request.components, &probes, maps)?,
-        };
+            (true, None) => sums::compute(&solver, operator, job.request.components, &probes, maps),
+        }
+    };
+    store_each(store, job, (shards, 1), &table, keep, &|| lanczos::widened(job.bounds, operator, points))
+}
+
+/// Stores the `table` of each shard. A thread takes `at_once` of them in a row.
+fn store_each<T: Send>(
+    store: &Store,
+    job: &Job,
+    (shards, at_once): (&[usize], usize),
+    table: &(dyn Fn(usize) -> Result<Table> + Sync),
+    keep: impl Fn(usize, Entry) -> T + Sync,
+    widened: &dyn Fn() -> Bounds,
+) -> Result<Vec<T>> {
+    let one = |&shard: &usize| {
+        let table = table(shard)?;
         let table = if job.is_summed { table.clone().text("set", vec![job.set_name(); table.rows()]) } else { table };
         let entry = Entry::new(job.shard_name(shard), job.recipe(), &table)?;
         store.put(&entry)?;
         Ok(keep(shard, entry))
     };
-    let all = || shards.par_iter().with_max_len(1).map(one).collect::<Result<Vec<T>>>();
+    let all = || shards.par_iter().with_max_len(1).with_min_len(at_once).map(one).collect::<Result<Vec<T>>>();
     let threads = job.threads_within(memory::available()?, rayon::current_num_threads(), "this process may use")?;
     let outcome = if threads < rayon::current_num_threads() { threads::on_threads(threads, all) } else { all() };
     if let (Err(error), Some(recipe)) = (&outcome, &job.wider)
         && error.key.as_deref() == Some(VIOLATED)
     {
-        let wider = bounds::encode(lanczos::widened(job.bounds, operator, points));
+        let wider = bounds::encode(widened());
         store.write(&Entry::new(recipe.name(), recipe.clone(), &wider)?)?;
     }
     outcome

@@ -5,6 +5,7 @@ use super::evaluation::Evaluation;
 use crate::config::Setup;
 use crate::graph::plan::task::{Family, Set, SystemTasks, not_computed};
 use crate::stages::moments::{decode_moments, decode_pairs};
+use crate::stages::samples;
 use crate::stages::{average, bounds, classes, marker, split};
 use crate::stages::{bands, levels, variance};
 use ndarray::Array1;
@@ -13,10 +14,12 @@ use qcpipe_base::{Error, Result};
 use qcpipe_physics::accuracy::Moment;
 use qcpipe_physics::bands::{Bands, Flux};
 use qcpipe_physics::discretisation::Missed;
+use qcpipe_physics::discretisation::Sampling;
 use qcpipe_physics::discretisation::{Class, Image};
 use qcpipe_physics::measure::Levels;
 use qcpipe_physics::operator::Bounds;
 use qcpipe_physics::reading::{Named, SetId, Solved, Storage};
+use qcpipe_physics::solver::groups::Groups;
 use qcpipe_store::Entry;
 use std::ops::ControlFlow;
 use std::rc::Rc;
@@ -38,6 +41,27 @@ impl<'e, 'r, 'a> Cached<'e, 'r, 'a> {
 
     fn set(&self, SetId { moment, run, sector }: SetId) -> Result<&Set> {
         self.family(moment)?.sets(run).get(sector).ok_or_else(unasked)
+    }
+
+    /// Returns the group of samples that a comparison run stands for, if it is one.
+    fn group(&self, set: SetId) -> Result<Option<usize>> {
+        let comparisons = &self.family(set.moment)?.comparisons;
+        Ok(set.run.and_then(|run| comparisons[run].group))
+    }
+
+    fn name_of(&self, Set { average, request, frame, .. }: &Set) -> Result<String> {
+        self.evaluation.ask(average)?;
+        let content = self.evaluation.runner.borrow().step(average).content.clone().ok_or_else(not_computed)?;
+        Ok(format!("{content} {} {}", request.order, frame.sampling.map_or(0, Sampling::samples)))
+    }
+
+    fn groups(&self, set: &Set, sampling: Sampling) -> Result<Arc<Groups>> {
+        let (output, known) = (self.evaluation.ask(&set.moments)?, self.evaluation.runner.borrow().groups.clone());
+        known.named(&self.name_of(set)?, || {
+            let mut runner = self.evaluation.runner.borrow_mut();
+            let shards = runner.read(&set.frame, output.job()?, set.request.order, samples::decode);
+            samples::groups(sampling.starts, sampling.samples(), shards)
+        })
     }
 }
 
@@ -83,15 +107,20 @@ impl Storage for Cached<'_, '_, '_> {
     }
 
     fn name(&self, set: SetId) -> Result<String> {
-        let Set { average, request, .. } = self.set(set)?;
-        self.evaluation.ask(average)?;
-        let content = self.evaluation.runner.borrow().step(average).content.clone().ok_or_else(not_computed)?;
-        Ok(format!("{content} {}", request.order))
+        let group = self.group(set)?.map(|group| format!(" {group}")).unwrap_or_default();
+        Ok(self.name_of(self.set(set)?)? + &group)
     }
 
     fn mean(&self, set: SetId) -> Result<(Bounds, ArrayD<f64>)> {
         let Set { average, request, frame, .. } = self.set(set)?;
         let output = self.evaluation.ask(average)?;
+        if let Some(sampling) = frame.sampling {
+            let groups = self.groups(self.set(set)?, sampling)?;
+            return Ok((
+                output.job()?.bounds,
+                groups.mean(self.group(set)?, set.moment == Moment::Pair, request.by.is_some()),
+            ));
+        }
         if request.by.is_some() {
             let shard = self.evaluation.runner.borrow_mut().read_shard(frame, output.job()?, 0)?;
             return split::decode(&shard, request.order).map(|own| (own.bounds, own.moments.into_dyn()));

@@ -11,7 +11,7 @@ use qcpipe_base::{Error, Result};
 use qcpipe_physics::accuracy::Moment;
 use qcpipe_physics::numerics::Numerics;
 use qcpipe_physics::numerics::outlook::Outlook;
-use qcpipe_physics::numerics::search::{self, Search};
+use qcpipe_physics::numerics::{routes, search::Search};
 use qcpipe_store::{Owner, Store};
 
 /// A trial may take this many nominal seconds.
@@ -40,7 +40,7 @@ fn trial(group: &Group) -> Result<Option<Forecast>> {
     let folder = tempfile::tempdir().map_err(|cause| Error::io("create", &std::env::temp_dir(), &cause))?;
     let (store, mut planner) = (Store::new(folder.path()), Planner::default());
     let workload = planner.system(&group.members[0].1)?.workload.clone();
-    let lowest = |own: &Numerics| Search::required_budget(&workload, &search::first(own, &workload, BUDGET));
+    let lowest = |own: &Numerics| Search::required_budget(&workload, &routes::first(own, &workload, BUDGET));
     if group.members[0].1.numerics(&workload).iter().any(|own| lowest(own) > MOST_FOR_ONE_LEVEL) {
         return Ok(None);
     }

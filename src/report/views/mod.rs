@@ -13,6 +13,7 @@ use super::figure::{Axis, Colour, Figure, Map, Margin, PALETTE, Panel, Point, Sh
 use super::{Shown, labels, uncertainty};
 use qcpipe_base::Table;
 use qcpipe_physics::observables::layout::{Heading, Layout, Role, View};
+use qcpipe_physics::observables::typical::TYPICAL;
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
@@ -46,6 +47,7 @@ pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>], outlines: &[Table]) 
         _ if result.table.rows() == 0 => {
             vec![vec![Panel::new("None were found".into(), energy_axis(), Axis::of(&Heading::filling()))]]
         }
+        View::Density if view.table.column(TYPICAL).is_some() => curves::curves(&view, "energy", &["dos", TYPICAL]),
         View::Density => curves::curves(&view, "energy", &["dos"]),
         View::Response { x, y } => curves::curves(&view, x, &[y]),
         View::Curves { x, ys } => curves::curves(&view, x, ys),
