@@ -34,6 +34,7 @@ impl Default for Luck {
 }
 
 /// Scrambles a key, by the last step of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014).
+#[inline]
 pub const fn scrambled(key: u64) -> u64 {
     let key = key.wrapping_add(0x9e37_79b9_7f4a_7c15);
     let key = (key ^ key >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -54,6 +55,7 @@ impl Draw {
     /// The key `disorder` takes this draw, whose number no formula can write.
     pub const OF_DISORDER: Self = Self { is_normal: false, is_of_bond: false, number: 1 << 32 };
 
+    #[inline]
     pub fn with(self, luck: Luck) -> f64 {
         let stream = scrambled((4 * self.number + 2 * i64::from(self.is_normal) + i64::from(self.is_of_bond)) as u64);
         let (bits, sign) = match luck {

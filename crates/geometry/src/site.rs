@@ -74,6 +74,7 @@ pub fn lattice_vector(step: &[i8]) -> Index {
 }
 
 /// Hashes a lattice vector. The key of a sum is the sum of the keys.
+#[inline]
 pub fn key_of(n: Index) -> u64 {
     (0..).zip(n).fold(0, |key, (axis, step)| key.wrapping_add(scrambled(axis).wrapping_mul(step as u64)))
 }

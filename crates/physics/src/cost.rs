@@ -138,7 +138,7 @@ pub const LINKS_PER_CHANNEL: f64 = 14.0;
 
 pub const SECONDS_FOR_PERIODS: f64 = 1e-3;
 /// A sample takes this long to draw for each site, and its tables this long for each entry. It takes these bytes too.
-pub const SECONDS_PER_SAMPLED: [f64; 2] = [2e-7, 2e-8];
+pub const SECONDS_PER_SAMPLED: [f64; 2] = [3e-7, 3e-8];
 pub const MEMORY_PER_SAMPLED: [f64; 2] = [100.0, 20.0];
 /// In single precision, a step of its 16 vectors takes this long for each row, each real entry and each complex one.
 pub const SECONDS_PER_SAMPLE_STEP: [f64; 3] = [4e-9, 1e-9, 1.6e-9];

@@ -36,6 +36,7 @@ fn with_columns(rest: Matrix, columns: impl Iterator<Item = Vector>) -> Matrix {
     matrix
 }
 
+#[inline]
 fn combined(steps: &[Vector; MAX_RANK], n: Index) -> Vector {
     steps.iter().zip(n).map(|(&step, times)| step * f64::from(times)).sum()
 }
@@ -62,11 +63,13 @@ impl<'a> Approximant<'a> {
     }
 
     /// Returns the parts of the periods that a step covers.
+    #[inline]
     pub fn fractions(&self, n: Index) -> Vector {
         combined(&self.fractions, n)
     }
 
     /// Returns where a lattice point lies, in parts of the periods. Inside the cell each is between 0 and 1.
+    #[inline]
     pub fn place(&self, n: Index) -> Vector {
         self.fractions(n) + CORNER
     }

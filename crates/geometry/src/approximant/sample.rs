@@ -4,7 +4,7 @@
 
 use super::Approximant;
 use crate::site::key_of;
-use crate::{Index, Site, Vector, offset};
+use crate::{Index, Layer, Piece, Site, Tiling, Vector, offset};
 use qcpipe_expr::Luck;
 use rustc_hash::FxHashMap;
 use std::f64::consts::TAU;
@@ -27,6 +27,7 @@ pub struct Sample {
 
 impl Sample {
     /// Lists a site's neighbours, each with twice the place of its hop, plus one if that runs backwards.
+    #[inline]
     pub fn neighbours(&self, site: usize) -> impl Iterator<Item = (usize, usize)> {
         let own = self.neighbours[2 * self.hops * site..][..2 * self.hops].iter().enumerate();
         own.filter(|(_, other)| **other != NOBODY).map(|(directed, &other)| (directed, other as usize))
@@ -37,6 +38,7 @@ impl Sample {
         Some(self.neighbours[2 * (self.hops * site + hop)]).filter(|&other| other != NOBODY).map(|other| other as usize)
     }
 
+    #[inline]
     pub fn luck(&self, site: usize) -> Luck {
         self.origin.luck.map(|key| key.wrapping_add(key_of(self.indices[site])))
     }
@@ -63,6 +65,7 @@ impl Sample {
 }
 
 /// Interleaves the bits of a place in the cell, which orders the places along Morton's curve.
+#[inline]
 fn along_the_curve(place: Vector) -> u32 {
     let spread = |part: f64| {
         let masks = [(16, 0x0300_00ff), (8, 0x0300_f00f), (4, 0x030c_30c3), (2, 0x0924_9249)];
@@ -95,23 +98,33 @@ impl Approximant<'_> {
         sample
     }
 
+    /// Returns the lattice vector by which a hop leaves a layer, if it ends on one. That may be another name of a layer,
+    /// as Penrose's −1 is of 4.
+    fn step(&self, from: Layer, hop: usize) -> Option<Index> {
+        let (Tiling { hops, window, .. }, layers) = (&self.tiling, &self.tiling.scheme.layers);
+        let end = from + hops[hop].layer;
+        let rise = layers.vector_on(window.iter().find(|own| layers.same(own.layer, end))?.layer - end);
+        Some(offset(offset(hops[hop].index, rise, 1), layers.canonical(rise), -1))
+    }
+
+    /// Lists those vectors for all layers.
+    pub fn steps_of(&self, hop: usize) -> Vec<Index> {
+        self.tiling.window.iter().filter_map(|piece| self.step(piece.layer, hop)).collect()
+    }
+
     /// Returns the table of neighbours, and for each site how many of them lie in the same cell.
     fn bonds(&self, indices: &[Index], pieces: &[u32], hops: &[usize]) -> (Vec<u32>, Vec<u16>) {
-        let (tiling, layers) = (&self.tiling, &self.tiling.scheme.layers);
-        // A hop may end on another name of a layer, as on Penrose's −1 for 4.
-        let step = |from: crate::Layer, hop: usize| {
-            let (index, end) = (tiling.hops[hop].index, from + tiling.hops[hop].layer);
-            let rise = layers.vector_on(tiling.own_layer(end) - end);
-            (key_of(offset(offset(index, rise, 1), layers.canonical(rise), -1)), self.fractions(index))
+        let step = |from: Layer, (place, &hop): (usize, &usize)| {
+            self.step(from, hop).map(|own| (place, key_of(own), self.fractions(self.tiling.hops[hop].index)))
         };
-        let steps: Vec<Vec<_>> =
-            tiling.window.iter().map(|piece| hops.iter().map(|&hop| step(piece.layer, hop)).collect()).collect();
+        let from = |piece: &Piece| hops.iter().enumerate().filter_map(|hop| step(piece.layer, hop)).collect();
+        let steps: Vec<Vec<_>> = self.tiling.window.iter().map(from).collect();
         let periods: [u64; 3] = std::array::from_fn(|axis| self.periods.get(axis).map_or(0, |&n| key_of(n)));
         let numbers: FxHashMap<u64, u32> = indices.iter().map(|&n| key_of(n)).zip(0..).collect();
         let (mut neighbours, mut counts) = (vec![NOBODY; 2 * hops.len() * indices.len()], vec![0; indices.len()]);
         for (site, (&n, &piece)) in indices.iter().zip(pieces).enumerate() {
             let (key, place) = (key_of(n), self.place(n));
-            for (hop, &(step, fractions)) in steps[piece as usize].iter().enumerate() {
+            for &(hop, step, fractions) in &steps[piece as usize] {
                 let end = place + fractions;
                 let is_inside = end.cmpge(Vector::ZERO).all() && end.cmplt(Vector::ONE).all();
                 let unwound = |key: u64, axis: usize| {

@@ -79,6 +79,15 @@ impl Approximant<'_> {
             [ends(f64::min), ends(f64::max)]
         };
         let extents: Vec<[Reals; 2]> = self.tiling.window.iter().map(extent).collect();
+        // Most points lie within a piece's inner sphere or beyond its outer one, and need no look at its sides.
+        let spheres = |Piece { region, .. }: &Piece| {
+            let centre = region.centre();
+            let inner =
+                region.sides.iter().map(|side| -side.excess(centre) / side.normal.length()).fold(f64::MAX, f64::min);
+            let outer = region.corners.iter().map(|corner| corner.distance(centre)).fold(0.0, f64::max);
+            (centre, inner * inner, (outer + SLACK).powi(2))
+        };
+        let spheres: Vec<_> = self.tiling.window.iter().map(spheres).collect();
         columns.each(|entries| {
             let (centre, mut n) = (columns.lifted(entries), Index::default());
             columns.base.iter().enumerate().for_each(|(place, &axis)| n[axis] = entries[place] as i32);
@@ -87,7 +96,10 @@ impl Approximant<'_> {
                     (centre[axis] + low[axis] - SLACK).ceil() as i32..(centre[axis] + high[axis] + SLACK).ceil() as i32
                 };
                 each_in(&free, &std::array::from_fn(range), n, &mut |n| {
-                    if scheme.layers.of(n) == piece.layer && piece.region.contains(combined(&steps, n) + shift) {
+                    let (point, (middle, inner, outer)) = (combined(&steps, n) + shift, spheres[number]);
+                    let distance = point.distance_squared(middle);
+                    let is_inside = || distance < inner || piece.region.contains(point);
+                    if distance <= outer && scheme.layers.of(n) == piece.layer && is_inside() {
                         let cell = self.place(n).floor();
                         visit(
                             (0..).zip(&self.periods).fold(n, |n, (axis, &own)| offset(n, own, -cell[axis] as i32)),
@@ -101,10 +113,11 @@ impl Approximant<'_> {
 }
 
 /// Visits the vectors that agree with `n` on all but the `free` axes, and lie within the ranges on those.
+#[inline]
 fn each_in(free: &[usize], ranges: &[Range<i32>; MAX_RANK], mut n: Index, visit: &mut impl FnMut(Index)) {
     let Some((&axis, rest)) = free.split_first() else { return visit(n) };
     for entry in ranges[axis].clone() {
         n[axis] = entry;
-        each_in(rest, ranges, n, visit);
+        if rest.is_empty() { visit(n) } else { each_in(rest, ranges, n, visit) }
     }
 }

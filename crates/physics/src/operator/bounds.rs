@@ -34,6 +34,6 @@ impl Bounds {
     pub(crate) fn violated(&self) -> Error {
         let (low, high) = (self.energy(-1.0), self.energy(1.0));
         Error::at(VIOLATED, format!("the spectrum reaches beyond the bounds {low:.4} … {high:.4} eV"))
-            .hint("no such moments were stored; widen `moments.bounds`, or remove it and raise `moments.margin`")
+            .hint("no such moments were stored; widen `moments.bounds`, or remove it and raise `moments.margin`, and see that no formula has a pole")
     }
 }

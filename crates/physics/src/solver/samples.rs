@@ -46,12 +46,29 @@ impl<'a> Samples<'a> {
             Ok([-1.0, 1.0].map(|end| own.energy(end * (1.0 + UNSEEN_PATTERNS))))
         };
         let count = if self.ensemble.problem.is_random() { lucks.len() } else { 1 };
-        lucks[..count].iter().map(interval).collect::<Result<_>>().map(lanczos::spanning)
+        let found = lucks[..count].iter().map(interval).collect::<Result<_>>().map(lanczos::spanning)?;
+        let reach = found.half_width + found.centre.abs();
+        Ok(if self.ensemble.is_chiral { Bounds::between(-reach, reach) } else { found })
     }
 
     /// Returns the moments of one sample by part, p and q, where μ_n has a single p. A part is a combination of
     /// currents, a class, an orbital or a site, or else the whole.
     pub fn moments(
+        &self,
+        number: usize,
+        request: Request,
+        bounds: Bounds,
+        classes: &[Class],
+        workspace: &Workspace,
+    ) -> Result<Array3<f64>> {
+        let mut moments = self.as_computed(number, request, bounds, classes, workspace)?;
+        if self.ensemble.is_chiral && bounds.centre == 0.0 {
+            moments.indexed_iter_mut().filter(|((_, p, q), _)| (p + q) % 2 == 1).for_each(|(_, odd)| *odd = 0.0);
+        }
+        Ok(moments)
+    }
+
+    fn as_computed(
         &self,
         number: usize,
         request: Request,

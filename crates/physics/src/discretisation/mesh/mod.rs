@@ -9,7 +9,7 @@ pub mod polygon;
 pub mod polyhedron;
 mod reduce;
 pub mod torus;
-mod twists;
+pub mod twists;
 
 use super::basis::approximant::{Starts, VECTORS_PER_SAMPLE};
 pub use polygon::{Pbz, Polygon};

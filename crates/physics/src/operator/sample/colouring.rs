@@ -21,8 +21,9 @@ pub struct Colouring {
 }
 
 impl Colouring {
-    /// Tries some at random, and takes that in which a walk along the links meets its own colour least.
-    pub fn new<'a>(moves: impl Iterator<Item = &'a Move>) -> Self {
+    /// Tries some at random, and takes that in which a walk along the links meets its own colour least. Where
+    /// the odd moments are dropped, only walks of an even length count.
+    pub fn new<'a>(moves: impl Iterator<Item = &'a Move>, is_chiral: bool) -> Self {
         let mut steps: Vec<(Index, i32, f64)> = Vec::new();
         for own in moves {
             let step = |(row, link): (usize, &super::links::Link)| {
@@ -40,7 +41,9 @@ impl Colouring {
             steps.iter().for_each(|&(n, orbitals, weight)| shares[own.of(n, orbitals)] += weight / total);
             let mode =
                 |wave: usize| (0..COLOURS).map(|colour| shares[colour] * cosines[wave * colour % COLOURS]).sum::<f64>();
-            ((0..COLOURS).map(|wave| 1.0 / (1.0 - GOING_ON * mode(wave))).sum::<f64>() * 1e6).round() as i64
+            ((0..COLOURS).map(|wave| 1.0 / (1.0 - (GOING_ON * mode(wave)).powi(1 + i32::from(is_chiral)))).sum::<f64>()
+                * 1e6)
+                .round() as i64
         };
         let mut rng = fastrand::Rng::with_seed(1);
         let mut colour = move || rng.i32(0..COLOURS as i32);
@@ -48,6 +51,7 @@ impl Colouring {
         tried.min_by_key(meetings).unwrap_or_default()
     }
 
+    #[inline]
     pub fn of(self, n: Index, orbital: i32) -> usize {
         let reduced = n.map(|entry| entry % COLOURS as i32);
         (index_dot(self.per_axis, reduced) + self.per_orbital * orbital).rem_euclid(COLOURS as i32) as usize

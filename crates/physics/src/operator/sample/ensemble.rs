@@ -3,10 +3,12 @@
 //! Each has its own place in the window, disorder, rounding of the flux, twists and start vectors. So their scatter
 //! shows the noise of all of these, and a sample depends on nothing but the seed and its number.
 
+use super::chirality::is_chiral;
 use super::colouring::Colouring;
 use super::field::Field;
 use super::links::Move;
 use super::{Operator, Problem};
+use crate::discretisation::Starts;
 use crate::model::coupling::MAX_ENTRY;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::draw::scrambled;
@@ -24,6 +26,8 @@ pub struct Ensemble<'a> {
     pub(super) moves: Vec<(Move, Vector)>,
     pub(super) colouring: Colouring,
     pub(super) is_complex: bool,
+    /// The spectrum of the mean over the samples is symmetric about zero.
+    pub is_chiral: bool,
 }
 
 impl<'a> Ensemble<'a> {
@@ -39,8 +43,12 @@ impl<'a> Ensemble<'a> {
         let staying = Move::new(problem, None, false);
         let each = || moves.iter().map(|(own, _)| own).chain([&staying]);
         let is_complex = problem.flux != 0.0 || each().flat_map(Move::each_link).any(|(_, link)| link.is_complex());
-        let colouring = Colouring::new(each());
-        Ok(Self { problem, approximant, hops, staying, moves, colouring, is_complex })
+        let steps = hops.iter().flat_map(|&hop| [approximant.steps_of(hop), approximant.steps_of(hop)]);
+        // The local density of one site is not symmetric under disorder.
+        let is_chiral =
+            problem.starts == Starts::Phases && is_chiral(problem, each().zip(steps.chain([vec![staying.index]])));
+        let colouring = Colouring::new(each(), is_chiral);
+        Ok(Self { problem, approximant, hops, staying, moves, colouring, is_complex, is_chiral })
     }
 
     /// Draws the sample with this number. With some `luck`, all of its disorder has that.

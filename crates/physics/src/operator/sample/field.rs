@@ -24,6 +24,7 @@ impl Field {
     }
 
     /// Returns the factor of a step from a place in the cell, which ends so many periods away.
+    #[inline]
     pub fn factor(&self, from: Vector, step: Vector, winding: Vector) -> c64 {
         let [x, y, z] = winding.to_array();
         let signs = self.quanta.dot(Vector::new(y * z, z * x, x * y));

@@ -1,6 +1,7 @@
 //! H on one sample of an approximant, as a sparse matrix. Each of its 16 vectors has its own twist of the boundary.
 //! The stochastic trace is that of Weiße et al., Rev. Mod. Phys. 78, 275 (2006).
 
+mod chirality;
 mod colouring;
 mod ensemble;
 mod field;

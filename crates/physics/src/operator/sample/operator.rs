@@ -2,7 +2,6 @@
 
 use super::Ensemble;
 use super::field::Field;
-use super::links::Move;
 use crate::discretisation::Starts;
 use crate::discretisation::basis::approximant::VECTORS_PER_SAMPLE as LANES;
 use crate::operator::{Batch, Real, Shape, Vector};
@@ -45,7 +44,13 @@ impl Operator<'_> {
         let Ensemble { problem, approximant, staying, moves, .. } = self.ensemble;
         let (place, orbitals) = (approximant.place(self.sample.indices[site]), problem.orbitals());
         let from = approximant.axes * place + problem.matrices.positions.get(orbital).copied().unwrap_or_default();
-        let mut take = |own: &Move, other: usize, start: usize, winding: Step| {
+        let along = |(directed, other): (usize, usize)| {
+            let (own, end) = (&moves[directed].0, place + moves[directed].1);
+            let is_inside = end.cmpge(Step::ZERO).all() && end.cmplt(Step::ONE).all();
+            (own, other, if directed % 2 == 0 { site } else { other }, if is_inside { Step::ZERO } else { end.floor() })
+        };
+        let all = std::iter::once((staying, site, site, Step::ZERO)).chain(self.sample.neighbours(site).map(along));
+        for (own, other, start, winding) in all {
             for link in &own.links[orbital] {
                 let mut value = link.value(|weight| self.weights[weight][start]);
                 if problem.flux != 0.0 && link.step != Step::ZERO {
@@ -53,23 +58,12 @@ impl Operator<'_> {
                 }
                 visit(Entry { column: other * orbitals + link.column, value, step: link.step, winding });
             }
-        };
-        take(staying, site, site, Step::ZERO);
-        for (directed, other) in self.sample.neighbours(site) {
-            let (own, end) = (&moves[directed].0, place + moves[directed].1);
-            let is_inside = end.cmpge(Step::ZERO).all() && end.cmplt(Step::ONE).all();
-            take(
-                own,
-                other,
-                if directed % 2 == 0 { site } else { other },
-                if is_inside { Step::ZERO } else { end.floor() },
-            );
         }
     }
 
     /// Returns the factor that each lane's twist gives to each of these windings.
     pub fn phases<T: Real>(&self, batch: &Batch<'_>, windings: &[Step]) -> Vector<T> {
-        let mut phases = Vector::zeros(Shape { length: 2 * windings.len(), ..batch.shape });
+        let mut phases = Vector::zeros(Shape { length: 2 * windings.len().max(1), ..batch.shape });
         for (lane, own) in batch.lanes.iter().enumerate() {
             let theta = &batch.probes[own.probe].point.theta;
             let phase =
