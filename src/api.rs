@@ -71,7 +71,11 @@ impl Pipeline {
                 (self.source.text.clone(), self.settings.clone(), options.observables.clone());
             let plan = Plan::new(&pipeline, &observables, &store, listener)?;
             let made = plan.run(cluster, with_pictures, Invocation { text, settings, observables })?;
-            options.out.iter().try_for_each(|folder| publish::write(&pipeline, &made, folder))?;
+            match &options.out {
+                Some(folder) if with_pictures => publish::write(&pipeline, &made, folder)?,
+                Some(folder) => publish::write_tables(&made, folder)?,
+                None => {}
+            }
             Ok((pipeline, made))
         })
     }

@@ -40,6 +40,9 @@ pub struct Make {
     /// The folder for the results [default: results/PIPELINE]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Write only the tables, and remove their old pictures and the old report
+    #[arg(long)]
+    no_pictures: bool,
     /// Where the missing moments and large bases are computed
     #[arg(long, value_enum, default_value = "local", ignore_case = true)]
     executor: Executor,
@@ -64,7 +67,7 @@ impl Make {
         let cluster = (self.executor == Executor::Slurm).then_some(&self.slurm);
         let (cache, out) = (Some(store.root().into()), Some(folder.clone()));
         let options = Options { cache, out, jobs, observables: self.observables };
-        let (_, made) = pipeline.make_with(&options, cluster, true, &progress::show)?;
+        let (_, made) = pipeline.make_with(&options, cluster, !self.no_pictures, &progress::show)?;
         if self.json {
             return print_json(&made.steps);
         }
@@ -77,7 +80,10 @@ impl Make {
             (made.count(Status::Computed), made.count(Status::Cached), duration(started.elapsed().as_secs_f64()));
         summary.push(format!("\n{computed} stages computed and {cached} cached, in {time}."));
         let report = folder.join(publish::REPORT);
-        summary.push(format!("Tables and pictures are in {}; open {}", folder.display(), report.display()));
+        summary.push(match self.no_pictures {
+            true => format!("Tables are in {}", folder.display()),
+            false => format!("Tables and pictures are in {}; open {}", folder.display(), report.display()),
+        });
         print(summary)
     }
 }

@@ -206,7 +206,10 @@ impl<'a> Plan<'a> {
         let mut done = HashMap::new();
         loop {
             let (missing, mut steps) = self.prepare()?;
-            let submitted: Vec<Key> = missing.iter().map(|(job, _)| job.key()).collect();
+            let is_submitted =
+                |step: &&Step| step.status == Status::Planned && missing.iter().any(|(job, _)| job.is_of(step));
+            let submitted: Vec<Key> = steps.iter().filter(is_submitted).map(|step| step.key.clone()).collect();
+            let is_last = missing.is_empty();
             let wider: Vec<_> =
                 missing.iter().filter_map(|(job, _)| Some(self.store.path(&job.wider()?.name()))).collect();
             match submit(missing) {
@@ -219,7 +222,7 @@ impl<'a> Plan<'a> {
             }
             let computed = steps.into_iter().filter(|step| step.status == Status::Computed);
             done.extend(computed.map(|step| (step.key.clone(), step)));
-            if submitted.is_empty() {
+            if is_last {
                 return Ok(done);
             }
         }

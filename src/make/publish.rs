@@ -6,7 +6,7 @@ use crate::graph::Step;
 use crate::report::Picture;
 use crate::report::html::{Page, Section};
 use crate::stages::PICTURE;
-use qcpipe_base::Result;
+use qcpipe_base::{Error, Result};
 use qcpipe_store::{Entry, atomic};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -59,6 +59,18 @@ pub fn write(pipeline: &Pipeline, made: &Made, folder: &Path) -> Result<()> {
     };
     files.push((REPORT.into(), page.render().into()));
     atomic::write_together(folder, &files)
+}
+
+/// Writes the tables alone. Pictures and a report from an earlier run would no longer show them.
+pub fn write_tables(made: &Made, folder: &Path) -> Result<()> {
+    let tables = made.outcomes.iter().filter_map(|own| Some((&own.name, own.table.as_ref()?)));
+    let files: Vec<_> = tables.clone().map(|(name, table)| (format!("{name}.parquet"), table.bytes.to_vec())).collect();
+    atomic::write_together(folder, &files)?;
+    let pictures = tables.flat_map(|(name, _)| ["svg", "png"].map(|ending| format!("{name}.{ending}")));
+    for path in pictures.chain([REPORT.into()]).map(|name| folder.join(name)).filter(|path| path.is_file()) {
+        std::fs::remove_file(&path).map_err(|error| Error::io("remove", &path, &error))?;
+    }
+    Ok(())
 }
 
 /// Returns a row for each key, with the first few values that it takes over the sweep and whether it was given.

@@ -256,3 +256,15 @@ fn the_log_has_a_line_for_each_stage_and_a_reason_only_for_a_rerun() {
     assert!(cold.len() == 1 && cold[0].ends_with("ammann-beenker (3 times)"), "{cold:?}");
     assert!(again.len() == 1 && again[0].ends_with("(3 times): basis.depth 2 → 1"), "{again:?}");
 }
+
+#[test]
+fn without_pictures_the_tables_are_written_and_no_old_picture_stays() {
+    let folder = Folder::with(SMALL);
+    folder.make(&[]);
+    let (old, wider) = (folder.results(), "observables.dos.width=0.3");
+    folder.run(&["make", "p.toml", "--json", "--out", "out", "--set", wider, "--no-pictures"]).ok().kept(&["picture"]);
+    assert_eq!(folder.files("out"), ["out/dos.parquet", "out/hall.parquet"].map(|name| folder.path(name)));
+    let new = folder.results();
+    folder.make(&[wider]);
+    assert!(new != old && new == folder.results());
+}

@@ -1,6 +1,6 @@
 //! This module finds and computes shards of moments, in this process or as one task of a cluster job.
 
-use crate::graph::Output;
+use crate::graph::{Output, Step};
 use crate::stages::moments::probes;
 use crate::stages::pieces;
 use crate::stages::{Job, bounds, samples, split, sums};
@@ -16,8 +16,8 @@ use qcpipe_physics::operator::{Operator, VIOLATED};
 use qcpipe_physics::solver::moments::Moments;
 use qcpipe_physics::solver::{self, samples::Samples};
 use qcpipe_physics::solver::{Checkpoints, PANEL_BUDGET, Workspace, lanczos};
+use qcpipe_store::Recipe;
 use qcpipe_store::{Entry, Lookup, Store};
-use qcpipe_store::{Key, Recipe};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -33,10 +33,11 @@ pub enum Sharded {
 pub type Missing = (Sharded, Vec<usize>);
 
 impl Sharded {
-    pub fn key(&self) -> Key {
+    /// Says whether this is the work of a step. Steps that differ only in their vectors share their first shards.
+    pub fn is_of(&self, step: &Step) -> bool {
         match self {
-            Self::Moments(job) => job.recipe().key(),
-            Self::Basis(job) => job.recipe.key(),
+            Self::Moments(job) => step.entries.last() == Some(&job.shard_name(job.shards() - 1)),
+            Self::Basis(job) => step.key == job.recipe.key(),
         }
     }
 
