@@ -23,6 +23,8 @@ PIPELINES = {
     "moire": ["graphene_quasicrystal", "--set", "observables.map.mesh.divisions=8"],
     "crystal": ["haldane", "--set", "observables.transitions={ kind = 'hall' }"],
     "blocks": ["paper_cutoff", "--set", "observables.channels.basis.r_internal=8"],
+    "samples": ["disordered_chern", "--set", "observables={ x = { kind = 'hall', kt = 1, damping = 1 } }"]
+    + ["--set", "observables.y.kind=dos", "--set", "model.disorder=1"],
 }
 WITH_OLD_POLARS = pytest.mark.skipif("OLD_POLARS" not in os.environ, reason="it needs Polars 1.0, as under .ci/run")
 OF_CRYSTALS = ["levels", "level_pairs", "band_edges", "band_chern"]
@@ -36,10 +38,12 @@ UNUSED = {
     "moire": ["numerics", *BEYOND_A_DOS, *OF_SITES],
     "crystal": ["transform", "bounds", "moments", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
     "blocks": ["numerics", "transform", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
+    "samples": ["transform", "moments", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
 }
 for name, unused in UNUSED.items():
     unused += OF_CRYSTALS * (name != "crystal") + ["missed_variance"] * (name != "sites")
     unused += ["basis_modes", "basis_blocks"] * (name != "blocks")
+    unused += ["sample_moments", "sample_correlations"] * (name != "samples")
 UNUSED["every observable"].remove("levels")
 
 

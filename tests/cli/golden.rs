@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Upstream first.
-pub const STAGES: [&str; 29] = [
+pub const STAGES: [&str; 31] = [
     "geometry",
     "structure_factors",
     "transform",
@@ -27,6 +27,8 @@ pub const STAGES: [&str; 29] = [
     "moments",
     "correlation_moments",
     "split_moments",
+    "sample_moments",
+    "sample_correlations",
     "missed_variance",
     "levels",
     "level_pairs",
@@ -171,6 +173,17 @@ observables.hall = { kind = "hall", kt = 1, damping = 1, mesh = { kind = "torus"
 observables.bands = { kind = "spectral", lines = true, mesh = { kind = "path", divisions = 8 } }
 "#;
 
+/// Each draw and each kind of start vector of an approximant.
+const SAMPLED: &str = r#"
+geometry = { tiling = "penrose" }
+model = { kind = "vertex", flux = 0.1, disorder = 1, onsite = "normal(1)/9", hopping = "1 + uniform(1)", seed = 2 }
+basis = { kind = "approximant", sites = 200, vectors = 128 }
+moments = { order = 32, correlation_order = 8, precision = "double" }
+observables.classes = { kind = "trace", kernel = "exp(E/2)", by = "coordination" }
+observables.typical = { kind = "dos", width = 2, typical = true }
+observables.hall = { kind = "hall", kt = 2, damping = 2 }
+"#;
+
 /// Each case's name, pipeline and setting.
 fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let gallery = include_str!("../fixtures/gallery.toml");
@@ -182,6 +195,7 @@ fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     cases.extend([("twisted graphene", MOIRE, "sweep={}"), ("own sheets", OWN_SHEETS, SHEETS)]);
     cases.extend([("crystal", CRYSTAL, "sweep={}"), ("chosen", CHOSEN, "moments.precision=double")]);
     cases.extend([("single", SYSTEM, "moments.precision=single"), ("single, chosen", CHOSEN, "sweep={}")]);
+    cases.push(("approximant", SAMPLED, "sweep={}"));
     cases
 }
 

@@ -39,6 +39,23 @@ fn slurm_computes_moire_layers() {
 }
 
 #[test]
+fn slurm_shares_the_vectors_of_an_approximant() {
+    let sampled = [
+        "model={ kind = 'vertex', flux = 0.1, disorder = 1 }",
+        "sweep={}",
+        "basis={ kind = 'approximant', sites = 300 }",
+        "observables={ dos = { kind = 'dos', width = 0.5 }, hall = { kind = 'hall', kt = 1, damping = 1 } }",
+    ];
+    let (folder, mut make) = stand_in("sh \"$@\"");
+    let run = Run(make.args(sampled.iter().flat_map(|setting| ["--set", setting])).output().unwrap()).ok();
+    for stage in ["sample_moments", "sample_correlations"] {
+        let reasons = run.reasons(stage);
+        assert!(!reasons.is_empty() && reasons.iter().all(|reason| reason.contains("cluster")), "{stage}: {reasons:?}");
+    }
+    assert!(log(&folder).contains("--array=0-2") && folder.results() == local_results(&sampled));
+}
+
+#[test]
 #[ignore = "slow, for CI"]
 fn slurm_builds_a_large_basis_before_it_chooses_the_order() {
     let large = [
