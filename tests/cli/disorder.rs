@@ -78,6 +78,10 @@ fn the_typical_dos_is_the_geometric_mean_over_the_sites() {
     let exact = [0.0, 0.4, 0.8].map(|energy| gauss(energy, 0.5) * (-4.0 / 12.0 / 0.5f64).exp());
     assert_covered(&folder.result("x"), "typical", &exact, 0.0, 0.012);
 
+    let level =
+        |energy: f64| (0..100).map(|step| gauss(energy + 0.99 - 0.02 * f64::from(step), 0.5)).sum::<f64>() / 100.0;
+    assert_covered(&folder.result("x"), "dos", &[0.0, 0.4, 0.8].map(level), 1e-5, 0.012);
+
     // All sites of a crystal are alike.
     folder.make(&["geometry.tiling=square", typical]);
     let rows = folder.result("x");

@@ -145,6 +145,8 @@ pub const SECONDS_PER_SAMPLE_STEP: [f64; 3] = [4e-9, 1e-9, 1.6e-9];
 
 /// A moment of one site takes this long to turn into a density at all energies, with its uncertainty.
 pub const SECONDS_PER_SITE_MOMENT: f64 = 3e-7;
+/// Those moments are held this many times over, by the groups, the comparison run and the alterations.
+pub const COPIES_OF_SINGLE_SITES: f64 = 12.0;
 
 /// Formats a number of bytes with an SI prefix.
 pub fn size(bytes: f64) -> String {

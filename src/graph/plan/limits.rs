@@ -126,6 +126,8 @@ impl Check<'_> {
                 let points = self.mesh(setup, &numerics.discretisation.mesh, &structure)?;
                 self.basis(setup, &numerics.discretisation, sizes)?;
                 self.compared_bases(setup, &numerics, &system.workload)?;
+                memory::check("basis.vectors", "the typical DOS", system.workload.memory_of_single_sites(&numerics))
+                    .map_err(|error| error.hint("take fewer vectors, or a greater width"))?;
                 let classes = needs.split().map_or(Ok(1.0), |by| numerics.discretisation.classes(by, sizes))?;
                 if numerics.moment() == needs.moment() {
                     rows += own_rows as f64 * if needs.local { points } else { classes };

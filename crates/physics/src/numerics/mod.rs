@@ -255,6 +255,12 @@ impl Workload {
         self.per_point(numerics).bytes * if is_one { 1.0 } else { self.points(numerics) }
     }
 
+    /// Estimates the bytes that the moments of single sites take while a result is read from them.
+    pub fn memory_of_single_sites(&self, numerics: &Numerics) -> f64 {
+        let has_them = numerics.sampling().is_some_and(|own| own.starts == Starts::Sites);
+        if has_them { cost::COPIES_OF_SINGLE_SITES * self.disk(numerics) } else { 0.0 }
+    }
+
     /// Estimates the seconds that one set takes on a nominal core, with its basis, its mesh and its files.
     pub fn seconds(&self, numerics: &Numerics) -> f64 {
         let mesh = cost::SECONDS_PER_MESH_POINT * self.mesh_points(numerics);

@@ -92,7 +92,10 @@ impl<'a> Search<'a> {
     /// Returns the budget that one level and its comparison runs need. Its files and its memory are held to that budget too.
     pub fn required_budget(workload: &Workload, numerics: &Numerics) -> f64 {
         let mesh = cost::MEMORY_PER_MESH_POINT * workload.mesh_points(numerics);
-        let memory = workload.basis(numerics).memory + workload.per_point(numerics).nominal_memory + mesh;
+        let memory = workload.basis(numerics).memory
+            + workload.per_point(numerics).nominal_memory
+            + mesh
+            + workload.memory_of_single_sites(numerics);
         let disk = workload.disk(numerics) / cost::DISK_PER_BUDGET_SECOND;
         let memory = (memory - cost::MEMORY_OF_ANY_BUDGET) / cost::MEMORY_PER_BUDGET_SECOND;
         let cells = if numerics.request.by == Some(By::Cell) { workload.basis(numerics).size } else { 0.0 };

@@ -115,12 +115,9 @@ impl OfMeasures for Dos {
                     idos += &self.density.apply(&*measure, &energies, shift, true);
                 }
             }
+            let typical = self.typical.then(|| self.density.typical(measures, &energies, &dos.to_vec(), diagnostics));
             let table = Table::default().float("energy", energies.clone()).float("dos", dos).float("idos", idos);
-            Ok(if self.typical {
-                table.float(TYPICAL, self.density.typical(measures, &energies, diagnostics)?)
-            } else {
-                table
-            })
+            Ok(typical.transpose()?.into_iter().fold(table, |table, own| table.float(TYPICAL, own)))
         })
     }
 }
@@ -225,7 +222,13 @@ impl Density {
         measure.memos().densities.each([width, f64::from(2 * self.kernel as u8) + below], &centres, at).into()
     }
 
-    fn typical(&self, measures: Measures<'_>, energies: &[f64], diagnostics: &mut Diagnostics) -> Result<Vec<f64>> {
+    fn typical(
+        &self,
+        measures: Measures<'_>,
+        energies: &[f64],
+        mean: &[f64],
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Vec<f64>> {
         let (order, width, span) = (measures.order(), self.width, measures.span()?);
         let series = |bounds: Bounds, centre: f64| {
             let of_shape = |shape: &dyn Fn(f64) -> f64| {
@@ -242,7 +245,7 @@ impl Density {
             diagnostics.order(order, for_gaussian(span, width, typical::FLOOR / 10.0));
         }
         let width = if self.kernel == Broadening::Jackson { jackson_width(span, order) } else { width };
-        typical::dos(measures, energies, gauss(0.0, 0.0, width), series)
+        typical::dos(measures, energies, mean, gauss(0.0, 0.0, width), series)
     }
 
     /// Returns the given energies, or else round ones that cover the spectrum and its tails, several to a width.

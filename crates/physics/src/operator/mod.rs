@@ -65,11 +65,6 @@ impl Problem {
         }
     }
 
-    /// Returns the number of start vectors at each k-point. One with random phases covers all orbitals.
-    pub fn starts(&self) -> usize {
-        if matches!(self, Self::Sample(own) if own.starts == Starts::Phases) { 1 } else { self.orbitals() }
-    }
-
     /// Returns how many times the usual round-off a recurrence has.
     pub fn rounding(&self, bounds: Bounds) -> f64 {
         match self {
@@ -116,6 +111,11 @@ impl<'a> Operator<'a> {
     /// Wraps one sample of the `problem`.
     pub fn of_sample(problem: &'a Problem, sample: &'a sample::Operator<'a>) -> Self {
         Self { problem, instructions: Instructions::best(), form: Form::Sample(sample) }
+    }
+
+    /// Returns the number of start vectors at each k-point. One with random phases covers all orbitals.
+    pub fn starts(&self) -> usize {
+        if matches!(self.form, Form::Sample(own) if own.starts == Starts::Phases) { 1 } else { self.problem.orbitals() }
     }
 
     /// Returns the lanes of a batch, if those are fixed and not the lanes of a register.

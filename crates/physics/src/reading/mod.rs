@@ -192,14 +192,17 @@ impl Measures<'_> {
         Ok(match self.levels(sector)? {
             Some(levels) => Arc::new(LevelMeasure::new(Selection { levels, point: None }, 0, 1.0, 0.0)),
             None if self.solved.numerics.sampling().is_some_and(|own| own.starts == Starts::Sites) => {
-                let own = self.of_single_sites(sector)?;
-                Arc::new(ChebyshevMeasure::new(own.bounds, own.moments.mean_axis(Axis(0)).unwrap_or_default()))
+                let own = self.altered_mean::<SplitMoments>(sector)?;
+                let traces = Vec::from_iter((0..own.moments.nrows()).filter(|&row| Starts::Sites.is_trace(row)));
+                let mean = own.moments.select(Axis(0), &traces).mean_axis(Axis(0));
+                Arc::new(ChebyshevMeasure::new(own.bounds, mean.unwrap_or_default()))
             }
             None => self.altered_mean::<ChebyshevMeasure>(sector)?,
         })
     }
 
-    /// Returns a sector's μ_n on each of the sites that were drawn, which are the same in every sector.
+    /// Returns a sector's μ_n on each of the sites that were drawn, which are the same in every sector. The traces of
+    /// the samples lie among them.
     pub fn of_single_sites(&self, sector: usize) -> Result<Arc<SplitMoments>> {
         self.altered_mean(sector)
     }

@@ -61,7 +61,7 @@ impl Correlation<'_> {
     }
 
     fn batches<'b>(&'b self, probes: &'b [Probe<'b>]) -> Batches<'b> {
-        Batches::new(self.operator, probes, self.operator.problem.starts(), self.precision)
+        Batches::new(self.operator, probes, self.operator.starts(), self.precision)
     }
 
     fn products<'b>(&'b self, batches: &Batches<'_>, maps: Maps<'b>) -> Products<'b> {

@@ -68,7 +68,7 @@ impl Moments<'_> {
     }
 
     pub(super) fn batches<'b>(&'b self, probes: &'b [Probe<'b>]) -> Batches<'b> {
-        Batches::new(self.operator, probes, self.operator.problem.starts(), self.precision)
+        Batches::new(self.operator, probes, self.operator.starts(), self.precision)
     }
 
     fn recurrence(&self) -> Recurrence<'_> {

@@ -146,7 +146,7 @@ impl Request {
         let (seconds, numbers, tables, held) = match (self.components, self.by, sampled.starts) {
             (None, None, Starts::Phases) => (order / 2.0 * step, order, 1.0, 2.0 * words * slot),
             (None, None, Starts::Sites) => (
-                orbitals * order / 2.0 * step + SECONDS_PER_SITE_MOMENT * lanes * order,
+                (orbitals + 1.0) * order / 2.0 * step + SECONDS_PER_SITE_MOMENT * lanes * order,
                 lanes * order,
                 1.0,
                 2.0 * words * slot,

@@ -63,7 +63,10 @@ impl<'a> Samples<'a> {
     ) -> Result<Array3<f64>> {
         let mut moments = self.as_computed(number, request, bounds, classes, workspace)?;
         if self.ensemble.is_chiral && bounds.centre == 0.0 {
-            moments.indexed_iter_mut().filter(|((_, p, q), _)| (p + q) % 2 == 1).for_each(|(_, odd)| *odd = 0.0);
+            // Disorder breaks the symmetry on a single site.
+            let is_noise =
+                |(part, p, q): (usize, usize, usize)| (p + q) % 2 == 1 && self.ensemble.problem.starts.is_trace(part);
+            moments.indexed_iter_mut().filter(|(place, _)| is_noise(*place)).for_each(|(_, odd)| *odd = 0.0);
         }
         Ok(moments)
     }
@@ -76,7 +79,7 @@ impl<'a> Samples<'a> {
         classes: &[Class],
         workspace: &Workspace,
     ) -> Result<Array3<f64>> {
-        let (sample, Request { components, order, precision, by }) = (self.ensemble.draw(number, None)?, request);
+        let (mut sample, Request { components, order, precision, by }) = (self.ensemble.draw(number, None)?, request);
         let (operator, solver) = (
             &Operator::of_sample(self.problem, &sample),
             Chebyshev { bounds, order, precision, workspace, resume_at: None },
@@ -87,6 +90,7 @@ impl<'a> Samples<'a> {
             let maps: Vec<_> = self.twists.iter().map(|point| Array2::eye(outputs) * point.weight).collect();
             return solver.correlation(operator, components).sum(probes, &maps);
         }
+        let trace = |own: &Operator<'_>| solver.moments(own).sum(probes).map(|sum| sum.insert_axis(Axis(0)));
         let by_part = match (by, self.ensemble.problem.starts) {
             (Some(by), _) => {
                 let parts = &self.parts(&sample, by, classes);
@@ -95,8 +99,12 @@ impl<'a> Samples<'a> {
                     Precision::Double => by_part::<f64>(operator, probes, &solver, parts)?,
                 }
             }
-            (None, Starts::Phases) => solver.moments(operator).sum(probes)?.insert_axis(Axis(0)),
-            (None, Starts::Sites) => solver.moments(operator).compute(probes)?,
+            (None, Starts::Phases) => trace(operator)?,
+            (None, Starts::Sites) => {
+                let of_sites = solver.moments(operator).compute(probes)?;
+                sample.starts = Starts::Phases;
+                ndarray::concatenate![Axis(0), trace(&Operator::of_sample(self.problem, &sample))?, of_sites]
+            }
         };
         Ok(by_part.insert_axis(Axis(1)))
     }

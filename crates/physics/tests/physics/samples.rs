@@ -72,11 +72,12 @@ fn the_kernel_agrees_with_a_dense_hermitian_matrix_on_every_instruction_set() {
         let (sample, workspace) = (samples.ensemble.draw(3, None).unwrap(), &Workspace::new(PANEL_BUDGET));
         let probes: Vec<_> = twists.iter().map(|point| Probe { point, seed: None }).collect();
 
+        let count = Operator::of_sample(&problem, &sample).starts();
         let (mut singles, mut pairs) = (
             ndarray::Array2::<f64>::zeros((16, ORDER)),
             ndarray::Array4::<f64>::zeros((16, 2 * dimension * dimension, ORDER, ORDER)),
         );
-        for (probe, orbital) in (0..16).flat_map(|probe| (0..problem.starts()).map(move |orbital| (probe, orbital))) {
+        for (probe, orbital) in (0..16).flat_map(|probe| (0..count).map(move |orbital| (probe, orbital))) {
             let (lanes, shape) = (
                 &Vec::from_iter((0..16).map(|probe| Lane { probe, orbital })),
                 Shape { slabs: 1, length: 2 * sample.rows(), width: 16 },

@@ -35,8 +35,15 @@ pub struct ApproximantKeys {
 pub enum Starts {
     /// Each vector has a random phase on every orbital of every site, and gives a trace.
     Phases,
-    /// Each vector lies on one site, and gives its local density of states.
+    /// Each vector lies on one site, and gives its local density of states. A trace comes first in each sample.
     Sites,
+}
+
+impl Starts {
+    /// Says whether a row of the samples' moments, listed one after another, is a trace and not that of one site.
+    pub fn is_trace(self, row: usize) -> bool {
+        self == Self::Phases || row.is_multiple_of(VECTORS_PER_SAMPLE + 1)
+    }
 }
 
 /// These are the numerics of the real-space route.

@@ -8,7 +8,7 @@ use super::colouring::Colouring;
 use super::field::Field;
 use super::links::Move;
 use super::{Operator, Problem};
-use crate::discretisation::Starts;
+
 use crate::model::coupling::MAX_ENTRY;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::draw::scrambled;
@@ -44,9 +44,7 @@ impl<'a> Ensemble<'a> {
         let each = || moves.iter().map(|(own, _)| own).chain([&staying]);
         let is_complex = problem.flux != 0.0 || each().flat_map(Move::each_link).any(|(_, link)| link.is_complex());
         let steps = hops.iter().flat_map(|&hop| [approximant.steps_of(hop), approximant.steps_of(hop)]);
-        // The local density of one site is not symmetric under disorder.
-        let is_chiral =
-            problem.starts == Starts::Phases && is_chiral(problem, each().zip(steps.chain([vec![staying.index]])));
+        let is_chiral = is_chiral(problem, each().zip(steps.chain([vec![staying.index]])));
         let colouring = Colouring::new(each(), is_chiral);
         Ok(Self { problem, approximant, hops, staying, moves, colouring, is_complex, is_chiral })
     }
@@ -58,7 +56,15 @@ impl<'a> Ensemble<'a> {
         sample.origin.luck = luck.unwrap_or(sample.origin.luck);
         let (twist, key) = (std::array::from_fn(|_| TAU * rng.f64()), rng.u64(..));
         let field = Field::new(self.problem.flux, self.approximant.axes, &mut rng);
-        Ok(Operator { ensemble: self, weights: self.weights(&sample)?, sample, field, twist, key })
+        Ok(Operator {
+            ensemble: self,
+            weights: self.weights(&sample)?,
+            sample,
+            field,
+            twist,
+            starts: self.problem.starts,
+            key,
+        })
     }
 
     /// Returns a property of each site.

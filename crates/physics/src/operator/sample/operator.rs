@@ -20,6 +20,7 @@ pub struct Operator<'a> {
     pub(super) field: Field,
     /// The twists of all vectors are shifted by these angles.
     pub twist: [f64; 3],
+    pub starts: Starts,
     /// This decides the start vectors.
     pub(super) key: u64,
 }
@@ -81,7 +82,7 @@ impl Operator<'_> {
     /// Returns the start vectors, with `floor` in place of each zero. Their squares add up to the orbitals of a site.
     pub fn start<T: Real>(&self, batch: &Batch<'_>, floor: f64) -> Vector<T> {
         let (mut vector, orbitals) = (Vector::zeros(batch.shape), self.ensemble.problem.orbitals());
-        match self.ensemble.problem.starts {
+        match self.starts {
             Starts::Phases => self.fill_with_phases(vector.values_mut()),
             Starts::Sites => {
                 vector.values_mut().fill(T::of(floor));
