@@ -9,12 +9,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from . import models, questions
+from . import models, questions, real_space
 
 QCPIPE = os.environ.get("QCPIPE", "qcpipe")
 # An eighth of the default, so that hundreds of cases end within the hour.
 BUDGET = 15
 OF_ANY = ["dos", "dos", "trace", "electrons", "chemical_potential", "optical", "correlation"]
+# From this seed on, the models have a field or disorder, or are given an approximant.
+FIRST_IN_REAL_SPACE = 10_000
+OPEN_APPROXIMANT = 'basis.kind = "approximant"'
 
 
 @dataclass
@@ -38,6 +41,8 @@ class Outcome:
 
 def draw(seed):
     rng = np.random.default_rng(seed)
+    if seed >= FIRST_IN_REAL_SPACE:
+        return draw_in_real_space(rng)
     family = rng.choice(["crystal", "fibonacci", "tiling", "icosahedral", "twisted"], p=[0.5, 0.22, 0.18, 0.04, 0.06])
     kinds = {
         "crystal": [*OF_ANY, "hall", "gaps", "gaps", "chern", "chern", "spectral", "pseudogaps"],
@@ -57,6 +62,30 @@ def draw(seed):
         model = models.tiling(rng, name, kind == "chern")
     question = getattr(questions, kind)(rng, model)
     return model, kind, question, "" if rng.random() < 0.6 else coarse(rng, model, family, kind)
+
+
+def draw_in_real_space(rng):
+    sort = rng.choice(["magnetic crystal", "crystal", "tiling", "clean"], p=[0.3, 0.2, 0.35, 0.15])
+    name = rng.choice(["fibonacci", "penrose", "ammann-beenker", "icosahedral"], p=[0.2, 0.3, 0.3, 0.2])
+    if sort == "magnetic crystal":
+        kind = rng.choice([*OF_ANY, "hall", "hall", "gaps", "chern"])
+        model = real_space.magnetic_crystal(rng, models.crystal(rng, 2, most_bands=3))
+    else:
+        is_crystal = sort == "crystal" or (sort == "clean" and rng.random() < 0.5)
+        model = models.crystal(rng, most_bands=3) if is_crystal else models.tiling(rng, name)
+        kind = rng.choice([OF_ANY, [*OF_ANY, "hall"], OF_ANY[:5]][model.dimension - 1])
+    if sort in ("crystal", "tiling"):
+        has_field = model.dimension > 1 and (model.dimension == 2 or sort == "tiling") and rng.random() < 0.6
+        model = real_space.on_large_cells(
+            rng, model, has_field, sort == "crystal" or not has_field or rng.random() < 0.3
+        )
+    question = getattr(questions, kind)(rng, model)
+    if sort == "clean":
+        model.family = "clean approximant"
+    if rng.random() < 0.6:
+        return model, kind, question, OPEN_APPROXIMANT * (sort == "clean")
+    sizes = f"sites = {round(10 ** rng.uniform(1.8, 3.3))}, vectors = {16 * round(2 ** rng.uniform(0, 5))}"
+    return model, kind, question, f'basis = {{ kind = "approximant", {sizes} }}'
 
 
 def coarse(rng, model, family, kind):
@@ -85,9 +114,8 @@ def measure(seed):
         run = subprocess.run(command, cwd=folder, text=True, capture_output=True)
         assert run.returncode == 0, f"seed {seed}: {run.stderr}"
         table = pl.read_parquet(Path(folder, "results/p/x.parquet")).drop_nulls(question.columns)
-    outcome = Outcome(
-        seed, model.family, kind, not given, [own for own in run.stderr.splitlines() if "warning: x:" in own]
-    )
+    warnings = [own for own in run.stderr.splitlines() if "warning: x:" in own]
+    outcome = Outcome(seed, model.family, kind, given in ("", OPEN_APPROXIMANT), warnings)
     if len(table) == 0 and not (kind == "gaps" or (kind == "chern" and model.cell)):
         return outcome
     try:

@@ -20,6 +20,7 @@ class Model:
     width: float
     bias: float
     cell: Cell | None = None
+    positions: np.ndarray | None = None
 
 
 def written(matrix):
@@ -36,8 +37,8 @@ def dirac_hops(rng, dimension):
     return [PAULI[2] / 2 + (0.5j * speeds[axis] * PAULI[axis] if axis < 2 else 0) for axis in range(dimension)]
 
 
-def crystal(rng, dimension=None, sorts=("metal", "insulator", "narrow", "cone", "flat")):
-    dimension, sort, size = dimension or rng.choice([1, 2, 2, 2, 3]), rng.choice(sorts), rng.integers(2, 11)
+def crystal(rng, dimension=None, sorts=("metal", "insulator", "narrow", "cone", "flat"), most_bands=10):
+    dimension, sort, size = dimension or rng.choice([1, 2, 2, 2, 3]), rng.choice(sorts), rng.integers(2, most_bands + 1)
     axes = np.eye(dimension) + rng.uniform(-0.3, 0.3, (dimension, dimension))
     cells = np.eye(dimension, dtype=int)
     is_real = rng.random() < 0.3
@@ -74,7 +75,9 @@ model = {{ kind = "blocks", onsite = {written(onsite)}, positions = {positions.t
         points = (1.5e6 if has_currents else 4e6) / (20 + size**2)
         return [Spectrum(cell, cell.mesh(min(3000, int(points ** (1 / dimension))), shift)) for shift in shifts]
 
-    return Model(f"crystal, {dimension}D", text, dimension, samples, [0.03, 0.08, 0.2][dimension - 1], 1e-9, cell)
+    return Model(
+        f"crystal, {dimension}D", text, dimension, samples, [0.03, 0.08, 0.2][dimension - 1], 1e-9, cell, positions
+    )
 
 
 def formula(rng, axes):
