@@ -38,7 +38,7 @@ UNUSED = {
     "moire": ["numerics", *BEYOND_A_DOS, *OF_SITES],
     "crystal": ["transform", "bounds", "moments", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
     "blocks": ["numerics", "transform", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
-    "samples": ["transform", "moments", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
+    "samples": ["transform", "mesh_images", "moments", "moment_sums", "average", *BEYOND_A_DOS, *OF_SITES],
 }
 for name, unused in UNUSED.items():
     unused += OF_CRYSTALS * (name != "crystal") + ["missed_variance"] * (name != "sites")
