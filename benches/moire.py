@@ -82,7 +82,9 @@ def by_trace(radius: float, vectors: int) -> tuple[str, str, str]:
     """The usual way: a stochastic trace over the whole flake, edge and all."""
     model = flake(radius, np.zeros(2))
     atoms = model.hamiltonian.shape[0]
-    nodes, weights, seconds = peer.measure(model, BOUNDS, ORDER, vectors, 2)
+    started = time.perf_counter()
+    nodes, weights, _ = peer.measure(model, BOUNDS, ORDER, vectors, 2)
+    seconds = time.perf_counter() - started
     name = f"pybinding, {vectors} random vectors on {atoms:,} atoms"
     return name, f"{error_of(nodes, weights / atoms):.1e}", f"{seconds:.3g}"
 

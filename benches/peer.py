@@ -64,15 +64,15 @@ def build_model() -> tuple[Any, int]:
 def measure(
     model: Any, bounds: tuple[float, float], order: int, vectors: int, threads: int
 ) -> tuple[Array, Array, float]:
-    """The spectrum as nodes with weights, and the seconds that pybinding took."""
+    """The spectrum as nodes with weights, and the processor time that pybinding took."""
     kpm = pb.kpm(model, bounds, pb.dirichlet_kernel(), num_threads=threads, silent=True)
     a, b = kpm.scaling_factors
     # pybinding has no Gaussian kernel, so it gives the undamped series on Chebyshev nodes.
     angles = np.pi * (np.arange(1024) + 0.5) / 1024
     nodes = b - a * np.cos(angles)
-    started = time.perf_counter()
+    started = time.process_time()
     series = kpm.calc_dos(nodes, broadening=np.pi * a / order, num_random=vectors).data
-    return nodes, series * a * np.sin(angles) * np.pi / len(angles), time.perf_counter() - started
+    return nodes, series * a * np.sin(angles) * np.pi / len(angles), time.process_time() - started
 
 
 def broadened(nodes: Array, weights: Array, energies: Array, width: float) -> Array:
@@ -82,6 +82,6 @@ def broadened(nodes: Array, weights: Array, energies: Array, width: float) -> Ar
 
 
 def density(model: Any, sites: int, energies: Array, order: int, vectors: int, threads: int) -> tuple[Array, float]:
-    """The DOS of both spins under a Gaussian of width 0.1 eV, and the seconds that pybinding took."""
+    """The DOS of both spins under a Gaussian of width 0.1 eV, and the processor time that pybinding took."""
     nodes, weights, seconds = measure(model, BOUNDS, order, vectors, threads)
     return broadened(nodes, 2 * weights / sites, energies, 0.1), seconds

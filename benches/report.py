@@ -24,6 +24,7 @@ ORDER = 128
 DOS = ("geometry.tiling=ammann-beenker", "basis.depth=7", f"moments.order={ORDER}")
 UNCHECKED = "accuracy.check=false"
 SINGLE = "moments.precision=single"
+TABLES_ONLY = "--no-pictures"
 
 
 @dataclass
@@ -34,7 +35,8 @@ class Run:
 
 
 def make(binary: str, folder: Path, pipeline: str, *settings: str, jobs: int = 2) -> Run:
-    command = [binary, "make", pipeline, f"--jobs={jobs}", *(f"--set={setting}" for setting in settings)]
+    flags = (setting if setting.startswith("--") else f"--set={setting}" for setting in settings)
+    command = [binary, "make", pipeline, f"--jobs={jobs}", *flags]
     # A child starts with its parent's peak memory, so a small process stands between this one and qcpipe.
     measure = "import resource, subprocess, sys, time; t = time.perf_counter(); "
     measure += "subprocess.run(sys.argv[1:], check=True, capture_output=True); "
@@ -82,20 +84,24 @@ def kernels(rates: dict[str, Any]) -> None:
 def against_the_peer(binary: str, rates: dict[str, Any]) -> None:
     reference = pl.read_csv(ROOT / "tests/reference/dos.csv").filter(tiling="ammann-beenker")
     energies, expected = reference["energy"].to_numpy(), reference["dos"].to_numpy()
+    started = time.process_time()
     model, sites = peer.build_model()
+    building = time.process_time() - started
     step = min(peer.density(model, sites, energies, 1024, 16, 1)[1] for _ in range(3)) / (sites * 16 * 512) * 1e9
     own_steps = [rates["sets"][0]["kernels"][0][precision]["nanoseconds"] for precision in ("double", "single")]
 
     # Its error is statistical, so it gets more vectors until it meets the target. Only the last run counts.
-    vectors, error, seconds = 180, 1.0, 0.0
+    vectors, error, seconds = 511, 1.0, 0.0
     while error > TARGET_ERROR and vectors < 20_000:
         vectors = round(vectors * np.sqrt(2))
-        values, seconds = peer.density(model, sites, energies, ORDER, vectors, 2)
+        values, seconds = peer.density(model, sites, energies, ORDER, vectors, 1)
         error = float(np.abs(values - expected).max())
 
+    seconds += building
     own_seconds, own_errors = [], []
-    for settings in ((*DOS, UNCHECKED), (*DOS, UNCHECKED, SINGLE)):
-        own_seconds.append(min(cold(binary, "dos", *settings).seconds for _ in range(5)))
+    given = (*DOS, f"moments.bounds={list(peer.BOUNDS)}", UNCHECKED, TABLES_ONLY)
+    for settings in (given, (*given, SINGLE)):
+        own_seconds.append(np.median([cold(binary, "dos", *settings, jobs=1).processor for _ in range(9)]))
         with tempfile.TemporaryDirectory() as folder:
             make(binary, Path(folder), "dos", *settings)
             own = pl.read_parquet(f"{folder}/results/dos/dos.parquet")["dos"].to_numpy()
@@ -108,7 +114,7 @@ def against_the_peer(binary: str, rates: dict[str, Any]) -> None:
             *(f"{own:.1f} ({step / own:.0f}×)" for own in own_steps),
         ),
         (
-            "seconds to the DOS, two cores",
+            "processor seconds to the DOS",
             f"{seconds:.1f} ({vectors} vectors)",
             *(f"{own:.2f} ({seconds / own:.0f}×)" for own in own_seconds),
         ),

@@ -4,19 +4,20 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par, c64};
 use pulp::{Simd, WithSimd};
-use qcpipe_geometry::Tiling;
 use qcpipe_geometry::kinds::TilingKind;
 use qcpipe_geometry::module::Cutoff;
 use qcpipe_geometry::partition::Partition;
+use qcpipe_geometry::{Periods, Structure, Tiling};
 use qcpipe_physics::discretisation::basis::channels::{Channels, StructureFactors};
 use qcpipe_physics::discretisation::basis::{self, Basis, Built};
-use qcpipe_physics::discretisation::mesh;
-use qcpipe_physics::model::{self, Block, Hamiltonian};
+use qcpipe_physics::discretisation::{Starts, mesh};
+use qcpipe_physics::model::{self, Ambient, Block, Hamiltonian};
 use qcpipe_physics::operator::instructions::Instructions;
 use qcpipe_physics::operator::tiling::stencil;
-use qcpipe_physics::operator::{self, Operator, Precision, Probe, Problem};
+use qcpipe_physics::operator::{self, Bounds, Operator, Precision, Probe, Problem, sample};
 use qcpipe_physics::solver::correlation::Correlation;
 use qcpipe_physics::solver::moments::Moments;
+use qcpipe_physics::solver::samples::Samples;
 use qcpipe_physics::solver::{Components, PANEL_BUDGET, Workspace, lanczos};
 use rayon::prelude::*;
 use serde_json::{Value, json};
@@ -105,6 +106,35 @@ impl Case {
     }
 }
 
+/// Times μ_n of the vertex model on one sample of an approximant, without drawing it.
+fn on_a_sample(
+    structure: &Structure,
+    sites: f64,
+    flux: f64,
+    instructions: Instructions,
+    precision: Precision,
+) -> Value {
+    const ORDER: usize = 512;
+    let tiling = structure.tiling().unwrap();
+    let hops = tiling.hops.iter().map(|hop| Block::scalar(1, f64::from(hop.is_edge))).collect();
+    let (hamiltonian, ambient) =
+        (Hamiltonian::uniform(Block::scalar(1, 0.0), hops), Ambient { flux, ..Ambient::default() });
+    let problem = Problem::Sample(sample::Problem::new(tiling, hamiltonian, ambient, Starts::Phases).into());
+    let twists = mesh::twists::build(tiling.scheme.dimension).points;
+    let samples = Samples::new(&problem, &Periods::new(tiling, sites).vectors, &twists).unwrap();
+    let sample = samples.ensemble.draw(0, None).unwrap();
+    let mut operator = Operator::of_sample(&problem, &sample);
+    operator.instructions = instructions;
+    let probes: Vec<_> = twists.iter().map(|point| Probe { point, seed: None }).collect();
+    let (operator, bounds) = (&operator, Bounds::between(-8.0, 8.0));
+    let time =
+        seconds(1, || Moments { operator, bounds, order: ORDER, precision, resume_at: None }.sum(&probes).unwrap());
+    let step = time / (probes.len() * sample.rows() * ORDER / 2) as f64;
+    let per_row = 14.0 + 2.0 * tiling.scheme.dimension as f64 * if flux == 0.0 { 4.0 } else { 8.0 };
+    let flops = per_row * if precision == Precision::Single { 0.5 } else { 1.0 };
+    json!({ "size": sample.rows(), "gflops": flops / step / 1e9, "nanoseconds": 1e9 * step })
+}
+
 /// Builds a model whose hopping matrices are real, random and free of zeros.
 fn random_model(tiling: &Tiling, orbitals: usize) -> Hamiltonian {
     let mut rng = fastrand::Rng::with_seed(1);
@@ -146,6 +176,13 @@ fn main() {
         ("μ_pq, cells of depth 6, order 300".into(), cells(6, spin_up()), 300, true),
         ("μ_pq, a crystal of two bands, order 300".into(), crystal(4096), 300, true),
     ]);
+    let [solid, plane] =
+        [TilingKind::Icosahedral, TilingKind::AmmannBeenker].map(|kind| kind.structure().unwrap().build().unwrap());
+    let samples = [
+        ("μ_n, an icosahedral approximant", &solid, 2500.0, 0.0),
+        ("μ_n, a large icosahedral approximant", &solid, 2e5, 0.0),
+        ("μ_n, an approximant in a field", &plane, 2500.0, 0.1),
+    ];
     // Plain code is slow, and of interest only for the first case.
     let of_set = |(name, instructions): (&str, Instructions)| {
         let kernel = |(name, case, order, pairs): &(String, Case, usize, bool)| {
@@ -153,7 +190,13 @@ fn main() {
                 [Precision::Double, Precision::Single].map(|own| case.measure(instructions, own, *order, *pairs));
             json!({ "name": name, "double": double, "single": single })
         };
-        let kernels: Vec<_> = cases.iter().take(if name == "scalar" { 1 } else { cases.len() }).map(kernel).collect();
+        let of_sample = |&(name, structure, sites, flux): &(&str, &Structure, f64, f64)| {
+            let [double, single] = [Precision::Double, Precision::Single]
+                .map(|own| on_a_sample(structure, sites, flux, instructions, own));
+            json!({ "name": name, "double": double, "single": single })
+        };
+        let all = cases.iter().map(kernel).chain(samples.iter().map(of_sample));
+        let kernels: Vec<_> = all.take(if name == "scalar" { 1 } else { usize::MAX }).collect();
         json!({ "name": name, "peak": instructions.run(Peak) / seconds(1, || instructions.run(Peak)) / 1e9, "kernels": kernels })
     };
     let sets: Vec<_> = Instructions::all().into_iter().map(of_set).collect();
