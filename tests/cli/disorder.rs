@@ -97,3 +97,14 @@ fn another_seed_moves_a_result_within_its_uncertainty() {
     values.dedup();
     assert_eq!(values.len(), 4);
 }
+
+/// The wave is longer than the first cells, so one sample holds only part of the spectrum.
+#[test]
+fn the_bounds_hold_every_phase_of_a_slow_modulation() {
+    let folder = Folder::with(VERTEX);
+    folder.make(&[
+        "geometry={ tiling = 'chain', modulations = [[0.001]] }",
+        "model={ kind = 'vertex', onsite = 'cos(phase1)', disorder = 0.001 }",
+    ]);
+    assert_covered(&folder.result("x"), "value", &[2.5], 0.0, 0.025);
+}

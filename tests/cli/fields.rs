@@ -87,6 +87,43 @@ fn stredas_formula_gives_the_hall_conductivity() {
     assert_covered(&folder.result("hall"), "sigma_xy", &[-1.0, 1.0], 0.005, 0.03);
 }
 
+/// The first cells hold a small part of one quantum. Boltzmann's equation gives the slope in a field so weak.
+#[test]
+fn the_hall_conductivity_is_linear_in_a_weak_field() {
+    let (kt, damping) = (0.3, 0.3);
+    let on_the_surface = |a: f64, b: f64| {
+        let weight = 0.25 / kt / ((2.0 - 2.0 * a.cos() - 2.0 * b.cos()) / (2.0 * kt)).cosh().powi(2);
+        weight * (2.0 * a.sin()).powi(2) * 2.0 * b.cos()
+    };
+    let slope = -TAU * TAU * crate::bloch::zone_mean(on_the_surface) / (damping * damping);
+    let folder = Folder::with(VERTEX);
+    let hall = format!("observables.x={{ kind = 'hall', fermi = -2, kt = {kt}, damping = {damping} }}");
+    folder.make(&["geometry.tiling=square", &hall, "sweep={ 'model.flux' = [-1e-4, 1e-6] }"]);
+    let rows = folder.result("x");
+    for ((value, flux), row) in numbers(&rows, "sigma_xy").into_iter().zip([-1e-4, 1e-6]).zip(rows.chunks(1)) {
+        assert_close(value / (slope * flux), 1.0, 0.03);
+        assert_covered(row, "sigma_xy", &[slope * flux], 0.0, 0.01);
+    }
+}
+
+/// This cell holds a twentieth of a quantum, and so shows next to nothing of the Landau levels.
+#[test]
+fn a_cell_too_small_for_the_field_has_an_uncertainty_that_says_so() {
+    let (flux, width) = (1e-3, 0.002);
+    let levels =
+        |n: f64| -4.0 + TAU * flux * (2.0 * n + 1.0) - (TAU * flux).powi(2) * (2.0 * n * (n + 1.0) + 1.0) / 8.0;
+    let energies = [levels(0.0), levels(0.5), levels(1.0)];
+    let exact = energies.map(|energy| (0..4).map(|n| flux * gauss(energy - levels(n.into()), width)).sum());
+    let folder = Folder::with(VERTEX);
+    folder.make(&[
+        "geometry.tiling=square",
+        &format!("model.flux={flux}"),
+        "basis={ kind = 'approximant', sites = 50, vectors = 512 }",
+        &format!("observables.x={{ kind = 'dos', width = {width}, energy = {energies:?} }}"),
+    ]);
+    assert_covered(&folder.result("x"), "dos", &exact, 0.0, f64::INFINITY);
+}
+
 /// In a weak field, the lowest Landau level absorbs at the cyclotron frequency 2tB − tB²/2 alone.
 #[test]
 fn a_landau_level_absorbs_at_the_cyclotron_frequency() {

@@ -17,6 +17,8 @@ const PRICE_OF_SIZE: f64 = 8.0;
 pub struct Periods {
     /// There is one for each physical dimension.
     pub vectors: Vec<Index>,
+    /// Its columns are the periods in physical space, and then unit vectors.
+    pub axes: Matrix,
     /// The cell holds this many sites on average.
     pub sites: f64,
     /// The shear moves a site in internal space by up to this share of its distance. An approximant errs in proportion.
@@ -74,7 +76,8 @@ impl Periods {
         }
         sides.sort_by_key(|side| side.0);
         let vectors = sides.iter().map(|&(axis, _, times)| steps[axis].index.map(|n| n * times as i32)).collect();
-        (price + strain.max(NO_STRAIN).ln(), Self { vectors, sites: held, strain })
+        let axes = with_columns(axes, sides.iter().map(|&(axis, _, times)| axes.col(axis) * times));
+        (price + strain.max(NO_STRAIN).ln(), Self { vectors, axes, sites: held, strain })
     }
 }
 

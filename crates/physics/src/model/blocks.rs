@@ -31,7 +31,7 @@ pub struct Blocks {
     /// A table for each hop, or for each length of hop. The reverse of a hop is added for you.
     #[serde(default)]
     hops: Vec<HopKeys>,
-    /// Each orbital's offset from its site, which enters currents and not H. If left out, all sit on the site.
+    /// Each orbital's offset from its site, which enters currents and the phase of a field. If left out, all sit on the site.
     #[schemars(transform = between(-1e6, 1e6).unit(Unit::Length))]
     positions: Option<Vec<Vec<f64>>>,
 }

@@ -13,6 +13,7 @@ use crate::cost;
 use crate::discretisation::basis::approximant::{Sampled, Sampling, Starts};
 use crate::discretisation::{Arrangement, By, Discretisation, Estimate, Knob, Sizes, Step};
 use crate::operator::Precision;
+use crate::operator::sample::Field;
 use crate::solver::{Components, Cost, Request};
 use qcpipe_geometry::Structure;
 use std::rc::Rc;
@@ -196,6 +197,7 @@ pub struct Workload {
     /// On an approximant, the rows of one site of the largest sector have this many entries, which may be complex.
     pub entries_per_site: f64,
     pub is_complex: bool,
+    pub flux: f64,
 }
 
 impl Workload {
@@ -217,8 +219,18 @@ impl Workload {
 
     pub fn basis(&self, numerics: &Numerics) -> Estimate {
         let Self { entries_per_site, is_complex, .. } = *self;
-        let sampled = numerics.sampling().map(|own| Sampled { starts: own.starts, entries_per_site, is_complex });
+        let sampled = numerics.sampling().map(|Sampling { sites, starts, .. }| Sampled {
+            starts,
+            entries_per_site,
+            is_complex,
+            fields: self.fields(sites),
+        });
         Estimate { sampled, ..self.sizes.of(&numerics.discretisation.basis) }
+    }
+
+    /// Counts the fields that stand for the flux on an approximant. One means that its cell holds the flux exactly.
+    fn fields(&self, sites: usize) -> usize {
+        Field::around(self.flux, self.sizes.periods(sites).axes).len()
     }
 
     pub fn per_point(&self, numerics: &Numerics) -> Cost {

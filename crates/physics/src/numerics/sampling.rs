@@ -16,6 +16,8 @@ const SMALLER: usize = 8;
 const MORE_STRAIN: f64 = 3.0;
 /// The error falls like the strain once a cell is large enough. It is taken to fall like this power of it.
 const SLOWER: f64 = 0.75;
+/// A cell of one quantum errs by about as much as it differs from the smaller one. This is the safety factor on that.
+const OF_ONE_QUANTUM: f64 = 2.0;
 
 /// A search starts with this many sites for μ_n, and with the second number where each vector costs more.
 const FIRST_SITES: [usize; 2] = [2500, 625];
@@ -43,7 +45,8 @@ pub fn comparisons(
     // A flux is rounded to the area of a face, and disorder repeats at its width.
     let of_faces = (small.sites / cell.sites).powf((2.0 / workload.structure().dimension() as f64).min(1.0));
     let share = (cell.strain / small.strain.max(1e-12)).max(of_faces).powf(SLOWER).min(0.75);
-    let of_cell = Comparison { weight: Some(share / (1.0 - share)), ..Comparison::of(Cause::Basis) };
+    let weight = (share / (1.0 - share)).max(weight_of_the_flux(own, sampling, workload));
+    let of_cell = Comparison { weight: Some(weight), ..Comparison::of(Cause::Basis) };
 
     // Too few samples show no scatter of their own. The variance of a trace falls like one over its sites.
     let (source, baseline, variance) = match (samples < GROUPS, sampling.starts) {
@@ -58,6 +61,22 @@ pub fn comparisons(
     };
     let groups = (0..GROUPS).map(move |group| (source.clone(), Comparison { group: Some(group), ..of_noise }));
     [(smaller, of_cell)].into_iter().chain(groups)
+}
+
+/// Returns by how much the smaller cell may understate the error of interpolating the flux.
+///
+/// A cell with N < 1 quanta mixes the share N of a stronger field into none at all. Both cells then show little but the
+/// result without a field, and so N times an effect that is not linear. But a field below 2/L² turns no closed path of
+/// length L by a radian, and has no such effect on the moments. That limits the factor in the weakest fields.
+fn weight_of_the_flux(own: &Numerics, sampling: Sampling, workload: &Workload) -> f64 {
+    let Some(tiling) = workload.structure().tiling().ok().filter(|_| workload.fields(sampling.sites) > 1) else {
+        return 0.0;
+    };
+    let steps = own.request.order as f64 * if own.moment() == Moment::Pair { 2.0 } else { 1.0 };
+    let path = steps * tiling.hops.iter().map(|hop| hop.physical.length()).fold(0.0, f64::max);
+    let volume = workload.sizes.periods(sampling.sites).axes.determinant().abs();
+    let face = volume.powf(2.0 / tiling.scheme.dimension as f64);
+    OF_ONE_QUANTUM / (face * workload.flux.abs().max(2.0 / (path * path)))
 }
 
 /// Puts the sites and the vectors that are left open on their lowest level.

@@ -169,7 +169,8 @@ impl Request {
             }
         };
         let drawn = |[per_site, per_entry]: [f64; 2]| per_site * sites + tables * per_entry * entries;
-        let (flops, all) = (RECURRENCE_RATE * (seconds + drawn(SECONDS_PER_SAMPLED)), held + drawn(MEMORY_PER_SAMPLED));
+        let flops = RECURRENCE_RATE * sampled.fields as f64 * (seconds + drawn(SECONDS_PER_SAMPLED));
+        let all = held + drawn(MEMORY_PER_SAMPLED);
         let (memory, shared) = if is_shared(rows as usize) { (0.0, all) } else { (all, 0.0) };
         Cost { flops, gain: 1.0, bytes: 8.0 * numbers, memory, nominal_memory: all, held: 0.0, tables: 0.0, shared }
     }

@@ -3,7 +3,7 @@
 use super::batches::Batches;
 use super::chain::Chain;
 use super::{Chebyshev, Request, Workspace, lanczos};
-use crate::discretisation::basis::approximant::VECTORS_PER_SAMPLE;
+use crate::discretisation::basis::approximant::{GROUPS, VECTORS_PER_SAMPLE};
 use crate::discretisation::mesh::Point;
 use crate::discretisation::{By, Class, Starts};
 use crate::operator::sample::Ensemble;
@@ -37,16 +37,22 @@ impl<'a> Samples<'a> {
     }
 
     /// Estimates the bounds from the first sample. Disorder reaches its extremes only in rare regions, so samples in
-    /// which every draw is the lowest or the highest count too.
+    /// which every draw is the lowest or the highest count too. A cell may hold only one phase of a slow modulation.
     pub fn bounds(&self) -> Result<Bounds> {
+        let problem = self.ensemble.problem;
         let lucks = [None, Some(Luck::Lowest), Some(Luck::Highest)];
-        let interval = |&luck: &Option<Luck>| {
-            let sample = self.ensemble.draw(0, luck)?;
-            let own = lanczos::sampled(&Operator::of_sample(self.problem, &sample), self.twists);
+        let interval = |sample: &mut sample::Operator<'_>| {
+            let own = lanczos::sampled(&Operator::of_sample(self.problem, sample), self.twists);
             Ok([-1.0, 1.0].map(|end| own.energy(end * (1.0 + UNSEEN_PATTERNS))))
         };
-        let count = if self.ensemble.problem.is_random() { lucks.len() } else { 1 };
-        let found = lucks[..count].iter().map(interval).collect::<Result<_>>().map(lanczos::spanning)?;
+        let mut intervals = Vec::new();
+        for number in 0..if problem.tiling.is_modulated() { GROUPS } else { 1 } {
+            for &luck in &lucks[..if problem.is_random() { lucks.len() } else { 1 }] {
+                let found = self.ensemble.in_each_field(self.ensemble.draw(number, luck)?, interval)?;
+                intervals.extend(found.into_iter().map(|(_, own)| own));
+            }
+        }
+        let found = lanczos::spanning(intervals);
         let reach = found.half_width + found.centre.abs();
         Ok(if self.ensemble.is_chiral { Bounds::between(-reach, reach) } else { found })
     }
@@ -61,7 +67,10 @@ impl<'a> Samples<'a> {
         classes: &[Class],
         workspace: &Workspace,
     ) -> Result<Array3<f64>> {
-        let mut moments = self.as_computed(number, request, bounds, classes, workspace)?;
+        let measure =
+            |sample: &mut sample::Operator<'_>| self.in_one_field(sample, request, bounds, classes, workspace);
+        let shares = self.ensemble.in_each_field(self.ensemble.draw(number, None)?, measure)?;
+        let mut moments = shares.into_iter().map(|(share, own)| own * share).reduce(|a, b| a + b).unwrap_or_default();
         if self.ensemble.is_chiral && bounds.centre == 0.0 {
             // Disorder breaks the symmetry on a single site.
             let is_noise =
@@ -71,17 +80,16 @@ impl<'a> Samples<'a> {
         Ok(moments)
     }
 
-    fn as_computed(
+    fn in_one_field(
         &self,
-        number: usize,
-        request: Request,
+        sample: &mut sample::Operator<'_>,
+        Request { components, order, precision, by }: Request,
         bounds: Bounds,
         classes: &[Class],
         workspace: &Workspace,
     ) -> Result<Array3<f64>> {
-        let (mut sample, Request { components, order, precision, by }) = (self.ensemble.draw(number, None)?, request);
         let (operator, solver) = (
-            &Operator::of_sample(self.problem, &sample),
+            &Operator::of_sample(self.problem, sample),
             Chebyshev { bounds, order, precision, workspace, resume_at: None },
         );
         let probes: &Vec<_> = &self.twists.iter().map(|point| Probe { point, seed: None }).collect();
@@ -93,7 +101,7 @@ impl<'a> Samples<'a> {
         let trace = |own: &Operator<'_>| solver.moments(own).sum(probes).map(|sum| sum.insert_axis(Axis(0)));
         let by_part = match (by, self.ensemble.problem.starts) {
             (Some(by), _) => {
-                let parts = &self.parts(&sample, by, classes);
+                let parts = &self.parts(sample, by, classes);
                 match precision {
                     Precision::Single => by_part::<f32>(operator, probes, &solver, parts)?,
                     Precision::Double => by_part::<f64>(operator, probes, &solver, parts)?,
@@ -103,7 +111,7 @@ impl<'a> Samples<'a> {
             (None, Starts::Sites) => {
                 let of_sites = solver.moments(operator).compute(probes)?;
                 sample.starts = Starts::Phases;
-                ndarray::concatenate![Axis(0), trace(&Operator::of_sample(self.problem, &sample))?, of_sites]
+                ndarray::concatenate![Axis(0), trace(&Operator::of_sample(self.problem, sample))?, of_sites]
             }
         };
         Ok(by_part.insert_axis(Axis(1)))

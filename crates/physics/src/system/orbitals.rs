@@ -102,7 +102,7 @@ pub fn system(
 ) -> Result<System> {
     let model = spec.build(tiling)?;
     let (ambient, needing_sites) = (spec.ambient, spec.needing_sites(tiling.scheme.dimension));
-    let has_flux = ambient.flux_in(tiling.scheme.dimension) != 0.0;
+    let flux = ambient.flux_in(tiling.scheme.dimension);
     // A model that no other basis can hold asks nothing of cells, and has no use for their symmetries.
     let is_sampled = needing_sites.is_some() || matches!(basis, BasisSpec::Approximant(_));
     let (weights, uses_symmetry) =
@@ -119,14 +119,15 @@ pub fn system(
         symmetries: usize::MAX,
         keeping_z: usize::MAX,
         entries_per_site: 0.0,
-        is_complex: has_flux,
+        is_complex: flux != 0.0,
+        flux,
     };
     for sectors::Restriction { hamiltonian, shift, members } in sectors::split(&model) {
         let mut partner = None;
         for (place, earlier) in parts.iter().enumerate().filter(|(_, earlier)| earlier.partner.is_none()).rev() {
             // A mean over all twists needs no inversion to bring −k back to k. But conjugation would reverse a field.
             let is_partner = match is_sampled {
-                true => !has_flux && earlier.hamiltonian.is_conjugate_of(&hamiltonian),
+                true => flux == 0.0 && earlier.hamiltonian.is_conjugate_of(&hamiltonian),
                 false => has_conjugate_moments(
                     &earlier.hamiltonian,
                     &earlier.symmetries(&earlier.hamiltonian, basis, None)?,

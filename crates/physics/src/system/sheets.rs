@@ -66,6 +66,7 @@ pub fn system(stack: &Arc<Stack>, model: &ModelSpec, uses_symmetry: bool) -> Res
             keeping_z: symmetries,
             entries_per_site: 0.0,
             is_complex: false,
+            flux: 0.0,
         },
         warnings: model.warnings(stack),
         has_unused_hops: false,

@@ -67,6 +67,8 @@ pub struct Sampled {
     /// The rows of one site have this many entries.
     pub entries_per_site: f64,
     pub is_complex: bool,
+    /// It is computed in this many fields, between which the flux lies.
+    pub fields: usize,
 }
 
 pub fn estimate(periods: &Periods) -> Estimate {

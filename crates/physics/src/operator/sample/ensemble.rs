@@ -1,6 +1,6 @@
 //! An ensemble draws the samples of one model on one approximant.
 //!
-//! Each has its own place in the window, disorder, rounding of the flux, twists and start vectors. So their scatter
+//! Each has its own place in the window, disorder, twists and start vectors. So their scatter
 //! shows the noise of all of these, and a sample depends on nothing but the seed and its number.
 
 use super::chirality::is_chiral;
@@ -8,7 +8,7 @@ use super::colouring::Colouring;
 use super::field::Field;
 use super::links::Move;
 use super::{Operator, Problem};
-
+use crate::discretisation::Starts;
 use crate::model::coupling::MAX_ENTRY;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::draw::scrambled;
@@ -25,6 +25,7 @@ pub struct Ensemble<'a> {
     /// Each of those hops has two, forwards and backwards, with the parts of the periods that they cover.
     pub(super) moves: Vec<(Move, Vector)>,
     pub(super) colouring: Colouring,
+    fields: Vec<(f64, Field)>,
     pub(super) is_complex: bool,
     /// The spectrum of the mean over the samples is symmetric about zero.
     pub is_chiral: bool,
@@ -46,25 +47,44 @@ impl<'a> Ensemble<'a> {
         let steps = hops.iter().flat_map(|&hop| [approximant.steps_of(hop), approximant.steps_of(hop)]);
         let is_chiral = is_chiral(problem, each().zip(steps.chain([vec![staying.index]])));
         let colouring = Colouring::new(each(), is_chiral);
-        Ok(Self { problem, approximant, hops, staying, moves, colouring, is_complex, is_chiral })
+        let fields = Field::around(problem.flux, approximant.axes);
+        Ok(Self { problem, approximant, hops, staying, moves, colouring, fields, is_complex, is_chiral })
     }
 
-    /// Draws the sample with this number. With some `luck`, all of its disorder has that.
+    /// Draws the sample with this number, in the first of the fields. With some `luck`, all of its disorder has that.
     pub fn draw(&self, number: usize, luck: Option<Luck>) -> Result<Operator<'_>> {
         let mut rng = fastrand::Rng::with_seed(scrambled(u64::from(self.problem.seed) << 32 | number as u64));
         let mut sample = self.approximant.sample(&mut rng, &self.hops);
         sample.origin.luck = luck.unwrap_or(sample.origin.luck);
         let (twist, key) = (std::array::from_fn(|_| TAU * rng.f64()), rng.u64(..));
-        let field = Field::new(self.problem.flux, self.approximant.axes, &mut rng);
+
         Ok(Operator {
             ensemble: self,
             weights: self.weights(&sample)?,
             sample,
-            field,
+            field: self.fields[0].1,
             twist,
             starts: self.problem.starts,
             key,
         })
+    }
+
+    /// Puts a sample into each field that stands for the flux, and returns what `measure` finds there, with its share.
+    pub fn in_each_field<T>(
+        &self,
+        mut sample: Operator<'_>,
+        measure: impl Fn(&mut Operator<'_>) -> Result<T>,
+    ) -> Result<Vec<(f64, T)>> {
+        let in_field = |&(share, field): &(f64, Field)| {
+            (sample.field, sample.starts) = (field, self.problem.starts);
+            let found = measure(&mut sample)?;
+            // New phases lower the noise of a trace. A local density must stay that of its site.
+            if self.problem.starts == Starts::Phases {
+                sample.key = scrambled(sample.key);
+            }
+            Ok((share, found))
+        };
+        self.fields.iter().map(in_field).collect()
     }
 
     /// Returns a property of each site.

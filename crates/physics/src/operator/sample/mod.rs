@@ -12,6 +12,7 @@ mod stencil;
 mod vector_kernel;
 
 pub use ensemble::Ensemble;
+pub use field::Field;
 pub use operator::{Entry, Operator};
 pub use problem::Problem;
 pub use vector_kernel::{Pass, Stencil, is_shared};
