@@ -45,10 +45,11 @@ class Case:
 
 def cases() -> list[Case]:
     solid, plane = (pl.read_csv(ROOT / f"tests/reference/{name}.csv") for name in ("icosahedral", "samples"))
+    solid = solid.filter(pl.col("energy") < 7.05, width=0.2)
     name, roots = "ammann-beenker", ((99, 70), (41, 29), (239, 169))
     in_field, disordered = (plane.filter(tiling=name, case=case) for case in ("flux-0.1", "disorder-3"))
     return [
-        Case("icosahedral", "icosahedral", 0.2, 160, 6.8, 5e-4, solid.filter(width=0.2), ((21, 13), (13, 8), (34, 21))),
+        Case("icosahedral", "icosahedral", 0.2, 160, 6.8, 5e-4, solid, ((21, 13), (13, 8), (34, 21))),
         Case("Ammann-Beenker, flux 0.1", name, 0.1, 200, 4.4, 1e-3, in_field, roots, flux=0.1),
         Case("Ammann-Beenker, disorder 3", name, 0.2, 136, 5.8, 1e-3, disordered, roots, disorder=3),
     ]

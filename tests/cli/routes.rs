@@ -60,6 +60,17 @@ fn a_route_that_cannot_answer_says_why() {
     folder.try_make("p.toml", &layers).exits(2, &["model.flux", "moiré"]);
 }
 
+/// Two steps lead back along each edge, so Tr H² on a site is its coordination.
+#[test]
+fn a_split_in_three_dimensions_finds_every_coordination() {
+    let folder = second_moment("icosahedral", "disorder = 2");
+    folder.make(&["observables.x.by=coordination", "accuracy.tolerance=0.03"]);
+    let rows = folder.result("x");
+    let exact = Vec::from_iter(numbers(&rows, "coordination").into_iter().map(|edges| edges + 1.0 / 3.0));
+    assert_covered(&rows, "value", &exact, 0.0, 0.4);
+    assert_close(numbers(&rows, "share").iter().sum(), 1.0, 1e-9);
+}
+
 #[test]
 fn splits_and_currents_agree_with_cells() {
     let folder = Folder::with(

@@ -181,6 +181,10 @@ impl<'a> Parser<'a> {
         if let Some(place) = of_sites.iter().position(|own| own.eq_ignore_ascii_case(name)) {
             return if place < 2 { self.has(place == 1) } else { self.draw(place - 2) };
         }
+        if draw::NAMES.contains(&name) {
+            return Err(Error::input(format!("`{name}` draws a number for each site or bond, and here there is none"))
+                .hint("write it into the on-site term or a hop of a vertex or blocks model, or use model.disorder"));
+        }
         let Some(index) = FUNCTIONS.iter().position(|f| f.name.eq_ignore_ascii_case(name)) else {
             let names: Vec<_> = FUNCTIONS.iter().map(|f| f.name).filter(|name| name.len() > 1).collect();
             let names = [names, of_sites].concat();

@@ -115,11 +115,12 @@ impl Storage for Cached<'_, '_, '_> {
         let Set { average, request, frame, .. } = self.set(set)?;
         let output = self.evaluation.ask(average)?;
         if let Some(sampling) = frame.sampling {
-            let groups = self.groups(self.set(set)?, sampling)?;
-            return Ok((
-                output.job()?.bounds,
-                groups.mean(self.group(set)?, set.moment == Moment::Pair, request.by.is_some()),
-            ));
+            let (groups, group) = (self.groups(self.set(set)?, sampling)?, self.group(set)?);
+            let mean = match request.by.is_some_and(|by| by.is_of_sites()) {
+                true => groups.mean_by_class(group, frame.problem.orbitals()),
+                false => groups.mean(group, set.moment == Moment::Pair, request.by.is_some()),
+            };
+            return Ok((output.job()?.bounds, mean));
         }
         if request.by.is_some() {
             let shard = self.evaluation.runner.borrow_mut().read_shard(frame, output.job()?, 0)?;

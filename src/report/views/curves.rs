@@ -3,6 +3,7 @@
 use super::{Selection, add_curve, add_margins, colour, companions, dots, wrap};
 use crate::report::figure::{Axis, Figure, INK, Panel, Shape};
 use crate::report::uncertainty;
+use qcpipe_physics::observables::typical::TYPICAL;
 
 /// Gaps can be marked along an axis that shows one of these columns.
 const ENERGIES: [&str; 2] = ["energy", "fermi"];
@@ -55,6 +56,11 @@ fn lines(view: &Selection<'_>, x: &str, y: &str) -> Panel {
         add_margins(&mut panel, &part.margins(x, y), colour_of(number), false);
         if !is_reference(number) {
             add_curve(&mut panel, &points, style(number), label.clone());
+        }
+        // Localisation shows in how far the typical DOS lies below the mean.
+        if y == TYPICAL {
+            let mean = part.curve(x, |row| view.table.number("dos", row)).into_iter().flatten().collect();
+            panel.add(Shape::Area(mean), colour_of(number), if series.len() == 1 { "the mean DOS" } else { "" });
         }
     }
     panel

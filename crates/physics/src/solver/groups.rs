@@ -42,4 +42,33 @@ impl Groups {
             (false, false) => mean.remove_axis(Axis(1)).remove_axis(Axis(0)).into_dyn(),
         }
     }
+
+    /// Returns μ_n by class of sites, per site that the samples hold of it. An approximant's shares are not the tiling's.
+    pub fn mean_by_class(&self, group: Option<usize>, orbitals: usize) -> ArrayD<f64> {
+        let mut mean = self.mean(group, false, true);
+        let of_all = mean.sum_axis(Axis(0));
+        for mut class in mean.outer_iter_mut() {
+            // A class that no sample holds stays zero. The groups must differ from that, or it would pass as exact.
+            if class[0] == 0.0 && group.is_some() {
+                class.assign(&of_all);
+            }
+            class *= if class[0] == 0.0 { 0.0 } else { orbitals as f64 / class[0] };
+        }
+        mean
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ndarray::array;
+
+    #[test]
+    fn a_class_is_a_mean_over_its_own_sites_and_one_without_any_has_a_scatter() {
+        let mut groups = Groups::new(Starts::Phases);
+        groups.add(array![[[3.0, 1.5]], [[0.0, 0.0]]].view());
+        groups.add(array![[[1.0, -0.5]], [[0.0, 0.0]]].view());
+        assert_eq!(groups.mean_by_class(None, 2), array![[2.0, 0.5], [0.0, 0.0]].into_dyn());
+        assert_eq!(groups.mean_by_class(Some(0), 2), array![[2.0, 1.0], [2.0, 1.0]].into_dyn());
+    }
 }

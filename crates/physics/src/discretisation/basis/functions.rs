@@ -87,7 +87,10 @@ fn means(tiling: &Tiling, weights: &[Weight]) -> Result<Vec<Vec<Element>>> {
         (harmonics.basis().wave, weights.iter().map(|weight| harmonics.weighted(weight)).collect())
     } else {
         let probes = probes(tiling, weights.iter().map(|weight| &weight.formula), &[])?;
-        let partition = Partition::of_depth(tiling, &Seeds { probes, cuts: Vec::new() }, MEAN_DEPTH);
+        // The probes alone leave cells on which a weight of a site's pattern is constant.
+        let is_exact = weights.iter().all(|weight| weight.hop.is_none() && weight.is_of_patterns());
+        let depth = if is_exact { 0 } else { MEAN_DEPTH };
+        let partition = Partition::of_depth(tiling, &Seeds { probes, cuts: Vec::new() }, depth);
         (cells::build(&partition).wave, on_cells(&partition, weights))
     };
     let mean = |matrix: &Vec<Element>| matrix.iter().map(|&(a, b, m)| wave[a as usize] * m * wave[b as usize]).sum();
