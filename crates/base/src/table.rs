@@ -98,11 +98,12 @@ impl Column {
     }
 
     /// Returns a hashable key that is equal for cells with the same label.
-    fn identity(&self, row: usize) -> (&str, Option<u64>) {
+    fn identity(&self, row: usize) -> (Option<&str>, Option<u64>) {
+        // With AVX-512, glibc is slow to compare empty strings, so a number gets none.
         match self {
-            Self::Text(v) => (&v[row], None),
-            Self::Bool(v) => ("", Some(v[row].into())),
-            _ => ("", self.number(row).map(f64::to_bits)),
+            Self::Text(v) => (Some(&v[row]), None),
+            Self::Bool(v) => (None, Some(v[row].into())),
+            _ => (None, self.number(row).map(f64::to_bits)),
         }
     }
 
