@@ -43,6 +43,12 @@ def flag(key: str, value: object) -> bool:
     return bool(value)
 
 
+def whole(key: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise wrong_type(key, "a whole number", value)
+    return int(value)
+
+
 def jobs(value: object) -> int | None:
     if value is None:
         return None

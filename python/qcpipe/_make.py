@@ -9,6 +9,7 @@ from . import _arguments, _toml
 from ._bridge import Message, Place, ask
 from ._errors import InputError, wrong_type
 from ._run import Run
+from ._tables import Tables
 
 
 def make(
@@ -25,7 +26,8 @@ def make(
     """Computes a pipeline's observables, and takes every stage that is unchanged from the cache.
 
     Args:
-        pipeline: A name from `qcpipe list`, a file, or a dict with the sections of a file.
+        pipeline: A name from `qcpipe list`, a file, or a dict with the sections of a file. In a dict and in `set`,
+            `geometry.file` and `geometry.bonds` may be frames or arrays.
         set: Dotted keys to override, such as `{"mesh.epsilon": 0.28}`.
         observables: Only these. By default all are made.
         cache: The cache folder. By default it is `$QCPIPE_CACHE`, or else `./cache`.
@@ -42,9 +44,10 @@ def make(
         raise InputError(f"unknown value {executor!r}", "the choices are: local, slurm", "executor")
     started = time.monotonic()
     place = Place(None if cache is None else _arguments.path("cache", cache), _arguments.jobs(jobs))
+    given = Tables()
     request = {
-        "pipeline": _reference(pipeline),
-        "settings": _toml.settings(set),
+        "pipeline": _reference(given.saved(pipeline)),
+        "settings": _toml.settings(given.saved(set)),
         "observables": _arguments.names("observables", observables),
     }
     action = {"out": None if out is None else _arguments.path("out", out), "on_slurm": executor == "slurm"}
@@ -52,9 +55,8 @@ def make(
     reply.warn(frames=1)
     # The run keeps the text that was made and the cache's absolute path, whatever becomes of the file or the folder.
     place = Place(reply.last["cache"], place.jobs)
-    return Run(
-        place, request | {"pipeline": {"made": reply.last["source"]}}, reply, time.monotonic() - started, progress
-    )
+    request |= {"pipeline": {"made": reply.last["source"]}}
+    return Run(place, request, reply, time.monotonic() - started, progress, given)
 
 
 def _reference(pipeline: object) -> Message:

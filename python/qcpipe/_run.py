@@ -1,6 +1,7 @@
 """What `make` returns."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, SupportsIndex
 
 import polars as pl
 
@@ -10,6 +11,10 @@ from ._display import Section, Summary
 from ._errors import InputError, UnknownNameError
 from ._kernel import Function, Kernel, Over
 from ._progress import duration
+from ._tables import Tables
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Run(Mapping[str, pl.DataFrame]):
@@ -20,8 +25,10 @@ class Run(Mapping[str, pl.DataFrame]):
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
-    def __init__(self, place: Place, request: Message, reply: Reply, seconds: float, progress: bool) -> None:
+    def __init__(self, place: Place, request: Message, reply: Reply, seconds: float, progress: bool, given: Tables) -> None:
         """Only `qcpipe.make` makes one."""
+        # The files of the frames that were given last as long as the run does.
+        self._given = given
         self._place, self._request, self._progress = place, request, progress
         self._tables = {table["name"]: _frames.read(table["parts"][0]) for table in reply.tables}
         self._units = {table["name"].lower(): table["units"] for table in reply.tables}
@@ -63,7 +70,7 @@ class Run(Mapping[str, pl.DataFrame]):
         """The stored files of a stage such as "moments", "sectors" or "mesh".
 
         A stage whose rows do not name their `set` gains the columns `tiling` and `key`, which tell its entries apart.
-        The geometry also gains its `density` of sites.
+        The stages "geometry" and "sites" also gain the `density` of sites.
 
         Args:
             name: The stage.
@@ -77,6 +84,29 @@ class Run(Mapping[str, pl.DataFrame]):
                 frame = frame.with_columns(pl.lit(value).alias(column) for column, value in entry["labels"])
             frames.append(frame)
         return pl.concat(frames, how="diagonal_relaxed")
+
+    def hamiltonian(self, *, of: str | None = None, point: SupportsIndex | None = None) -> "csr_array":
+        """The Hamiltonian of a finite sample as a SciPy array. A row is site * orbitals + orbital.
+
+        Args:
+            of: The observable whose sample is meant, if they have different ones.
+            point: Which of the different Hamiltonians of a sweep, counted from 0 in the sweep's order.
+        """
+        try:
+            from scipy.sparse import csr_array
+        except ImportError as error:
+            raise InputError("this needs SciPy", 'install it, or read run.stage("hamiltonian")') from error
+        entries = self._stage("hamiltonian", of)["entries"]
+        if point is None and len(entries) > 1:
+            hint = "name an observable with `of`, or pick one of a sweep with `point`"
+            raise InputError(f"this run has {len(entries)} Hamiltonians", hint)
+        number = 0 if point is None else _arguments.whole("point", point)
+        if not -len(entries) <= number < len(entries):
+            raise InputError(f"it is {number}, and this run has {len(entries)} Hamiltonian(s)", key="point")
+        entry = entries[number]
+        table = pl.read_parquet(entry["files"], glob=False, hive_partitioning=False)
+        values = table["re"].to_numpy() + 1j * table["im"].to_numpy()
+        return csr_array((values, (table["row"].to_numpy(), table["column"].to_numpy())), shape=(entry["rows"],) * 2)
 
     def _stage(self, name: str, of: str | None) -> Message:
         action = {"name": _arguments.text("name", name), "of": None if of is None else _arguments.text("of", of)}
@@ -102,7 +132,7 @@ class Run(Mapping[str, pl.DataFrame]):
             over: Its further arguments by name, with the values that each runs over. Each becomes a column.
             of: The observable whose moments and sweep are used, if they differ between the observables.
             by: Splits the result by "sector" or "sheet", or as the moments were: by "orbital", "layer",
-                "coordination" or "cell".
+                "coordination", "cell" or "site".
             local: Whether each momentum gets its own row. The moments must have been made by momentum.
             progress: Whether to show how far it has come. By default it is as for `make`.
 

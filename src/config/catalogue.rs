@@ -19,6 +19,7 @@ built_in!(
     "topology", "Topology": "chern_scan", "hall", "spin_hall", "phason_scan", "qwz", "qwz_ammann_beenker", "haldane";
     "sites", "Models and results that vary from site to site": "fibonacci_onsite", "harper", "laplacian", "confined_states";
     "real-space", "Magnetic fields and disorder": "hofstadter", "disordered_chern";
+    "samples", "Finite samples": "edge_states", "corner_states", "thouless_pump";
     "solids", "Three dimensions": "icosahedral", "decagonal";
     "moire", "Moiré layers": "graphene_quasicrystal", "flat_bands", "van_hove";
     "geometry", "Geometry": "diffraction", "twelvefold";

@@ -10,6 +10,8 @@ pub fn default_section(name: &str, tiling: Option<&str>) -> Table {
     let kind = match (name, tiling.map(|rule| rule.tag().1)) {
         ("model", Some("twisted-graphene")) => "slater-koster",
         ("model", Some("moire")) => "distance",
+        ("model", Some("file")) => "vertex",
+        ("model", Some("wannier90")) => "wannier90",
         ("model", _) => "sp",
         ("basis", Some("twisted-graphene" | "moire")) => "channels",
         ("basis", _) => "cells",

@@ -6,6 +6,7 @@ use super::slurm;
 use qcpipe_expr::Form;
 use qcpipe_expr::keys::{Key, key};
 use qcpipe_geometry::GeometryKeys;
+use qcpipe_geometry::graph::SampleKeys;
 use qcpipe_physics::accuracy::Accuracy;
 use qcpipe_physics::discretisation::{BasisSpec, MeshChoice};
 use qcpipe_physics::model::ModelSpec;
@@ -43,6 +44,9 @@ pub struct File {
 // An observable may carry its own.
 #[derive(JsonSchema)]
 struct Numerics {
+    /// A finite piece, in place of the infinite structure. An observable's own replaces the pipeline's.
+    #[schemars(transform = apart())]
+    sample: Option<SampleKeys>,
     /// The route: `cells`, or an `approximant` where that suits better, if left out. An observable's own replaces the pipeline's.
     #[schemars(transform = apart())]
     basis: Option<BasisSpec>,

@@ -4,6 +4,7 @@ pub mod catalogue;
 mod document;
 mod edit;
 mod file;
+mod files;
 mod kernel_table;
 pub mod moments;
 mod path;

@@ -3,13 +3,13 @@
 use qcpipe_base::{Error, Result};
 
 /// These sections describe a system.
-pub const SECTIONS: [&str; 6] = ["geometry", "model", "basis", "mesh", "moments", "accuracy"];
+pub const SECTIONS: [&str; 7] = ["geometry", "sample", "model", "basis", "mesh", "moments", "accuracy"];
 /// An observable may have its own table for each of these sections, in place of the pipeline's.
-pub const REPLACEABLE: [&str; 4] = ["basis", "mesh", "moments", "accuracy"];
+pub const REPLACEABLE: [&str; 5] = ["sample", "basis", "mesh", "moments", "accuracy"];
 /// In this section, an observable's own table replaces only the keys that it has, and inherits the rest.
 pub const INHERITED: &str = "accuracy";
 /// The children of these tables are the user's own names, which keep their case.
-pub const NAMED_BY_USER: [&str; 2] = ["observables", "parameters"];
+pub const NAMED_BY_USER: [&str; 3] = ["observables", "parameters", "operators"];
 
 pub fn join(table: &str, key: &str) -> String {
     if table.is_empty() { key.into() } else { format!("{table}.{key}") }

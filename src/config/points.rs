@@ -6,6 +6,7 @@ use super::sweep::Axis;
 use super::{Document, Setup, Spec, Sweep, edit, path, rule, value};
 use crate::memory;
 use qcpipe_base::{Error, Result};
+use qcpipe_geometry::graph::SampleKeys;
 use qcpipe_geometry::{Geometry, GeometryKeys};
 use qcpipe_physics::accuracy::Accuracy;
 use qcpipe_physics::cost;
@@ -15,6 +16,7 @@ use qcpipe_physics::observables::Observable;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 use toml::{Table, Value};
 
@@ -41,7 +43,21 @@ pub fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
     edit::assign(&mut table, "model", path::split(key).1, value.into(), &[])?;
     let model: ModelSpec = value::section("model", &table, None)?;
     let model = model.checked(&|name| value::mentions(&table, name)).map_err(|error| error.inside("model"))?;
-    Ok(Setup { model: Spec::new("model", model, table), ..setup.clone() })
+    Ok(Setup { model: Spec::new("model", model.with_file_of(&setup.model.value), table), ..setup.clone() })
+}
+
+/// Makes a section at each point from two others, once for each pair of them.
+fn combined<A, B, T>(
+    first: &Specs<A>,
+    second: &Specs<B>,
+    make: impl Fn(&Arc<Spec<A>>, &Arc<Spec<B>>) -> Result<Arc<Spec<T>>>,
+) -> Result<Specs<T>> {
+    let mut known = HashMap::new();
+    let at_point = |(a, b)| match known.entry((Arc::as_ptr(a), Arc::as_ptr(b))) {
+        Entry::Occupied(known) => Ok(Arc::clone(known.get())),
+        Entry::Vacant(place) => Ok(Arc::clone(place.insert(make(a, b)?))),
+    };
+    first.iter().zip(second).map(at_point).collect()
 }
 
 impl<'a> Reader<'a> {
@@ -99,13 +115,16 @@ impl<'a> Reader<'a> {
         memory::check("sweep", "this sweep", bytes).map_err(|error| error.hint("make it in several parts"))
     }
 
-    /// Reads a section at every point. `check` tests the keys together, given their table; `tiling` picks the default.
+    /// Reads a section at every point. `check` tests the keys together, given their table; `geometry` picks the
+    /// default, and has the columns that formulas may use.
     fn section<K: DeserializeOwned, T: Serialize>(
         &self,
         name: &str,
-        tiling: Option<&str>,
+        geometry: Option<&Geometry>,
         check: impl Fn(K, &Table) -> Result<T>,
     ) -> Result<Specs<T>> {
+        let (tiling, columns) =
+            (geometry.map(|own| own.tiling), geometry.map(|own| own.structure.variables()).unwrap_or_default());
         let default = edit::default_section(name, tiling);
         let written = self.find(name)?;
         let section = written.clone().unwrap_or(Section { name: name.into(), table: &default });
@@ -123,7 +142,7 @@ impl<'a> Reader<'a> {
         let sweeps_kind = touching.iter().any(|&axis| path::names_a_kind(&self.axes[axis].key));
         let read = |positions: &[(usize, usize)]| -> Result<_> {
             let mut table = self.swept(&section, positions)?;
-            let keys = value::section(&section.name, &table, Some(&self.document.source))?;
+            let keys = value::section_with(&section.name, &table, Some(&self.document.source), &columns)?;
             if (written.is_none() || is_implied) && !sweeps_kind {
                 table.remove("kind");
             }
@@ -148,10 +167,43 @@ impl<'a> Reader<'a> {
         Ok(specs)
     }
 
+    /// Returns the geometries, each cut to its sample if there is one.
+    fn geometries(&self) -> Result<Specs<Geometry>> {
+        let whole = self.section("geometry", None, |keys: GeometryKeys, _| keys.checked(&self.document.source))?;
+        whole.iter().try_for_each(|own| own.value.structure.check_beside(&whole[0].value.structure))?;
+        let is_swept = self.axes.iter().any(|axis| path::last(path::split(&axis.key).0) == "sample");
+        let Some(name) = self.find("sample")?.map(|own| own.name).or(is_swept.then(|| "sample".into())) else {
+            return Ok(whole);
+        };
+        let keys = self.section("sample", None, |keys: SampleKeys, _| Ok(keys))?;
+        combined(&whole, &keys, |whole, keys| {
+            let cut =
+                keys.value.clone().checked(whole.value.structure.axes().0).map_err(|error| error.inside(&name))?;
+            let mut geometry = whole.value.clone();
+            geometry.structure = geometry.structure.cut(cut.clone())?;
+            Ok(whole.joined(geometry, "sample", &cut, &keys.table))
+        })
+    }
+
+    /// Returns the models, each with the elements of its geometry's file if that has any.
+    fn models(&self, geometries: &Specs<Geometry>) -> Result<Specs<ModelSpec>> {
+        let checked = |spec: ModelSpec, table: &Table| spec.checked(&|name| value::mentions(table, name));
+        let models = self.section("model", Some(&geometries[0].value), checked)?;
+        if geometries.iter().all(|own| own.value.wannier.is_none()) {
+            return Ok(models);
+        }
+        combined(geometries, &models, |geometry, model| match &geometry.value.wannier {
+            Some((file, embedding)) => {
+                Ok(model
+                    .changed("model", model.value.of_file(self.document.source.elements(file)?, embedding.clone())?))
+            }
+            None => Ok(model.clone()),
+        })
+    }
+
     pub fn systems(&self) -> Result<Systems> {
-        let geometry = self.section("geometry", None, |keys: GeometryKeys, _| keys.checked())?;
-        let (tiling, structure) = (Some(geometry[0].value.tiling), &geometry[0].value.structure.clone());
-        geometry.iter().try_for_each(|own| own.value.structure.check_beside(structure))?;
+        let geometry = self.geometries()?;
+        let (tiling, structure) = (Some(&geometry[0].value), &geometry[0].value.structure);
         let basis =
             |spec: BasisSpec, table: &Table| spec.suited(structure, table.keys().map(String::as_str))?.checked();
         let mut meshes = self.section("mesh", tiling, |choice, _| Ok(choice))?;
@@ -163,8 +215,8 @@ impl<'a> Reader<'a> {
             solids.into_iter().for_each(|point| meshes[point] = own[point].clone());
         }
         Ok((
-            geometry,
-            self.section("model", tiling, |spec: ModelSpec, table| spec.checked(&|name| value::mentions(table, name)))?,
+            geometry.clone(),
+            self.models(&geometry)?,
             self.section("basis", tiling, basis)?,
             meshes,
             self.section("moments", tiling, |keys: Moments, _| keys.checked())?,
@@ -180,10 +232,14 @@ impl<'a> Reader<'a> {
         // A key that the observable varies itself, or cannot depend on, would only repeat its rows.
         let firsts = self.axes.iter().map(|axis| Axis { key: axis.key.clone(), values: axis.values[..1].to_vec() });
         let first = Self::new(self.document, self.observable, firsts.collect())?.observables()?.remove(0);
-        let (scan, has_moments) = (first.value.kind().scan(), first.value.kind().needs().any_moments());
+        let (scan, has_model) = (first.value.kind().scan(), first.value.kind().needs().reads_model());
         self.axes.retain(|axis| scan.as_ref().is_none_or(|(key, _)| *key != axis.key));
-        self.axes
-            .retain(|axis| has_moments || axis.key.starts_with("geometry.") || axis.key.starts_with("observables."));
+        let has_moments = first.value.kind().needs().any_moments();
+        self.axes.retain(|axis| match axis.key.split('.').next() {
+            Some("geometry" | "sample" | "observables") => true,
+            Some("model") => has_model,
+            _ => has_moments,
+        });
 
         let reader = Self::new(self.document, self.observable, self.axes)?;
         let (geometry, model, basis, mesh, moments, accuracy) = reader.systems()?;

@@ -34,8 +34,7 @@ fn sweep() -> Value {
             keys.entry(format!("{section}.{key}")).or_insert(json!({ "description": description, "anyOf": swept() }));
         }
     }
-    let others =
-        json!({ r"^(observables($|\.)|model\.(parameters|hopping)\.|geometry\.parameters\.)": { "anyOf": swept() } });
+    let others = json!({ r"^(observables($|\.)|model\.(parameters|hopping|operators)\.|geometry\.parameters\.)": { "anyOf": swept() } });
     json!({ "type": "object", "properties": keys, "patternProperties": others, "additionalProperties": false })
 }
 
@@ -77,6 +76,14 @@ fn as_written(schema: &mut Schema) {
     if own.contains_key("properties") {
         close(own);
     }
+    if let Some(each) = own.get_mut("additionalProperties").and_then(Value::as_object_mut) {
+        traits(each).form.into_iter().for_each(|form| widen(each, &form));
+    }
+}
+
+/// Takes the traits out of a key's schema.
+fn traits(key: &mut Map<String, Value>) -> Traits {
+    key.remove(TRAITS).and_then(|own| serde_json::from_value(own).ok()).unwrap_or_default()
 }
 
 /// Makes a table's schema refuse unknown keys, and turns the traits of its keys into standard keywords.
@@ -84,7 +91,7 @@ fn close(table: &mut Map<String, Value>) {
     let (mut keys, mut exclusions) = (table["properties"].take(), Map::new());
     for (name, key) in keys.as_object_mut().into_iter().flatten() {
         let Some(key) = key.as_object_mut() else { continue };
-        let traits: Traits = key.remove(TRAITS).and_then(|own| serde_json::from_value(own).ok()).unwrap_or_default();
+        let traits = traits(key);
         if let (Some(unit), Some(Value::String(description))) = (traits.unit, key.get_mut("description")) {
             *description += &format!(" Unit: {}.", unit.name());
         }

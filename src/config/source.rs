@@ -1,5 +1,6 @@
 //! Holds the text of a pipeline, and records where it came from.
 
+use super::files::Files;
 use super::{kernel_table, text};
 use qcpipe_base::Result;
 use qcpipe_physics::observables::trace::Kernel;
@@ -24,6 +25,7 @@ pub struct Source {
     /// This is true if the file was not Unicode, so that its encoding had to be guessed.
     pub is_legacy: bool,
     pub tables: Tables,
+    pub(super) files: Files,
 }
 
 /// Keeps the text of each kernel table that has been read, by its name in the pipeline. A clone is independent.
@@ -45,7 +47,15 @@ impl Clone for Tables {
 impl Source {
     pub fn from_text(name: &str, text: &str) -> Self {
         let (folder, text) = (PathBuf::new(), text::tidy(text));
-        Self { name: name.into(), origin: name.into(), folder, text, is_legacy: false, tables: Tables::default() }
+        Self {
+            name: name.into(),
+            origin: name.into(),
+            folder,
+            text,
+            is_legacy: false,
+            tables: Tables::default(),
+            files: Files::default(),
+        }
     }
 
     /// Returns the name and the project: the file's folder, the one above `pipelines`, or else the current one.
@@ -64,7 +74,12 @@ impl Source {
         let name = if stem.trim_matches('.').is_empty() { "pipeline".into() } else { stem };
         let (origin, folder) = (path.display().to_string(), path.parent().unwrap_or(Path::new("")).into());
         let (text, is_legacy) = text::read(path, MAX_BYTES)?;
-        Ok(Self { name, origin, folder, text, is_legacy, tables: Tables::default() })
+        Ok(Self { name, origin, folder, text, is_legacy, tables: Tables::default(), files: Files::default() })
+    }
+
+    /// Looks for a file beside the pipeline, and then in the current folder.
+    pub(super) fn find(&self, file: &str) -> PathBuf {
+        Some(self.folder.join(file)).filter(|beside| beside.exists()).unwrap_or_else(|| file.into())
     }
 
     /// Returns the kernel in a table file. The file is read only once, so later changes to it have no effect.
@@ -73,8 +88,7 @@ impl Source {
         if let Some(text) = texts.get(file) {
             return kernel_table::parse(text);
         }
-        let beside = self.folder.join(file);
-        let (kernel, text) = kernel_table::read(if beside.exists() { &beside } else { Path::new(file) })?;
+        let (kernel, text) = kernel_table::read(&self.find(file))?;
         texts.insert(file.into(), text);
         Ok(kernel)
     }

@@ -36,6 +36,14 @@ impl<T: Serialize> Spec<T> {
         Self::new(prefix, value, self.table.clone())
     }
 
+    /// Returns a copy with another value, which also stands for a further section.
+    pub fn joined(&self, value: T, prefix: &str, further: &impl Serialize, written: &toml::Table) -> Arc<Self> {
+        let (mut own, mut table) = (self.fields.clone(), self.table.clone());
+        own.extend(fields(prefix, further));
+        table.extend(written.clone());
+        Arc::new(Self { id: Hasher::default().fields(&own).finish(), fields: own, value, table })
+    }
+
     fn has(&self, key: &str) -> bool {
         self.table.contains_key(key)
     }
@@ -67,6 +75,9 @@ impl Setup {
 
     pub fn discretisation(&self) -> Discretisation {
         let (needs, mut basis) = (self.kind().needs(), self.basis.value);
+        if self.geometry.value.structure.is_finite() {
+            return needs.on_sites(basis);
+        }
         if self.basis.table.is_empty() {
             basis = needs.basis(basis, &self.geometry.value.structure, &self.model.value);
         }
@@ -74,7 +85,7 @@ impl Setup {
     }
 
     pub fn uses_marker(&self) -> bool {
-        self.kind().needs().marker && self.basis.value.has_positions()
+        self.kind().needs().marker && self.basis.value.has_positions() && !self.geometry.value.structure.is_finite()
     }
 
     /// Returns the numerics as the sections give them, for μ_n and then μ_pq as far as the observable needs those.
@@ -83,6 +94,7 @@ impl Setup {
         let orders = [("order", moments.order), ("correlation_order", moments.correlation_order)];
         let discretisation = self.discretisation();
         let (has_depth, has_divisions) = match discretisation.sampling() {
+            Some(own) if own.is_finite => (true, own.vectors > 0),
             Some(_) => (self.basis.has("sites"), self.basis.has("vectors")),
             None => {
                 (self.basis.value.depth().is_some_and(|(key, _)| self.basis.has(last(key))), self.mesh.has("divisions"))
@@ -175,7 +187,7 @@ impl Sweep {
 
     /// Converts a unit that is declared in tile edges to that of its structures.
     pub fn unit(&self, unit: Unit) -> Unit {
-        self.setups[0].geometry.value.structure.unit(unit)
+        self.setups[0].geometry.value.unit(unit)
     }
 
     /// Returns the sweep's columns and headings. Each is named by its key's last part, or the whole key on a clash.

@@ -7,17 +7,30 @@ use std::path::Path;
 
 /// Returns a file's text, and whether its encoding had to be guessed.
 pub fn read(path: &Path, limit: u64) -> Result<(String, bool)> {
-    let mut bytes = Vec::new();
-    let outcome = std::fs::File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
+    let bytes = bytes(path, limit)?;
+    let text = of_bytes(&bytes)
+        .map_err(|error| Error { message: format!("{} is not a text file", path.display()), ..error })?;
+    Ok((text, encoding(&bytes) == WINDOWS_1252))
+}
+
+pub fn bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let (mut bytes, is_large) = (Vec::new(), path.metadata().is_ok_and(|own| own.len() > limit));
+    let outcome = std::fs::File::open(path)
+        .and_then(|file| file.take(if is_large { 0 } else { limit + 1 }).read_to_end(&mut bytes));
     outcome.map_err(|cause| Error::input(format!("cannot read {}: {cause}", path.display())))?;
-    if bytes.len() as u64 > limit {
+    if is_large || bytes.len() as u64 > limit {
         return Err(Error::input(format!("{} is larger than the limit of {} MiB", path.display(), limit >> 20)));
     }
-    let text = decode(&bytes);
+    Ok(bytes)
+}
+
+pub fn of_bytes(bytes: &[u8]) -> Result<String> {
+    let text = decode(bytes);
     if text.contains('\0') {
-        return Err(Error::input(format!("{} is not a text file", path.display())).hint("save it as UTF-8 text"));
+        Err(Error::input("the content is not text").hint("save it as UTF-8 text"))
+    } else {
+        Ok(text)
     }
-    Ok((text, encoding(&bytes) == WINDOWS_1252))
 }
 
 /// Adds a hint that the error may come from the guessed encoding of its file.

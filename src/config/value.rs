@@ -31,10 +31,25 @@ pub struct Range {
 
 /// Reads a table into a `T`. `name` is the section's dotted path, and `source` finds the files that it names.
 pub fn section<T: DeserializeOwned>(name: &str, table: &Table, source: Option<&Source>) -> Result<T> {
+    section_with(name, table, source, &Default::default())
+}
+
+/// Does the same, where the formulas of a site and those of a hop may also use these `columns` of a file.
+pub fn section_with<T: DeserializeOwned>(
+    name: &str,
+    table: &Table,
+    source: Option<&Source>,
+    columns: &[Vec<String>; 2],
+) -> Result<T> {
     let parameters = table.get("parameters").and_then(Value::as_table).into_iter().flat_map(Table::keys);
     let values = table.get("parameters").and_then(Value::as_table).filter(|_| name == "model").into_iter().flatten();
     let values = values.filter_map(|(name, value)| Some((name.as_str(), number(value).ok()?))).unzip();
-    let reading = Reading { source, parameters: parameters.map(String::as_str).collect(), values };
+    let reading = Reading {
+        source,
+        parameters: parameters.map(String::as_str).collect(),
+        values,
+        columns: [&columns[0], &columns[1]],
+    };
     reading.typed(rule::of_section(name).ok_or_else(|| Error::at(name, "unknown key"))?, name, table)
 }
 
@@ -180,6 +195,7 @@ struct Reading<'a> {
     parameters: BTreeSet<&'a str>,
     /// Any number of a model may be a formula in these names, which have these values.
     values: (Vec<&'a str>, Vec<f64>),
+    columns: [&'a [String]; 2],
 }
 
 impl Reading<'_> {
@@ -308,7 +324,13 @@ impl Reading<'_> {
     }
 
     fn entry(&self, own: &[String], ends: Ends, formula: &str) -> Result<Json> {
-        let variables: Vec<&str> = self.parameters.iter().copied().chain(own.iter().map(String::as_str)).collect();
+        let columns = match ends {
+            Ends::None => &[],
+            Ends::One => self.columns[0],
+            Ends::Both => self.columns[1],
+        };
+        let variables: Vec<&str> =
+            self.parameters.iter().copied().chain(own.iter().chain(columns).map(String::as_str)).collect();
         Ok(Expr::complex(formula, &variables, ends)?.to_json())
     }
 

@@ -55,7 +55,7 @@ impl Application {
 }
 
 fn split(name: &str) -> Result<By> {
-    let all = [By::Sector, By::Sheet, By::Orbital, By::Layer, By::Coordination, By::Cell];
+    let all = [By::Sector, By::Sheet, By::Orbital, By::Layer, By::Coordination, By::Cell, By::Site];
     let found = all.into_iter().find(|&by| name.eq_ignore_ascii_case(by.into()));
     found.ok_or_else(|| Error::at("by", format!("unknown value `{name}`")).hint(suggest(name, &all.map(<&str>::from))))
 }

@@ -78,8 +78,8 @@ fn parameters(study: &Study) -> Vec<Vec<String>> {
     let mut keys: BTreeMap<&str, (Vec<&str>, bool)> = BTreeMap::new();
     for setup in study.setups() {
         let mut sections = vec![setup.geometry.settings(), setup.observable.settings()];
+        sections.extend(setup.kind().needs().reads_model().then(|| setup.model.settings()));
         if setup.kind().needs().any_moments() {
-            sections.push(setup.model.settings());
             let may_be_sampled = setup.written().iter().any(|own| own.open.basis || own.sampling().is_some());
             match may_be_sampled && setup.basis.table.is_empty() {
                 true => sections.push(vec![("basis.kind", "as the model and the cost decide", false)]),

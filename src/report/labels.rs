@@ -15,6 +15,7 @@ pub fn axis(heading: &Heading) -> String {
             | Unit::Momentum
             | Unit::Conductance
             | Unit::Conductivity
+            | Unit::ConductivityPerAngstrom
             | Unit::Angstrom
             | Unit::PerAngstrom
             | Unit::Angle),

@@ -37,7 +37,9 @@ pub fn lines(Shown { table, layout }: &Shown<'_>) -> Vec<String> {
         View::Transitions => transitions(table, layout),
         View::Density => peaks(table, layout, "energy", "dos"),
         View::Response { x, y } => peaks(table, layout, x, y),
-        View::Cells => cells(table, layout),
+        View::Cells => parts(table, layout, "cells"),
+        View::Sites => parts(table, layout, "sites"),
+        View::States => states(table, layout),
         View::Local if table.rows() <= FEW => listed(table, layout),
         View::Local | View::Bands | View::Diffraction | View::Zones | View::Module => size(table),
         View::Curves { .. } | View::Values | View::Gaps | View::Pseudogaps => whole(table, layout),
@@ -118,15 +120,54 @@ fn summits(curve: &[[f64; 2]]) -> Vec<usize> {
     places
 }
 
-/// Summarises a result by cell with the range of its values and their mean over all sites.
-fn cells(table: &Table, layout: &Layout) -> Vec<String> {
+/// Lists a few states, or says for each sweep point how many there are and over which energies.
+fn states(table: &Table, layout: &Layout) -> Vec<String> {
+    let sweep = table.meta_lines("sweep");
+    let line = |rows: &Vec<usize>| {
+        let column = |name| rows.iter().filter_map(move |&row| table.number(name, row));
+        let energies = span(column("energy"), |energy| format!("{:.6}", (energy * 1e6).round() / 1e6 + 0.0));
+        let count = column("state").fold(0.0, f64::max) + 1.0;
+        let cells = [
+            settings(table, layout, &sweep, rows[0]),
+            format!("{count} states at {}", labels::quantity(layout, "energy", &energies)),
+        ];
+        cells
+            .into_iter()
+            .chain([format!("IPR {}", span(column("ipr"), |ipr| format!("{ipr:.2e}")))])
+            .filter(|cell| !cell.is_empty())
+            .collect()
+    };
+    let groups = table.groups(&sweep, 0..table.rows());
+    if groups.len() > FEW { size(table) } else { aligned(&groups.iter().map(line).collect::<Vec<_>>()) }
+}
+
+/// Returns the mean of a marker over the quarter of the sites that lie nearest to the middle.
+fn in_the_middle(table: &Table, rows: &[usize], y: &str) -> f64 {
+    let at = |row: usize| glam::DVec2::from_array(["x", "y"].map(|axis| table.number(axis, row).unwrap_or_default()));
+    let (middle, mut rows) = (rows.iter().map(|&row| at(row)).sum::<glam::DVec2>() / rows.len() as f64, rows.to_vec());
+    rows.sort_by(|&a, &b| at(a).distance(middle).total_cmp(&at(b).distance(middle)));
+    rows.truncate(rows.len().div_ceil(4));
+    rows.iter().map(|&row| table.number(y, row).unwrap_or(f64::NAN)).sum::<f64>() / rows.len() as f64
+}
+
+/// Summarises a result by cell or by site with the range of its values and their mean.
+fn parts(table: &Table, layout: &Layout, what: &str) -> Vec<String> {
     let keys = [&table.meta_lines("sweep"), &layout.named(Role::Place)[1..]].concat();
     let y = layout.named(Role::Value)[0];
     let line = |rows: &Vec<usize>| {
         let column = |name| rows.iter().filter_map(move |&row| table.number(name, row));
-        let mean: f64 = column(y).zip(column(SHARE)).map(|(value, share)| value * share).sum();
-        let range = format!("{y} {} on {} cells", span(column(y), |value| format!("{value:.4}")), rows.len());
-        let cells = [settings(table, layout, &keys, rows[0]), range, format!("mean {}", labels::number(mean))];
+        let mean = match table.column(SHARE) {
+            _ if column(y).next().is_none() => {
+                return vec![settings(table, layout, &keys, rows[0]), "undefined".into()];
+            }
+            Some(_) => format!(
+                "mean {}",
+                labels::number(column(y).zip(column(SHARE)).map(|(value, share)| value * share).sum())
+            ),
+            None => format!("mean {} over the innermost quarter", labels::number(in_the_middle(table, rows, y))),
+        };
+        let range = format!("{y} {} on {} {what}", span(column(y), |value| format!("{value:.4}")), rows.len());
+        let cells = [settings(table, layout, &keys, rows[0]), range, mean];
         let bound = uncertainty::bound(table, rows.iter().copied());
         cells.into_iter().chain(bound).filter(|cell| !cell.is_empty()).collect()
     };

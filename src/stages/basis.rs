@@ -1,5 +1,6 @@
 //! This stage builds a basis's matrices M_z and its vector v. Each row of the table holds one row of a matrix.
 
+use super::finite;
 use super::pieces::{self, Reader, Stored};
 use super::rows::{self, Rows};
 use super::{functions, periods, shells, structure_factors};
@@ -111,6 +112,9 @@ pub fn encode(basis: Basis) -> Table {
 
 /// Decodes any basis, with the pieces that its table names.
 pub fn built(table: &Table, read: Reader<'_>) -> Result<Built> {
+    if finite::is_hamiltonian(table) {
+        return Ok(Built::Finite(finite::decode(table)?.into()));
+    }
     if let Some(channels) = shells::decode(table)? {
         return Ok(Built::Shells(channels));
     }

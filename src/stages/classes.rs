@@ -3,7 +3,7 @@
 use super::{basis, functions};
 use qcpipe_base::{Column, Result, Table};
 use qcpipe_geometry::padding::written;
-use qcpipe_geometry::{Symmetry, Tiling, Vector};
+use qcpipe_geometry::{Graph, Symmetry, Tiling, Vector};
 use qcpipe_physics::discretisation::basis::classes;
 use qcpipe_physics::discretisation::{BasisSpec, By, Class};
 use qcpipe_physics::observables::split::{PLACE, place_names};
@@ -19,7 +19,19 @@ pub fn recipe(by: By, tiling: &Tiling, symmetries: &[Symmetry]) -> Recipe {
 
 pub fn compute(by: By, spec: &BasisSpec, tiling: &Tiling, symmetries: &[Symmetry], of_basis: &Table) -> Result<Table> {
     let functions = functions::decode(of_basis, spec, tiling)?;
-    let classes = classes::build(by, tiling, &functions, &basis::decode(of_basis)?, symmetries)?;
+    Ok(encode(by, &classes::build(by, tiling, &functions, &basis::decode(of_basis)?, symmetries)?, place_names(tiling)))
+}
+
+/// The classes of a finite structure follow from its sites alone.
+pub fn finite_recipe(by: By) -> Recipe {
+    Recipe::new(NAME, VERSION).with("by", &by)
+}
+
+pub fn of_graph(by: By, graph: &Graph) -> Table {
+    encode(by, &classes::of_graph(by, graph), &PLACE[1..3])
+}
+
+fn encode(by: By, classes: &[Class], place_names: &[&str]) -> Table {
     let places = || classes.iter().map(|class| class.place);
     let mut table = Table::default()
         .text("by", vec![<&str>::from(by); classes.len()])
@@ -27,12 +39,12 @@ pub fn compute(by: By, spec: &BasisSpec, tiling: &Tiling, symmetries: &[Symmetry
         .float("share", classes.iter().map(|class| class.share))
         .index("group", classes.iter().map(|class| class.group))
         .nullable(PLACE[0], places().map(|place| Some(place?.0.into())));
-    for (axis, name) in place_names(tiling).iter().enumerate() {
+    for (axis, name) in place_names.iter().enumerate() {
         table = table.nullable(name, places().map(|place| Some(place?.1[axis])));
     }
-    Ok(table
+    table
         .with("functions", Column::Ints(classes.iter().map(|own| own.vector.iter().map(|&(a, _)| a as i32)).collect()))
-        .with("amplitudes", Column::Floats(classes.iter().map(|own| own.vector.iter().map(|&(_, u)| u)).collect())))
+        .with("amplitudes", Column::Floats(classes.iter().map(|own| own.vector.iter().map(|&(_, u)| u)).collect()))
 }
 
 pub fn decode(table: &Table) -> Result<Vec<Class>> {

@@ -71,7 +71,9 @@ pub fn decode<'a>(table: &Table, spec: &BasisSpec, tiling: &'a Tiling) -> Result
             Functions::Modes(keys.cutoff(), Orthogonal { channels, coefficients, weakest: keys.tau })
         }
         (BasisSpec::Patch(_), None) => Functions::Sites(of(SITE).into_iter().map(|own| padded(own.columns)).collect()),
-        (BasisSpec::Kp(_) | BasisSpec::Approximant(_) | BasisSpec::Shells(_), None) => Functions::Constant,
+        (BasisSpec::Kp(_) | BasisSpec::Approximant(_) | BasisSpec::Sites(_) | BasisSpec::Shells(_), None) => {
+            Functions::Constant
+        }
     })
 }
 

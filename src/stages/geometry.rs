@@ -1,6 +1,6 @@
 //! This stage lists a tiling's axes, window pieces, hops and hop windows, or the axes and sites of each moiré sheet.
 
-use qcpipe_base::{Column, Table, Unit};
+use qcpipe_base::{Column, Result, Table, Unit};
 use qcpipe_expr::site::INTERNAL_NAMES;
 use qcpipe_geometry::{Index, Piece, Stack, Structure, StructureSpec, Tiling, unit};
 use qcpipe_store::Recipe;
@@ -19,10 +19,10 @@ struct Row<'a> {
     piece: Option<&'a Piece>,
 }
 
-pub fn compute(structure: &Structure) -> Table {
+pub fn compute(structure: &Structure) -> Result<Table> {
     match structure {
-        Structure::Tiling(tiling) => of_tiling(tiling),
-        Structure::Moire(stack) => of_stack(stack),
+        Structure::Tiling(_) | Structure::Finite(_) => structure.tiling().map(|own| of_tiling(own)),
+        Structure::Moire(stack) => Ok(of_stack(stack)),
     }
 }
 

@@ -27,17 +27,25 @@ pub fn recipe(request: Request, sector: &Recipe) -> Recipe {
 
 /// Computes the table. The strengths are averaged over the `images` of each point, if there are any.
 pub fn compute(operator: &Operator<'_>, points: &[Point], request: Request, images: &[Image]) -> Table {
-    let Levels { bounds, shares, energies, weights, strengths } =
-        levels::diagonalise(operator, points, request, images);
     let axes = (operator.problem.dimension(), operator.problem.momentum_unit());
     let table =
         mesh::with_momenta(Table::default().index("point", 0..points.len()), axes, points.iter().map(|own| &own.k[..]));
-    let table = table
+    encode(table, levels::diagonalise(operator, points, request, images), request)
+}
+
+/// Adds the levels to a table that has a row for each point.
+pub fn encode(
+    of_points: Table,
+    Levels { bounds, shares, energies, weights, strengths }: Levels,
+    request: Request,
+) -> Table {
+    let points = of_points.rows();
+    let table = of_points
         .float("share", shares)
-        .with("energy", Column::Floats(by_point(points.len(), energies.into_raw_vec_and_offset().0)));
-    let mut table = table.with("weight", Column::Floats(by_point(points.len(), weights.into_raw_vec_and_offset().0)));
+        .with("energy", Column::Floats(by_point(points, energies.into_raw_vec_and_offset().0)));
+    let mut table = table.with("weight", Column::Floats(by_point(points, weights.into_raw_vec_and_offset().0)));
     if request.components.is_some() {
-        table = table.with("strength", Column::Singles(by_point(points.len(), strengths.into_raw_vec_and_offset().0)));
+        table = table.with("strength", Column::Singles(by_point(points, strengths.into_raw_vec_and_offset().0)));
     }
     bounds::in_footer(table.with_units([("energy", Unit::Energy)]), bounds)
 }

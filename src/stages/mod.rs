@@ -7,6 +7,7 @@ pub mod bands;
 pub mod basis;
 pub mod bounds;
 pub mod classes;
+pub mod finite;
 pub mod functions;
 pub mod geometry;
 pub mod levels;
@@ -23,6 +24,7 @@ pub mod samples;
 pub mod sectors;
 pub mod shells;
 pub mod split;
+pub mod states;
 pub mod structure_factors;
 pub mod sums;
 pub mod terms;
@@ -37,8 +39,10 @@ pub const PICTURE: &str = "picture";
 pub const AUXILIARY: &str = "twin_";
 
 /// Lists every stage, upstream first.
-pub const NAMES: [&str; 31] = [
+pub const NAMES: [&str; 34] = [
     geometry::NAME,
+    finite::SITES,
+    finite::HAMILTONIAN,
     structure_factors::NAME,
     transform::NAME,
     pieces::MODES,
@@ -63,6 +67,7 @@ pub const NAMES: [&str; 31] = [
     marker::NAME,
     levels::NAME,
     levels::PAIRS,
+    states::NAME,
     bands::NAME,
     bands::CHERN,
     numerics::NAME,

@@ -25,6 +25,9 @@ pub fn stage(request: Request) -> &'static str {
 
 /// Returns how many samples a shard holds. `given` is the pipeline's number of vectors, if it has one.
 pub fn per_shard(request: Request, sampling: Sampling, orbitals: usize, given: Option<usize>) -> usize {
+    if sampling.starts == Starts::Colours {
+        return 1;
+    }
     let usual = ROWS_PER_SHARD[usize::from(request.components.is_some())] / (sampling.sites * orbitals);
     given.map_or(1 << usual.clamp(1, GROUPS).ilog2(), |vectors| {
         vectors.div_ceil(VECTORS_PER_SAMPLE).min(sampling.samples())

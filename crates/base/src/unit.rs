@@ -14,17 +14,19 @@ pub enum Unit {
     Conductance,
     /// This takes the place of `Conductance` in three dimensions.
     Conductivity,
-    /// Moiré layers use this unit and the next two.
+    /// Moiré layers and Wannier90 models use this unit and the next two.
     Angstrom,
     PerAngstrom,
+    ConductivityPerAngstrom,
     Angle,
 }
 
 impl Unit {
-    pub fn on_moire_layers(self) -> Self {
+    pub fn in_angstroms(self) -> Self {
         match self {
             Self::Length => Self::Angstrom,
             Self::Momentum => Self::PerAngstrom,
+            Self::Conductivity => Self::ConductivityPerAngstrom,
             other => other,
         }
     }
@@ -41,6 +43,7 @@ impl Unit {
             Self::Momentum => "1 / tile edge",
             Self::Conductance => "e²/h",
             Self::Conductivity => "e²/h per tile edge",
+            Self::ConductivityPerAngstrom => "e²/h per Å",
             Self::Angstrom => "Å",
             Self::PerAngstrom => "1 / Å",
             Self::Angle => "degrees",

@@ -1,5 +1,7 @@
 //! Describes a tiling as data. The built-in ones and the user's own take the same form.
 
+use crate::{Index, offset};
+use qcpipe_base::dense::padded;
 use qcpipe_expr::keys::lattice;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -24,6 +26,9 @@ pub struct Definition {
     /// These wave vectors modulate a crystal.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub modulations: Vec<Vec<f64>>,
+    /// If the sites are tiles, the user counts half edges of the tiling, and these are their lattice vectors.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub half_steps: Vec<Vec<i32>>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -60,6 +65,18 @@ pub enum Entries {
 }
 
 impl Definition {
+    /// Returns how many entries a lattice vector has as the user writes it.
+    pub fn written_rank(&self) -> usize {
+        if self.half_steps.is_empty() { self.parallel.first().map_or(0, Vec::len) } else { self.half_steps.len() }
+    }
+
+    /// Returns the lattice vector that the user's entries stand for.
+    pub fn meant(&self, written: Index) -> Index {
+        let sum =
+            self.half_steps.iter().zip(written).map(|(step, times)| offset(Index::default(), padded(step), times));
+        sum.reduce(|a, b| offset(a, b, 1)).unwrap_or(written)
+    }
+
     pub fn layer_rows(&self) -> &[Vec<i32>] {
         match &self.layers {
             None => &[],

@@ -1,9 +1,12 @@
 //! This module reads `[geometry]`, which names a built-in tiling or defines the user's own.
 //! The Penrose and Ammann-Beenker tilings are defined as in Appendix A of Yang et al.
 
-use crate::StructureSpec;
 use crate::definition::{Definition, Entries, Rows, Shape, Window};
+use crate::graph::{Listing, SiteFiles};
 use crate::moire::keys::{Moire, TwistedGraphene};
+use crate::structure::Whole;
+use crate::wannier::Embedding;
+use crate::{StructureSpec, tiles};
 use qcpipe_base::dense::padded;
 use qcpipe_base::{Error, Result, Unit};
 use qcpipe_expr::Parameters;
@@ -32,6 +35,16 @@ pub struct GeometryKeys {
     /// Wave vectors q on a crystal, such as [["2*pi/golden"]]. A model's formulas get each q·r as phase1, phase2, …
     #[schemars(length(max = MAX_PHASES), transform = between(-10_000, 10_000).unit(Unit::Momentum))]
     modulations: Option<Vec<Vec<f64>>>,
+    /// With "tiles", a site lies at the centre of each tile, and an edge crosses each shared side.
+    #[schemars(transform = key().or("vertices"))]
+    sites: SiteKind,
+}
+
+#[derive(PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum SiteKind {
+    Vertices,
+    Tiles,
 }
 
 #[derive(Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
@@ -56,6 +69,30 @@ pub enum TilingKind {
     Custom(Custom),
     TwistedGraphene(TwistedGraphene),
     Moire(Moire),
+    File(FileKeys),
+    Wannier90(WannierKeys),
+}
+
+/// A finite structure of your own, as a table of sites.
+#[derive(Deserialize, JsonSchema)]
+pub struct FileKeys {
+    /// A CSV or Parquet file with the columns x, y and z, as far as there are any. Each further column is a variable of the model.
+    file: String,
+    /// A file with the columns from and to, which count the sites from 0. This or `hop_distance` is required.
+    #[schemars(transform = key().excludes("hop_distance"))]
+    bonds: Option<String>,
+    /// Sites per unit of length, area or volume, which conductivities need. If left out, it is estimated.
+    #[schemars(transform = between(1e-9, 1e9))]
+    density: Option<f64>,
+}
+
+/// A crystal and its model from Wannier90.
+#[derive(Deserialize, JsonSchema)]
+pub struct WannierKeys {
+    /// A SEED_hr.dat or a SEED_tb.dat. The other files of that seed are found beside it.
+    file: String,
+    /// The lattice in ångströms, with a vector in each column, in place of that of the files.
+    parallel: Option<Vec<Vec<f64>>>,
 }
 
 /// The sites P∥n for every integer vector n whose P⊥n lies in the window.
@@ -115,35 +152,88 @@ pub struct Geometry {
     parameters: Option<Parameters>,
     #[serde(flatten)]
     pub structure: StructureSpec,
+    /// This names the Wannier90 file that holds the model, and says how that lies in the crystal.
+    #[serde(skip)]
+    pub wannier: Option<(String, Embedding)>,
+}
+
+impl Geometry {
+    /// Converts a unit that is declared in tile edges to this structure's own.
+    pub fn unit(&self, unit: Unit) -> Unit {
+        let is_atomic = self.wannier.is_some() || matches!(self.structure, StructureSpec::Moire { .. });
+        if is_atomic { unit.in_angstroms() } else { unit }
+    }
 }
 
 impl GeometryKeys {
-    pub fn checked(self) -> Result<Geometry> {
-        let twist = if let TilingKind::TwistedGraphene(keys) = &self.tiling { Some(keys.twist) } else { None };
-        let parameters = if let TilingKind::Moire(keys) = &self.tiling { Some(keys.parameters.clone()) } else { None };
-        let of_tilings = [
+    /// Refuses each of the keys of a cut-and-project set that is given, but for those `allowed`.
+    fn refuse_keys_of_tilings(&self, allowed: &[&str], what: &str, hint: &str) -> Result<()> {
+        let all = [
             ("phason", self.phason.is_some()),
             ("shift", self.shift.is_some()),
             ("hops", self.hops.is_some()),
             ("hop_distance", self.hop_distance.is_some()),
             ("modulations", self.modulations.is_some()),
+            ("sites", self.sites == SiteKind::Tiles),
         ];
-        let (tiling, mut structure) = ((&self.tiling).into(), self.tiling.structure()?);
-        let StructureSpec::Tiling(definition) = &mut structure else {
-            let Some((key, _)) = of_tilings.into_iter().find(|&(_, is_given)| is_given) else {
-                return Ok(Geometry { tiling, twist, parameters, structure });
-            };
-            return Err(Error::at(key, "it belongs to a tiling, and has no meaning for moiré layers")
-                .hint("leave it out; the model's `range` says how far hops reach, and a sheet may list its own"));
-        };
-        definition.hops.extend(self.hops.unwrap_or_default());
-        definition.hop_distance = self.hop_distance;
+        match all.into_iter().find(|(key, is_given)| *is_given && !allowed.contains(key)) {
+            Some((key, _)) => {
+                Err(Error::at(key, format!("it belongs to a tiling, and has no meaning for {what}")).hint(hint))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub fn checked(self, files: &dyn SiteFiles) -> Result<Geometry> {
+        let twist = if let TilingKind::TwistedGraphene(keys) = &self.tiling { Some(keys.twist) } else { None };
+        let parameters = if let TilingKind::Moire(keys) = &self.tiling { Some(keys.parameters.clone()) } else { None };
+        let tiling = (&self.tiling).into();
+        let described = |structure, wannier| Ok(Geometry { tiling, twist, parameters, structure, wannier });
+        match &self.tiling {
+            TilingKind::File(FileKeys { file, bonds, density }) => {
+                self.refuse_keys_of_tilings(&["hop_distance"], "a file of sites", "leave it out")?;
+                let listing = Listing::read(files, (file, bonds.as_deref()), self.hop_distance, *density)?;
+                return described(StructureSpec::Finite { whole: Whole::Listing(listing.into()), cut: None }, None);
+            }
+            TilingKind::Wannier90(WannierKeys { file, parallel }) => {
+                self.refuse_keys_of_tilings(&[], "a model from Wannier90", "leave it out; the file lists the hops")?;
+                let lattice = files.lattice(file).map_err(|error| error.or_at("file"))?;
+                let (definition, embedding) = lattice.crystal(parallel.clone())?;
+                return described(StructureSpec::Tiling(definition.into()), Some((file.clone(), embedding)));
+            }
+            TilingKind::TwistedGraphene(_) | TilingKind::Moire(_) => {
+                let hint = "leave it out; the model's `range` says how far hops reach, and a sheet may list its own";
+                self.refuse_keys_of_tilings(&[], "moiré layers", hint)?;
+            }
+            _ => {}
+        }
+        let mut structure = self.tiling.structure()?;
+        let StructureSpec::Tiling(definition) = &mut structure else { return described(structure, None) };
         definition.modulations = self.modulations.unwrap_or_default();
         // A shift of zero gives the same cache key as no shift.
         let nonzero = |given: Option<Vec<f64>>, length| given.filter(|given| *given != vec![0.0; length]);
-        definition.phason = nonzero(self.phason, definition.parallel.first().map_or(0, Vec::len)).unwrap_or_default();
+        definition.phason = nonzero(self.phason, definition.written_rank()).unwrap_or_default();
         definition.shift = nonzero(self.shift, definition.internal.len()).unwrap_or_default();
-        Ok(Geometry { tiling, twist, parameters, structure })
+        let mut hops = self.hops.unwrap_or_default();
+        if self.sites == SiteKind::Tiles {
+            let within_geometry = |error: Error| Error {
+                key: error.key.as_ref().map(|key| key.trim_start_matches("geometry.").into()),
+                ..error
+            };
+            **definition = tiles::centres(definition).map_err(within_geometry)?;
+            for hop in &mut hops {
+                if hop.len() != definition.written_rank() {
+                    return Err(Error::at(
+                        "hops",
+                        format!("the hop {hop:?} needs {} integers, which count half edges", definition.written_rank()),
+                    ));
+                }
+                *hop = definition.meant(padded(hop))[..definition.parallel[0].len()].into();
+            }
+        }
+        definition.hops.extend(hops);
+        definition.hop_distance = self.hop_distance;
+        described(structure, None)
     }
 }
 
@@ -168,6 +258,9 @@ impl TilingKind {
             Self::Cubic => (super::Vector::AXES.map(|axis| axis.to_array().into()).into(), vec![], None, vec![]),
             Self::TwistedGraphene(keys) => return Ok(StructureSpec::Moire { sheets: keys.sheets() }),
             Self::Moire(keys) => return Ok(StructureSpec::Moire { sheets: keys.sheets()? }),
+            Self::File(_) | Self::Wannier90(_) => {
+                return Err(Error::failure("this structure must be read from its file"));
+            }
             Self::Custom(Custom { parallel, internal, layers, window, edges }) => {
                 let (internal, window) = (internal.unwrap_or_default(), window.checked()?);
                 let definition = Definition { parallel, internal, layers, window, edges, ..Definition::default() };

@@ -1,4 +1,4 @@
-//! Builds cut-and-project schemes: windows, hops, Fourier modules, point groups and real-space patches.
+//! Builds cut-and-project schemes: windows, hops, Fourier modules, point groups and finite graphs.
 //!
 //! Vectors have three components, of which those that a space lacks are zero. An internal space of fewer than two
 //! dimensions is thickened to a plane, by intervals of length one along which nothing moves.
@@ -12,6 +12,7 @@ mod cube;
 pub mod cuts;
 pub mod definition;
 pub mod fourier;
+pub mod graph;
 mod hops;
 mod isometries;
 pub mod kinds;
@@ -31,13 +32,16 @@ pub mod scheme;
 pub mod site;
 mod structure;
 mod symmetry;
+mod tiles;
 mod tiling;
+pub mod wannier;
 pub mod weight;
 mod window;
 pub mod zone;
 
 pub use approximant::{Approximant, Periods, Sample};
 pub use atlas::{Atlas, Cell, Overlap};
+pub use graph::Graph;
 pub use hops::Hop;
 pub use kinds::{Geometry, GeometryKeys};
 pub use layers::Layer;

@@ -16,17 +16,29 @@ pub struct Patch {
 
 /// Returns the sites within `radius` of the origin, the innermost first.
 pub fn sites(tiling: &Tiling, radius: f64) -> Vec<Index> {
+    let mut sites = around(tiling, Vector::ZERO, radius);
+    sites.sort_by_cached_key(|&n| ((tiling.scheme.physical(n).length() * 1e7).round() as i64, n));
+    sites
+}
+
+/// Returns the sites within `radius` of any point.
+pub fn around(tiling: &Tiling, middle: Vector, radius: f64) -> Vec<Index> {
     let scheme = &tiling.scheme;
     let mut sites = Vec::new();
     for piece in &tiling.window {
         let centre = piece.region.centre();
-        scheme.each_site(radius, centre, piece.region.radius_about(centre) + 1e-6, piece.layer, &mut |n| {
-            if piece.region.contains(scheme.internal(&n) + NUDGE) {
-                sites.push(scheme.layers.shortest(n));
-            }
-        });
+        scheme.each_site_around(
+            (middle, radius),
+            centre,
+            piece.region.radius_about(centre) + 1e-6,
+            piece.layer,
+            &mut |n| {
+                if piece.region.contains(scheme.internal(&n) + NUDGE) {
+                    sites.push(scheme.layers.shortest(n));
+                }
+            },
+        );
     }
-    sites.sort_by_cached_key(|&n| ((scheme.physical(n).length() * 1e7).round() as i64, n));
     sites
 }
 

@@ -112,11 +112,23 @@ impl Scheme {
 
     /// Visits each lattice vector of one layer with |r| ≤ `radius` and |y − `centre`| ≤ `reach`.
     pub fn each_site(&self, radius: f64, centre: Vector, reach: f64, layer: Layer, visit: &mut dyn FnMut(Index)) {
-        let mut target = vec![0.0; self.dimension];
+        self.each_site_around((Vector::ZERO, radius), centre, reach, layer, visit);
+    }
+
+    /// Does the same for a physical ball about any point.
+    pub fn each_site_around(
+        &self,
+        (middle, radius): (Vector, f64),
+        centre: Vector,
+        reach: f64,
+        layer: Layer,
+        visit: &mut dyn FnMut(Index),
+    ) {
+        let mut target = (middle / radius).to_array()[..self.dimension].to_vec();
         target.extend(centre.to_array()[..self.internal_dimension].iter().map(|c| c / reach));
         target.extend(layer.to_array().map(|entry| f64::from(entry) / 0.25));
         enumerate(&self.scaled(&self.rows, [radius, reach, 0.25]), &target, 2.0, &mut |n| {
-            if self.physical(n).length() <= radius && (self.internal(&n) - centre).length() <= reach {
+            if self.physical(n).distance(middle) <= radius && (self.internal(&n) - centre).length() <= reach {
                 visit(n);
             }
         });

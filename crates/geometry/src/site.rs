@@ -69,10 +69,6 @@ impl Site {
     }
 }
 
-pub fn lattice_vector(step: &[i8]) -> Index {
-    padded(&step.iter().map(|&entry| entry.into()).collect::<Vec<_>>())
-}
-
 /// Hashes a lattice vector. The key of a sum is the sum of the keys.
 #[inline]
 pub fn key_of(n: Index) -> u64 {
@@ -80,6 +76,11 @@ pub fn key_of(n: Index) -> u64 {
 }
 
 impl Tiling {
+    /// Returns the lattice vector that a `has` asks about.
+    pub fn lattice_vector(&self, step: &[i8]) -> Index {
+        self.definition.meant(padded(&step.iter().map(|&entry| entry.into()).collect::<Vec<_>>()))
+    }
+
     /// Returns the number by which formulas and results know a layer of the window. That is its one entry, or with
     /// several rows of layers, its index among the window's layers.
     pub fn label(&self, layer: Layer) -> i32 {
@@ -128,13 +129,14 @@ impl Tiling {
             Property::Internal(axis) => (site.internal - self.shift)[usize::from(axis)],
             Property::Phase(number) => site.phases[usize::from(number)],
             Property::Draw(draw) => draw.with(site.luck),
-            Property::Has { step, .. } => self.has(site, lattice_vector(&step)).into(),
+            Property::Has { step, .. } => self.has(site, self.lattice_vector(&step)).into(),
         }
     }
 
     /// Fails if a formula asks for a property that this tiling's sites do not have.
     pub fn check_question(&self, question: Question) -> Result<()> {
-        let (internal, phases, rank) = (self.scheme.internal_dimension, self.modulations.len(), self.scheme.rank());
+        let (internal, phases, rank) =
+            (self.scheme.internal_dimension, self.modulations.len(), self.definition.written_rank());
         let error = |lack: String| Error::input(format!("a formula uses `{question}`, but {lack}"));
         match question.property {
             Property::Internal(axis) if usize::from(axis) >= internal => {

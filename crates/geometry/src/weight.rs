@@ -1,6 +1,6 @@
 //! A weight is a real function w(y) over the window, by which a term of a model depends on where its hop starts.
 
-use crate::site::{key_of, lattice_vector};
+use crate::site::key_of;
 use crate::{Hop, Index, Operation, Partition, Piece, Site, Tiling, Vector};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::draw::scrambled;
@@ -106,7 +106,7 @@ pub fn probes<'f>(
     for question in formulas.into_iter().flat_map(Expr::questions) {
         match question.property {
             Property::Coordination => probes.extend(tiling.edges()),
-            Property::Has { step, .. } => _ = probes.insert(lattice_vector(&step)),
+            Property::Has { step, .. } => _ = probes.insert(tiling.lattice_vector(&step)),
             Property::Layer | Property::Internal(_) | Property::Phase(_) | Property::Draw(_) => {}
         }
     }

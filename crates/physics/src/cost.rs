@@ -152,3 +152,18 @@ pub const COPIES_OF_SINGLE_SITES: f64 = 12.0;
 pub fn size(bytes: f64) -> String {
     bytesize::ByteSize(bytes as u64).display().si().to_string()
 }
+
+/// A search for states takes this long in each round, for each row and each pair of vectors of its block.
+pub const SECONDS_PER_BLOCK_PRODUCT: f64 = 2e-9;
+/// A whole search for the states in a gap takes about this long for each amplitude of its block.
+pub const SECONDS_PER_FILTERED_AMPLITUDE: f64 = 8e-6;
+/// Each amplitude of an eigenvector is held about five times while it is found.
+pub const MEMORY_PER_AMPLITUDE: f64 = 80.0;
+/// An element of a finite graph's matrix is held in the matrix, in its table and on its way to the cache.
+pub const MEMORY_PER_GRAPH_ELEMENT: f64 = 200.0;
+pub const SECONDS_PER_GRAPH_ELEMENT: f64 = 5e-7;
+
+/// Estimates the seconds that all eigenvectors of a matrix take.
+pub fn seconds_to_diagonalise(rows: f64, is_complex: bool) -> f64 {
+    SECONDS_TO_DIAGONALISE[3] * rows.powi(3) * if is_complex { 1.0 } else { 0.3 }
+}

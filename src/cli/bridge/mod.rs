@@ -147,11 +147,13 @@ fn stage(found: &crate::Pipeline, made: Vec<String>, name: &str, of: Option<Stri
             labels.extend([json!(["tiling", step.label]), json!(["key", step.key])]);
         }
         // A lazy frame has no footer, and a correlation needs the density to become a conductivity.
-        if step.stage == stages::geometry::NAME {
+        if [stages::geometry::NAME, stages::finite::SITES].contains(&step.stage.as_str()) {
             let density = path::fetch(store, alike[0].1)?.meta.get("density").and_then(|own| own.parse::<f64>().ok());
             labels.push(json!(["density", density]));
         }
-        listed.push(json!({ "files": alike.iter().map(file).collect::<Result<Vec<_>>>()?, "labels": labels }));
+        let size = (step.stage == stages::finite::HAMILTONIAN)
+            .then(|| stages::finite::rows(&path::fetch(store, alike[0].1)?.head()));
+        listed.push(json!({ "rows": size.transpose()?, "files": alike.iter().map(file).collect::<Result<Vec<_>>>()?, "labels": labels }));
     }
     path::about_old_files(store, &entries).inspect(|text| wire::warn(text));
     Ok(json!({ "entries": listed, "units": units(&path::fetch(store, first)?) }))

@@ -43,6 +43,7 @@ impl Planner {
                     of_tiling(setup, named(basis::recipe(&spec, None), numerics), compute).after([sector.geometry]),
                 )
             }
+            (_, Structure::Finite(_)) => self.hamiltonian(setup, sector.workload, sector.geometry)?,
             (_, Structure::Tiling(_) | Structure::Moire(_)) => self.functions(sector, numerics)?,
         };
         let weights = operator.weights.clone();
@@ -162,6 +163,10 @@ impl Planner {
         basis: &Rc<Task>,
     ) -> Result<Option<Rc<Task>>> {
         let Some(by) = numerics.request.by.filter(|by| by.is_of_sites()) else { return Ok(None) };
+        if let Some(graph) = sector.workload.structure().graph().cloned() {
+            let task = of_tiling(sector.setup, classes::finite_recipe(by), move |_| Ok(classes::of_graph(by, &graph)));
+            return Ok(Some(self.add(task.after([sector.geometry]))));
+        }
         let (spec, symmetries) = (numerics.discretisation.basis, operator.symmetries.clone());
         let tiling = sector.workload.sizes.structure.tiling()?.clone();
         let recipe = named(classes::recipe(by, &tiling, &symmetries), numerics);

@@ -7,7 +7,7 @@ use crate::stages::numerics;
 use qcpipe_base::digest::spelled;
 use qcpipe_base::{Hasher, Result};
 use qcpipe_physics::accuracy::Moment;
-use qcpipe_physics::numerics::Numerics;
+use qcpipe_physics::numerics::{Numerics, finite};
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
@@ -21,6 +21,10 @@ impl Planner {
         for (place, study) in studies.iter().enumerate() {
             for (point, setup) in study.setups().iter().enumerate().filter(|(_, setup)| !setup.scans_freely()) {
                 let Some(written) = setup.left_open(moment) else { continue };
+                // A finite structure that is small enough to diagonalise leaves nothing to choose.
+                if !finite::routed(&written, &self.system(setup)?.workload).open.any() {
+                    continue;
+                }
                 let written = Numerics { local: false, ..written.split_by(None) };
                 let name = format!("{} {}", self.system(setup)?.name, setup.name_of(&written));
                 let group = *known.entry(name).or_insert(groups.len());

@@ -43,10 +43,15 @@ impl Planner {
     }
 
     pub fn tasks_of(&mut self, setup: &Setup) -> Result<SystemTasks> {
-        let (structure, recipe) = (self.structure(setup)?, geometry::recipe(&setup.geometry.value.structure));
-        let task = of_tiling(setup, recipe, move |_| Ok(geometry::compute(&structure)));
-        let (geometry, structure) = (self.add(Task { is_quick: true, ..task }), self.structure(setup)?);
-        let system = setup.kind().needs().any_moments().then(|| self.system(setup)).transpose()?;
+        let (structure, needs) = (self.structure(setup)?, setup.kind().needs());
+        let geometry = match structure.graph() {
+            Some(graph) => self.sites(setup, graph.clone()),
+            None => {
+                let (own, recipe) = (structure.clone(), geometry::recipe(&setup.geometry.value.structure));
+                self.add(Task { is_quick: true, ..of_tiling(setup, recipe, move |_| geometry::compute(&own)) })
+            }
+        };
+        let system = needs.reads_model().then(|| self.system(setup)).transpose()?;
         let mut tasks = SystemTasks {
             setup: setup.clone(),
             structure,
@@ -54,8 +59,19 @@ impl Planner {
             system: system.clone(),
             families: Vec::new(),
             crystals: Vec::new(),
+            hamiltonian: None,
+            states: None,
         };
         let Some(system) = system else { return Ok(tasks) };
+        if !needs.any_moments() {
+            let (hamiltonian, graph) =
+                (self.hamiltonian(setup, &system.workload, &tasks.geometry)?, tasks.structure.finite("kind")?);
+            let rows = graph.sites() * system.sectors.orbitals() as usize;
+            let states = needs
+                .states
+                .map(|(wanted, _)| self.states(setup, graph.clone(), [&tasks.geometry, &hamiltonian], (wanted, rows)));
+            return Ok(SystemTasks { hamiltonian: Some(hamiltonian), states, ..tasks });
+        }
         for numerics in setup.numerics(&system.workload) {
             tasks.families.push(self.family(&tasks, &system, numerics)?);
         }

@@ -33,7 +33,7 @@ fn tiling_note(setup: &Setup) -> Fields {
 pub fn notes(setup: &Setup) -> Fields {
     let mut notes = setup.geometry.fields.clone();
     let typed = ["phason", "shift", "modulations", "twist"].map(|key| format!("geometry.{key}"));
-    notes.retain(|key, _| typed.contains(key) || key.starts_with("geometry.parameters."));
+    notes.retain(|key, _| typed.contains(key) || key.starts_with("geometry.parameters.") || key.starts_with("sample."));
     for fields in [&tiling_note(setup), &setup.model.fields, &setup.basis.fields, &setup.mesh.fields] {
         notes.extend(fields.clone());
     }
@@ -107,7 +107,11 @@ impl Planner {
         let (SectorOperator { symmetries, layer, .. }, unit) = (operator, operator.problem.momentum_unit());
         // Every sample has the same twists.
         let of_samples = MeshSpec::Samples { vectors: VECTORS_PER_SAMPLE, starts: Starts::Phases };
-        let spec = if numerics.sampling().is_some() { &of_samples } else { &numerics.discretisation.mesh };
+        let spec = if matches!(numerics.discretisation.mesh, MeshSpec::Samples { .. }) {
+            &of_samples
+        } else {
+            &numerics.discretisation.mesh
+        };
         let threshold = spec.zone_threshold(&sector.workload.sizes.structure);
         let zone = threshold.map(|epsilon| self.structure_factors(sector, Selection::Strong { epsilon }));
         let mut plan = |stage, encode: fn(&Mesh, Unit) -> Table| {

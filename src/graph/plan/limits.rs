@@ -8,13 +8,17 @@ use crate::graph::{Event, Listener, Notice};
 use crate::memory;
 use qcpipe_base::digest::digest;
 use qcpipe_base::{Error, Result};
-use qcpipe_geometry::Structure;
+use qcpipe_geometry::graph::Cut;
+use qcpipe_geometry::{Graph, Structure};
 use qcpipe_physics::cost::{self};
 use qcpipe_physics::discretisation::basis::channels;
+use qcpipe_physics::discretisation::basis::sites::MAX_DIAGONALISED;
 use qcpipe_physics::discretisation::mesh::MAX_POINTS;
 use qcpipe_physics::discretisation::{Discretisation, MeshSpec, Sizes};
 use qcpipe_physics::numerics::{Numerics, Route, Workload, comparisons};
+use qcpipe_physics::observables::layout::View;
 use qcpipe_physics::solver::Components;
+use qcpipe_physics::solver::finite::Wanted;
 use std::collections::{BTreeSet, HashSet};
 
 /// A geometry brings about this many steps for its bases and meshes, and a set with its comparison runs this many more.
@@ -104,7 +108,7 @@ impl Check<'_> {
             let structure = self.planner.structure(setup)?;
             let needs = setup.kind().needs();
             let (key, own_rows) = needs.row_count();
-            if !needs.any_moments() {
+            if !(needs.reads_model() || (needs.suits_finite && structure.graph().is_some())) {
                 structure.tiling()?;
             }
             needs.by.into_iter().try_for_each(|by| by.check_on(&structure))?;
@@ -115,6 +119,11 @@ impl Check<'_> {
             if let Some(key) = needs.memory_key {
                 memory::check(key, "this result", setup.kind().effort(&structure).memory)
                     .map_err(|error| error.hint("lower it"))?;
+            }
+            if let Some(graph) = structure.graph().filter(|_| needs.reads_model()) {
+                rows += self.finite(setup, graph)?;
+                memory::check(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
+                    .map_err(|error| error.hint("take fewer states, Fermi levels or sweep points"))?;
             }
             if !needs.any_moments() {
                 continue;
@@ -142,6 +151,44 @@ impl Check<'_> {
         self.demand.disk_bytes += rows * cost::DISK_PER_ROW;
         self.demand.result_bytes = self.demand.result_bytes.max(rows * cost::MEMORY_PER_ROW);
         Ok(())
+    }
+
+    /// Checks what a finite structure needs beside moments, and counts the rows of a result that reads its eigenstates.
+    fn finite(&mut self, setup: &Setup, graph: &Graph) -> Result<f64> {
+        let (system, needs) = (self.planner.system(setup)?, setup.kind().needs());
+        self.notices.extend(system.warnings.iter().cloned().map(Notice::Rounded));
+        let key = setup.geometry.value.structure.sample().map_or("geometry.file", Cut::size_key);
+        let (orbitals, smaller) =
+            (system.sectors.orbitals() as usize, |error: Error| error.hint("take a smaller sample"));
+        let elements = graph.sites() as f64 * system.workload.entries_per_site * system.sectors.len() as f64;
+        memory::check(key, "this Hamiltonian", cost::MEMORY_PER_GRAPH_ELEMENT * elements).map_err(smaller)?;
+        needs.operator.iter().try_for_each(|name| setup.model.value.operator(name, orbitals).map(drop))?;
+        let (rows, all) = (graph.sites() * orbitals, Wanted { near: None, count: None });
+        let (wanted, key, size, hint) = match needs.states {
+            Some((wanted, _)) if wanted.is_diagonalised(rows) => {
+                (wanted, "count", rows, "give `near` and a smaller `count`")
+            }
+            Some((wanted, _)) => (wanted, "count", 0, "lower it"),
+            None if needs.spectrum => (all, key, rows, "take a smaller sample, or `hall`, which uses moments"),
+            None if setup.numerics(&system.workload).iter().all(|own| own.route == Route::Moments) => return Ok(0.0),
+            None => {
+                (all, "basis.diagonalise", graph.sites() * system.workload.orbitals, "leave it out, to use moments")
+            }
+        };
+        if size > MAX_DIAGONALISED {
+            let message =
+                format!("this needs all eigenstates of a matrix with {size} rows; the limit is {MAX_DIAGONALISED}");
+            return Err(Error::at(key, message).hint(hint));
+        }
+        memory::check(key, "these eigenstates", wanted.memory(if size > 0 { size } else { rows }))
+            .map_err(|error| error.hint(hint))?;
+        Ok(match needs.states {
+            Some((wanted, is_by_site)) => {
+                wanted.count(rows) as f64 * if is_by_site { graph.sites() as f64 } else { 1.0 }
+            }
+            None if setup.kind().layout().view == View::Sites => (needs.row_count().1 * graph.sites()) as f64,
+            None => 0.0,
+        })
     }
 
     fn mesh(&self, setup: &Setup, spec: &MeshSpec, structure: &Structure) -> Result<f64> {
@@ -217,7 +264,7 @@ impl Check<'_> {
                 error.hint(format!("take fewer, or give {} for moments", numerics.request.order_key()))
             });
         }
-        let key = if numerics.sampling().is_some() {
+        let key = if numerics.sampling().is_some_and(|own| !own.is_finite) {
             "basis.sites"
         } else if given.is_some() && least <= memory::available()? {
             "moments.shard_points"

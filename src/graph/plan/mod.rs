@@ -4,6 +4,7 @@ mod bases;
 pub mod choices;
 mod crystals;
 pub mod families;
+mod finite;
 mod frames;
 pub mod limits;
 pub mod results;
@@ -27,6 +28,12 @@ type Identity = (Key, Vec<(String, TaskId)>);
 const MOST_STRUCTURES: usize = 64;
 const MOST_SYSTEMS: usize = 1024;
 const MOST_TASKS: usize = 2000;
+/// A finite structure counts as one more for each time that it has this many bonds.
+const BONDS_PER_STRUCTURE: usize = 100_000;
+
+fn weight(structure: &Structure) -> usize {
+    1 + structure.graph().map_or(0, |graph| graph.bonds.len() / BONDS_PER_STRUCTURE)
+}
 
 /// A planner plans each thing once, however many nearby sweep points share it. It finds systems by the ids of their
 /// sections.
@@ -70,12 +77,13 @@ impl Planner {
     fn builder(&mut self, setup: &Setup) -> Result<Rc<SystemBuilder>> {
         let geometry = &setup.geometry;
         if !self.builders.contains_key(&geometry.id) {
-            if self.builders.len() == MOST_STRUCTURES {
+            if self.builders.values().map(|own| weight(&own.structure)).sum::<usize>() >= MOST_STRUCTURES {
                 self.builders.clear();
                 self.systems.clear();
             }
-            self.built += 1;
-            self.builders.insert(geometry.id.clone(), SystemBuilder::new(geometry.value.structure.build()?).into());
+            let structure = geometry.value.structure.build()?;
+            self.built += weight(&structure);
+            self.builders.insert(geometry.id.clone(), SystemBuilder::new(structure).into());
         }
         Ok(self.builders[&geometry.id].clone())
     }

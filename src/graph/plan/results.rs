@@ -7,12 +7,13 @@ use crate::config::{Setup, Study, Sweep};
 use crate::graph::step::Forecast;
 use crate::stages::observable::{self, Gathered};
 use crate::stages::{self, outlines, sectors};
-use qcpipe_base::digest::{fields, spelled};
+use qcpipe_base::digest::{digest, fields, spelled};
 use qcpipe_base::{Fields, Result, Table};
 use qcpipe_geometry::padding;
 use qcpipe_physics::accuracy::Moment;
 use qcpipe_physics::cost;
 use qcpipe_physics::discretisation::By;
+use qcpipe_physics::observables::layout::View;
 use qcpipe_physics::observables::{Derived, Extent, Part};
 use qcpipe_physics::system::Sector;
 use std::collections::BTreeSet;
@@ -26,7 +27,8 @@ pub struct Goal<'a> {
     pub result: Rc<Task>,
     /// This task makes the table that joins the study's sweep points to their moments.
     pub sectors: Option<Rc<Task>>,
-    /// These tasks outline the cells at the first few sweep points, if the result is split by cell.
+    /// These tasks outline the cells at the first few sweep points, if the result is split by cell. For a result on a
+    /// finite structure they give its sites, each followed by its states if it lists any.
     pub outlines: Vec<Rc<Task>>,
     /// Its picture draws about this many shapes one by one.
     pub shapes: f64,
@@ -114,6 +116,22 @@ impl<'a> Draft<'a> {
         self.notes.add_all(point, &setup.model.fields);
         self.notes.add_all(point, &notes(setup));
         self.parameters.add_all(point, &own_fields(setup, &system.families));
+        if let (Some(name), Some(own)) = (&setup.kind().needs().operator, &system.system) {
+            let matrix = setup.model.value.operator(name, own.sectors.orbitals() as usize).ok();
+            self.parameters.add(point, "operator", &format!("{name} #{}", digest(spelled(&matrix))));
+        }
+        if setup.kind().needs().spectrum {
+            // The stage `hamiltonian` shows only the differences of the orbitals' positions.
+            self.parameters.add(
+                point,
+                "model",
+                &format!("#{}", digest(spelled(&setup.model.value.without_operators()))),
+            );
+            let rows = system.structure.graph().map_or(0, |own| own.sites()) as f64
+                * system.sectors().iter().map(|own| own.states).sum::<f64>();
+            self.forecast.seconds += 2.0 * cost::seconds_to_diagonalise(rows, true);
+            self.forecast.memory_bytes = self.forecast.memory_bytes.max(cost::MEMORY_PER_AMPLITUDE * rows * rows);
+        }
         self.setups.push(system.setup.clone());
         let of_moments =
             |family: &Rc<Family>| family.workload.evaluating(&family.numerics, setup.kind().needs().row_count().1);
@@ -178,6 +196,10 @@ impl Planner {
         // A picture takes a value that a sweep lists twice for one point.
         let mut outlines = Vec::new();
         for alike in columns.groups(&columns.names(), 0..setups.len()).into_iter().take(MOST_OUTLINED) {
+            if matches!(study.layout.view, View::Sites | View::States) {
+                let system = self.tasks_of(&setups[alike[0]])?;
+                outlines.extend(std::iter::once(system.geometry).chain(system.states));
+            }
             let Some((task, cells)) = self.outlines(&setups[alike[0]])? else { continue };
             outlines.push(task);
             shapes += cells;

@@ -1,13 +1,14 @@
-//! This module plans one set of moments on an approximant: its bounds and its samples.
+//! This module plans one set of moments on an approximant or a finite structure: its bounds and its samples.
 
 use super::Planner;
 use super::frames::{SectorPlan, named};
 use super::task::{Frame, Output, Set, Task, Work};
-use crate::stages::{bounds, mesh, moments, periods, samples};
+use crate::stages::{bounds, finite, mesh, moments, periods, samples};
 use qcpipe_base::Result;
-use qcpipe_physics::discretisation::Sampling;
 use qcpipe_physics::discretisation::basis::approximant::BOUNDING_SITES;
+use qcpipe_physics::discretisation::{Discretisation, Sampling, Starts};
 use qcpipe_physics::numerics::Numerics;
+use qcpipe_physics::solver::finite::Probed;
 use qcpipe_physics::solver::lanczos::Choice;
 use qcpipe_physics::solver::samples::Samples;
 use std::rc::Rc;
@@ -24,7 +25,12 @@ impl Planner {
         let numerics = &Numerics { is_auxiliary: baseline.is_some(), ..numerics.clone() };
         let (request, frame) = (numerics.request, Rc::new(self.frame(sector, numerics, None)?));
         let bounds = match baseline {
-            Some(baseline) if sampling.sites >= BOUNDING_SITES => baseline.bounds.clone(),
+            Some(baseline) if sampling.sites >= BOUNDING_SITES || sampling.is_finite => baseline.bounds.clone(),
+            None if sampling.is_finite => {
+                let whole = Discretisation::sampled(Sampling { starts: Starts::Phases, ..sampling });
+                let frame = self.frame(sector, &numerics.split_by(None).on(whole), None)?;
+                self.bounds_of_samples(&frame, numerics, sector.setup.moments.value.choice(), None)
+            }
             Some(_) | None => {
                 let bounding = numerics.split_by(None).sampled(sampling.sites.min(BOUNDING_SITES), sampling.vectors);
                 let frame = self.frame(sector, &bounding, None)?;
@@ -54,11 +60,13 @@ impl Planner {
     ) -> Rc<Task> {
         let problem = frame.problem.clone();
         let compute = move |inputs: &[Output]| {
-            let (periods, twists) = (periods::decode(&inputs[1].table()?)?, mesh::decode_points(&inputs[2].table()?)?);
+            let (basis, twists) = (inputs[1].table()?, mesh::decode_points(&inputs[2].table()?)?);
             let baseline = inputs.get(3).map(|own| bounds::decode(&own.entry()?.head())).transpose()?;
-            choice
-                .bounds(baseline, || Samples::new(&problem, &periods.unwrap_or_default(), &twists)?.bounds())
-                .map(bounds::encode)
+            let tight = || match periods::decode(&basis)? {
+                Some(periods) => Samples::new(&problem, &periods, &twists)?.bounds(),
+                None => Probed::bounds(&problem, &finite::decode(&basis)?),
+            };
+            choice.bounds(baseline, tight).map(bounds::encode)
         };
         let task = frame.task(named(bounds::recipe(&frame.recipe, choice), numerics), Work::Table(Box::new(compute)));
         let may_widen = baseline.is_some() || matches!(choice, Choice::Margin(_));

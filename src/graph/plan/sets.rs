@@ -28,6 +28,9 @@ impl Planner {
         let mut frame_of =
             |numerics: &Numerics| self.frame(sector, numerics, baseline.map(|set| &*set.frame)).map(Rc::new);
         let frame = frame_of(numerics)?;
+        if numerics.discretisation.is_finite() {
+            return Ok(self.finite_levels(sector, frame, numerics));
+        }
         if numerics.route == Route::Levels {
             return Ok(self.levels(sector, frame, numerics));
         }

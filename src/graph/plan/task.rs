@@ -148,13 +148,17 @@ pub struct Family {
 pub struct SystemTasks {
     pub setup: Setup,
     pub structure: Structure,
+    /// This is the task of the stage `sites` if the structure is finite.
     pub geometry: Rc<Task>,
-    /// An observable that reads no moments has no system.
+    /// An observable that reads no model has no system.
     pub system: Option<Rc<System>>,
     /// The family of μ_n comes before that of μ_pq.
     pub families: Vec<Rc<Family>>,
     /// There is one for each sector, if the observable looks for the gaps of a crystal.
     pub crystals: Vec<CrystalTasks>,
+    /// These are planned if the observable reads the eigenstates of a finite structure: all of them, or some.
+    pub hamiltonian: Option<Rc<Task>>,
+    pub states: Option<Rc<Task>>,
 }
 
 #[derive(Clone)]
@@ -194,6 +198,7 @@ impl SystemTasks {
     /// Returns the tasks that an evaluation is known to read. `only` restricts them to those of μ_n or of μ_pq.
     pub fn inputs(&self, only: Option<Moment>) -> Vec<Rc<Task>> {
         let mut inputs = vec![&self.geometry];
+        inputs.extend(self.hamiltonian.iter().chain(&self.states));
         inputs.extend(self.crystals.iter().map(|crystal| &crystal.edges));
         for family in self.families.iter().filter(|family| only.is_none_or(|only| family.numerics.moment() == only)) {
             for set in family.sets.iter().chain(family.compared.iter().flatten()) {

@@ -17,6 +17,7 @@ pub use choice::Chosen;
 pub use history::files;
 use qcpipe_physics::bands::Bands;
 use qcpipe_physics::measure::Levels;
+use qcpipe_physics::solver::finite::Spectrum;
 use qcpipe_physics::solver::groups::Groups;
 use std::sync::atomic::{AtomicBool, Ordering};
 pub use trial::Trials;
@@ -96,6 +97,7 @@ pub struct Runner<'a> {
     classes: Latest<Vec<Class>, 6>,
     levels: Latest<Levels, 8>,
     bands: Latest<Bands, 16>,
+    spectra: Latest<Spectrum, 1>,
     groups: Rc<Latest<Groups, 4>>,
     memory: Rc<Memory>,
     /// Keeps paused recurrences for a higher order to resume. It is set only if some numerics of μ_n are left out.
@@ -161,6 +163,7 @@ impl<'a> Runner<'a> {
             classes,
             levels: Latest::default(),
             bands: Latest::default(),
+            spectra: Latest::default(),
             groups: Rc::default(),
             memory,
             checkpoints: None,

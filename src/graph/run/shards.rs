@@ -5,6 +5,7 @@ use crate::stages::moments::probes;
 use crate::stages::pieces;
 use crate::stages::{Job, bounds, samples, split, sums};
 use crate::{memory, threads};
+use ndarray::Array3;
 use qcpipe_base::Error;
 use qcpipe_base::Result;
 use qcpipe_base::Table;
@@ -13,6 +14,7 @@ use qcpipe_physics::discretisation::mesh::Point;
 use qcpipe_physics::discretisation::{Built, Class, Image};
 use qcpipe_physics::operator::Bounds;
 use qcpipe_physics::operator::{Operator, VIOLATED};
+use qcpipe_physics::solver::finite::Probed;
 use qcpipe_physics::solver::moments::Moments;
 use qcpipe_physics::solver::{self, samples::Samples};
 use qcpipe_physics::solver::{Checkpoints, PANEL_BUDGET, Workspace, lanczos};
@@ -148,16 +150,25 @@ pub fn compute<T: Send>(
     keep: impl Fn(usize, Entry) -> T + Sync,
 ) -> Result<Vec<T>> {
     let workspace = &Workspace::new(PANEL_BUDGET);
-    if let Built::Approximant(periods) = basis {
-        let solver = &Samples::new(&job.problem, periods, points)?;
+    let of_samples = |moments: &(dyn Fn(usize) -> Result<Array3<f64>> + Sync), keep| {
         // The threads share one large sample, so that its memory is taken once.
         let at_once = if job.cost.shared > 0.0 { usize::MAX } else { 1 };
         let table = |shard| {
-            let numbers = job.points_of(shard).into_par_iter().with_min_len(at_once);
-            let all = numbers.map(|number| solver.moments(number, job.request, job.bounds, classes, workspace));
+            let all = job.points_of(shard).into_par_iter().with_min_len(at_once).map(moments);
             Ok(samples::encode(job.points_of(shard).start, &all.collect::<Result<Vec<_>>>()?, job.bounds))
         };
-        return store_each(store, job, (shards, at_once), &table, keep, &|| solver::samples::widened(job.bounds));
+        store_each(store, job, (shards, at_once), &table, keep, &|| solver::samples::widened(job.bounds))
+    };
+    match basis {
+        Built::Approximant(periods) => {
+            let solver = &Samples::new(&job.problem, periods, points)?;
+            return of_samples(&|number| solver.moments(number, job.request, job.bounds, classes, workspace), keep);
+        }
+        Built::Finite(matrix) => {
+            let solver = &Probed::new(&job.problem, matrix)?;
+            return of_samples(&|number| solver.moments(number, job.request, job.bounds, classes, workspace), keep);
+        }
+        Built::Window(_) | Built::Shells(_) => {}
     }
     let (operator, maps) = (&Operator::new(&job.problem, basis)?, sums::maps(job.request, images));
     let table = |shard| {

@@ -7,7 +7,7 @@ use crate::graph::plan::task::{Family, Set, SystemTasks, not_computed};
 use crate::stages::moments::{decode_moments, decode_pairs};
 use crate::stages::samples;
 use crate::stages::{average, bounds, classes, marker, split};
-use crate::stages::{bands, levels, variance};
+use crate::stages::{bands, finite, levels, states, variance};
 use ndarray::Array1;
 use ndarray::ArrayD;
 use qcpipe_base::{Error, Result};
@@ -17,8 +17,11 @@ use qcpipe_physics::discretisation::Missed;
 use qcpipe_physics::discretisation::Sampling;
 use qcpipe_physics::discretisation::{Class, Image};
 use qcpipe_physics::measure::Levels;
+use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::operator::Bounds;
-use qcpipe_physics::reading::{Named, SetId, Solved, Storage};
+use qcpipe_physics::operator::finite::Matrix;
+use qcpipe_physics::reading::{Named, Sample, SetId, Solved, Storage};
+use qcpipe_physics::solver::finite::{Spectrum, States};
 use qcpipe_physics::solver::groups::Groups;
 use qcpipe_store::Entry;
 use std::ops::ControlFlow;
@@ -69,7 +72,33 @@ fn unasked() -> Error {
     Error::failure("an observable asks for moments that its `needs` leave out")
 }
 
+impl Sample for Cached<'_, '_, '_> {
+    fn model(&self) -> &ModelSpec {
+        &self.tasks.setup.model.value
+    }
+
+    fn states(&self) -> Result<Arc<States>> {
+        Ok(states::decode(&self.evaluation.ask(self.tasks.states.as_ref().ok_or_else(unasked)?)?.table()?)?.into())
+    }
+
+    fn spectrum(&self) -> Result<(Arc<Matrix>, Arc<Spectrum>)> {
+        let entry = self.evaluation.ask(self.tasks.hamiltonian.as_ref().ok_or_else(unasked)?)?.entry()?.clone();
+        let matrix = finite::decode(&entry.table()?)?;
+        let spectrum = self
+            .evaluation
+            .runner
+            .borrow()
+            .spectra
+            .named(&entry.record.content.to_string(), || Spectrum::of(&matrix))?;
+        Ok((matrix.into(), spectrum))
+    }
+}
+
 impl Storage for Cached<'_, '_, '_> {
+    fn sample(&self) -> Option<&dyn Sample> {
+        self.tasks.hamiltonian.as_ref().map(|_| self as _)
+    }
+
     fn solved(&self, moment: Moment) -> Result<Solved<'_>> {
         let (Family { numerics, comparisons, .. }, setup) = (self.family(moment)?, &self.tasks.setup);
         let (system, memory) = (self.tasks.system.as_deref().ok_or_else(unasked)?, &*self.evaluation.memory);

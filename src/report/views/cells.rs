@@ -54,15 +54,7 @@ pub fn maps(view: &Selection<'_>, outlines: &[Table]) -> Figure {
     let points = view.split(&view.table.meta_lines("sweep"), outlines.len());
     let mut figure = Figure::new();
     for (point, outlines) in points.iter().zip(outlines) {
-        let all = point.split(places, usize::MAX);
-        let count = (MOST_MAPS / points.len()).clamp(1, all.len());
-        for number in 0..count {
-            let mut map = all[(2 * number + 1) * all.len() / (2 * count)].clone();
-            if count < all.len() {
-                map.remark += &format!(" (one of {})", all.len());
-            }
-            figure.push(pair(&map, y, outlines));
-        }
+        figure.extend(point.spread(places, MOST_MAPS / points.len()).iter().map(|map| pair(map, y, outlines)));
     }
     figure
 }

@@ -6,6 +6,8 @@ mod curves;
 mod errors;
 mod momentum;
 mod planes;
+mod sites;
+mod states;
 mod structure;
 mod topology;
 
@@ -58,6 +60,8 @@ pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>], outlines: &[Table]) 
         View::Local => momentum::local(&view),
         View::Bands => momentum::lines(&view),
         View::Cells => cells::maps(&view, outlines),
+        View::Sites => sites::maps(&view, outlines),
+        View::States => states::states(&view, outlines),
         View::Gaps => topology::gaps(&view),
         View::Pseudogaps => curves::pseudogaps(&view),
         View::Chern => topology::chern(&view),
@@ -157,6 +161,20 @@ impl<'a> Selection<'a> {
         fixed.extend(columns.iter().filter(|column| !self.fixed.contains(column)));
         let view = |rows| Self { rows, fixed: fixed.clone(), remark: remark.clone(), ..*self };
         groups.into_iter().take(most).map(view).collect()
+    }
+
+    /// Splits the rows by some columns, and takes about so many of the parts, evenly spread.
+    fn spread(&self, columns: &[&'a str], count: usize) -> Vec<Self> {
+        let all = self.split(columns, usize::MAX);
+        let count = count.clamp(1, all.len());
+        let taken = |number: usize| {
+            let mut own = all[(2 * number + 1) * all.len() / (2 * count)].clone();
+            if count < all.len() {
+                own.remark += &format!(" (one of {})", all.len());
+            }
+            own
+        };
+        (0..count).map(taken).collect()
     }
 
     /// Splits the rows into a panel for each tiling, and for each Zeeman field too where curves would pile up.

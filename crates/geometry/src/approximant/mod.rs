@@ -13,6 +13,7 @@ pub use sample::Sample;
 
 use crate::{Index, MAX_RANK, Matrix, Scheme, Site, Tiling, Vector, unit, window};
 use qcpipe_base::Result;
+use qcpipe_expr::Property;
 use std::f64::consts::TAU;
 
 /// The cell begins at this part of each period, where no crystal has a site.
@@ -74,9 +75,17 @@ impl<'a> Approximant<'a> {
         self.fractions(n) + CORNER
     }
 
+    /// Returns a property of a site of the sheared tiling.
+    pub fn property(&self, site: Site, property: Property) -> f64 {
+        match property {
+            Property::Internal(axis) => self.position_in_window(site)[axis.into()],
+            _ => self.tiling.property(site, property),
+        }
+    }
+
     /// Returns a site's internal position as formulas see it. The rim of a sheared window is drawn into the true one,
     /// beyond which a formula need have no value.
-    pub fn position_in_window(&self, site: Site) -> Vector {
+    fn position_in_window(&self, site: Site) -> Vector {
         let (Tiling { window, shift, .. }, own) = (self.original, site.internal - self.tiling.shift);
         let drawn_in = window.iter().filter(|piece| piece.layer == site.layer).map(|piece| {
             let centre = piece.region.centre();

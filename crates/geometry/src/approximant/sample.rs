@@ -82,10 +82,13 @@ impl Approximant<'_> {
         let shift =
             Vector::from_array([0, 1, 2].map(|axis| reach * rng.f64() * f64::from(axis < scheme.internal_dimension)));
         let (phases, luck) = (std::array::from_fn(|_| TAU * rng.f64()), Luck::Key(rng.u64(..)));
-        let origin = Site { internal: shift, phases, luck, ..Site::default() };
+        self.sample_at(Site { internal: shift, phases, luck, ..Site::default() }, hops)
+    }
 
+    /// Builds the sample that has the lattice's origin at this place.
+    pub fn sample_at(&self, origin: Site, hops: &[usize]) -> Sample {
         let (mut found, mut order) = (Vec::new(), Vec::new());
-        self.each_site(shift, |n, piece| {
+        self.each_site(origin.internal, |n, piece| {
             order.push(u64::from(along_the_curve(self.place(n))) << 32 | found.len() as u64);
             found.push((n, piece as u32));
         });

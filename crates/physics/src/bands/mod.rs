@@ -35,7 +35,9 @@ impl Crystal {
     /// Builds the crystal of one sector. `weights` are those of its terms, which can depend on a site's layer.
     pub fn new(structure: &Structure, problem: &Problem, weights: &[Weight]) -> Result<Self> {
         let (bloch, axes, states_per_band) = match problem {
-            Problem::Sample(_) => return Err(Error::failure("an approximant is not searched for bands")),
+            Problem::Sample(_) | Problem::Finite(_) => {
+                return Err(Error::failure("sites in real space are not searched for bands"));
+            }
             Problem::Tiling(problem) => {
                 let (tiling, cells) = (structure.tiling()?, BasisSpec::Cells(Cells { depth: 0 }));
                 let seeds = cells.seeds(tiling, &Requirements::default(), true);

@@ -35,11 +35,15 @@ impl Discretisation {
             (BasisSpec::Shells(_), _) => Ok("basis.shells"),
             (BasisSpec::Kp(_), _) => Ok("basis.kind"),
             (BasisSpec::Patch(_) | BasisSpec::Approximant(_), _) => Ok("basis.sites"),
+            (BasisSpec::Sites(_), structure) => structure.finite("basis.kind").map(|_| "sample"),
         }
     }
 
     /// Estimates into how many rows a split turns each, unless it cannot tell the sites apart.
     pub fn classes(&self, by: By, sizes: &Sizes) -> Result<f64> {
+        if let Some(graph) = sizes.structure.graph().filter(|_| by == By::Site) {
+            return Ok(graph.sites() as f64);
+        }
         let Some(tiling) = sizes.structure.tiling().ok().filter(|_| by.is_of_sites()) else { return Ok(1.0) };
         let phases = tiling.modulations.len();
         let refused = |message: &str, hint: &str| Err(Error::at("by", message).hint(hint));
@@ -61,7 +65,7 @@ impl Discretisation {
             (By::Coordination, BasisSpec::Cells(cells::Cells { depth: 0 })) if tiling.scheme.internal_dimension > 0 => {
                 refused("cells of depth 0 do not tell coordinations apart", "raise basis.depth, or leave it out")
             }
-            (By::Sector | By::Sheet | By::Orbital | By::Coordination | By::Layer, _) => Ok(1.0),
+            (By::Sector | By::Sheet | By::Orbital | By::Coordination | By::Layer | By::Site, _) => Ok(1.0),
         }
     }
 }

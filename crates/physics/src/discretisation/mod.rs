@@ -21,6 +21,7 @@ pub use sizes::{Pace, Sizes};
 
 use basis::approximant::ApproximantKeys;
 use basis::cells::Cells;
+use basis::sites::SiteKeys;
 
 #[derive(Debug, Clone)]
 pub struct Discretisation {
@@ -35,24 +36,43 @@ impl Discretisation {
             BasisSpec::Kp(kp) => MeshSpec::Disc { rings: kp.rings },
             BasisSpec::Patch(patch) => MeshSpec::Random { vectors: patch.vectors },
             BasisSpec::Approximant(keys) => MeshSpec::Samples { vectors: keys.vectors, starts: Starts::Phases },
+            BasisSpec::Sites(keys) => MeshSpec::Samples { vectors: keys.vectors, starts: Starts::Phases },
             BasisSpec::Cells(_) | BasisSpec::Channels(_) | BasisSpec::Shells(_) => mesh.clone(),
         };
         Self { basis, mesh }
     }
 
-    pub fn sampled(Sampling { sites, vectors, starts }: Sampling) -> Self {
-        Self {
-            basis: BasisSpec::Approximant(ApproximantKeys { sites, vectors }),
-            mesh: MeshSpec::Samples { vectors, starts },
+    pub fn sampled(Sampling { sites, vectors, starts, is_finite }: Sampling) -> Self {
+        let basis = match is_finite {
+            true => BasisSpec::Sites(SiteKeys { diagonalise: Some(false), vectors, sites }),
+            false => BasisSpec::Approximant(ApproximantKeys { sites, vectors }),
+        };
+        Self { basis, mesh: MeshSpec::Samples { vectors, starts } }
+    }
+
+    /// Returns its numerics, if it takes a stochastic trace in real space.
+    pub fn sampling(&self) -> Option<Sampling> {
+        let &MeshSpec::Samples { vectors, starts } = &self.mesh else { return None };
+        match self.basis {
+            BasisSpec::Approximant(keys) => Some(Sampling { sites: keys.sites, vectors, starts, is_finite: false }),
+            BasisSpec::Sites(SiteKeys { diagonalise: Some(true), sites: 1.., .. }) => None,
+            BasisSpec::Sites(keys) => Some(Sampling { sites: keys.sites, vectors, starts, is_finite: true }),
+            BasisSpec::Cells(_)
+            | BasisSpec::Channels(_)
+            | BasisSpec::Kp(_)
+            | BasisSpec::Patch(_)
+            | BasisSpec::Shells(_) => None,
         }
     }
 
-    /// Returns its numerics, if it is on the real-space route.
-    pub fn sampling(&self) -> Option<Sampling> {
-        let (BasisSpec::Approximant(keys), &MeshSpec::Samples { vectors, starts }) = (self.basis, &self.mesh) else {
-            return None;
-        };
-        Some(Sampling { sites: keys.sites, vectors, starts })
+    /// Says whether its basis is the sites of a finite structure.
+    pub fn is_finite(&self) -> bool {
+        matches!(self.basis, BasisSpec::Sites(_))
+    }
+
+    /// Says whether it gives a measure on each site of a finite structure.
+    pub fn is_by_site(&self) -> bool {
+        matches!(self.mesh, MeshSpec::Samples { starts: Starts::Colours, .. })
     }
 
     /// Says whether its basis brings its own mesh, so that their errors cannot be told apart.
@@ -83,7 +103,8 @@ impl Discretisation {
             | BasisSpec::Channels(_)
             | BasisSpec::Kp(_)
             | BasisSpec::Patch(_)
-            | BasisSpec::Approximant(_) => cells,
+            | BasisSpec::Approximant(_)
+            | BasisSpec::Sites(_) => cells,
         };
         Self { basis, mesh: self.mesh.clone() }
     }

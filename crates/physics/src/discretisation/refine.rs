@@ -58,8 +58,9 @@ impl Step {
 impl Sampling {
     pub fn refined(self, knob: Knob) -> Option<Self> {
         let finer = match knob {
+            Knob::Basis if self.is_finite => return None,
             Knob::Basis => Self { sites: MORE_SITES * self.sites, ..self },
-            Knob::Mesh => Self { vectors: 2 * self.samples() * VECTORS_PER_SAMPLE, ..self },
+            Knob::Mesh => Self { vectors: 2 * self.vectors.next_multiple_of(VECTORS_PER_SAMPLE), ..self },
         };
         Some(finer).filter(|own| own.sites <= MAX_SITES && own.vectors <= MAX_VECTORS)
     }
@@ -72,7 +73,7 @@ impl Discretisation {
         let with_mesh = |mesh| Self { basis: self.basis, mesh };
         let bulk = |basis| Self::bulk(basis, &self.mesh);
         Some(match (knob, self.basis) {
-            (_, BasisSpec::Approximant(_)) => Self::sampled(self.sampling()?.refined(knob)?),
+            (_, BasisSpec::Approximant(_) | BasisSpec::Sites(_)) => Self::sampled(self.sampling()?.refined(knob)?),
             // The one function of a crystal is exact, which only `converge` sets out to show.
             (Knob::Basis, _) if sizes.structure.hidden_dimension() == 0 && step != Step::Convergence => return None,
             (Knob::Basis, BasisSpec::Cells(_) | BasisSpec::Shells(_)) => {

@@ -62,7 +62,7 @@ impl Discretisation {
                  kind = \"cells\" has neither fault",
                 grown(patch.vectors, 2.0, 3000.0).min(100_000)
             )),
-            BasisSpec::Approximant(_) => {
+            BasisSpec::Approximant(_) | BasisSpec::Sites(_) => {
                 self.sampling().map_or_else(|| text("the mesh is no bulk mesh"), |own| own.remedy(knob, excess))
             }
             BasisSpec::Kp(_) => text("the k·p basis holds only near Γ; basis = { kind = \"cells\" } would do"),
@@ -81,7 +81,7 @@ impl Sampling {
                 ("basis.sites", [self.sites, sites], Self { sites, ..self })
             }
             Knob::Mesh => {
-                let vectors = more(self.samples() * VECTORS_PER_SAMPLE, MAX_VECTORS);
+                let vectors = more(self.vectors.next_multiple_of(VECTORS_PER_SAMPLE), MAX_VECTORS);
                 ("basis.vectors", [self.vectors, vectors], Self { vectors, ..self })
             }
         };

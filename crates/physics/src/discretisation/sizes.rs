@@ -37,6 +37,7 @@ impl Sizes {
             Structure::Tiling(tiling) if tiling.has_solid_window() => (Pace::Costly, 2, cells::max_depth(tiling)),
             Structure::Tiling(own) => (Pace::Gradual, [0, 16, 4][own.hidden_dimension().min(2)], cells::max_depth(own)),
             Structure::Moire(_) => (Pace::Decisive, 2, MAX_SHELLS),
+            Structure::Finite(_) => (Pace::Gradual, 0, 0),
         };
         Self {
             structure,

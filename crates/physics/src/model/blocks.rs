@@ -3,9 +3,10 @@
 use super::Hamiltonian;
 use super::assembly::{Assembly, HOP_VARIABLES, RESERVED};
 use super::coupling::Formulas;
+use super::finite::{Listed, ListedHop};
 use qcpipe_base::dense::padded;
 use qcpipe_base::{Error, Result, Unit};
-use qcpipe_expr::keys::{LARGEST, between, energy, lattice};
+use qcpipe_expr::keys::{LARGEST, between, energy, key, lattice};
 use qcpipe_expr::parameters::Mentions;
 use qcpipe_expr::{Ends, Form, Parameters, parameters};
 use qcpipe_geometry::padding::vector;
@@ -24,7 +25,7 @@ const CONTRADICTION: &str = "the reverse of a hop has the adjoint matrix, and is
 pub struct Blocks {
     /// Named numbers that the entries may use, and a sweep may vary.
     #[serde(default)]
-    parameters: Parameters,
+    pub(super) parameters: Parameters,
     /// A Hermitian matrix of numbers, or of formulas in the parameters, i and the site's surroundings. It is zero if left out.
     #[schemars(transform = energy().written(Form::Matrix(Vec::new(), Ends::One)))]
     onsite: Option<Formulas>,
@@ -42,21 +43,34 @@ struct HopKeys {
     #[schemars(transform = lattice())]
     #[serde(skip_serializing_if = "Option::is_none")]
     hop: Option<Vec<i32>>,
-    /// Every hop of this length, to one part in a thousand.
+    /// Every hop of this length, to one part in a thousand. On a file of sites, a term without it is for every bond.
     #[schemars(transform = between(1e-9, LARGEST).excludes("hop"))]
     #[serde(skip_serializing_if = "Option::is_none")]
     length: Option<f64>,
     /// t_z = ⟨r|H|r + z⟩. Its formulas may also use dx, dy, dz, the length r and the angle phi of z, and the far end's surroundings.
     #[schemars(transform = energy().written(Form::Matrix(HOP_VARIABLES.map(String::from).into(), Ends::Both)))]
     matrix: Formulas,
+    /// On a file of sites, true says that the matrix is that from `from` to `to`, and not a formula for both directions.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(transform = key().or(false))]
+    directed: bool,
+}
+
+pub(super) fn without_terms() -> Error {
+    Error::at("model", "a `blocks` model needs `onsite` or at least one [[model.hops]]")
+}
+
+pub(super) fn positions(given: Option<&Vec<Vec<f64>>>, orbitals: usize, axes: usize) -> Result<Vec<Vector>> {
+    let Some(given) = given else { return Ok(Vec::new()) };
+    if given.len() != orbitals || given.iter().any(|position| position.len() != axes) {
+        let message = format!("it needs {orbitals} row(s), one per orbital, of {axes} Cartesian component(s) each");
+        return Err(Error::at("model.positions", message));
+    }
+    Ok(given.iter().map(|own| vector(own)).collect())
 }
 
 impl Blocks {
     pub fn check(&self, mentions: Mentions<'_>) -> Result<()> {
-        if let Some(number) = self.hops.iter().position(|term| term.hop.is_none() && term.length.is_none()) {
-            let key = format!("hops.{}.hop", number + 1);
-            return Err(Error::at(key, "give a lattice vector as `hop`, or a distance as `length`"));
-        }
         let is_used = |place| self.matrices().flatten().flatten().any(|entry| entry.uses(place));
         parameters::check(&self.parameters, &RESERVED, "matrix", is_used, mentions)
     }
@@ -66,9 +80,17 @@ impl Blocks {
     }
 
     pub fn build(&self, tiling: &Tiling) -> Result<Hamiltonian> {
-        let Some(size) = self.matrices().map(Vec::len).next() else {
-            return Err(Error::at("model", "a `blocks` model needs `onsite` or at least one [[model.hops]]"));
-        };
+        let size = self.matrices().map(Vec::len).next().ok_or_else(without_terms)?;
+        for (number, term) in (1..).zip(&self.hops) {
+            if term.hop.is_none() && term.length.is_none() {
+                let key = format!("model.hops.{number}.hop");
+                return Err(Error::at(key, "give a lattice vector as `hop`, or a distance as `length`"));
+            }
+            if term.directed {
+                return Err(Error::at(format!("model.hops.{number}.directed"), "it belongs to a file of sites")
+                    .hint("on a tiling, give one direction as `hop`"));
+            }
+        }
         let mut assembly = Assembly::new(tiling, &self.parameters, size, self.matrices().flatten().flatten())?;
         self.onsite.iter().try_for_each(|own| assembly.set_onsite(own)).map_err(|error| error.or_at("model.onsite"))?;
         for (number, term) in self.hops.iter().enumerate() {
@@ -76,26 +98,43 @@ impl Blocks {
             let added = self.select(tiling, term).and_then(|hops| hops.into_iter().try_for_each(add));
             added.map_err(|error| error.or_at(format!("model.hops.{}", number + 1)))?;
         }
-        Ok(assembly.finish(self.positions(tiling, size)?))
+        Ok(assembly.finish(positions(self.positions.as_ref(), size, tiling.scheme.dimension)?))
     }
 
-    fn positions(&self, tiling: &Tiling, orbitals: usize) -> Result<Vec<Vector>> {
-        let (Some(given), axes) = (&self.positions, tiling.scheme.dimension) else { return Ok(Vec::new()) };
-        if given.len() != orbitals || given.iter().any(|position| position.len() != axes) {
-            let message = format!("it needs {orbitals} row(s), one per orbital, of {axes} Cartesian component(s) each");
-            return Err(Error::at("model.positions", message));
-        }
-        Ok(given.iter().map(|own| vector(own)).collect())
+    pub(super) fn listed(&self) -> Result<Listed<'_>> {
+        let hop = |(number, term): (usize, &HopKeys)| {
+            let key = format!("model.hops.{number}");
+            if term.hop.is_some() {
+                return Err(Error::at(format!("{key}.hop"), "the sites of a file have no lattice")
+                    .hint("select bonds by `length`, or leave both out for every bond"));
+            }
+            Ok(ListedHop { key, matrix: term.matrix.clone(), length: term.length, is_directed: term.directed })
+        };
+        let (onsite, hops) = (self.onsite.clone(), (1..).zip(&self.hops).map(hop).collect::<Result<_>>()?);
+        Ok(Listed {
+            parameters: &self.parameters,
+            onsite,
+            hops,
+            is_by_length: false,
+            positions: self.positions.as_ref(),
+        })
     }
 
     /// Lists the hops that a term covers, and whether each runs backwards.
     fn select(&self, tiling: &Tiling, term: &HopKeys) -> Result<Vec<(usize, bool)>> {
-        let rank = tiling.scheme.rank();
+        let (definition, rank) = (&tiling.definition, tiling.definition.written_rank());
         if let Some(n) = &term.hop {
-            return tiling.find_hop(padded(n)).filter(|_| n.len() == rank).map(|found| vec![found]).ok_or_else(|| {
-                let known = shortened(tiling.hops.iter().map(|hop| format!("{:?}", &hop.index[..rank])).collect());
+            let found = tiling.find_hop(definition.meant(padded(n))).filter(|_| n.len() == rank);
+            return found.map(|found| vec![found]).ok_or_else(|| {
+                let known = match definition.half_steps.is_empty() {
+                    true => format!(
+                        "± [{}]",
+                        shortened(tiling.hops.iter().map(|hop| format!("{:?}", &hop.index[..rank])).collect())
+                    ),
+                    false => format!("sums of two half edges, counted in {rank} integers"),
+                };
                 Error::input(format!("the hop {n:?} never occurs among the tiling's hops"))
-                    .hint(format!("they are ± [{known}]; add more with geometry.hops or geometry.hop_distance"))
+                    .hint(format!("they are {known}; add more with geometry.hops or geometry.hop_distance"))
             });
         }
         let length = term.length.unwrap_or_default();

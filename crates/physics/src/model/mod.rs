@@ -5,13 +5,16 @@ mod assembly;
 mod block;
 pub mod blocks;
 pub mod coupling;
+pub mod finite;
 mod hamiltonian;
 pub mod moire;
+mod operators;
 pub mod sectors;
 pub mod sp;
 pub mod symmetry;
 pub mod term;
 pub mod vertex;
+pub mod wannier;
 
 pub use ambient::Ambient;
 pub use block::Block;
@@ -21,8 +24,11 @@ use qcpipe_expr::{Expr, Property};
 
 use crate::model::term::Term;
 use qcpipe_base::{Error, Result};
+use qcpipe_geometry::wannier::Embedding;
 use qcpipe_geometry::{Sampler, Site, Stack, Structure, Tiling};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct ModelSpec {
@@ -30,6 +36,9 @@ pub struct ModelSpec {
     kind: Kind,
     #[serde(flatten)]
     pub ambient: Ambient,
+    /// Hermitian matrices over a site's orbitals, each under a name of your own.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    operators: BTreeMap<String, operators::Written>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
@@ -41,6 +50,7 @@ enum Kind {
     #[serde(rename = "slater-koster")]
     SlaterKoster(moire::keys::SlaterKoster),
     Distance(moire::keys::Distance),
+    Wannier90(wannier::Wannier),
 }
 
 pub struct Model {
@@ -58,8 +68,44 @@ impl ModelSpec {
             Kind::Blocks(model) => model.check(mentions),
             Kind::SlaterKoster(model) => model.check(mentions),
             Kind::Distance(model) => model.check(mentions),
+            Kind::Wannier90(model) => model.check(mentions),
         }
         .map(|()| self)
+    }
+
+    /// Returns it with the elements of a Wannier90 file, if it is that file's model.
+    pub fn of_file(&self, elements: Arc<wannier::Elements>, embedding: Embedding) -> Result<Self> {
+        let mut filled = self.clone();
+        let Kind::Wannier90(model) = &mut filled.kind else {
+            return Err(Error::at("model.kind", "the model of tiling = \"wannier90\" is that of its file")
+                .hint("leave `kind` and its keys out; [model] may still give a flux, disorder and operators"));
+        };
+        model.fill(elements, embedding);
+        Ok(filled)
+    }
+
+    /// Returns it with whatever another model has read from a file.
+    pub fn with_file_of(mut self, other: &Self) -> Self {
+        if let (Kind::Wannier90(own), Kind::Wannier90(other)) = (&mut self.kind, &other.kind) {
+            *own = other.with_parameters(std::mem::take(&mut own.parameters));
+        }
+        self
+    }
+
+    /// Returns what the Hamiltonian depends on.
+    pub fn without_operators(&self) -> Self {
+        Self { operators: BTreeMap::new(), ..self.clone() }
+    }
+
+    fn parameter_values(&self) -> Vec<f64> {
+        let parameters = match &self.kind {
+            Kind::Sp(model) => &model.parameters,
+            Kind::Vertex(model) => &model.parameters,
+            Kind::Blocks(model) => &model.parameters,
+            Kind::Wannier90(model) => &model.parameters,
+            Kind::SlaterKoster(_) | Kind::Distance(_) => return Vec::new(),
+        };
+        parameters.values().copied().collect()
     }
 
     /// Says whether a formula asks such a thing about a site of a tiling.
@@ -68,7 +114,7 @@ impl ModelSpec {
         match &self.kind {
             Kind::Vertex(model) => model.formulas().iter().any(asks),
             Kind::Blocks(model) => model.matrices().flatten().flatten().any(asks),
-            Kind::Sp(_) | Kind::SlaterKoster(_) | Kind::Distance(_) => false,
+            Kind::Sp(_) | Kind::SlaterKoster(_) | Kind::Distance(_) | Kind::Wannier90(_) => false,
         }
     }
 
@@ -104,6 +150,7 @@ impl ModelSpec {
             Kind::Sp(model) => Ok(model.build(tiling)),
             Kind::Vertex(model) => model.build(tiling).map(unshifted),
             Kind::Blocks(model) => model.build(tiling).map(unshifted),
+            Kind::Wannier90(model) => model.build(tiling).map(unshifted),
             Kind::SlaterKoster(_) | Kind::Distance(_) => {
                 Err(Error::at("model.kind", "this is a model of moiré layers, and the geometry is a tiling")
                     .hint("take geometry.tiling = \"twisted-graphene\" or \"moire\", or a `vertex` or `blocks` model"))
@@ -116,7 +163,7 @@ impl ModelSpec {
         match &self.kind {
             Kind::SlaterKoster(model) => model.build(stack),
             Kind::Distance(model) => model.build(stack),
-            Kind::Sp(_) | Kind::Vertex(_) | Kind::Blocks(_) => {
+            Kind::Sp(_) | Kind::Vertex(_) | Kind::Blocks(_) | Kind::Wannier90(_) => {
                 Err(Error::at("model.kind", "this is a model of a tiling, and the geometry is one of moiré layers")
                     .hint("take kind = \"slater-koster\" for carbon, or \"distance\" for a formula of your own"))
             }
@@ -130,6 +177,7 @@ impl ModelSpec {
             _ if self.ambient.flux != other.ambient.flux || self.ambient.seed != other.ambient.seed => {
                 Ok(f64::INFINITY)
             }
+            Structure::Finite(_) => Ok(f64::INFINITY),
             Structure::Moire(stack) => self.build_on_stack(stack)?.distance(&other.build_on_stack(stack)?),
             Structure::Tiling(tiling) => self.build(tiling)?.distance(&other.build(tiling)?, tiling),
         }
@@ -139,6 +187,7 @@ impl ModelSpec {
     pub fn warnings(&self, tiling: &Tiling) -> Vec<String> {
         match &self.kind {
             Kind::Blocks(model) => model.warnings(tiling),
+            Kind::Wannier90(model) => model.warnings(),
             Kind::Sp(_) | Kind::Vertex(_) | Kind::SlaterKoster(_) | Kind::Distance(_) => Vec::new(),
         }
     }
@@ -146,7 +195,7 @@ impl ModelSpec {
     /// Says whether the model can use a hop that is no tile edge.
     pub fn reaches_beyond_edges(&self) -> bool {
         match &self.kind {
-            Kind::Sp(_) | Kind::Blocks(_) | Kind::SlaterKoster(_) | Kind::Distance(_) => true,
+            Kind::Sp(_) | Kind::Blocks(_) | Kind::SlaterKoster(_) | Kind::Distance(_) | Kind::Wannier90(_) => true,
             Kind::Vertex(_) => false,
         }
     }
@@ -155,7 +204,12 @@ impl ModelSpec {
     pub fn shifting_keys(&self) -> &'static [&'static str] {
         match &self.kind {
             Kind::Sp(model) if model.conserves_spin() => &["model.zeeman"],
-            Kind::Sp(_) | Kind::Vertex(_) | Kind::Blocks(_) | Kind::SlaterKoster(_) | Kind::Distance(_) => &[],
+            Kind::Sp(_)
+            | Kind::Vertex(_)
+            | Kind::Blocks(_)
+            | Kind::SlaterKoster(_)
+            | Kind::Distance(_)
+            | Kind::Wannier90(_) => &[],
         }
     }
 }

@@ -15,20 +15,22 @@ pub struct Restriction {
 }
 
 pub fn split(model: &Model) -> Vec<Restriction> {
-    let size = model.hamiltonian.orbitals();
-    let coupled =
-        |i, j| model.hamiltonian.blocks().any(|block| block.at(i, j) != c64::ZERO || block.at(j, i) != c64::ZERO);
-    let mut unplaced: Vec<usize> = (0..size).collect();
-    let mut sectors = Vec::new();
+    let coupled = |i, j| model.hamiltonian.blocks().any(|block| block.at(i, j) != c64::ZERO);
+    groups(model.hamiltonian.orbitals(), coupled).iter().map(|members| restrict(model, members)).collect()
+}
+
+/// Divides the orbitals into the sets that no chain of couplings joins.
+pub fn groups(size: usize, coupled: impl Fn(usize, usize) -> bool) -> Vec<Vec<usize>> {
+    let (mut unplaced, mut groups): (Vec<usize>, _) = ((0..size).collect(), Vec::new());
     while !unplaced.is_empty() {
         let mut members = vec![unplaced.remove(0)];
-        while let Some(place) = unplaced.iter().position(|&j| members.iter().any(|&i| coupled(i, j))) {
+        while let Some(place) = unplaced.iter().position(|&j| members.iter().any(|&i| coupled(i, j) || coupled(j, i))) {
             members.push(unplaced.remove(place));
         }
         members.sort_unstable();
-        sectors.push(restrict(model, &members));
+        groups.push(members);
     }
-    sectors
+    groups
 }
 
 fn restrict(model: &Model, members: &[usize]) -> Restriction {

@@ -73,7 +73,9 @@ fn are_equivalent(pairs: &[(Block, Block)], scale: f64) -> bool {
     if pairs.iter().all(|(a, b)| a.distance(b) <= MISMATCH * scale) {
         return true;
     }
+    // A unitary keeps the norms, which spares the search where a model is symmetric only to a few digits.
     size <= MAX_SEARCHED_ORBITALS
+        && pairs.iter().all(|(a, b)| (a.norm() - b.norm()).abs() <= 2.0 * MISMATCH * scale)
         && solution(pairs, size, scale).filter(intertwines).and_then(unitary_part).is_some_and(|u| intertwines(&u))
 }
 

@@ -2,6 +2,7 @@
 
 use super::Hamiltonian;
 use super::assembly::{Assembly, HOP_VARIABLES, RESERVED};
+use super::finite::{Listed, ListedHop};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::keys::energy;
 use qcpipe_expr::parameters::Mentions;
@@ -19,7 +20,7 @@ const CONTRADICTION: &str = "`hopping` holds in both directions, so it must stay
 pub struct Vertex {
     /// Named numbers that the formulas may use, and a sweep may vary.
     #[serde(default)]
-    parameters: Parameters,
+    pub(super) parameters: Parameters,
     /// The orbital's level: a number, or a formula in the parameters and the site's surroundings.
     #[schemars(transform = energy().written(Form::Amplitude(Vec::new(), Ends::One)).or(0))]
     onsite: Amplitude,
@@ -36,6 +37,17 @@ impl Vertex {
     pub fn check(&self, mentions: Mentions<'_>) -> Result<()> {
         let is_used = |place| self.formulas().iter().any(|formula| formula.uses(place));
         parameters::check(&self.parameters, &RESERVED, "formula", is_used, mentions)
+    }
+
+    pub(super) fn listed(&self) -> Listed<'_> {
+        let hop = |own: &Amplitude| ListedHop {
+            key: "model.hopping".into(),
+            matrix: vec![vec![own.formula()]],
+            length: None,
+            is_directed: false,
+        };
+        let (onsite, hops) = (Some(vec![vec![self.onsite.formula()]]), self.hopping.iter().map(hop).collect());
+        Listed { parameters: &self.parameters, onsite, hops, is_by_length: self.hopping.len() > 1, positions: None }
     }
 
     pub fn build(&self, tiling: &Tiling) -> Result<Hamiltonian> {

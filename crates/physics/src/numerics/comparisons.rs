@@ -6,13 +6,13 @@
 //! cells on the torus.
 
 use super::Route;
-use super::sampling;
 use super::{Numerics, Open, Workload};
+use super::{finite, sampling};
 use crate::accuracy::{Cause, Comparison};
 use crate::discretisation::BasisSpec;
 use crate::discretisation::basis::patch::Patch;
 use crate::discretisation::mesh::torus::reach_power;
-use crate::discretisation::{Discretisation, Knob, MeshSpec, Pace, Step, Torus};
+use crate::discretisation::{Discretisation, Knob, MeshSpec, Pace, Starts, Step, Torus};
 
 /// Any comparison run may take this many nominal seconds.
 const FREE: f64 = 0.03;
@@ -57,10 +57,15 @@ pub fn of(numerics: &Numerics, workload: &Workload, seconds: f64) -> Vec<Compari
     if let BasisSpec::Patch(patch) = own.discretisation.basis {
         return smaller_patches(&own, patch);
     }
-    if let Some(sampling) = own.sampling() {
-        return sampling::comparisons(&own, sampling, workload)
-            .map(|(numerics, comparison)| ComparisonRun { numerics, comparison })
-            .collect();
+    let run = |(numerics, comparison)| ComparisonRun { numerics, comparison };
+    match own.sampling() {
+        Some(sampling) if sampling.starts == Starts::Colours => {
+            return finite::comparison(&own, sampling, workload).map(run).into_iter().collect();
+        }
+        Some(sampling) if sampling.is_finite => return sampling::groups(own, None, 1.0).map(run).collect(),
+        Some(sampling) => return sampling::comparisons(&own, sampling, workload).map(run).collect(),
+        None if own.discretisation.is_finite() => return Vec::new(),
+        None => {}
     }
     let share = if numerics.open.depth || numerics.open.divisions { SHARE_IF_CHOSEN } else { SHARE };
     let mut search = Search {

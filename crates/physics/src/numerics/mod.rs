@@ -2,6 +2,7 @@
 //! the comparison runs that measure their errors, and searches for the values that a pipeline leaves out.
 
 pub mod comparisons;
+pub mod finite;
 pub mod outlook;
 pub mod routes;
 mod sampling;
@@ -99,8 +100,8 @@ impl Numerics {
 
     /// Returns the same request on an approximant. In place of cells, that is in single precision.
     pub fn sampled(&self, sites: usize, vectors: usize) -> Self {
-        let starts = self.sampling().map_or(Starts::Phases, |own| own.starts);
-        let own = self.on(Discretisation::sampled(Sampling { sites, vectors, starts }));
+        let (starts, is_finite) = self.sampling().map_or((Starts::Phases, false), |own| (own.starts, own.is_finite));
+        let own = self.on(Discretisation::sampled(Sampling { sites, vectors, starts, is_finite }));
         if self.sampling().is_some() { own } else { own.in_precision(Precision::Single) }
     }
 
@@ -219,11 +220,12 @@ impl Workload {
 
     pub fn basis(&self, numerics: &Numerics) -> Estimate {
         let Self { entries_per_site, is_complex, .. } = *self;
-        let sampled = numerics.sampling().map(|Sampling { sites, starts, .. }| Sampled {
+        let sampled = numerics.sampling().map(|Sampling { sites, starts, vectors, is_finite }| Sampled {
             starts,
+            vectors,
             entries_per_site,
             is_complex,
-            fields: self.fields(sites),
+            fields: if is_finite { 1 } else { self.fields(sites) },
         });
         Estimate { sampled, ..self.sizes.of(&numerics.discretisation.basis) }
     }
@@ -248,7 +250,7 @@ impl Workload {
 
     /// Estimates the seconds that a result takes for one sector, with this many rows in all or at each momentum.
     pub fn evaluating(&self, numerics: &Numerics, rows: usize) -> f64 {
-        let is_by_cell = numerics.request.by == Some(By::Cell);
+        let is_by_cell = matches!(numerics.request.by, Some(By::Cell | By::Site));
         let parts = if numerics.local {
             self.points(numerics)
         } else if is_by_cell {
@@ -256,9 +258,10 @@ impl Workload {
         } else {
             1.0
         };
-        parts
-            * (cost::SECONDS_PER_READ_BYTE * self.per_point(&numerics.split_by(None)).bytes
-                + cost::SECONDS_PER_ROW * rows as f64)
+        let bytes = self.per_point(&numerics.split_by(None)).bytes;
+        let bytes =
+            if numerics.sampling().is_some_and(|own| own.starts == Starts::Colours) { bytes / parts } else { bytes };
+        parts * (cost::SECONDS_PER_READ_BYTE * bytes + cost::SECONDS_PER_ROW * rows as f64)
     }
 
     /// Estimates the bytes of the stored moments, which are few if they are summed.

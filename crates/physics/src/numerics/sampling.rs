@@ -29,6 +29,20 @@ const MOST_SAMPLES: f64 = 512.0;
 const HEADROOM: f64 = 1.2;
 const MOST_GROWTH: f64 = 32.0;
 
+/// Lists the groups of a set's samples, whose variance is this many times that of the main run's.
+pub fn groups(
+    source: Numerics,
+    baseline: Option<usize>,
+    variance: f64,
+) -> impl Iterator<Item = (Numerics, Comparison)> {
+    let of_noise = Comparison {
+        weight: Some(OF_THE_LARGEST_DEVIATION * variance.sqrt()),
+        baseline,
+        ..Comparison::of(Cause::Mesh)
+    };
+    (0..GROUPS).map(move |group| (source.clone(), Comparison { group: Some(group), ..of_noise }))
+}
+
 /// Lists the run on a smaller cell, and then the groups that show the noise.
 pub fn comparisons(
     own: &Numerics,
@@ -52,15 +66,9 @@ pub fn comparisons(
     let (source, baseline, variance) = match (samples < GROUPS, sampling.starts) {
         (false, _) => (own.clone(), None, 1.0),
         (true, Starts::Phases) => (smaller.clone(), Some(0), more as f64 / samples as f64 * small.sites / cell.sites),
-        (true, Starts::Sites) => (smaller.clone(), Some(0), more as f64 / samples as f64),
+        (true, Starts::Sites | Starts::Colours) => (smaller.clone(), Some(0), more as f64 / samples as f64),
     };
-    let of_noise = Comparison {
-        weight: Some(OF_THE_LARGEST_DEVIATION * variance.sqrt()),
-        baseline,
-        ..Comparison::of(Cause::Mesh)
-    };
-    let groups = (0..GROUPS).map(move |group| (source.clone(), Comparison { group: Some(group), ..of_noise }));
-    [(smaller, of_cell)].into_iter().chain(groups)
+    [(smaller, of_cell)].into_iter().chain(groups(source, baseline, variance))
 }
 
 /// Returns by how much the smaller cell may understate the error of interpolating the flux.
@@ -81,7 +89,8 @@ fn weight_of_the_flux(own: &Numerics, sampling: Sampling, workload: &Workload) -
 
 /// Puts the sites and the vectors that are left open on their lowest level.
 pub fn first(numerics: &Numerics) -> Numerics {
-    let given = numerics.sampling().unwrap_or(Sampling { sites: 0, vectors: 0, starts: Starts::Phases });
+    let given =
+        numerics.sampling().unwrap_or(Sampling { sites: 0, vectors: 0, starts: Starts::Phases, is_finite: false });
     let is_costly = numerics.moment() == Moment::Pair || given.starts == Starts::Sites;
     let sites = if numerics.open.depth { FIRST_SITES[usize::from(is_costly)] } else { given.sites };
     numerics.sampled(sites, if numerics.open.divisions { GROUPS * VECTORS_PER_SAMPLE } else { given.vectors })

@@ -1,11 +1,11 @@
 //! Defines the fixed levels of each numerical choice, and decides which level to try next.
 
 use super::{Numerics, Workload};
-use super::{Route, comparisons, sampling};
+use super::{Route, comparisons, finite, sampling};
 use crate::accuracy::{Assessment, Cause, Moment};
 use crate::cost;
 use crate::discretisation::BasisSpec;
-use crate::discretisation::{By, Knob, Step};
+use crate::discretisation::{By, Knob, Sampling, Starts, Step};
 use crate::measure::resolution::{MAX_CORRELATION_ORDER, MAX_ORDER};
 use crate::operator::Precision;
 use qcpipe_base::Result;
@@ -41,8 +41,9 @@ pub fn usual_order(moment: Moment) -> f64 {
 
 /// Sets each choice that the pipeline leaves open to its lowest level, or lower still if the budget is short of that.
 pub fn first(numerics: &Numerics, workload: &Workload, budget: f64) -> Numerics {
-    let (mut first, open, sizes) = (numerics.clone(), numerics.open, &workload.sizes);
-    if first.sampling().is_some() {
+    let (mut first, sizes) = (finite::routed(numerics, workload), &workload.sizes);
+    let open = first.open;
+    if first.sampling().is_some_and(|own| !own.is_finite) {
         first = sampling::first(&first);
     } else if open.depth {
         first = first.at_depth(sizes.first_depth);
@@ -119,7 +120,8 @@ impl<'a> Search<'a> {
 
     /// Returns what a level with its comparison runs adds to the work so far.
     fn further_seconds(&self, level: &Numerics) -> f64 {
-        let cell = |own: &Numerics| own.sampling().map(|sampling| (sampling.sites, own.request));
+        let extends = |sampling: &Sampling| sampling.starts != Starts::Colours;
+        let cell = |own: &Numerics| own.sampling().filter(extends).map(|sampling| (sampling.sites, own.request));
         let extended = self.latest.iter().filter(|latest| cell(level).is_some() && cell(latest) == cell(level));
         let seconds = |own| comparisons::seconds_in_all(own, self.workload);
         seconds(level) - extended.map(seconds).sum::<f64>()
@@ -218,7 +220,11 @@ impl<'a> Search<'a> {
             if now.sampling().is_some() && matches!(cause, Cause::Basis | Cause::Mesh) {
                 // One step weighs both causes.
                 if next.sampling() == now.sampling() {
-                    match sampling::next(&next, assessment).into_iter().find(|finer| self.fits(finer, 1.0)) {
+                    let levels = match next.sampling().filter(|own| own.starts == Starts::Colours) {
+                        Some(own) => finite::next(&next, own, assessment, self.workload),
+                        None => sampling::next(&next, assessment),
+                    };
+                    match levels.into_iter().find(|finer| self.fits(finer, 1.0)) {
                         Some(finer) => (next, has_moved) = (finer, true),
                         None => stuck = excess.max(stuck),
                     }

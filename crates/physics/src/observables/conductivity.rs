@@ -89,6 +89,10 @@ impl Kind for Optical {
         let route = Some(Route::Moments).filter(|_| self.kt == 0.0);
         Needs { route, ..needs.width("width", self.width).temperature(self.kt) }
     }
+
+    fn check_on(&self, structure: &Structure) -> Result<()> {
+        structure.check_density()
+    }
 }
 
 impl OfMeasures<2> for Optical {
@@ -145,6 +149,10 @@ impl Kind for Hall {
     fn needs(&self) -> Needs {
         let needs = Needs::pairs(Components::Hall).by(self.by).rows("fermi", self.fermi.len());
         needs.width("damping", self.damping).temperature(self.kt)
+    }
+
+    fn check_on(&self, structure: &Structure) -> Result<()> {
+        structure.check_density()
     }
 }
 

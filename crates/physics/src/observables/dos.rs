@@ -106,7 +106,8 @@ impl OfMeasures for Dos {
 
     fn evaluate(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
         let energies = self.density.energies(measures)?;
-        split::table(measures, self.by, |part| {
+        let is_of_all_sites = self.typical && measures.is_finite();
+        let table = split::table(measures, if is_of_all_sites { Some(By::Site) } else { self.by }, |part| {
             let (mut dos, mut idos) = (Array1::zeros(energies.len()), Array1::zeros(energies.len()));
             for (measure, shift) in part.measures {
                 self.density.diagnose(measures, measure.bounds(), diagnostics)?;
@@ -115,10 +116,16 @@ impl OfMeasures for Dos {
                     idos += &self.density.apply(&*measure, &energies, shift, true);
                 }
             }
-            let typical = self.typical.then(|| self.density.typical(measures, &energies, &dos.to_vec(), diagnostics));
+            let typical = (self.typical && !is_of_all_sites)
+                .then(|| self.density.typical(measures, &energies, &dos.to_vec(), diagnostics));
             let table = Table::default().float("energy", energies.clone()).float("dos", dos).float("idos", idos);
             Ok(typical.transpose()?.into_iter().fold(table, |table, own| table.float(TYPICAL, own)))
-        })
+        })?;
+        if is_of_all_sites {
+            typical::of_all_sites(&table, energies, self.density.peak(measures, diagnostics)?)
+        } else {
+            Ok(table)
+        }
     }
 }
 
@@ -229,7 +236,7 @@ impl Density {
         mean: &[f64],
         diagnostics: &mut Diagnostics,
     ) -> Result<Vec<f64>> {
-        let (order, width, span) = (measures.order(), self.width, measures.span()?);
+        let (order, width) = (measures.order(), self.width);
         let series = |bounds: Bounds, centre: f64| {
             let of_shape = |shape: &dyn Fn(f64) -> f64| {
                 coefficients(Array1::from(node_energies(bounds, node_count(order))).mapv(shape).view())
@@ -241,11 +248,16 @@ impl Density {
                 Broadening::Jackson => jackson_peak(bounds, order, centre),
             }
         };
+        typical::dos(measures, energies, mean, self.peak(measures, diagnostics)?, series)
+    }
+
+    /// Returns the height of one level, and asks for the order that shows the least share of it that `typical` counts.
+    fn peak(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<f64> {
+        let (order, span) = (measures.order(), measures.span()?);
         if self.kernel == Broadening::Gaussian {
-            diagnostics.order(order, for_gaussian(span, width, typical::FLOOR / 10.0));
+            diagnostics.order(order, for_gaussian(span, self.width, typical::FLOOR / 10.0));
         }
-        let width = if self.kernel == Broadening::Jackson { jackson_width(span, order) } else { width };
-        typical::dos(measures, energies, mean, gauss(0.0, 0.0, width), series)
+        Ok(gauss(0.0, 0.0, if self.kernel == Broadening::Jackson { jackson_width(span, order) } else { self.width }))
     }
 
     /// Returns the given energies, or else round ones that cover the spectrum and its tails, several to a width.

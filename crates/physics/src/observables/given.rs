@@ -1,8 +1,9 @@
 //! Turns the numerics that a user gives into those of an observable, and notes which are left to be chosen.
 
-use super::Needs;
+use super::{Needs, Truncation};
 use crate::accuracy::Moment;
 use crate::discretisation::By;
+use crate::discretisation::basis::sites::SiteKeys;
 use crate::discretisation::{BasisSpec, Discretisation, MeshSpec, Torus};
 use crate::discretisation::{Sampling, Starts};
 use crate::model::ModelSpec;
@@ -33,6 +34,24 @@ impl Needs {
         if needs_sites && has_approximants { BasisSpec::Approximant(Default::default()) } else { usual }
     }
 
+    /// Returns the discretisation of a finite structure. Of the pipeline's basis, only the keys that suit it count.
+    pub fn on_sites(&self, basis: BasisSpec) -> Discretisation {
+        let mut keys = match basis {
+            BasisSpec::Sites(keys) => keys,
+            BasisSpec::Approximant(own) => SiteKeys { vectors: own.vectors, ..SiteKeys::default() },
+            BasisSpec::Cells(_)
+            | BasisSpec::Channels(_)
+            | BasisSpec::Kp(_)
+            | BasisSpec::Patch(_)
+            | BasisSpec::Shells(_) => SiteKeys::default(),
+        };
+        if self.truncation == Truncation::Defines {
+            keys.diagonalise = Some(false);
+        }
+        let starts = if self.single_sites || self.by == Some(By::Site) { Starts::Colours } else { Starts::Phases };
+        Discretisation { basis: BasisSpec::Sites(keys), mesh: MeshSpec::Samples { vectors: keys.vectors, starts } }
+    }
+
     pub fn discretisation(&self, basis: BasisSpec, mesh: &MeshSpec) -> Discretisation {
         let bulk = Discretisation::bulk(basis, mesh);
         match bulk.sampling() {
@@ -45,6 +64,13 @@ impl Needs {
     /// Refuses a discretisation that cannot give what it needs.
     pub fn check_with(&self, discretisation: &Discretisation) -> Result<()> {
         match discretisation.sampling() {
+            Some(own) if self.local && own.is_finite => Err(Error::at(
+                "kind",
+                "a finite structure has no momenta to list a result by",
+            )
+            .hint(
+                "take by = \"site\", or move [sample] into the observables that need it, as [observables.NAME.sample]",
+            )),
             Some(_) if self.local => Err(Error::at("kind", "an approximant has no momenta to list a result by")
                 .hint("a field and disorder need that basis; without them, take basis.kind = \"cells\"")),
             Some(_) if self.by == Some(By::Cell) => {
@@ -72,12 +98,14 @@ impl Needs {
         // A crystal has one cell at any depth.
         let (is_refined, is_crystal) = (discretisation.depth().is_some(), structure.is_crystal());
         let is_sampled = discretisation.sampling().is_some();
-        let depth = (is_sampled || (is_refined && !is_crystal)) && !given.has_depth;
+        let is_finite = structure.is_finite();
+        let depth = (is_sampled || (is_refined && !is_crystal)) && !given.has_depth && !is_finite;
         let divisions = (is_sampled || discretisation.torus().is_some()) && !given.has_divisions;
         if let MeshSpec::Torus(Torus { period_factor: factor @ None, .. }) = &mut discretisation.mesh {
             *factor = Torus::usual_factor(structure.axes()).filter(|_| divisions);
         }
-        let is_automatic = (is_refined || is_sampled) && (depth || is_crystal) && (divisions || self.local);
+        let is_automatic =
+            (is_refined || is_sampled) && (depth || is_crystal || is_finite) && (divisions || self.local);
         let is_automatic = is_automatic && given.precision.is_none() && !given.has_bounds;
         // An approximant's noise is far above the round-off of single precision.
         let usual = if is_sampled { Precision::Single } else { Precision::Double };

@@ -7,7 +7,8 @@ use serde::Serialize;
 
 pub const MOMENTUM: [&str; 3] = ["kx", "ky", "kz"];
 /// Lists the columns of a third physical axis and of a third internal one, each after the column that it follows.
-const THIRD_AXES: [&[[&str; 2]]; 2] = [&[["ky", "kz"], ["y1", "z1"], ["y2", "z2"]], &[["y_internal", "z_internal"]]];
+const THIRD_AXES: [&[[&str; 2]]; 2] =
+    [&[["ky", "kz"], ["y1", "z1"], ["y2", "z2"], ["y", "z"], ["mean_y", "mean_z"]], &[["y_internal", "z_internal"]]];
 
 /// Returns the names of the momentum columns. A one-dimensional tiling has a `ky` too, which is zero.
 pub fn momentum_names(dimension: usize) -> &'static [&'static str] {
@@ -108,6 +109,10 @@ pub enum View {
     Bands,
     /// Shows the window and a patch, coloured by the value of each cell.
     Cells,
+    /// Shows the sites of a finite structure, coloured by their values.
+    Sites,
+    /// Shows levels, and where their states lie.
+    States,
     Gaps,
     Pseudogaps,
     Chern,

@@ -3,6 +3,7 @@
 //! A kind of observable is a struct of its keys and a variant of `Observable`. It implements `Kind`, and one more trait
 //! for what it reads.
 
+mod bott;
 mod channel_counts;
 mod chern;
 pub mod compare;
@@ -14,11 +15,13 @@ mod given;
 pub mod kernel;
 pub mod layout;
 mod lines;
+mod marker;
 mod needs;
 mod pseudogaps;
 mod reciprocal;
 mod scan;
 pub mod split;
+pub mod states;
 mod thermal;
 mod tiling;
 pub mod trace;
@@ -37,11 +40,11 @@ use prelude::*;
 /// Gathers the imports that the kinds of observable share.
 mod prelude {
     pub use super::layout::{Heading, Layout, Matching, Role, View};
-    pub use super::{Effort, Kind, Needs, OfBothMeasures, OfMeasures, OfScan, OfTiling, Truncation};
+    pub use super::{Effort, Kind, Needs, OfBothMeasures, OfMeasures, OfSample, OfScan, OfTiling, Truncation};
     pub use crate::accuracy::{Alteration, Cause, Diagnostics, ErrorEstimate, Moment, UNCERTAINTY};
     pub use crate::discretisation::By;
     pub use crate::operator::Bounds;
-    pub use crate::reading::{Measures, PairMeasures, Scannable};
+    pub use crate::reading::{Measures, PairMeasures, Sample, Scannable};
     pub use qcpipe_base::{Error, Result, Table, Unit};
     pub use qcpipe_geometry::{Structure, Tiling};
     pub use schemars::JsonSchema;
@@ -85,6 +88,21 @@ pub trait Kind {
 
 pub trait OfTiling: Kind {
     fn evaluate(&self, tiling: &Tiling) -> Result<Table>;
+
+    /// Evaluates it on any structure. Most kinds have a meaning on an infinite tiling alone.
+    fn evaluate_on(&self, structure: &Structure) -> Result<Table> {
+        self.evaluate(structure.tiling()?)
+    }
+}
+
+/// An observable of this kind reads the eigenstates of a finite structure.
+pub trait OfSample: Kind {
+    fn evaluate(
+        &self,
+        graph: &qcpipe_geometry::Graph,
+        sample: &dyn Sample,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Table>;
 }
 
 /// An observable of this kind reads the measures over one energy, or those over two.
@@ -118,6 +136,7 @@ enum Reads<'a> {
     PairMeasures(&'a dyn OfMeasures<2>),
     BothMeasures(&'a dyn OfBothMeasures),
     Scan(&'a dyn OfScan),
+    Sample(&'a dyn OfSample),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
@@ -136,6 +155,9 @@ pub enum Observable {
     Hall(conductivity::Hall),
     Electrons(thermal::Electrons),
     ChemicalPotential(thermal::ChemicalPotential),
+    States(states::States),
+    Bott(bott::Bott),
+    Marker(marker::Marker),
     Tiling(tiling::Edges),
     Diffraction(reciprocal::Diffraction),
     Zones(reciprocal::Zones),
@@ -158,6 +180,9 @@ impl Observable {
             Self::Hall(kind) => Reads::PairMeasures(kind),
             Self::Chern(kind) => Reads::BothMeasures(kind),
             Self::Transitions(kind) => Reads::Scan(kind),
+            Self::States(kind) => Reads::Sample(kind),
+            Self::Bott(kind) => Reads::Sample(kind),
+            Self::Marker(kind) => Reads::Sample(kind),
             Self::Tiling(kind) => Reads::Tiling(kind),
             Self::Diffraction(kind) => Reads::Tiling(kind),
             Self::Zones(kind) => Reads::Tiling(kind),
@@ -173,6 +198,7 @@ impl Observable {
             Reads::PairMeasures(kind) => kind,
             Reads::BothMeasures(kind) => kind,
             Reads::Scan(kind) => kind,
+            Reads::Sample(kind) => kind,
         }
     }
 }

@@ -4,6 +4,7 @@ use crate::accuracy::Moment;
 use crate::discretisation::By;
 use crate::numerics::Route;
 use crate::solver::Components;
+use crate::solver::finite::Wanted;
 
 #[derive(Debug, Clone, Default)]
 pub struct Needs {
@@ -15,6 +16,14 @@ pub struct Needs {
     pub local: bool,
     /// This is true if it reads the local spectra of single sites.
     pub single_sites: bool,
+    /// It reads these states of a finite structure, with true if it has a row for each of their sites.
+    pub states: Option<(Wanted, bool)>,
+    /// This is true if it reads all eigenstates of a finite structure.
+    pub spectrum: bool,
+    /// It reads the model's operator of this name.
+    pub operator: Option<String>,
+    /// This is true if it reads no model, and has a meaning on a finite structure even so.
+    pub suits_finite: bool,
     /// Its rows are split by this.
     pub by: Option<By>,
     /// This is true if, on a patch, the real-space Chern marker takes the place of μ_pq.
@@ -76,6 +85,10 @@ impl Needs {
 
     pub fn any_moments(&self) -> bool {
         self.moments || self.components.is_some()
+    }
+
+    pub fn reads_model(&self) -> bool {
+        self.any_moments() || self.states.is_some() || self.spectrum
     }
 
     /// Says whether eigenvalues can serve it in place of moments.

@@ -5,6 +5,8 @@ use crate::reading::Portion;
 use crate::system::Sectors;
 
 pub const SHARE: &str = "share";
+pub const SITE: &str = "site";
+pub const AXES: [&str; 3] = ["x", "y", "z"];
 /// These columns say where a cell lies.
 pub const PLACE: [&str; 4] = ["layer", "x_internal", "y_internal", "z_internal"];
 
@@ -30,12 +32,22 @@ impl From<BySector> for By {
     }
 }
 
+/// Returns the columns that name a site and say where it lies.
+pub fn site_headings() -> [Heading; 3] {
+    let [x, y] = [0, 1].map(|axis| Heading::new(Role::Detail, AXES[axis], AXES[axis]).unit(Unit::Length));
+    [Heading::new(Role::Place, SITE, SITE), x, y]
+}
+
 pub fn layout(mut layout: Layout, by: Option<By>) -> Layout {
     let Some(by) = by else { return layout };
     let mut columns = vec![Heading::new(Role::Place, by.into(), by.into()), Heading::new(Role::Detail, SHARE, "Share")];
     if by == By::Cell {
         columns.extend(PLACE[..3].iter().map(|name| Heading::new(Role::Detail, name, name)));
         layout.view = View::Cells;
+    }
+    if by == By::Site {
+        columns.extend_from_slice(&site_headings()[1..]);
+        layout.view = View::Sites;
     }
     layout.columns.splice(..0, columns);
     layout
@@ -54,7 +66,12 @@ pub fn table(
     })?;
     let length = stacked.rows() / shares.len();
     let Some(by) = by.filter(|by| by.is_of_sites()) else {
-        return Ok(numbered(stacked, by, shares.into_iter().map(|share| (length, share))));
+        let mut table = numbered(stacked, by, shares.into_iter().map(|share| (length, share)));
+        if let Some(graph) = measures.structure().graph().filter(|_| by == Some(By::Site)) {
+            let places = graph.positions.iter().flat_map(|&at| std::iter::repeat_n(at, length));
+            table.columns.splice(2..2, Table::default().points(&AXES[..graph.dimension.max(2)], places).columns);
+        }
+        return Ok(table);
     };
     let (_, classes) = measures.classes()?;
     let each = || classes.all.iter().flat_map(|class| std::iter::repeat_n(class, length));

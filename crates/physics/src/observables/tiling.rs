@@ -5,10 +5,10 @@ use super::prelude::*;
 use qcpipe_expr::keys::length;
 use qcpipe_geometry::patch::{Patch, sites};
 use qcpipe_geometry::scheme::ball;
-use qcpipe_geometry::{Index, padding};
+use qcpipe_geometry::{Index, Vector, padding};
 use std::collections::BTreeMap;
 
-/// The tile edges about the origin.
+/// The tile edges about the origin, or all those of a finite structure.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Edges {
     /// How far the edges reach.
@@ -24,7 +24,14 @@ impl Kind for Edges {
         Layout::new(View::Tiling, ends.into_iter().chain([Heading::new(Role::Detail, "member", "Member")]))
     }
 
+    fn needs(&self) -> Needs {
+        Needs { suits_finite: true, ..Needs::default() }
+    }
+
     fn check_on(&self, structure: &Structure) -> Result<()> {
+        if structure.graph().is_some() && self.overlay.is_none() {
+            return Ok(());
+        }
         let tiling = structure.tiling()?;
         let axes = tiling.scheme.internal_dimension;
         if self.overlay.as_ref().is_some_and(|shift| shift.len() != axes) {
@@ -54,9 +61,19 @@ impl OfTiling for Edges {
             }
         }
         let end = |which: usize| edges.keys().map(move |edge| tiling.scheme.physical(edge[which]));
-        let axes = ..tiling.scheme.dimension.max(2);
-        let table =
-            Table::default().points(&["x1", "y1", "z1"][axes], end(0)).points(&["x2", "y2", "z2"][axes], end(1));
-        Ok(table.text("member", edges.values().copied()))
+        Ok(ends(tiling.scheme.dimension, end(0), end(1)).text("member", edges.values().copied()))
     }
+
+    fn evaluate_on(&self, structure: &Structure) -> Result<Table> {
+        let Some(graph) = structure.graph() else { return self.evaluate(structure.tiling()?) };
+        let bonds: Vec<[u32; 2]> = graph.inner_edges().map(|bond| [bond.from, bond.to]).collect();
+        refuse_too_long("kind", bonds.len() as f64)?;
+        let end = |which: usize| bonds.iter().map(move |bond| graph.positions[bond[which] as usize]);
+        Ok(ends(graph.dimension, end(0), end(1)).text("member", vec!["both"; bonds.len()]))
+    }
+}
+
+fn ends<I: Iterator<Item = Vector> + Clone>(dimension: usize, starts: I, ends: I) -> Table {
+    let axes = ..dimension.max(2);
+    Table::default().points(&["x1", "y1", "z1"][axes], starts).points(&["x2", "y2", "z2"][axes], ends)
 }

@@ -5,7 +5,8 @@ use super::prelude::*;
 use crate::discretisation::Starts;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatRef, Par};
-use ndarray::{Array1, Array2, ArrayView1};
+use ndarray::{Array1, Array2, ArrayView1, Axis};
+use qcpipe_base::table::shaped;
 use rayon::prelude::*;
 
 pub const TYPICAL: &str = "typical";
@@ -55,6 +56,17 @@ pub fn dos(
     let typical =
         |(own, mean): (ArrayView1<'_, f64>, &f64)| corrected([0, 1, 2, 3].map(|sum| own[sum]), mean.max(FLOOR * peak));
     Ok(means.rows().into_iter().zip(mean).map(typical).collect())
+}
+
+/// Turns the DOS on every site of a finite structure into its mean and its typical value.
+pub fn of_all_sites(by_site: &Table, energies: Vec<f64>, peak: f64) -> Result<Table> {
+    let shape = (by_site.rows() / energies.len(), energies.len());
+    let mean = |name: &str, map: &dyn Fn(f64) -> f64| -> Result<Array1<f64>> {
+        Ok(shaped(shape, by_site.floats(name)?)?.mapv(map).mean_axis(Axis(0)).unwrap_or_default())
+    };
+    let typical = mean("dos", &|own| own.max(FLOOR * peak).ln())?.mapv(f64::exp);
+    let table = Table::default().float("energy", energies).float("dos", mean("dos", &|own| own)?);
+    Ok(table.float("idos", mean("idos", &|own| own)?).float(TYPICAL, typical))
 }
 
 /// Takes the means of ρ, ln ρ, ρ² and ρ ln ρ over the drawn sites. Where their ρ is too high, so is their ln ρ. The trace

@@ -7,6 +7,7 @@ pub enum Tables<'a, T> {
     Tiling { operator: &'a tiling::Operator<'a>, stencil: tiling::Stencil<T>, is_derivative: bool },
     Moire(moire::Tables<'a, T>),
     Sample(&'a sample::Operator<'a>, sample::Stencil<T>),
+    Finite(sample::Stencil<T>),
 }
 
 pub struct Action<'a, T> {
@@ -46,6 +47,7 @@ impl<T: Real> Tables<'_, T> {
                 Entries::Tiling { operator, stencil, phases, is_derivative }
             }
             Self::Sample(operator, ref stencil) => Entries::Sample(stencil, operator.phases(batch, &stencil.windings)),
+            Self::Finite(ref stencil) => Entries::Sample(stencil, Vector::zeros(Shape { length: 0, ..batch.shape })),
             Self::Moire(ref tables) => {
                 let links = if let Some(Entries::Moire(matrix)) = earlier { Some(matrix.links.clone()) } else { None };
                 Entries::Moire(tables.at(batch, links))

@@ -103,7 +103,7 @@ impl<'a> Dense<'a> {
                     own.basis.wave[state / orbitals] * f64::from(state % orbitals == orbital)
                 }),
             },
-            Form::Sample(_) => unreachable!("an approximant is never on the route of levels"),
+            Form::Sample(_) | Form::Finite(_) => unreachable!("an approximant is never on the route of levels"),
             Form::Moire(own) => Self {
                 bloch: Bloch::of_layers(&own.problem.layered, &own.basis.vectors),
                 layers: Some(own),

@@ -1,9 +1,11 @@
-//! Provides all that a recurrence knows of H(k), whether that belongs to a tiling, to moiré layers or to a sample.
+//! Provides all that a recurrence knows of H(k), whether that belongs to a tiling, to moiré layers, to a sample of an
+//! approximant or to a finite graph.
 
 pub mod action;
 pub mod batch;
 mod bounds;
 pub mod dense;
+pub mod finite;
 pub mod instructions;
 pub mod moire;
 pub mod precision;
@@ -38,6 +40,7 @@ pub enum Problem {
     Tiling(Box<tiling::Problem>),
     Moire(moire::Problem),
     Sample(Box<sample::Problem>),
+    Finite(finite::Problem),
 }
 
 impl Problem {
@@ -46,12 +49,13 @@ impl Problem {
             Self::Tiling(problem) => problem.dimension(),
             Self::Moire(_) => 2,
             Self::Sample(problem) => problem.matrices.dimension(),
+            Self::Finite(problem) => problem.dimension,
         }
     }
 
     pub fn momentum_unit(&self) -> Unit {
         match self {
-            Self::Tiling(_) | Self::Sample(_) => Unit::Momentum,
+            Self::Tiling(_) | Self::Sample(_) | Self::Finite(_) => Unit::Momentum,
             Self::Moire(_) => Unit::PerAngstrom,
         }
     }
@@ -62,6 +66,7 @@ impl Problem {
             Self::Tiling(problem) => problem.onsite.size(),
             Self::Moire(problem) => problem.starts().len(),
             Self::Sample(problem) => problem.orbitals(),
+            Self::Finite(problem) => problem.members.len(),
         }
     }
 
@@ -70,8 +75,8 @@ impl Problem {
         match self {
             Self::Tiling(problem) => problem.rounding(bounds),
             Self::Sample(problem) => problem.matrices.rounding(bounds),
-            // Its entries are summed and shifted in double precision.
-            Self::Moire(_) => 1.0,
+            // Their entries are summed and shifted in double precision.
+            Self::Moire(_) | Self::Finite(_) => 1.0,
         }
     }
 
@@ -79,7 +84,7 @@ impl Problem {
     pub fn missed(&self, of_weights: &[Missed]) -> Missed {
         match self {
             Self::Tiling(problem) => problem.missed(of_weights),
-            Self::Moire(_) | Self::Sample(_) => Missed::default(),
+            Self::Moire(_) | Self::Sample(_) | Self::Finite(_) => Missed::default(),
         }
     }
 }
@@ -94,6 +99,7 @@ enum Form<'a> {
     Tiling(tiling::Operator<'a>),
     Moire(moire::Operator<'a>),
     Sample(&'a sample::Operator<'a>),
+    Finite(&'a finite::Operator<'a>),
 }
 
 impl<'a> Operator<'a> {
@@ -101,7 +107,7 @@ impl<'a> Operator<'a> {
         let form = match (problem, basis) {
             (Problem::Tiling(problem), Built::Window(basis)) => Form::Tiling(tiling::Operator::new(problem, basis)),
             (Problem::Moire(problem), Built::Shells(basis)) => Form::Moire(moire::Operator::new(problem, basis)),
-            (Problem::Tiling(_) | Problem::Moire(_) | Problem::Sample(_), _) => {
+            (Problem::Tiling(_) | Problem::Moire(_) | Problem::Sample(_) | Problem::Finite(_), _) => {
                 return Err(Error::failure("a stored basis belongs to another kind of system"));
             }
         };
@@ -113,21 +119,32 @@ impl<'a> Operator<'a> {
         Self { problem, instructions: Instructions::best(), form: Form::Sample(sample) }
     }
 
+    /// Wraps the matrix of a finite graph.
+    pub fn of_graph(problem: &'a Problem, own: &'a finite::Operator<'a>) -> Self {
+        Self { problem, instructions: Instructions::best(), form: Form::Finite(own) }
+    }
+
     /// Returns the number of start vectors at each k-point. One with random phases covers all orbitals.
     pub fn starts(&self) -> usize {
-        if matches!(self.form, Form::Sample(own) if own.starts == Starts::Phases) { 1 } else { self.problem.orbitals() }
+        match self.form {
+            Form::Sample(own) if own.starts == Starts::Phases => 1,
+            Form::Finite(_) => 1,
+            Form::Tiling(_) | Form::Moire(_) | Form::Sample(_) => self.problem.orbitals(),
+        }
     }
 
     /// Returns the lanes of a batch, if those are fixed and not the lanes of a register.
     pub(crate) fn fixed_width(&self) -> Option<usize> {
-        matches!(self.form, Form::Sample(_)).then_some(VECTORS_PER_SAMPLE)
+        matches!(self.form, Form::Sample(_) | Form::Finite(_)).then_some(VECTORS_PER_SAMPLE)
     }
 
     /// Returns the tiling's operator, for code that reads a vector by basis function. Fails for moiré layers.
     pub fn on_tiling(&self) -> Result<&tiling::Operator<'a>> {
         match &self.form {
             Form::Tiling(operator) => Ok(operator),
-            Form::Moire(_) | Form::Sample(_) => Err(Error::failure("this basis has no functions over a window")),
+            Form::Moire(_) | Form::Sample(_) | Form::Finite(_) => {
+                Err(Error::failure("this basis has no functions over a window"))
+            }
         }
     }
 
@@ -137,6 +154,7 @@ impl<'a> Operator<'a> {
             Form::Tiling(operator) => operator.orbitals() * operator.basis.wave.len(),
             Form::Moire(operator) => operator.states(),
             Form::Sample(operator) => operator.rows(),
+            Form::Finite(operator) => operator.matrix.rows(),
         }
     }
 
@@ -144,7 +162,7 @@ impl<'a> Operator<'a> {
     pub fn length(&self) -> usize {
         match &self.form {
             Form::Tiling(operator) => operator.length(),
-            Form::Moire(_) | Form::Sample(_) => 2 * self.states(),
+            Form::Moire(_) | Form::Sample(_) | Form::Finite(_) => 2 * self.states(),
         }
     }
 
@@ -152,7 +170,7 @@ impl<'a> Operator<'a> {
     pub(crate) fn is_dense(&self) -> bool {
         match &self.form {
             Form::Tiling(operator) => operator.is_dense(),
-            Form::Moire(_) | Form::Sample(_) => false,
+            Form::Moire(_) | Form::Sample(_) | Form::Finite(_) => false,
         }
     }
 
@@ -162,7 +180,7 @@ impl<'a> Operator<'a> {
         match &self.form {
             Form::Tiling(operator) => 2e7 / operator.plain_flops(),
             Form::Moire(operator) => operator.sample(),
-            Form::Sample(_) => VECTORS_PER_SAMPLE as f64,
+            Form::Sample(_) | Form::Finite(_) => VECTORS_PER_SAMPLE as f64,
         }
     }
 
@@ -173,6 +191,7 @@ impl<'a> Operator<'a> {
             Form::Tiling(operator) => operator.start(batch, &operator.basis.wave, floor),
             Form::Moire(operator) => operator.start(batch, floor),
             Form::Sample(operator) => operator.start(batch, floor),
+            Form::Finite(operator) => operator.start(batch, floor),
         }
     }
 
@@ -180,7 +199,7 @@ impl<'a> Operator<'a> {
     pub(crate) fn filled(&self, batch: &Batch<'_>, amplitudes: &[c64]) -> Vector<f64> {
         match &self.form {
             Form::Tiling(operator) => operator.filled(batch, amplitudes),
-            Form::Moire(_) | Form::Sample(_) => {
+            Form::Moire(_) | Form::Sample(_) | Form::Finite(_) => {
                 let mut vector = Vector::zeros(batch.shape);
                 (0..batch.lanes.len()).for_each(|lane| vector.set(lane, amplitudes.iter().copied().enumerate()));
                 vector
@@ -190,12 +209,14 @@ impl<'a> Operator<'a> {
 
     /// Returns the tables of 2H̄ = 2(H − b)/a, which the Chebyshev recurrence applies.
     pub(crate) fn doubled<T: Real>(&self, bounds: Bounds) -> Tables<'_, T> {
+        let (level, scale) = (-2.0 * bounds.centre / bounds.half_width, 2.0 / bounds.half_width);
         match &self.form {
             Form::Tiling(operator) => {
                 Tables::Tiling { operator, stencil: stencil::doubled(operator, bounds), is_derivative: false }
             }
             Form::Moire(operator) => Tables::Moire(moire::Tables::doubled(operator, bounds)),
-            Form::Sample(operator) => Tables::Sample(operator, operator.doubled(bounds)),
+            Form::Sample(operator) => Tables::Sample(operator, operator.stencil(level, None, scale)),
+            Form::Finite(operator) => Tables::Finite(operator.stencil(level, None, scale)),
         }
     }
 
@@ -207,7 +228,8 @@ impl<'a> Operator<'a> {
                 Tables::Tiling { operator, stencil: stencil::current(operator, axis), is_derivative }
             }
             Form::Moire(operator) => Tables::Moire(moire::Tables::current(operator, axis)),
-            Form::Sample(operator) => Tables::Sample(operator, operator.current(axis)),
+            Form::Sample(operator) => Tables::Sample(operator, operator.stencil(0.0, Some(axis), 1.0)),
+            Form::Finite(operator) => Tables::Finite(operator.stencil(0.0, Some(axis), 1.0)),
         }
     }
 }

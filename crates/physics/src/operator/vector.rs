@@ -89,6 +89,13 @@ impl<T: Real> Vector<T> {
         }
     }
 
+    /// Returns one complex number of a lane.
+    pub fn get(&self, lane: usize, place: usize) -> c64 {
+        let Shape { length, width, .. } = self.shape;
+        let values = &self.values()[lane / width * length * width + lane % width..];
+        c64::new(values[2 * place * width].into(), values[(2 * place + 1) * width].into())
+    }
+
     /// Sets the first elements of one lane.
     pub fn set_reals(&mut self, lane: usize, reals: &[f64]) {
         let Shape { length, width, .. } = self.shape;

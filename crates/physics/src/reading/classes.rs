@@ -58,16 +58,27 @@ impl Measures<'_> {
                     visit(alone(of_levels(sector, row, 1.0)?.unwrap_or_else(|| of_row(&splits, sector, row)), 1.0, 1.0))
                 })
             }
-            Some(By::Layer | By::Coordination | By::Cell) => {
-                let ((_, classes), splits) = (self.classes()?, splits()?);
-                let mut shares = vec![0.0; classes.distinct.len()];
-                classes.all.iter().zip(&classes.rows).for_each(|(class, &row)| shares[row] += class.share);
-                shares.into_iter().enumerate().try_for_each(|(row, share)| {
-                    let measures = sectors.all().map(|sector| of_row(&splits, sector, row)).collect();
-                    visit(Portion { measures, orbitals, share })
+            Some(by @ (By::Layer | By::Coordination | By::Cell | By::Site)) => {
+                let splits = if self.route() == Route::Moments { splits()? } else { Vec::new() };
+                self.shares(by)?.into_iter().enumerate().try_for_each(|(row, share)| {
+                    let of_sector =
+                        |sector| Ok(of_levels(sector, row, 1.0)?.unwrap_or_else(|| of_row(&splits, sector, row)));
+                    visit(Portion { measures: sectors.all().map(of_sector).collect::<Result<_>>()?, orbitals, share })
                 })
             }
         }
+    }
+
+    /// Returns the share of all sites that each site or each distinct class stands for.
+    fn shares(&self, by: By) -> Result<Vec<f64>> {
+        if by == By::Site {
+            let sites = self.structure().finite("by")?.sites();
+            return Ok(vec![1.0 / sites as f64; sites]);
+        }
+        let (_, classes) = self.classes()?;
+        let mut shares = vec![0.0; classes.distinct.len()];
+        classes.all.iter().zip(&classes.rows).for_each(|(class, &row)| shares[row] += class.share);
+        Ok(shares)
     }
 
     /// Returns the classes of a split by sites, which no alteration changes.

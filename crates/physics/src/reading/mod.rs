@@ -17,7 +17,7 @@ pub use classes::Portion;
 pub use memory::Memory;
 use ndarray::Axis;
 use rayon::prelude::*;
-pub use storage::{Assess, Named, Scannable, SetId, Solved, Storage};
+pub use storage::{Assess, Named, Sample, Scannable, SetId, Solved, Storage};
 
 use crate::accuracy::{Accuracy, Alteration, Comparison, Moment, altered};
 use crate::discretisation::Image;
@@ -90,7 +90,7 @@ impl<'a, const ENERGIES: usize> Measures<'a, ENERGIES> {
     /// Returns what a kernel may hold between the levels of a mesh, given its `peak` and the order that it `needed`.
     /// A feature that no point of four meshes meets is unlikely to cover more of the zone than one point does.
     pub fn unseen(&self, needed: f64, peak: f64) -> f64 {
-        let is_sampled = self.route() == Route::Levels && !self.solved.numerics.local;
+        let is_sampled = self.route() == Route::Levels && !self.solved.numerics.local && !self.is_finite();
         if is_sampled && needed > self.mesh_points() { peak / self.mesh_points() } else { 0.0 }
     }
 
@@ -105,6 +105,15 @@ impl<'a, const ENERGIES: usize> Measures<'a, ENERGIES> {
             }
         }
         Ok(if is_in_band == [true; 2] { unseen } else { 0.0 })
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.solved.numerics.discretisation.is_finite()
+    }
+
+    /// Says whether its gaps are exact, as those of a crystal's bands and of a diagonalised sample are.
+    pub fn has_exact_gaps(&self) -> bool {
+        self.has_bands() || (self.is_finite() && self.route() == Route::Levels)
     }
 
     /// Says whether the system is a crystal whose bands give its gaps.

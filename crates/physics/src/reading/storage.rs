@@ -6,8 +6,11 @@ use crate::bands::{Bands, Flux};
 use crate::discretisation::Missed;
 use crate::discretisation::{Class, Image};
 use crate::measure::Levels;
+use crate::model::ModelSpec;
 use crate::numerics::Numerics;
 use crate::operator::Bounds;
+use crate::operator::finite::Matrix;
+use crate::solver::finite::{Spectrum, States};
 use crate::system::System;
 use ndarray::Array1;
 use ndarray::ArrayD;
@@ -39,7 +42,21 @@ pub struct SetId {
     pub sector: usize,
 }
 
+/// A sample gives what is known of a finite structure beyond its measures.
+pub trait Sample {
+    fn model(&self) -> &ModelSpec;
+    /// Returns the states that the observable's `needs` ask for.
+    fn states(&self) -> Result<Arc<States>>;
+    /// Returns the Hamiltonian, and all of its eigenstates.
+    fn spectrum(&self) -> Result<(Arc<Matrix>, Arc<Spectrum>)>;
+}
+
 pub trait Storage {
+    /// Returns the sample, if the structure is finite.
+    fn sample(&self) -> Option<&dyn Sample> {
+        None
+    }
+
     fn solved(&self, moment: Moment) -> Result<Solved<'_>>;
     fn bounds(&self, set: SetId) -> Result<Bounds>;
     /// Returns how many times the usual round-off its recurrence has.

@@ -1,4 +1,4 @@
-//! Diagonalises small Hermitian matrices, one after another in the same memory.
+//! Diagonalises Hermitian matrices, one after another in the same memory.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
@@ -57,6 +57,13 @@ impl Eigen {
 pub fn overlaps(a: faer::MatRef<'_, c64>, b: faer::MatRef<'_, c64>) -> Mat<c64> {
     let mut product = Mat::zeros(a.ncols(), b.ncols());
     faer::linalg::matmul::matmul(&mut product, faer::Accum::Replace, a.adjoint(), b, c64::ONE, Par::Seq);
+    product
+}
+
+/// Returns AB.
+pub fn product(a: faer::MatRef<'_, c64>, b: faer::MatRef<'_, c64>) -> Mat<c64> {
+    let mut product = Mat::zeros(a.nrows(), b.ncols());
+    faer::linalg::matmul::matmul(&mut product, faer::Accum::Replace, a, b, c64::ONE, Par::Seq);
     product
 }
 

@@ -20,7 +20,7 @@ impl Groups {
     pub fn add(&mut self, moments: ArrayView3<'_, f64>) {
         match (self.sums.get_mut(self.samples % GROUPS), self.starts) {
             (None, _) => self.sums.push(moments.to_owned()),
-            (Some(sum), Starts::Phases) => *sum += &moments,
+            (Some(sum), Starts::Phases | Starts::Colours) => *sum += &moments,
             (Some(list), Starts::Sites) => list.append(Axis(0), moments).expect("all samples have one shape"),
         }
         self.samples += 1;
@@ -32,11 +32,13 @@ impl Groups {
             (&self.sums[own..=own], (self.samples - own).div_ceil(GROUPS))
         });
         let mean = match self.starts {
-            Starts::Phases => sums[1..].iter().fold(sums[0].clone(), |sum, own| sum + own) / count as f64,
+            Starts::Phases | Starts::Colours => {
+                sums[1..].iter().fold(sums[0].clone(), |sum, own| sum + own) / count as f64
+            }
             Starts::Sites => ndarray::concatenate(Axis(0), &sums.iter().map(|own| own.view()).collect::<Vec<_>>())
                 .expect("all samples have one shape"),
         };
-        match (is_pair, is_split || self.starts == Starts::Sites) {
+        match (is_pair, is_split || self.starts != Starts::Phases) {
             (true, _) => mean.into_dyn(),
             (false, true) => mean.remove_axis(Axis(1)).into_dyn(),
             (false, false) => mean.remove_axis(Axis(1)).remove_axis(Axis(0)).into_dyn(),

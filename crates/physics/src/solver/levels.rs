@@ -62,7 +62,11 @@ pub fn diagonalise(operator: &Operator<'_>, points: &[Point], request: Request, 
 
 /// Returns the strengths with a row for each output, and n and then m along it. The currents are between the levels,
 /// and `amplitudes` holds ⟨v α|n⟩ unless the start vectors span all states.
-fn pair_strengths(components: Components, currents: &[Mat<c64>], amplitudes: Option<&Mat<c64>>) -> Array2<f64> {
+pub(super) fn pair_strengths(
+    components: Components,
+    currents: &[Mat<c64>],
+    amplitudes: Option<&Mat<c64>>,
+) -> Array2<f64> {
     let (size, axes) = (currents[0].nrows(), currents.len());
     let gram = amplitudes.map(|own| overlaps(own.as_ref(), own.as_ref()));
     let started: Option<Vec<_>> =

@@ -11,6 +11,7 @@ pub mod checkpoints;
 mod components;
 pub mod correlation;
 pub mod eigen;
+pub mod finite;
 pub mod groups;
 pub mod lanczos;
 pub mod levels;

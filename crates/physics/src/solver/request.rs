@@ -144,6 +144,16 @@ impl Request {
         let step = words * (per[0] * rows + per[1 + usize::from(sampled.is_complex)] * entries);
         let (slot, lanes) = ((8 * VECTORS_PER_SAMPLE) as f64 * rows, VECTORS_PER_SAMPLE as f64);
         let (seconds, numbers, tables, held) = match (self.components, self.by, sampled.starts) {
+            (None, _, Starts::Colours) => {
+                // The colouring takes about as long as 30 steps.
+                let batches = sampled.vectors.div_ceil(VECTORS_PER_SAMPLE) as f64;
+                (
+                    batches * (order + 30.0) * step,
+                    sites * order,
+                    1.0,
+                    2.0 * words * slot + SPLIT_COPIES * 8.0 * sites * order,
+                )
+            }
             (None, None, Starts::Phases) => (order / 2.0 * step, order, 1.0, 2.0 * words * slot),
             (None, None, Starts::Sites) => (
                 (orbitals + 1.0) * order / 2.0 * step + SECONDS_PER_SITE_MOMENT * lanes * order,
@@ -182,7 +192,11 @@ impl Request {
         let has_vectors = outputs > 0.0 || self.by.is_some() || basis.size > 1.0;
         let passes = 1.0 + f64::from(has_vectors) + if outputs > 0.0 { dimension as f64 / 2.0 } else { 0.0 };
         let seconds: f64 = (0..).zip(SECONDS_TO_DIAGONALISE).map(|(power, own)| own * size.powi(power)).sum();
-        let rows = if self.by.is_some() { orbitals as f64 } else { 1.0 };
+        let rows = match self.by {
+            Some(By::Site) => basis.size,
+            Some(_) => orbitals as f64,
+            None => 1.0,
+        };
         let (bytes, memory) = (8.0 * size * (1.0 + rows) + 4.0 * outputs * size * size, 200.0 * size * size);
         let flops = RECURRENCE_RATE * passes * seconds;
         Cost {

@@ -2,7 +2,7 @@
 
 use super::batches::Batches;
 use super::chain::Chain;
-use super::{Chebyshev, Request, Workspace, lanczos};
+use super::{Chebyshev, Components, Request, Workspace, lanczos};
 use crate::discretisation::basis::approximant::{GROUPS, VECTORS_PER_SAMPLE};
 use crate::discretisation::mesh::Point;
 use crate::discretisation::{By, Class, Starts};
@@ -94,20 +94,12 @@ impl<'a> Samples<'a> {
         );
         let probes: &Vec<_> = &self.twists.iter().map(|point| Probe { point, seed: None }).collect();
         if let Some(components) = components {
-            let outputs = components.outputs(self.problem.dimension()).len();
-            let maps: Vec<_> = self.twists.iter().map(|point| Array2::eye(outputs) * point.weight).collect();
-            return solver.correlation(operator, components).sum(probes, &maps);
+            return pair_moments(operator, probes, &solver, components);
         }
         let trace = |own: &Operator<'_>| solver.moments(own).sum(probes).map(|sum| sum.insert_axis(Axis(0)));
         let by_part = match (by, self.ensemble.problem.starts) {
-            (Some(by), _) => {
-                let parts = &self.parts(sample, by, classes);
-                match precision {
-                    Precision::Single => by_part::<f32>(operator, probes, &solver, parts)?,
-                    Precision::Double => by_part::<f64>(operator, probes, &solver, parts)?,
-                }
-            }
-            (None, Starts::Phases) => trace(operator)?,
+            (Some(by), _) => of_parts(operator, probes, &solver, &self.parts(sample, by, classes))?,
+            (None, Starts::Phases | Starts::Colours) => trace(operator)?,
             (None, Starts::Sites) => {
                 let of_sites = solver.moments(operator).compute(probes)?;
                 sample.starts = Starts::Phases;
@@ -134,14 +126,38 @@ impl<'a> Samples<'a> {
     }
 }
 
-struct Parts {
+pub(super) struct Parts {
     /// Each row belongs to this part. One beyond the last holds the patterns that only the approximant has.
-    of_rows: Vec<usize>,
+    pub of_rows: Vec<usize>,
     /// A part lies on this share of the tiling's sites.
-    shares: Vec<f64>,
+    pub shares: Vec<f64>,
+}
+
+/// Returns μ_pq by combination of currents, p and q.
+pub(super) fn pair_moments(
+    operator: &Operator<'_>,
+    probes: &[Probe<'_>],
+    solver: &Chebyshev<'_>,
+    components: Components,
+) -> Result<Array3<f64>> {
+    let outputs = components.outputs(operator.problem.dimension()).len();
+    let maps: Vec<_> = probes.iter().map(|probe| Array2::eye(outputs) * probe.point.weight).collect();
+    solver.correlation(operator, components).sum(probes, &maps)
 }
 
 /// Returns Re⟨x|P T_n|x⟩ for the projector P on each part, per site of that part.
+pub(super) fn of_parts(
+    operator: &Operator<'_>,
+    probes: &[Probe<'_>],
+    solver: &Chebyshev<'_>,
+    parts: &Parts,
+) -> Result<Array2<f64>> {
+    match solver.precision {
+        Precision::Single => by_part::<f32>(operator, probes, solver, parts),
+        Precision::Double => by_part::<f64>(operator, probes, solver, parts),
+    }
+}
+
 fn by_part<T: Real>(
     operator: &Operator<'_>,
     probes: &[Probe<'_>],

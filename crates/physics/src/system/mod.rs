@@ -2,6 +2,7 @@
 //!
 //! Each kind of structure has a file here, which says what its sectors are. What lies above sees only sectors.
 
+mod finite;
 mod orbitals;
 mod sectors;
 mod sheets;
@@ -71,6 +72,7 @@ impl SystemBuilder {
         match &self.structure {
             Structure::Tiling(tiling) => orbitals::system(self, tiling, model, basis, uses_symmetry),
             Structure::Moire(stack) => sheets::system(stack, model, uses_symmetry),
+            Structure::Finite(graph) => finite::system(graph, model),
         }
     }
 }

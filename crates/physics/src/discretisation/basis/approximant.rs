@@ -37,9 +37,15 @@ pub enum Starts {
     Phases,
     /// Each vector lies on one site, and gives its local density of states. A trace comes first in each sample.
     Sites,
+    /// Each vector lies on one colour of a finite graph. All together are one sample, with a row for every site.
+    Colours,
 }
 
 impl Starts {
+    pub fn samples(self, vectors: usize) -> usize {
+        if self == Self::Colours { 1 } else { vectors.div_ceil(VECTORS_PER_SAMPLE) }
+    }
+
     /// Says whether a row of the samples' moments, listed one after another, is a trace and not that of one site.
     pub fn is_trace(self, row: usize) -> bool {
         self == Self::Phases || row.is_multiple_of(VECTORS_PER_SAMPLE + 1)
@@ -52,11 +58,13 @@ pub struct Sampling {
     pub sites: usize,
     pub vectors: usize,
     pub starts: Starts,
+    /// This is true if the sites are those of a finite structure, and no approximant's.
+    pub is_finite: bool,
 }
 
 impl Sampling {
     pub fn samples(self) -> usize {
-        self.vectors.div_ceil(VECTORS_PER_SAMPLE)
+        self.starts.samples(self.vectors)
     }
 }
 
@@ -64,6 +72,7 @@ impl Sampling {
 #[derive(Debug, Clone, Copy)]
 pub struct Sampled {
     pub starts: Starts,
+    pub vectors: usize,
     /// The rows of one site have this many entries.
     pub entries_per_site: f64,
     pub is_complex: bool,

@@ -6,10 +6,13 @@ use super::Basis;
 use super::functions::Functions;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::{Expr, Property};
-use qcpipe_geometry::{Atlas, Cell, Partition, Piece, Region, Site, Structure, Symmetry, Tiling, Vector, Weight};
+use qcpipe_geometry::graph::Origin;
+use qcpipe_geometry::{
+    Atlas, Cell, Graph, Partition, Piece, Region, Site, Structure, Symmetry, Tiling, Vector, Weight,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::f64::consts::TAU;
 use std::sync::Arc;
 use strum_macros::IntoStaticStr;
@@ -29,6 +32,7 @@ pub enum By {
     Layer,
     Coordination,
     Cell,
+    Site,
 }
 
 impl By {
@@ -37,9 +41,19 @@ impl By {
             (Structure::Moire(_), false) => {
                 Err(Error::at("by", "moiré layers can be split by sheet alone").hint("write by = \"sheet\""))
             }
-            (Structure::Tiling(_), true) => Err(Error::at("by", "only moiré layers have sheets")
-                .hint("a tiling's results can be split by sector, and some by layer or orbital")),
-            (Structure::Moire(_), true) | (Structure::Tiling(_), false) => Ok(()),
+            (Structure::Tiling(_), _) if self == Self::Site => structure.finite("by").map(drop),
+            (Structure::Finite(_), _) if self == Self::Cell => {
+                Err(Error::at("by", "a finite structure has no cells to split a result by").hint("write by = \"site\""))
+            }
+            (Structure::Finite(graph), _) if self == Self::Layer && matches!(graph.origin, Origin::File(_)) => {
+                Err(Error::at("by", "the sites of a file have no layers")
+                    .hint("write by = \"site\", and join the result with your file"))
+            }
+            (Structure::Tiling(_) | Structure::Finite(_), true) => {
+                Err(Error::at("by", "only moiré layers have sheets")
+                    .hint("a tiling's results can be split by sector, and some by layer or orbital"))
+            }
+            (Structure::Moire(_), true) | (Structure::Tiling(_) | Structure::Finite(_), false) => Ok(()),
         }
     }
 
@@ -48,8 +62,9 @@ impl By {
         self < Self::Orbital
     }
 
+    /// Says whether the split is into classes of sites, which a stage of their own lists.
     pub fn is_of_sites(self) -> bool {
-        self > Self::Orbital
+        matches!(self, Self::Layer | Self::Coordination | Self::Cell)
     }
 }
 
@@ -168,6 +183,25 @@ pub fn build(
     let firsts: Vec<usize> = classes.iter().map(|class| class.group).collect::<BTreeSet<_>>().into_iter().collect();
     classes.iter_mut().for_each(|class| class.group = firsts.partition_point(|&first| first < class.group));
     Ok(classes)
+}
+
+/// Builds the classes of a finite graph, whose basis functions are its sites.
+pub fn of_graph(by: By, graph: &Graph) -> Vec<Class> {
+    let labels = graph.property(if by == By::Layer { Property::Layer } else { Property::Coordination }, 0);
+    let mut members: BTreeMap<i64, Vec<(u32, f64)>> = BTreeMap::new();
+    labels
+        .into_iter()
+        .flatten()
+        .zip(0..)
+        .for_each(|(label, site)| members.entry(label as i64).or_default().push((site, 1.0)));
+    let class = |(group, (label, vector)): (usize, (i64, Vec<_>))| Class {
+        label,
+        share: vector.len() as f64 / graph.sites() as f64,
+        group,
+        place: None,
+        vector,
+    };
+    members.into_iter().enumerate().map(class).collect()
 }
 
 /// Returns for each group the vector that gives its value per site of its classes.

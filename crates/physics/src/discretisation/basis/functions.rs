@@ -62,7 +62,9 @@ impl BasisSpec {
                 let (basis, sites) = patch::build(tiling, keys.sites, keys.interior);
                 (basis, Functions::Sites(sites))
             }
-            (Self::Shells(_), None) => return Err(Error::failure("a tiling has no shells")),
+            (Self::Shells(_) | Self::Sites(_), None) => {
+                return Err(Error::failure("this basis belongs to another kind of structure"));
+            }
         })
     }
 }

@@ -11,6 +11,7 @@ pub mod harmonics;
 pub mod kp;
 pub mod patch;
 pub mod shells;
+pub mod sites;
 
 use super::basis::shells::Shells;
 use crate::cost;
@@ -31,6 +32,7 @@ pub enum BasisSpec {
     Kp(kp::Kp),
     Patch(patch::Patch),
     Approximant(approximant::ApproximantKeys),
+    Sites(sites::SiteKeys),
     /// The channels of moiré layers take this form once they are read.
     #[serde(rename(serialize = "channels"), skip_deserializing)]
     #[schemars(skip)]
@@ -68,12 +70,13 @@ pub struct Basis {
     pub positions: Array2<f64>,
 }
 
-/// An operator acts on a basis that is built over a window, on the channels of moiré layers, or on
-/// samples of the approximant with these periods.
+/// An operator acts on a basis that is built over a window, on the channels of moiré layers, on
+/// samples of the approximant with these periods, or on the sites of a finite graph, where it is this matrix.
 pub enum Built {
     Window(Basis),
     Shells(shells::Channels),
     Approximant(Vec<Index>),
+    Finite(std::sync::Arc<crate::operator::finite::Matrix>),
 }
 
 /// Returns the operations that one entry of a sparse M_z costs when it is applied to this many orbitals.
@@ -176,7 +179,9 @@ impl BasisSpec {
     pub fn checked(self) -> Result<Self> {
         match self {
             Self::Channels(keys) => keys.check().map(|()| self),
-            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Shells(_) => Ok(self),
+            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Sites(_) | Self::Shells(_) => {
+                Ok(self)
+            }
         }
     }
 
@@ -185,7 +190,7 @@ impl BasisSpec {
         match self {
             Self::Cells(cells) => Some(("basis.depth", cells.depth)),
             Self::Shells(own) => Some(("basis.shells", own.shells)),
-            Self::Channels(_) | Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) => None,
+            Self::Channels(_) | Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Sites(_) => None,
         }
     }
 
@@ -222,7 +227,7 @@ impl BasisSpec {
                 Err(Error::at("shells", "it belongs to moiré layers")
                     .hint("a tiling's channels are cut off by `l1_radius`"))
             }
-            (_, StructureSpec::Tiling(_)) => Ok(self),
+            (_, StructureSpec::Tiling(_) | StructureSpec::Finite { .. }) => Ok(self),
         }
     }
 
@@ -232,7 +237,7 @@ impl BasisSpec {
             _ if !tiling.is_modulated() => None,
             Self::Cells(cells) => Some(cells.depth),
             Self::Channels(keys) => keys.l1_radius,
-            Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Shells(_) => None,
+            Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Sites(_) | Self::Shells(_) => None,
         }
     }
 
@@ -240,6 +245,7 @@ impl BasisSpec {
         let plain = match structure {
             Structure::Tiling(tiling) => self.without_terms(tiling, &requirements.seeds),
             Structure::Moire(stack) => Shells { shells: self.depth().map_or(0, |(_, shells)| shells) }.estimate(stack),
+            Structure::Finite(graph) => Estimate { size: graph.sites() as f64, ..Estimate::default() },
         };
         if plain.dense {
             return plain.with_weights(requirements.entries_per_row.len() as f64);
@@ -257,7 +263,7 @@ impl BasisSpec {
             Self::Cells(cells) => cells::estimate(tiling, seeds, cells.depth),
             Self::Channels(keys) => channels::estimate(tiling, keys),
             Self::Kp(_) => Estimate::sparse(tiling, 1.0, 0.0),
-            Self::Shells(_) | Self::Approximant(_) => Estimate::default(),
+            Self::Shells(_) | Self::Approximant(_) | Self::Sites(_) => Estimate::default(),
 
             Self::Patch(patch) => {
                 Estimate::sparse(tiling, patch.sites as f64, cost::SECONDS_PER_FUNCTION * patch.sites as f64)
@@ -269,7 +275,9 @@ impl BasisSpec {
     pub fn cutoff(&self, tiling: &Tiling) -> Option<Cutoff> {
         match self {
             Self::Channels(keys) => Some(keys.cutoff()).filter(|_| !tiling.is_modulated()),
-            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Shells(_) => None,
+            Self::Cells(_) | Self::Kp(_) | Self::Patch(_) | Self::Approximant(_) | Self::Sites(_) | Self::Shells(_) => {
+                None
+            }
         }
     }
 
@@ -278,7 +286,7 @@ impl BasisSpec {
         match self {
             Self::Channels(keys) => keys.cutoff().is_kept_by(operation),
             Self::Cells(_) | Self::Kp(_) | Self::Shells(_) => true,
-            Self::Patch(_) | Self::Approximant(_) => false,
+            Self::Patch(_) | Self::Approximant(_) | Self::Sites(_) => false,
         }
     }
 }

@@ -11,7 +11,7 @@ mod reduce;
 pub mod torus;
 pub mod twists;
 
-use super::basis::approximant::{Starts, VECTORS_PER_SAMPLE};
+use super::basis::approximant::Starts;
 pub use polygon::{Pbz, Polygon};
 pub use torus::{Torus, free_axes};
 
@@ -198,7 +198,7 @@ impl MeshSpec {
             Self::Points(Points { ref k, .. }) => k.len() as f64,
             Self::Disc { rings } => disc::count(structure.dimension(), rings) as f64,
             Self::Random { vectors } => vectors as f64,
-            Self::Samples { vectors, .. } => vectors.div_ceil(VECTORS_PER_SAMPLE) as f64,
+            Self::Samples { vectors, starts } => starts.samples(vectors) as f64,
         }
     }
 

@@ -71,7 +71,7 @@ impl Placement {
     /// Works out where a mesh lies on a structure. `zone` is used for a tiling only.
     pub fn on(&self, structure: &Structure, zone: &Zone) -> Placed {
         let stack = match structure {
-            Structure::Tiling(_) => {
+            Structure::Tiling(_) | Structure::Finite(_) => {
                 return Placed { zone: zone.clone(), origin: Vector::ZERO, centre: Vector::ZERO, unit: 1.0 };
             }
             Structure::Moire(stack) => stack,

@@ -1,4 +1,4 @@
-//! Lists the gaps of a crystal: what lies between the bands of all its sectors.
+//! Lists the gaps of a crystal, which lie between the bands of all its sectors, or those between the levels of a sample.
 
 use super::plateau::Plateau;
 use crate::bands::Group;
@@ -36,5 +36,25 @@ pub fn gaps(measures: Measures<'_>, sectors: Range<usize>, min_gap: f64) -> Resu
         ceiling = ceiling.max(next_top.0 + next_top.2);
         top = if next_top.0 > top.0 { next_top } else { top };
     }
+    Ok((idos, plateaus))
+}
+
+/// Does the same for the levels of a finite structure. Of the gaps that are too narrow, it lists only the widest.
+pub fn between_levels(
+    measures: Measures<'_>,
+    sectors: Range<usize>,
+    min_gap: f64,
+) -> Result<(IntegratedDos, Vec<Plateau>)> {
+    let means = &measures.means()?[sectors];
+    let idos = IntegratedDos::sum(&means.iter().map(|(measure, shift)| (measure.idos(), *shift)).collect::<Vec<_>>());
+    let mut energies: Vec<f64> = means.iter().flat_map(|(measure, _)| measure.nodes(0.0).energies.clone()).collect();
+    energies.sort_by(f64::total_cmp);
+    let error = ErrorEstimate::of(Cause::Floor, measures.floor() * measures.span()?.half_width);
+    let widest = energies.windows(2).map(|ends| ends[1] - ends[0]).fold(0.0, f64::max);
+    let plateau = |ends: &[f64]| {
+        let gap = Gap { lower: ends[0], upper: ends[1], states: idos.count(ends[0].midpoint(ends[1])) };
+        Plateau { gap, is_converged: true, is_open: gap.width() + error.total() >= min_gap, edges: error, width: error }
+    };
+    let plateaus = energies.windows(2).map(plateau).filter(|own| own.is_open || own.gap.width() == widest).collect();
     Ok((idos, plateaus))
 }

@@ -69,6 +69,10 @@ impl Criterion {
             let (idos, plateaus) = exact::gaps(measures, sectors, min_gap)?;
             return Ok(Survey { idos, plateaus, min_gap, slack, most_slack, allowed, shortfall: 0.0 });
         }
+        if measures.has_exact_gaps() {
+            let (idos, plateaus) = exact::between_levels(measures, sectors, min_gap)?;
+            return Ok(Survey { idos, plateaus, min_gap, slack, most_slack, allowed, shortfall: 0.0 });
+        }
         let widest = measures.means()?.iter().map(|(measure, _)| measure.bounds().half_width).fold(0.0, f64::max);
         let (order, accuracy) = (measures.order(), measures.accuracy());
         let (resolution, count) = (PI * widest / order as f64, StateCount::of(measures, sectors.clone())?);

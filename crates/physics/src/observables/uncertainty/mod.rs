@@ -11,10 +11,10 @@ pub(super) use by_comparison::errors_by_row;
 /// A width outside this range of the spectrum's half width is likely to be in another unit.
 const USUAL_WIDTHS: std::ops::RangeInclusive<f64> = 1e-4..=2.0;
 
-/// Returns an observable's layout, with a column for the uncertainty if it is made from moments.
+/// Returns an observable's layout, with a column for the uncertainty if it is made from a model.
 pub fn layout(kind: &dyn Kind) -> Layout {
     let mut layout = super::split::layout(kind.layout(), kind.needs().by);
-    if kind.needs().any_moments() {
+    if kind.needs().reads_model() {
         let unit = layout.columns.iter().find(|heading| heading.role == Role::Value).and_then(|heading| heading.unit);
         layout.columns.push(Heading { unit, ..Heading::new(Role::Detail, UNCERTAINTY, "Uncertainty") });
     }
@@ -30,7 +30,12 @@ impl Observable {
         diagnostics: &mut Diagnostics,
     ) -> Result<Table> {
         let table = match self.reads() {
-            Reads::Tiling(kind) => return kind.evaluate(structure.tiling()?),
+            Reads::Tiling(kind) => return kind.evaluate_on(structure),
+            Reads::Sample(kind) => {
+                let sample =
+                    system.sample().ok_or_else(|| Error::failure("a finite structure has not been planned"))?;
+                return kind.evaluate(structure.finite("kind")?, sample, diagnostics);
+            }
             Reads::Measures(kind) => return of_measures(kind, Measures::of(system)?, diagnostics),
             Reads::PairMeasures(kind) => return of_measures(kind, Measures::of(system)?, diagnostics),
             Reads::BothMeasures(kind) => kind.evaluate(Measures::of(system)?, Measures::of(system)?, diagnostics)?,
@@ -80,7 +85,7 @@ fn checked<const ENERGIES: usize>(
     let half_width = measures.span()?.half_width;
     for (key, width) in kind.needs().widths {
         // The bands of a crystal show a gap of any width.
-        let is_exact = key == "min_gap" && measures.has_bands() && width < half_width;
+        let is_exact = key == "min_gap" && measures.has_exact_gaps() && width < half_width;
         if width > 0.0 && !is_exact && !USUAL_WIDTHS.contains(&(width / half_width)) {
             let hint = match (key, width > half_width) {
                 ("kt", true) => "it is k_B·T in the model's unit of energy, so 300 K is 0.02585 eV",

@@ -95,8 +95,9 @@ impl<'a> Ensemble<'a> {
         let of_site = |own: usize| match property {
             Property::Coordination => sample.neighbours(own).filter(is_edge).count() as f64,
             Property::Draw(draw) => draw.with(sample.luck(own)),
-            Property::Internal(axis) => self.approximant.position_in_window(site(own))[axis.into()],
-            Property::Layer | Property::Phase(_) | Property::Has { .. } => tiling.property(site(own), property),
+            Property::Layer | Property::Internal(_) | Property::Phase(_) | Property::Has { .. } => {
+                self.approximant.property(site(own), property)
+            }
         };
         sites.map(of_site).collect()
     }

@@ -21,21 +21,37 @@ pub struct Field {
     pub strength: Vector,
 }
 
+/// Returns the quanta of a flux through each face of a cell.
+fn quanta(flux: f64, axes: Matrix) -> Vector {
+    Vector::from_array([0, 1, 2].map(|face| flux * axes.col((face + 1) % 3).cross(axes.col((face + 2) % 3)).z))
+}
+
 impl Field {
     /// Lists the fields that a cell can hold around this flux, each with its share in the mean that gives that flux.
     pub fn around(flux: f64, axes: Matrix) -> Vec<(f64, Self)> {
-        let through = |face: usize| flux * axes.col((face + 1) % 3).cross(axes.col((face + 2) % 3)).z;
-        let exact = Vector::from_array([0, 1, 2].map(through));
+        let exact = quanta(flux, axes);
         // Adding a number from 0 to 1 before rounding down lifts one face after another, at these numbers.
         let mut ends = [[0.0, 1.0].as_slice(), &(exact.ceil() - exact).to_array()].concat();
         ends.sort_by(f64::total_cmp);
-        let between = |ends: &[f64]| {
-            let quanta = (exact + ends[0].midpoint(ends[1])).floor();
-            (ends[1] - ends[0], Self { axes, quanta, strength: axes * quanta / axes.determinant() })
-        };
+        let between =
+            |ends: &[f64]| (ends[1] - ends[0], Self::holding((exact + ends[0].midpoint(ends[1])).floor(), axes));
         let fields: Vec<_> = ends.windows(2).map(between).filter(|(share, _)| *share > LEAST_SHARE).collect();
         let total: f64 = fields.iter().map(|(share, _)| share).sum();
         fields.into_iter().map(|(share, field)| (share / total, field)).collect()
+    }
+
+    /// Returns the field nearest to this flux that a cell can hold.
+    pub fn nearest(flux: f64, axes: Matrix) -> Self {
+        Self::holding(quanta(flux, axes).round(), axes)
+    }
+
+    /// Returns the field of a sample with open ends, which holds any flux.
+    pub fn without_periods(flux: f64) -> Self {
+        Self::holding(Vector::Z * flux, Matrix::IDENTITY)
+    }
+
+    fn holding(quanta: Vector, axes: Matrix) -> Self {
+        Self { axes, quanta, strength: axes * quanta / axes.determinant() }
     }
 
     /// Returns the factor of a step from a place in the cell, which ends so many periods away.

@@ -84,7 +84,7 @@ impl Operator<'_> {
         let (mut vector, orbitals) = (Vector::zeros(batch.shape), self.ensemble.problem.orbitals());
         match self.starts {
             Starts::Phases => self.fill_with_phases(vector.values_mut()),
-            Starts::Sites => {
+            Starts::Sites | Starts::Colours => {
                 vector.values_mut().fill(T::of(floor));
                 let mut sites: Vec<(u64, usize)> =
                     (0..self.sample.indices.len()).map(|site| (self.bits(site), site)).collect();

@@ -2,7 +2,7 @@
 
 use super::vector_kernel::{Rows, SeamEntry, Stencil, is_shared};
 use super::{Entry, Operator};
-use crate::operator::{Bounds, Real};
+use crate::operator::Real;
 use faer::c64;
 use qcpipe_geometry::Vector as Step;
 use rayon::prelude::*;
@@ -11,59 +11,69 @@ use rayon::prelude::*;
 const SITES_AT_ONCE: usize = 4096;
 
 impl Operator<'_> {
-    /// Returns the tables of 2H̄ = 2(H − b)/a.
-    pub fn doubled<T: Real>(&self, bounds: Bounds) -> Stencil<T> {
-        self.stencil(-2.0 * bounds.centre / bounds.half_width, None, 2.0 / bounds.half_width)
+    /// Returns the tables of scale·H + level, with each entry times its step if there is an `axis`.
+    pub fn stencil<T: Real>(&self, level: f64, axis: Option<usize>, scale: f64) -> Stencil<T> {
+        let size = (self.sample.indices.len(), self.ensemble.problem.orbitals());
+        Stencil::new(size, self.ensemble.is_complex, (level, axis, scale), |site, orbital, writer| {
+            self.each_entry(site, orbital, |entry| writer.add(entry));
+        })
     }
+}
 
-    /// Returns the tables of K = iJ along one axis, in which each entry is multiplied by its step.
-    pub fn current<T: Real>(&self, axis: usize) -> Stencil<T> {
-        self.stencil(0.0, Some(axis), 1.0)
+/// A writer takes the entries of one row after another.
+pub struct Writer<T> {
+    rows: Rows<T>,
+    seam: Vec<(Step, SeamEntry<T>)>,
+    row: usize,
+    diagonal: f64,
+    axis: Option<usize>,
+    scale: f64,
+    is_complex: bool,
+}
+
+impl<T: Real> Writer<T> {
+    #[inline(always)]
+    pub fn add(&mut self, Entry { column, value, step, winding }: Entry) {
+        let value: c64 = value * self.axis.map_or(self.scale, |axis| step[axis]);
+        if winding != Step::ZERO {
+            let value = [value.re, value.im].map(T::of);
+            self.seam.push((winding, SeamEntry { row: self.row as u32, column: column as u32, winding: 0, value }));
+        } else if column == self.row && step == Step::ZERO {
+            self.diagonal += value.re;
+        } else {
+            self.rows.columns.push(column as u32);
+            self.rows.values.push(T::of(value.re));
+            self.rows.values.extend(self.is_complex.then(|| T::of(value.im)));
+        }
     }
+}
 
-    fn stencil<T: Real>(&self, level: f64, axis: Option<usize>, scale: f64) -> Stencil<T> {
-        let (sites, orbitals, is_complex) =
-            (self.sample.indices.len(), self.ensemble.problem.orbitals(), self.ensemble.is_complex);
+impl<T: Real> Stencil<T> {
+    /// `write` adds the entries in the row of a site and an orbital.
+    pub fn new(
+        (sites, orbitals): (usize, usize),
+        is_complex: bool,
+        (level, axis, scale): (f64, Option<usize>, f64),
+        write: impl Fn(usize, usize, &mut Writer<T>) + Sync,
+    ) -> Self {
         let part = |part: usize| {
-            let (mut rows, mut seam) = (Rows::default(), Vec::new());
+            let mut writer =
+                Writer { rows: Rows::default(), seam: Vec::new(), row: 0, diagonal: 0.0, axis, scale, is_complex };
             for site in part * SITES_AT_ONCE..sites.min((part + 1) * SITES_AT_ONCE) {
-                for (orbital, row) in (site * orbitals..).take(orbitals).enumerate() {
-                    let (before, mut diagonal) = (rows.columns.len(), level);
-                    self.each_entry(site, orbital, |Entry { column, value, step, winding }| {
-                        let value: c64 = value * axis.map_or(scale, |axis| step[axis]);
-                        if winding != Step::ZERO {
-                            seam.push((
-                                winding,
-                                SeamEntry {
-                                    row: row as u32,
-                                    column: column as u32,
-                                    winding: 0,
-                                    value: [value.re, value.im].map(T::of),
-                                },
-                            ));
-                        } else if column == row {
-                            diagonal += value.re;
-                        } else {
-                            rows.columns.push(column as u32);
-                            rows.values.push(T::of(value.re));
-                            rows.values.extend(is_complex.then(|| T::of(value.im)));
-                        }
-                    });
-                    rows.heads.push(((rows.columns.len() - before) as u32, T::of(diagonal)));
+                for orbital in 0..orbitals {
+                    let before = writer.rows.columns.len();
+                    (writer.row, writer.diagonal) = (site * orbitals + orbital, level);
+                    write(site, orbital, &mut writer);
+                    writer.rows.heads.push(((writer.rows.columns.len() - before) as u32, T::of(writer.diagonal)));
                 }
             }
-            (rows, seam)
+            (writer.rows, writer.seam)
         };
-        let at_once = if is_shared(self.rows()) { 1 } else { usize::MAX };
+        let at_once = if is_shared(sites * orbitals) { 1 } else { usize::MAX };
         let (parts, seams): (Vec<_>, Vec<_>) =
             (0..sites.div_ceil(SITES_AT_ONCE)).into_par_iter().with_min_len(at_once).map(part).unzip();
-        let mut stencil = Stencil {
-            parts,
-            rows_per_part: SITES_AT_ONCE * orbitals,
-            is_complex,
-            seam: Vec::new(),
-            windings: Vec::new(),
-        };
+        let mut stencil =
+            Self { parts, rows_per_part: SITES_AT_ONCE * orbitals, is_complex, seam: Vec::new(), windings: Vec::new() };
         for (winding, entry) in seams.into_iter().flatten() {
             let known = stencil.windings.iter().position(|own| *own == winding).unwrap_or(stencil.windings.len());
             stencil.windings.extend((known == stencil.windings.len()).then_some(winding));

@@ -1,0 +1,47 @@
+//! An operator is a Hermitian matrix over the orbitals of a site, such as a spin.
+
+use super::coupling::{Coupling, Formulas};
+use super::{Block, Kind, ModelSpec};
+use faer::c64;
+use qcpipe_base::error::suggest;
+use qcpipe_base::{Error, Result};
+use qcpipe_expr::keys::key;
+use qcpipe_expr::{Ends, Form};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+const SPINS: [&str; 3] = ["sx", "sy", "sz"];
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[schemars(transform = key().written(Form::Matrix(Vec::new(), Ends::None)))]
+pub struct Written(pub(super) Formulas);
+
+/// Returns a Pauli matrix over the orbitals of the `sp` model, in which spin runs slowest.
+fn pauli(axis: usize) -> Block {
+    let (zero, one) = (c64::ZERO, c64::ONE);
+    let spin = [[[zero, one], [one, zero]], [[zero, -c64::I], [c64::I, zero]], [[one, zero], [zero, -one]]][axis];
+    Block::new(6, |i, j| if i % 3 == j % 3 { spin[i / 3][j / 3] } else { zero })
+}
+
+impl ModelSpec {
+    /// Returns the operator of this name, which must have a row for each of the `orbitals`.
+    pub fn operator(&self, name: &str, orbitals: usize) -> Result<Block> {
+        let built_in = if matches!(self.kind, Kind::Sp(_)) { &SPINS[..] } else { &[] };
+        let Some(Written(formulas)) = self.operators.get(name) else {
+            let known: Vec<&str> = self.operators.keys().map(String::as_str).chain(built_in.iter().copied()).collect();
+            let hint =
+                if known.is_empty() { "give its matrix under [model.operators]".into() } else { suggest(name, &known) };
+            let unknown = || Error::at("operator", format!("the model has no operator `{name}`")).hint(hint);
+            return built_in.iter().position(|own| *own == name).map(pauli).ok_or_else(unknown);
+        };
+        let key = format!("model.operators.{name}");
+        let block = Coupling::new(formulas, orbitals, &self.parameter_values(), None)
+            .map_err(|error| error.or_at(&key))?
+            .constant;
+        if block.distance(&block.adjoint()) > 1e-9 * block.norm() {
+            return Err(Error::at(key, "the matrix is not Hermitian")
+                .hint("entry (j, i) must be the complex conjugate of entry (i, j)"));
+        }
+        Ok(block)
+    }
+}

@@ -1,0 +1,170 @@
+//! The Bott index is Im Tr log(U V U† V†)/2π, with U = P e^{2πix} P and V = P e^{2πiy} P among the filled states.
+//! It is that of Loring and Hastings, EPL 92, 67004 (2010). The spin Bott index, of Huang and Liu, Phys. Rev. Lett.
+//! 121, 126401 (2018), splits those states by the sign of P O P, and is half the difference of their two indices.
+
+use super::prelude::*;
+use crate::measure::SAME_LEVEL;
+use crate::model::Block;
+use crate::solver::eigen::{Eigen, overlaps, product};
+use crate::solver::finite::Spectrum;
+use faer::{Mat, MatRef, c64};
+use qcpipe_expr::keys::fermi_level;
+use qcpipe_geometry::{Graph, Vector};
+use std::f64::consts::TAU;
+
+/// The index is undefined where a gap that it needs is below this share of its scale.
+const CLOSED: f64 = 1e-9;
+/// With open ends, the edge states undo the index of a sample that fills under half of its bounding box.
+const LEAST_FILLED: f64 = 0.6;
+/// Each filled state adds this much round-off.
+const ROUND_OFF: f64 = 1e-14;
+
+/// The Bott index of a finite sample in the plane, which has the sign of the Chern number and is never rounded.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Bott {
+    /// The Fermi levels.
+    #[schemars(transform = fermi_level().several().or(0))]
+    fermi: Vec<f64>,
+    /// The name of a matrix in [model.operators], or "sz" on the `sp` model. With it, this is the spin Bott index.
+    operator: Option<String>,
+}
+
+impl Kind for Bott {
+    fn layout(&self) -> Layout {
+        let title = if self.operator.is_some() { "Spin Bott index" } else { "Bott index" };
+        let gap = Heading::new(Role::Detail, "gap", "Distance between the levels beside it").unit(Unit::Energy);
+        let mut columns =
+            vec![Heading::fermi(Role::Place), Heading::new(Role::Value, "bott", title), Heading::filling(), gap];
+        columns.push(Heading::new(Role::Detail, "margin", "Distance from the cut of the logarithm"));
+        columns.push(Heading::new(Role::Detail, "operator_gap", "Gap of the projected operator"));
+        Layout::new(View::Curves { x: "fermi", ys: &["bott"] }, columns)
+    }
+
+    fn needs(&self) -> Needs {
+        Needs { spectrum: true, operator: self.operator.clone(), ..Needs::default().rows("fermi", self.fermi.len()) }
+    }
+
+    fn check_on(&self, structure: &Structure) -> Result<()> {
+        check_plane(structure, "a Bott index")
+    }
+}
+
+pub(super) fn check_plane(structure: &Structure, what: &str) -> Result<()> {
+    match structure.finite("kind")?.dimension {
+        2 => Ok(()),
+        other => Err(Error::at("kind", format!("{what} needs two dimensions, and this structure has {other}"))),
+    }
+}
+
+/// Counts the states below a Fermi level, unless it lies on a level.
+pub(super) fn filled(spectrum: &Spectrum, fermi: f64, diagnostics: &mut Diagnostics) -> Option<usize> {
+    let same = SAME_LEVEL * spectrum.bounds().half_width;
+    let [least, most] = [fermi - same, fermi + same].map(|end| spectrum.energies.partition_point(|&own| own < end));
+    if least < most {
+        diagnostics.note(format!("a level lies at fermi = {fermi}, so the filled states are undefined and the result is null; move it a little"));
+    }
+    (least == most).then_some(least)
+}
+
+/// Holds an index, and the least distance of an eigenvalue of U V U† V† from the negative axis.
+#[derive(Clone, Copy)]
+struct Index {
+    value: f64,
+    margin: f64,
+}
+
+/// Returns where each row lies, from 0 to 1 across the sample, and the sign of those two axes.
+fn places(graph: &Graph, offsets: &[Vector], orbitals: usize, diagnostics: &mut Diagnostics) -> (Vec<Vector>, f64) {
+    let of_row =
+        |row: usize| graph.positions[row / orbitals] + offsets.get(row % orbitals).copied().unwrap_or_default();
+    let rows = || (0..graph.sites() * orbitals).map(of_row);
+    if let Some(axes) = graph.periods {
+        return (rows().map(|at| axes.inverse() * at).collect(), axes.determinant().signum());
+    }
+    // Half a spacing on either side keeps the first site and the last apart.
+    let [low, high] = [Vector::min, Vector::max].map(|pick| rows().reduce(pick).unwrap_or_default());
+    let sides = high - low + if graph.density > 0.0 { graph.density.sqrt().recip() } else { 1.0 };
+    if (graph.sites() as f64) < LEAST_FILLED * graph.density * sides.x * sides.y {
+        diagnostics.note("this sample fills too little of its bounding box for a Bott index with open ends; take a disc, a square or a periodic sample");
+    }
+    (rows().map(|at| (at - low) / sides).collect(), 1.0)
+}
+
+fn index(states: MatRef<'_, c64>, places: &[Vector]) -> Result<Index> {
+    if states.ncols() == 0 {
+        return Ok(Index { value: 0.0, margin: 1.0 });
+    }
+    let projected = |axis: usize| {
+        let phases: Vec<c64> = places.iter().map(|at| c64::cis(TAU * at[axis])).collect();
+        overlaps(
+            states,
+            Mat::from_fn(states.nrows(), states.ncols(), |row, state| phases[row] * states[(row, state)]).as_ref(),
+        )
+    };
+    let (u, v) = rayon::join(|| projected(0), || projected(1));
+    let (there, back) =
+        rayon::join(|| product(u.as_ref(), v.as_ref()), || product(v.as_ref(), u.as_ref()).adjoint().to_owned());
+    let eigenvalues = product(there.as_ref(), back.as_ref()).eigenvalues();
+    let eigenvalues = eigenvalues.map_err(|_| Error::failure("the diagonalisation did not converge"))?;
+    let margin = eigenvalues.iter().map(|own| if own.re > 0.0 { own.norm() } else { own.im.abs() }).fold(1.0, f64::min);
+    Ok(Index { value: eigenvalues.iter().map(|own| own.arg()).sum::<f64>() / TAU, margin })
+}
+
+/// Returns the spin Bott index, and twice the least size of an eigenvalue of P O P.
+fn spin_index(states: MatRef<'_, c64>, operator: &Block, places: &[Vector]) -> Result<(Index, Option<f64>)> {
+    if states.ncols() == 0 {
+        return Ok((index(states, places)?, None));
+    }
+    let (size, mut eigen) = (operator.size(), Eigen::new(states.ncols()));
+    let entry = |row: usize, state: usize| {
+        (0..size).map(|j| operator.at(row % size, j) * states[(row - row % size + j, state)]).sum()
+    };
+    let Eigen { values, vectors, .. } =
+        eigen.solve(&overlaps(states, Mat::from_fn(states.nrows(), states.ncols(), entry).as_ref()), true);
+    let split = product(states, vectors.as_ref());
+    let (down, up) = split.as_ref().split_at_col(values.partition_point(|&own| own < 0.0));
+    let (down, up) = (index(down, places)?, index(up, places)?);
+    let gap = 2.0 * values.iter().map(|own| own.abs()).fold(f64::MAX, f64::min);
+    Ok((Index { value: (up.value - down.value) / 2.0, margin: up.margin.min(down.margin) }, Some(gap)))
+}
+
+impl OfSample for Bott {
+    fn evaluate(&self, graph: &Graph, sample: &dyn Sample, diagnostics: &mut Diagnostics) -> Result<Table> {
+        let (matrix, spectrum) = sample.spectrum()?;
+        let operator = self.operator.as_ref().map(|name| sample.model().operator(name, matrix.orbitals)).transpose()?;
+        let (places, sign) = places(graph, &sample.model().outline(graph)?.positions, matrix.orbitals, diagnostics);
+        let (mut rows, mut last) = (Vec::new(), None);
+        for &fermi in &self.fermi {
+            let Some(count) = filled(&spectrum, fermi, diagnostics) else {
+                rows.push([None; 6]);
+                continue;
+            };
+            let states = spectrum.vectors.subcols(0, count);
+            // Fermi levels between the same two levels share their index.
+            let (index, operator_gap) = match (last, &operator) {
+                (Some((earlier, found)), _) if earlier == count => found,
+                (_, Some(operator)) => spin_index(states, operator, &places)?,
+                (_, None) => (index(states, &places)?, None),
+            };
+            last = Some((count, (index, operator_gap)));
+            let is_split = operator.as_ref().zip(operator_gap).is_none_or(|(own, gap)| gap > CLOSED * own.norm());
+            if !is_split {
+                diagnostics.note(
+                    "the operator has no gap among the filled states, so it cannot split them, and the index is null",
+                );
+            } else if index.margin <= CLOSED {
+                diagnostics.note("an eigenvalue lies on the cut of the logarithm, so the index is undefined and null; change the sample's size");
+            }
+            let value = Some(sign * index.value + 0.0).filter(|_| is_split && index.margin > CLOSED);
+            let gap = count
+                .checked_sub(1)
+                .zip(spectrum.energies.get(count))
+                .map(|(below, above)| above - spectrum.energies[below]);
+            let error = value.map(|_| ROUND_OFF * (count as f64 + index.margin.recip()));
+            rows.push([value, Some(count as f64 / matrix.rows() as f64), gap, Some(index.margin), operator_gap, error]);
+        }
+        let names = ["bott", "filling", "gap", "margin", "operator_gap", UNCERTAINTY].into_iter().enumerate();
+        let table = Table::default().float("fermi", self.fermi.clone());
+        Ok(names.fold(table, |table, (place, name)| table.nullable(name, rows.iter().map(|row| row[place]))))
+    }
+}
