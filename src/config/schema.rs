@@ -128,11 +128,11 @@ fn close(table: &mut Map<String, Value>) {
 }
 
 fn widen(key: &mut Map<String, Value>, form: &Form) {
-    let (item, least) = (json!(key.get("items")), u8::from(*form != Form::Names));
+    let (item, least) = (json!(key.get("items")), u8::from(![Form::Names, Form::Vector].contains(form)));
     let list = json!({ "type": "array", "items": item, "minItems": least });
     let ways = match form {
         Form::Several | Form::Fillings | Form::Amplitudes(..) => json!([item, list, { "$ref": "#/definitions/range" }]),
-        Form::Names => json!([item, list]),
+        Form::Names | Form::Vector => json!([item, list]),
         Form::Matrix(..) => json!([item["items"], list]),
         Form::Word => json!([{ "type": "string" }, { "type": "integer" }]),
         Form::Formula(_)

@@ -241,6 +241,8 @@ impl Reading<'_> {
         let is_file = |text: &str| TABLE_ENDINGS.iter().any(|ending| text.to_lowercase().ends_with(ending));
         match (form, value) {
             (Form::Fillings, _) => numbers(key, value)?.into_iter().map(|x| within(each, simple_fraction(x))).collect(),
+            (Form::Vector, Value::Array(_)) => self.plain(rule, key, value),
+            (Form::Vector, _) => self.plain(rule, key, &vec![value.clone()].into()),
             (Form::Names, _) => self.plain(rule, key, &names(value)?.into()),
             (Form::FormulaOrTable(_), Value::String(file)) if is_file(file) => self.kernel_table(file),
             (Form::Table, _) => self.kernel_table(text(value)?),

@@ -28,6 +28,8 @@ pub enum Form {
     Several,
     /// The value is written like `Several`, and a decimal may stand for a simple fraction.
     Fillings,
+    /// The value is a list of components, or a number if there is one.
+    Vector,
     /// The value is a list of names, or one name.
     Names,
     /// The value is a real formula in these variables, followed by the section's `parameters`.

@@ -29,6 +29,9 @@ pub struct Definition {
     /// If the sites are tiles, the user counts half edges of the tiling, and these are their lattice vectors.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub half_steps: Vec<Vec<i32>>,
+    /// If the sites are tiles, this is the tiling of their corners.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vertices: Option<Box<Definition>>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

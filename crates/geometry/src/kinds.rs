@@ -9,9 +9,9 @@ use crate::wannier::Embedding;
 use crate::{StructureSpec, tiles};
 use qcpipe_base::dense::padded;
 use qcpipe_base::{Error, Result, Unit};
-use qcpipe_expr::Parameters;
 use qcpipe_expr::keys::{between, key, lattice};
 use qcpipe_expr::site::MAX_PHASES;
+use qcpipe_expr::{Form, Parameters};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{GOLDEN_RATIO, PI};
@@ -23,8 +23,8 @@ pub struct GeometryKeys {
     /// γ, with an entry for each lattice axis. The window moves by P⊥γ.
     #[schemars(transform = between(-100, 100))]
     phason: Option<Vec<f64>>,
-    /// A further move of the window, given in internal space.
-    #[schemars(transform = between(-100, 100))]
+    /// A further move of the window, given in internal space. With one internal dimension, it may be a plain number.
+    #[schemars(transform = between(-100, 100).written(Form::Vector))]
     shift: Option<Vec<f64>>,
     /// Neighbours as lattice vectors, beside those of a built-in tiling. The reverse of each is implied.
     #[schemars(transform = lattice())]

@@ -5,10 +5,14 @@
 
 use crate::definition::{Definition, Entries, Rows, Shape, Window};
 use crate::layers::MAX_ROWS;
-use crate::{Index, MAX_RANK, Matrix, Piece, Region, Scheme, Tiling, negate, offset, unit};
+use crate::{Index, Layer, MAX_RANK, Matrix, Piece, Region, Scheme, Tiling, Vector, negate, offset, unit, window};
+use qcpipe_base::dense::padded;
 use qcpipe_base::{Error, Result};
+use std::collections::BTreeSet;
 
 const KEY: &str = "geometry.sites";
+/// With more kinds of edge than this, they are taken to be hops and not the sides of tiles.
+const MOST_EDGES: usize = 24;
 
 /// Describes the lattice of half steps. Its axes are halves of the tiling's, and then its steps within a layer.
 struct Halves<'a> {
@@ -50,6 +54,14 @@ impl<'a> Halves<'a> {
         [self.layer(doubled), vec![0; self.scheme.dimension + self.scheme.internal_dimension]].concat()
     }
 
+    fn window(&self, tiles: &[Tile]) -> Window {
+        let piece = |tile: &Tile| {
+            let centre = offset(tile.diagonal, self.scheme.layers.vector_on(tile.layer), 2);
+            (Entries::Several(self.layer(centre)), shape(&tile.region, self.scheme.internal_dimension))
+        };
+        Window::Pieces(tiles.iter().map(piece).collect())
+    }
+
     fn rows(&self, rows: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let along = |row: &[f64], n: Index| row.iter().zip(n).map(|(entry, times)| entry * f64::from(times)).sum();
         let row = |row: &Vec<f64>| {
@@ -60,11 +72,22 @@ impl<'a> Halves<'a> {
     }
 }
 
+/// Holds the part of the window in which the centres of one kind of tile lie.
+struct Tile {
+    sides: Vec<Index>,
+    /// This is the sum of its sides.
+    diagonal: Index,
+    /// This is the layer of its first corner.
+    layer: Layer,
+    region: Region,
+    /// Such tiles cover this share of space.
+    cover: f64,
+}
+
 /// Lists the sets of as many edges as there are dimensions, each with the volume that it spans.
-fn kinds(tiling: &Tiling) -> Vec<(Vec<Index>, f64)> {
-    let edges: Vec<Index> = tiling.hops.iter().filter(|hop| hop.is_edge).map(|hop| hop.index).collect();
+fn kinds(scheme: &Scheme, edges: &[Index]) -> Vec<(Vec<Index>, f64)> {
     let mut sets: Vec<Vec<usize>> = vec![Vec::new()];
-    for _ in 0..tiling.scheme.dimension {
+    for _ in 0..scheme.dimension {
         let longer = |set: Vec<usize>| {
             (set.last().map_or(0, |last| last + 1)..edges.len()).map(move |edge| [&set[..], &[edge]].concat())
         };
@@ -72,25 +95,59 @@ fn kinds(tiling: &Tiling) -> Vec<(Vec<Index>, f64)> {
     }
     let kind = |set: Vec<usize>| {
         let mut sides = Matrix::IDENTITY;
-        set.iter().enumerate().for_each(|(axis, &edge)| *sides.col_mut(axis) = tiling.scheme.physical(edges[edge]));
+        set.iter().enumerate().for_each(|(axis, &edge)| *sides.col_mut(axis) = scheme.physical(edges[edge]));
         (set.iter().map(|&edge| edges[edge]).collect(), sides.determinant().abs())
     };
     sets.into_iter().map(kind).filter(|(_, volume)| *volume > 1e-9).collect()
 }
 
 /// Returns the parts of a piece from whose sites these sides span a tile.
-fn with_all_corners(tiling: &Tiling, piece: &Piece, sides: &[Index]) -> Vec<Region> {
-    let (scheme, mut corners) = (&tiling.scheme, vec![Index::default()]);
+fn with_all_corners(scheme: &Scheme, window: &[Piece], piece: &Piece, sides: &[Index]) -> Vec<Region> {
+    let mut corners = vec![Index::default()];
     for &side in sides {
         corners.extend(corners.iter().map(|&corner| offset(corner, side, 1)).collect::<Vec<_>>());
     }
     corners[1..].iter().fold(vec![piece.region.clone()], |parts, &corner| {
-        let targets =
-            tiling.window.iter().filter(|to| scheme.layers.same(piece.layer + scheme.layers.of(corner), to.layer));
+        let targets = window.iter().filter(|to| scheme.layers.same(piece.layer + scheme.layers.of(corner), to.layer));
         targets
             .flat_map(|to| parts.iter().filter_map(move |part| part.landing_in(&to.region, scheme.internal(&corner))))
             .collect()
     })
+}
+
+/// Finds the tiles of a tiling that lists its `edges`.
+fn tiles(scheme: &Scheme, vertices: &Definition) -> Result<Vec<Tile>> {
+    let edges: Vec<Index> = vertices.edges.iter().flatten().map(|edge| padded(edge)).collect();
+    let (window, mut tiles) = (window::build(scheme, vertices)?, Vec::new());
+    for ((sides, volume), piece) in
+        kinds(scheme, &edges).iter().flat_map(|kind| window.iter().map(move |piece| (kind, piece)))
+    {
+        let diagonal = sides.iter().fold(Index::default(), |sum, &side| offset(sum, side, 1));
+        for part in with_all_corners(scheme, &window, piece, sides) {
+            let (region, cover) =
+                (part.shifted(scheme.internal(&diagonal) / 2.0), volume * part.volume() / scheme.volume);
+            tiles.push(Tile { sides: sides.clone(), diagonal, layer: piece.layer, region, cover });
+        }
+    }
+    Ok(tiles)
+}
+
+/// Lists the doubled steps from the centre of one tile to that of another which shares a side with it. The two have
+/// all their edges in common but one each.
+fn steps_between(scheme: &Scheme, from: &Tile, to: &Tile) -> Vec<Index> {
+    let mut steps = Vec::new();
+    for &leaving in from.sides.iter().filter(|&side| from.sides.iter().all(|own| own == side || to.sides.contains(own)))
+    {
+        let entering = to.sides.iter().filter(|&&own| own == leaving || !from.sides.contains(&own));
+        steps.extend(entering.flat_map(|&own| [own, negate(own)]).map(|own| offset(leaving, own, 1)));
+    }
+    steps.retain(|&doubled| {
+        let between_corners = offset(offset(doubled, from.diagonal, 1), to.diagonal, -1).map(|entry| entry / 2);
+        doubled != Index::default()
+            && scheme.layers.same(from.layer + scheme.layers.of(between_corners), to.layer)
+            && from.region.landing_in(&to.region, scheme.internal(&doubled) / 2.0).is_some()
+    });
+    steps
 }
 
 fn shape(region: &Region, internal_dimension: usize) -> Shape {
@@ -104,7 +161,6 @@ fn shape(region: &Region, internal_dimension: usize) -> Shape {
 
 /// Returns the centres of a tiling's tiles. Its `hops` and `hop_distance` are those between vertices, and are dropped.
 pub fn centres(definition: &Definition) -> Result<Definition> {
-    const MOST_EDGES: usize = 24;
     let unshifted = Definition { phason: Vec::new(), shift: Vec::new(), hop_distance: None, ..definition.clone() };
     let tiling = Tiling::new(&unshifted)?;
     let (scheme, halves) = (&tiling.scheme, Halves::new(&tiling.scheme)?);
@@ -112,63 +168,44 @@ pub fn centres(definition: &Definition) -> Result<Definition> {
         Error::at(KEY, "the edges of this tiling do not divide space into rhombi or other parallelograms")
             .hint("list only the sides of the tiles in `edges`, or give the centres as a `custom` tiling or a file")
     };
-    if tiling.edges().count() > 2 * MOST_EDGES {
+    let sides: Vec<Vec<i32>> =
+        tiling.hops.iter().filter(|hop| hop.is_edge).map(|hop| hop.index[..scheme.rank()].into()).collect();
+    if sides.len() > MOST_EDGES {
         return Err(unfit());
     }
-    let (mut pieces, mut covered) = (Vec::new(), 0.0);
-    let mut present: Vec<(Vec<Index>, Piece, Index)> = Vec::new();
-    for (sides, volume) in kinds(&tiling) {
-        let diagonal = sides.iter().fold(Index::default(), |sum, &side| offset(sum, side, 1));
-        for piece in &tiling.window {
-            for part in with_all_corners(&tiling, piece, &sides) {
-                covered += volume * part.volume() / scheme.volume;
-                let centre = offset(diagonal, scheme.layers.vector_on(piece.layer), 2);
-                let region = part.shifted(scheme.internal(&diagonal) / 2.0);
-                pieces.push((Entries::Several(halves.layer(centre)), shape(&region, scheme.internal_dimension)));
-                present.push((sides.clone(), Piece { region, ..*piece }, diagonal));
-            }
-        }
-    }
-    if (covered - 1.0).abs() > 1e-6 {
+    let vertices = Definition { edges: Some(sides), hops: Vec::new(), ..unshifted };
+    let tiles = tiles(scheme, &vertices)?;
+    if (tiles.iter().map(|tile| tile.cover).sum::<f64>() - 1.0).abs() > 1e-6 {
         return Err(unfit());
     }
-    // Two tiles that share a side have all their edges in common but one each.
-    let mut edges = Vec::new();
-    for ((own, from, diagonal), (other, to, other_diagonal)) in
-        present.iter().flat_map(|a| present.iter().map(move |b| (a, b)))
-    {
-        let apart = |side: &Index, others: &[Index]| own.iter().all(|edge| edge == side || others.contains(edge));
-        for &leaving in own.iter().filter(|side| apart(side, other)) {
-            let Some(&entering) = other.iter().find(|edge| **edge == leaving || !own.contains(edge)) else { continue };
-            for doubled in [entering, negate(entering)].map(|entering| offset(leaving, entering, 1)) {
-                let between_corners = offset(offset(doubled, *diagonal, 1), *other_diagonal, -1).map(|entry| entry / 2);
-                let is_on_layer = scheme.layers.same(from.layer + scheme.layers.of(between_corners), to.layer);
-                let occurs =
-                    is_on_layer && from.region.landing_in(&to.region, scheme.internal(&doubled) / 2.0).is_some();
-                edges.extend((occurs && doubled != Index::default()).then(|| halves.vector(doubled)));
-            }
-        }
-    }
-    edges.sort();
-    edges.dedup();
-    let rank = halves.vector(Index::default()).len();
-    let shift = crate::window::phason_shift(scheme, definition)?;
+    let steps = tiles.iter().flat_map(|from| tiles.iter().flat_map(|to| steps_between(scheme, from, to)));
+    let edges: BTreeSet<Vec<i32>> = steps.map(|doubled| halves.vector(doubled)).collect();
+    let (rank, shift) = (halves.vector(Index::default()).len(), window::phason_shift(scheme, definition)?);
     let centres = Definition {
         parallel: halves.rows(&definition.parallel),
         internal: halves.rows(&definition.internal),
         layers: Some(Rows::Several((0..halves.kept.len()).map(|axis| unit(axis)[..rank].into()).collect())),
-        window: Window::Pieces(pieces),
-        edges: Some(edges),
-        shift: if shift == crate::Vector::ZERO {
-            Vec::new()
-        } else {
-            shift.to_array()[..scheme.internal_dimension].into()
-        },
+        window: halves.window(&tiles),
+        edges: Some(edges.into_iter().collect()),
+        shift: if shift == Vector::ZERO { Vec::new() } else { shift.to_array()[..scheme.internal_dimension].into() },
         modulations: definition.modulations.clone(),
         half_steps: (0..scheme.rank()).map(|axis| halves.vector(unit(axis))).collect(),
+        vertices: Some(vertices.into()),
         ..Definition::default()
     };
     let built = Tiling::new(&centres)?;
     let sides: f64 = built.hops.iter().map(|hop| built.frequency(hop)).sum();
     if (sides - scheme.dimension as f64).abs() > 1e-6 { Err(unfit()) } else { Ok(centres) }
+}
+
+/// Builds the window of a tiling on a sheared scheme. That of centres is found anew, so that its tiles still fit together.
+pub fn sheared_window(sheared: &Scheme, definition: &Definition) -> Result<Vec<Piece>> {
+    let Some(vertices) = &definition.vertices else { return window::build(sheared, definition) };
+    let row = |row: usize| definition.half_steps.iter().map(|half| 2.0 * sheared.internal(half)[row]).collect();
+    let internal: Vec<Vec<f64>> = (0..sheared.internal_dimension).map(row).collect();
+    let scheme = Scheme::new(&vertices.parallel, &internal, vertices.layer_rows())?;
+    window::build(
+        sheared,
+        &Definition { window: Halves::new(&scheme)?.window(&tiles(&scheme, vertices)?), ..definition.clone() },
+    )
 }

@@ -48,7 +48,7 @@ fn spectrum(view: &Selection<'_>, x: &str) -> Panel {
     Panel { colour_bar: Some(Axis { logarithmic: name == "ipr", ..view.axis(name).over((low, high)) }), ..panel }
 }
 
-/// Draws the mean weight of all the states, and that of the one or two that are nearest to the energy asked for.
+/// Draws the mean weight of all the states, and those of the nearest to the energy asked for and of the farthest.
 fn maps(view: &Selection<'_>, sites: &Sites, stored: &Table, is_alone: bool) -> Vec<Panel> {
     let (Ok(energies), Ok(weights)) = (stored.floats("energy"), stored.float_lists("weight")) else {
         return Vec::new();
@@ -60,14 +60,16 @@ fn maps(view: &Selection<'_>, sites: &Sites, stored: &Table, is_alone: bool) -> 
     };
     let (count, mut nearest) = (energies.len(), (0..energies.len()).collect::<Vec<_>>());
     nearest.sort_by(|&a, &b| (energies[a] - near).abs().total_cmp(&(energies[b] - near).abs()));
+    // The second nearest is often the mirror image of the first, and looks the same.
+    nearest.swap(1.min(count - 1), count - 1);
     let mut mean = vec![0.0; weights.row(0).len()];
     weights.rows().for_each(|own| mean.iter_mut().zip(own).for_each(|(sum, weight)| *sum += weight / count as f64));
     // All states together have the same weight on every site.
     let has_mean = count > 1 && mean.iter().any(|own| (own * mean.len() as f64 - 1.0).abs() > 1e-6);
     let of_all = has_mean.then(|| map(format!("The mean of these {count} states"), &mean));
     let single = |&state: &usize| {
-        let energy =
-            labels::quantity(view.layout, "energy", &labels::number((energies[state] * 1e9).round() / 1e9 + 0.0));
+        let rounded: f64 = format!("{:.3e}", (energies[state] * 1e9).round() / 1e9).parse().unwrap_or_default();
+        let energy = labels::quantity(view.layout, "energy", &labels::tick(rounded));
         map(format!("State {state}, at {energy}"), weights.row(state))
     };
     of_all.into_iter().chain(nearest.iter().map(single)).take(if is_alone { 3 } else { 2 }).collect()

@@ -11,7 +11,7 @@ mod sites;
 pub use periods::Periods;
 pub use sample::Sample;
 
-use crate::{Index, MAX_RANK, Matrix, Scheme, Site, Tiling, Vector, unit, window};
+use crate::{Index, MAX_RANK, Matrix, Scheme, Site, Tiling, Vector, tiles, unit, window};
 use qcpipe_base::Result;
 use qcpipe_expr::Property;
 use std::f64::consts::TAU;
@@ -55,7 +55,7 @@ impl<'a> Approximant<'a> {
         let mut tiling = original.clone();
         tiling.scheme = Scheme::new(&definition.parallel, &internal, definition.layer_rows())?;
         // The shadow of the cube is sheared too, so that its tiles still fit together.
-        tiling.window = window::build(&tiling.scheme, definition)?;
+        tiling.window = tiles::sheared_window(&tiling.scheme, definition)?;
         tiling.shift = window::phason_shift(&tiling.scheme, definition)?;
         for q in &mut tiling.modulations {
             *q = axes.inverse().transpose() * (axes.transpose() * *q / TAU).round() * TAU;

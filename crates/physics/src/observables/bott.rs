@@ -9,13 +9,14 @@ use crate::solver::eigen::{Eigen, overlaps, product};
 use crate::solver::finite::Spectrum;
 use faer::{Mat, MatRef, c64};
 use qcpipe_expr::keys::fermi_level;
+use qcpipe_geometry::region::mean;
 use qcpipe_geometry::{Graph, Vector};
 use std::f64::consts::TAU;
 
 /// The index is undefined where a gap that it needs is below this share of its scale.
 const CLOSED: f64 = 1e-9;
-/// With open ends, the edge states undo the index of a sample that fills under half of its bounding box.
-const LEAST_FILLED: f64 = 0.6;
+/// The interior of a sample reaches this many standard deviations from its middle: on a disc, the inscribed square.
+const INTERIOR: f64 = std::f64::consts::SQRT_2;
 /// Each filled state adds this much round-off.
 const ROUND_OFF: f64 = 1e-14;
 
@@ -71,28 +72,50 @@ pub(super) fn filled(spectrum: &Spectrum, fermi: f64, diagnostics: &mut Diagnost
 struct Index {
     value: f64,
     margin: f64,
+    /// The interior alone gives this value.
+    of_interior: f64,
 }
 
-/// Returns where each row lies, from 0 to 1 across the sample, and the sign of those two axes.
-fn places(graph: &Graph, offsets: &[Vector], orbitals: usize, diagnostics: &mut Diagnostics) -> (Vec<Vector>, f64) {
-    let of_row =
-        |row: usize| graph.positions[row / orbitals] + offsets.get(row % orbitals).copied().unwrap_or_default();
-    let rows = || (0..graph.sites() * orbitals).map(of_row);
-    if let Some(axes) = graph.periods {
-        return (rows().map(|at| axes.inverse() * at).collect(), axes.determinant().signum());
-    }
-    // Half a spacing on either side keeps the first site and the last apart.
-    let [low, high] = [Vector::min, Vector::max].map(|pick| rows().reduce(pick).unwrap_or_default());
-    let sides = high - low + if graph.density > 0.0 { graph.density.sqrt().recip() } else { 1.0 };
-    if (graph.sites() as f64) < LEAST_FILLED * graph.density * sides.x * sides.y {
-        diagnostics.note("this sample fills too little of its bounding box for a Bott index with open ends; take a disc, a square or a periodic sample");
-    }
-    (rows().map(|at| (at - low) / sides).collect(), 1.0)
+/// Says where each row lies, from 0 to 1 across the sample.
+struct Places {
+    across: Vec<Vector>,
+    /// With open ends, the edge states enter the index, and undo it unless they enclose half of the bounding box. So
+    /// it is checked with places that go from 0 to 1 across the interior, and stay the same beyond.
+    across_the_interior: Option<Vec<Vector>>,
+    /// This is −1 if the axes are left-handed.
+    sign: f64,
 }
 
-fn index(states: MatRef<'_, c64>, places: &[Vector]) -> Result<Index> {
+impl Places {
+    fn new(graph: &Graph, offsets: &[Vector], orbitals: usize) -> Self {
+        let of_row =
+            |row: usize| graph.positions[row / orbitals] + offsets.get(row % orbitals).copied().unwrap_or_default();
+        let rows = || (0..graph.sites() * orbitals).map(of_row);
+        if let Some(axes) = graph.periods {
+            let across = rows().map(|at| axes.inverse() * at).collect();
+            return Self { across, across_the_interior: None, sign: axes.determinant().signum() };
+        }
+        // Half a spacing on either side keeps the first site and the last apart.
+        let [low, high] = [Vector::min, Vector::max].map(|pick| rows().reduce(pick).unwrap_or_default());
+        let sides = high - low + if graph.density > 0.0 { graph.density.sqrt().recip() } else { 1.0 };
+        let middle = mean(rows());
+        let reach = (INTERIOR * mean(rows().map(|at| (at - middle).powf(2.0))).powf(0.5)).max(Vector::splat(1e-100));
+        let inside = rows().map(|at| ((at - middle) / reach).clamp(-Vector::ONE, Vector::ONE) / 2.0).collect();
+        Self { across: rows().map(|at| (at - low) / sides).collect(), across_the_interior: Some(inside), sign: 1.0 }
+    }
+}
+
+fn index(states: MatRef<'_, c64>, places: &Places) -> Result<Index> {
+    let inside = || places.across_the_interior.as_ref().map(|own| winding(states, own)).transpose();
+    let (whole, inside) = rayon::join(|| winding(states, &places.across), inside);
+    let (value, margin) = whole?;
+    Ok(Index { value: places.sign * value, margin, of_interior: inside?.map_or(places.sign * value, |own| own.0) })
+}
+
+/// Returns Im Tr log(U V U† V†)/2π and its margin.
+fn winding(states: MatRef<'_, c64>, places: &[Vector]) -> Result<(f64, f64)> {
     if states.ncols() == 0 {
-        return Ok(Index { value: 0.0, margin: 1.0 });
+        return Ok((0.0, 1.0));
     }
     let projected = |axis: usize| {
         let phases: Vec<c64> = places.iter().map(|at| c64::cis(TAU * at[axis])).collect();
@@ -107,11 +130,11 @@ fn index(states: MatRef<'_, c64>, places: &[Vector]) -> Result<Index> {
     let eigenvalues = product(there.as_ref(), back.as_ref()).eigenvalues();
     let eigenvalues = eigenvalues.map_err(|_| Error::failure("the diagonalisation did not converge"))?;
     let margin = eigenvalues.iter().map(|own| if own.re > 0.0 { own.norm() } else { own.im.abs() }).fold(1.0, f64::min);
-    Ok(Index { value: eigenvalues.iter().map(|own| own.arg()).sum::<f64>() / TAU, margin })
+    Ok((eigenvalues.iter().map(|own| own.arg()).sum::<f64>() / TAU, margin))
 }
 
 /// Returns the spin Bott index, and twice the least size of an eigenvalue of P O P.
-fn spin_index(states: MatRef<'_, c64>, operator: &Block, places: &[Vector]) -> Result<(Index, Option<f64>)> {
+fn spin_index(states: MatRef<'_, c64>, operator: &Block, places: &Places) -> Result<(Index, Option<f64>)> {
     if states.ncols() == 0 {
         return Ok((index(states, places)?, None));
     }
@@ -125,14 +148,15 @@ fn spin_index(states: MatRef<'_, c64>, operator: &Block, places: &[Vector]) -> R
     let (down, up) = split.as_ref().split_at_col(values.partition_point(|&own| own < 0.0));
     let (down, up) = (index(down, places)?, index(up, places)?);
     let gap = 2.0 * values.iter().map(|own| own.abs()).fold(f64::MAX, f64::min);
-    Ok((Index { value: (up.value - down.value) / 2.0, margin: up.margin.min(down.margin) }, Some(gap)))
+    let (value, of_interior) = ((up.value - down.value) / 2.0, (up.of_interior - down.of_interior) / 2.0);
+    Ok((Index { value, margin: up.margin.min(down.margin), of_interior }, Some(gap)))
 }
 
 impl OfSample for Bott {
     fn evaluate(&self, graph: &Graph, sample: &dyn Sample, diagnostics: &mut Diagnostics) -> Result<Table> {
         let (matrix, spectrum) = sample.spectrum()?;
         let operator = self.operator.as_ref().map(|name| sample.model().operator(name, matrix.orbitals)).transpose()?;
-        let (places, sign) = places(graph, &sample.model().outline(graph)?.positions, matrix.orbitals, diagnostics);
+        let places = Places::new(graph, &sample.model().outline(graph)?.positions, matrix.orbitals);
         let (mut rows, mut last) = (Vec::new(), None);
         for &fermi in &self.fermi {
             let Some(count) = filled(&spectrum, fermi, diagnostics) else {
@@ -155,12 +179,19 @@ impl OfSample for Bott {
             } else if index.margin <= CLOSED {
                 diagnostics.note("an eigenvalue lies on the cut of the logarithm, so the index is undefined and null; change the sample's size");
             }
-            let value = Some(sign * index.value + 0.0).filter(|_| is_split && index.margin > CLOSED);
+            let value = Some(index.value + 0.0).filter(|_| is_split && index.margin > CLOSED);
             let gap = count
                 .checked_sub(1)
                 .zip(spectrum.energies.get(count))
                 .map(|(below, above)| above - spectrum.energies[below]);
-            let error = value.map(|_| ROUND_OFF * (count as f64 + index.margin.recip()));
+            let difference = (index.value - index.of_interior).abs();
+            if value.is_some() && difference > 0.25 {
+                diagnostics.note(
+                    "the interior of this sample has another index than the whole, and the uncertainty is their difference; \
+                     take a larger or a squarer sample, or a periodic one",
+                );
+            }
+            let error = value.map(|_| difference.max(ROUND_OFF * (count as f64 + index.margin.recip())));
             rows.push([value, Some(count as f64 / matrix.rows() as f64), gap, Some(index.margin), operator_gap, error]);
         }
         let names = ["bott", "filling", "gap", "margin", "operator_gap", UNCERTAINTY].into_iter().enumerate();

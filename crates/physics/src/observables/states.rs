@@ -111,8 +111,9 @@ impl States {
                 } else {
                     "give a `count` that holds them all"
                 };
+                let has = if degeneracies[state].is_some() { "has" } else { "may have" };
                 let energy = (energies[state] * 1e4).round() / 1e4 + 0.0;
-                diagnostics.note(format!("the level at {energy} has more members than are listed; {advice}"));
+                diagnostics.note(format!("the level at {energy} {has} more members than are listed; {advice}"));
             }
         }
     }

@@ -64,6 +64,32 @@ impl Matrix {
         Self::new(self.sites, members.len(), self.elements.iter().filter_map(element).collect())
     }
 
+    /// Numbers the sites as a search spreads through them, so that neighbours lie near one another in memory, however a
+    /// file lists them. It also returns the number that each had.
+    pub fn renumbered(&self) -> (Self, Vec<usize>) {
+        let (size, mut numbers, mut order) = (self.orbitals, vec![None; self.sites], Vec::new());
+        let mut next = 0;
+        for root in 0..self.sites {
+            let mut meet = |site: usize, order: &mut Vec<usize>| {
+                if numbers[site].is_none() {
+                    numbers[site] = Some(order.len());
+                    order.push(site);
+                }
+            };
+            meet(root, &mut order);
+            while let Some(&site) = order.get(next) {
+                let elements = &self.elements[self.starts[site * size]..self.starts[(site + 1) * size]];
+                elements.iter().for_each(|own| meet(own.column as usize / size, &mut order));
+                next += 1;
+            }
+        }
+        let moved = |row: u32| (numbers[row as usize / size].unwrap_or_default() * size + row as usize % size) as u32;
+        let rows =
+            order.iter().flat_map(|&site| &self.elements[self.starts[site * size]..self.starts[(site + 1) * size]]);
+        let elements = rows.map(|own| Element { row: moved(own.row), column: moved(own.column), ..*own }).collect();
+        (Self::new(self.sites, size, elements), order)
+    }
+
     /// Returns an interval that is proved to hold the spectrum, by Gershgorin's discs.
     pub fn enclosure(&self) -> [f64; 2] {
         (0..self.rows()).fold([f64::MAX, f64::MIN], |[low, high], row| {

@@ -21,6 +21,10 @@ use std::f64::consts::PI;
 const BETA: f64 = 12.0;
 /// A state has converged once ‖(H − E)ψ‖ is below this share of the half width.
 const RESIDUAL: f64 = 0.25 * SAME_LEVEL;
+/// A state is clear of a level once its residual is this share of their distance.
+const CLEAR: f64 = 0.01;
+/// Once a given count of states has converged, this many more rounds may go into finding the rest of the last level.
+const FURTHER_ROUNDS: usize = 4;
 /// A filter is applied several times in a row, until it has lifted some state by this, or this often.
 const MOST_GAIN: f64 = 1e5;
 const MOST_REPEATS: f64 = 16.0;
@@ -38,6 +42,8 @@ pub struct Ritz {
     pub energies: Vec<f64>,
     pub residuals: Vec<f64>,
     pub vectors: Mat<c64>,
+    /// This is true if they hold the last wanted level in full.
+    pub is_complete: bool,
 }
 
 pub struct Search<'a> {
@@ -75,7 +81,6 @@ impl Window {
     /// At an end of the spectrum, the window goes on in its own mirror image.
     fn new(bounds: Bounds, near: f64, distance: f64) -> Self {
         let (middle, reach) = match [near + distance, near - distance].map(|end| Self::angle(bounds, end)) {
-            [0.0, high] if near >= bounds.centre => (0.0, high),
             [low, PI] => (PI, PI - low),
             [0.0, high] => (0.0, high),
             [low, high] => (low.midpoint(high), (high - low) / 2.0),
@@ -119,8 +124,8 @@ fn orthonormal(mut vectors: Mat<c64>) -> Mat<c64> {
 }
 
 impl Search<'_> {
-    /// Returns the states that have converged, which begin with the `count` nearest, and whether the block reached
-    /// beyond them. It returns `None` if that would take too long.
+    /// Returns a block whose first `count` states have converged, and the ends of the spectrum. It returns `None` if
+    /// that would take too long.
     pub fn run(&self) -> Result<Option<(Ritz, Bounds)>> {
         let problem = Problem::Finite(finite::Problem {
             dimension: 1,
@@ -147,7 +152,7 @@ impl Search<'_> {
         let (mut size, scale) = (first_block(self.count), with_margin(tight, 0.0).half_width);
         let largest = (MOST_AMPLITUDES / rows).min(rows / 2).max(size) / LANES * LANES;
         let mut ritz = self.ritz(Mat::from_fn(rows, size, |_, _| random()), near);
-        let (mut distance, mut spent) = (bounds.half_width, 0.0);
+        let (mut distance, mut spent, mut further_rounds) = (bounds.half_width, 0.0, 0);
         loop {
             let converged = ritz.residuals.iter().take_while(|&&own| own <= RESIDUAL * scale).count();
             let away = |state: usize| (ritz.energies[state] - near).hypot(ritz.residuals[state]);
@@ -155,12 +160,20 @@ impl Search<'_> {
             let is_member = |state: &usize| away(*state) - away(self.count - 1) < 100.0 * SAME_LEVEL * scale;
             let wanted = (0..size).filter(is_member).count();
             let is_cut = wanted + 2 > size;
-            if converged >= if is_cut { self.count } else { wanted }
-                && !(is_cut && self.takes_whole_levels && size < largest)
-            {
+            // A farther state could not have come this clear of the level, had any member been left to take its place.
+            let beyond = |state: usize| (ritz.energies[state] - near).abs() - away(self.count - 1);
+            ritz.is_complete =
+                converged >= wanted && (wanted..size).any(|own| ritz.residuals[own] < CLEAR * beyond(own));
+            further_rounds += usize::from(converged >= self.count);
+            let is_given_up = if self.takes_whole_levels {
+                is_cut && size == largest
+            } else {
+                is_cut || further_rounds > FURTHER_ROUNDS
+            };
+            if converged >= self.count && (ritz.is_complete || is_given_up) {
                 return Ok(Some(ritz));
             }
-            let before = std::mem::replace(&mut distance, 0.0);
+            let before = distance;
             distance = away(size - 1).max(before / MOST_NARROWING);
             let window = Window::new(bounds, near, distance);
             let gain = |state: usize| {
@@ -210,8 +223,7 @@ impl Search<'_> {
 
     /// Diagonalises H within the span of some vectors.
     fn ritz(&self, vectors: Mat<c64>, near: f64) -> Ritz {
-        let (basis, size) = (orthonormal(vectors), |own: &Mat<c64>| own.ncols());
-        let mut eigen = Eigen::new(size(&basis));
+        let (mut eigen, basis) = (Eigen::new(vectors.ncols()), orthonormal(vectors));
         eigen.solve(&overlaps(basis.as_ref(), self.matrix.times(basis.as_ref(), None).as_ref()), true);
         let vectors = product(basis.as_ref(), eigen.vectors.as_ref());
         drop(basis);
@@ -228,6 +240,7 @@ impl Search<'_> {
             energies: states.iter().map(|own| own.1).collect(),
             residuals: states.iter().map(|own| own.2).collect(),
             vectors: Mat::from_fn(vectors.nrows(), states.len(), |row, column| vectors[(row, states[column].0)]),
+            is_complete: false,
         }
     }
 }

@@ -19,6 +19,8 @@ pub struct Probed<'a> {
     problem: &'a Problem,
     own: &'a finite::Problem,
     matrix: Matrix,
+    /// Each site of that matrix has this number in the graph.
+    sites: Vec<usize>,
     colours: Vec<u32>,
 }
 
@@ -34,20 +36,26 @@ pub(super) fn extremes(problem: &Problem, matrix: &Matrix) -> Bounds {
 }
 
 impl<'a> Probed<'a> {
-    fn sector(problem: &'a Problem, whole: &Matrix) -> Result<(&'a finite::Problem, Matrix)> {
+    fn sector(problem: &'a Problem, whole: &Matrix) -> Result<(&'a finite::Problem, (Matrix, Vec<usize>))> {
         let Problem::Finite(own) = problem else {
             return Err(Error::failure("a stored basis belongs to another kind of system"));
         };
-        Ok((own, whole.restricted(&own.members)))
+        Ok((own, whole.restricted(&own.members).renumbered()))
     }
 
     pub fn new(problem: &'a Problem, whole: &Matrix) -> Result<Self> {
-        let (own, matrix) = Self::sector(problem, whole)?;
-        Ok(Self { problem, own, colours: finite::colours(&matrix, own.colours.unwrap_or(VECTORS_PER_SAMPLE)), matrix })
+        let (own, (matrix, sites)) = Self::sector(problem, whole)?;
+        Ok(Self {
+            problem,
+            own,
+            colours: finite::colours(&matrix, own.colours.unwrap_or(VECTORS_PER_SAMPLE)),
+            matrix,
+            sites,
+        })
     }
 
     pub fn bounds(problem: &'a Problem, whole: &Matrix) -> Result<Bounds> {
-        Ok(extremes(problem, &Self::sector(problem, whole)?.1))
+        Ok(extremes(problem, &Self::sector(problem, whole)?.1.0))
     }
 
     /// Returns the moments of one sample by part, p and q, as those of an approximant are.
@@ -69,11 +77,13 @@ impl<'a> Probed<'a> {
         let by_part = match (components, by) {
             (Some(components), _) => return pair_moments(operator, probes, solver, components),
             _ if self.own.colours.is_some() && precision == Precision::Single => {
-                by_site::<f32>(own, operator, probes, solver)?
+                by_site::<f32>(own, &self.sites, operator, probes, solver)?
             }
-            _ if self.own.colours.is_some() => by_site::<f64>(own, operator, probes, solver)?,
+            _ if self.own.colours.is_some() => by_site::<f64>(own, &self.sites, operator, probes, solver)?,
             (None, Some(by)) => {
                 let (of_rows, sites) = parts(&self.matrix, by, classes);
+                let size = self.matrix.orbitals;
+                let of_rows = self.sites.iter().flat_map(|site| &of_rows[site * size..][..size]).copied().collect();
                 let shares = sites.iter().map(|own| own / self.matrix.sites as f64).collect();
                 of_parts(operator, probes, solver, &Parts { of_rows, shares })?
             }
@@ -86,6 +96,7 @@ impl<'a> Probed<'a> {
 /// Returns Σ_α ⟨site, α|T_n|site, α⟩. A row reads its own entry from the vector of its colour.
 fn by_site<T: Real>(
     own: &finite::Operator<'_>,
+    sites: &[usize],
     operator: &Operator<'_>,
     probes: &[Probe<'_>],
     solver: &Chebyshev<'_>,
@@ -109,7 +120,7 @@ fn by_site<T: Real>(
     Batches::new(operator, probes, 1, solver.precision).each(&of_batch, |_, (rows, moments)| {
         rows.iter()
             .zip(moments.rows())
-            .for_each(|(&(row, ..), moments)| all.row_mut(row / own.matrix.orbitals).scaled_add(1.0, &moments));
+            .for_each(|(&(row, ..), moments)| all.row_mut(sites[row / own.matrix.orbitals]).scaled_add(1.0, &moments));
     })?;
     Ok(all)
 }

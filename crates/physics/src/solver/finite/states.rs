@@ -94,7 +94,7 @@ impl States {
             None => {
                 let Spectrum { energies, vectors } = Spectrum::of(matrix)?;
                 let bounds = Bounds::between(energies[0], energies[rows - 1]);
-                (Ritz { energies, residuals: vec![0.0; rows], vectors }, bounds)
+                (Ritz { energies, residuals: vec![0.0; rows], vectors, is_complete: true }, bounds)
             }
         };
         Ok(Self::chosen(matrix, positions, &ritz, with_margin(bounds, 0.0), (near, count, takes_whole_levels)))
@@ -107,7 +107,7 @@ impl States {
         bounds: Bounds,
         (near, count, takes_whole_levels): (f64, usize, bool),
     ) -> Self {
-        let (Ritz { energies, residuals, vectors }, same) = (ritz, SAME_LEVEL * bounds.half_width);
+        let (Ritz { energies, residuals, vectors, is_complete }, same) = (ritz, SAME_LEVEL * bounds.half_width);
         let floor = ROUND_OFF * (matrix.rows() as f64).sqrt() * (bounds.half_width + bounds.centre.abs());
         let mut known: Vec<usize> = (0..energies.len()).filter(|&state| residuals[state] <= same).collect();
         known.sort_by(|&a, &b| energies[a].total_cmp(&energies[b]));
@@ -128,9 +128,6 @@ impl States {
             taken.extend((members > 0).then_some((level, members)));
         }
         let farthest = away(&taken[taken.len() - 1].0);
-        let beyond =
-            (0..energies.len()).filter(|&own| (energies[own] - near).hypot(residuals[own]) > farthest + 100.0 * same);
-        let is_complete = energies.len() == matrix.rows() || beyond.count() >= 2;
         taken.sort_by_key(|(level, _)| level.start);
 
         let mut states = Self {
@@ -155,7 +152,7 @@ impl States {
                 states.errors.push(own.iter().map(|&own| residuals[own]).fold(floor, f64::max));
                 states
                     .degeneracies
-                    .push(Some(own.len()).filter(|_| is_complete || away(&level) < farthest - 100.0 * same));
+                    .push(Some(own.len()).filter(|_| *is_complete || away(&level) < farthest - 100.0 * same));
                 states.separations.push(separation);
                 let of_site = |site: usize| {
                     vector.subrows(site * matrix.orbitals, matrix.orbitals).iter().map(|own| own.norm_sqr()).sum()
