@@ -129,7 +129,11 @@ fn states(table: &Table, layout: &Layout) -> Vec<String> {
         let count = column("state").fold(0.0, f64::max) + 1.0;
         let cells = [
             settings(table, layout, &sweep, rows[0]),
-            format!("{count} states at {}", labels::quantity(layout, "energy", &energies)),
+            format!(
+                "{count} state{} at {}",
+                if count == 1.0 { "" } else { "s" },
+                labels::quantity(layout, "energy", &energies)
+            ),
         ];
         cells
             .into_iter()

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from . import models, questions, real_space
+from . import finite, models, questions, real_space
 
 QCPIPE = os.environ.get("QCPIPE", "qcpipe")
 # An eighth of the default, so that hundreds of cases end within the hour.
@@ -18,6 +18,10 @@ OF_ANY = ["dos", "dos", "trace", "electrons", "chemical_potential", "optical", "
 # From this seed on, the models have a field or disorder, or are given an approximant.
 FIRST_IN_REAL_SPACE = 10_000
 OPEN_APPROXIMANT = 'basis.kind = "approximant"'
+# From this one on, they are finite, and get moments although they could be diagonalised.
+FIRST_FINITE = 20_000
+OPEN_FINITE = 'basis = { kind = "sites", diagonalise = false }'
+LEFT_OPEN = ("", OPEN_APPROXIMANT, OPEN_FINITE)
 
 
 @dataclass
@@ -41,6 +45,8 @@ class Outcome:
 
 def draw(seed):
     rng = np.random.default_rng(seed)
+    if seed >= FIRST_FINITE:
+        return draw_finite(rng)
     if seed >= FIRST_IN_REAL_SPACE:
         return draw_in_real_space(rng)
     family = rng.choice(["crystal", "fibonacci", "tiling", "icosahedral", "twisted"], p=[0.5, 0.22, 0.18, 0.04, 0.06])
@@ -88,6 +94,15 @@ def draw_in_real_space(rng):
     return model, kind, question, f'basis = {{ kind = "approximant", {sizes} }}'
 
 
+def draw_finite(rng):
+    model = finite.structure(rng)
+    kind = rng.choice([*OF_ANY, "by_site", "by_site", *["hall"] * int(model.dimension == 2)])
+    model.family += ", by site" * (kind == "by_site")
+    question = getattr(finite if kind == "by_site" else questions, kind)(rng, model)
+    given = f'basis = {{ kind = "sites", diagonalise = false, vectors = {16 * round(2 ** rng.uniform(0, 4))} }}'
+    return model, kind, question, OPEN_FINITE if rng.random() < 0.6 else given
+
+
 def coarse(rng, model, family, kind):
     """Numerics as a user might give them for a first look."""
     axes = {"crystal": model.dimension, "fibonacci": 2, "tiling": 4, "icosahedral": 6, "twisted": 2}[family]
@@ -110,12 +125,14 @@ def measure(seed):
     model, kind, question, given = draw(seed)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "p.toml").write_text(pipeline(model, question, given))
+        for name, (header, rows) in model.files.items():
+            np.savetxt(Path(folder, name), rows, delimiter=",", header=",".join(header))
         command = [QCPIPE, "make", "p.toml", "--cache", "cache", "--jobs", "1"]
         run = subprocess.run(command, cwd=folder, text=True, capture_output=True)
         assert run.returncode == 0, f"seed {seed}: {run.stderr}"
         table = pl.read_parquet(Path(folder, "results/p/x.parquet")).drop_nulls(question.columns)
     warnings = [own for own in run.stderr.splitlines() if "warning: x:" in own]
-    outcome = Outcome(seed, model.family, kind, given in ("", OPEN_APPROXIMANT), warnings)
+    outcome = Outcome(seed, model.family, kind, given in LEFT_OPEN, warnings)
     if len(table) == 0 and not (kind == "gaps" or (kind == "chern" and model.cell)):
         return outcome
     try:

@@ -1,6 +1,6 @@
 """Draws models at random. Each comes as the text of a pipeline, and as independent samples of its exact spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Model:
     bias: float
     cell: Cell | None = None
     positions: np.ndarray | None = None
+    # The tables that the pipeline names, each as its header and its rows.
+    files: dict = field(default_factory=dict)
 
 
 def written(matrix):

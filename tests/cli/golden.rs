@@ -11,8 +11,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Upstream first.
-pub const STAGES: [&str; 31] = [
+pub const STAGES: [&str; 34] = [
     "geometry",
+    "sites",
+    "hamiltonian",
     "structure_factors",
     "transform",
     "basis_modes",
@@ -32,6 +34,7 @@ pub const STAGES: [&str; 31] = [
     "missed_variance",
     "levels",
     "level_pairs",
+    "eigenstates",
     "band_edges",
     "band_chern",
     "numerics",
@@ -184,6 +187,34 @@ observables.typical = { kind = "dos", width = 2, typical = true }
 observables.hall = { kind = "hall", kt = 2, damping = 2 }
 "#;
 
+/// A sample on both of its routes. The disorder leaves no level degenerate, so its states are the same everywhere.
+const FINITE: &str = r#"
+geometry = { tiling = "ammann-beenker" }
+sample = { radius = 4, centre = [0.3, 0.1] }
+model = { kind = "blocks", disorder = 1, flux = 0.02, onsite = [[1.2, 0], [0, -1.2]], hops = [{ length = 1, matrix = [[0.5, "0.5i*exp(-i*phi)"], ["0.5i*exp(i*phi)", -0.5]] }] }
+observables.states = { kind = "states", near = 0, count = 4 }
+observables.bott = { kind = "bott", fermi = [0.01, 9], sample = { shape = "periodic", sites = 41 } }
+observables.marker = { kind = "marker", fermi = 0.01 }
+observables.local = { kind = "dos", width = 1, energy = 0, by = "site" }
+observables.hall = { kind = "hall", kt = 1, damping = 1 }
+observables.noisy = { kind = "dos", width = 2, basis = { kind = "sites", diagonalise = false, vectors = 32 }, moments = { order = 32, precision = "double", bounds = [-7, 7] } }
+"#;
+
+const LISTED: &str = r#"
+geometry = { tiling = "file", file = "sites.csv", bonds = "bonds.csv" }
+model = { kind = "blocks", onsite = "level", hops = [{ matrix = "exp(i*angle)/r", directed = true }] }
+observables.states = { kind = "states" }
+observables.tiling = { kind = "tiling" }
+"#;
+
+const WANNIER: &str = r#"
+geometry = { tiling = "wannier90", file = "honeycomb_hr.dat" }
+mesh = { kind = "torus", divisions = 4 }
+moments = { order = 16, correlation_order = 8, bounds = [-4, 4] }
+observables.optical = { kind = "optical", omega = [1, 2], width = 2, kt = 1 }
+observables.trace = { kind = "trace", kernel = "exp(E/2)" }
+"#;
+
 /// Each case's name, pipeline and setting.
 fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let gallery = include_str!("../fixtures/gallery.toml");
@@ -196,6 +227,8 @@ fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     cases.extend([("crystal", CRYSTAL, "sweep={}"), ("chosen", CHOSEN, "moments.precision=double")]);
     cases.extend([("single", SYSTEM, "moments.precision=single"), ("single, chosen", CHOSEN, "sweep={}")]);
     cases.push(("approximant", SAMPLED, "sweep={}"));
+    cases.extend([("finite", FINITE, "sweep={}"), ("listed", LISTED, "sweep={}"), ("wannier90", WANNIER, "sweep={}")]);
+    cases.push(("tiles", SYSTEM, "geometry.sites=tiles"));
     cases
 }
 
@@ -297,7 +330,7 @@ fn add_table(print: &mut Print, path: &Path) {
 fn measure() -> (BTreeMap<String, Stage>, Vec<Value>) {
     let (mut stages, mut records) = (BTreeMap::<String, Stage>::new(), Vec::new());
     for (case, pipeline, setting) in cases() {
-        let folder = Folder::with(pipeline);
+        let folder = Folder::with(pipeline).and_structures();
         folder.make(&[setting]);
         let stages_of_case = STAGES.iter().skip_while(|&&stage| pipeline == CHOSEN && stage != "numerics");
         for path in stages_of_case.flat_map(|stage| folder.files(&format!("cache/{stage}"))) {
@@ -365,8 +398,10 @@ fn bless(path: &Path, stages: &BTreeMap<String, Stage>) {
 fn assert_every_kind_is_there(records: &[Value]) {
     for kind in crate::schema::kinds().iter().filter(|kind| !kind.name.is_empty()) {
         let (stage, part, key) = match kind.section {
+            "geometry" if kind.name == "file" => ("sites", "notes", "geometry.tiling"),
             "geometry" => ("geometry", "notes", "geometry.tiling"),
             "model" => ("moments", "notes", "model.kind"),
+            "basis" if kind.name == "sites" => ("sample_moments", "parameters", "basis.kind"),
             "basis" => ("basis", "parameters", "basis.kind"),
             "mesh" => ("mesh", "parameters", "mesh.kind"),
             _ => ("observable", "parameters", "observable.kind"),

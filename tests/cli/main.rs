@@ -8,6 +8,7 @@ mod custom;
 mod disorder;
 mod faults;
 mod fields;
+mod files;
 mod formats;
 mod gc;
 mod golden;
@@ -22,6 +23,7 @@ mod pieces;
 mod precision;
 mod reference;
 mod routes;
+mod samples;
 mod scheduler;
 mod schema;
 mod sharing;
@@ -35,6 +37,8 @@ mod store;
 mod supercell;
 mod support;
 mod symmetry;
+mod tiles;
+mod wannier;
 
 #[path = "../shared/bloch.rs"]
 mod bloch;

@@ -5,7 +5,8 @@ use qcpipe::Pipeline;
 use serde_json::Value;
 use std::collections::BTreeSet;
 
-const SECTIONS: [&str; 8] = ["geometry", "model", "basis", "mesh", "moments", "accuracy", "observables", "slurm"];
+const SECTIONS: [&str; 9] =
+    ["geometry", "sample", "model", "basis", "mesh", "moments", "accuracy", "observables", "slurm"];
 
 /// One kind of a section, or with an empty name the keys that all of its kinds have.
 pub struct Kind {
@@ -55,7 +56,8 @@ fn a_change_of_any_key_is_never_served_stale() {
         let listed = |key: &str| case.get(key).map_or(&none, |keys| keys.as_table().unwrap());
         let folder = Folder::with(
             &toml::to_string(&fixture[case.get("on").map_or("pipeline", |on| on.as_str().unwrap())]).unwrap(),
-        );
+        )
+        .and_structures();
         folder.write("kernel.csv", "-20,0\n0,1\n20,0\n");
         let pipeline = Pipeline::load(folder.path("p.toml").to_str().unwrap()).unwrap().set(section, base);
         let pipeline = listed("also").iter().fold(pipeline, |pipeline, (key, value)| pipeline.set(key, value));

@@ -78,6 +78,14 @@ impl Folder {
         std::fs::write(self.path(name), content).unwrap();
     }
 
+    /// Adds the files of sites and of Wannier90 from the fixtures.
+    pub fn and_structures(self) -> Self {
+        for path in files(&in_tests("fixtures/structures")) {
+            std::fs::copy(&path, self.0.path().join(path.file_name().unwrap())).unwrap();
+        }
+        self
+    }
+
     pub fn program(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
         command.current_dir(self.0.path()).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());

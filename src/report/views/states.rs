@@ -21,9 +21,15 @@ pub fn states(view: &Selection<'_>, outlines: &[Table]) -> Figure {
     let rows = points.iter().enumerate().map(|(place, point)| {
         let maps =
             outlines.get(2 * place..2 * place + 2).map(|own| maps(point, &Sites::new(&own[0]), &own[1], is_alone));
-        std::iter::once(spectrum(point, "state")).chain(maps.into_iter().flatten()).collect::<Vec<_>>()
+        let mut panels: Vec<Panel> = maps.into_iter().flatten().collect();
+        match &mut panels[..] {
+            [only] if point.rows.len() == 1 && !is_alone => only.title = format!("{} ({})", only.title, point.title()),
+            [_] if point.rows.len() == 1 => {}
+            _ => panels.insert(0, spectrum(point, "state")),
+        }
+        panels
     });
-    if is_alone { wrap(rows.flatten(), 2) } else { rows.collect() }
+    if is_alone || levels.rows.len() == points.len() { wrap(rows.flatten(), 2) } else { rows.collect() }
 }
 
 /// Draws the energies against a column. On a chain the colour says where a state lies, and elsewhere how widely.
@@ -37,6 +43,9 @@ fn spectrum(view: &Selection<'_>, x: &str) -> Panel {
         if name == "ipr" { (low.floor(), high.ceil().max(low.floor() + 1.0)) } else { (low, high.max(low + 1e-9)) };
     let size = if x == "state" { (440.0, 440.0) } else { (640.0, 520.0) };
     let mut panel = Panel { size, ..Panel::new(view.title(), view.axis(x), view.axis("energy")) };
+    if x == "state" && points.len() < 10 {
+        panel.x.ticks = (0..points.len()).map(|state| (state as f64, state.to_string())).collect();
+    }
     companions::add_bands(&mut panel, view, &[], true);
     let radius = (45.0 / (points.len() as f64).sqrt()).clamp(1.4, 5.5);
     let mut dots: Vec<_> = points.into_iter().zip(values.iter().map(|value| (value - low) / (high - low))).collect();
@@ -70,7 +79,10 @@ fn maps(view: &Selection<'_>, sites: &Sites, stored: &Table, is_alone: bool) -> 
     let single = |&state: &usize| {
         let rounded: f64 = format!("{:.3e}", (energies[state] * 1e9).round() / 1e9).parse().unwrap_or_default();
         let energy = labels::quantity(view.layout, "energy", &labels::tick(rounded));
-        map(format!("State {state}, at {energy}"), weights.row(state))
+        map(
+            if count == 1 { format!("The state at {energy}") } else { format!("State {state}, at {energy}") },
+            weights.row(state),
+        )
     };
     of_all.into_iter().chain(nearest.iter().map(single)).take(if is_alone { 3 } else { 2 }).collect()
 }

@@ -49,10 +49,14 @@ fn polynomials(hamiltonian: &Mat<c64>, start: Mat<c64>) -> Vec<Mat<c64>> {
 fn the_kernel_agrees_with_a_dense_hermitian_matrix_on_every_instruction_set() {
     for (case, starts) in CASES.into_iter().flat_map(|case| [(case, Starts::Phases), (case, Starts::Sites)]) {
         let pipeline = json!(case.parse::<toml::Table>().unwrap());
-        let structure: Structure =
-            crate::lab::read::<GeometryKeys>(&pipeline["geometry"]).checked().unwrap().structure.build().unwrap();
+        let structure: Structure = crate::lab::read::<GeometryKeys>(&pipeline["geometry"])
+            .checked(&crate::lab::NoFiles)
+            .unwrap()
+            .structure
+            .build()
+            .unwrap();
         let (model, dimension) = (crate::lab::read::<ModelSpec>(&pipeline["model"]), structure.dimension());
-        let discretisation = Discretisation::sampled(Sampling { sites: 20, vectors: 16, starts });
+        let discretisation = Discretisation::sampled(Sampling { sites: 20, vectors: 16, starts, is_finite: false });
         let (basis, mesh): (BasisSpec, _) = (discretisation.basis, discretisation.mesh.clone());
         let request =
             Request { components: Some(Components::Tensor), order: ORDER, precision: Precision::Double, by: None };

@@ -14,6 +14,7 @@ pub use keys::read;
 use crate::rows::Row;
 use qcpipe_base::{Column, Table};
 use serde_json::{Value, json};
+pub use setup::NoFiles;
 use setup::Setup;
 use solved::{InMemory, SolvedSets};
 use std::cell::RefCell;

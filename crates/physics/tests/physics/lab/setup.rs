@@ -1,6 +1,8 @@
 //! Reads the sections that apply to one observable at one sweep point.
 
 use super::keys::read;
+use qcpipe_geometry::graph::{Columns, SiteFiles};
+use qcpipe_geometry::wannier::WannierLattice;
 use qcpipe_geometry::{GeometryKeys, Structure};
 use qcpipe_physics::accuracy::Accuracy;
 use qcpipe_physics::discretisation::{BasisSpec, MeshChoice};
@@ -55,7 +57,7 @@ impl Setup {
         let (mesh_keys, moments) = (section("mesh", Some("torus")), section("moments", None));
         let (own, moments) = (Value::from(own), Moments::deserialize(moments).unwrap());
 
-        let geometry = read::<GeometryKeys>(&pipeline["geometry"]).checked().unwrap().structure;
+        let geometry = read::<GeometryKeys>(&pipeline["geometry"]).checked(&NoFiles).unwrap().structure;
         let given = basis_keys.as_object().unwrap().keys().map(String::as_str);
         let basis = read::<BasisSpec>(&basis_keys).suited(&geometry, given).unwrap().checked().unwrap();
         let (MeshChoice { spec: mesh, symmetry }, observable) = (read(&mesh_keys), read::<Observable>(&own));
@@ -84,5 +86,18 @@ impl Setup {
             accuracy: read(pipeline.get("accuracy").unwrap_or(&json!({}))),
             bounds: moments.bounds,
         }
+    }
+}
+
+/// The application reads files, and its tests cover them.
+pub struct NoFiles;
+
+impl SiteFiles for NoFiles {
+    fn columns(&self, file: &str, _: [&str; 2]) -> qcpipe_base::Result<(std::sync::Arc<Columns>, String)> {
+        panic!("{file} is a file")
+    }
+
+    fn lattice(&self, file: &str) -> qcpipe_base::Result<WannierLattice> {
+        panic!("{file} is a file")
     }
 }
