@@ -26,6 +26,7 @@ mod config;
 mod graph;
 mod make;
 mod memory;
+mod panics;
 mod report;
 mod stages;
 mod threads;

@@ -6,6 +6,7 @@ from calibration.cases import figures, measure
 # Quick cases of each family, which passed when they were drawn. They guard against a change for the worse.
 SEEDS = [2140, 2217, 2254, 2290, 2270, 2293, 2177, 2258, 2081, 2224, 2104, 2171, 2289, 2165, 2264, 2201, 2174, 2103]
 SEEDS += [10000, 10003, 10009, 10013, 10021, 10026, 10036, 10045]
+SEEDS += [20005, 20009, 20010, 20012, 20018, 20019]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -92,11 +92,8 @@ fn described(frame: &DataFrame) -> Result<DataFrame> {
 
 /// Turns a panic into an error. Polars panics on SQL that needs a feature which it was built without.
 fn without_panics<T>(work: impl FnOnce() -> T) -> Result<T> {
-    let hook = std::panic::take_hook();
-    std::panic::set_hook(Box::new(|_| {}));
-    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
-    std::panic::set_hook(hook);
-    outcome.map_err(|_| Error::input("the query uses SQL that this build of Polars cannot run").hint(ELSEWHERE))
+    crate::panics::caught(work)
+        .ok_or_else(|| Error::input("the query uses SQL that this build of Polars cannot run").hint(ELSEWHERE))
 }
 
 impl Query {

@@ -36,9 +36,19 @@ pub struct Axis {
     pub logarithmic: bool,
     /// If no ticks are given, they are chosen automatically.
     pub ticks: Vec<(f64, String)>,
+    /// If this is set, a colour bar goes from blue through white to red.
+    pub is_signed: bool,
 }
 
 impl Axis {
+    /// Returns the colour at a fraction of this colour bar.
+    pub fn shade(&self, fraction: f64) -> Colour {
+        match self.is_signed {
+            true => colorous::RED_BLUE.eval_continuous(1.0 - fraction.clamp(0.0, 1.0)).into_array(),
+            false => shade(fraction),
+        }
+    }
+
     pub fn titled(label: impl Into<String>) -> Self {
         Self { label: label.into(), ..Self::default() }
     }

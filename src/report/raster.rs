@@ -1,6 +1,6 @@
 //! Renders a colour map, or a whole SVG, as a PNG. All text uses the one bundled font.
 
-use super::figure::{Map, shade};
+use super::figure::{Axis, Map};
 use qcpipe_base::{Error, Result};
 use resvg::{tiny_skia, usvg};
 
@@ -29,9 +29,9 @@ fn pixels(axis: &[f64]) -> Vec<(usize, f64)> {
 }
 
 /// Renders a colour map as a PNG by bilinear interpolation. The map needs at least two lines along each axis.
-pub fn map_image(map: &Map, (low, high): (f64, f64)) -> Result<Vec<u8>> {
+pub fn map_image(map: &Map, bar: &Axis, (low, high): (f64, f64)) -> Result<Vec<u8>> {
     let (columns, rows) = (pixels(&map.xs), pixels(&map.ys));
-    let colours: Vec<_> = (0..256).map(|level| shade(f64::from(level) / 255.0)).collect();
+    let colours: Vec<_> = (0..256).map(|level| bar.shade(f64::from(level) / 255.0)).collect();
     let mut rgb = Vec::with_capacity(3 * columns.len() * rows.len());
     for &(j, up) in rows.iter().rev() {
         for &(i, across) in &columns {
@@ -43,8 +43,8 @@ pub fn map_image(map: &Map, (low, high): (f64, f64)) -> Result<Vec<u8>> {
     encode(columns.len(), rows.len(), &rgb)
 }
 
-pub fn bar_image() -> Result<Vec<u8>> {
-    encode(1, 256, &(0..256).rev().flat_map(|level| shade(f64::from(level) / 255.0)).collect::<Vec<_>>())
+pub fn bar_image(bar: &Axis) -> Result<Vec<u8>> {
+    encode(1, 256, &(0..256).rev().flat_map(|level| bar.shade(f64::from(level) / 255.0)).collect::<Vec<_>>())
 }
 
 struct BundledFont;

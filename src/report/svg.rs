@@ -208,9 +208,9 @@ impl Canvas<'_> {
         self.text(&panel.y.label, (left - 72.0, top + height / 2.0), 17.0, HPos::Center, false)?;
         if let Some((bar, range)) = panel.colour_bar.as_ref().and_then(|bar| Some((bar, bar.range?))) {
             if let Some(map) = &panel.map {
-                self.image(&raster::map_image(map, range)?, (left, top), panel.size);
+                self.image(&raster::map_image(map, bar, range)?, (left, top), panel.size);
             }
-            self.image(&raster::bar_image()?, (right + 14.0, top), (16.0, height));
+            self.image(&raster::bar_image(bar)?, (right + 14.0, top), (16.0, height));
             self.rectangle((right + 14.0, top), (right + 30.0, bottom), stroke(INK, 1.0))?;
             for (value, label) in ticks(bar, range, height) {
                 let y = bottom - height * along(value, range);

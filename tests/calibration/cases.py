@@ -131,7 +131,7 @@ def measure(seed):
         run = subprocess.run(command, cwd=folder, text=True, capture_output=True)
         assert run.returncode == 0, f"seed {seed}: {run.stderr}"
         table = pl.read_parquet(Path(folder, "results/p/x.parquet")).drop_nulls(question.columns)
-    warnings = [own for own in run.stderr.splitlines() if "warning: x:" in own]
+    warnings = [own for own in run.stderr.splitlines() if "warning: x:" in own and "open ends" not in own]
     outcome = Outcome(seed, model.family, kind, given in LEFT_OPEN, warnings)
     if len(table) == 0 and not (kind == "gaps" or (kind == "chern" and model.cell)):
         return outcome

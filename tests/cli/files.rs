@@ -17,13 +17,14 @@ fn a_table_is_read_as_people_save_it() {
     let lab = Folder::with(LISTED);
     let utf16: Vec<u8> =
         format!("\u{feff}{}", DIMER.replace(',', "\t")).encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let forms: [&[u8]; 7] = [
+    let forms: [&[u8]; 8] = [
         DIMER.as_bytes(),
         "\u{feff}X;Y;level\r\n0;0;0,6\r\n0,75;1;-0,6\r\n7;0;2,5\r\n\r\n".as_bytes(),
         b",x,y,z,level,element\n0,0,0,0,0.6,C\n1,0.75,1,0,-0.6,N\n2,7,0,0,2.5,\"C, sp3\"\n",
         b"# x y level\n0.0e+00 0.0e+00 6.0e-01\n7.5e-01   1.0e+00 -6.0e-01\n7.0e+00 0.0e+00 2.5e+00\n",
         "Measured on Monday\n\nx (Å), y (Å), level\n0, 0, 0.6\n0.75, 1, -0.6\n7, 0, 2.5".as_bytes(),
         b"\"level\",\"y\",\"x\"\n\"0.6\",\"0\",\"0\"\n\"-0.6\",\"1\",\"0.75\"\n\"2.5\",\"0\",\"7\"\n",
+        b"x,y,Z,level\n0,0,6,0.6\n0.75,1,14,-0.6\n7,0,6,2.5\n",
         &utf16,
     ];
     for form in forms {
@@ -79,12 +80,34 @@ fn the_bonds_of_random_points_are_those_of_a_search_through_all_pairs() {
 fn an_error_names_the_row() {
     let lab = Folder::with(LISTED);
     lab.write("s.csv", format!("{DIMER}0.75,1,0\n"));
-    lab.try_make("p.toml", &[]).exits(2, &["s.csv", "line 3", "line 5"]);
+    lab.try_make("p.toml", &[]).exits(2, &["line 3", "line 5"]);
     lab.write("s.csv", DIMER.replace("0.75", "0.7.5"));
-    lab.try_make("p.toml", &[]).exits(2, &["s.csv", "line 3"]);
+    lab.try_make("p.toml", &[]).exits(2, &["line 3", "`x`"]);
+    lab.write("s.csv", format!("{DIMER},,\n9,0,0\n"));
+    lab.try_make("p.toml", &[]).exits(2, &["line 5", "empty"]);
+    lab.write("s.csv", "x,y,level\n0,Sqrt[3]/2,0\n1,Sqrt[3],0\n");
+    lab.try_make("p.toml", &[]).exits(2, &["line 2", "`y`"]);
+    lab.write("s.csv", DIMER.replace("2.5", "1O"));
+    lab.try_make("p.toml", &[]).exits(2, &["line 4", "there: level"]);
+    lab.write("s.csv", "0,1\n0.5,0.5\n0.5,1.5\n");
+    lab.try_make("p.toml", &[]).exits(2, &["pandas"]);
     lab.write("s.csv", DIMER);
     lab.try_make("p.toml", &["model.hopping=level"]).exits(2, &["Hermitian", "row 0", "row 1"]);
     lab.write("b.csv", "from,to\n0,1\n1,3\n");
     lab.try_make("p.toml", &["geometry={ tiling = 'file', file = 's.csv', bonds = 'b.csv' }"])
-        .exits(2, &["b.csv", "line 3"]);
+        .exits(2, &["bonds", "line 3"]);
+}
+
+#[test]
+fn a_bond_listed_both_ways_must_be_hermitian_and_a_column_of_ids_is_not_followed() {
+    let lab = Folder::with(
+        "geometry = { tiling = 'file', file = 's.csv', bonds = 'b.csv' }\nobservables.s.kind = 'states'\n\
+         model = { kind = 'blocks', hops = [{ matrix = 'exp(i*angle)', directed = true }] }",
+    );
+    lab.write("s.csv", "id,x\n1,0\n2,1\n");
+    lab.write("b.csv", "from,to,angle\n0,1,0.3\n1,0,-0.3\n");
+    lab.make(&[]).exits(0, &["column `id`"]);
+    assert_covered(&lab.result("s"), "energy", &[-1.0, 1.0], 0.0, 1e-9);
+    lab.write("b.csv", "from,to,angle\n0,1,0.3\n1,0,0.3\n");
+    lab.try_make("p.toml", &[]).exits(2, &["Hermitian", "line 2", "line 3"]);
 }

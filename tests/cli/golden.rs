@@ -401,7 +401,7 @@ fn assert_every_kind_is_there(records: &[Value]) {
             "geometry" if kind.name == "file" => ("sites", "notes", "geometry.tiling"),
             "geometry" => ("geometry", "notes", "geometry.tiling"),
             "model" => ("moments", "notes", "model.kind"),
-            "basis" if kind.name == "sites" => ("sample_moments", "parameters", "basis.kind"),
+            "basis" if kind.name == "sites" => ("sample_moments", "notes", "basis.kind"),
             "basis" => ("basis", "parameters", "basis.kind"),
             "mesh" => ("mesh", "parameters", "mesh.kind"),
             _ => ("observable", "parameters", "observable.kind"),

@@ -73,7 +73,7 @@ fn moments_and_levels_agree_on_every_observable() {
     let lines = asked.map(|(kind, _, keys)| format!("observables.{kind} = {{ kind = '{kind}', {keys} }}"));
     let lab = Folder::with(&format!("{QWZ}{}", lines.join("\n")));
     let system = ["sample={ radius = 5 }", "model.flux=0.02", "model.disorder=1", "accuracy.tolerance=0.03"];
-    assert!(!lab.make(&system).computed().contains("sample_moments"));
+    assert!(!lab.make(&system).exits(0, &["open ends"]).computed().contains("sample_moments"));
     let exact = asked.map(|(kind, column, _)| numbers(&lab.result(kind), column));
     let by_moments = [&system[..], &["basis={ kind = 'sites', diagonalise = false }"]].concat();
     assert!(lab.make(&by_moments).computed().contains("sample_moments"));

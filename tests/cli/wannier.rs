@@ -41,7 +41,10 @@ fn the_shifts_spread_an_element_if_their_file_is_there() {
     .and_structures();
     lab.make(&[]);
     assert_covered(&lab.result("t"), "value", &[1.25], 0.0, 1e-6);
-    std::fs::remove_file(lab.path("ring_wsvec.dat")).unwrap();
+    assert!(lab.program("gzip").arg("ring_wsvec.dat").status().unwrap().success());
+    lab.make(&[]);
+    assert_covered(&lab.result("t"), "value", &[1.25], 0.0, 1e-6);
+    std::fs::remove_file(lab.path("ring_wsvec.dat.gz")).unwrap();
     lab.make(&[]);
     assert_covered(&lab.result("t"), "value", &[2.25], 0.0, 1e-6);
 }

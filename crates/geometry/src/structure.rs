@@ -255,7 +255,7 @@ impl Structure {
             Self::Moire(stack) => stack.warning().into_iter().collect(),
             Self::Finite(graph) => match &graph.origin {
                 Origin::Tiling(own) => rounding::warnings(&own.tiling),
-                Origin::File(_) => Vec::new(),
+                Origin::File(own) => own.listing.warnings(),
             },
         }
     }

@@ -80,7 +80,7 @@ impl WannierLattice {
         if parallel.is_none() && self.vectors.is_none() {
             warnings.push(
                 "no file beside it gives the lattice, so that is taken to be of unit vectors; energies and the DOS do \
-                 not depend on it, but momenta, conductivities and the sign of a Chern number need geometry.parallel"
+                 not depend on it, but momenta and their names, conductivities and the sign of a Chern number need geometry.parallel"
                     .into(),
             );
         }

@@ -99,21 +99,10 @@ fn columns(bytes: Vec<u8>, unnamed: [&str; 2]) -> Result<Columns> {
     } else {
         table::parse(&text::of_bytes(&bytes)?, unnamed)?
     };
-    columns.names.iter_mut().for_each(|name| *name = table::plain(name));
-    // An index has no name, and text is no variable.
-    let is_kept: Vec<bool> = columns
-        .names
-        .iter()
-        .zip(&columns.values)
-        .map(|(name, own)| !name.is_empty() && (own.is_empty() || own.iter().any(|cell| !cell.is_nan())))
-        .collect();
-    let kept = columns
-        .names
-        .into_iter()
-        .zip(columns.values)
-        .zip(is_kept)
-        .filter_map(|(column, is_kept)| is_kept.then_some(column));
-    let (names, values): (Vec<String>, _) = kept.unzip();
+    table::make_plain(&mut columns.names);
+    // An index has no name. A column of text stays, so that whatever needs it is told of its first cell.
+    let (names, values): (Vec<String>, _) =
+        columns.names.into_iter().zip(columns.values).filter(|(name, _)| !name.is_empty()).unzip();
     if let Some(name) = names.iter().enumerate().find_map(|(place, name)| names[..place].contains(name).then_some(name))
     {
         return Err(Error::input(format!("two columns are named `{name}`")).hint("rename one"));

@@ -2,7 +2,8 @@
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type, UInt32Type, UInt64Type,
+    Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type, UInt16Type,
+    UInt32Type, UInt64Type,
 };
 use arrow_array::{ArrayRef, ArrowPrimitiveType};
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -27,14 +28,23 @@ fn numbers(array: &ArrayRef) -> Option<Vec<f64>> {
         .or_else(|| of::<UInt32Type>(array, f64::from))
         .or_else(|| of::<UInt16Type>(array, f64::from))
         .or_else(|| of::<UInt8Type>(array, f64::from))
+        .or_else(|| {
+            let unit = 10_f64.powi(array.as_primitive_opt::<Decimal128Type>()?.scale().into());
+            Some(of::<Decimal128Type>(array, |own| own as f64)?.into_iter().map(|own| own / unit).collect())
+        })
         .or_else(|| Some(array.as_boolean_opt()?.iter().map(|own| own.map_or(f64::NAN, f64::from)).collect()))
 }
 
+fn unreadable(cause: &dyn std::fmt::Display) -> Error {
+    Error::input(format!("the Parquet cannot be read: {cause}"))
+        .hint("write it again, compressed by snappy or zstd or not at all")
+}
+
 pub fn parse(bytes: Vec<u8>) -> Result<Columns> {
-    let unreadable = |cause: &dyn std::fmt::Display| {
-        Error::input(format!("the Parquet cannot be read: {cause}"))
-            .hint("write it again, compressed by snappy or zstd or not at all")
-    };
+    crate::panics::caught(|| read(bytes)).unwrap_or_else(|| Err(unreadable(&"it is damaged")))
+}
+
+fn read(bytes: Vec<u8>) -> Result<Columns> {
     let builder =
         ParquetRecordBatchReaderBuilder::try_new(bytes::Bytes::from(bytes)).map_err(|cause| unreadable(&cause))?;
     if !(0..=MAX_BONDS as i64).contains(&builder.metadata().file_metadata().num_rows()) {

@@ -10,9 +10,15 @@ const MAX_COLUMNS: usize = 256;
 const MOST_TITLES: usize = 200;
 
 /// Returns a column's name without its unit, as in `X (Å)`.
-pub fn plain(name: &str) -> String {
+fn plain(name: &str) -> String {
     let name = name.split(['(', '[']).next().unwrap_or_default().trim();
     FIXED.into_iter().find(|own| own.eq_ignore_ascii_case(name)).unwrap_or(name).into()
+}
+
+/// Does that to each name. Beside a small x, a capital Z is an atomic number and stays as it is.
+pub fn make_plain(names: &mut [String]) {
+    let has_small_x = names.iter().any(|name| name.starts_with('x') && plain(name) == "x");
+    names.iter_mut().filter(|name| !(has_small_x && *name == "Z")).for_each(|name| *name = plain(name));
 }
 
 /// Splits a line at a separator outside of quotes. A space stands for any run of blanks.
@@ -97,6 +103,12 @@ pub fn parse(text: &str, unnamed: [&str; 2]) -> Result<Columns> {
             return Err(Error::input(format!("the {width} columns have no names"))
                 .hint(format!("write a header on the first line, such as {}", unnamed.join(","))));
         }
+        if ["0", "0,1"].contains(&first.trim()) {
+            return Err(Error::input(format!(
+                "the first line, {first}, may be a row or the header that pandas gives an array"
+            ))
+            .hint(format!("write the header {} above it or in its place", unnamed[..width].join(","))));
+        }
         names = unnamed[..width].iter().map(|&own| own.into()).collect();
     }
     // R leaves the column of its row names out of the header.
@@ -118,9 +130,22 @@ pub fn parse(text: &str, unnamed: [&str; 2]) -> Result<Columns> {
         if count < named || further > 0 {
             let excerpt: String = row.trim().chars().take(60).collect();
             return Err(Error::input(format!("line {line} has {} fields, and the header names {named}: {excerpt}", count + further))
-                .hint("give every row the same columns, start any other line with #, and with decimal commas separate the columns by ; or a tab"));
+                .hint("name every column in a header, such as x,y,z, start any other line with #, and with decimal commas separate the columns by ; or a tab"));
         }
         columns.lines.push(line);
     }
+    refuse_empty_row(text, &columns.lines, separator)?;
     Ok(columns)
+}
+
+/// A row of empty cells among the others would shift the numbers of all that follow, if it were skipped.
+fn refuse_empty_row(text: &str, of_rows: &[u32], separator: char) -> Result<()> {
+    let (&[first, .., last], ',' | ';') = (of_rows, separator) else { return Ok(()) };
+    let is_empty = |line: &str| line.contains(separator) && cells(line, separator).all(str::is_empty);
+    match (1..last).zip(text.lines()).skip(first as usize).find(|(_, line)| is_empty(line)) {
+        Some((line, _)) => {
+            Err(Error::input(format!("line {line} has only empty cells")).hint("fill it in, or remove it"))
+        }
+        None => Ok(()),
+    }
 }

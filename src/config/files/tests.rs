@@ -70,6 +70,18 @@ fn a_damaged_table_is_read_whole_or_refused() {
     assert!((ROUNDS / 10..ROUNDS).contains(&refused), "{refused}");
 }
 
+/// The length stays, so that the damage gets past the footer. Some of these make the crate `parquet` panic.
+#[test]
+fn a_parquet_with_any_one_byte_changed_is_read_or_refused() {
+    let (whole, mut causes) = (fixture("sites.parquet").unwrap(), Vec::new());
+    for (place, byte) in (4..whole.len() - 8).flat_map(|place| [0, 1, 127, 255].map(|byte| (place, byte))) {
+        let mut bytes = whole.clone();
+        bytes[place] = byte;
+        causes.extend(columns(bytes, ["x", "y"]).err().map(|error| error.message));
+    }
+    assert!(causes.iter().any(|cause| cause.contains("it is damaged")));
+}
+
 #[test]
 fn a_damaged_seed_is_hermitian_or_refused_by_its_line() {
     let (mut random, mut refused) = (Rng::with_seed(2), 0);

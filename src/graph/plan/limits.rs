@@ -169,7 +169,9 @@ impl Check<'_> {
                 (wanted, "count", rows, "give `near` and a smaller `count`")
             }
             Some((wanted, _)) => (wanted, "count", 0, "lower it"),
-            None if needs.spectrum => (all, key, rows, "take a smaller sample, or `hall`, which uses moments"),
+            None if needs.spectrum => {
+                (all, key, rows, "take a smaller sample, or `hall` on a periodic one, which uses moments")
+            }
             None if setup.numerics(&system.workload).iter().all(|own| own.route == Route::Moments) => return Ok(0.0),
             None => {
                 (all, "basis.diagonalise", graph.sites() * system.workload.orbitals, "leave it out, to use moments")

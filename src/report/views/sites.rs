@@ -1,7 +1,7 @@
 //! Draws values on the sites of a finite structure.
 
 use super::{Selection, wrap};
-use crate::report::figure::{Axis, Colour, Figure, INK, Map, PALETTE, Panel, Point, Shape, colour_range, shade};
+use crate::report::figure::{Axis, Colour, Figure, INK, Map, PALETTE, Panel, Point, Shape, colour_range};
 use ndarray::Array2;
 use qcpipe_base::Table;
 use qcpipe_physics::observables::layout::Role;
@@ -71,7 +71,7 @@ impl Sites {
         };
         let mut panel = Panel { size: (SIDE, SIDE), ..Panel::new(title, length("x").over(x), length("y").over(y)) };
         if self.points.len() > MOST_DOTS {
-            panel.show(self.pixels(values, low), bar.label.clone());
+            panel.show(self.pixels(values, if bar.is_signed { 0.0 } else { low }), bar.label.clone());
             panel.colour_bar = if is_weight { panel.colour_bar } else { Some(bar) };
             return panel;
         }
@@ -87,7 +87,7 @@ impl Sites {
             self.points.iter().filter(|_| is_weight && self.edges.is_empty()).map(|&at| (at, 0.3 * radius, Some(EDGE)));
         let dots = shown
             .into_iter()
-            .map(|(at, value)| (at, size(value), Some(shade(share(value)))))
+            .map(|(at, value)| (at, size(value), Some(bar.shade(share(value)))))
             .filter(|dot| dot.1 > 0.15);
         panel.add(Shape::Dots(bare.chain(dots).collect()), INK, "");
         Panel { colour_bar: Some(bar), ..panel }
@@ -124,7 +124,7 @@ pub fn maps(view: &Selection<'_>, outlines: &[Table]) -> Figure {
         for map in point.spread(places, MOST_MAPS / points.len()) {
             let values: Vec<f64> = map.rows.iter().map(|&row| map.table.number(y, row).unwrap_or(f64::NAN)).collect();
             let range = if y == "marker" { about_zero(&values) } else { colour_range(values.clone()) };
-            let mut bar = map.axis(y).over(range);
+            let mut bar = Axis { is_signed: y == "marker", ..map.axis(y).over(range) };
             if y == "marker" && values.iter().any(|own| own.abs() > range.1) {
                 bar.label += ", clipped";
             }

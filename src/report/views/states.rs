@@ -53,7 +53,11 @@ fn spectrum(view: &Selection<'_>, x: &str) -> Panel {
     dots.sort_by(
         |a, b| if name == "ipr" { a.1.total_cmp(&b.1) } else { (a.1 - 0.5).abs().total_cmp(&(b.1 - 0.5).abs()) },
     );
-    panel.add(Shape::Dots(dots.into_iter().map(|(at, share)| (at, radius, Some(shade(share)))).collect()), INK, "");
+    let dot = |(at, share): (_, f64)| {
+        let growth = if name == "ipr" { 0.0 } else { (2.0 * share - 1.0).powi(4) };
+        (at, radius * (1.0 + growth), Some(shade(share)))
+    };
+    panel.add(Shape::Dots(dots.into_iter().map(dot).collect()), INK, "");
     Panel { colour_bar: Some(Axis { logarithmic: name == "ipr", ..view.axis(name).over((low, high)) }), ..panel }
 }
 

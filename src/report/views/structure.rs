@@ -41,6 +41,19 @@ pub fn add_zones(panel: &mut Panel, zones: &Selection<'_>, cut: &Cut) {
     }
 }
 
+/// Moves the frame onto the points, if they lie far to one side of the origin, as a finite structure's may.
+fn centre_on(panel: &mut Panel, points: &[Point]) {
+    let [x, y] = [|own: &Point| own.0, |own: &Point| own.1].map(|coordinate| {
+        let [low, high] =
+            [f64::min, f64::max].map(|pick| points.iter().map(coordinate).reduce(pick).unwrap_or_default());
+        low.midpoint(high)
+    });
+    let around = reach(&points.iter().map(|own| (own.0 - x, own.1 - y)).collect::<Vec<_>>());
+    if around < 0.75 * reach(points) {
+        (panel.x.range, panel.y.range) = (Some((x - around, x + around)), Some((y - around, y + around)));
+    }
+}
+
 /// Draws the tile edges that lie in a slab about the plane of the cut, seen along its normal.
 fn edges(view: &Selection<'_>, cut: &Cut, title: &str, members: &[(&str, Colour, &str)]) -> Panel {
     let ([starts, ends], all) = (ENDS.map(|end| planes::points(view, end)), ENDS.map(|end| projected(view, end, cut)));
@@ -51,6 +64,7 @@ fn edges(view: &Selection<'_>, cut: &Cut, title: &str, members: &[(&str, Colour,
     let most = (0..starts.len()).map(ends_within).max().unwrap_or(0);
     let is_near = |i: usize| ends_within(i) == most;
     let mut panel = Panel::plane(cut.titled(title), cut.axes("r", ENDS[0].map(|x| view.axis(x))), reach(&all.concat()));
+    centre_on(&mut panel, &all.concat());
     let is_chain = all[1].iter().all(|end| end.1 == 0.0);
     for &(member, colour, label) in members {
         let shown = (0..starts.len()).filter(|&i| is_near(i) && view.table.label("member", view.rows[i]) == member);

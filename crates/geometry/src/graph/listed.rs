@@ -16,8 +16,10 @@ const ENDS: [&str; 2] = ["from", "to"];
 const SAME_PLACE: [f64; 2] = [1e-9, 1e-5];
 /// A column of one of these names would hide a constant from the formulas, so it is no variable.
 const CONSTANTS: [&str; 2] = ["i", "pi"];
+/// A user may take a column of one of these names for what the bonds refer to.
+const NUMBERINGS: [&str; 5] = ["id", "site", "index", "node", "number"];
 
-/// Holds the numeric columns of a user's table. A cell that is no number is NaN.
+/// Holds the columns of a user's table. A cell that is no number is NaN.
 #[derive(Debug, Default)]
 pub struct Columns {
     pub names: Vec<String>,
@@ -75,15 +77,20 @@ impl Columns {
         self.names.iter().zip(&self.values).filter(|(name, _)| !CONSTANTS.contains(&name.as_str()))
     }
 
+    /// Lists the columns that have no number in a row.
+    pub fn lacking(&self, row: usize) -> impl Iterator<Item = &String> {
+        self.variables().filter(move |(_, own)| own[row].is_nan()).map(|(name, _)| name)
+    }
+
     fn needed(&self, name: &str, hint: &str) -> Result<&[f64]> {
         let missing = || {
             let known = if self.names.is_empty() { "none".into() } else { self.names.join(", ") };
-            Error::input(format!("it has no column `{name}` of numbers; those that it has are: {known}")).hint(hint)
+            Error::input(format!("it has no column `{name}`; those that it has are: {known}")).hint(hint)
         };
         let column = self.column(name).ok_or_else(missing)?;
         match column.iter().position(|own| own.is_nan() || own.abs() > 1e15) {
             Some(row) => Err(Error::input(format!("{} has no finite number in the column `{name}`", self.row(row)))
-                .hint("fill it in, or remove the row")),
+                .hint("write it as a decimal number, or remove the row")),
             None => Ok(column),
         }
     }
@@ -155,8 +162,9 @@ impl Listing {
         Ok(pairs)
     }
 
-    /// Returns the two ends and the row of each bond. One that is listed in both directions counts once.
-    fn listed(&self, bonds: &Columns) -> Result<Vec<[u32; 3]>> {
+    /// Returns the two ends and the row of each bond. One that is listed in both directions counts once, and its
+    /// second row goes into `reverses`.
+    fn listed(&self, bonds: &Columns, reverses: &mut FxHashMap<u32, u32>) -> Result<Vec<[u32; 3]>> {
         let [from, to] = ENDS.map(|name| bonds.needed(name, "name the two ends from and to in a header"));
         let (from, to, sites) = (from?, to?, self.sites.rows());
         let (mut pairs, mut seen) = (Vec::new(), FxHashMap::default());
@@ -172,20 +180,29 @@ impl Listing {
             if a == b {
                 return refused(format!("joins the site {a} to itself"), "remove it; that is the model's on-site term");
             }
-            let agrees = |earlier: usize| {
-                let mut others = bonds.variables().filter(|(name, _)| !ENDS.contains(&name.as_str()));
-                others.all(|(_, own)| own[earlier].to_bits() == own[row].to_bits())
-            };
             match (seen.insert((a, b), row), seen.get(&(b, a))) {
                 (None, None) => pairs.push([a, b, row as u32]),
-                (None, Some(&earlier)) if agrees(earlier) => {}
-                (Some(earlier), _) | (None, Some(&earlier)) => {
+                (None, Some(&earlier)) => _ = reverses.insert(earlier as u32, row as u32),
+                (Some(earlier), _) => {
                     let what = format!("repeats the bond between the sites {a} and {b} of {}", bonds.row(earlier));
-                    return refused(what, "list each bond once, since its reverse is added for you");
+                    return refused(what, "list each bond once");
                 }
             }
         }
         Ok(pairs)
+    }
+
+    /// Lists the signs that the bonds are not those that were meant.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let Some(bonds) = &self.bonds else { return Vec::new() };
+        let is_misleading = |(name, own): &(&String, &Vec<f64>)| {
+            NUMBERINGS.contains(&name.to_lowercase().as_str())
+                && own.iter().enumerate().any(|(row, &cell)| cell != row as f64 && !cell.is_nan())
+        };
+        let numbered = self.sites.variables().filter(is_misleading).map(|(name, _)| {
+            format!("`from` and `to` count the rows of the sites from 0, and do not mean their column `{name}`, which differs from that; if that is intended, rename the column")
+        });
+        numbered.chain((bonds.rows() == 0).then(|| "the file of bonds lists none".into())).collect()
     }
 
     fn refuse_repeated(&self, positions: &[Vector], usual_bond: f64) -> Result<()> {
@@ -203,21 +220,18 @@ impl Listing {
 impl Graph {
     pub fn of_listing(listing: &Arc<Listing>, cut: Option<&Cut>) -> Result<Self> {
         let (all, dimension) = (listing.positions(), listing.dimension);
-        let pairs = match (&listing.bonds, listing.hop_distance) {
-            (Some(bonds), _) => {
-                let pairs = listing.listed(bonds).map_err(|error| error.or_at("geometry.bonds"))?;
-                let mut lengths: Vec<f64> =
-                    pairs.iter().map(|&[a, b, _]| all[a as usize].distance(all[b as usize])).collect();
-                lengths.sort_unstable_by(f64::total_cmp);
-                listing.refuse_repeated(&all, lengths.get(lengths.len() / 2).copied().unwrap_or_default())?;
-                pairs
-            }
+        let mut reverses = FxHashMap::default();
+        let pairs = match (&listing.bonds, listing.hop_distance.unwrap_or_default()) {
+            (Some(bonds), _) => listing.listed(bonds, &mut reverses).map_err(|error| error.or_at("geometry.bonds"))?,
             (None, distance) => {
-                let distance = distance.unwrap_or_default();
-                listing.refuse_repeated(&all, distance)?;
                 listing.by_distance(&all, distance).map_err(|error| error.or_at("geometry.hop_distance"))?
             }
         };
+        // A sample of the bonds tells their usual length.
+        let some = pairs.iter().step_by(pairs.len() / 10_000 + 1);
+        let mut lengths: Vec<f64> = some.map(|&[a, b, _]| all[a as usize].distance(all[b as usize])).collect();
+        lengths.sort_unstable_by(f64::total_cmp);
+        listing.refuse_repeated(&all, lengths.get(lengths.len() / 2).copied().unwrap_or_default())?;
         let mut counts = vec![0; all.len()];
         pairs.iter().flat_map(|&[from, to, _]| [from, to]).for_each(|end| counts[end as usize] += 1);
 
@@ -239,7 +253,7 @@ impl Graph {
             // Without one, only a conductivity is refused.
             density: listing.density.or_else(|| density::estimate(&all, dimension)).unwrap_or(0.0),
             scheme: unit_scheme(dimension)?,
-            origin: Origin::File(OfFile { listing: listing.clone(), rows, coordination }),
+            origin: Origin::File(OfFile { listing: listing.clone(), rows, coordination, reverses }),
         })
     }
 }

@@ -57,6 +57,8 @@ pub struct OfFile {
     /// Each site has this row of the file, and this many bonds before any cut.
     pub rows: Vec<u32>,
     coordination: Vec<u32>,
+    /// Where a bond is listed in both directions, this leads from its first row to its second.
+    pub reverses: rustc_hash::FxHashMap<u32, u32>,
 }
 
 fn unit_scheme(dimension: usize) -> Result<Scheme> {

@@ -38,6 +38,7 @@ impl Kind for Bott {
             vec![Heading::fermi(Role::Place), Heading::new(Role::Value, "bott", title), Heading::filling(), gap];
         columns.push(Heading::new(Role::Detail, "margin", "Distance from the cut of the logarithm"));
         columns.push(Heading::new(Role::Detail, "operator_gap", "Gap of the projected operator"));
+        columns.push(Heading::new(Role::Detail, "interior", "Index of the interior alone"));
         Layout::new(View::Curves { x: "fermi", ys: &["bott"] }, columns)
     }
 
@@ -160,7 +161,7 @@ impl OfSample for Bott {
         let (mut rows, mut last) = (Vec::new(), None);
         for &fermi in &self.fermi {
             let Some(count) = filled(&spectrum, fermi, diagnostics) else {
-                rows.push([None; 6]);
+                rows.push([None; 7]);
                 continue;
             };
             let states = spectrum.vectors.subcols(0, count);
@@ -187,14 +188,16 @@ impl OfSample for Bott {
             let difference = (index.value - index.of_interior).abs();
             if value.is_some() && difference > 0.25 {
                 diagnostics.note(
-                    "the interior of this sample has another index than the whole, and the uncertainty is their difference; \
+                    "the column `interior` has another index than the whole sample, and the uncertainty is their difference; \
                      take a larger or a squarer sample, or a periodic one",
                 );
             }
             let error = value.map(|_| difference.max(ROUND_OFF * (count as f64 + index.margin.recip())));
-            rows.push([value, Some(count as f64 / matrix.rows() as f64), gap, Some(index.margin), operator_gap, error]);
+            let (filling, interior) = (count as f64 / matrix.rows() as f64, value.map(|_| index.of_interior + 0.0));
+            rows.push([value, Some(filling), gap, Some(index.margin), operator_gap, interior, error]);
         }
-        let names = ["bott", "filling", "gap", "margin", "operator_gap", UNCERTAINTY].into_iter().enumerate();
+        let names =
+            ["bott", "filling", "gap", "margin", "operator_gap", "interior", UNCERTAINTY].into_iter().enumerate();
         let table = Table::default().float("fermi", self.fermi.clone());
         Ok(names.fold(table, |table, (place, name)| table.nullable(name, rows.iter().map(|row| row[place]))))
     }

@@ -162,6 +162,11 @@ impl OfMeasures<2> for Hall {
     }
 
     fn evaluate(&self, measures: PairMeasures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
+        if measures.structure().graph().is_some_and(|own| own.periods.is_none()) {
+            diagnostics.note(
+                "with open ends the edge states cancel the bulk's σ_xy, in part or in whole; for the bulk's, take `marker`, `bott` or a periodic sample",
+            );
+        }
         split::by_sector(measures.sectors(), self.by, Per::Area, diagnostics, |sectors, diagnostics| {
             let (mut sigma, views) = (vec![0.0; self.fermi.len()], measures.sectors());
             for sector in sectors {

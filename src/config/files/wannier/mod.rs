@@ -17,6 +17,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 const ENDINGS: [&str; 2] = ["_hr.dat", "_tb.dat"];
+const COMPANIONS: [&str; 3] = [".win", "_centres.xyz", "_wsvec.dat"];
 const GZIP: &[u8] = &[0x1f, 0x8b];
 
 #[derive(Debug)]
@@ -47,7 +48,7 @@ fn unpacked(mut bytes: Vec<u8>) -> std::io::Result<Vec<u8>> {
         let name = entry.path()?.file_name().unwrap_or_default().to_string_lossy().into_owned();
         if ENDINGS.iter().any(|ending| name.ends_with(ending)) && !name.starts_with('.') {
             found.push(limited(&mut entry)?);
-        } else if [".win", "_centres.xyz", "_wsvec.dat"].iter().any(|ending| name.ends_with(ending)) {
+        } else if COMPANIONS.iter().any(|ending| name.ends_with(ending)) {
             found.push(Vec::new());
         }
     }
@@ -57,18 +58,27 @@ fn unpacked(mut bytes: Vec<u8>) -> std::io::Result<Vec<u8>> {
         .ok_or_else(|| std::io::Error::other("it must hold one _hr.dat or _tb.dat, and no other file of the seed"))
 }
 
-pub fn read(path: &Path) -> Result<Seed> {
+fn text_of(path: &Path) -> Result<(String, String)> {
     let bytes = unpacked(text::bytes(path, MAX_BYTES)?).map_err(|cause| {
         Error::input(format!("cannot unpack {}: {cause}", path.display())).hint("unpack it yourself")
     })?;
+    Ok((path.display().to_string(), text::of_bytes(&bytes).map_err(|error| within(path, error))?))
+}
+
+pub fn read(path: &Path) -> Result<Seed> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
+    if COMPANIONS.iter().any(|ending| name.ends_with(ending)) {
+        return Err(Error::input(format!("{name} holds no Hamiltonian"))
+            .hint("name the SEED_hr.dat or the SEED_tb.dat; the other files are found beside it"));
+    }
     let seed = ENDINGS.iter().find_map(|ending| name.to_ascii_lowercase().rfind(ending)).map(|end| &name[..end]);
     let companion = |ending: &str| {
-        let own = seed.map(|seed| path.with_file_name(format!("{seed}{ending}"))).filter(|own| own.exists());
-        own.map(|own| text::read(&own, MAX_BYTES).map(|(text, _)| (own.display().to_string(), text))).transpose()
+        let forms =
+            seed.iter().flat_map(|seed| ["", ".gz"].map(|own| path.with_file_name(format!("{seed}{ending}{own}"))));
+        forms.into_iter().find(|own| own.exists()).map(|own| text_of(&own)).transpose()
     };
-    let main = text::of_bytes(&bytes).map_err(|error| within(path, error))?;
-    parse((&path.display().to_string(), &main), &companion)
+    let (name, main) = text_of(path)?;
+    parse((&name, &main), &companion)
 }
 
 /// Gives the name and the text of the seed's file with this ending, if there is one.

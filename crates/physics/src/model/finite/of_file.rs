@@ -9,6 +9,7 @@ use qcpipe_expr::draw::scrambled;
 use qcpipe_expr::{Expr, Luck, Parameters, Property, Question};
 use qcpipe_geometry::graph::{Bond, Columns, OfFile};
 use qcpipe_geometry::{Graph, LENGTH_TOLERANCE, Vector};
+use std::collections::BTreeSet;
 
 /// Holds a `vertex` or a `blocks` model in one form.
 pub struct Listed<'a> {
@@ -116,7 +117,7 @@ impl Listed<'_> {
         let cells = |columns: &Columns, row: usize, variables: &mut Vec<f64>| {
             variables.extend(columns.variables().map(|(_, own)| own[row]))
         };
-        let evaluated = |formulas: &Formulas, variables: &[f64], ends: [u32; 2]| {
+        let evaluated = |formulas: &Formulas, variables: &[f64], ends: [u32; 2], source: Option<u32>| {
             let of_bond = scrambled(seed.into())
                 ^ scrambled((row(ends[0].min(ends[1])) as u64) << 32 | row(ends[0].max(ends[1])) as u64);
             let answer = |question: Question| match question.property {
@@ -124,9 +125,15 @@ impl Listed<'_> {
                 _ => answers.of(question, ends),
             };
             let block = Block::new(size, |i, j| formulas[i][j].evaluate_complex(variables, answer));
-            refuse_non_finite(&block, "")
-                .map(|()| block)
-                .map_err(|error| error.hint("see that each cell which it uses holds a number"))
+            refuse_non_finite(&block, "").map(|()| block).map_err(|error| {
+                let of_sites = ends.iter().flat_map(|&end| listing.sites.lacking(row(end)));
+                let of_bond = listing.bonds.iter().zip(source).flat_map(|(own, row)| own.lacking(row as usize));
+                let lacking: BTreeSet<&str> = of_sites.chain(of_bond).map(String::as_str).collect();
+                match Vec::from_iter(lacking).join(", ") {
+                    names if names.is_empty() => error,
+                    names => error.hint(format!("these columns hold no real number there: {names}")),
+                }
+            })
         };
         let placed = |error: Error, key: &str, place: String| {
             Error { message: format!("{} {place}", error.message), ..error }.or_at(key)
@@ -136,14 +143,15 @@ impl Listed<'_> {
         for (site, &level) in (0..).zip(levels) {
             variables.truncate(self.parameters.len());
             cells(&listing.sites, row(site), &mut variables);
-            let block = evaluated(self.onsite.as_ref().unwrap_or(&nothing), &variables, [site; 2]).and_then(|block| {
-                let hint = "entry (j, i) must be the complex conjugate of entry (i, j)";
-                if agree(&block, &block.adjoint()) {
-                    Ok(block)
-                } else {
-                    Err(Error::input("the matrix is not Hermitian").hint(hint))
-                }
-            });
+            let block =
+                evaluated(self.onsite.as_ref().unwrap_or(&nothing), &variables, [site; 2], None).and_then(|block| {
+                    let hint = "entry (j, i) must be the complex conjugate of entry (i, j)";
+                    if agree(&block, &block.adjoint()) {
+                        Ok(block)
+                    } else {
+                        Err(Error::input("the matrix is not Hermitian").hint(hint))
+                    }
+                });
             let block = block.map_err(|error| {
                 placed(error, "model.onsite", format!("on the site of {}", listing.sites.row(row(site))))
             })?;
@@ -151,16 +159,22 @@ impl Listed<'_> {
         }
         for bond in &graph.bonds {
             let Some(hop) = self.hop_of(bond, &lengths) else { continue };
-            let mut along = |ends: [u32; 2], z: Vector| {
+            let mut along = |ends: [u32; 2], z: Vector, source: u32| {
                 variables.truncate(self.parameters.len());
                 variables.extend([z.x, z.y, z.length(), z.y.atan2(z.x), z.z]);
-                listing.bonds.iter().for_each(|own| cells(own, bond.source as usize, &mut variables));
+                listing.bonds.iter().for_each(|own| cells(own, source as usize, &mut variables));
                 ends.iter().for_each(|&end| cells(&listing.sites, row(end), &mut variables));
-                evaluated(&hop.matrix, &variables, ends)
+                evaluated(&hop.matrix, &variables, ends, Some(source))
             };
-            let block = along([bond.from, bond.to], bond.step).and_then(|forward| {
-                if hop.is_directed || agree(&forward, &along([bond.to, bond.from], -bond.step)?.adjoint()) {
+            let reverse = file.reverses.get(&bond.source).copied();
+            let block = along([bond.from, bond.to], bond.step, bond.source).and_then(|forward| {
+                let mut backward = || along([bond.to, bond.from], -bond.step, reverse.unwrap_or(bond.source));
+                if (hop.is_directed && reverse.is_none()) || agree(&forward, &backward()?.adjoint()) {
                     return Ok(forward);
+                }
+                if let Some((bonds, reverse)) = listing.bonds.as_ref().zip(reverse) {
+                    let hint = format!("its reverse, {}, must give the adjoint; or list it once", bonds.row(reverse as usize));
+                    return Err(Error::input("H is not Hermitian").hint(hint));
                 }
                 Err(Error::input("H is not Hermitian").hint(
                     "a hop must turn into its adjoint when its two ends change places, as v*v2 does and v does not; for \
