@@ -16,8 +16,8 @@ site = kwant.lattice.chain(norbs=ORBITALS)
 blocks = matrix.tobsr(blocksize=(ORBITALS, ORBITALS))
 rows = np.repeat(np.arange(len(positions)), np.diff(blocks.indptr))
 builder = kwant.Builder()
-for i in range(len(positions)):
-    builder[site(i)] = np.zeros((ORBITALS, ORBITALS))
+for number in range(len(positions)):
+    builder[site(number)] = np.zeros((ORBITALS, ORBITALS))
 for i, j, block in zip(rows, blocks.indices, blocks.data, strict=True):
     builder[site(i) if i == j else (site(i), site(j))] = block
 system = builder.finalized()

@@ -25,7 +25,9 @@ class Run(Mapping[str, pl.DataFrame]):
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
-    def __init__(self, place: Place, request: Message, reply: Reply, seconds: float, progress: bool, given: Tables) -> None:
+    def __init__(
+        self, place: Place, request: Message, reply: Reply, seconds: float, progress: bool, given: Tables
+    ) -> None:
         """Only `qcpipe.make` makes one."""
         # The files of the frames that were given last as long as the run does.
         self._given = given

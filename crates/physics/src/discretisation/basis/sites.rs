@@ -15,6 +15,7 @@ pub const MAX_DIAGONALISED: usize = 16_000;
 #[serde(default)]
 pub struct SiteKeys {
     /// Whether H is diagonalised, or expanded in moments. If left out, it is diagonalised up to 3000 rows.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub diagonalise: Option<bool>,
     /// Random vectors for the moments, of which there are at least 128. If left out, they are chosen to meet the tolerance.
     #[serde(skip_serializing)]
