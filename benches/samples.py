@@ -22,11 +22,8 @@ CASES = {
 }
 AMORPHOUS = """geometry = { tiling = "file", file = "sites.csv", hop_distance = 1.3 }
 model.hopping = "-exp(-r)"
+observables.dos = { kind = "dos", width = 0.2 }
 """
-OF_FILE = {
-    "⟨E²⟩ of a million random sites from a CSV file": "observables.o={ kind = 'trace', kernel = 'E^2' }",
-    "their DOS at η = 0.2": "observables.o={ kind = 'dos', width = 0.2 }",
-}
 
 
 def main(binary: str) -> None:
@@ -35,7 +32,7 @@ def main(binary: str) -> None:
         points = np.random.default_rng(1).uniform(0, 1000, (10**6, 2))
         pl.DataFrame(points, schema=["x", "y"]).write_csv(Path(folder, "sites.csv"))
         Path(folder, "p.toml").write_text(AMORPHOUS)
-        runs |= {name: cold(binary, f"{folder}/p.toml", setting) for name, setting in OF_FILE.items()}
+        runs["the DOS at η = 0.2 of a million random sites from a CSV file"] = cold(binary, f"{folder}/p.toml")
     rows = [(name, f"{run.seconds:.1f}", f"{run.megabytes:.0f} MB") for name, run in runs.items()]
     table(("On two cores", "Seconds", "Memory"), *rows)
 

@@ -25,6 +25,7 @@ RIGHT = [
     ("observables.p", "{ kind = 'compare', of = 'o', with = ['o'] }"),
     ("sweep", "{ 'model.zeeman' = [0, 1], 'observables.o.width' = [0.1, 0.2], basis = { depth = [1, 2] } }"),
     ("slurm", "{ time = 10, memory = '1G' }"),
+    ("sample", "{ shape = [[0, 0], [3, 0], [0, '3/2']] }"),
 ]
 LAYERS = """[geometry]
 tiling = "twisted-graphene"

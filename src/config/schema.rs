@@ -124,6 +124,13 @@ fn close(table: &mut Map<String, Value>) {
         }
         None => _ = table.insert("additionalProperties".into(), false.into()),
     }
+    // A table without a `kind` may suit several of those that a tiling implies.
+    let is_implied =
+        |kind: &&Value| implied_kinds().iter().any(|(.., own)| kind["properties"]["kind"]["const"] == **own);
+    if table.get("oneOf").and_then(Value::as_array).is_some_and(|kinds| kinds.iter().filter(is_implied).count() > 1) {
+        let kinds = table.remove("oneOf");
+        table.insert("anyOf".into(), kinds.into());
+    }
     table["properties"] = keys;
 }
 

@@ -6,8 +6,8 @@ use qcpipe_expr::site::INTERNAL_NAMES;
 use qcpipe_geometry::graph::Origin;
 use qcpipe_geometry::{Graph, StructureSpec, Vector};
 use qcpipe_physics::model::ModelSpec;
+use qcpipe_physics::model::finite::{Element, Matrix};
 use qcpipe_physics::observables::split::{AXES, SITE};
-use qcpipe_physics::operator::finite::{Element, Matrix};
 use qcpipe_store::Recipe;
 
 pub const SITES: &str = "sites";

@@ -34,7 +34,7 @@ pub fn kinds() -> Vec<Kind> {
         let families: Vec<_> =
             if section == "observables" { each(&own["additionalProperties"]["anyOf"]).collect() } else { vec![own] };
         kinds.push(Kind { section, name: String::new(), schema: families[0].clone() });
-        for kind in families.into_iter().flat_map(|family| each(&family["oneOf"])) {
+        for kind in families.into_iter().flat_map(|family| each(&family["oneOf"]).chain(each(&family["anyOf"]))) {
             let tag = &kind["properties"][if section == "geometry" { "tiling" } else { "kind" }];
             let name = tag["const"].as_str().or(tag["enum"][0].as_str()).unwrap().into();
             kinds.push(Kind { section, name, schema: kind.clone() });

@@ -3,7 +3,7 @@
 use super::Hamiltonian;
 use super::assembly::{Assembly, HOP_VARIABLES, RESERVED};
 use super::coupling::Formulas;
-use super::finite::{Listed, ListedHop};
+use super::listed::{Listed, ListedHop};
 use qcpipe_base::dense::padded;
 use qcpipe_base::{Error, Result, Unit};
 use qcpipe_expr::keys::{LARGEST, between, energy, key, lattice};

@@ -2,7 +2,7 @@
 
 use super::Hamiltonian;
 use super::assembly::{Assembly, HOP_VARIABLES, RESERVED};
-use super::finite::{Listed, ListedHop};
+use super::listed::{Listed, ListedHop};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::keys::energy;
 use qcpipe_expr::parameters::Mentions;

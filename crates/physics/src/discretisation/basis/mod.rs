@@ -76,7 +76,7 @@ pub enum Built {
     Window(Basis),
     Shells(shells::Channels),
     Approximant(Vec<Index>),
-    Finite(std::sync::Arc<crate::operator::finite::Matrix>),
+    Finite(std::sync::Arc<crate::model::finite::Matrix>),
 }
 
 /// Returns the operations that one entry of a sparse M_z costs when it is applied to this many orbitals.

@@ -1,13 +1,14 @@
 //! Puts a model on a finite graph, where it is one sparse matrix.
 
+mod matrix;
 mod of_file;
 mod of_tiling;
 
-pub(super) use of_file::{Listed, ListedHop};
+pub use matrix::{Element, Matrix};
 
+use super::field::Field;
+use super::listed::Listed;
 use super::{Ambient, Block, Kind, ModelSpec};
-use crate::operator::finite::{Element, Matrix};
-use crate::operator::sample::Field;
 use faer::c64;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::{Draw, Property};

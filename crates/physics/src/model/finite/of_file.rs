@@ -2,33 +2,15 @@
 
 use super::{Answers, Assembly, Outline};
 use crate::model::coupling::{Formulas, refuse_non_finite};
+use crate::model::listed::{Listed, ListedHop};
 use crate::model::sectors::groups;
 use crate::model::{Block, blocks};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::draw::scrambled;
-use qcpipe_expr::{Expr, Luck, Parameters, Property, Question};
+use qcpipe_expr::{Expr, Luck, Property, Question};
 use qcpipe_geometry::graph::{Bond, Columns, OfFile};
 use qcpipe_geometry::{Graph, LENGTH_TOLERANCE, Vector};
 use std::collections::BTreeSet;
-
-/// Holds a `vertex` or a `blocks` model in one form.
-pub struct Listed<'a> {
-    pub parameters: &'a Parameters,
-    pub onsite: Option<Formulas>,
-    pub hops: Vec<ListedHop>,
-    /// This is true if the hops are for one length of bond each, the longest first.
-    pub is_by_length: bool,
-    pub positions: Option<&'a Vec<Vec<f64>>>,
-}
-
-pub struct ListedHop {
-    pub key: String,
-    pub matrix: Formulas,
-    /// Without a length, it is for every bond.
-    pub length: Option<f64>,
-    /// This is true if the matrix is that from `from` to `to`, and says nothing of the reverse.
-    pub is_directed: bool,
-}
 
 fn agree(a: &Block, b: &Block) -> bool {
     a.distance(b) <= 1e-9 * a.norm().max(b.norm()) + 1e-14

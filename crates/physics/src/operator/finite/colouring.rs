@@ -1,7 +1,7 @@
 //! Probing on a graph: each vector lies on the rows of one colour, so only rows of the same colour add noise to one
 //! another. The idea is that of Tang and Saad, Numer. Linear Algebra Appl. 19, 485 (2012).
 
-use super::Matrix;
+use crate::model::finite::Matrix;
 
 const UNSET: u32 = u32::MAX;
 /// The search for the colours around a row looks at this many rows for each colour.

@@ -1,9 +1,7 @@
 //! H on a finite graph, as a sparse matrix. It shares the vector kernel of an approximant's samples, without their twists.
 
 mod colouring;
-mod matrix;
 mod operator;
 
 pub use colouring::colours;
-pub use matrix::{Element, Matrix};
 pub use operator::{Operator, Probing, Problem};

@@ -1,7 +1,7 @@
 //! Gives the tables of one sector's H for the vector kernel, and the vectors that its recurrences start from.
 
-use super::Matrix;
 use crate::discretisation::basis::approximant::VECTORS_PER_SAMPLE;
+use crate::model::finite::Matrix;
 use crate::operator::sample::{Entry, Stencil};
 use crate::operator::{Batch, Real, Vector};
 use faer::c64;

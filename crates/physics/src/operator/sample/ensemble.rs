@@ -5,11 +5,11 @@
 
 use super::chirality::is_chiral;
 use super::colouring::Colouring;
-use super::field::Field;
 use super::links::Move;
 use super::{Operator, Problem};
 use crate::discretisation::Starts;
 use crate::model::coupling::MAX_ENTRY;
+use crate::model::field::Field;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::draw::scrambled;
 use qcpipe_expr::{Luck, Property, Question};

@@ -4,7 +4,6 @@
 mod chirality;
 mod colouring;
 mod ensemble;
-mod field;
 mod links;
 mod operator;
 mod problem;
@@ -12,7 +11,6 @@ mod stencil;
 mod vector_kernel;
 
 pub use ensemble::Ensemble;
-pub use field::Field;
 pub use operator::{Entry, Operator};
 pub use problem::Problem;
 pub use vector_kernel::{Pass, Stencil, is_shared};

@@ -1,9 +1,9 @@
 //! Gives the entries of one sample's H, and the vectors that its recurrences start from.
 
 use super::Ensemble;
-use super::field::Field;
 use crate::discretisation::Starts;
 use crate::discretisation::basis::approximant::VECTORS_PER_SAMPLE as LANES;
+use crate::model::field::Field;
 use crate::operator::{Batch, Real, Shape, Vector};
 use faer::c64;
 use qcpipe_base::dense::dot;

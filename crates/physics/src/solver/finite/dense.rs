@@ -2,8 +2,8 @@
 
 use crate::discretisation::{By, Class};
 use crate::measure::Levels;
+use crate::model::finite::Matrix;
 use crate::operator::Bounds;
-use crate::operator::finite::Matrix;
 use crate::solver::eigen::{Eigen, overlaps};
 use crate::solver::levels::{MARGIN, pair_strengths};
 use crate::solver::{Request, lanczos};
