@@ -25,9 +25,11 @@ PIPELINES = {
     "blocks": ["paper_cutoff", "--set", "observables.channels.basis.r_internal=8"],
     "samples": ["disordered_chern", "--set", "observables={ x = { kind = 'hall', kt = 1, damping = 1 } }"]
     + ["--set", "observables.y.kind=dos", "--set", "model.disorder=1"],
+    "finite": ["edge_states", "--set", "sample.radius=4", "--set", "observables.bott={ kind = 'bott' }"],
 }
 WITH_OLD_POLARS = pytest.mark.skipif("OLD_POLARS" not in os.environ, reason="it needs Polars 1.0, as under .ci/run")
 OF_CRYSTALS = ["levels", "level_pairs", "band_edges", "band_chern"]
+OF_FINITE = ["sites", "hamiltonian", "eigenstates"]
 OF_SITES = ["terms", "classes", "outlines", "split_moments"]
 BEYOND_A_DOS = ["structure_factors", "marker", *(stage for stage in STAGES if stage.startswith("correlation"))]
 UNUSED = {
@@ -44,6 +46,9 @@ for name, unused in UNUSED.items():
     unused += OF_CRYSTALS * (name != "crystal") + ["missed_variance"] * (name != "sites")
     unused += ["basis_modes", "basis_blocks"] * (name != "blocks")
     unused += ["sample_moments", "sample_correlations"] * (name != "samples")
+    unused += OF_FINITE
+# Its observable `marker` takes the name of that stage.
+UNUSED["finite"] = [stage for stage in STAGES if stage not in [*OF_FINITE, "marker", "observable", "picture"]]
 UNUSED["every observable"].remove("levels")
 
 
