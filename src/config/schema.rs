@@ -52,6 +52,11 @@ fn implied_kinds() -> Vec<(&'static str, &'static str, String)> {
     tilings.flat_map(|tiling| SECTIONS.map(|section| (tiling, section))).filter_map(implied).collect()
 }
 
+/// Says whether some tiling implies the kind that has these keys.
+fn is_implied(keys: &Value) -> bool {
+    implied_kinds().iter().any(|(.., kind)| keys["kind"]["const"] == **kind)
+}
+
 /// Requires a `kind` of those sections in which only some tilings may leave it out.
 fn unless_implied() -> Value {
     let open = |properties: Value| json!({ "properties": properties, "additionalProperties": true });
@@ -108,8 +113,7 @@ fn close(table: &mut Map<String, Value>) {
         traits.form.into_iter().for_each(|form| widen(key, &form));
     }
     if let Some(Value::Array(required)) = table.get_mut("required") {
-        let is_implied = implied_kinds().iter().any(|(.., kind)| keys["kind"]["const"] == **kind);
-        let is_needed = |name: &str| keys[name].get("default").is_none() && !(name == "kind" && is_implied);
+        let is_needed = |name: &str| keys[name].get("default").is_none() && !(name == "kind" && is_implied(&keys));
         required.retain(|name| name.as_str().is_some_and(is_needed));
     }
     if !exclusions.is_empty() {
@@ -125,9 +129,8 @@ fn close(table: &mut Map<String, Value>) {
         None => _ = table.insert("additionalProperties".into(), false.into()),
     }
     // A table without a `kind` may suit several of those that a tiling implies.
-    let is_implied =
-        |kind: &&Value| implied_kinds().iter().any(|(.., own)| kind["properties"]["kind"]["const"] == **own);
-    if table.get("oneOf").and_then(Value::as_array).is_some_and(|kinds| kinds.iter().filter(is_implied).count() > 1) {
+    let kinds = table.get("oneOf").and_then(Value::as_array).into_iter().flatten();
+    if kinds.filter(|kind| is_implied(&kind["properties"])).count() > 1 {
         let kinds = table.remove("oneOf");
         table.insert("anyOf".into(), kinds.into());
     }

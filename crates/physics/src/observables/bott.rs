@@ -181,10 +181,7 @@ impl OfSample for Bott {
                 diagnostics.note("an eigenvalue lies on the cut of the logarithm, so the index is undefined and null; change the sample's size");
             }
             let value = Some(index.value + 0.0).filter(|_| is_split && index.margin > CLOSED);
-            let gap = count
-                .checked_sub(1)
-                .zip(spectrum.energies.get(count))
-                .map(|(below, above)| above - spectrum.energies[below]);
+            let gap = spectrum.gap_above(count);
             let difference = (index.value - index.of_interior).abs();
             if value.is_some() && difference > 0.25 {
                 diagnostics.note(

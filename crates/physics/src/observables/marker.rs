@@ -61,10 +61,7 @@ impl OfSample for Marker {
                 terms.for_each(|(row, term)| marker[row / matrix.orbitals] += 4.0 * PI * graph.density * term);
             }
             let half_width = spectrum.bounds().half_width;
-            let gap = count
-                .checked_sub(1)
-                .zip(energies.get(count))
-                .map_or(half_width, |(below, above)| above - energies[below]);
+            let gap = spectrum.gap_above(count).unwrap_or(half_width);
             let error = ROUND_OFF * half_width / gap * marker.iter().map(|own| own.abs()).fold(1.0, f64::max);
             errors.resize(errors.len() + graph.sites(), Some(error));
             values.extend(marker.into_iter().map(Some));

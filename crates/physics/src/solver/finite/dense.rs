@@ -70,6 +70,11 @@ impl Spectrum {
         Ok(Self { energies: eigen.S().column_vector().iter().copied().collect(), vectors })
     }
 
+    /// Returns the distance from the last of `count` filled levels to the next, if there are both.
+    pub fn gap_above(&self, count: usize) -> Option<f64> {
+        Some(self.energies.get(count)? - self.energies[count.checked_sub(1)?])
+    }
+
     pub fn bounds(&self) -> Bounds {
         lanczos::with_margin(Bounds::between(self.energies[0], self.energies[self.energies.len() - 1]), MARGIN)
     }
