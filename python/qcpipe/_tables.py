@@ -45,14 +45,14 @@ def _frame(table: Any, key: str, unnamed: tuple[str, ...]) -> pl.DataFrame:
     if isinstance(table, pl.LazyFrame):
         table = table.collect()
     if isinstance(table, pl.DataFrame):
-        return table.select(pl.selectors.numeric().cast(pl.Float64), pl.selectors.boolean())
+        others = [name for name, kind in table.schema.items() if not (kind.is_numeric() or kind == pl.Boolean)]
+        return table.with_columns(pl.lit(None).alias(name) for name in others).cast(pl.Float64)
     hint = f"give a frame, or an array with the columns {', '.join(unnamed)}"
     try:
         columns = _columns(table, unnamed)
         if any(own.dtype.kind == "c" for own in columns.values()):
             raise InputError("it has a complex column", "give the real and the imaginary part a column each", key)
-        numeric = {name: _numbers(own) for name, own in columns.items()}
-        return pl.DataFrame({name: own for name, own in numeric.items() if own is not None})
+        return pl.DataFrame({name: _numbers(own) for name, own in columns.items()})
     except InputError:
         raise
     except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
@@ -73,10 +73,10 @@ def _columns(table: Any, unnamed: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _numbers(column: Any) -> Any:
-    """Text is no variable, and is left out."""
+    """Text becomes NaN, as in a file, so that whatever needs the column is refused."""
     if column.ndim != 1:
         raise ValueError(f"a column has the shape {column.shape}")
     try:
         return column.astype(float)
     except (TypeError, ValueError):
-        return None
+        return np.full(len(column), np.nan)

@@ -56,3 +56,14 @@ def test_sites_and_bonds_may_be_frames_or_arrays(form):
 
     assert levels(3) == pytest.approx([-2, -1, 1, 2])
     assert levels(4) == pytest.approx([-3, -1, 1, 3])
+
+
+@pytest.mark.parametrize("form", [dict, pl.DataFrame, pd.DataFrame])
+def test_text_is_refused_as_a_coordinate_and_harmless_elsewhere(form):
+    def levels(name):
+        geometry = {"tiling": "file", "file": form({"x": [0, 1], name: ["1/2", "7/2"]}), "hop_distance": 1}
+        return qcpipe.make({"geometry": geometry, "observables": {"s": {"kind": "states"}}})["s"]["energy"].to_list()
+
+    assert levels("label") == pytest.approx([-1, 1])
+    with pytest.raises(qcpipe.InputError, match="row 0 has no finite number in the column `y`"):
+        levels("y")
