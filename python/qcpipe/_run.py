@@ -125,6 +125,7 @@ class Run(Mapping[str, pl.DataFrame]):
         of: str | None = None,
         by: str | None = None,
         local: bool = False,
+        operator: str | None = None,
         progress: bool | None = None,
     ) -> pl.DataFrame:
         """The trace of `function(H)` per site at every point of the sweep, from the stored moments.
@@ -136,13 +137,14 @@ class Run(Mapping[str, pl.DataFrame]):
             by: Splits the result by "sector" or "sheet", or as the moments were: by "orbital", "layer",
                 "coordination", "cell" or "site".
             local: Whether each momentum gets its own row. The moments must have been made by momentum.
+            operator: The name of an operator O, for the trace of O `function(H)`. An observable must have that one too.
             progress: Whether to show how far it has come. By default it is as for `make`.
 
         Returns:
             The sweep's columns, those of `over`, `value` and `uncertainty`.
         """
         kind = {"trace": {"by": None if by is None else _arguments.text("by", by)}}
-        return self._apply(Kernel(function, ["E"], over), kind, of, local, progress)
+        return self._apply(Kernel(function, ["E"], over), kind, of, local, operator, progress)
 
     def correlation(
         self,
@@ -152,6 +154,7 @@ class Run(Mapping[str, pl.DataFrame]):
         over: Over | None = None,
         of: str | None = None,
         local: bool = False,
+        operator: str | None = None,
         jackson: bool = False,
         progress: bool | None = None,
     ) -> pl.DataFrame:
@@ -163,21 +166,23 @@ class Run(Mapping[str, pl.DataFrame]):
         Args:
             function: Takes two arrays of energies E1 and E2 of one length, and gives a real number for each pair.
             jackson: Smooths the kernel to the stored order, for one with a step or a pole nearby.
+            operator: The name of an operator O, which makes the first current {O, J}/2.
             over, of, local, progress: As for `trace`.
 
         Returns:
             The sweep's columns, those of `over`, `component`, `re`, `im` and `uncertainty`.
         """
         kind = {"correlation": {"jackson": _arguments.flag("jackson", jackson)}}
-        return self._apply(Kernel(function, ["E1", "E2"], over), kind, of, local, progress)
+        return self._apply(Kernel(function, ["E1", "E2"], over), kind, of, local, operator, progress)
 
-    def _apply(self, kernel: Kernel, kind: Message, of: str | None, local: bool, progress: bool | None) -> pl.DataFrame:
+    def _apply(self, kernel: Kernel, kind: Message, of: str | None, local: bool, operator: str | None, progress: bool | None) -> pl.DataFrame:
         action = {
             "kind": kind,
             "functions": kernel.count,
             "over": kernel.names,
             "of": None if of is None else _arguments.text("of", of),
             "local": _arguments.flag("local", local),
+            "operator": None if operator is None else _arguments.text("operator", operator),
         }
         request = self._request | {"action": {"apply": action}}
         is_shown = self._progress if progress is None else _arguments.flag("progress", progress)

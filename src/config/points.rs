@@ -253,6 +253,7 @@ impl<'a> Reader<'a> {
             accuracy: accuracy[i].clone(),
             observable: observable[i].clone(),
             pinned: Vec::new(),
+            reads_tensor: false,
         };
         let mut keys = Vec::new();
         for (number, axis) in reader.axes.iter().enumerate() {

@@ -4,11 +4,13 @@ use super::path::{self, SECTIONS};
 use super::points::Reader;
 use super::section::Section;
 use super::sweep::{self, Axis};
-use super::{Body, Document, Study, rule, value};
+use super::{Body, Document, Setup, Study, rule, value};
 use qcpipe_base::error::suggest;
 use qcpipe_base::{Error, Result};
 use qcpipe_physics::observables::Derived;
 use qcpipe_physics::observables::layout::Layout;
+use qcpipe_physics::solver::Components;
+use std::collections::HashSet;
 
 const MAX_OBSERVABLES: usize = 1000;
 
@@ -38,12 +40,34 @@ pub fn read(document: &Document) -> Result<Vec<Study>> {
             derived.push(section);
         }
     }
+    share_tensors(&mut studies);
     let direct = studies.len();
     for section in derived {
         let body = made_of(&section, &axes, &studies[..direct], &names)?;
         studies.push(study(&section, body, &names)?);
     }
     Ok(studies)
+}
+
+/// Lets the responses read the whole tensor μ_pq wherever the pipeline stores one of a given order. If the order is
+/// left out they keep their own components, since they could drive up that of a far costlier set.
+fn share_tensors(studies: &mut [Study]) {
+    let sections = |own: &Setup| {
+        [&own.geometry.id, &own.model.id, &own.basis.id, &own.mesh.id, &own.moments.id].map(String::clone)
+    };
+    let stores = |own: &&Setup| {
+        let needs = own.needs();
+        let is_whole = needs.components == Some(Components::Tensor) && !needs.local && needs.operator.is_none();
+        is_whole && own.moments.table.contains_key("correlation_order")
+    };
+    let stored: HashSet<_> = studies.iter().flat_map(Study::setups).filter(stores).map(sections).collect();
+    for study in studies.iter_mut().filter(|_| !stored.is_empty()) {
+        let Body::Direct(sweep) = &mut study.body else { continue };
+        sweep
+            .setups
+            .iter_mut()
+            .for_each(|own| own.reads_tensor = own.needs().takes_tensor && stored.contains(&sections(own)));
+    }
 }
 
 /// Checks that an observable's name can serve as a file name and as a table name in SQL.

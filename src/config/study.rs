@@ -11,7 +11,8 @@ use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::numerics::Workload;
 use qcpipe_physics::numerics::{Chosen, Numerics, routes};
 use qcpipe_physics::observables::layout::{Heading, Layout};
-use qcpipe_physics::observables::{Derived, Given, Kind, Observable, uncertainty};
+use qcpipe_physics::observables::{Derived, Given, Kind, Needs, Observable, uncertainty};
+use qcpipe_physics::solver::Components;
 use serde::Serialize;
 use std::sync::Arc;
 
@@ -66,6 +67,8 @@ pub struct Setup {
     pub observable: Arc<Spec<Observable>>,
     /// These numerics have been chosen or refined, and take the place of those in the sections.
     pub pinned: Vec<Numerics>,
+    /// This is true if it reads the whole tensor μ_pq that another observable stores, in place of components of its own.
+    pub reads_tensor: bool,
 }
 
 impl Setup {
@@ -108,7 +111,12 @@ impl Setup {
             orders: orders.map(|(key, order)| self.moments.has(key).then_some(order)),
             precision: moments.precision,
         };
-        self.kind().needs().numerics(&self.geometry.value.structure, &self.model.value, discretisation, &given)
+        self.needs().numerics(&self.geometry.value.structure, &self.model.value, discretisation, &given)
+    }
+
+    pub fn needs(&self) -> Needs {
+        let own = self.kind().needs();
+        Needs { components: own.components.map(|own| if self.reads_tensor { Components::Tensor } else { own }), ..own }
     }
 
     /// Returns the numerics in use. Whatever is neither written nor pinned is on its lowest level.
@@ -117,10 +125,9 @@ impl Setup {
             let pinned = self.pinned.iter().find(|pinned| pinned.moment() == written.moment());
             // A scan that chooses as it goes has no one set of moments to show.
             let is_auxiliary = self.scans_freely();
-            pinned.cloned().unwrap_or_else(|| Numerics {
-                is_auxiliary,
-                ..routes::first(&written, workload, self.accuracy.value.budget)
-            })
+            let first =
+                || routes::first(&workload.serving(&written, written.clone()), workload, self.accuracy.value.budget);
+            workload.serving(&written, pinned.cloned().unwrap_or_else(|| Numerics { is_auxiliary, ..first() }))
         };
         self.written().into_iter().map(in_use).collect()
     }

@@ -29,6 +29,7 @@ pub enum Quantity {
 pub struct Application {
     pub kind: Quantity,
     local: bool,
+    operator: Option<String>,
     /// Names the observable whose moments are used.
     of: Option<String>,
     /// Names the columns that the caller will add.
@@ -36,20 +37,24 @@ pub struct Application {
 }
 
 impl Application {
-    fn wanted(&self) -> Result<Wanted> {
+    fn wanted(&self) -> Result<Wanted<'_>> {
         let (moment, by) = match &self.kind {
             Quantity::Trace { by } => (Moment::Single, by.as_deref().map(split).transpose()?),
             Quantity::Correlation { .. } => (Moment::Pair, None),
         };
-        Ok(Wanted { moment, local: self.local, by })
+        Ok(Wanted { moment, local: self.local, by, operator: self.operator.as_deref() })
     }
 
-    fn observable(&self, kernel: &Supplied, wanted: Wanted, provider: &dyn Kind) -> Observable {
+    fn observable(&self, kernel: &Supplied, wanted: Wanted<'_>, provider: &Setup) -> Observable {
         match (&self.kind, provider.needs().components) {
-            (&Quantity::Correlation { jackson }, Some(components)) => {
-                Observable::Correlation(Correlation::supplied(kernel.clone(), components, self.local, jackson))
-            }
-            _ => Observable::Trace(Trace::supplied(kernel.clone(), self.local, wanted.by)),
+            (&Quantity::Correlation { jackson }, Some(components)) => Observable::Correlation(Correlation::supplied(
+                kernel.clone(),
+                components,
+                self.local,
+                jackson,
+                self.operator.clone(),
+            )),
+            _ => Observable::Trace(Trace::supplied(kernel.clone(), self.local, wanted.by, self.operator.clone())),
         }
     }
 }
@@ -65,7 +70,7 @@ impl Plan<'_> {
     pub fn apply(&mut self, application: &Application, functions: &[Supplied]) -> Result<(Table, Vec<String>)> {
         let (pipeline, wanted) = (self.pipeline, application.wanted()?);
         if wanted.moment == Moment::Single {
-            Trace::supplied(functions[0].clone(), wanted.local, wanted.by).check()?;
+            Trace::supplied(functions[0].clone(), wanted.local, wanted.by, None).check()?;
         }
         let tolerance = config::accuracy(&pipeline.document)?.tolerance;
         let (applied, _) = self.with_runner(Reach::Preview, None, |runner, studies| {
@@ -74,7 +79,7 @@ impl Plan<'_> {
                 return Err(Error::no_longer_stored());
             }
             let provider = provider::find(&chosen.studies, &pipeline.studies, wanted, application.of.as_deref())?;
-            let (setups, provided) = (held_to(tolerance, &provider), provider.sweep.setups[0].kind());
+            let (setups, provided) = (held_to(tolerance, &provider), &provider.sweep.setups[0]);
             refuse_too_long("over", functions.len() as f64 * setups.len() as f64)?;
             let observables: Vec<_> =
                 functions.iter().map(|own| application.observable(own, wanted, provided)).collect();

@@ -10,10 +10,11 @@ use qcpipe_physics::solver::Components;
 
 /// Describes the moments that a function needs.
 #[derive(Clone, Copy)]
-pub struct Wanted {
+pub struct Wanted<'a> {
     pub moment: Moment,
     pub local: bool,
     pub by: Option<By>,
+    pub operator: Option<&'a str>,
 }
 
 pub struct Provider<'a> {
@@ -22,7 +23,7 @@ pub struct Provider<'a> {
     pub sweep: Sweep,
 }
 
-impl Wanted {
+impl Wanted<'_> {
     fn split(self) -> Option<By> {
         Needs::moments().by(self.by).split()
     }
@@ -31,10 +32,18 @@ impl Wanted {
     fn kept_by(self, study: &Study) -> Option<Needs> {
         let has = |setup: &Setup| match self.moment {
             Moment::Single => setup.kind().needs().moments,
-            Moment::Pair => setup.kind().needs().components.is_some() && !setup.uses_marker(),
+            // Which components stand for a single element depends on the symmetries at each point.
+            Moment::Pair => {
+                setup.kind().needs().components.is_some_and(|own| !matches!(own, Components::Element(..)))
+                    && !setup.uses_marker()
+            }
         };
         let first = study.setups().first().filter(|first| first.kind().scan().is_none())?;
-        study.setups().iter().all(has).then(|| first.kind().needs())
+        let is_alike = |setup: &Setup| {
+            let needs = setup.needs();
+            needs.operator.as_deref() == self.operator && needs.components == first.needs().components
+        };
+        study.setups().iter().all(|setup| has(setup) && is_alike(setup)).then(|| first.needs())
     }
 
     fn suits(self, study: &Study) -> bool {
@@ -49,7 +58,8 @@ impl Wanted {
         };
         let local = if self.local { r#", "local": True, "mesh": {"kind": "path"}"# } else { "" };
         let by = self.split().map(|by| format!(r#", "by": "{}""#, <&str>::from(by))).unwrap_or_default();
-        format!(r#"set={{"observables.mine": {{{kind}{local}{by}}}}}"#)
+        let operator = self.operator.map(|name| format!(r#", "operator": {name:?}"#)).unwrap_or_default();
+        format!(r#"set={{"observables.mine": {{{kind}{local}{by}{operator}}}}}"#)
     }
 
     fn lacking(self, whose: &str, made: &[&Study], all: &[Study]) -> Error {
@@ -75,12 +85,18 @@ impl Wanted {
         if let Some((has, argument)) = otherwise.map(|own| manner(own.local, own.split())) {
             hint = format!("it has them{has}, which takes {argument}. Otherwise {hint}");
         }
-        Error::input(format!("{whose} made no {symbol}{how}")).hint(hint)
+        let weighted = |study: &&Study| study.setups().iter().any(|own| own.needs().operator.is_some());
+        let with = match self.operator {
+            Some(name) => format!(" with the operator `{name}`"),
+            None if made.iter().any(weighted) => " without an operator".into(),
+            None => String::new(),
+        };
+        Error::input(format!("{whose} made no {symbol}{how}{with}")).hint(hint)
     }
 }
 
 /// Returns the observable named `of`, or else the suitable one that ranks best. `all` includes those not `made`.
-pub fn find<'a>(made: &'a [Study], all: &[Study], wanted: Wanted, of: Option<&str>) -> Result<Provider<'a>> {
+pub fn find<'a>(made: &'a [Study], all: &[Study], wanted: Wanted<'_>, of: Option<&str>) -> Result<Provider<'a>> {
     let mut studies: Vec<&Study> = made.iter().collect();
     if let Some(name) = of {
         studies = vec![Pipeline::find_made(&studies, name)?];

@@ -38,9 +38,9 @@ impl Symmetry {
         self.physical.transpose() * f64::from(self.sign())
     }
 
-    /// Returns whether the symmetry keeps the plane of x and y. Any other would mix σ_xy with σ_yz and σ_zx.
-    pub fn keeps_z(&self) -> bool {
-        self.physical.z_axis.z.abs() > 1.0 - 1e-9
+    /// Returns whether the symmetry takes an axis to itself or to its reverse.
+    pub fn keeps(&self, axis: usize) -> bool {
+        self.physical.col(axis)[axis].abs() > 1.0 - 1e-9
     }
 
     /// Returns whether the symmetry takes r to −r without reversing time.

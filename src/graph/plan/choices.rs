@@ -25,8 +25,9 @@ impl Planner {
                 if !finite::routed(&written, &self.system(setup)?.workload).open.any() {
                     continue;
                 }
-                let written = Numerics { local: false, ..written.split_by(None) };
-                let name = format!("{} {}", self.system(setup)?.name, setup.name_of(&written));
+                let system = self.system(setup)?;
+                let written = system.workload.serving(&written, Numerics { local: false, ..written.split_by(None) });
+                let name = format!("{} {}", system.name, setup.name_of(&written));
                 let group = *known.entry(name).or_insert(groups.len());
                 groups.resize(groups.len().max(group + 1), Vec::new());
                 groups[group].push((place, point));
@@ -50,6 +51,7 @@ impl Planner {
             }
             let accuracy = [level.accuracy.value.tolerance, level.accuracy.value.budget];
             demands.field(&setup.observable.id).field(spelled(&(&*system.sectors, accuracy)));
+            system.sectors.operator_size.iter().for_each(|size| _ = demands.field(size.to_le_bytes()));
             let tasks = self.tasks_of(&level)?;
             tasks.rough_operators().into_iter().for_each(|digest| _ = demands.field(digest));
             inputs.extend(tasks.inputs(Some(moment)));

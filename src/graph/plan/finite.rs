@@ -66,9 +66,9 @@ impl Planner {
         let (request, problem) = (Request { by, ..numerics.request }, frame.problem.clone());
         let compute = move |inputs: &[Output]| {
             let Problem::Finite(own) = &problem else { return Err(Error::failure("this system is not finite")) };
-            let matrix = finite::decode(&inputs[1].table()?)?.restricted(&own.members);
+            let matrix = finite::decode(&inputs[1].table()?)?;
             let classes = inputs.get(3).map(|own| classes::decode(&own.table()?)).transpose()?.unwrap_or_default();
-            let found = solver::finite::levels(&matrix, own.dimension, request, &classes)?;
+            let found = solver::finite::levels(&matrix, own, request, &classes)?;
             Ok(levels::encode(qcpipe_base::Table::default().index("point", [0]), found, request))
         };
         let task =

@@ -15,7 +15,7 @@ pub mod task;
 use crate::config::Setup;
 use qcpipe_base::Result;
 use qcpipe_geometry::Structure;
-use qcpipe_physics::system::{System, SystemBuilder};
+use qcpipe_physics::system::{System, SystemBuilder, Wishes};
 use qcpipe_store::Key;
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
@@ -41,7 +41,7 @@ fn weight(structure: &Structure) -> usize {
 pub struct Planner {
     tasks: HashMap<Identity, Rc<Task>>,
     builders: HashMap<String, Rc<SystemBuilder>>,
-    systems: HashMap<[String; 4], Rc<System>>,
+    systems: HashMap<([String; 4], Wishes), Rc<System>>,
     families: HashMap<String, Rc<Family>>,
     /// Counts all the tasks that were ever planned.
     planned: usize,
@@ -94,13 +94,16 @@ impl Planner {
 
     pub fn system(&mut self, setup: &Setup) -> Result<Rc<System>> {
         let ids = [&setup.geometry.id, &setup.model.id, &setup.basis.id, &setup.mesh.id].map(String::clone);
+        let ids = (ids, setup.needs().wishes(setup.mesh.value.symmetry));
         if !self.systems.contains_key(&ids) {
             if self.systems.len() == MOST_SYSTEMS {
                 self.systems.clear();
             }
-            let system =
-                self.builder(setup)?.build(&setup.model.value, &setup.basis.value, setup.mesh.value.symmetry)?;
-            self.systems.insert(ids.clone(), System { name: format!("{} {}", ids[0], system.name), ..system }.into());
+            let system = self.builder(setup)?.build(&setup.model.value, &setup.basis.value, &ids.1)?;
+            self.systems.insert(
+                ids.clone(),
+                System { name: format!("{} {}", setup.geometry.id, system.name), ..system }.into(),
+            );
         }
         Ok(self.systems[&ids].clone())
     }

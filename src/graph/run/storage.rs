@@ -145,8 +145,10 @@ impl Storage for Cached<'_, '_, '_> {
         let output = self.evaluation.ask(average)?;
         if let Some(sampling) = frame.sampling {
             let (groups, group) = (self.groups(self.set(set)?, sampling)?, self.group(set)?);
-            let mean = match request.by.is_some_and(|by| by.is_of_sites()) {
-                true => groups.mean_by_class(group, frame.problem.orbitals()),
+            // A finite structure holds each class in its exact share.
+            let is_exact = sampling.is_finite && frame.problem.weighting().is_some();
+            let mean = match request.by.is_some_and(|by| by.is_of_sites()) && !is_exact {
+                true => groups.mean_by_class(group, frame.problem.orbitals(), frame.problem.weighting().is_some()),
                 false => groups.mean(group, set.moment == Moment::Pair, request.by.is_some()),
             };
             return Ok((output.job()?.bounds, mean));

@@ -34,6 +34,8 @@ pub struct Levels {
 pub struct Selection {
     pub levels: Arc<Levels>,
     pub point: Option<usize>,
+    /// This multiplies every weight and every strength.
+    pub factor: f64,
 }
 
 impl Selection {
@@ -42,7 +44,7 @@ impl Selection {
     }
 
     fn share(&self, point: usize) -> f64 {
-        if self.point.is_some() { 1.0 } else { self.levels.shares[point] }
+        self.factor * if self.point.is_some() { 1.0 } else { self.levels.shares[point] }
     }
 }
 
@@ -147,12 +149,15 @@ impl PairMeasure for LevelPairs {
         self.0.points().len() * self.0.levels.energies.ncols().pow(2)
     }
 
-    fn each_block(&self, _: bool, visit: &mut dyn FnMut(&[f64], ArrayView2<'_, f64>)) {
+    fn each_block(&self, factors: &[f64], _: bool, visit: &mut dyn FnMut(&[f64], ArrayView2<'_, f64>)) {
         let Levels { energies, strengths, .. } = &*self.0.levels;
         let mut weights = Array2::zeros((energies.ncols(), energies.ncols()));
         for point in self.0.points() {
-            let (share, own) = (self.0.share(point), strengths.slice(s![point, 0, .., ..]));
-            weights.zip_mut_with(&own, |weight, &strength| *weight = share * f64::from(strength));
+            weights.fill(0.0);
+            for (output, factor) in factors.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
+                let (share, own) = (factor * self.0.share(point), strengths.slice(s![point, output, .., ..]));
+                weights.zip_mut_with(&own, |weight, &strength| *weight += share * f64::from(strength));
+            }
             visit(energies.row(point).as_slice().unwrap_or_default(), weights.view());
         }
     }
@@ -175,7 +180,7 @@ impl PairMeasure for LevelPairs {
 
     fn sizes(&self) -> [f64; 2] {
         let mut sizes = [0.0; 2];
-        self.each_block(false, &mut |_, weights| {
+        self.each_block(&[1.0], false, &mut |_, weights| {
             sizes = [sizes[0] + weights.sum(), sizes[1] + weights.iter().map(|weight| weight.abs()).sum::<f64>()];
         });
         sizes

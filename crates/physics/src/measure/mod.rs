@@ -62,9 +62,9 @@ pub trait PairMeasure: Send + Sync {
     /// Counts the pairs of energies in all its blocks.
     fn count(&self) -> usize;
 
-    /// Hands over the weights of the first combination, in blocks over all pairs of some ascending energies. They are
-    /// smoothed to its resolution if `is_smoothed`, so that a sharp kernel does not ring.
-    fn each_block(&self, is_smoothed: bool, visit: &mut dyn FnMut(&[f64], ArrayView2<'_, f64>));
+    /// Hands over the sum of the combinations times these `factors`, in blocks over all pairs of some ascending energies.
+    /// The weights are smoothed to its resolution if `is_smoothed`, so that a sharp kernel does not ring.
+    fn each_block(&self, factors: &[f64], is_smoothed: bool, visit: &mut dyn FnMut(&[f64], ArrayView2<'_, f64>));
 
     /// Integrates the kernel, and returns a value for each combination of currents.
     fn integrate(&self, kernel: &PairIntegrand<'_>) -> Result<Array1<f64>>;

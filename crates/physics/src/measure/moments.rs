@@ -6,7 +6,7 @@ use super::{Integrand, PairIntegrand};
 use super::{Measure, Memo, Memos, Nodes, PairMeasure};
 use crate::operator::Bounds;
 use ndarray::ArrayView2;
-use ndarray::{Array1, Array2, Array3, Axis};
+use ndarray::{Array1, Array2, Array3};
 use qcpipe_base::Result;
 use qcpipe_base::dense::dot;
 use std::borrow::Cow;
@@ -34,7 +34,7 @@ pub struct ChebyshevPairs {
     pub bounds: Bounds,
     /// The axes are the combination, p and q.
     pub moments: Array3<f64>,
-    weights: OnceLock<Array2<f64>>,
+    weights: OnceLock<(Vec<f64>, Array2<f64>)>,
     memo: Memo<f64>,
 }
 
@@ -42,6 +42,11 @@ impl ChebyshevMeasure {
     pub fn new(bounds: Bounds, moments: Array1<f64>) -> Self {
         let (nodes, damped, idos, memos) = Default::default();
         Self { bounds, moments, floor: 0.0, nodes, damped, idos, memos }
+    }
+
+    /// Creates a measure whose density may be negative.
+    pub fn signed(bounds: Bounds, moments: Array1<f64>) -> Self {
+        Self { floor: f64::MIN, ..Self::new(bounds, moments) }
     }
 
     /// Returns the moments times Jackson's factors.
@@ -53,7 +58,7 @@ impl ChebyshevMeasure {
 impl SplitMoments {
     /// Returns one row's measure. On a finite mesh its density may dip below zero, which the other rows make up for.
     pub fn row(&self, row: usize) -> ChebyshevMeasure {
-        ChebyshevMeasure { floor: f64::MIN, ..ChebyshevMeasure::new(self.bounds, self.moments.row(row).to_owned()) }
+        ChebyshevMeasure::signed(self.bounds, self.moments.row(row).to_owned())
     }
 }
 
@@ -130,11 +135,19 @@ impl PairMeasure for ChebyshevPairs {
         node_count(self.order()).pow(2)
     }
 
-    fn each_block(&self, is_smoothed: bool, visit: &mut dyn FnMut(&[f64], ArrayView2<'_, f64>)) {
-        let (count, moments) = (node_count(self.order()), self.moments.index_axis(Axis(0), 0));
-        let smoothed = is_smoothed.then(|| pair_weights(jackson_pairs(moments).view(), count));
-        let weights = smoothed.as_ref().unwrap_or_else(|| self.weights.get_or_init(|| pair_weights(moments, count)));
-        visit(&node_energies(self.bounds, count), weights.view());
+    fn each_block(&self, factors: &[f64], is_smoothed: bool, visit: &mut dyn FnMut(&[f64], ArrayView2<'_, f64>)) {
+        let (order, count) = (self.order(), node_count(self.order()));
+        let weights = || {
+            let mut sum = Array2::zeros((order, order));
+            factors.iter().zip(self.moments.outer_iter()).for_each(|(&factor, own)| sum.scaled_add(factor, &own));
+            pair_weights(if is_smoothed { jackson_pairs(sum.view()) } else { sum }.view(), count)
+        };
+        // A sweep asks for the same weights again and again.
+        let first = (!is_smoothed).then(|| self.weights.get_or_init(|| (factors.into(), weights())));
+        let own = first
+            .filter(|(known, _)| known == factors)
+            .map_or_else(|| Cow::Owned(weights()), |(_, own)| Cow::Borrowed(own));
+        visit(&node_energies(self.bounds, count), own.view());
     }
 
     fn integrate(&self, kernel: &PairIntegrand<'_>) -> Result<Array1<f64>> {

@@ -1,6 +1,6 @@
 //! A block is a small complex matrix over orbitals.
 
-use faer::c64;
+use faer::{Mat, MatRef, c64};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
@@ -44,6 +44,19 @@ impl Block {
 
     pub fn times(&self, other: &Self) -> Self {
         Self::new(self.size(), |i, j| (0..self.size()).map(|k| self.at(i, k) * other.at(k, j)).sum())
+    }
+
+    /// Returns the part between some of the orbitals.
+    pub fn restricted(&self, members: &[usize]) -> Self {
+        Self::new(members.len(), |i, j| self.at(members[i], members[j]))
+    }
+
+    /// Applies it on every site of some vectors, whose rows go by site and then by orbital.
+    pub fn on_sites(&self, vectors: MatRef<'_, c64>) -> Mat<c64> {
+        let size = self.size();
+        Mat::from_fn(vectors.nrows(), vectors.ncols(), |row, column| {
+            (0..size).map(|j| self.at(row % size, j) * vectors[(row - row % size + j, column)]).sum()
+        })
     }
 
     /// Returns `own`·self + `factor`·other.

@@ -13,12 +13,14 @@ pub struct Hamiltonian {
     pub terms: Vec<Term>,
     /// Each orbital lies this far from its site. The list is empty if they all lie in one place.
     pub positions: Vec<Vector>,
+    /// Its moments are weighted by this operator, which is then one more thing that a symmetry must keep.
+    pub weighting: Option<Block>,
 }
 
 impl Hamiltonian {
     pub fn new(onsite: Coupling, hops: impl Iterator<Item = Coupling>) -> Self {
         let hops = hops.enumerate().map(|(hop, coupling)| Term::Hop(hop, coupling));
-        Self { terms: [Term::OnSite(onsite)].into_iter().chain(hops).collect(), positions: Vec::new() }
+        Self { terms: [Term::OnSite(onsite)].into_iter().chain(hops).collect(), positions: Vec::new(), weighting: None }
     }
 
     /// Builds one with the same matrices on every site.
@@ -59,11 +61,13 @@ impl Hamiltonian {
 
     /// Keeps only what μ_n depend on.
     pub fn without_positions(&self) -> Self {
-        Self { terms: self.terms.clone(), positions: Vec::new() }
+        Self { positions: Vec::new(), ..self.clone() }
     }
 
     pub fn map(&self, change: impl Fn(&Coupling) -> Coupling) -> Self {
-        Self { terms: self.terms.iter().map(|term| term.map(&change)).collect(), positions: self.positions.clone() }
+        let terms = self.terms.iter().map(|term| term.map(&change)).collect();
+        let weighting = self.weighting.clone().map(|own| change(&Coupling::constant(own)).constant);
+        Self { terms, positions: self.positions.clone(), weighting }
     }
 
     /// Says whether it is the complex conjugate of another, and differs from that.
@@ -73,9 +77,9 @@ impl Hamiltonian {
 
     /// Names it in the keys of stored moments.
     pub fn digest(&self) -> String {
-        let entries = self.blocks().flat_map(Block::values).flat_map(|z| [z.re, z.im]);
+        let entries = self.blocks().chain(&self.weighting).flat_map(Block::values).flat_map(|z| [z.re, z.im]);
         let of_blocks = digest(entries.flat_map(f64::to_ne_bytes).collect::<Vec<u8>>());
-        if self.varying().next().is_none() && self.positions.is_empty() {
+        if self.varying().next().is_none() && self.positions.is_empty() && self.weighting.is_none() {
             return of_blocks;
         }
         digest(serde_json::json!([of_blocks, self.weights(), padding::written_vectors(&self.positions)]).to_string())

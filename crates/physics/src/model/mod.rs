@@ -21,6 +21,7 @@ pub mod wannier;
 pub use ambient::Ambient;
 pub use block::Block;
 pub use hamiltonian::Hamiltonian;
+pub use operators::Weighting;
 use qcpipe_expr::parameters::Mentions;
 use qcpipe_expr::{Expr, Property};
 
@@ -105,7 +106,8 @@ impl ModelSpec {
             Kind::Vertex(model) => &model.parameters,
             Kind::Blocks(model) => &model.parameters,
             Kind::Wannier90(model) => &model.parameters,
-            Kind::SlaterKoster(_) | Kind::Distance(_) => return Vec::new(),
+            Kind::SlaterKoster(model) => &model.levels.parameters,
+            Kind::Distance(model) => &model.levels.parameters,
         };
         parameters.values().copied().collect()
     }

@@ -7,6 +7,7 @@ use qcpipe_base::error::suggest;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::keys::key;
 use qcpipe_expr::{Ends, Form};
+use qcpipe_geometry::Vector;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +24,42 @@ fn pauli(axis: usize) -> Block {
     Block::new(6, |i, j| if i % 3 == j % 3 { spin[i / 3][j / 3] } else { zero })
 }
 
+/// Says what an operator does in one sector. Its entries between two sectors enter no trace.
+pub struct Weighting {
+    /// The sector's moments are multiplied by this. So a multiple of the identity takes the plain ones.
+    pub factor: f64,
+    /// Any other operator has moments of its own.
+    pub matrix: Option<Block>,
+}
+
+impl Weighting {
+    pub fn of(operator: Option<&Block>, members: &[usize]) -> Self {
+        match operator.map(|whole| whole.restricted(members)) {
+            None => Self { factor: 1.0, matrix: None },
+            Some(own) if own == Block::scalar(own.size(), own.at(0, 0).re) => {
+                Self { factor: own.at(0, 0).re, matrix: None }
+            }
+            matrix => Self { factor: 1.0, matrix },
+        }
+    }
+}
+
 impl ModelSpec {
+    /// Refuses an operator between orbitals in different places, which in a field would depend on the gauge.
+    pub fn check_gauge(&self, operator: &Block, positions: &[Vector]) -> Result<()> {
+        let apart = |i: usize, j: usize| {
+            operator.at(i, j) != c64::ZERO && (positions[i] - positions[j]).truncate().length() > 0.0
+        };
+        if self.ambient.flux != 0.0 && (0..positions.len()).any(|i| (0..i).any(|j| apart(i, j))) {
+            return Err(Error::at(
+                "operator",
+                "it joins orbitals in different places, so in a field it depends on the gauge",
+            )
+            .hint("take an operator between orbitals that share their position, such as a spin"));
+        }
+        Ok(())
+    }
+
     /// Returns the operator of this name, which must have a row for each of the `orbitals`.
     pub fn operator(&self, name: &str, orbitals: usize) -> Result<Block> {
         let built_in = if matches!(self.kind, Kind::Sp(_)) { &SPINS[..] } else { &[] };
@@ -42,6 +78,6 @@ impl ModelSpec {
             return Err(Error::at(key, "the matrix is not Hermitian")
                 .hint("entry (j, i) must be the complex conjugate of entry (i, j)"));
         }
-        Ok(block)
+        Ok(block.combined(0.5, &block.adjoint(), 0.5))
     }
 }

@@ -36,7 +36,7 @@ pub fn groups(size: usize, coupled: impl Fn(usize, usize) -> bool) -> Vec<Vec<us
 fn restrict(model: &Model, members: &[usize]) -> Restriction {
     let size = members.len();
     let mut hamiltonian = model.hamiltonian.map(|whole| {
-        let mut own = whole.map(|block| Block::new(size, |i, j| block.at(members[i], members[j])));
+        let mut own = whole.map(|block| block.restricted(members));
         own.varying.retain(|part| part.block.norm() > 0.0);
         own
     });

@@ -2,7 +2,8 @@
 //!
 //! R is one if a unitary U gives U t_z U† = t_{Rz} for h₀ and every hop; with time reversal, t_z is
 //! conjugated first. A matrix that depends on the site is compared with that on the site's image. Where the orbitals
-//! have positions, U must turn those like R. U is solved for, and then verified.
+//! have positions, U must turn those like R, and it must keep an operator that weights the moments. U is solved for,
+//! and then verified.
 
 use super::term::Term;
 use super::{Block, Hamiltonian};
@@ -34,7 +35,11 @@ pub fn symmetries(
         let of_term = |(term, sites): (&Term, &Vec<Site>)| term.conditions(&hops, tiling, operation, sites);
         let mut pairs: Vec<_> = terms.iter().zip(&sites).flat_map(of_term).collect();
         let scale = pairs.iter().map(|(a, b)| a.norm().max(b.norm())).fold(0.0, f64::max);
+        // Without any term, the conditions below must still count.
+        let scale = if scale > 0.0 || hamiltonian.weighting.is_none() { scale } else { 1.0 };
         pairs.extend(of_orbitals(hamiltonian, operation, apart, scale));
+        let weighting = hamiltonian.weighting.as_ref().map(|own| own.combined(scale / own.norm(), own, 0.0));
+        pairs.extend(weighting.map(|own| (own.clone(), own)));
         for reverses_time in [false, true].into_iter().skip(usize::from(number == 0)) {
             let first = |block: &Block| if reverses_time { block.conjugate() } else { block.clone() };
             if are_equivalent(&pairs.iter().map(|(a, b)| (first(a), b.clone())).collect::<Vec<_>>(), scale) {

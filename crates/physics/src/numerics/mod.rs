@@ -16,7 +16,7 @@ use crate::discretisation::{Arrangement, By, Discretisation, Estimate, Knob, Siz
 use crate::model::field::Field;
 use crate::operator::Precision;
 use crate::solver::{Components, Cost, Request};
-use qcpipe_geometry::Structure;
+use qcpipe_geometry::{Structure, Symmetry};
 use std::rc::Rc;
 
 #[derive(Debug, Clone)]
@@ -78,8 +78,10 @@ impl Numerics {
         if self.request.components.is_some() { Moment::Pair } else { Moment::Single }
     }
 
-    pub fn is_hall(&self) -> bool {
-        self.request.components == Some(Components::Hall)
+    /// Returns those of a sector's symmetries that may reduce its mesh.
+    pub fn usable(&self, symmetries: Rc<[Symmetry]>) -> Rc<[Symmetry]> {
+        let Some(components) = self.request.components else { return symmetries };
+        symmetries.iter().filter(|own| components.is_kept_by(own)).cloned().collect()
     }
 
     /// Says whether only sums over blocks of points are stored.
@@ -199,6 +201,10 @@ pub struct Workload {
     pub entries_per_site: f64,
     pub is_complex: bool,
     pub flux: f64,
+    /// This is true if an operator gives some sector moments of its own.
+    pub is_weighted: bool,
+    /// By its symmetries, these components give the one element of μ_pq that is wanted.
+    pub stand_in: Option<Components>,
 }
 
 impl Workload {
@@ -209,8 +215,20 @@ impl Workload {
     /// Estimates the points that are computed.
     pub fn points(&self, numerics: &Numerics) -> f64 {
         let mesh = &numerics.discretisation.mesh;
-        let is_planar = numerics.is_hall() || mesh.arrangement() == Arrangement::Grid;
-        mesh.reduced_count(self.structure(), if is_planar { self.keeping_z } else { self.symmetries })
+        let symmetries = match numerics.request.components {
+            Some(Components::Element(..)) => self.symmetries.min(1 << self.structure().dimension()),
+            Some(Components::Hall) => self.keeping_z,
+            _ if mesh.arrangement() == Arrangement::Grid => self.keeping_z,
+            Some(Components::Longitudinal | Components::Tensor) | None => self.symmetries,
+        };
+        mesh.reduced_count(self.structure(), symmetries)
+    }
+
+    /// Returns the numerics with the components that are computed where `written` has its own.
+    pub fn serving(&self, written: &Numerics, numerics: Numerics) -> Numerics {
+        let is_bulk = written.moment() == Moment::Pair && numerics.discretisation.mesh.is_quadrature();
+        let components = self.stand_in.filter(|_| is_bulk).or(written.request.components);
+        Numerics { request: Request { components, ..numerics.request }, ..numerics }
     }
 
     /// Counts the points of the whole mesh.
@@ -238,7 +256,11 @@ impl Workload {
     pub fn per_point(&self, numerics: &Numerics) -> Cost {
         let (request, basis, dimension) = (numerics.request, self.basis(numerics), self.structure().dimension());
         match numerics.route {
-            Route::Moments => request.cost(&basis, self.orbitals, dimension),
+            Route::Moments => {
+                let cost = request.cost(&basis, self.orbitals, dimension);
+                // With an operator, a step gives one moment in place of two, or applies the current twice.
+                Cost { flops: cost.flops * if self.is_weighted { 2.0 } else { 1.0 }, ..cost }
+            }
             Route::Levels | Route::Bands => request.cost_of_levels(&basis, self.orbitals, dimension),
         }
     }

@@ -301,7 +301,7 @@ impl Method {
         diagnostics.correlation_order(pairs.order(), 2.0 * STEPS_PER_HALF_GAP.powi(2) * a / half);
         pairs.memo().get([gap.lower, gap.upper, f64::from(self.kernel as u8)], || {
             let (width, mut sum) = ((2.0 * half * a / pairs.order() as f64).sqrt().min(half / STEPS_PER_HALF_GAP), 0.0);
-            pairs.each_block(matches!(self.kernel, Kernel::Jackson), &mut |energies, weights| {
+            pairs.each_block(&[1.0], matches!(self.kernel, Kernel::Jackson), &mut |energies, weights| {
                 sum += match self.kernel {
                     Kernel::Streda => dot(weights, &streda(energies, gap.centre(), width)),
                     Kernel::Jackson => dot(weights, &smoothed_fermi(energies, gap)),

@@ -60,6 +60,9 @@ pub struct Hall {
     damping: f64,
     /// Gives each sector, such as each spin, or each sheet of moiré layers its own rows.
     by: Option<BySector>,
+    /// The name of a matrix O in [model.operators], or "sx", "sy" or "sz" on the `sp` model. The first current is then {O, J}/2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    operator: Option<String>,
 }
 
 /// Returns the kT to use. No order resolves a sharp step, so zero stands for the lowest that the stored order does.
@@ -117,7 +120,7 @@ impl OfMeasures<2> for Optical {
                     [f64::min, f64::max].map(|pick| self.omega.iter().copied().reduce(pick).unwrap_or_default());
                 // Each transition is a weight on the difference of its energies.
                 let transitions = Nodes::gather([low - reach, high + reach], self.width, pairs.count(), |add| {
-                    pairs.each_block(false, &mut |energies, weights| {
+                    pairs.each_block(&[1.0], false, &mut |energies, weights| {
                         let f: Vec<f64> = energies.iter().map(|&e| fermi(e + view.shift, self.fermi, kt)).collect();
                         for ((j, k), weight) in weights.indexed_iter() {
                             let (step, mean) = (energies[k] - energies[j], f[j].midpoint(f[k]));
@@ -147,7 +150,7 @@ impl Kind for Hall {
     }
 
     fn needs(&self) -> Needs {
-        let needs = Needs::pairs(Components::Hall).by(self.by).rows("fermi", self.fermi.len());
+        let needs = Needs::pairs(Components::Hall).by(self.by).operator(&self.operator).rows("fermi", self.fermi.len());
         needs.width("damping", self.damping).temperature(self.kt)
     }
 
@@ -157,8 +160,8 @@ impl Kind for Hall {
 }
 
 impl OfMeasures<2> for Hall {
-    fn scale(&self, _: PairMeasures<'_>, _: f64) -> Result<f64> {
-        Ok(1.0)
+    fn scale(&self, measures: PairMeasures<'_>, _: f64) -> Result<f64> {
+        Ok(measures.sectors().operator_size.unwrap_or(1.0))
     }
 
     fn evaluate(&self, measures: PairMeasures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
@@ -176,7 +179,7 @@ impl OfMeasures<2> for Hall {
                     (resolved(self.kt, &*pairs, diagnostics), [-1.0, 1.0].map(|end| pairs.bounds().energy(end)));
                 // K is linear in f, so one pass leaves a weight per energy that serves every Fermi level.
                 let net = Nodes::gather(range, kt, pairs.count() / 2, |add| {
-                    pairs.each_block(false, &mut |energies, weights| {
+                    pairs.each_block(&[1.0], false, &mut |energies, weights| {
                         let mut net = vec![0.0; energies.len()];
                         for ((j, k), weight) in weights.indexed_iter().filter(|((j, k), _)| j != k) {
                             let term = weight / (2.0 * ((energies[j] - energies[k]).powi(2) + self.damping.powi(2)));

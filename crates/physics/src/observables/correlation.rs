@@ -18,6 +18,7 @@ use qcpipe_expr::{Expr, Form, Parameters, Scratch, parameters};
 
 /// Errors are measured against at least this share of the kernel's peak times the mean square of the current.
 const LEAST_SCALE: f64 = 1e-4;
+const LEAST_IF_WEIGHTED: f64 = 1e-3;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(untagged)]
@@ -43,6 +44,9 @@ pub struct Correlation {
     /// Smooths the kernel to the stored order, for one with a step or a pole nearby.
     #[serde(default)]
     jackson: bool,
+    /// The name of a matrix O in [model.operators], or "sx", "sy" or "sz" on the `sp` model. The first current is then {O, J}/2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    operator: Option<String>,
 }
 
 impl Kind for Correlation {
@@ -52,7 +56,8 @@ impl Kind for Correlation {
         let parts = match self.components() {
             Components::Hall => vec![im],
             Components::Longitudinal => vec![re],
-            Components::Tensor => vec![re, im],
+            Components::Element(i, j) if i == j => vec![re],
+            Components::Tensor | Components::Element(..) => vec![re, im],
         };
         let columns = [Heading::new(Role::Place, "component", "Component")].into_iter().chain(parts);
         if self.local { Layout::local(columns) } else { Layout::new(View::Values, columns) }
@@ -60,7 +65,7 @@ impl Kind for Correlation {
 
     fn needs(&self) -> Needs {
         let truncation = if self.jackson { Truncation::Defines } else { Truncation::Cuts };
-        Needs { local: self.local, truncation, ..Needs::pairs(self.components()) }
+        Needs { local: self.local, truncation, ..Needs::pairs(self.components()).operator(&self.operator) }
     }
 
     fn check(&self) -> Result<()> {
@@ -79,6 +84,15 @@ impl Kind for Correlation {
 impl OfMeasures<2> for Correlation {
     /// Keeps the scale above zero, since a symmetry can make every component vanish, and no relative error is then met.
     fn scale(&self, measures: PairMeasures<'_>, largest: f64) -> Result<f64> {
+        // With an operator all moments may vanish, so a hop over the distance between sites stands for the current.
+        if let Some(size) = measures.sectors().operator_size {
+            let (span, structure) = (measures.span()?, measures.structure());
+            let spacing = Some(structure.density())
+                .filter(|&own| own > 0.0)
+                .map_or(1.0, |own| own.powf(-1.0 / structure.dimension() as f64));
+            let current = size * (span.half_width * spacing).powi(2);
+            return Ok(largest.max(LEAST_IF_WEIGHTED * self.within(span).height()? * current));
+        }
         if self.local {
             return Ok(largest);
         }
@@ -123,8 +137,20 @@ impl OfMeasures<2> for Correlation {
 }
 
 impl Correlation {
-    pub fn supplied(kernel: Supplied, components: Components, local: bool, jackson: bool) -> Self {
-        Self { kernel: Kernel::Supplied(kernel, components), parameters: Parameters::default(), local, jackson }
+    pub fn supplied(
+        kernel: Supplied,
+        components: Components,
+        local: bool,
+        jackson: bool,
+        operator: Option<String>,
+    ) -> Self {
+        Self {
+            kernel: Kernel::Supplied(kernel, components),
+            parameters: Parameters::default(),
+            local,
+            jackson,
+            operator,
+        }
     }
 
     fn components(&self) -> Components {

@@ -67,6 +67,9 @@ pub struct Density {
     /// The shape that each level is given.
     #[schemars(transform = key().or("gaussian"))]
     pub kernel: Broadening,
+    /// The name of a matrix O in [model.operators], or "sx", "sy" or "sz" on the `sp` model. Each state then counts with ⟨O⟩.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub operator: Option<String>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -95,13 +98,17 @@ impl Kind for Dos {
             return Err(Error::at("by", "the typical DOS is a mean over all sites, and cannot be split")
                 .hint("add a second observable for the split"));
         }
+        if self.typical && self.density.operator.is_some() {
+            return Err(Error::at("operator", "the typical DOS is a geometric mean, which needs positive densities")
+                .hint("add a second observable for the operator"));
+        }
         Ok(())
     }
 }
 
 impl OfMeasures for Dos {
     fn scale(&self, measures: Measures<'_>, largest: f64) -> Result<f64> {
-        Ok(largest.max(LEAST_SCALE * mean_density(measures)?))
+        Ok(largest.max(least_scale(measures)?))
     }
 
     fn evaluate(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
@@ -141,7 +148,8 @@ impl Kind for Spectral {
     }
 
     fn needs(&self) -> Needs {
-        let of_lines = Needs { route: Some(Route::Levels), ..Needs::moments().rows("lines", 20) };
+        let of_lines =
+            Needs { route: Some(Route::Levels), ..Needs::moments().operator(&self.density.operator).rows("lines", 20) };
         Needs { local: true, ..if self.lines { of_lines } else { self.density.needs() }.by(self.by) }
     }
 
@@ -159,7 +167,7 @@ impl OfMeasures for Spectral {
         if self.lines {
             return Ok(measures.span()?.half_width);
         }
-        Ok(largest.max(LEAST_SCALE * mean_density(measures)?))
+        Ok(largest.max(least_scale(measures)?))
     }
 
     fn evaluate(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
@@ -181,12 +189,18 @@ impl OfMeasures for Spectral {
 }
 
 fn mean_density(measures: Measures<'_>) -> Result<f64> {
-    Ok(measures.sectors().orbitals() / (2.0 * measures.span()?.half_width))
+    Ok(measures.sectors().weight() / (2.0 * measures.span()?.half_width))
+}
+
+/// With an operator the states may cancel, while their errors stay those of the plain density.
+fn least_scale(measures: Measures<'_>) -> Result<f64> {
+    Ok(mean_density(measures)? * if measures.sectors().operator_size.is_some() { 1.0 } else { LEAST_SCALE })
 }
 
 impl Density {
     fn needs(&self) -> Needs {
-        let needs = Needs::moments().rows("energy", self.energy.as_ref().map_or(1000, Vec::len));
+        let needs =
+            Needs::moments().operator(&self.operator).rows("energy", self.energy.as_ref().map_or(1000, Vec::len));
         match self.kernel {
             Broadening::Jackson => Needs { truncation: Truncation::Defines, ..needs },
             Broadening::Gaussian | Broadening::Lorentzian => needs.width("width", self.width),
@@ -194,7 +208,7 @@ impl Density {
     }
 
     fn diagnose(&self, measures: Measures<'_>, bounds: Bounds, diagnostics: &mut Diagnostics) -> Result<()> {
-        let (order, peak) = (measures.order(), measures.sectors().orbitals() * gauss(0.0, 0.0, self.width));
+        let (order, peak) = (measures.order(), measures.sectors().weight() * gauss(0.0, 0.0, self.width));
         diagnostics.unseen(measures.unseen(for_gaussian(bounds, self.width, TOLERANCE), peak));
         match self.kernel {
             Broadening::Gaussian => {

@@ -5,6 +5,7 @@ use crate::discretisation::By;
 use crate::numerics::Route;
 use crate::solver::Components;
 use crate::solver::finite::Wanted;
+use crate::system::Wishes;
 
 #[derive(Debug, Clone, Default)]
 pub struct Needs {
@@ -12,6 +13,8 @@ pub struct Needs {
     pub moments: bool,
     /// It reads these components of the moments μ_pq.
     pub components: Option<Components>,
+    /// This is true if it can read those from the whole tensor as well.
+    pub takes_tensor: bool,
     /// This is true if it reads each k-point, and false if the mesh average is enough.
     pub local: bool,
     /// This is true if it reads the local spectra of single sites.
@@ -20,7 +23,7 @@ pub struct Needs {
     pub states: Option<(Wanted, bool)>,
     /// This is true if it reads all eigenstates of a finite structure.
     pub spectrum: bool,
-    /// It reads the model's operator of this name.
+    /// It reads the model's operator of this name, which weights any moments.
     pub operator: Option<String>,
     /// This is true if it reads no model, and has a meaning on a finite structure even so.
     pub suits_finite: bool,
@@ -49,6 +52,20 @@ impl Needs {
 
     pub fn by(self, by: Option<impl Into<By>>) -> Self {
         Self { by: by.map(Into::into), ..self }
+    }
+
+    pub fn operator(self, name: &Option<String>) -> Self {
+        Self { operator: name.clone(), ..self }
+    }
+
+    /// Returns what it asks of its system.
+    pub fn wishes(&self, uses_symmetry: bool) -> Wishes {
+        let operator = self.operator.clone().filter(|_| self.any_moments());
+        Wishes {
+            uses_symmetry,
+            operator,
+            element: self.components.filter(|own| matches!(own, Components::Element(..))),
+        }
     }
 
     pub fn rows(self, key: &'static str, count: usize) -> Self {

@@ -34,7 +34,7 @@ impl Kind for Pseudogaps {
 impl OfMeasures for Pseudogaps {
     fn evaluate(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
         let survey = self.criterion.survey(measures, diagnostics)?;
-        let density = Density { energy: None, width: self.width, kernel: Broadening::Gaussian };
+        let density = Density { energy: None, width: self.width, kernel: Broadening::Gaussian, operator: None };
         let (idos, kind) = (&survey.idos, Dos { density, by: None, typical: false });
         let table = kind.evaluate(measures, diagnostics)?;
         let (energies, dos) = (table.floats("energy")?, table.floats("dos")?);

@@ -20,6 +20,8 @@ const ON_TARGET: f64 = 0.05;
 const NARROWEST_RANGE: f64 = 0.01;
 /// Errors are measured against at least this many electrons per site, in case all Fermi levels lie below the spectrum.
 const LEAST_SCALE: f64 = 1e-3;
+/// With an operator the states may cancel, and this many electrons times its size take the place of that.
+const LEAST_IF_WEIGHTED: f64 = 0.1;
 
 /// The electrons and their energy per site, at given Fermi levels.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -32,6 +34,9 @@ pub struct Electrons {
     kt: f64,
     /// Splits the result, with values per site of each class.
     by: Option<By>,
+    /// The name of a matrix O in [model.operators], or "sx", "sy" or "sz" on the `sp` model. Each state then counts with ⟨O⟩.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    operator: Option<String>,
 }
 
 /// The Fermi level that gives a filling.
@@ -112,13 +117,13 @@ impl Kind for Electrons {
     }
 
     fn needs(&self) -> Needs {
-        Needs::moments().by(self.by).rows("fermi", self.fermi.len()).temperature(self.kt)
+        Needs::moments().by(self.by).operator(&self.operator).rows("fermi", self.fermi.len()).temperature(self.kt)
     }
 }
 
 impl OfMeasures for Electrons {
-    fn scale(&self, _: Measures<'_>, largest: f64) -> Result<f64> {
-        Ok(largest.max(LEAST_SCALE))
+    fn scale(&self, measures: Measures<'_>, largest: f64) -> Result<f64> {
+        Ok(largest.max(measures.sectors().operator_size.map_or(LEAST_SCALE, |size| LEAST_IF_WEIGHTED * size)))
     }
 
     fn evaluate(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {

@@ -51,6 +51,9 @@ pub struct Trace {
     local: bool,
     /// Splits the result, with values per site of each class.
     by: Option<By>,
+    /// The name of a matrix O in [model.operators], or "sx", "sy" or "sz" on the `sp` model. Each state then counts with ⟨O⟩.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    operator: Option<String>,
 }
 
 impl Kind for Trace {
@@ -64,7 +67,7 @@ impl Kind for Trace {
     }
 
     fn needs(&self) -> Needs {
-        Needs { local: self.local, ..Needs::moments().by(self.by) }
+        Needs { local: self.local, ..Needs::moments().by(self.by).operator(&self.operator) }
     }
 
     fn check(&self) -> Result<()> {
@@ -93,6 +96,11 @@ impl Kind for Trace {
 
 impl OfMeasures for Trace {
     fn scale(&self, measures: Measures<'_>, largest: f64) -> Result<f64> {
+        // With an operator the states may cancel, so the kernel's mean size over the bounds stands in.
+        if measures.sectors().operator_size.is_some() {
+            let magnitude = self.integrand(measures, measures.span()?)?.expansion.magnitude[0];
+            return Ok(largest.max(measures.sectors().weight() * magnitude));
+        }
         if self.local { Ok(largest) } else { Ok(self.size(measures)?.max(largest)) }
     }
 
@@ -117,8 +125,15 @@ impl OfMeasures for Trace {
 }
 
 impl Trace {
-    pub fn supplied(kernel: Supplied, local: bool, by: Option<By>) -> Self {
-        Self { kernel: Some(Kernel::Supplied(kernel)), table: None, parameters: Parameters::default(), local, by }
+    pub fn supplied(kernel: Supplied, local: bool, by: Option<By>, operator: Option<String>) -> Self {
+        Self {
+            kernel: Some(Kernel::Supplied(kernel)),
+            table: None,
+            parameters: Parameters::default(),
+            local,
+            by,
+            operator,
+        }
     }
 
     fn kernel(&self) -> Result<&Kernel> {
@@ -147,7 +162,7 @@ impl Trace {
     ) -> Result<Integrand<'_>> {
         let (integrand, order) = (self.integrand(measures, bounds)?, measures.order());
         let Expansion { needed, peak, ref series, .. } = *integrand.expansion;
-        diagnostics.unseen(measures.unseen_of(needed, peak)? * measures.sectors().orbitals());
+        diagnostics.unseen(measures.unseen_of(needed, peak)? * measures.sectors().weight());
         if measures.route() == Route::Moments {
             diagnostics.order(order, needed);
             diagnostics.spike(Moment::Single, needed, series.slice(s![..order]).into_dyn());

@@ -17,6 +17,7 @@ use crate::discretisation::Built;
 use crate::discretisation::Missed;
 use crate::discretisation::Starts;
 use crate::discretisation::basis::approximant::VECTORS_PER_SAMPLE;
+use crate::model::Block;
 pub use action::{Action, Spread, Spreader, Tables};
 pub use batch::{Batch, Lane, Probe};
 pub use bounds::{Bounds, VIOLATED};
@@ -25,6 +26,7 @@ pub(crate) use instructions::Instructions;
 pub use precision::{Precision, Real};
 use qcpipe_base::{Error, Result, Unit};
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
 use tiling::stencil;
 pub use vector::{Dots, Shape, Vector};
 
@@ -67,6 +69,16 @@ impl Problem {
             Self::Moire(problem) => problem.starts().len(),
             Self::Sample(problem) => problem.orbitals(),
             Self::Finite(problem) => problem.members.len(),
+        }
+    }
+
+    /// Returns the matrix over the orbitals of a site that weights the moments.
+    pub fn weighting(&self) -> Option<&Block> {
+        match self {
+            Self::Tiling(problem) => problem.weighting.as_ref(),
+            Self::Moire(_) => None,
+            Self::Sample(problem) => problem.matrices.weighting.as_ref(),
+            Self::Finite(problem) => problem.weighting.as_ref(),
         }
     }
 
@@ -193,6 +205,13 @@ impl<'a> Operator<'a> {
             Form::Sample(operator) => operator.start(batch, floor),
             Form::Finite(operator) => operator.start(batch, floor),
         }
+    }
+
+    /// Returns O x for the operator O that weights the moments, or x itself if there is none.
+    pub(crate) fn weighted<'x, T: Real>(&self, x: &'x Vector<T>) -> Cow<'x, Vector<T>> {
+        let Some(matrix) = self.problem.weighting() else { return Cow::Borrowed(x) };
+        let stride = self.on_tiling().map_or(matrix.size(), tiling::Operator::stride);
+        Cow::Owned(x.mixed(matrix, stride))
     }
 
     /// Returns a vector with the same `amplitudes` in every lane.

@@ -1,6 +1,7 @@
 //! Stores one vector for each lane of a batch, in the layout that the vector kernel reads.
 
 use super::precision::Real;
+use crate::model::Block;
 use faer::c64;
 use std::marker::PhantomData;
 
@@ -134,6 +135,26 @@ impl<T: Real> Vector<T> {
             totals.extend((0..width).map(|lane| sums[lane..].iter().step_by(width).sum::<f64>()));
         }
         totals
+    }
+
+    /// Applies a matrix to the orbitals of each site, which takes `stride` complex numbers.
+    pub fn mixed(&self, matrix: &Block, stride: usize) -> Self {
+        let (mut mixed, width, size) = (Self::zeros(self.shape), self.shape.width, matrix.size());
+        let entries = matrix.values().enumerate().filter(|(_, value)| *value != c64::ZERO);
+        let entries: Vec<_> =
+            entries.map(|(place, z)| (place / size, place % size, T::of(z.re), T::of(z.im))).collect();
+        let site = 2 * width * stride;
+        for (to, from) in mixed.values_mut().chunks_exact_mut(site).zip(self.values().chunks_exact(site)) {
+            for &(row, column, a, b) in &entries {
+                let (re, im) = to[2 * width * row..][..2 * width].split_at_mut(width);
+                let (x, y) = from[2 * width * column..][..2 * width].split_at(width);
+                for (((re, im), &x), &y) in re.iter_mut().zip(im).zip(x).zip(y) {
+                    *re += a * x - b * y;
+                    *im += a * y + b * x;
+                }
+            }
+        }
+        mixed
     }
 
     /// Computes x ← i^turns·x.

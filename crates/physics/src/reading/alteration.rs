@@ -14,7 +14,9 @@ const WEIGHED_POINTS: usize = 8;
 
 impl<const ENERGIES: usize> Measures<'_, ENERGIES> {
     pub(super) fn stored_mean<T: Moments>(&self, set: SetId) -> Result<Named<T>> {
-        let (name, read) = (self.storage.name(set)?, || self.storage.mean(set).map(|own| T::from_parts(own.0, own.1)));
+        let factor = self.factor(set.sector);
+        let name = format!("{} {factor}", self.storage.name(set)?);
+        let read = || self.storage.mean(set).map(|(bounds, moments)| T::from_parts(bounds, moments * factor));
         T::remembered(self.solved.memory, &name, read).map(|mean| (name, mean))
     }
 
@@ -66,7 +68,7 @@ impl<const ENERGIES: usize> Measures<'_, ENERGIES> {
         let (set, bounds, alteration) = (self.set(sector), self.bounds(sector)?, self.alteration);
         let weights =
             if let Some(Alteration::Weighted { run, .. }) = alteration { self.weights(set, run)? } else { None };
-        let (size, mut results) = (self.size_of_change(set)?, Vec::new());
+        let (size, factor, mut results) = (self.size_of_change(set)?, self.factor(sector), Vec::new());
         let altered = |point: ArrayViewD<'_, f64>| match (&weights, alteration) {
             (Some(weights), _) => weights.times(point),
             (None, Some(alteration)) => alteration.applied(point, size),
@@ -74,7 +76,7 @@ impl<const ENERGIES: usize> Measures<'_, ENERGIES> {
         };
         self.storage.each_shard(set, &mut |shard| {
             let points = shard.outer_iter().collect::<Vec<_>>().into_par_iter();
-            results.par_extend(points.map(|point| map(&T::from_parts(bounds, altered(point)))));
+            results.par_extend(points.map(|point| map(&T::from_parts(bounds, altered(point) * factor))));
             ControlFlow::Continue(())
         })?;
         results.into_iter().collect()

@@ -4,8 +4,8 @@ use super::memory::Moments;
 use super::{Measures, Named, SetId, Shifted};
 use crate::accuracy::nested;
 use crate::discretisation::{By, Classes};
+use crate::measure::LevelMeasure;
 use crate::measure::{ChebyshevMeasure, SplitMoments};
-use crate::measure::{LevelMeasure, Selection};
 use crate::numerics::Route;
 use ndarray::Axis;
 use qcpipe_base::Result;
@@ -28,7 +28,7 @@ impl Measures<'_> {
             (Arc::new(splits[sector].row(row)), sectors[sector].shift)
         };
         let of_levels = |sector: usize, row, factor| -> Result<Option<Shifted>> {
-            let measure = |levels| Arc::new(LevelMeasure::new(Selection { levels, point: None }, row, factor, 0.0));
+            let measure = |levels| Arc::new(LevelMeasure::new(levels, row, factor, 0.0));
             Ok(self.levels(sector)?.map(|levels| (measure(levels) as _, sectors[sector].shift)))
         };
         let splits =
@@ -45,7 +45,9 @@ impl Measures<'_> {
                     return visit(alone(own, 1.0, share));
                 }
                 let own = self.altered_mean::<ChebyshevMeasure>(sheet)?;
-                let per_site = ChebyshevMeasure::new(own.bounds, &own.moments / share);
+                let new =
+                    if sectors.operator_size.is_some() { ChebyshevMeasure::signed } else { ChebyshevMeasure::new };
+                let per_site = new(own.bounds, &own.moments / share);
                 visit(alone((Arc::new(per_site), sectors[sheet].shift), 1.0, share))
             }),
             Some(By::Orbital) => {

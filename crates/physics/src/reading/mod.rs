@@ -10,7 +10,7 @@ use crate::discretisation::Missed;
 use crate::discretisation::Starts;
 use crate::measure::Peak;
 use crate::measure::SplitMoments;
-use crate::measure::{ANY_ORDER, LevelMeasure, LevelPairs, Levels, PairIntegrand, Selection};
+use crate::measure::{ANY_ORDER, LevelMeasure, LevelPairs, PairIntegrand, Selection};
 use crate::numerics::Route;
 use crate::solver::{lanczos, levels};
 pub use classes::Portion;
@@ -135,9 +135,15 @@ impl<'a, const ENERGIES: usize> Measures<'a, ENERGIES> {
         })
     }
 
-    /// Returns the levels of a sector, if it is diagonalised.
-    pub fn levels(&self, sector: usize) -> Result<Option<Arc<Levels>>> {
-        (self.route() == Route::Levels).then(|| self.storage.levels(self.set(sector))).transpose()
+    /// Returns the levels of a sector at all points, if it is diagonalised.
+    pub fn levels(&self, sector: usize) -> Result<Option<Selection>> {
+        let levels = (self.route() == Route::Levels).then(|| self.storage.levels(self.set(sector))).transpose()?;
+        Ok(levels.map(|levels| Selection { levels, point: None, factor: self.factor(sector) }))
+    }
+
+    /// Returns what an operator multiplies a sector's stored moments by.
+    fn factor(&self, sector: usize) -> f64 {
+        self.sectors()[sector].factor.unwrap_or(1.0)
     }
 
     /// Returns the bounds of a sector, its shift included.
@@ -199,7 +205,11 @@ impl Measures<'_> {
     /// Returns a sector's mean over the mesh, without its shift.
     pub fn mean(&self, sector: usize) -> Result<Arc<dyn Measure>> {
         Ok(match self.levels(sector)? {
-            Some(levels) => Arc::new(LevelMeasure::new(Selection { levels, point: None }, 0, 1.0, 0.0)),
+            Some(levels) => Arc::new(LevelMeasure::new(levels, 0, 1.0, 0.0)),
+            None if self.sectors().operator_size.is_some() => {
+                let own = self.altered_mean::<ChebyshevMeasure>(sector)?;
+                Arc::new(ChebyshevMeasure::signed(own.bounds, own.moments.clone()))
+            }
             None if self.solved.numerics.sampling().is_some_and(|own| own.starts == Starts::Sites) => {
                 let own = self.altered_mean::<SplitMoments>(sector)?;
                 let traces = Vec::from_iter((0..own.moments.nrows()).filter(|&row| Starts::Sites.is_trace(row)));
@@ -259,9 +269,18 @@ impl PairMeasures<'_> {
     /// Returns a sector's mean over the mesh, without its shift.
     pub fn mean(&self, sector: usize) -> Result<Arc<dyn PairMeasure>> {
         Ok(match self.levels(sector)? {
-            Some(levels) => Arc::new(LevelPairs(Selection { levels, point: None }, Default::default())),
+            Some(levels) => Arc::new(LevelPairs(levels, Default::default())),
             None => self.altered_mean::<ChebyshevPairs>(sector)?,
         })
+    }
+
+    /// Returns the factor of each stored combination in the real and in the imaginary part of an element of the tensor,
+    /// or else of the mean of its diagonal.
+    pub fn factors(&self, sector: usize, element: Option<[usize; 2]>) -> [Vec<f64>; 2] {
+        let stored = self.solved.numerics.request.components;
+        let [re, im] = stored.map(|own| own.factors(element, self.structure().dimension())).unwrap_or_default();
+        let sign = if self.sectors()[sector].conjugate { -1.0 } else { 1.0 };
+        [re, im.into_iter().map(|factor| sign * factor).collect()]
     }
 
     /// Integrates a kernel at each computed point of a sector.
@@ -297,7 +316,7 @@ impl PairMeasures<'_> {
     }
 }
 
-fn each_point(levels: &Arc<Levels>, map: impl Fn(Selection) -> Result<Array1<f64>> + Sync) -> Result<Vec<Array1<f64>>> {
-    let at = |point| map(Selection { levels: levels.clone(), point: Some(point) });
-    (0..levels.shares.len()).into_par_iter().map(at).collect::<Vec<_>>().into_iter().collect()
+fn each_point(all: &Selection, map: impl Fn(Selection) -> Result<Array1<f64>> + Sync) -> Result<Vec<Array1<f64>>> {
+    let at = |point| map(Selection { point: Some(point), ..all.clone() });
+    (0..all.levels.shares.len()).into_par_iter().map(at).collect::<Vec<_>>().into_iter().collect()
 }

@@ -14,6 +14,9 @@ pub fn image_map(components: Components, image: &Image) -> Array2<f64> {
         Components::Longitudinal => array![[1.0]],
         // The outputs run over i, then j, then Re and Im.
         Components::Tensor => kron(&kron(k, k), &array![[1.0, 0.0], [0.0, imaginary_sign]]),
+        // Its mesh is reduced only by what keeps both axes.
+        Components::Element(i, j) if i == j => array![[1.0]],
+        Components::Element(i, j) => array![[1.0, 0.0], [0.0, imaginary_sign]] * (k[(i, i)] * k[(j, j)]).signum(),
     }
 }
 

@@ -1,5 +1,7 @@
 //! μ^ij_pq(k) = Σ_α ⟨T_p v α | J_i T_q J_j v α⟩.
 //!
+//! With an operator O, the first current J_i becomes {O, J_i}/2.
+//!
 //! The terms of a combination are added while they are vectors, so each output takes one product. That is a real GEMM,
 //! since Re⟨a|b⟩ is the dot product of the split parts.
 //! These are the moments of the correlation in Appendix D.2 of Yang et al.
@@ -8,7 +10,9 @@ use super::batches::Batches;
 use super::chain::Chain;
 use super::components::{Components, Right};
 use super::panel::{Panel, Workspace};
-use crate::operator::{Action, Batch, Bounds, Operator, Precision, Probe, Real, Shape, Spreader, Tables, Vector};
+use crate::operator::{
+    Action, Batch, Bounds, Operator, Precision, Probe, Real, Shape, Spread, Spreader, Tables, Vector,
+};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
 use ndarray::{Array2, Array3, Array4, Ix3};
@@ -135,6 +139,8 @@ impl Correlation<'_> {
 
 /// Produces the right-hand vector of each output, order after order.
 struct Rights<'a, T> {
+    operator: &'a Operator<'a>,
+    spreader: Spreader<'a, T>,
     currents: &'a [Action<'a, T>],
     chains: Vec<(Chain<'a, T>, Right)>,
     sums: Vec<Vector<T>>,
@@ -144,7 +150,7 @@ struct Rights<'a, T> {
 
 impl<'a, T: Real> Rights<'a, T> {
     fn new(
-        &Correlation { components, bounds, .. }: &Correlation<'_>,
+        &Correlation { operator, components, bounds, .. }: &Correlation<'a>,
         batch: &Batch<'_>,
         (doubled, currents): (&'a Action<'a, T>, &'a [Action<'a, T>]),
         start: &Vector<T>,
@@ -163,25 +169,38 @@ impl<'a, T: Real> Rights<'a, T> {
         let mixtures = if outputs > 1 { (0..outputs).map(mixture).collect() } else { Vec::new() };
         let (mut spreader, weights) = (Spreader::new(doubled), factors(0, 0));
         let mut spread = spreader.spread(start);
-        let chain = |(current, right): (&Action<'a, T>, Right)| {
+        let chain = |right: Right| {
             let mut vector = Vector::zeros(batch.shape);
-            spread.apply(current, 0.0, &mut vector);
+            spread.apply(&currents[right.axis], 0.0, &mut vector);
             vector.turn(right.turns);
             if outputs == 1 {
                 vector.scale(|lane| weights[lane]);
             }
             (Chain::new(doubled, bounds, vector), right)
         };
-        let chains = currents.iter().zip(components.rights(currents.len())).map(chain).collect();
-        Self { currents, chains, sums: vec![Vector::zeros(batch.shape); sums], mixtures }
+        let chains = components.rights(currents.len()).into_iter().map(chain).collect();
+        Self { operator, spreader, currents, chains, sums: vec![Vector::zeros(batch.shape); sums], mixtures }
     }
 
     fn advance(&mut self, mut take: impl FnMut(usize, &Vector<T>)) -> Result<()> {
-        let Self { currents, chains, sums, mixtures } = self;
-        for (axis, (chain, right)) in chains.iter_mut().enumerate() {
-            let keep = f64::from(mixtures.is_empty() && axis > 0);
-            chain.advance_with(&mut |spread| {
+        let Self { operator, spreader, currents, chains, sums, mixtures } = self;
+        for (number, (chain, right)) in chains.iter_mut().enumerate() {
+            let add = |spread: &mut Spread<'_, T>, keep: f64, sums: &mut [Vector<T>]| {
                 right.terms.iter().for_each(|&(i, sum)| _ = spread.apply(&currents[i], keep, &mut sums[sum]));
+            };
+            let keep = f64::from(mixtures.is_empty() && number > 0);
+            if operator.problem.weighting().is_none() {
+                chain.advance_with(&mut |spread| add(spread, keep, sums))?;
+                continue;
+            }
+            let mut weighted = operator.weighted(chain.vector()).into_owned();
+            weighted.scale(|_| 0.5);
+            add(&mut spreader.spread(&weighted), keep, sums);
+            chain.advance_with(&mut |spread| {
+                for &(i, sum) in &right.terms {
+                    spread.apply(&currents[i], 0.0, &mut weighted);
+                    sums[sum].add(|_| 0.5, &operator.weighted(&weighted));
+                }
             })?;
         }
         if mixtures.is_empty() {

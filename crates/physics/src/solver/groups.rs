@@ -46,15 +46,20 @@ impl Groups {
     }
 
     /// Returns μ_n by class of sites, per site that the samples hold of it. An approximant's shares are not the tiling's.
-    pub fn mean_by_class(&self, group: Option<usize>, orbitals: usize) -> ArrayD<f64> {
+    /// If `has_sizes`, the classes are followed by as many rows with their plain μ_0.
+    pub fn mean_by_class(&self, group: Option<usize>, orbitals: usize, has_sizes: bool) -> ArrayD<f64> {
         let mut mean = self.mean(group, false, true);
+        let classes = mean.len_of(Axis(0)) / (1 + usize::from(has_sizes));
+        let sizes: Vec<f64> = mean.outer_iter().skip(mean.len_of(Axis(0)) - classes).map(|row| row[0]).collect();
+        mean.slice_axis_inplace(Axis(0), (..classes).into());
         let of_all = mean.sum_axis(Axis(0));
-        for mut class in mean.outer_iter_mut() {
+        for (mut class, mut size) in mean.outer_iter_mut().zip(sizes.iter().copied()) {
             // A class that no sample holds stays zero. The groups must differ from that, or it would pass as exact.
-            if class[0] == 0.0 && group.is_some() {
+            if size == 0.0 && group.is_some() {
                 class.assign(&of_all);
+                size = sizes.iter().sum();
             }
-            class *= if class[0] == 0.0 { 0.0 } else { orbitals as f64 / class[0] };
+            class *= if size == 0.0 { 0.0 } else { orbitals as f64 / size };
         }
         mean
     }
@@ -70,7 +75,7 @@ mod tests {
         let mut groups = Groups::new(Starts::Phases);
         groups.add(array![[[3.0, 1.5]], [[0.0, 0.0]]].view());
         groups.add(array![[[1.0, -0.5]], [[0.0, 0.0]]].view());
-        assert_eq!(groups.mean_by_class(None, 2), array![[2.0, 0.5], [0.0, 0.0]].into_dyn());
-        assert_eq!(groups.mean_by_class(Some(0), 2), array![[2.0, 1.0], [2.0, 1.0]].into_dyn());
+        assert_eq!(groups.mean_by_class(None, 2, false), array![[2.0, 0.5], [0.0, 0.0]].into_dyn());
+        assert_eq!(groups.mean_by_class(Some(0), 2, false), array![[2.0, 1.0], [2.0, 1.0]].into_dyn());
     }
 }

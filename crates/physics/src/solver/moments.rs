@@ -1,4 +1,5 @@
 //! μ_n(k) = Σ_α ⟨v α| T_n(H̄) |v α⟩, two per step: μ_2n = 2⟨n|n⟩ − μ_0 and μ_2n+1 = 2⟨n|n+1⟩ − μ_1.
+//! With an operator O they are Σ_α Re⟨v α| O T_n(H̄) |v α⟩, of which a step gives one.
 //! The moments are those of Appendix D.2 of Yang et al.
 
 use super::batches::Batches;
@@ -31,7 +32,7 @@ impl Moments<'_> {
             recurrence(batch, &mut |_, by_lane| dots.extend(by_lane))?;
             Ok(Array2::from_shape_vec((self.order, lanes), dots).expect("each n has its lanes").reversed_axes())
         })?;
-        moments.outer_iter_mut().for_each(from_dots);
+        moments.outer_iter_mut().for_each(|own| self.finish(own));
         Ok(moments)
     }
 
@@ -45,7 +46,7 @@ impl Moments<'_> {
             Ok(sum)
         };
         self.batches(probes).each(&of_batch, |_, sum| total += &sum)?;
-        from_dots(total.view_mut());
+        self.finish(total.view_mut());
         Ok(total)
     }
 
@@ -63,7 +64,7 @@ impl Moments<'_> {
         };
         let mut total = Array2::zeros(shape);
         self.batches(probes).each(&of_batch, |_, sum| total += &sum)?;
-        total.outer_iter_mut().for_each(from_dots);
+        total.outer_iter_mut().for_each(|own| self.finish(own));
         Ok(total)
     }
 
@@ -71,11 +72,34 @@ impl Moments<'_> {
         Batches::new(self.operator, probes, self.operator.starts(), self.precision)
     }
 
-    fn recurrence(&self) -> Recurrence<'_> {
-        match self.precision {
-            Precision::Single => self.recurrence_in::<f32>(),
-            Precision::Double => self.recurrence_in::<f64>(),
+    /// Turns the dot products of a recurrence into moments.
+    fn finish(&self, mut dots: ArrayViewMut1<'_, f64>) {
+        for n in (2..dots.len()).filter(|_| self.operator.problem.weighting().is_none()) {
+            dots[n] = 2.0 * dots[n] - dots[n % 2];
         }
+    }
+
+    fn recurrence(&self) -> Recurrence<'_> {
+        match (self.operator.problem.weighting(), self.precision) {
+            (None, Precision::Single) => self.recurrence_in::<f32>(),
+            (None, Precision::Double) => self.recurrence_in::<f64>(),
+            (Some(_), Precision::Single) => self.weighted_recurrence::<f32>(),
+            (Some(_), Precision::Double) => self.weighted_recurrence::<f64>(),
+        }
+    }
+
+    fn weighted_recurrence<T: Real>(&self) -> Recurrence<'_> {
+        let doubled = self.operator.doubled::<T>(self.bounds);
+        Box::new(move |batch, take| {
+            let (doubled, start) = (doubled.at(batch), self.operator.start::<T>(batch));
+            let (reader, mut chain) =
+                (self.operator.weighted(&start), Chain::new(&doubled, self.bounds, start.clone()));
+            for n in 0..self.order {
+                take(n, &reader.inner(chain.vector())[..batch.lanes.len()]);
+                chain.advance()?;
+            }
+            Ok(())
+        })
     }
 
     fn recurrence_in<T: Real>(&self) -> Recurrence<'_> {
@@ -109,11 +133,5 @@ impl Moments<'_> {
             }
             Ok(())
         })
-    }
-}
-
-fn from_dots(mut dots: ArrayViewMut1<'_, f64>) {
-    for n in 2..dots.len() {
-        dots[n] = 2.0 * dots[n] - dots[n % 2];
     }
 }

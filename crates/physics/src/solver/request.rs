@@ -120,6 +120,7 @@ impl Request {
         let (chains, products) = match components {
             Components::Hall | Components::Longitudinal => (dimension, dimension),
             Components::Tensor => (2 * dimension, 2 * dimension * dimension),
+            Components::Element(..) => (1, 2),
         };
         let steps = 1 + dimension + chains;
         let steps = (if basis.dense { steps - dimension } else { steps }) as f64;

@@ -98,7 +98,17 @@ impl<'a> Samples<'a> {
         }
         let trace = |own: &Operator<'_>| solver.moments(own).sum(probes).map(|sum| sum.insert_axis(Axis(0)));
         let by_part = match (by, self.ensemble.problem.starts) {
-            (Some(by), _) => of_parts(operator, probes, &solver, &self.parts(sample, by, classes))?,
+            (Some(by), _) => {
+                let parts = self.parts(sample, by, classes);
+                let moments = of_parts(operator, probes, &solver, &parts)?;
+                // With an operator, μ_0 no longer tells how much of a class the sample holds.
+                let needs_sizes = by.is_of_sites() && self.problem.weighting().is_some();
+                if needs_sizes {
+                    ndarray::concatenate![Axis(0), moments, parts.sizes(self.problem.orbitals(), order)]
+                } else {
+                    moments
+                }
+            }
             (None, Starts::Phases | Starts::Colours) => trace(operator)?,
             (None, Starts::Sites) => {
                 let of_sites = solver.moments(operator).compute(probes)?;
@@ -133,6 +143,15 @@ pub(super) struct Parts {
     pub shares: Vec<f64>,
 }
 
+impl Parts {
+    /// Returns a row for each part that is filled with its plain μ_0.
+    fn sizes(&self, orbitals: usize, order: usize) -> Array2<f64> {
+        let mut rows = vec![0.0; self.shares.len() + 1];
+        self.of_rows.iter().for_each(|&part| rows[part] += orbitals as f64 / self.of_rows.len() as f64);
+        Array2::from_shape_fn((self.shares.len(), order), |(part, _)| rows[part] / self.shares[part])
+    }
+}
+
 /// Returns μ_pq by combination of currents, p and q.
 pub(super) fn pair_moments(
     operator: &Operator<'_>,
@@ -145,7 +164,7 @@ pub(super) fn pair_moments(
     solver.correlation(operator, components).sum(probes, &maps)
 }
 
-/// Returns Re⟨x|P T_n|x⟩ for the projector P on each part, per site of that part.
+/// Returns Re⟨x|O P T_n|x⟩ for the projector P on each part, per site of that part. O weights the moments, or is one.
 pub(super) fn of_parts(
     operator: &Operator<'_>,
     probes: &[Probe<'_>],
@@ -168,10 +187,11 @@ fn by_part<T: Real>(
     let of_batch = |batch: &Batch<'_>| {
         let (doubled, start) = (&doubled.at(batch), operator.start::<T>(batch));
         let (mut chain, mut moments) = (Chain::new(doubled, solver.bounds, start.clone()), Array2::zeros(shape));
+        let reader = operator.weighted(&start);
         for mut moments in moments.columns_mut() {
             let mut sums = vec![[0.0; VECTORS_PER_SAMPLE]; parts.shares.len() + 1];
-            let [start, now] =
-                [&start, chain.vector()].map(|own| own.values().as_chunks::<VECTORS_PER_SAMPLE>().0.as_chunks::<2>().0);
+            let [start, now] = [&*reader, chain.vector()]
+                .map(|own| own.values().as_chunks::<VECTORS_PER_SAMPLE>().0.as_chunks::<2>().0);
             batch.instructions.run(
                 #[inline(always)]
                 || {

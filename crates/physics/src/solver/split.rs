@@ -35,6 +35,7 @@ impl Moments<'_> {
             // It undoes the gauge and any random phases, picks each lane's orbital, and weights the points.
             let mut reader: Vector<T> = operator.start(batch, &Array1::ones(functions.len()), 0.0);
             reader.scale(|lane| batch.weight(lane));
+            let reader = self.operator.weighted(&reader);
             let doubled = &doubled.at(batch);
             let mut chain = Chain::new(doubled, self.bounds, self.operator.start(batch));
             let (mut sums, mut amplitudes) = (Array2::zeros((self.order, vectors.len())), vec![0.0; functions.len()]);

@@ -1,8 +1,8 @@
 //! Divides a model on a finite graph into sectors. Their operators are parts of one stored matrix.
 
-use super::{Part, Sector, SectorOperator, Sectors, System};
+use super::{Part, Sector, SectorOperator, Sectors, System, Wishes};
 use crate::discretisation::{Requirements, Sizes, Starts};
-use crate::model::ModelSpec;
+use crate::model::{ModelSpec, Weighting};
 use crate::numerics::{Numerics, Workload};
 use crate::operator::{Problem, finite};
 use qcpipe_base::Result;
@@ -38,9 +38,14 @@ impl Part for Members {
     }
 }
 
-pub fn system(graph: &Arc<Graph>, spec: &ModelSpec) -> Result<System> {
+pub fn system(graph: &Arc<Graph>, spec: &ModelSpec, wishes: &Wishes) -> Result<System> {
     let (outline, structure) = (spec.outline(graph)?, Structure::Finite(graph.clone()));
     let (seed, identity): (_, Rc<[Symmetry]>) = (spec.ambient.seed, [Symmetry::identity(structure.scheme())].into());
+    let operator = wishes.operator(spec, outline.orbitals)?;
+    operator.iter().try_for_each(|own| spec.check_gauge(own, &outline.positions))?;
+    let weighting = |members: &Vec<usize>| Weighting::of(operator.as_ref(), members).matrix;
+    let weightings: Vec<_> = outline.sectors.iter().map(weighting).collect();
+    let is_weighted = weightings.iter().any(Option::is_some);
     let sector = |members: &Vec<usize>| Sector {
         orbitals: members.len(),
         states: members.len() as f64,
@@ -48,7 +53,13 @@ pub fn system(graph: &Arc<Graph>, spec: &ModelSpec) -> Result<System> {
         ..Sector::default()
     };
     let part = |members: &Vec<usize>| {
-        let problem = finite::Problem { dimension: graph.dimension, members: members.clone(), seed, colours: None };
+        let problem = finite::Problem {
+            dimension: graph.dimension,
+            members: members.clone(),
+            seed,
+            colours: None,
+            weighting: weighting(members),
+        };
         Box::new(Members { problem, identity: identity.clone() }) as Box<dyn Part>
     };
     let orbitals = outline.sectors.iter().map(Vec::len).max().unwrap_or(1);
@@ -61,10 +72,12 @@ pub fn system(graph: &Arc<Graph>, spec: &ModelSpec) -> Result<System> {
         is_complex: outline.is_complex,
         // The field is in the matrix, and is not interpolated.
         flux: 0.0,
+        is_weighted,
+        stand_in: None,
     };
     Ok(System {
-        name: digest(spelled(&spec.without_operators())),
-        sectors: Sectors { list: outline.sectors.iter().map(sector).collect(), mix: false },
+        name: digest(spelled(&(spec.without_operators(), is_weighted.then_some(weightings)))),
+        sectors: Sectors::new(outline.sectors.iter().map(sector).collect(), false, operator.as_ref()),
         parts: outline.sectors.iter().map(part).collect(),
         workload,
         warnings: outline.warnings,

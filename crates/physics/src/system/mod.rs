@@ -10,10 +10,11 @@ mod sheets;
 pub use sectors::{Sector, Sectors};
 
 use crate::discretisation::{BasisSpec, Sizes};
-use crate::model::ModelSpec;
 use crate::model::moire::Hopping;
+use crate::model::{Block, ModelSpec};
 use crate::numerics::{Numerics, Workload};
 use crate::operator::Problem;
+use crate::solver::Components;
 use qcpipe_base::{Fields, Result};
 use qcpipe_geometry::{Structure, Symmetry, Weight};
 use std::cell::RefCell;
@@ -31,6 +32,28 @@ pub struct System {
     pub warnings: Vec<String>,
     pub has_unused_hops: bool,
     pub has_unused_modulations: bool,
+}
+
+/// Holds what an observable and its mesh ask of a system.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub struct Wishes {
+    pub uses_symmetry: bool,
+    /// The model's operator of this name weights the moments.
+    pub operator: Option<String>,
+    /// This element of μ_pq is wanted, unless the symmetries give it from other components.
+    pub element: Option<Components>,
+}
+
+impl Wishes {
+    fn operator(&self, model: &ModelSpec, orbitals: usize) -> Result<Option<Block>> {
+        self.operator.as_ref().map(|name| model.operator(name, orbitals)).transpose()
+    }
+
+    /// Returns the components that give the wanted element in all sectors, which have these symmetries.
+    fn stand_in(&self, symmetries: &[Rc<[Symmetry]>], dimension: usize) -> Option<Components> {
+        let mut each = symmetries.iter().map(|own| self.element?.implied_by(own, dimension));
+        each.next().flatten().filter(|_| each.all(|own| own.is_some()))
+    }
 }
 
 /// A part gives the operator of one sector.
@@ -68,11 +91,11 @@ impl SystemBuilder {
         Self { structure, sizes: RefCell::default(), symmetries: Rc::default() }
     }
 
-    pub fn build(&self, model: &ModelSpec, basis: &BasisSpec, uses_symmetry: bool) -> Result<System> {
+    pub fn build(&self, model: &ModelSpec, basis: &BasisSpec, wishes: &Wishes) -> Result<System> {
         match &self.structure {
-            Structure::Tiling(tiling) => orbitals::system(self, tiling, model, basis, uses_symmetry),
-            Structure::Moire(stack) => sheets::system(stack, model, uses_symmetry),
-            Structure::Finite(graph) => finite::system(graph, model),
+            Structure::Tiling(tiling) => orbitals::system(self, tiling, model, basis, wishes),
+            Structure::Moire(stack) => sheets::system(stack, model, wishes),
+            Structure::Finite(graph) => finite::system(graph, model, wishes),
         }
     }
 }

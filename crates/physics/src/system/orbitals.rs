@@ -1,13 +1,13 @@
 //! Divides a model on a tiling into sectors: sets of orbitals that never mix, such as two spins in a field along z.
 
-use super::{Part, Sector, SectorOperator, Sectors, System, SystemBuilder};
+use super::{Part, Sector, SectorOperator, Sectors, System, SystemBuilder, Wishes};
 use crate::accuracy::Moment;
 use crate::discretisation::Starts;
 use crate::discretisation::basis::cells::Cells;
 use crate::discretisation::{BasisSpec, By, Requirements, Sizes};
 use crate::model::Ambient;
 use crate::model::symmetry::{has_conjugate_moments, symmetries};
-use crate::model::{Hamiltonian, ModelSpec, sectors};
+use crate::model::{Hamiltonian, ModelSpec, Weighting, sectors};
 use crate::numerics::{Numerics, Workload};
 use crate::operator::sample;
 use crate::operator::{Problem, tiling};
@@ -79,10 +79,7 @@ impl Part for Orbitals {
         }
         let (basis, whole) = (&numerics.discretisation.basis, &self.hamiltonian);
         let hamiltonian = if numerics.moment() == Moment::Pair { whole.clone() } else { whole.without_positions() };
-        let mut symmetries = self.symmetries(&hamiltonian, basis, numerics.request.by)?;
-        if numerics.is_hall() {
-            symmetries = symmetries.iter().filter(|own| own.keeps_z()).cloned().collect();
-        }
+        let symmetries = numerics.usable(self.symmetries(&hamiltonian, basis, numerics.request.by)?);
         let (digest, weights) = (hamiltonian.digest(), hamiltonian.weights());
         let problem = Problem::Tiling(tiling::Problem::new(&self.tiling, hamiltonian, basis.is_quadratic()).into());
         Ok(SectorOperator { problem, digest, symmetries, layer: None, weights, hoppings: Vec::new() })
@@ -98,15 +95,17 @@ pub fn system(
     tiling: &Arc<Tiling>,
     spec: &ModelSpec,
     basis: &BasisSpec,
-    uses_symmetry: bool,
+    wishes: &Wishes,
 ) -> Result<System> {
     let model = spec.build(tiling)?;
+    let operator = wishes.operator(spec, model.hamiltonian.orbitals())?;
+    operator.iter().try_for_each(|own| spec.check_gauge(own, &model.hamiltonian.positions))?;
     let (ambient, needing_sites) = (spec.ambient, spec.needing_sites(tiling.scheme.dimension));
     let flux = ambient.flux_in(tiling.scheme.dimension);
     // A model that no other basis can hold asks nothing of cells, and has no use for their symmetries.
     let is_sampled = needing_sites.is_some() || matches!(basis, BasisSpec::Approximant(_));
     let (weights, uses_symmetry) =
-        if is_sampled { (Vec::new(), false) } else { (model.hamiltonian.weights(), uses_symmetry) };
+        if is_sampled { (Vec::new(), false) } else { (model.hamiltonian.weights(), wishes.uses_symmetry) };
     let new_sizes = || Requirements::new(tiling, &weights).map(|own| Sizes::new(builder.structure.clone(), own));
     let sizes = match builder.sizes.borrow_mut().entry(fields("weights", &weights)) {
         Entry::Occupied(known) => known.get().clone(),
@@ -121,8 +120,12 @@ pub fn system(
         entries_per_site: 0.0,
         is_complex: flux != 0.0,
         flux,
+        is_weighted: false,
+        stand_in: None,
     };
-    for sectors::Restriction { hamiltonian, shift, members } in sectors::split(&model) {
+    for sectors::Restriction { mut hamiltonian, shift, members } in sectors::split(&model) {
+        hamiltonian.weighting = Weighting::of(operator.as_ref(), &members).matrix;
+        workload.is_weighted |= hamiltonian.weighting.is_some();
         let mut partner = None;
         for (place, earlier) in parts.iter().enumerate().filter(|(_, earlier)| earlier.partner.is_none()).rev() {
             // A mean over all twists needs no inversion to bring −k back to k. But conjugation would reverse a field.
@@ -138,7 +141,7 @@ pub fn system(
         }
         let (orbitals, positions) = (hamiltonian.orbitals(), hamiltonian.positions.clone());
         let conjugate = partner.is_some();
-        list.push(Sector { orbitals, shift, states: orbitals as f64, conjugate, members, positions });
+        list.push(Sector { orbitals, shift, states: orbitals as f64, conjugate, factor: None, members, positions });
         let (entries, is_complex) = hamiltonian.entries(tiling);
         workload.entries_per_site = workload.entries_per_site.max(entries);
         workload.is_complex |= is_complex;
@@ -148,14 +151,18 @@ pub fn system(
             own.symmetries(&own.hamiltonian.without_positions(), &BasisSpec::Cells(Cells { depth: 0 }), None)?;
         workload.orbitals = workload.orbitals.max(orbitals);
         workload.symmetries = workload.symmetries.min(found.len());
-        workload.keeping_z = workload.keeping_z.min(found.iter().filter(|own| own.keeps_z()).count());
+        workload.keeping_z = workload.keeping_z.min(found.iter().filter(|own| own.keeps(2)).count());
         parts.push(own);
+    }
+    if wishes.element.is_some() {
+        let groups = parts.iter().map(|own| own.symmetries(&own.hamiltonian, basis, None));
+        workload.stand_in = wishes.stand_in(&groups.collect::<Result<Vec<_>>>()?, tiling.scheme.dimension);
     }
     let digests: Vec<String> = parts.iter().map(|own| own.hamiltonian.digest()).collect();
     let has_further_hops = tiling.hop_distance.is_some() && tiling.hops.iter().any(|hop| !hop.is_edge);
     Ok(System {
         name: format!("{digests:?} {:?} {} {}", workload.sizes.requirements, ambient.flux, ambient.seed),
-        sectors: Sectors { list, mix: false },
+        sectors: Sectors::new(list, false, operator.as_ref()),
         parts: parts.into_iter().map(|own| Box::new(own) as _).collect(),
         workload,
         warnings: spec.warnings(tiling),

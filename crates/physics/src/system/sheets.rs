@@ -1,6 +1,6 @@
 //! Divides moiré layers into sectors. Each sheet is one, since it has its own Brillouin zone to be averaged over.
 
-use super::{Part, Sector, SectorOperator, Sectors, System};
+use super::{Part, Sector, SectorOperator, Sectors, System, Wishes};
 use crate::discretisation::{Requirements, Shells, Sizes};
 use crate::model::ModelSpec;
 use crate::model::moire::{Model, symmetry};
@@ -19,8 +19,8 @@ struct Sheet {
 }
 
 impl Part for Sheet {
-    fn operator(&self, _: &Numerics) -> Result<SectorOperator> {
-        Ok(self.operator.clone())
+    fn operator(&self, numerics: &Numerics) -> Result<SectorOperator> {
+        Ok(SectorOperator { symmetries: numerics.usable(self.operator.symmetries.clone()), ..self.operator.clone() })
     }
 
     /// Returns the equivalent earlier sheet, but only for a scalar's mean over the whole zone, which is all they share.
@@ -30,10 +30,11 @@ impl Part for Sheet {
     }
 }
 
-pub fn system(stack: &Arc<Stack>, model: &ModelSpec, uses_symmetry: bool) -> Result<System> {
+pub fn system(stack: &Arc<Stack>, model: &ModelSpec, wishes: &Wishes) -> Result<System> {
+    let (operator, mut groups) = (wishes.operator(model, 1)?, Vec::new());
     let model = model.build_on_stack(stack)?;
     let Model { layered, hoppings } = &model;
-    let operations = if uses_symmetry { symmetry::operations(stack, layered) } else { Vec::new() };
+    let operations = if wishes.uses_symmetry { symmetry::operations(stack, layered) } else { Vec::new() };
     let name = digest(serde_json::json!([layered, hoppings]).to_string());
     let (mut list, mut parts, mut symmetries) = (Vec::new(), Vec::<Box<dyn Part>>::new(), usize::MAX);
     for sheet in 0..stack.sheets.len() {
@@ -48,6 +49,7 @@ pub fn system(stack: &Arc<Stack>, model: &ModelSpec, uses_symmetry: bool) -> Res
             hoppings: hoppings.clone(),
         };
         symmetries = symmetries.min(images(&operator.symmetries));
+        groups.push(operator.symmetries.clone());
         let like = operations.iter().map(|own| own.sheets[sheet]).min().filter(|&image| image < sheet);
         parts.push(Box::new(Sheet { operator, like }));
     }
@@ -57,7 +59,7 @@ pub fn system(stack: &Arc<Stack>, model: &ModelSpec, uses_symmetry: bool) -> Res
     let orbitals = list.iter().map(|sector| sector.orbitals).max().unwrap_or(1);
     Ok(System {
         name,
-        sectors: Sectors { list, mix: true },
+        sectors: Sectors::new(list, true, operator.as_ref()),
         parts,
         workload: Workload {
             sizes,
@@ -67,6 +69,8 @@ pub fn system(stack: &Arc<Stack>, model: &ModelSpec, uses_symmetry: bool) -> Res
             entries_per_site: 0.0,
             is_complex: false,
             flux: 0.0,
+            is_weighted: false,
+            stand_in: wishes.stand_in(&groups, 2),
         },
         warnings: model.warnings(stack),
         has_unused_hops: false,

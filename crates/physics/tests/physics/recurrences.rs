@@ -86,8 +86,10 @@ pub fn assert_exact_on(sets: &[Instructions], points: &[Point], basis: &Built, p
         if let Ok(own) = operator.on_tiling() {
             assert_splits_are_exact(own, &moments, &probes, &exact, tolerance);
         }
+        let of_a_plane =
+            [Components::Hall, Components::Element(dimension - 1, 0)].into_iter().filter(|_| dimension > 1);
         for components in
-            [Components::Tensor, Components::Longitudinal, Components::Hall].into_iter().take(dimension + 1)
+            [Components::Tensor, Components::Longitudinal, Components::Element(0, 0)].into_iter().chain(of_a_plane)
         {
             let workspace = &Workspace::new(budget);
             let correlation =
@@ -110,6 +112,9 @@ pub fn assert_exact_on(sets: &[Instructions], points: &[Point], basis: &Built, p
                         Components::Tensor => [mu[output / 2][pq].re, mu[output / 2][pq].im][output % 2],
                         Components::Longitudinal => (0..dimension).map(|i| mu[i * (dimension + 1)][pq].re).sum(),
                         Components::Hall => (mu[dimension][pq] - mu[1][pq]).im,
+                        Components::Element(i, j) => {
+                            [mu[i * dimension + j][pq].re, mu[i * dimension + j][pq].im][output]
+                        }
                     };
                     assert_close(value.into(), expected, of_pairs * scale);
                 }

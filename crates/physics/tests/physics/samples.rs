@@ -68,7 +68,7 @@ fn the_kernel_agrees_with_a_dense_hermitian_matrix_on_every_instruction_set() {
             open: Open::default(),
             is_auxiliary: false,
         };
-        let system = SystemBuilder::new(structure.clone()).build(&model, &basis, true).unwrap();
+        let system = SystemBuilder::new(structure.clone()).build(&model, &basis, &Default::default()).unwrap();
         let problem = system.parts[0].operator(&numerics).unwrap().problem;
         let twists = mesh.build(&structure, &Zone::default(), &[]).unwrap().points;
         let samples =

@@ -39,7 +39,7 @@ pub struct SlaterKoster {
     #[schemars(transform = range().or(5))]
     range: f64,
     #[serde(flatten)]
-    levels: Levels,
+    pub(crate) levels: Levels,
 }
 
 /// Your own hopping on moiré layers, as a formula in the distance.
@@ -52,14 +52,14 @@ pub struct Distance {
     #[schemars(transform = range())]
     range: Option<f64>,
     #[serde(flatten)]
-    levels: Levels,
+    pub(crate) levels: Levels,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-struct Levels {
+pub(crate) struct Levels {
     /// Named numbers that the formulas may use, and a sweep may vary.
     #[serde(default)]
-    parameters: Parameters,
+    pub(crate) parameters: Parameters,
     /// Added to each site's energy, as a bias is: a formula in the parameters, `height`, and `sheet` and `site`, which count from 0.
     #[schemars(transform = formula_in(&OF_A_SITE))]
     onsite: Option<Expr>,

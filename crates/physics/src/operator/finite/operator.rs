@@ -1,6 +1,7 @@
 //! Gives the tables of one sector's H for the vector kernel, and the vectors that its recurrences start from.
 
 use crate::discretisation::basis::approximant::VECTORS_PER_SAMPLE;
+use crate::model::Block;
 use crate::model::finite::Matrix;
 use crate::operator::sample::{Entry, Stencil};
 use crate::operator::{Batch, Real, Vector};
@@ -19,6 +20,9 @@ pub struct Problem {
     pub seed: u32,
     /// If the moments are wanted on each site, they are found with this many colours.
     pub colours: Option<usize>,
+    /// This operator weights the moments.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub weighting: Option<Block>,
 }
 
 /// A probing gives each row a colour, and a random phase that its `key` decides.

@@ -45,7 +45,8 @@ impl<'a> Ensemble<'a> {
         let each = || moves.iter().map(|(own, _)| own).chain([&staying]);
         let is_complex = problem.flux != 0.0 || each().flat_map(Move::each_link).any(|(_, link)| link.is_complex());
         let steps = hops.iter().flat_map(|&hop| [approximant.steps_of(hop), approximant.steps_of(hop)]);
-        let is_chiral = is_chiral(problem, each().zip(steps.chain([vec![staying.index]])));
+        let is_chiral =
+            problem.matrices.weighting.is_none() && is_chiral(problem, each().zip(steps.chain([vec![staying.index]])));
         let colouring = Colouring::new(each(), is_chiral);
         let fields = Field::around(problem.flux, approximant.axes);
         Ok(Self { problem, approximant, hops, staying, moves, colouring, fields, is_complex, is_chiral })

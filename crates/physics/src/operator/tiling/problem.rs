@@ -27,6 +27,8 @@ pub struct Problem {
     pub steps: Array2<f64>,
     /// This is true if e^{−ik·z} is cut off after its second order.
     pub quadratic: bool,
+    /// This operator weights the moments.
+    pub weighting: Option<Block>,
 }
 
 impl Problem {
@@ -52,7 +54,15 @@ impl Problem {
         };
         let lattice = along(scheme.rank(), |hop, axis| hop.index[axis].into());
         let steps = along(scheme.dimension, |hop, axis| hop.physical[axis]);
-        Self { onsite, hops: blocks, positions: hamiltonian.positions, lattice, steps, quadratic }
+        Self {
+            onsite,
+            hops: blocks,
+            positions: hamiltonian.positions,
+            lattice,
+            steps,
+            quadratic,
+            weighting: hamiltonian.weighting,
+        }
     }
 
     pub fn dimension(&self) -> usize {

@@ -4,8 +4,9 @@ use crate::discretisation::{By, Class};
 use crate::measure::Levels;
 use crate::model::finite::Matrix;
 use crate::operator::Bounds;
+use crate::operator::finite::Problem;
 use crate::solver::eigen::{Eigen, overlaps};
-use crate::solver::levels::{MARGIN, pair_strengths};
+use crate::solver::levels::{MARGIN, pair_strengths, row_weights};
 use crate::solver::{Request, lanczos};
 use faer::{Mat, Side, c64};
 use ndarray::{Array2, Array3, Array4, Axis};
@@ -100,24 +101,30 @@ pub(super) fn parts(matrix: &Matrix, by: By, classes: &[Class]) -> (Vec<usize>, 
 }
 
 /// Returns the levels of one sector as those of a mesh of one point, with their weights per site.
-pub fn levels(matrix: &Matrix, dimension: usize, request: Request, classes: &[Class]) -> Result<Levels> {
-    let spectrum = Spectrum::of_sector(matrix, request.by.is_some() || request.components.is_some())?;
+pub fn levels(whole: &Matrix, problem: &Problem, request: Request, classes: &[Class]) -> Result<Levels> {
+    let (matrix, dimension, weighting) =
+        (&whole.restricted(&problem.members), problem.dimension, problem.weighting.as_ref());
+    let unsplit = || weighting.map(|_| (vec![0; matrix.rows()], vec![matrix.sites as f64]));
+    let parts = request.by.map(|by| parts(matrix, by, classes)).or_else(unsplit);
+    let spectrum = Spectrum::of_sector(matrix, parts.is_some() || request.components.is_some())?;
     let (size, vectors, per_site) = (matrix.rows(), spectrum.vectors.as_ref(), 1.0 / matrix.sites as f64);
     let mut weights = Array3::from_elem((1, 1, size), per_site);
-    if let Some((of_rows, sites)) = request.by.map(|by| parts(matrix, by, classes)) {
+    if let Some((of_rows, sites)) = parts {
         weights = Array3::zeros((1, sites.len(), size));
-        for (level, vector) in vectors.col_iter().enumerate() {
-            vector
+        for level in 0..size {
+            let shares = row_weights(vectors.subcols(level, 1), weighting);
+            of_rows
                 .iter()
-                .zip(&of_rows)
-                .for_each(|(own, &part)| weights[(0, part, level)] += own.norm_sqr() / sites[part]);
+                .enumerate()
+                .for_each(|(row, &part)| weights[(0, part, level)] += shares(row, 0) / sites[part]);
         }
     }
     let mut strengths = Array4::zeros((1, 0, size, size));
     if let Some(components) = request.components {
         let current = |axis| overlaps(vectors, matrix.times(vectors, Some(axis)).as_ref());
         let currents: Vec<_> = (0..components.axes(dimension)).into_par_iter().map(current).collect();
-        let own = pair_strengths(components, &currents, None);
+        let between = weighting.map(|own| overlaps(vectors, own.on_sites(vectors).as_ref()));
+        let own = pair_strengths(components, &currents, between.as_ref(), None);
         strengths = Array4::from_shape_fn((1, own.nrows(), size, size), |(_, output, n, m)| {
             (per_site * own[(output, n * size + m)]) as f32
         });

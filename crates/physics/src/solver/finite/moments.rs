@@ -109,10 +109,11 @@ fn by_site<T: Real>(
         let mut chain = Chain::new(doubled, solver.bounds, operator.start::<T>(batch));
         let mut moments = Array2::zeros((rows.len(), solver.order));
         for mut moments in moments.columns_mut() {
+            let now = operator.weighted(chain.vector());
             moments
                 .iter_mut()
                 .zip(&rows)
-                .for_each(|(moment, &(row, lane, factor))| *moment = (factor * chain.vector().get(lane, row)).re);
+                .for_each(|(moment, &(row, lane, factor))| *moment = (factor * now.get(lane, row)).re);
             chain.advance()?;
         }
         Ok((rows, moments))

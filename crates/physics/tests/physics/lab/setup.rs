@@ -64,7 +64,7 @@ impl Setup {
         let (builder, needs) = (SystemBuilder::new(geometry.build().unwrap()), observable.kind().needs());
         observable.kind().check().and_then(|()| observable.kind().check_on(&builder.structure)).unwrap();
         let model_spec = read::<ModelSpec>(&model).checked(&|_| false).unwrap();
-        let system = || builder.build(&model_spec, &basis, symmetry).unwrap();
+        let system = || builder.build(&model_spec, &basis, &needs.wishes(symmetry)).unwrap();
 
         let given = Given {
             leaves_route_out: false,
