@@ -18,7 +18,13 @@ pub fn axis(heading: &Heading) -> String {
             | Unit::ConductivityPerAngstrom
             | Unit::Angstrom
             | Unit::PerAngstrom
-            | Unit::Angle),
+            | Unit::Angle
+            | Unit::Area
+            | Unit::SquareAngstrom
+            | Unit::Thermopower
+            | Unit::ThermalConductance
+            | Unit::ThermalConductivity
+            | Unit::ThermalConductivityPerAngstrom),
         ) => {
             format!("{} ({})", heading.title, unit.name())
         }

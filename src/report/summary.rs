@@ -42,7 +42,7 @@ pub fn lines(Shown { table, layout }: &Shown<'_>) -> Vec<String> {
         View::States => states(table, layout),
         View::Local if table.rows() <= FEW => listed(table, layout),
         View::Local | View::Bands | View::Diffraction | View::Zones | View::Module => size(table),
-        View::Curves { .. } | View::Values | View::Gaps | View::Pseudogaps => whole(table, layout),
+        View::Curves { .. } | View::Values | View::InGap | View::Gaps | View::Pseudogaps => whole(table, layout),
         View::Tiling | View::ChannelCounts | View::Errors => whole(table, layout),
     };
     if lines.len() > MOST_LINES {

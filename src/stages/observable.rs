@@ -8,7 +8,7 @@ use qcpipe_store::key::content_hash;
 use std::collections::BTreeMap;
 
 pub const NAME: &str = "observable";
-pub const VERSION: u32 = 8;
+pub const VERSION: u32 = 9;
 
 /// Folds the fields of every sweep point into one value per name.
 #[derive(Default)]
@@ -42,8 +42,8 @@ impl Gathered {
 /// Returns the recipe of a result. `sweep` holds the sweep's columns, one row per point.
 pub fn recipe(sweep: &Table, layout: &Layout, parameters: Gathered, notes: Gathered) -> Recipe {
     let (parameters, all) = parameters.finish();
-    let units: Vec<_> = layout.columns.iter().map(|heading| heading.unit).collect();
-    let whole = digest(serde_json::json!([content_hash(sweep), units, all]).to_string());
+    let units: Vec<_> = layout.columns.iter().map(|heading| layout.units.of(heading.unit?)).collect();
+    let whole = digest(serde_json::json!([content_hash(sweep), units, layout.units, all]).to_string());
     Recipe { parameters, notes: notes.finish().0, ..Recipe::new(NAME, VERSION) }.with("sweep", &whole)
 }
 

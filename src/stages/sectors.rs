@@ -8,7 +8,7 @@ use qcpipe_store::key::content_hash;
 
 pub const NAME: &str = "sectors";
 const VERSION: u32 = 2;
-pub const COLUMNS: [&str; 6] = ["observable", "stage", "set", "orbitals", "shift", "conjugate"];
+pub const COLUMNS: [&str; 7] = ["observable", "stage", "set", "orbitals", "shift", "conjugate", "operator_factor"];
 
 /// Returns the table's recipe. `sweep` has the sweep's columns, and like `sectors` a row for each set of each sector.
 pub fn recipe(observable: &str, sweep: &Table, sectors: &[Sector]) -> Recipe {
@@ -24,9 +24,11 @@ pub fn compute(observable: &str, sweep: &Table, sectors: &[Sector], sets: &[[Str
 }
 
 fn with_sectors(table: Table, sectors: &[Sector]) -> Table {
-    table
+    let factors: Option<Vec<f64>> = sectors.iter().map(|sector| sector.factor).collect();
+    let table = table
         .index("orbitals", sectors.iter().map(|sector| sector.orbitals))
         .float("shift", sectors.iter().map(|sector| sector.shift))
         .with("conjugate", Column::Bool(sectors.iter().map(|sector| sector.conjugate).collect()))
-        .with_units([("shift", Unit::Energy)])
+        .with_units([("shift", Unit::Energy)]);
+    factors.into_iter().fold(table, |table, own| table.float("operator_factor", own))
 }

@@ -11,4 +11,4 @@ pub mod unit;
 pub use digest::{Fields, Hasher};
 pub use error::{Error, ErrorKind, Result};
 pub use table::{Column, Lists, Table};
-pub use unit::Unit;
+pub use unit::{Unit, UnitNames};

@@ -203,9 +203,13 @@ impl Table {
 
     /// Records the units of these columns in the metadata `units`, beside any that are there already.
     pub fn with_units<S: Into<String>>(self, units: impl IntoIterator<Item = (S, Unit)>) -> Self {
+        self.with_named_units(units.into_iter().map(|(column, unit)| (column.into(), unit.name().into())))
+    }
+
+    pub fn with_named_units(self, units: impl IntoIterator<Item = (String, String)>) -> Self {
         let known = self.meta.get("units").and_then(|text| serde_json::from_str(text).ok());
         let mut all: BTreeMap<String, String> = known.unwrap_or_default();
-        all.extend(units.into_iter().map(|(column, unit)| (column.into(), unit.name().into())));
+        all.extend(units);
         self.with_meta("units", serde_json::json!(all))
     }
 

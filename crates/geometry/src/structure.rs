@@ -190,6 +190,11 @@ impl Structure {
         }
     }
 
+    /// Returns the usual distance between its sites, or one if it has no density.
+    pub fn spacing(&self) -> f64 {
+        if self.density() > 0.0 { self.density().powf(-1.0 / self.dimension() as f64) } else { 1.0 }
+    }
+
     /// Returns the sites in a cell of moiré layers, whose spectral weight at one momentum lies on about as many levels.
     pub fn sites_per_cell(&self) -> Option<f64> {
         match self {

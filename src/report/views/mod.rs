@@ -53,7 +53,7 @@ pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>], outlines: &[Table]) 
         View::Density => curves::curves(&view, "energy", &["dos"]),
         View::Response { x, y } => curves::curves(&view, x, &[y]),
         View::Curves { x, ys } => curves::curves(&view, x, ys),
-        View::Values => {
+        View::Values | View::InGap => {
             let places = &view.layout.named(Role::Place)[view.table.meta_lines("by").len()..];
             curves::values(&view, places, &view.layout.named(Role::Value))
         }

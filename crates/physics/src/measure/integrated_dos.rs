@@ -31,6 +31,10 @@ impl Gap {
         self.upper - self.lower
     }
 
+    pub fn shifted(self, by: f64) -> Self {
+        Self { lower: self.lower + by, upper: self.upper + by, ..self }
+    }
+
     pub fn holds(&self, energy: f64) -> bool {
         (self.lower..=self.upper).contains(&energy)
     }

@@ -26,7 +26,7 @@ use qcpipe_expr::parameters::Mentions;
 use qcpipe_expr::{Expr, Property};
 
 use crate::model::term::Term;
-use qcpipe_base::{Error, Result};
+use qcpipe_base::{Error, Result, UnitNames};
 use qcpipe_geometry::wannier::Embedding;
 use qcpipe_geometry::{Sampler, Site, Stack, Structure, Tiling};
 use serde::{Deserialize, Serialize};
@@ -42,6 +42,9 @@ pub struct ModelSpec {
     /// Hermitian matrices over a site's orbitals, each under a name of your own.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     operators: BTreeMap<String, operators::Written>,
+    /// The names of its units, which label the results and change no number.
+    #[serde(default, skip_serializing_if = "UnitNames::is_usual")]
+    pub units: UnitNames,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
@@ -65,6 +68,7 @@ pub struct Model {
 
 impl ModelSpec {
     pub fn checked(mut self, mentions: Mentions<'_>) -> Result<Self> {
+        self.units.check()?;
         match &mut self.kind {
             Kind::Sp(model) => model.check(mentions),
             Kind::Vertex(model) => model.check(mentions),
@@ -97,7 +101,7 @@ impl ModelSpec {
 
     /// Returns what the Hamiltonian depends on.
     pub fn without_operators(&self) -> Self {
-        Self { operators: BTreeMap::new(), ..self.clone() }
+        Self { operators: BTreeMap::new(), units: UnitNames::default(), ..self.clone() }
     }
 
     fn parameter_values(&self) -> Vec<f64> {

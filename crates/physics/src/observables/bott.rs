@@ -139,12 +139,8 @@ fn spin_index(states: MatRef<'_, c64>, operator: &Block, places: &Places) -> Res
     if states.ncols() == 0 {
         return Ok((index(states, places)?, None));
     }
-    let (size, mut eigen) = (operator.size(), Eigen::new(states.ncols()));
-    let entry = |row: usize, state: usize| {
-        (0..size).map(|j| operator.at(row % size, j) * states[(row - row % size + j, state)]).sum()
-    };
-    let Eigen { values, vectors, .. } =
-        eigen.solve(&overlaps(states, Mat::from_fn(states.nrows(), states.ncols(), entry).as_ref()), true);
+    let mut eigen = Eigen::new(states.ncols());
+    let Eigen { values, vectors, .. } = eigen.solve(&overlaps(states, operator.on_sites(states).as_ref()), true);
     let split = product(states, vectors.as_ref());
     let (down, up) = split.as_ref().split_at_col(values.partition_point(|&own| own < 0.0));
     let (down, up) = (index(down, places)?, index(up, places)?);

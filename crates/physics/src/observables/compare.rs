@@ -104,7 +104,7 @@ impl Derived {
         ];
         let (mut layout, own): (_, &[&str]) = match self {
             Self::Compare(_) => (first.clone(), &STACKED),
-            Self::Error(_) => (Layout::new(View::Errors, errors), &MEASURED),
+            Self::Error(_) => (Layout { units: first.units.clone(), ..Layout::new(View::Errors, errors) }, &MEASURED),
         };
         let settings = parts.iter().flat_map(|part| &part.columns).filter(|heading| heading.role == Role::Setting);
 

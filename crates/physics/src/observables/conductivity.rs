@@ -1,10 +1,11 @@
 //! Computes conductivities in e²/h, or in three dimensions in e²/h per edge.
 //!
-//! Optical: σ = 2π²ρ 𝒞_ii with K = δ(E′ − E − ω)(f − f′)/(E′ − E), averaged over the axes.
+//! Optical: σ_ij = 2π²ρ 𝒞_ij with K = g(ω − E′ + E)(f − f′)/(E′ − E). Re g is a Gaussian, and Im g its Hilbert transform.
 //! Hall: σ_xy = 2πiρ(𝒞_yx − 𝒞_xy) with K = (f − f′)/2((E − E′)² + γ²).
 //! The optical kernel is the Kubo-Greenwood kernel of Sec. 2 of Yang et al.
 
 use super::dos::GAUSSIAN_REACH;
+use super::layout::SIGMA_IMAG;
 use super::prelude::*;
 use super::split::{self, BySector, Per};
 use super::thermal::THERMAL_REACH;
@@ -14,20 +15,22 @@ use crate::measure::resolution::{PAIR_TOLERANCE, for_gaussian, for_pole, for_tem
 use crate::measure::{ANY_ORDER, Nodes};
 use crate::numerics::Route;
 use crate::solver::Components;
+use errorfunctions::RealErrorFunctions;
+use faer::c64;
 use qcpipe_expr::keys::{LARGEST, between, fermi_level, temperature, width};
 use qcpipe_expr::{fermi, gauss};
 use rayon::prelude::*;
 use serde_json::json;
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::{PI, SQRT_2, TAU};
 
 /// This tolerance is loose, since poles are weighted by their residues, which a bound on the coefficients overstates.
-const POLE_TOLERANCE: f64 = 1e-2;
+pub(super) const POLE_TOLERANCE: f64 = 1e-2;
 /// Errors are measured against at least this many e²/h, in case all photon energies lie below a gap.
-const LEAST_SCALE: f64 = 0.01;
+pub(super) const LEAST_SCALE: f64 = 0.01;
 /// Two levels within this share of kT take the slope of the Fermi function, where its difference would lose digits.
-const DEGENERATE: f64 = 1e-5;
+pub(super) const DEGENERATE: f64 = 1e-5;
 
-/// The optical conductivity, averaged over the axes.
+/// The complex optical conductivity.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Optical {
     /// The photon energies. Zero gives the DC value.
@@ -42,8 +45,26 @@ pub struct Optical {
     /// The standard deviation of the Gaussian that each transition is given.
     #[schemars(transform = width().or(0.1))]
     width: f64,
+    /// One element of the tensor, with the current along its first axis. If left out, it is the mean of the diagonal.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    component: Option<Element>,
     /// Gives each sector, such as each spin, or each sheet of moiré layers its own rows.
     by: Option<BySector>,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+enum Element {
+    Xx,
+    Xy,
+    Xz,
+    Yx,
+    Yy,
+    Yz,
+    Zx,
+    Zy,
+    Zz,
 }
 
 /// The Hall conductivity.
@@ -79,67 +100,126 @@ fn resolved(kt: f64, pairs: &dyn PairMeasure, diagnostics: &mut Diagnostics) -> 
     lowest
 }
 
+/// Asks for the order and the mesh that transitions of this width need at this temperature, and returns the kT to use.
+pub(super) fn diagnose(
+    measures: PairMeasures<'_>,
+    pairs: &dyn PairMeasure,
+    [width, kt]: [f64; 2],
+    diagnostics: &mut Diagnostics,
+) -> f64 {
+    let needed = for_gaussian(pairs.bounds(), width, PAIR_TOLERANCE);
+    diagnostics.gaussian(Moment::Pair, pairs.order(), needed, 1.0);
+    let (kt, structure) = (resolved(kt, pairs, diagnostics), measures.structure());
+    let at_the_level = for_temperature(pairs.bounds(), kt, POLE_TOLERANCE).max(needed);
+    let peak = kubo_factor(structure) / structure.dimension() as f64 * gauss(0.0, 0.0, width) / (4.0 * kt);
+    let unseen = measures.unseen(at_the_level, peak);
+    diagnostics.unseen(if unseen > 0.0 { unseen * pairs.sizes()[1] } else { 0.0 });
+    kt
+}
+
+pub(super) fn kubo_factor(structure: &Structure) -> f64 {
+    2.0 * PI * PI * structure.density()
+}
+
+impl Optical {
+    fn axes(&self) -> Option<[usize; 2]> {
+        self.component.map(|own| [own as usize / 3, own as usize % 3])
+    }
+
+    /// Gathers each transition as a weight on the difference of its energies. `level` is without the sector's shift.
+    fn transitions(&self, pairs: &dyn PairMeasure, factors: &[f64], [level, kt]: [f64; 2]) -> Nodes {
+        let reach = 2.0 * pairs.bounds().half_width;
+        Nodes::gather([-reach, reach], self.width, pairs.count(), |add| {
+            pairs.each_block(factors, false, &mut |energies, weights| {
+                let f: Vec<f64> = energies.iter().map(|&e| fermi(e, level, kt)).collect();
+                for ((j, k), weight) in weights.indexed_iter() {
+                    let (step, mean) = (energies[k] - energies[j], f[j].midpoint(f[k]));
+                    let slope =
+                        if step.abs() < DEGENERATE * kt { mean * (1.0 - mean) / kt } else { (f[j] - f[k]) / step };
+                    if slope != 0.0 {
+                        add(step, weight * slope);
+                    }
+                }
+            });
+        })
+    }
+
+    /// Returns the response of these transitions at one photon energy.
+    fn response(&self, transitions: &Nodes, omega: f64) -> c64 {
+        let (width, scaled) = (self.width, |step: f64| (omega - step) / (SQRT_2 * self.width));
+        let absorbed = transitions.integrate_near(omega, GAUSSIAN_REACH * width, 0.0, |step| gauss(step, omega, width));
+        let reactive = transitions.integrate_near(omega, f64::INFINITY, 0.0, |step| scaled(step).dawson());
+        c64::new(absorbed, SQRT_2 / (PI * width) * reactive)
+    }
+}
+
 impl Kind for Optical {
     fn layout(&self) -> Layout {
         let omega = Heading::new(Role::Place, "omega", "Photon energy ħω").unit(Unit::Energy);
-        let sigma = Heading::new(Role::Value, "sigma", "Optical conductivity σ").unit(Unit::Conductance);
-        Layout::new(View::Response { x: "omega", y: "sigma" }, [omega, sigma])
+        let symbol = format!("σ{}", self.component.map_or("", <&str>::from));
+        let title = if self.component.is_some() { format!("Re {symbol}") } else { "Optical conductivity σ".into() };
+        let role = if self.component.is_some() { Role::Value } else { Role::Detail };
+        let parts =
+            [Heading::new(Role::Value, "sigma", &title), Heading::new(role, SIGMA_IMAG, &format!("Im {symbol}"))];
+        let [sigma, imag] = parts.map(|own| own.unit(Unit::Conductance));
+        Layout::new(View::Response { x: "omega", y: "sigma" }, [omega, sigma, imag])
     }
 
     fn needs(&self) -> Needs {
-        let needs = Needs::pairs(Components::Longitudinal).by(self.by).rows("omega", self.omega.len());
+        let components = self.axes().map_or(Components::Longitudinal, |[i, j]| Components::Element(i, j));
+        let needs = Needs::pairs(components).by(self.by).rows("omega", self.omega.len());
         // Levels have no lowest temperature, and at zero they would miss the Fermi surface.
         let route = Some(Route::Moments).filter(|_| self.kt == 0.0);
-        Needs { route, ..needs.width("width", self.width).temperature(self.kt) }
+        Needs { route, takes_tensor: self.component.is_some(), ..needs.width("width", self.width).temperature(self.kt) }
     }
 
     fn check_on(&self, structure: &Structure) -> Result<()> {
+        let dimension = structure.dimension();
+        if self.axes().is_some_and(|[i, j]| i.max(j) >= dimension) {
+            let hint =
+                ["its one component is \"xx\"", "its components are \"xx\", \"xy\", \"yx\" and \"yy\""][dimension - 1];
+            return Err(Error::at("component", format!("this structure has only {dimension} dimension(s)")).hint(hint));
+        }
         structure.check_density()
     }
 }
 
 impl OfMeasures<2> for Optical {
+    /// A symmetry can make an element off the diagonal vanish, so that is measured as `hall` is.
     fn scale(&self, _: PairMeasures<'_>, largest: f64) -> Result<f64> {
-        Ok(largest.max(LEAST_SCALE))
+        Ok(largest.max(if self.axes().is_some_and(|[i, j]| i != j) { 1.0 } else { LEAST_SCALE }))
     }
 
     fn evaluate(&self, measures: PairMeasures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
         split::by_sector(measures.sectors(), self.by, Per::Area, diagnostics, |sectors, diagnostics| {
-            let (structure, views) = (measures.structure(), measures.sectors());
-            let factor = 2.0 * PI * PI * structure.density() / structure.dimension() as f64;
-            let mut sigma = vec![0.0; self.omega.len()];
+            let (mut sigma, factor) = (vec![c64::ZERO; self.omega.len()], kubo_factor(measures.structure()));
             for sector in sectors {
-                let (pairs, view) = (measures.mean(sector)?, &views[sector]);
-                let needed = for_gaussian(pairs.bounds(), self.width, PAIR_TOLERANCE);
-                diagnostics.gaussian(Moment::Pair, pairs.order(), needed, 1.0);
-                let (kt, reach) = (resolved(self.kt, &*pairs, diagnostics), GAUSSIAN_REACH * self.width);
-                let at_the_level = for_temperature(pairs.bounds(), kt, POLE_TOLERANCE).max(needed);
-                let unseen = measures.unseen(at_the_level, factor * gauss(0.0, 0.0, self.width) / (4.0 * kt));
-                diagnostics.unseen(if unseen > 0.0 { unseen * pairs.sizes()[1] } else { 0.0 });
-                let [low, high] =
-                    [f64::min, f64::max].map(|pick| self.omega.iter().copied().reduce(pick).unwrap_or_default());
-                // Each transition is a weight on the difference of its energies.
-                let transitions = Nodes::gather([low - reach, high + reach], self.width, pairs.count(), |add| {
-                    pairs.each_block(&[1.0], false, &mut |energies, weights| {
-                        let f: Vec<f64> = energies.iter().map(|&e| fermi(e + view.shift, self.fermi, kt)).collect();
-                        for ((j, k), weight) in weights.indexed_iter() {
-                            let (step, mean) = (energies[k] - energies[j], f[j].midpoint(f[k]));
-                            let slope = if step.abs() < DEGENERATE * kt {
-                                mean * (1.0 - mean) / kt
-                            } else {
-                                (f[j] - f[k]) / step
-                            };
-                            if slope != 0.0 {
-                                add(step, weight * slope);
-                            }
-                        }
-                    });
-                });
-                let at = |omega| transitions.integrate_near(omega, reach, 0.0, |step| gauss(step, omega, self.width));
-                sigma.par_iter_mut().zip(&self.omega).for_each(|(sigma, &omega)| *sigma += factor * at(omega));
+                let (pairs, level) = (measures.mean(sector)?, self.fermi - measures.sectors()[sector].shift);
+                let kt = diagnose(measures, &*pairs, [self.width, self.kt], diagnostics);
+                let parts = measures.factors(sector, self.axes()).into_iter().zip([c64::ONE, c64::I]);
+                for (factors, phase) in parts.filter(|(factors, _)| factors.iter().any(|&own| own != 0.0)) {
+                    let transitions = self.transitions(&*pairs, &factors, [level, kt]);
+                    let at = |omega| factor * phase * self.response(&transitions, omega);
+                    sigma.par_iter_mut().zip(&self.omega).for_each(|(sigma, &omega)| *sigma += at(omega));
+                }
             }
-            Ok(Table::default().float("omega", self.omega.clone()).float("sigma", sigma))
+            let table =
+                Table::default().float("omega", self.omega.clone()).float("sigma", sigma.iter().map(|own| own.re));
+            Ok(table.float(SIGMA_IMAG, sigma.iter().map(|own| own.im)))
         })
+    }
+
+    /// The uncertainty is that of the complex number. Without a `component` the tolerance is for the absorption alone.
+    fn with_uncertainty(
+        &self,
+        table: Table,
+        comparer: &Comparer<'_, 2>,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Table> {
+        let (held, scale) = comparer.of_values(&table)?;
+        comparer.hold(&held, scale, diagnostics)?;
+        let (errors, _) = comparer.of_columns(&table, &["sigma", SIGMA_IMAG])?;
+        Ok(super::uncertainty::added(table, &errors))
     }
 }
 

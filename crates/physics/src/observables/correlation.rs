@@ -86,10 +86,7 @@ impl OfMeasures<2> for Correlation {
     fn scale(&self, measures: PairMeasures<'_>, largest: f64) -> Result<f64> {
         // With an operator all moments may vanish, so a hop over the distance between sites stands for the current.
         if let Some(size) = measures.sectors().operator_size {
-            let (span, structure) = (measures.span()?, measures.structure());
-            let spacing = Some(structure.density())
-                .filter(|&own| own > 0.0)
-                .map_or(1.0, |own| own.powf(-1.0 / structure.dimension() as f64));
+            let (span, spacing) = (measures.span()?, measures.structure().spacing());
             let current = size * (span.half_width * spacing).powi(2);
             return Ok(largest.max(LEAST_IF_WEIGHTED * self.within(span).height()? * current));
         }

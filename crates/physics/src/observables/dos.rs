@@ -153,6 +153,14 @@ impl Kind for Spectral {
         Needs { local: true, ..if self.lines { of_lines } else { self.density.needs() }.by(self.by) }
     }
 
+    fn check(&self) -> Result<()> {
+        if self.decades.is_some() && self.density.operator.is_some() {
+            return Err(Error::at("decades", "with an operator the weights have a sign, which no logarithm shows")
+                .hint("leave it out"));
+        }
+        Ok(())
+    }
+
     fn check_on(&self, structure: &Structure) -> Result<()> {
         if !self.lines || structure.hidden_dimension() == 0 {
             return Ok(());

@@ -1,10 +1,12 @@
 //! Describes the columns of a result, and how it is compared and drawn.
 
 use crate::discretisation::{Arrangement, Image};
-use qcpipe_base::{Column, Error, Result, Table, Unit};
+use qcpipe_base::{Column, Error, Result, Table, Unit, UnitNames};
 use qcpipe_geometry::padding;
 use serde::Serialize;
 
+pub const SIGMA_IMAG: &str = "sigma_imag";
+pub const LABEL: &str = "label";
 pub const MOMENTUM: [&str; 3] = ["kx", "ky", "kz"];
 /// Lists the columns of a third physical axis and of a third internal one, each after the column that it follows.
 const THIRD_AXES: [&[[&str; 2]]; 2] =
@@ -116,6 +118,8 @@ pub enum View {
     Gaps,
     Pseudogaps,
     Chern,
+    /// Shows a value that belongs to a gap, where that is open.
+    InGap,
     Transitions,
     Tiling,
     Diffraction,
@@ -145,6 +149,11 @@ pub struct Layout {
     /// The colours of a map span this many decades, if they are logarithmic.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub decades: Option<f64>,
+    #[serde(skip_serializing_if = "UnitNames::is_usual")]
+    pub units: UnitNames,
+    /// A list of what was found has no row for some sweep points, so this holds the values of each swept number.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub swept: Vec<(String, Vec<f64>)>,
 }
 
 impl View {
@@ -157,7 +166,8 @@ impl View {
 impl Layout {
     pub fn new(view: View, columns: impl IntoIterator<Item = Heading>) -> Self {
         let columns = columns.into_iter().collect();
-        Self { view, matching: Matching::ByPlace, arrangement: Arrangement::Scattered, columns, decades: None }
+        let (decades, units, swept) = Default::default();
+        Self { view, matching: Matching::ByPlace, arrangement: Arrangement::Scattered, columns, decades, units, swept }
     }
 
     /// Creates the layout of a result by momentum, with these columns after those of the momentum.
@@ -179,13 +189,13 @@ impl Layout {
             }
         }
         let solids = dimensions.iter().filter(|own| own[0] == 3).count();
-        for heading in self.columns.iter_mut().filter(|own| solids > 0 && own.unit == Some(Unit::Conductance)) {
+        for heading in self.columns.iter_mut().filter(|own| solids > 0 && own.unit.map(Unit::in_a_solid) != own.unit) {
             if solids < dimensions.len() {
                 let message = "a conductivity has another unit in three dimensions, so no one table holds this sweep";
                 let hint = "give the tilings of each dimension an observable with a `sweep` of its own";
                 return Err(Error::input(message).hint(hint));
             }
-            heading.unit = Some(Unit::Conductivity);
+            heading.unit = heading.unit.map(Unit::in_a_solid);
         }
         Ok(self)
     }
@@ -209,9 +219,9 @@ impl Layout {
         if !names.ends_with(&own) {
             return Err(Error::failure(format!("a result has the columns {names:?}, but its layout has {own:?}")));
         }
-        let unit = |name: &&str| Some((name.to_string(), self.heading(name)?.unit?));
+        let unit = |name: &&str| Some((name.to_string(), self.units.of(self.heading(name)?.unit?)?));
         let units: Vec<_> = names.iter().filter_map(unit).collect();
-        Ok(table.with_units(units))
+        Ok(table.with_named_units(units))
     }
 }
 

@@ -16,6 +16,7 @@ pub mod kernel;
 pub mod layout;
 mod lines;
 mod marker;
+mod metric;
 mod needs;
 mod pseudogaps;
 mod reciprocal;
@@ -26,11 +27,12 @@ mod thermal;
 mod tiling;
 pub mod trace;
 mod transitions;
+mod transport;
 pub mod typical;
 pub mod uncertainty;
 
-pub use chern::SAME_FILLING;
 pub use compare::{Derived, Extent, Part};
+pub use gaps::tracking::SAME_FILLING;
 pub use given::Given;
 pub use needs::{Effort, Needs, Truncation};
 pub use trace::Trace;
@@ -40,6 +42,7 @@ use prelude::*;
 /// Gathers the imports that the kinds of observable share.
 mod prelude {
     pub use super::layout::{Heading, Layout, Matching, Role, View};
+    pub use super::uncertainty::Comparer;
     pub use super::{Effort, Kind, Needs, OfBothMeasures, OfMeasures, OfSample, OfScan, OfTiling, Truncation};
     pub use crate::accuracy::{Alteration, Cause, Diagnostics, ErrorEstimate, Moment, UNCERTAINTY};
     pub use crate::discretisation::By;
@@ -114,6 +117,18 @@ pub trait OfMeasures<const ENERGIES: usize = 1>: Kind {
     fn scale(&self, _measures: Measures<'_, ENERGIES>, largest: f64) -> Result<f64> {
         Ok(largest)
     }
+
+    /// Adds the uncertainty to its table, and holds the values to the tolerance.
+    fn with_uncertainty(
+        &self,
+        table: Table,
+        comparer: &Comparer<'_, ENERGIES>,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Table> {
+        let (errors, scale) = comparer.of_values(&table)?;
+        comparer.hold(&errors, scale, diagnostics)?;
+        Ok(uncertainty::added(table, &errors))
+    }
 }
 
 /// An observable of this kind builds a kernel of two energies from what it finds in the measures over one.
@@ -153,6 +168,8 @@ pub enum Observable {
     Correlation(correlation::Correlation),
     Optical(conductivity::Optical),
     Hall(conductivity::Hall),
+    Transport(transport::Transport),
+    Metric(metric::Metric),
     Electrons(thermal::Electrons),
     ChemicalPotential(thermal::ChemicalPotential),
     States(states::States),
@@ -178,6 +195,8 @@ impl Observable {
             Self::Correlation(kind) => Reads::PairMeasures(kind),
             Self::Optical(kind) => Reads::PairMeasures(kind),
             Self::Hall(kind) => Reads::PairMeasures(kind),
+            Self::Transport(kind) => Reads::PairMeasures(kind),
+            Self::Metric(kind) => Reads::BothMeasures(kind),
             Self::Chern(kind) => Reads::BothMeasures(kind),
             Self::Transitions(kind) => Reads::Scan(kind),
             Self::States(kind) => Reads::Sample(kind),

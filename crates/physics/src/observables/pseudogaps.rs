@@ -3,7 +3,6 @@
 use super::dos::{Broadening, Density, Dos};
 use super::gaps::survey::Criterion;
 use super::prelude::*;
-use super::uncertainty::errors_by_row;
 use qcpipe_expr::keys::{fraction, width};
 
 /// The minima of the Gaussian DOS that are deep, but lie in no gap.
@@ -55,7 +54,7 @@ impl OfMeasures for Pseudogaps {
         if measures.accuracy().check {
             // A minimum is no surer than the DOS, which a coarse mesh fills with false ones.
             let ((errors, peak), tolerance) =
-                (errors_by_row(&kind, measures, &table, diagnostics)?, measures.accuracy().tolerance);
+                (Comparer::new(&kind, measures, diagnostics).of_values(&table)?, measures.accuracy().tolerance);
             for &error in &errors {
                 let what = "the minima of the DOS are in doubt".into();
                 diagnostics.undecided(Moment::Single, error, tolerance * peak, what);

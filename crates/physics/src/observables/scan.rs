@@ -3,8 +3,9 @@
 //! Where numerics are left out, each value chooses its own. C is then computed where the gap is widest and so
 //! cheapest, and carried to each value up to which the gap cannot have closed.
 
-use super::chern::{Estimate, Method, is_near, tracked, would_be_tracked};
+use super::chern::Method;
 use super::gaps::plateau::Plateau;
+use super::gaps::tracking::{Estimate, is_near, tracked, would_be_tracked};
 use super::prelude::*;
 
 /// Beyond this uncertainty a Chern number does not tell its phase.

@@ -2,14 +2,19 @@
 
 mod count;
 mod exact;
+mod labels;
 pub mod plateau;
 pub mod soft_edges;
+pub mod step;
 pub mod survey;
+pub mod tracking;
 
+use super::layout::LABEL;
 use super::prelude::*;
 use super::split::{self, BySector, Per};
 use crate::measure::Gap;
 use count::StateCount;
+use labels::Labelling;
 use survey::Criterion;
 
 /// The intervals over which the integrated DOS stays on a plateau.
@@ -24,7 +29,8 @@ pub struct Gaps {
 impl Kind for Gaps {
     fn layout(&self) -> Layout {
         let [lower, upper] = Heading::gap_edges(Role::Value);
-        Layout::new(View::Gaps, [lower, upper, Heading::filling()]).matched(Matching::Nearest)
+        let label = Heading::new(Role::Detail, LABEL, "Gap label");
+        Layout::new(View::Gaps, [lower, upper, Heading::filling(), label]).matched(Matching::Nearest)
     }
 
     fn needs(&self) -> Needs {
@@ -50,11 +56,13 @@ impl OfMeasures for Gaps {
                 survey.report_none(|_| true, diagnostics);
             }
             let below = |gap: Gap| sheet.as_ref().map_or(gap.states, |own| own.total.count(gap.centre()));
+            let labelling = Labelling::new(measures, sectors.clone(), self.criterion.gap_tolerance)?;
             let orbitals = measures.sectors().states(sectors);
             Ok(Table::default()
                 .float("lower", survey.open().map(|plateau| plateau.gap.lower))
                 .float("upper", survey.open().map(|plateau| plateau.gap.upper))
                 .float("filling", survey.open().map(|plateau| below(plateau.gap) / orbitals))
+                .nullable(LABEL, survey.open().map(|plateau| labelling.as_ref()?.label(plateau.gap)))
                 .nullable(UNCERTAINTY, survey.open().map(|plateau| Some(plateau.edges.total()))))
         })
     }

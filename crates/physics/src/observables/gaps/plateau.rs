@@ -11,7 +11,7 @@ use crate::measure::integrated_dos::LOOSER;
 const MOST_WIDTHS_EATEN: f64 = 3.0;
 const STRICT_GAP_TOLERANCE: f64 = 1e-4;
 /// This scales an edge's shift at a quarter less order, which is a third of its error if that falls like 1/order.
-const SHORTENED_SAFETY: f64 = 4.0;
+pub(super) const SHORTENED_SAFETY: f64 = 4.0;
 const OVERSHOOT_SAFETY: f64 = 1.3;
 /// The density that a small basis leaks into a gap grows from the middle outwards, by about this factor.
 const LEAK_GROWTH: f64 = 2.0;

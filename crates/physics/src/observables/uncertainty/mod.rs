@@ -6,7 +6,7 @@ use super::prelude::*;
 use super::{Observable, Reads};
 use crate::numerics::Numerics;
 use crate::numerics::search::usual_order;
-pub(super) use by_comparison::errors_by_row;
+pub use by_comparison::Comparer;
 
 /// A width outside this range of the spectrum's half width is likely to be in another unit.
 const USUAL_WIDTHS: std::ops::RangeInclusive<f64> = 1e-4..=2.0;
@@ -64,15 +64,11 @@ fn of_measures<const ENERGIES: usize>(
     if !measures.accuracy().check || kind.layout().matching != Matching::ByPlace {
         return Ok(table);
     }
-    let (errors, scale) = errors_by_row(kind, measures, &table, diagnostics)?;
-    // Weak disorder is a first order, which says nothing once it outgrows the result.
-    if measures.missed()?.variance > 0.0 && errors.iter().any(|error| error.share(Cause::Basis) > scale) {
-        diagnostics
-            .note("the cells miss so much of the model that the error is unknown, and may exceed the uncertainty");
-    }
-    let allowed = measures.accuracy().tolerance * scale;
-    errors.iter().for_each(|&error| diagnostics.estimate(kind.needs().moment(), error, allowed));
-    Ok(table.nullable(UNCERTAINTY, errors.into_iter().map(|error| Some(error.total()))))
+    kind.with_uncertainty(table, &Comparer::new(kind, measures, diagnostics), diagnostics)
+}
+
+pub(super) fn added(table: Table, errors: &[ErrorEstimate]) -> Table {
+    table.nullable(UNCERTAINTY, errors.iter().map(|error| Some(error.total())))
 }
 
 /// Warns of widths in another unit, and empties the uncertainty if the user wants none.
@@ -88,7 +84,7 @@ fn checked<const ENERGIES: usize>(
         let is_exact = key == "min_gap" && measures.has_exact_gaps() && width < half_width;
         if width > 0.0 && !is_exact && !USUAL_WIDTHS.contains(&(width / half_width)) {
             let hint = match (key, width > half_width) {
-                ("kt", true) => "it is k_B·T in the model's unit of energy, so 300 K is 0.02585 eV",
+                ("kt", true) => "it is k_B·T in the model's unit of energy, so 300 K is 0.02585 electronvolts",
                 _ => "it must be in the model's unit of energy",
             };
             diagnostics.note(format!("{key} is out of all scale with the width of the spectrum; {hint}"));
