@@ -3,7 +3,7 @@
 use super::moments::Moments;
 use super::section::Section;
 use super::sweep::Axis;
-use super::{Document, Setup, Spec, Sweep, edit, path, rule, value};
+use super::{Document, Setup, Spec, Sweep, edit, modulations, path, rule, value};
 use crate::memory;
 use qcpipe_base::{Error, Result};
 use qcpipe_geometry::graph::SampleKeys;
@@ -20,6 +20,7 @@ use std::collections::hash_map::Entry;
 use std::sync::Arc;
 use toml::{Table, Value};
 
+const PARAMETERS: &str = "model.parameters";
 const MAX_POINTS: usize = 100_000;
 
 /// Reads each section once for each combination of the axes that touch it.
@@ -42,7 +43,14 @@ pub fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
     }
     edit::assign(&mut table, "model", path::split(key).1, value.into(), &[])?;
     let model: ModelSpec = value::section("model", &table, None)?;
-    let model = model.checked(&|name| value::mentions(&table, name)).map_err(|error| error.inside("model"))?;
+    let modulates = |name: &str| modulations::mention(&setup.geometry.table, name);
+    if key.strip_prefix("model.parameters.").is_some_and(modulates) {
+        return Err(Error::at(key, "it also sets geometry.modulations, and a scan keeps one structure")
+            .hint("sweep it, with kind = \"chern\""));
+    }
+    let model = model
+        .checked(&|name| value::mentions(&table, name) || modulates(name))
+        .map_err(|error| error.inside("model"))?;
     Ok(Setup { model: Spec::new("model", model.with_file_of(&setup.model.value), table), ..setup.clone() })
 }
 
@@ -140,9 +148,20 @@ impl<'a> Reader<'a> {
         // The kind goes last, and drops whatever belongs to the other kinds in its sweep.
         touching.sort_by_key(|&axis| path::names_a_kind(&self.axes[axis].key));
         let sweeps_kind = touching.iter().any(|&axis| path::names_a_kind(&self.axes[axis].key));
+        let driving = if name == "geometry" { self.driving_modulations()? } else { None };
+        let with_driving = [&touching[..], driving.as_ref().map_or(&[], |own| &own.1)].concat();
         let read = |positions: &[(usize, usize)]| -> Result<_> {
-            let mut table = self.swept(&section, positions)?;
-            let keys = value::section_with(&section.name, &table, Some(&self.document.source), &columns)?;
+            let (own, of_model) = positions.split_at(positions.partition_point(|(axis, _)| touching.contains(axis)));
+            let mut table = self.swept(&section, own)?;
+            let evaluate =
+                |(model, _): &(Section<'_>, _)| modulations::evaluated(&table, &self.swept(model, of_model)?);
+            let evaluated = driving.as_ref().map(evaluate).transpose()?;
+            let keys = value::section_with(
+                &section.name,
+                evaluated.as_ref().unwrap_or(&table),
+                Some(&self.document.source),
+                &columns,
+            )?;
             if (written.is_none() || is_implied) && !sweeps_kind {
                 table.remove("kind");
             }
@@ -152,19 +171,35 @@ impl<'a> Reader<'a> {
         for &axis in &touching {
             let key = &self.axes[axis].key;
             if section.table.contains_key(path::split(key).1) && !path::names_a_kind(key) {
-                read(&touching.iter().filter(|&&other| other != axis).map(|&other| (other, 0)).collect::<Vec<_>>())?;
+                read(
+                    &with_driving.iter().filter(|&&other| other != axis).map(|&other| (other, 0)).collect::<Vec<_>>(),
+                )?;
             }
         }
-        self.check_memory(&touching)?;
+        self.check_memory(&with_driving)?;
         let (mut known, mut specs) = (HashMap::new(), Vec::new());
         for point in 0..self.points {
-            let positions: Vec<_> = touching.iter().map(|&axis| (axis, self.position(axis, point))).collect();
+            let positions: Vec<_> = with_driving.iter().map(|&axis| (axis, self.position(axis, point))).collect();
             if !known.contains_key(&positions) {
                 known.insert(positions.clone(), read(&positions)?);
             }
             specs.push(Arc::clone(&known[&positions]));
         }
         Ok(specs)
+    }
+
+    /// Lists the modulations as they are written, and as they are swept.
+    fn modulations(&self) -> Result<Vec<&Value>> {
+        let written = self.find("geometry")?.and_then(|own| own.table.get(modulations::KEY));
+        let swept = self.axes.iter().filter(|axis| path::split(&axis.key) == ("geometry", modulations::KEY));
+        Ok(written.into_iter().chain(swept.flat_map(|axis| &axis.values)).collect())
+    }
+
+    /// Returns the model's section and the axes of its parameters, if the modulations depend on those.
+    fn driving_modulations(&self) -> Result<Option<(Section<'a>, Vec<usize>)>> {
+        let is_driven = self.modulations()?.into_iter().any(modulations::have_variables);
+        let axes = (0..self.axes.len()).filter(|&axis| self.axes[axis].key.starts_with(PARAMETERS));
+        Ok(self.find("model")?.filter(|_| is_driven).map(|model| (model, axes.collect())))
     }
 
     /// Returns the geometries, each cut to its sample if there is one.
@@ -187,7 +222,10 @@ impl<'a> Reader<'a> {
 
     /// Returns the models, each with the elements of its geometry's file if that has any.
     fn models(&self, geometries: &Specs<Geometry>) -> Result<Specs<ModelSpec>> {
-        let checked = |spec: ModelSpec, table: &Table| spec.checked(&|name| value::mentions(table, name));
+        let modulations = self.modulations()?;
+        let modulates = |name: &str| modulations.iter().any(|own| value::holds(own, name));
+        let checked =
+            |spec: ModelSpec, table: &Table| spec.checked(&|name| value::mentions(table, name) || modulates(name));
         let models = self.section("model", Some(&geometries[0].value), checked)?;
         if geometries.iter().all(|own| own.value.wannier.is_none()) {
             return Ok(models);
@@ -235,9 +273,10 @@ impl<'a> Reader<'a> {
         let (scan, has_model) = (first.value.kind().scan(), first.value.kind().needs().reads_model());
         self.axes.retain(|axis| scan.as_ref().is_none_or(|(key, _)| *key != axis.key));
         let has_moments = first.value.kind().needs().any_moments();
+        let is_driven = self.driving_modulations()?.is_some();
         self.axes.retain(|axis| match axis.key.split('.').next() {
             Some("geometry" | "sample" | "observables") => true,
-            Some("model") => has_model,
+            Some("model") => has_model || (is_driven && axis.key.starts_with(PARAMETERS)),
             _ => has_moments,
         });
 

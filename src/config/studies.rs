@@ -8,7 +8,7 @@ use super::{Body, Document, Setup, Study, rule, value};
 use qcpipe_base::error::suggest;
 use qcpipe_base::{Error, Result};
 use qcpipe_physics::observables::Derived;
-use qcpipe_physics::observables::layout::Layout;
+use qcpipe_physics::observables::layout::{Layout, View};
 use qcpipe_physics::solver::Components;
 use std::collections::HashSet;
 
@@ -138,7 +138,11 @@ fn direct(document: &Document, section: &Section<'_>, shared: &[Axis], names: &[
     let (first, kind) = (&sweep.setups[0], sweep.setups[0].kind());
     let layout = sweep.layout(kind).map_err(|error| error.or_at(&section.name))?;
     let mut layout = Layout { arrangement: first.mesh.value.spec.arrangement(), ..layout };
-    let (_, mut settings) = sweep.beside(&layout.own());
+    let (points, mut settings) = sweep.beside(&layout.own());
+    for (name, column) in points.columns.iter().filter(|own| own.1.is_numeric() && layout.view == View::Gaps) {
+        let firsts = points.groups(&[name], 0..points.rows()).into_iter().map(|rows| rows[0]);
+        layout.swept.push((name.clone(), firsts.filter_map(|row| column.number(row)).collect()));
+    }
     // A key that cannot be scanned is refused when the scan is planned.
     if let Some((key, _)) = kind.scan()
         && let Ok(rule) = rule::of_key(key, None)

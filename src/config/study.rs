@@ -10,7 +10,7 @@ use qcpipe_physics::discretisation::{BasisSpec, Discretisation, MeshChoice, Mesh
 use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::numerics::Workload;
 use qcpipe_physics::numerics::{Chosen, Numerics, routes};
-use qcpipe_physics::observables::layout::{Heading, Layout};
+use qcpipe_physics::observables::layout::{Heading, Layout, Role};
 use qcpipe_physics::observables::{Derived, Given, Kind, Needs, Observable, uncertainty};
 use qcpipe_physics::solver::Components;
 use serde::Serialize;
@@ -189,7 +189,20 @@ impl Sweep {
     pub fn layout(&self, kind: &dyn Kind) -> Result<Layout> {
         let axes = self.setups.iter().map(|setup| setup.geometry.value.structure.axes());
         let dimensions: Vec<_> = axes.map(|(physical, internal)| [physical, internal.len()]).collect();
-        uncertainty::layout(kind).in_dimensions(&dimensions)
+        let units = self.setups[0].model.value.units.clone();
+        if self.setups.iter().any(|setup| setup.model.value.units != units) {
+            return Err(Error::at("model.units", "one table has one unit for each column, so it cannot be swept"));
+        }
+        let mut layout = Layout { units, ..uncertainty::layout(kind).in_dimensions(&dimensions)? };
+        if let Some(name) = kind.needs().wishes(false).operator {
+            let is_shared = self.setups.iter().all(|setup| setup.needs().operator.as_ref() == Some(&name));
+            let is_weighted =
+                |own: &&mut Heading| own.name == "weight" || (own.role == Role::Value && own.name != "energy");
+            for heading in layout.columns.iter_mut().filter(is_weighted) {
+                heading.title += &format!(" with {}", if is_shared { &name } else { "the operator" });
+            }
+        }
+        Ok(layout)
     }
 
     /// Converts a unit that is declared in tile edges to that of its structures.

@@ -42,8 +42,7 @@ pub fn section_with<T: DeserializeOwned>(
     columns: &[Vec<String>; 2],
 ) -> Result<T> {
     let parameters = table.get("parameters").and_then(Value::as_table).into_iter().flat_map(Table::keys);
-    let values = table.get("parameters").and_then(Value::as_table).filter(|_| name == "model").into_iter().flatten();
-    let values = values.filter_map(|(name, value)| Some((name.as_str(), number(value).ok()?))).unzip();
+    let values = if name == "model" { parameter_values(table) } else { Default::default() };
     let reading = Reading {
         source,
         parameters: parameters.map(String::as_str).collect(),
@@ -57,17 +56,25 @@ pub fn wrong_type(value: &Value, wanted: &str) -> Error {
     Error::input(format!("expected {wanted}, but found a value of type {}", value.type_str()))
 }
 
+/// Returns the names and the values of a section's parameters, leaving out any that is no number.
+pub fn parameter_values(section: &Table) -> (Vec<&str>, Vec<f64>) {
+    let parameters = section.get("parameters").and_then(Value::as_table).into_iter().flatten();
+    parameters.filter_map(|(name, value)| Some((name.as_str(), number(value).ok()?))).unzip()
+}
+
+/// Says whether any text within a value holds this name.
+pub fn holds(value: &Value, name: &str) -> bool {
+    match value {
+        Value::String(text) => text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name),
+        Value::Array(items) => items.iter().any(|item| holds(item, name)),
+        Value::Table(table) => table.values().any(|item| holds(item, name)),
+        Value::Integer(_) | Value::Float(_) | Value::Boolean(_) | Value::Datetime(_) => false,
+    }
+}
+
 /// Says whether any text of a section holds this name, apart from its kind and the parameters themselves.
 pub fn mentions(section: &Table, name: &str) -> bool {
-    fn holds(value: &Value, name: &str) -> bool {
-        match value {
-            Value::String(text) => text.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name),
-            Value::Array(items) => items.iter().any(|item| holds(item, name)),
-            Value::Table(table) => table.values().any(|item| holds(item, name)),
-            Value::Integer(_) | Value::Float(_) | Value::Boolean(_) | Value::Datetime(_) => false,
-        }
-    }
-    section.iter().any(|(key, value)| key != "kind" && key != "parameters" && holds(value, name))
+    section.iter().any(|(key, value)| !["kind", "parameters", "units"].contains(&key.as_str()) && holds(value, name))
 }
 
 /// Reads a number, or a constant formula such as "5/6".

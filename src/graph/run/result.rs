@@ -71,7 +71,7 @@ impl Runner<'_> {
             table = table.with_meta("by", <&str>::from(by));
         }
         if let Some(remark) = diagnostics.remark() {
-            table = table.with_meta("remark", remark);
+            table = table.with_meta("remark", layout.units.in_message(&remark));
         }
         if !axes.is_empty() {
             table = table.with_meta("axes", axes.join("\n"));
@@ -84,7 +84,7 @@ impl Runner<'_> {
         let jackson_warning = uncertainty::jackson_warning(setup.kind(), used.iter(), "is all that the budget allows");
         let mut warnings: Vec<String> = worst.map(|shortfall| shortfall.text()).into_iter().chain(orders).collect();
         warnings.extend(jackson_warning.into_iter().chain(diagnostics.notes()));
-        Ok(evaluation.with_uses(table, upstream).with_meta("warnings", warnings.join("\n")))
+        Ok(evaluation.with_uses(table, upstream).with_meta("warnings", layout.units.in_message(&warnings.join("\n"))))
     }
 }
 
