@@ -1,7 +1,7 @@
 //! Describes what a picture shows, independently of how it is drawn.
 
 use ndarray::Array2;
-use qcpipe_physics::observables::layout::Heading;
+use qcpipe_physics::observables::layout::{Heading, Layout};
 
 pub type Colour = [u8; 3];
 pub type Point = (f64, f64);
@@ -21,6 +21,8 @@ pub const PALETTE: [Colour; 8] = [
 ];
 pub const INK: Colour = [30, 30, 30];
 pub const WHITE: Colour = [255, 255, 255];
+/// Negative values below this share of the largest are no mere ringing.
+const SIGNED_FROM: f64 = 0.2;
 
 /// Maps a fraction in [0, 1] to a colour on a perceptually uniform scale.
 pub fn shade(fraction: f64) -> Colour {
@@ -36,25 +38,51 @@ pub struct Axis {
     pub logarithmic: bool,
     /// If no ticks are given, they are chosen automatically.
     pub ticks: Vec<(f64, String)>,
-    /// If this is set, a colour bar goes from blue through white to red.
-    pub is_signed: bool,
+    pub colours: Colours,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Colours {
+    #[default]
+    Usual,
+    /// They go from blue through white to red.
+    Signed,
+    /// They go from white to black, which leaves colour to what is drawn on top.
+    Grey,
 }
 
 impl Axis {
     /// Returns the colour at a fraction of this colour bar.
     pub fn shade(&self, fraction: f64) -> Colour {
-        match self.is_signed {
-            true => colorous::RED_BLUE.eval_continuous(1.0 - fraction.clamp(0.0, 1.0)).into_array(),
-            false => shade(fraction),
+        match self.colours {
+            Colours::Usual => shade(fraction),
+            Colours::Signed => colorous::RED_BLUE.eval_continuous(1.0 - fraction.clamp(0.0, 1.0)).into_array(),
+            Colours::Grey => colorous::GREYS.eval_continuous(fraction.clamp(0.0, 1.0).sqrt()).into_array(),
         }
+    }
+
+    /// Creates the colour bar of some values. It is centred on zero if their sign matters.
+    pub fn colour_bar(label: String, values: Vec<f64>) -> Self {
+        let (low, high) = colour_range(values.clone());
+        if low >= -SIGNED_FROM * high {
+            return Self::titled(label).over((low, high));
+        }
+        let reach = colour_range(values.into_iter().map(f64::abs).collect()).1;
+        Self { colours: Colours::Signed, ..Self::titled(label).over((-reach, reach)) }
+    }
+
+    /// Returns the colour of a value on this colour bar.
+    pub fn colour_of(&self, value: f64) -> Colour {
+        let (low, high) = self.range.unwrap_or((0.0, 1.0));
+        self.shade((value - low) / (high - low))
     }
 
     pub fn titled(label: impl Into<String>) -> Self {
         Self { label: label.into(), ..Self::default() }
     }
 
-    pub fn of(heading: &Heading) -> Self {
-        Self::titled(super::labels::axis(heading))
+    pub fn of(heading: &Heading, layout: &Layout) -> Self {
+        Self::titled(super::labels::axis(heading, &layout.units))
     }
 
     pub fn over(self, range: (f64, f64)) -> Self {
@@ -79,6 +107,8 @@ pub enum Shape {
     /// Each error bar is given by its two ends.
     Bars(Vec<[Point; 2]>),
     Bands(Bands),
+    /// Each text is written to the right of its point.
+    Words(Vec<(Point, String)>),
 }
 
 /// Marks intervals of x, or of y, with bands across the panel.
@@ -98,6 +128,10 @@ impl Bands {
     }
 }
 
+pub fn rectangle((left, right): (f64, f64), (bottom, top): (f64, f64)) -> Vec<Point> {
+    vec![(left, bottom), (right, bottom), (right, top), (left, top)]
+}
+
 /// Returns the ends of the error bar about y. `is_level` swaps the axes, which makes the bar horizontal.
 fn ends(&((x, y), margin): &Margin, is_level: bool) -> [Point; 2] {
     [y - margin, y + margin].map(|end| if is_level { (end, x) } else { (x, end) })
@@ -110,7 +144,7 @@ pub struct Mark {
     pub label: String,
 }
 
-/// Holds the values of a colour map on a grid, with a row for each y. Both axes ascend.
+/// Holds the values of a colour map on a grid, with a row for each y. Both axes ascend, and NaN is left blank.
 pub struct Map {
     pub xs: Vec<f64>,
     pub ys: Vec<f64>,
@@ -159,7 +193,7 @@ impl Panel {
     }
 
     pub fn show(&mut self, map: Map, label: String) {
-        self.colour_bar = Some(Axis::titled(label).over(colour_range(map.values.flatten().to_vec())));
+        self.colour_bar = Some(Axis::colour_bar(label, map.values.flatten().to_vec()));
         self.x.range = Some((map.xs[0], map.xs[map.xs.len() - 1]));
         self.y.range = Some((map.ys[0], map.ys[map.ys.len() - 1]));
         self.map = Some(map);
@@ -170,7 +204,7 @@ impl Panel {
         let (Some(map), Some(bar)) = (&mut self.map, &mut self.colour_bar) else { return };
         let high = map.values.fold(f64::MIN_POSITIVE, |most, &value| value.max(most)).log10();
         map.values.mapv_inplace(|value| value.log10().max(high - decades));
-        (bar.range, bar.logarithmic) = (Some((high - decades, high)), true);
+        (bar.range, bar.logarithmic, bar.colours) = (Some((high - decades, high)), true, Colours::Usual);
     }
 
     /// Returns the ranges of x and y, fitting to the marks any that is not given.
@@ -181,6 +215,7 @@ impl Panel {
                 Shape::Lines { runs, .. } | Shape::Washes(runs) => runs.concat(),
                 Shape::Tiles(tiles) => tiles.iter().flat_map(|tile| tile.0.clone()).collect(),
                 Shape::Bars(bars) => bars.concat(),
+                Shape::Words(_) => Vec::new(),
                 Shape::Area(points) => points.clone(),
                 Shape::Dots(dots) => dots.iter().map(|dot| dot.0).collect(),
                 Shape::Bands(Bands { intervals, along_y, .. }) => {
@@ -199,6 +234,8 @@ impl Panel {
 
 /// Returns the range of a colour scale. It omits the highest half percent, so that a few spikes do not darken the rest.
 pub fn colour_range(mut values: Vec<f64>) -> (f64, f64) {
+    values.retain(|value| !value.is_nan());
+    values.extend(values.is_empty().then_some(0.0));
     values.sort_by(f64::total_cmp);
     let high = values[((values.len() - 1) * 995).div_ceil(1000)];
     let low = if values[0] < -0.01 * high.abs() { values[0] } else { 0.0 };

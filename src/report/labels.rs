@@ -1,40 +1,25 @@
 //! Formats column names and values for people to read.
 
-use qcpipe_base::{Table, Unit};
+use qcpipe_base::{Table, Unit, UnitNames};
 use qcpipe_physics::observables::layout::{Heading, Layout};
 
-pub fn axis(heading: &Heading) -> String {
-    match heading.unit {
-        None | Some(Unit::States) => heading.title.clone(),
-        Some(Unit::Density) => format!("{} (states / eV / site)", heading.title),
-        Some(Unit::EnergyPerSite) => format!("{} (eV / site)", heading.title),
-        Some(
-            unit @ (Unit::Energy
-            | Unit::PerEnergy
-            | Unit::Length
-            | Unit::Momentum
-            | Unit::Conductance
-            | Unit::Conductivity
-            | Unit::ConductivityPerAngstrom
-            | Unit::Angstrom
-            | Unit::PerAngstrom
-            | Unit::Angle
-            | Unit::Area
-            | Unit::SquareAngstrom
-            | Unit::Thermopower
-            | Unit::ThermalConductance
-            | Unit::ThermalConductivity
-            | Unit::ThermalConductivityPerAngstrom),
-        ) => {
-            format!("{} ({})", heading.title, unit.name())
-        }
+pub fn axis(heading: &Heading, units: &UnitNames) -> String {
+    let usual = match heading.unit {
+        None | Some(Unit::States) => "",
+        Some(Unit::Density) => "states / eV / site",
+        Some(Unit::EnergyPerSite) => "eV / site",
+        Some(unit) => unit.name(),
+    };
+    match units.reworded(usual) {
+        unit if unit.is_empty() => heading.title.clone(),
+        unit => format!("{} ({unit})", heading.title),
     }
 }
 
 /// Appends the unit of a column to one of its values.
 pub fn quantity(layout: &Layout, column: &str, value: &str) -> String {
-    let unit = layout.heading(column).and_then(|heading| heading.unit);
-    unit.map_or_else(|| value.into(), |unit| format!("{value} {}", unit.name()))
+    let unit = layout.heading(column).and_then(|heading| layout.units.of(heading.unit?));
+    unit.map_or_else(|| value.into(), |unit| format!("{value} {unit}"))
 }
 
 /// Formats a number with at most six significant digits.

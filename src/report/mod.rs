@@ -6,6 +6,7 @@ mod labels;
 mod raster;
 pub mod summary;
 mod svg;
+mod swept;
 #[cfg(test)]
 mod tests;
 mod uncertainty;
@@ -16,8 +17,9 @@ use qcpipe_base::{Result, Table};
 use qcpipe_physics::observables::layout::Layout;
 
 /// This version must be raised whenever a picture changes, so that cached pictures are drawn again.
-pub const VERSION: u32 = 4;
+pub const VERSION: u32 = 5;
 
+#[derive(Clone)]
 pub struct Shown<'a> {
     pub table: Table,
     pub layout: &'a Layout,
@@ -30,14 +32,15 @@ pub struct Picture {
 
 /// Draws a result, with the other results in `companions` where they fit. Also returns a warning for each of `names`
 /// that is not shown. `names` lists the companions first, and then any that the run leaves out.
-/// A result by cell has `outlines` for its first sweep points.
+/// The `colourings` may colour the gaps of a map. A result by cell has `outlines` for its first sweep points.
 pub fn draw(
     result: &Shown<'_>,
-    companions: &[Shown<'_>],
+    [companions, colourings]: [&[Shown<'_>]; 2],
     names: &[String],
     outlines: &[Table],
 ) -> Result<(Picture, Vec<String>)> {
-    let (figure, drawn) = views::figure(result, companions, outlines);
+    let all = swept::as_axes(result, &[companions, colourings].concat());
+    let (figure, drawn) = views::figure(&all[0], (&all[1..], companions.len()), outlines);
     let svg = svg::render(&figure)?;
     let left_out = names.iter().enumerate().filter(|(number, _)| !drawn.contains(number));
     let warning = |(number, name)| {

@@ -1,6 +1,6 @@
 //! Renders a colour map, or a whole SVG, as a PNG. All text uses the one bundled font.
 
-use super::figure::{Axis, Map};
+use super::figure::{Axis, Map, WHITE};
 use qcpipe_base::{Error, Result};
 use resvg::{tiny_skia, usvg};
 
@@ -37,7 +37,7 @@ pub fn map_image(map: &Map, bar: &Axis, (low, high): (f64, f64)) -> Result<Vec<u
         for &(i, across) in &columns {
             let along = |j: usize| (1.0 - across) * map.values[(j, i)] + across * map.values[(j, i + 1)];
             let fraction = ((1.0 - up) * along(j) + up * along(j + 1) - low) / (high - low);
-            rgb.extend(colours[((fraction * 255.0).round() as usize).min(255)]);
+            rgb.extend(if fraction.is_nan() { WHITE } else { colours[((fraction * 255.0).round() as usize).min(255)] });
         }
     }
     encode(columns.len(), rows.len(), &rgb)

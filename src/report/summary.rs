@@ -5,8 +5,9 @@ use super::labels::{self, settings};
 use super::uncertainty::{self, Rounded};
 use qcpipe_base::{Column, Table};
 use qcpipe_physics::observables::SAME_FILLING;
-use qcpipe_physics::observables::layout::{Layout, Role, View};
+use qcpipe_physics::observables::layout::{LABEL, Layout, Role, View};
 use qcpipe_physics::observables::split::SHARE;
+use std::collections::BTreeMap;
 
 const MOST_LINES: usize = 40;
 /// Up to this many values of a curve are listed, and up to this many curves get a line each.
@@ -64,7 +65,9 @@ fn whole(table: &Table, layout: &Layout) -> Vec<String> {
 }
 
 fn listed(table: &Table, layout: &Layout) -> Vec<String> {
-    let names: Vec<&str> = table.names().into_iter().filter(|name| *name != uncertainty::COLUMN).collect();
+    let is_margin = |name: &str| layout.own().iter().any(|own| uncertainty::column_of(layout, own) == Some(name));
+    let is_unused = |name: &str| name == LABEL && (0..table.rows()).all(|row| table.label(name, row).is_empty());
+    let names: Vec<&str> = table.names().into_iter().filter(|name| !is_margin(name) && !is_unused(name)).collect();
     let cell = |name, row| uncertainty::cell(table, layout, name, row).unwrap_or_else(|| table.label(name, row));
     let rows = (0..table.rows()).map(|row| names.iter().map(|name| cell(name, row)).collect());
     aligned(&std::iter::once(names.iter().map(|name| name.to_string()).collect()).chain(rows).collect::<Vec<_>>())
@@ -208,8 +211,11 @@ fn plateaus(table: &Table, layout: &Layout) -> Vec<String> {
     let longest = numeric.max_by_key(|name| table.groups(&[name], 0..table.rows()).len());
     let x = longest.filter(|_| !by_level).unwrap_or("fermi");
     let keys: Vec<&str> = labels::series(table).into_iter().filter(|name| *name != x).chain(["target"]).collect();
-    let mut lines = Vec::new();
-    for rows in table.groups(&keys, 0..table.rows()) {
+    let (mut lines, stretches) = (Vec::new(), table.groups(&keys, 0..table.rows()));
+    if stretches.len() > FEW {
+        return phases(table);
+    }
+    for rows in stretches {
         let chern = |row: &usize| table.number("chern", *row);
         let is_other_gap = |&row: &usize| {
             table
@@ -236,6 +242,19 @@ fn plateaus(table: &Table, layout: &Layout) -> Vec<String> {
         }
     }
     aligned(&lines)
+}
+
+/// Counts the rows whose Chern numbers lie near each integer, and those without a gap.
+fn phases(table: &Table) -> Vec<String> {
+    let mut phases: BTreeMap<Option<i64>, Vec<usize>> = BTreeMap::new();
+    for row in 0..table.rows() {
+        phases.entry(table.number("chern", row).map(|chern| chern.round() as i64)).or_default().push(row);
+    }
+    let line = |(phase, rows): (Option<i64>, Vec<usize>)| {
+        let finding = phase.map_or("no open gap".into(), |_| format!("C = {}", chern_numbers(table, &rows)));
+        vec![format!("in {} of {} rows", rows.len(), table.rows()), finding]
+    };
+    aligned(&phases.into_iter().map(line).collect::<Vec<_>>())
 }
 
 fn transitions(table: &Table, layout: &Layout) -> Vec<String> {

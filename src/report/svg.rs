@@ -1,6 +1,6 @@
 //! Lays a figure out and draws it as SVG.
 
-use super::figure::{Axis, Bands, Colour, Figure, INK, Mark, Panel, Point, Shape};
+use super::figure::{Axis, Bands, Colour, Colours, Figure, INK, Mark, Panel, Point, Shape, rectangle};
 use super::wording::{length, shortened, wrapped};
 use super::{labels, raster};
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -164,7 +164,7 @@ impl Canvas<'_> {
         self.text(&panel.title, (left + panel.size.0 / 2.0, top + 26.0), size, HPos::Center, true)?;
         for Entry { mark, text, line, offset } in legend(panel) {
             let (x, y) = (left + offset, top + TITLE + 6.0 + LEGEND_LINE * line as f64);
-            if panel.map.is_some() {
+            if panel.map.is_some() && panel.colour_bar.as_ref().is_some_and(|bar| bar.colours == Colours::Usual) {
                 self.rectangle((x - 3.0, y - 8.0), (x + 29.0, y + 8.0), rgb(super::figure::shade(0.1)).filled())?;
             }
             let sample = match &mark.shape {
@@ -172,6 +172,7 @@ impl Canvas<'_> {
                 Shape::Dots(dots) => {
                     Shape::Dots(vec![((x + 13.0, y), dots.first().map_or(4.0, |dot| dot.1.max(3.0)), None)])
                 }
+                Shape::Tiles(_) => Shape::Tiles(vec![(rectangle((x, x + 26.0), (y - 7.0, y + 7.0)), mark.colour)]),
                 other => {
                     let is_hollow = matches!(other, Shape::Bands(Bands { is_hollow: true, .. }));
                     Shape::Bands(Bands { is_hollow, ..Bands::new(vec![(x, x + 26.0)], false) })
@@ -257,6 +258,9 @@ impl Canvas<'_> {
                 // A thin rim closes the seams that smoothing leaves between neighbours.
                 self.line(outline.iter().chain(outline.first()).map(|&point| place(point)), stroke(*own, 0.5))?;
                 self.polygon(placed(outline), rgb(*own).filled())
+            }),
+            Shape::Words(words) => words.iter().try_for_each(|(point, text)| {
+                self.text(text, (place(*point).0 + 8.0, place(*point).1), 13.0, HPos::Left, true)
             }),
             Shape::Bars(bars) => bars.iter().try_for_each(|ends| self.bar(ends.map(place), colour)),
             Shape::Bands(bands) => {

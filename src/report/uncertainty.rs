@@ -2,14 +2,17 @@
 
 use super::labels;
 use qcpipe_base::Table;
-use qcpipe_physics::observables::layout::{Layout, Role};
+use qcpipe_physics::observables::layout::{Layout, Role, SIGMA_IMAG};
 
 pub const COLUMN: &str = "uncertainty";
 
-/// Tells whether the uncertainty applies to a column: the main value, its imaginary part or a gap's upper edge.
-pub fn covers(layout: &Layout, column: &str) -> bool {
+/// Names the column that holds the uncertainty of another. `COLUMN` is that of the main value, of its imaginary part
+/// and of a gap's upper edge.
+pub fn column_of<'a>(layout: &'a Layout, column: &str) -> Option<&'a str> {
     let values = layout.named(Role::Value);
-    values.first() == Some(&column) || (values.contains(&column) && ["im", "upper"].contains(&column))
+    let is_shared = values.first() == Some(&column) || (values.contains(&column) && ["im", "upper"].contains(&column));
+    let own = || layout.heading(&format!("{column}_{COLUMN}")).map(|heading| heading.name.as_str());
+    (is_shared || column == SIGMA_IMAG).then_some(COLUMN).or_else(own)
 }
 
 /// Returns the fewest decimals that a column shows. A bare integer would claim that the result is quantised.
@@ -50,9 +53,9 @@ impl Rounded {
 
 /// Formats a cell like `-1.006 ± 0.008`, or returns `None` if it has no uncertainty.
 pub fn written(table: &Table, layout: &Layout, column: &str, row: usize) -> Option<String> {
-    let (value, uncertainty) = table.number(column, row).zip(table.number(COLUMN, row))?;
+    let (value, uncertainty) = table.number(column, row).zip(table.number(column_of(layout, column)?, row))?;
     let rounded = Rounded::new(uncertainty, value, column);
-    covers(layout, column).then(|| format!("{} ± {}", rounded.value(value), rounded.margin()))
+    Some(format!("{} ± {}", rounded.value(value), rounded.margin()))
 }
 
 /// Formats a cell with its uncertainty if it has one, and otherwise as the number alone.

@@ -2,7 +2,7 @@
 
 use super::Selection;
 use super::planes::Cut;
-use crate::report::figure::{Axis, Colour, Figure, INK, Panel, Point, Shape, colour_range, shade};
+use crate::report::figure::{Axis, Colour, Figure, INK, Panel, Point, Shape};
 use crate::report::labels;
 use qcpipe_base::Table;
 use qcpipe_expr::site::INTERNAL_NAMES;
@@ -61,13 +61,15 @@ pub fn maps(view: &Selection<'_>, outlines: &[Table]) -> Figure {
 
 fn pair(view: &Selection<'_>, y: &str, outlines: &Table) -> Vec<Panel> {
     let values = view.numbers(y);
-    let (low, high) = colour_range(values.clone());
+    let bar = Axis::colour_bar(view.axis(y).label, values.clone());
+    let (low, high) = bar.range.unwrap_or_default();
     let low = if low == 0.0 { values.iter().copied().fold(high, f64::min).max(0.0) } else { low };
     // A map that hardly varies stays one colour, where its round-off would otherwise fill the scale.
     let low = if low < 0.25 * high || high - low < 1e-6 * high.abs() { low.min(0.0) } else { low };
-    let colour = |cell: usize| shade((values.get(cell).unwrap_or(&low) - low) / (high - low));
+    let bar = bar.over((low, high));
+    let colour = |cell: usize| bar.colour_of(*values.get(cell).unwrap_or(&low));
     let mut patch = patch(outlines, &colour);
-    patch.colour_bar = Some(view.axis(y).over((low, high)));
+    patch.colour_bar = Some(bar.clone());
     let prefix = if view.title().is_empty() { "Over the window; " } else { "" };
     let mut cuts: Vec<Cut> = outlines.meta_lines("cuts").into_iter().filter_map(Cut::across).collect();
     if cuts.is_empty() {

@@ -1,8 +1,10 @@
 //! Marks the gaps, pseudogaps and Chern gaps of other results along an energy axis.
 
-use super::{Selection, dots, runs};
-use crate::report::figure::{Bands, Colour, INK, PALETTE, Panel, Shape, WHITE};
-use qcpipe_physics::observables::layout::View;
+use super::diagrams::{self, Lines};
+use super::{Selection, dots};
+use crate::report::Shown;
+use crate::report::figure::{Bands, Colour, Colours, INK, PALETTE, Panel, Shape};
+use qcpipe_physics::observables::layout::{LABEL, View};
 
 const PSEUDOGAP_HALF_WIDTH: f64 = 0.03;
 /// Lists the views that can be marked, each with its name in the legend and its colour.
@@ -11,8 +13,6 @@ const KINDS: [(View, &str, Colour); 3] = [
     (View::Pseudogaps, "pseudogap", PALETTE[2]),
     (View::Chern, "tracked gap", PALETTE[3]),
 ];
-/// These colours stand out on a colour map.
-const BRIGHT: [Colour; 3] = [WHITE, [255, 110, 90], PALETTE[3]];
 
 /// Returns the names of the columns that hold a companion's energies.
 fn edges(found: &Selection<'_>) -> &'static [&'static str] {
@@ -55,28 +55,37 @@ pub fn add_bands(panel: &mut Panel, view: &Selection<'_>, curves: &[(&Selection<
     }
 }
 
+/// Fills the gaps of a map with the colours of their Chern numbers or labels. Returns the view of the result that has those.
+fn colour_gaps(panel: &mut Panel, view: &Selection<'_>, sweep: &str) -> Option<View> {
+    let lines = Lines::of(view, sweep);
+    let (place, names) = view.companions.iter().enumerate().find_map(|(place, Shown { table, layout })| {
+        let names = if layout.view == View::Chern { ("chern", "C") } else { (LABEL, "n") };
+        let has_any = (0..table.rows()).any(|row| table.number(names.0, row).is_some());
+        (has_any && table.meta_lines("sweep").contains(&sweep)).then_some((place, names))
+    })?;
+    let found = view.rows_of(place)?;
+    diagrams::add_gaps(panel, &found, &lines, sweep, names);
+    panel.colour_bar.iter_mut().filter(|bar| bar.colours == Colours::Usual).for_each(|bar| bar.colours = Colours::Grey);
+    Some(found.layout.view)
+}
+
 /// Marks the companions on a colour map of energy against `sweep`.
 pub fn add_to_map(panel: &mut Panel, view: &Selection<'_>, sweep: &str) {
-    for (kind, name, colour) in KINDS {
+    let coloured = (view.layout.view == View::Density).then(|| colour_gaps(panel, view, sweep)).flatten();
+    for (kind, name, colour) in KINDS.into_iter().filter(|own| Some(own.0) != coloured) {
         let Some(found) = view.companion(kind) else { continue };
         if !found.table.meta_lines("sweep").contains(&sweep) {
             panel.add(Shape::Bands(Bands { is_hollow: true, ..bands(&found, true) }), colour, name);
-        } else if kind == View::Chern {
-            add_tracked_gaps(panel, &found, sweep);
-        } else {
-            let colour = if kind == View::Gaps { PALETTE[4] } else { PALETTE[5] };
-            for edge in edges(&found) {
-                panel.add_bars(&found.margins(sweep, edge), colour, false);
-            }
-            panel.add(dots(edges(&found).iter().flat_map(|edge| found.pairs(sweep, edge)), 2.5), colour, name);
+            continue;
         }
-    }
-}
-
-fn add_tracked_gaps(panel: &mut Panel, chern: &Selection<'_>, sweep: &str) {
-    for (number, (label, part)) in chern.series(Some(sweep), &["target"]).into_iter().enumerate() {
-        let lines = edges(chern).iter().flat_map(|edge| runs(&part.curve(sweep, |row| chern.table.number(edge, row))));
-        let label = if label.is_empty() { "tracked gap".into() } else { format!("gap at {label}") };
-        panel.add(Shape::Lines { runs: lines.collect(), dash: 0 }, BRIGHT[number % BRIGHT.len()], label);
+        let colour = match kind {
+            View::Gaps => PALETTE[4],
+            View::Pseudogaps => PALETTE[5],
+            _ => colour,
+        };
+        for edge in edges(&found) {
+            panel.add_bars(&found.margins(sweep, edge), colour, false);
+        }
+        panel.add(dots(edges(&found).iter().flat_map(|edge| found.pairs(sweep, edge)), 2.5), colour, name);
     }
 }

@@ -1,6 +1,6 @@
 //! Draws one quantity against another, as curves or, over a long sweep, as a colour map.
 
-use super::{Selection, add_curve, add_margins, colour, companions, dots, wrap};
+use super::{FEW_POINTS, Selection, add_curve, add_margins, colour, companions, diagrams, dots, wrap};
 use crate::report::figure::{Axis, Figure, INK, Panel, Shape};
 use crate::report::uncertainty;
 use qcpipe_physics::observables::typical::TYPICAL;
@@ -8,32 +8,34 @@ use qcpipe_physics::observables::typical::TYPICAL;
 /// Gaps can be marked along an axis that shows one of these columns.
 const ENERGIES: [&str; 2] = ["energy", "fermi"];
 /// A sweep with at least this many values becomes an axis of a colour map.
-const LONG_SWEEP: usize = 10;
+const LONG_SWEEP: usize = 9;
 
-pub fn curves(view: &Selection<'_>, x: &str, ys: &[&str]) -> Figure {
-    let long = view.longest_sweep(LONG_SWEEP);
-    if long.is_some() && view.count(x) == 1 {
+pub fn curves<'a>(view: &Selection<'a>, x: &'a str, ys: &[&str]) -> Figure {
+    let is_single = view.count(x) == 1;
+    if is_single && view.longest_sweep(2).is_some() {
         return values(view, &[], ys);
     }
-    let rows_for = |y: &&str| {
-        let maps = long.and_then(|sweep| {
-            view.panels(long, &[]).iter().map(|view| map(view, sweep, x, y)).collect::<Option<Vec<_>>>()
-        });
-        wrap(maps.unwrap_or_else(|| view.facets(None).iter().map(|view| lines(view, x, y)).collect()), 2)
+    let long = view.longest_sweep(if ys == ["bott"] { 3 } else { LONG_SWEEP });
+    let panels = |y: &&str| match long {
+        Some(sweep) => view.panels(long, &[]).iter().map(|view| map(view, sweep, x, y)).collect(),
+        None => view.facets(None).iter().map(|view| lines(view, x, y)).collect(),
     };
-    ys.iter().flat_map(rows_for).collect()
+    let rows: Vec<Vec<Panel>> = ys.iter().map(panels).collect();
+    if rows.iter().all(|own| own.len() == 1) {
+        wrap(rows.into_iter().flatten(), 3)
+    } else {
+        rows.into_iter().flat_map(|own| wrap(own, 2)).collect()
+    }
 }
 
-fn map(view: &Selection<'_>, sweep: &str, x: &str, y: &str) -> Option<Panel> {
-    let table = view.table;
-    let title = if uncertainty::covers(view.layout, y) { view.map_title() } else { view.title() };
-    let mut panel = Panel { size: (520.0, 520.0), ..Panel::new(title, view.axis(sweep), view.axis(x)) };
-    let map = view.map(|row| table.number(sweep, row).zip(table.number(x, row)), |row| table.number(y, row))?;
-    panel.show(map, view.axis(y).label);
+fn map<'a>(view: &Selection<'a>, sweep: &'a str, x: &str, y: &str) -> Panel {
+    let is_density = x == "energy" && view.count(x) > FEW_POINTS;
+    let mut panel =
+        if is_density { diagrams::density(view, sweep, y) } else { diagrams::of_column(view, [sweep, x], y) };
     if ENERGIES.contains(&x) {
         companions::add_to_map(&mut panel, view, sweep);
     }
-    Some(panel)
+    panel
 }
 
 fn lines(view: &Selection<'_>, x: &str, y: &str) -> Panel {
@@ -66,8 +68,14 @@ fn lines(view: &Selection<'_>, x: &str, y: &str) -> Panel {
     panel
 }
 
-/// Draws results that are single numbers: against a numeric sweep if there is one, and side by side otherwise.
+/// Draws results that are single numbers: over two swept numbers, against one, or else side by side.
 pub fn values<'a>(view: &Selection<'a>, extra: &[&'a str], ys: &[&str]) -> Figure {
+    if let Some(axes) = diagrams::plane(view, None) {
+        return ys
+            .iter()
+            .flat_map(|y| diagrams::panels(view, axes, extra, |own| diagrams::of_column(own, axes, y)))
+            .collect();
+    }
     let Some(sweep) = view.longest_sweep(2) else {
         return wrap(ys.iter().flat_map(|y| side_by_side(view, extra, y, &view.axis(y))), 2);
     };

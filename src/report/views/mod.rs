@@ -3,6 +3,7 @@
 mod cells;
 mod companions;
 mod curves;
+mod diagrams;
 mod errors;
 mod momentum;
 mod planes;
@@ -14,7 +15,7 @@ mod topology;
 use super::figure::{Axis, Colour, Figure, Map, Margin, PALETTE, Panel, Point, Shape};
 use super::{Shown, labels, uncertainty};
 use qcpipe_base::Table;
-use qcpipe_physics::observables::layout::{Heading, Layout, Role, View};
+use qcpipe_physics::observables::layout::{Heading, Layout, Role, SIGMA_IMAG, View};
 use qcpipe_physics::observables::typical::TYPICAL;
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -34,6 +35,8 @@ pub struct Selection<'a> {
     layout: &'a Layout,
     rows: Vec<usize>,
     companions: &'a [Shown<'a>],
+    /// This many of the companions were asked for. The rest may only colour gaps.
+    named: usize,
     /// These are the indices of the companions that the picture has shown so far.
     drawn: &'a RefCell<BTreeSet<usize>>,
     /// These columns have a single value in the selected rows.
@@ -42,18 +45,25 @@ pub struct Selection<'a> {
 }
 
 /// Returns the figure of a result, and the indices of the companions that it shows.
-pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>], outlines: &[Table]) -> (Figure, BTreeSet<usize>) {
+pub fn figure(result: &Shown<'_>, companions: (&[Shown<'_>], usize), outlines: &[Table]) -> (Figure, BTreeSet<usize>) {
     let drawn = RefCell::default();
     let view = Selection::whole(result, companions, &drawn);
     let figure = match result.layout.view {
         _ if result.table.rows() == 0 => {
-            vec![vec![Panel::new("None were found".into(), energy_axis(), Axis::of(&Heading::filling()))]]
+            vec![vec![Panel::new(
+                "None were found".into(),
+                view.energy_axis(),
+                Axis::of(&Heading::filling(), view.layout),
+            )]]
         }
         View::Density if view.table.column(TYPICAL).is_some() => curves::curves(&view, "energy", &["dos", TYPICAL]),
         View::Density => curves::curves(&view, "energy", &["dos"]),
+        View::Response { x, y } if view.table.column(SIGMA_IMAG).is_some() => {
+            curves::curves(&view, x, &[y, SIGMA_IMAG])
+        }
         View::Response { x, y } => curves::curves(&view, x, &[y]),
         View::Curves { x, ys } => curves::curves(&view, x, ys),
-        View::Values | View::InGap => {
+        View::Values => {
             let places = &view.layout.named(Role::Place)[view.table.meta_lines("by").len()..];
             curves::values(&view, places, &view.layout.named(Role::Value))
         }
@@ -64,7 +74,7 @@ pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>], outlines: &[Table]) 
         View::States => states::states(&view, outlines),
         View::Gaps => topology::gaps(&view),
         View::Pseudogaps => curves::pseudogaps(&view),
-        View::Chern => topology::chern(&view),
+        View::Chern | View::InGap => topology::in_gaps(&view),
         View::Transitions => topology::transitions(&view),
         View::Tiling => structure::tiling(&view),
         View::Diffraction | View::Zones => structure::diffraction(&view),
@@ -73,10 +83,6 @@ pub fn figure(result: &Shown<'_>, companions: &[Shown<'_>], outlines: &[Table]) 
         View::Errors => errors::errors(&view),
     };
     (figure, drawn.take())
-}
-
-fn energy_axis() -> Axis {
-    Axis::of(&Heading::energy(Role::Place))
 }
 
 /// Arranges panels in rows. More than six go four to a row, to keep the picture from growing tall.
@@ -123,16 +129,28 @@ fn add_margins(panel: &mut Panel, margins: &[Option<Margin>], colour: Colour, is
 }
 
 impl<'a> Selection<'a> {
-    fn whole(result: &'a Shown<'a>, companions: &'a [Shown<'a>], drawn: &'a RefCell<BTreeSet<usize>>) -> Self {
+    fn whole(
+        result: &'a Shown<'a>,
+        (companions, named): (&'a [Shown<'a>], usize),
+        drawn: &'a RefCell<BTreeSet<usize>>,
+    ) -> Self {
         let Shown { table, layout } = result;
         let rows = (0..table.rows()).collect();
-        let mut view = Self { table, layout, rows, companions, drawn, fixed: Vec::new(), remark: String::new() };
+        let mut view = Self { table, layout, rows, companions, named, drawn, fixed: Vec::new(), remark: String::new() };
         view.fixed = table.meta_lines("sweep").into_iter().filter(|column| view.count(column) == 1).collect();
         view
     }
 
     fn axis(&self, column: &str) -> Axis {
-        self.layout.heading(column).map_or_else(|| Axis::titled(column), Axis::of)
+        let title = self.table.meta.get(&format!("title of {column}")).map_or(column, String::as_str);
+        self.layout
+            .heading(column)
+            .filter(|_| title == column)
+            .map_or_else(|| Axis::titled(title), |own| Axis::of(own, self.layout))
+    }
+
+    fn energy_axis(&self) -> Axis {
+        Axis::of(&Heading::energy(Role::Place), self.layout)
     }
 
     fn count(&self, column: &str) -> usize {
@@ -145,11 +163,15 @@ impl<'a> Selection<'a> {
         labels::series(self.table).into_iter().filter(is_free).collect()
     }
 
-    /// Returns the free numeric column of the sweep with the most values, if it has at least `least`.
-    fn longest_sweep(&self, least: usize) -> Option<&'a str> {
+    /// Returns the free columns of the sweep that hold numbers.
+    fn swept_numbers(&self) -> Vec<&'a str> {
         let swept = self.free(None).into_iter().filter(|column| !self.table.meta_lines("by").contains(column));
-        let numeric = swept.filter(|column| self.table.column(column).is_some_and(|column| column.is_numeric()));
-        let (count, longest) = numeric.map(|column| (self.count(column), column)).max()?;
+        swept.filter(|column| self.table.column(column).is_some_and(|column| column.is_numeric())).collect()
+    }
+
+    /// Returns that of them with the most values, if it has at least `least`.
+    fn longest_sweep(&self, least: usize) -> Option<&'a str> {
+        let (count, longest) = self.swept_numbers().into_iter().map(|column| (self.count(column), column)).max()?;
         (count >= least).then_some(longest)
     }
 
@@ -224,15 +246,23 @@ impl<'a> Selection<'a> {
 
     /// Returns the points of the curve of y with their uncertainties, or nothing if those belong to another column.
     fn margins(&self, x: &str, y: &str) -> Vec<Option<Margin>> {
-        if !uncertainty::covers(self.layout, y) {
-            return Vec::new();
-        }
-        self.margins_of(x, |row| self.table.number(y, row))
+        let margins = |column| self.with_margins(x, column, |row| self.table.number(y, row));
+        uncertainty::column_of(self.layout, y).map(margins).unwrap_or_default()
     }
 
     fn margins_of(&self, x: &str, y: impl Fn(usize) -> Option<f64>) -> Vec<Option<Margin>> {
-        let margins = self.curve(x, |row| self.table.number(uncertainty::COLUMN, row));
+        self.with_margins(x, uncertainty::COLUMN, y)
+    }
+
+    fn with_margins(&self, x: &str, column: &str, y: impl Fn(usize) -> Option<f64>) -> Vec<Option<Margin>> {
+        let margins = self.curve(x, |row| self.table.number(column, row));
         self.curve(x, y).into_iter().zip(margins).map(|(point, margin)| Some((point?, margin?.1))).collect()
+    }
+
+    /// Returns the title of a map of one column.
+    fn title_of(&self, column: &str) -> String {
+        let is_main = uncertainty::column_of(self.layout, column) == Some(uncertainty::COLUMN);
+        if is_main { self.map_title() } else { self.title() }
     }
 
     /// Returns the title of a map, which gives the largest uncertainty because a colour cannot show one.
@@ -248,7 +278,11 @@ impl<'a> Selection<'a> {
 
     /// Selects the rows of the companion with this view that belong to the same sweep point, and marks it as drawn.
     fn companion(&self, view: View) -> Option<Self> {
-        let place = self.companions.iter().position(|other| other.layout.view == view)?;
+        self.rows_of(self.companions[..self.named].iter().position(|other| other.layout.view == view)?)
+    }
+
+    /// Does the same for the companion with this index.
+    fn rows_of(&self, place: usize) -> Option<Self> {
         self.drawn.borrow_mut().insert(place);
         let Shown { table, layout } = &self.companions[place];
         let shared: Vec<&str> =

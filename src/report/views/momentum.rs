@@ -1,8 +1,8 @@
 //! Draws results per k-point: bands along a path, maps of the k-plane, or a curve for each of a few points.
 
 use super::planes::{self, Cut};
-use super::{MOST_SERIES, Selection, add_curve, add_margins, colour, companions, energy_axis, structure, wrap};
-use crate::report::figure::{Axis, Figure, Panel, Point, Shape, WHITE, colour_range, shade};
+use super::{MOST_SERIES, Selection, add_curve, add_margins, colour, companions, structure, wrap};
+use crate::report::figure::{Axis, Colours, Figure, INK, Mark, Panel, Point, Shape, WHITE};
 use crate::report::uncertainty;
 use qcpipe_base::Unit;
 use qcpipe_geometry::Vector;
@@ -62,7 +62,8 @@ fn distances(view: &Selection<'_>) -> (std::collections::HashMap<usize, f64>, Ax
         distances.insert(row, total);
     }
     let in_angstroms = view.layout.heading("kx").is_some_and(|own| own.unit == Some(Unit::PerAngstrom));
-    let length = if in_angstroms { format!("{total:.3} / Å") } else { format!("{total:.1} / tile edge") };
+    let length = if in_angstroms { format!("{total:.3}") } else { format!("{total:.1}") };
+    let length = crate::report::labels::quantity(view.layout, "kx", &length).replace(" 1 / ", " / ");
     let mut axis = Axis::titled(format!("Momentum along the path ({length} in all)"));
     if view.layout.arrangement == Arrangement::Path {
         let names: &[&str] = if stops.len() == 4 { &["Γ", "X", "M", "R", "Γ"] } else { &["Γ", "M", "K", "Γ"] };
@@ -73,15 +74,16 @@ fn distances(view: &Selection<'_>) -> (std::collections::HashMap<usize, f64>, Ax
 
 fn bands(view: &Selection<'_>) -> Vec<Panel> {
     let ((distances, axis), table) = (distances(view), view.table);
-    let mut panel = Panel { size: (900.0, 460.0), ..Panel::new(view.map_title(), axis, energy_axis()) };
+    let mut panel = Panel { size: (900.0, 460.0), ..Panel::new(view.map_title(), axis, view.energy_axis()) };
     if let Some(map) = view.map(|row| Some((distances[&row], table.number("energy", row)?)), values(view)) {
         panel.show(map, value_label(view));
         view.layout.decades.into_iter().for_each(|decades| panel.span_decades(decades));
     }
     let (low, high) = panel.y.range.unwrap_or_default();
+    let is_dark = panel.colour_bar.as_ref().is_some_and(|bar| bar.colours == Colours::Usual);
     let inner_ticks = panel.x.ticks.iter().skip(1).take(panel.x.ticks.len().saturating_sub(2));
     let corners = inner_ticks.map(|tick| vec![(tick.0, low), (tick.0, high)]);
-    panel.add(Shape::Lines { runs: corners.collect(), dash: 7 }, WHITE, "");
+    panel.add(Shape::Lines { runs: corners.collect(), dash: 7 }, if is_dark { WHITE } else { INK }, "");
     with_density(panel, view)
 }
 
@@ -116,15 +118,25 @@ pub fn lines(view: &Selection<'_>) -> Figure {
     }
     let panels = |view: &Selection<'_>| {
         let ((distances, axis), table) = (distances(view), view.table);
-        let mut panel = Panel { size: (700.0, 460.0), ..Panel::new(view.title(), axis, energy_axis()) };
+        let mut panel = Panel { size: (700.0, 460.0), ..Panel::new(view.title(), axis, view.energy_axis()) };
         let point = |row: usize| Some((distances[&row], table.number("energy", row)?));
         let bands = table.groups(&["band"], view.rows.iter().copied());
         let runs: Vec<Vec<Point>> =
             bands.into_iter().map(|rows| rows.into_iter().filter_map(point).collect()).collect();
         // Where bands unfold, a dot's area is the weight.
         let weights = view.numbers("weight");
+        // With an operator, its colour is.
+        if weights.iter().any(|&weight| weight < -1e-9) {
+            let bar = Axis::colour_bar(view.axis("weight").label, weights.clone());
+            let dot = |(&row, weight): (&usize, f64)| Some((point(row)?, 4.0, Some(bar.colour_of(weight))));
+            panel.add(Shape::Dots(view.rows.iter().zip(weights).filter_map(dot).collect()), colour(1), "");
+            panel.colour_bar = Some(bar);
+            panel.marks.insert(0, Mark { shape: Shape::Lines { runs, dash: 0 }, colour: INK, label: String::new() });
+            panel.y.range = Some(panel.ranges()[1]);
+            return with_density(panel, view);
+        }
         if runs[0].len() <= MOST_SERIES || weights.iter().any(|weight| (weight - weights[0]).abs() > 1e-6) {
-            let dot = |(&row, weight): (&usize, f64)| Some((point(row)?, 4.0 * weight.sqrt(), None));
+            let dot = |(&row, weight): (&usize, f64)| Some((point(row)?, 4.0 * weight.abs().sqrt(), None));
             panel.add(Shape::Dots(view.rows.iter().zip(weights).filter_map(dot).collect()), colour(1), "");
         }
         panel.add(Shape::Lines { runs, dash: 0 }, colour(0), "");
@@ -145,7 +157,7 @@ fn along_path(view: &Selection<'_>) -> Panel {
 }
 
 fn spectra(view: &Selection<'_>) -> Panel {
-    let mut panel = Panel::new(view.title(), energy_axis(), Axis::titled(value_label(view)));
+    let mut panel = Panel::new(view.title(), view.energy_axis(), Axis::titled(value_label(view)));
     companions::add_bands(&mut panel, view, &[], false);
     for (number, (label, part)) in view.series(None, &MOMENTUM).into_iter().enumerate() {
         add_margins(&mut panel, &part.margins_of("energy", values(view)), colour(number), false);
@@ -187,11 +199,14 @@ fn plane(view: &Selection<'_>) -> Panel {
         view.layout.decades.into_iter().for_each(|decades| panel.span_decades(decades));
     } else {
         let cells: Vec<(Point, f64)> = view.rows.iter().filter_map(|&row| momentum(row).zip(value(row))).collect();
-        let (low, high) = colour_range(cells.iter().map(|cell| cell.1).collect());
+        let bar = Axis::colour_bar(value_label(view), cells.iter().map(|cell| cell.1).collect());
         let radius = (260.0 / (cells.len() as f64).sqrt()).clamp(1.0, 9.0);
-        let dots = cells.iter().map(|&(k, value)| (k, radius, Some(shade((value - low) / (high - low)))));
-        panel.add(Shape::Dots(dots.collect()), WHITE, "");
-        panel.colour_bar = Some(Axis::titled(value_label(view)).over((low, high)));
+        panel.add(
+            Shape::Dots(cells.iter().map(|&(k, value)| (k, radius, Some(bar.colour_of(value)))).collect()),
+            WHITE,
+            "",
+        );
+        panel.colour_bar = Some(bar);
     }
     if let Some(zones) = view.companion(View::Zones) {
         structure::add_zones(&mut panel, &zones, &cut);

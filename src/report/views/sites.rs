@@ -1,7 +1,7 @@
 //! Draws values on the sites of a finite structure.
 
 use super::{Selection, wrap};
-use crate::report::figure::{Axis, Colour, Figure, INK, Map, PALETTE, Panel, Point, Shape, colour_range};
+use crate::report::figure::{Axis, Colour, Colours, Figure, INK, Map, PALETTE, Panel, Point, Shape};
 use ndarray::Array2;
 use qcpipe_base::Table;
 use qcpipe_physics::observables::layout::Role;
@@ -52,7 +52,12 @@ impl Sites {
         let length = |name: &str| {
             view.layout.heading(name).or(view.layout.heading(&format!("mean_{name}"))).map_or_else(
                 || Axis::titled(name),
-                |own| Axis::of(&qcpipe_physics::observables::layout::Heading { title: name.into(), ..own.clone() }),
+                |own| {
+                    Axis::of(
+                        &qcpipe_physics::observables::layout::Heading { title: name.into(), ..own.clone() },
+                        view.layout,
+                    )
+                },
             )
         };
         if self.dimension == 1 {
@@ -71,7 +76,7 @@ impl Sites {
         };
         let mut panel = Panel { size: (SIDE, SIDE), ..Panel::new(title, length("x").over(x), length("y").over(y)) };
         if self.points.len() > MOST_DOTS {
-            panel.show(self.pixels(values, if bar.is_signed { 0.0 } else { low }), bar.label.clone());
+            panel.show(self.pixels(values, if bar.colours == Colours::Signed { 0.0 } else { low }), bar.label.clone());
             panel.colour_bar = if is_weight { panel.colour_bar } else { Some(bar) };
             return panel;
         }
@@ -123,10 +128,11 @@ pub fn maps(view: &Selection<'_>, outlines: &[Table]) -> Figure {
     for (point, sites) in points.iter().zip(outlines.iter().map(Sites::new)) {
         for map in point.spread(places, MOST_MAPS / points.len()) {
             let values: Vec<f64> = map.rows.iter().map(|&row| map.table.number(y, row).unwrap_or(f64::NAN)).collect();
-            let range = if y == "marker" { about_zero(&values) } else { colour_range(values.clone()) };
-            let mut bar = Axis { is_signed: y == "marker", ..map.axis(y).over(range) };
-            if y == "marker" && values.iter().any(|own| own.abs() > range.1) {
-                bar.label += ", clipped";
+            let mut bar = Axis::colour_bar(map.axis(y).label, values.clone());
+            if y == "marker" {
+                let range = about_zero(&values);
+                bar = Axis { colours: Colours::Signed, ..bar.over(range) };
+                bar.label += if values.iter().any(|own| own.abs() > range.1) { ", clipped" } else { "" };
             }
             let title = if y == "marker" { map.title() } else { map.map_title() };
             panels.push(sites.panel(&map, title, &values, bar, false));
