@@ -15,9 +15,9 @@ macro_rules! built_in {
 }
 
 built_in!(
-    "spectra", "Spectra and responses": "dos", "quasibands", "local_maps", "optical", "vertex", "fibonacci";
-    "topology", "Topology": "chern_scan", "hall", "spin_hall", "phason_scan", "qwz", "qwz_ammann_beenker", "haldane";
-    "sites", "Models and results that vary from site to site": "fibonacci_onsite", "harper", "laplacian", "confined_states";
+    "spectra", "Spectra and responses": "dos", "quasibands", "local_maps", "optical", "thermopower", "vertex", "fibonacci";
+    "topology", "Topology": "chern_scan", "hall", "spin_hall", "phason_scan", "qwz", "qwz_ammann_beenker", "haldane", "haldane_phases", "spin_texture";
+    "sites", "Models and results that vary from site to site": "fibonacci_onsite", "harper", "harper_butterfly", "laplacian", "confined_states";
     "real-space", "Magnetic fields and disorder": "hofstadter", "disordered_chern";
     "samples", "Finite samples": "edge_states", "corner_states", "thouless_pump";
     "solids", "Three dimensions": "icosahedral", "decagonal";

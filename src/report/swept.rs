@@ -14,7 +14,9 @@ pub fn as_axes<'a>(result: &Shown<'a>, others: &[Shown<'a>]) -> Vec<Shown<'a>> {
         let Some(varying) = varying(&result.table, column) else { continue };
         all.iter_mut().for_each(|own| unpack(&mut own.table, column, &varying));
     }
-    add_places(&mut all[0]);
+    if result.table.rows() > 0 {
+        add_places(&mut all[0]);
+    }
     all
 }
 
@@ -65,12 +67,21 @@ fn unpack(table: &mut Table, column: &str, varying: &[String]) {
     }
 }
 
-/// Counts a second place of some curves, such as the temperature, as swept. A swept column that repeats it is dropped.
+/// Drops a swept column that only repeats a place of the rows, and counts a second place, such as a temperature, as swept.
 fn add_places(Shown { table, layout }: &mut Shown<'_>) {
-    let View::Curves { x, .. } = layout.view else { return };
+    let x = match layout.view {
+        View::Curves { x, .. } | View::Response { x, .. } => x,
+        View::Density => "energy",
+        View::Chern | View::InGap if table.number("target", 0).is_none() => "fermi",
+        _ => return,
+    };
     let mut places = layout.named(Role::Place);
-    places.retain(|place| *place != x && !table.meta_lines("by").contains(place));
+    places.retain(|place| ![x, "target"].contains(place) && !table.meta_lines("by").contains(place));
+    let repeats =
+        |swept: &str, place: &str| (0..table.rows()).all(|row| table.number(swept, row) == table.number(place, row));
     let mut sweep = table.meta_lines("sweep");
-    sweep.retain(|swept| places.iter().all(|place| table.column(swept) != table.column(place)));
+    sweep.retain(|swept| {
+        !swept.starts_with("observables_") || places.iter().chain([&x]).all(|place| !repeats(swept, place))
+    });
     table.meta.insert("sweep".into(), [sweep, places].concat().join("\n"));
 }

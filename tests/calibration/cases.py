@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from . import finite, models, questions, real_space
+from . import finite, models, questions, real_space, responses
 
 QCPIPE = os.environ.get("QCPIPE", "qcpipe")
 # An eighth of the default, so that hundreds of cases end within the hour.
@@ -21,6 +21,8 @@ OPEN_APPROXIMANT = 'basis.kind = "approximant"'
 # From this one on, they are finite, and get moments although they could be diagonalised.
 FIRST_FINITE = 20_000
 OPEN_FINITE = 'basis = { kind = "sites", diagonalise = false }'
+# From this one on, a model on any of those routes is asked for a response, or has an operator.
+FIRST_RESPONSE = 30_000
 LEFT_OPEN = ("", OPEN_APPROXIMANT, OPEN_FINITE)
 
 
@@ -45,6 +47,8 @@ class Outcome:
 
 def draw(seed):
     rng = np.random.default_rng(seed)
+    if seed >= FIRST_RESPONSE:
+        return draw_response(rng)
     if seed >= FIRST_FINITE:
         return draw_finite(rng)
     if seed >= FIRST_IN_REAL_SPACE:
@@ -103,6 +107,31 @@ def draw_finite(rng):
     return model, kind, question, OPEN_FINITE if rng.random() < 0.6 else given
 
 
+def draw_response(rng):
+    weighted = ["weighted_dos", "weighted_electrons", "weighted_hall", "weighted_correlation"]
+    kind = rng.choice([*weighted, "tensor", "tensor", "transport", "transport", "metric", "metric", "labels"])
+    routes = {"labels": ["fibonacci"], "metric": ["crystal", "fibonacci", "tiling"]}
+    route = rng.choice(routes.get(kind, ["crystal", "fibonacci", "tiling", "disorder", "finite"]))
+    while True:
+        if route == "finite":
+            model = finite.structure(rng)
+        elif route in ("crystal", "disorder"):
+            gapped = {"sorts": ["insulator", "narrow"]} if kind == "metric" else {}
+            model = models.crystal(rng, rng.choice([1, 2, 2]) if route == "disorder" else None, most_bands=4, **gapped)
+        else:
+            name = route if route == "fibonacci" else rng.choice(["penrose", "ammann-beenker"])
+            model = models.tiling(rng, name, route == "tiling" and (kind == "metric" or rng.random() < 0.4))
+        if model.dimension > 1 or kind != "weighted_hall":
+            break
+        route = "tiling"
+    if route == "disorder":
+        model = real_space.on_large_cells(rng, model, model.dimension == 2 and rng.random() < 0.5, True)
+    is_coarse = route in ("crystal", "fibonacci", "tiling") and rng.random() < 0.4
+    given = coarse(rng, model, route, "gaps" if kind in ("metric", "labels") else kind) if is_coarse else ""
+    question, model.family = getattr(responses, kind)(rng, model), "operator" if kind in weighted else kind
+    return model, kind, question, OPEN_FINITE if route == "finite" else given
+
+
 def coarse(rng, model, family, kind):
     """Numerics as a user might give them for a first look."""
     axes = {"crystal": model.dimension, "fibonacci": 2, "tiling": 4, "icosahedral": 6, "twisted": 2}[family]
@@ -140,7 +169,7 @@ def measure(seed):
     except questions.Wrong as wrong:
         outcome.fault = str(wrong)
         return outcome
-    values, uncertainties = table.select(question.columns).to_numpy(), table["uncertainty"].to_numpy()
+    values, uncertainties = table.select(question.columns).to_numpy(), table[question.uncertainty].to_numpy()
     if kind == "gaps":
         errors = abs(values - truth.reshape(-1, 2)).max(axis=1, initial=0)
     else:

@@ -64,14 +64,18 @@ class Spectrum:
         """Per site, of values that go by momentum and level."""
         return values.sum() / len(self.momenta) / self.cell.sites
 
-    def pairs(self, function):
-        """The mean per site of a function of both energies and the currents between them."""
+    def pairs(self, function, operator=None):
+        """The mean per site of a function of both energies and the currents between them.
+
+        An operator is a cell with links within its sites. Its matrix between the levels is then one more argument.
+        """
         total = 0
         for momenta in np.array_split(self.momenta, 1 + len(self.momenta) * len(self.cell.values) // 1_000_000):
             energies, states = np.linalg.eigh(self.cell.matrices(momenta))
             adjoint = states.conj().swapaxes(1, 2)
             currents = [adjoint @ self.cell.matrices(momenta, axis) @ states for axis in range(len(self.cell.axes))]
-            total += function(energies[:, :, None], energies[:, None, :], currents)
+            further = [adjoint @ operator.matrices(momenta) @ states] if operator else []
+            total += function(energies[:, :, None], energies[:, None, :], currents, *further)
         return total / len(self.momenta) / self.cell.sites
 
     @property

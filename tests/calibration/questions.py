@@ -14,6 +14,7 @@ class Question:
     # From the table to the true values, and how far those may be off. It raises Wrong if a row is false or missing.
     truth: object
     has_currents: bool = False
+    uncertainty: str = "uncertainty"
 
 
 class Wrong(Exception):

@@ -215,6 +215,20 @@ observables.optical = { kind = "optical", omega = [1, 2], width = 2, kt = 1 }
 observables.trace = { kind = "trace", kernel = "exp(E/2)" }
 "#;
 
+/// An operator and a single element of the tensor on each route, over a plane of two parameters.
+const WEIGHTED: &str = r#"
+geometry = { tiling = "ammann-beenker" }
+model = { kind = "blocks", units.energy = "t", operators.o = [[1, "i"], ["-i", 0]], parameters = { a = 1, b = 0 }, onsite = [["a", "b"], ["b", -0.5]], hops = [{ hop = [1, 0, 0, 0], matrix = [[0.5, "0.5i"], ["0.5i", -0.5]] }, { hop = [0, 0, 1, 0], matrix = [[0.5, 0.5], [-0.5, -0.5]] }] }
+basis = { kind = "cells", depth = 1 }
+mesh = { kind = "torus", divisions = 2 }
+moments = { order = 16, correlation_order = 8, precision = "double", bounds = [-6, 6] }
+observables.plane = { kind = "trace", kernel = "E^2", operator = "o", sweep = { "model.parameters.a" = [1, 2, 3], "model.parameters.b" = [0, 0.1, 0.3] } }
+observables.hall = { kind = "hall", kt = 2, damping = 2, operator = "o" }
+observables.element = { kind = "optical", omega = [1, 2], width = 2, kt = 1, component = "xy" }
+observables.sampled = { kind = "trace", kernel = "E^2", operator = "o", by = "coordination", basis = { kind = "approximant", sites = 200, vectors = 128 } }
+observables.finite = { kind = "trace", kernel = "E^2", operator = "o", sample.radius = 2 }
+"#;
+
 /// Each case's name, pipeline and setting.
 fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let gallery = include_str!("../fixtures/gallery.toml");
@@ -229,6 +243,7 @@ fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     cases.push(("approximant", SAMPLED, "sweep={}"));
     cases.extend([("finite", FINITE, "sweep={}"), ("listed", LISTED, "sweep={}"), ("wannier90", WANNIER, "sweep={}")]);
     cases.push(("tiles", SYSTEM, "geometry.sites=tiles"));
+    cases.push(("operator", WEIGHTED, "sweep={}"));
     cases
 }
 

@@ -9,13 +9,19 @@ use qcpipe_physics::observables::typical::TYPICAL;
 const ENERGIES: [&str; 2] = ["energy", "fermi"];
 /// A sweep with at least this many values becomes an axis of a colour map.
 const LONG_SWEEP: usize = 9;
+/// A map has at most this many cells for each row.
+const MOST_EMPTY: usize = 4;
 
 pub fn curves<'a>(view: &Selection<'a>, x: &'a str, ys: &[&str]) -> Figure {
-    let is_single = view.count(x) == 1;
-    if is_single && view.longest_sweep(2).is_some() {
+    let long = view.longest_sweep(if ys == ["bott"] { diagrams::LEAST_LINES } else { LONG_SWEEP });
+    if view.count(x) == 1 && view.longest_sweep(2).is_some() {
         return values(view, &[], ys);
     }
-    let long = view.longest_sweep(if ys == ["bott"] { 3 } else { LONG_SWEEP });
+    if view.count(x) < diagrams::LEAST_LINES && long.is_some() {
+        return values(view, &[x], ys);
+    }
+    let long =
+        long.filter(|sweep| is_density(view, x) || view.count(sweep) * view.count(x) <= MOST_EMPTY * view.rows.len());
     let panels = |y: &&str| match long {
         Some(sweep) => view.panels(long, &[]).iter().map(|view| map(view, sweep, x, y)).collect(),
         None => view.facets(None).iter().map(|view| lines(view, x, y)).collect(),
@@ -28,10 +34,13 @@ pub fn curves<'a>(view: &Selection<'a>, x: &'a str, ys: &[&str]) -> Figure {
     }
 }
 
+fn is_density(view: &Selection<'_>, x: &str) -> bool {
+    x == "energy" && view.count(x) > FEW_POINTS
+}
+
 fn map<'a>(view: &Selection<'a>, sweep: &'a str, x: &str, y: &str) -> Panel {
-    let is_density = x == "energy" && view.count(x) > FEW_POINTS;
     let mut panel =
-        if is_density { diagrams::density(view, sweep, y) } else { diagrams::of_column(view, [sweep, x], y) };
+        if is_density(view, x) { diagrams::density(view, sweep, y) } else { diagrams::of_column(view, [sweep, x], y) };
     if ENERGIES.contains(&x) {
         companions::add_to_map(&mut panel, view, sweep);
     }

@@ -8,7 +8,7 @@ use qcpipe_physics::measure::integrated_dos::interpolate;
 use std::collections::BTreeMap;
 
 /// Two swept numbers make a plane if each has this many values.
-const LEAST_LINES: usize = 3;
+pub const LEAST_LINES: usize = 3;
 /// A value is doubtful if it may lie this far from its integer.
 const DOUBTFUL: f64 = 0.25;
 const MOST_RESAMPLED: f64 = 1500.0;

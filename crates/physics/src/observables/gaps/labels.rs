@@ -4,6 +4,7 @@
 
 use super::count::StateCount;
 use super::plateau::SHORTENED_SAFETY;
+use super::tracking::BLENDED_PHASES;
 use crate::accuracy::Comparison;
 use crate::measure::Gap;
 use crate::numerics::Route;
@@ -23,8 +24,17 @@ pub struct Labelling {
     /// The spectrum is this wide.
     span: f64,
     least_error: f64,
-    /// Each run has the factor from a difference to an error, the earlier run that is its baseline, and its count.
-    runs: Vec<(f64, Option<usize>, StateCount)>,
+    runs: Vec<Run>,
+}
+
+/// Holds the count of a comparison run.
+struct Run {
+    /// This is the factor from its difference to an error, and the next the earlier run that it is compared with.
+    safety: f64,
+    baseline: Option<usize>,
+    count: StateCount,
+    /// A coarser run overstates the error. These counts have its difference scaled down.
+    blends: Vec<StateCount>,
 }
 
 /// Returns α and the sites that states are counted on, if the tiling is a chain with one frequency.
@@ -62,10 +72,19 @@ impl Labelling {
         };
         let Some((frequency, sites)) = frequency(tiling) else { return Ok(None) };
         let count = |alteration| StateCount::of(measures.altered(alteration), sectors.clone());
-        let run = |(run, own): (usize, Comparison)| Ok((own.safety(), own.baseline, count(Alteration::Run(run))?));
+        let run = |(run, own): (usize, Comparison)| {
+            let phases = BLENDED_PHASES.into_iter().filter(|_| own.is_coarser());
+            let blends = phases.map(|phase| count(Alteration::Blend { run, phase })).collect::<Result<_>>()?;
+            Ok(Run { safety: own.safety(), baseline: own.baseline, count: count(Alteration::Run(run))?, blends })
+        };
         let mut runs = measures.comparisons().enumerate().map(run).collect::<Result<Vec<_>>>()?;
         if measures.route() == Route::Moments {
-            runs.push((SHORTENED_SAFETY, None, count(Alteration::Shortened)?));
+            runs.push(Run {
+                safety: SHORTENED_SAFETY,
+                baseline: None,
+                count: count(Alteration::Shortened)?,
+                blends: Vec::new(),
+            });
         }
         // Without comparison runs, the plateau itself is all that is known.
         let least_error = ends + gap_tolerance * if measures.accuracy().check { LEAST_ERROR } else { 1.0 };
@@ -74,9 +93,12 @@ impl Labelling {
 
     /// Returns the one integer that fits the count in a gap, if there is exactly one.
     pub fn label(&self, gap: Gap) -> Option<f64> {
-        let count = |run: Option<usize>| run.map_or(gap.states, |run| self.runs[run].2.total.count(gap.centre()));
-        let moved = self.runs.iter().enumerate().map(|(run, own)| own.0 * (count(Some(run)) - count(own.1)).abs());
-        let error = self.sites * moved.fold(self.least_error, f64::max);
+        let moved = |run: &Run| {
+            let baseline = run.baseline.map_or(gap.states, |own| self.runs[own].count.total.count(gap.centre()));
+            let apart = |count: &StateCount| (count.total.count(gap.centre()) - baseline).abs();
+            run.safety * run.blends.iter().map(apart).reduce(f64::max).unwrap_or(f64::INFINITY).min(apart(&run.count))
+        };
+        let error = self.sites * self.runs.iter().map(moved).fold(self.least_error, f64::max);
         // One cycle of the phason takes n levels across the gap, and moves a level by at most about π spans.
         let most = (PI * self.span / gap.width()).ceil() as i64;
         let fits = |&label: &i64| {

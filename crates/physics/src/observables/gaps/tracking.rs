@@ -11,6 +11,8 @@ use qcpipe_expr::keys::{fermi_level, fillings};
 const FILLING_WINDOW: f64 = 0.05;
 /// Fillings closer than this are not told apart.
 pub const SAME_FILLING: f64 = 0.005;
+/// The error of a coarser run is tried at these shifts in the order, since one number may miss its crest.
+pub(super) const BLENDED_PHASES: [usize; 2] = [0, 3];
 /// Single precision moves such a number by less than this share of its scale.
 const SINGLE_ROUND_OFF: f64 = 5e-6;
 
@@ -153,7 +155,7 @@ impl Estimate {
             if comparison.is_coarser() {
                 // A comparison run that is far off says little, unless the main run's moments are off as early.
                 let blended = |phase| altered(Alteration::Blend { run, phase }).map(|own| (own - baseline).abs());
-                moved = [blended(0)?, blended(3)?].into_iter().fold(0.0, f64::max).min(moved);
+                moved = blended(BLENDED_PHASES[0])?.max(blended(BLENDED_PHASES[1])?).min(moved);
             }
             // No refinement takes away a difference that is round-off.
             error = error.and(if moved > floor { comparison.cause } else { Cause::Floor }, comparison.safety() * moved);
