@@ -10,7 +10,7 @@ use qcpipe_physics::discretisation::{BasisSpec, Discretisation, MeshChoice, Mesh
 use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::numerics::Workload;
 use qcpipe_physics::numerics::{Chosen, Numerics, routes};
-use qcpipe_physics::observables::layout::{Heading, Layout, Role};
+use qcpipe_physics::observables::layout::{Heading, Layout};
 use qcpipe_physics::observables::{Derived, Given, Kind, Needs, Observable, uncertainty};
 use qcpipe_physics::solver::Components;
 use serde::Serialize;
@@ -114,6 +114,7 @@ impl Setup {
         self.needs().numerics(&self.geometry.value.structure, &self.model.value, discretisation, &given)
     }
 
+    /// Returns its kind's needs, with the whole tensor in place of their components if it reads that.
     pub fn needs(&self) -> Needs {
         let own = self.kind().needs();
         Needs { components: own.components.map(|own| if self.reads_tensor { Components::Tensor } else { own }), ..own }
@@ -125,9 +126,11 @@ impl Setup {
             let pinned = self.pinned.iter().find(|pinned| pinned.moment() == written.moment());
             // A scan that chooses as it goes has no one set of moments to show.
             let is_auxiliary = self.scans_freely();
-            let first =
-                || routes::first(&workload.serving(&written, written.clone()), workload, self.accuracy.value.budget);
-            workload.serving(&written, pinned.cloned().unwrap_or_else(|| Numerics { is_auxiliary, ..first() }))
+            let first = || routes::first(&workload.serving(written.clone()), workload, self.accuracy.value.budget);
+            let mut numerics = pinned.cloned().unwrap_or_else(|| Numerics { is_auxiliary, ..first() });
+            // The choice may have fallen on a route that lacks the symmetries of a stand-in.
+            numerics.request.components = written.request.components;
+            workload.serving(numerics)
         };
         self.written().into_iter().map(in_use).collect()
     }
@@ -194,14 +197,11 @@ impl Sweep {
             return Err(Error::at("model.units", "one table has one unit for each column, so it cannot be swept"));
         }
         let mut layout = Layout { units, ..uncertainty::layout(kind).in_dimensions(&dimensions)? };
-        if let Some(name) = kind.needs().wishes(false).operator {
-            let is_shared = self.setups.iter().all(|setup| setup.needs().operator.as_ref() == Some(&name));
-            let is_weighted =
-                |own: &&mut Heading| own.name == "weight" || (own.role == Role::Value && own.name != "energy");
-            for heading in layout.columns.iter_mut().filter(is_weighted) {
-                heading.title += &format!(" with {}", if is_shared { &name } else { "the operator" });
-            }
-        }
+        let differs = |pair: &&[Setup]| pair[0].observable.id != pair[1].observable.id;
+        self.setups
+            .windows(2)
+            .filter(differs)
+            .for_each(|pair| layout.share_titles(&uncertainty::layout(pair[1].kind())));
         Ok(layout)
     }
 

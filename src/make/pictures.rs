@@ -3,7 +3,7 @@
 use crate::config::Study;
 use crate::graph::step::Forecast;
 use crate::graph::{Goal, Output, Task};
-use crate::report::{self, Picture, Shown, summary};
+use crate::report::{self, Companions, Picture, Shown, summary};
 use crate::stages::PICTURE;
 use qcpipe_base::{Column, Fields, Result, Table};
 use qcpipe_physics::cost;
@@ -28,7 +28,7 @@ pub fn task(goal: &Goal<'_>, all: &[Goal<'_>]) -> Task {
     }
     let mut names: Vec<String> = inputs[1..].iter().map(|(name, _): &(String, _)| name.clone()).collect();
     names.extend(goal.study.with.iter().filter(|name| all.iter().all(|other| other.study.name != **name)).cloned());
-    let named = layouts.len();
+    let named = layouts.len() - 1;
     for other in
         all.iter().filter(|other| !goal.study.with.contains(&other.study.name) && may_colour(other.study, goal.study))
     {
@@ -43,7 +43,7 @@ pub fn task(goal: &Goal<'_>, all: &[Goal<'_>]) -> Task {
         let shown = shown.collect::<Result<Vec<_>>>()?;
         let outlines = tables[layouts.len()..].iter().map(Output::table).collect::<Result<Vec<_>>>()?;
         let (Picture { svg, png }, warnings) =
-            report::draw(&shown[0], [&shown[1..named], &shown[named..]], &names, &outlines)?;
+            report::draw(&shown[0], Companions { all: &shown[1..], named }, &names, &outlines)?;
         let files = Table::default().with("svg", Column::Bytes(vec![svg])).with("png", Column::Bytes(vec![png]));
         let files = files.with_meta("warnings", warnings.join("\n"));
         Ok(files.with_meta("summary", summary::lines(&shown[0]).join("\n")))

@@ -111,6 +111,20 @@ pub enum Shape {
     Words(Vec<(Point, String)>),
 }
 
+impl Shape {
+    fn points(&mut self) -> Vec<&mut Point> {
+        match self {
+            Self::Lines { runs, .. } | Self::Washes(runs) => runs.iter_mut().flatten().collect(),
+            Self::Area(points) => points.iter_mut().collect(),
+            Self::Dots(dots) => dots.iter_mut().map(|dot| &mut dot.0).collect(),
+            Self::Tiles(tiles) => tiles.iter_mut().flat_map(|tile| &mut tile.0).collect(),
+            Self::Bars(bars) => bars.iter_mut().flatten().collect(),
+            Self::Words(words) => words.iter_mut().map(|word| &mut word.0).collect(),
+            Self::Bands(_) => Vec::new(),
+        }
+    }
+}
+
 /// Marks intervals of x, or of y, with bands across the panel.
 pub struct Bands {
     pub intervals: Vec<(f64, f64)>,
@@ -197,6 +211,15 @@ impl Panel {
         self.x.range = Some((map.xs[0], map.xs[map.xs.len() - 1]));
         self.y.range = Some((map.ys[0], map.ys[map.ys.len() - 1]));
         self.map = Some(map);
+    }
+
+    /// Makes x, or else y, logarithmic. All that is drawn must be positive along it.
+    pub fn take_logarithm(&mut self, is_x: bool) {
+        let axis = if is_x { &mut self.x } else { &mut self.y };
+        (axis.logarithmic, axis.range) = (true, axis.range.map(|(low, high)| (low.log10(), high.log10())));
+        let lines = self.map.iter_mut().flat_map(|map| if is_x { &mut map.xs } else { &mut map.ys });
+        let points = self.marks.iter_mut().flat_map(|mark| mark.shape.points());
+        lines.chain(points.map(|(x, y)| if is_x { x } else { y })).for_each(|value| *value = value.log10());
     }
 
     /// Makes the colours of its map logarithmic, down from the largest value.

@@ -30,21 +30,29 @@ pub struct Picture {
     pub png: Vec<u8>,
 }
 
-/// Draws a result, with the other results in `companions` where they fit. Also returns a warning for each of `names`
-/// that is not shown. `names` lists the companions first, and then any that the run leaves out.
-/// The `colourings` may colour the gaps of a map. A result by cell has `outlines` for its first sweep points.
+/// Holds the other results that a picture may show.
+#[derive(Clone, Copy)]
+pub struct Companions<'a> {
+    pub all: &'a [Shown<'a>],
+    /// This many of them were asked for. The rest may only colour gaps.
+    pub named: usize,
+}
+
+/// Draws a result, with its companions where they fit. Also returns a warning for each of `names` that is not shown.
+/// `names` lists the named companions first, and then any that the run leaves out.
+/// A result by cell has `outlines` for its first sweep points.
 pub fn draw(
     result: &Shown<'_>,
-    [companions, colourings]: [&[Shown<'_>]; 2],
+    companions: Companions<'_>,
     names: &[String],
     outlines: &[Table],
 ) -> Result<(Picture, Vec<String>)> {
-    let all = swept::as_axes(result, &[companions, colourings].concat());
-    let (figure, drawn) = views::figure(&all[0], (&all[1..], companions.len()), outlines);
+    let all = swept::as_axes(result, companions.all);
+    let (figure, drawn) = views::figure(&all[0], Companions { all: &all[1..], ..companions }, outlines);
     let svg = svg::render(&figure)?;
     let left_out = names.iter().enumerate().filter(|(number, _)| !drawn.contains(number));
     let warning = |(number, name)| {
-        if number >= companions.len() {
+        if number >= companions.named {
             return format!("its picture lacks `{name}` of `with`, which this run does not make; name that too");
         }
         format!(

@@ -1,5 +1,5 @@
 use super::figure::{PALETTE, Panel, Shape};
-use super::{Shown, draw, summary, views};
+use super::{Companions, Shown, draw, summary, views};
 use qcpipe_base::Table;
 use qcpipe_physics::observables::layout::{Heading, Layout, Role, View};
 
@@ -44,7 +44,11 @@ fn gaps(layout: &Layout, fields: usize) -> Shown<'_> {
 }
 
 fn panel(result: &Shown<'_>, companions: &[Shown<'_>]) -> Panel {
-    views::figure(result, (companions, companions.len()), &[]).0.remove(0).remove(0)
+    views::figure(result, named(companions), &[]).0.remove(0).remove(0)
+}
+
+fn named<'a>(all: &'a [Shown<'a>]) -> Companions<'a> {
+    Companions { all, named: all.len() }
 }
 
 #[test]
@@ -101,10 +105,10 @@ fn a_companion_is_drawn_or_else_warned_of() {
     for fields in [1, 12] {
         let (result, companions) = (dos(&density, fields, 41), [gaps(&edges, fields), gaps(&edges, fields)]);
         assert!(panel(&result, &companions).marks.iter().any(|mark| mark.label == "gap"));
-        let warnings = draw(&result, [&companions, &[]], &names, &[]).unwrap().1;
+        let warnings = draw(&result, named(&companions), &names, &[]).unwrap().1;
         assert!(warnings.len() == 1 && warnings[0].contains("`second`"), "{warnings:?}");
     }
-    assert!(draw(&dos(&density, 1, 41), [&[], &[]], &names[..1], &[]).unwrap().1[0].contains("does not make"));
+    assert!(draw(&dos(&density, 1, 41), named(&[]), &names[..1], &[]).unwrap().1[0].contains("does not make"));
     // One energy against a long sweep has no energy axis.
-    assert_eq!(draw(&dos(&density, 12, 1), [&[gaps(&edges, 12)], &[]], &names[..1], &[]).unwrap().1.len(), 1);
+    assert_eq!(draw(&dos(&density, 12, 1), named(&[gaps(&edges, 12)]), &names[..1], &[]).unwrap().1.len(), 1);
 }

@@ -53,7 +53,7 @@ pub fn of_pairs(
 ) -> Result<Table> {
     let dimension = images[0].matrix.nrows();
     let mut maps = weighted_maps(components, images).into_iter();
-    let mut sum = Array3::zeros((components.outputs(dimension).len(), order, order));
+    let mut sum = Array3::zeros((components.output_count(dimension), order, order));
     for shard in shards {
         for (moments, map) in shard?.outer_iter().zip(&mut maps) {
             add_mapped(sum.view_mut(), &map, moments);

@@ -23,7 +23,7 @@ pub fn sites_recipe(structure: &StructureSpec) -> Recipe {
 
 /// The structure enters again, since the table of its sites does not show its bonds in full.
 pub fn hamiltonian_recipe(structure: &StructureSpec, model: &ModelSpec) -> Recipe {
-    Recipe { stage: HAMILTONIAN.into(), ..sites_recipe(structure) }.with("model", &model.without_operators())
+    Recipe { stage: HAMILTONIAN.into(), ..sites_recipe(structure) }.with("model", &model.of_hamiltonian())
 }
 
 pub fn sites(graph: &Graph, length: Unit) -> Table {

@@ -63,7 +63,7 @@ pub fn total(
         }
         return Ok(average::encode_moments(sum, bounds));
     };
-    let mut sum = Array3::zeros((components.outputs(dimension).len(), order, order));
+    let mut sum = Array3::zeros((components.output_count(dimension), order, order));
     for block in blocks {
         sum += &average::pairs(&block?)?.moments.slice(s![.., ..order, ..order]);
     }

@@ -232,7 +232,7 @@ fn every_observable_gets_its_pictures_and_a_place_in_the_report() {
             folder.files("out").into_iter().filter(|path| path.extension().unwrap() == "parquet").collect();
         assert_eq!(
             [tables.len(), report.matches("src=\"data:image/").count(), report.matches("src=").count()],
-            [27; 3]
+            [29; 3]
         );
         for table in tables {
             let svg = std::fs::read_to_string(table.with_extension("svg")).unwrap();

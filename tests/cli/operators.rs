@@ -122,7 +122,7 @@ fn a_conserved_spin_takes_the_plain_moments_and_gives_the_spin_chern_number() {
         "model.parameters.rashba=0",
         "basis={ kind = 'cells', depth = 6 }",
         "mesh={ kind = 'torus', divisions = 5 }",
-        "moments={ order = 512, correlation_order = 200 }",
+        "moments={ order = 512, correlation_order = 400 }",
     ];
     folder.make(&given);
     assert_close(numbers(&folder.result("hall"), "sigma_xy")[0], 0.0, 1e-6);

@@ -35,6 +35,17 @@ fn two_swept_numbers_give_a_phase_diagram_with_a_cell_for_each_open_gap() {
 }
 
 #[test]
+fn a_sweep_over_decades_gets_a_logarithmic_axis_and_a_swept_element_is_not_in_the_title() {
+    let folder = Folder::with(&format!(
+        "{QWZ}[observables.x]\nkind = 'electrons'\nsweep = {{ 'model.parameters.m' = [0.001, 0.1, 10], 'observables.x.kt' = [1, 2, 3] }}\n\
+         [observables.y]\nkind = 'optical'\nkt = 0.5\nwidth = 1\nsweep.'observables.y.component' = ['xx', 'xy']"
+    ));
+    folder.make(&[]);
+    assert_shows(&picture(&folder, "x"), &["10⁻²"], &[]);
+    assert_shows(&picture(&folder, "y"), &["Re σ (", "xy"], &["σ, xx"]);
+}
+
+#[test]
 fn a_swept_frequency_gives_a_butterfly_with_its_labels() {
     let folder = Folder::with(HARPER);
     folder.make(&[

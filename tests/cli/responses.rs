@@ -72,6 +72,8 @@ fn deep_in_a_gap_the_thermopower_is_known_from_levels_and_null_from_moments() {
     folder.make(&["moments.correlation_order=256"]);
     let rows = folder.result("x");
     assert!(rows[0]["seebeck"].is_null() && rows[0]["kappa"].is_null() && rows[1]["seebeck"].is_number());
+    folder.make(&["moments.correlation_order=256", "accuracy.check=false"]);
+    assert!(folder.result("x")[0]["seebeck"].is_null() && folder.result("x")[1]["seebeck"].is_number());
 }
 
 #[test]
@@ -161,6 +163,25 @@ fn an_element_is_the_same_from_whichever_components_are_stored() {
 }
 
 #[test]
+fn the_sheets_of_a_twisted_bilayer_keep_their_chiral_response() {
+    let folder = Folder::with(
+        r#"geometry = { tiling = "twisted-graphene", twist = 21 }
+        basis = { kind = "channels", shells = 2 }
+        mesh = { kind = "torus", divisions = 6 }
+        moments.correlation_order = 48
+        accuracy.check = false
+        observables.x = { kind = "optical", component = "xy", by = "sheet", omega = [0, 2], width = 1, kt = 0.5, fermi = 1 }"#,
+    );
+    let [plain, reduced] = ["mesh.symmetry=false", "mesh.symmetry=true"].map(|setting| {
+        folder.make(&[setting]);
+        column(&folder, "x", "sigma")
+    });
+    assert_all_close(&reduced, &plain, 1e-4);
+    assert!(plain[1].abs() > 0.005 && (plain[1] + plain[3]).abs() < 1e-4, "{plain:?}");
+    assert_eq!(column(&folder, "x", "sigma_imag")[0], 0.0);
+}
+
+#[test]
 fn responses_compute_only_the_moments_that_are_missing() {
     let responses = [
         "observables.t={ kind = 'transport', kt = 0.5, width = 1 }",
@@ -184,8 +205,12 @@ fn responses_compute_only_the_moments_that_are_missing() {
 
 #[test]
 fn gaps_have_the_labels_of_fibonacci_and_harper() {
+    const WIDE: &str = "observables={ gaps = { kind = 'gaps', min_gap = 1 } }";
     let folder = Folder::with(include_str!("../../pipelines/fibonacci.toml"));
     let harper = [
+        "basis={ kind = 'cells' }",
+        "mesh={ kind = 'torus' }",
+        "moments={}",
         "geometry={ tiling = 'chain', modulations = [['2*pi*alpha']] }",
         "model={ kind = 'vertex', parameters.alpha = 'sqrt(2) - 1', onsite = '2*cos(phase1)' }",
     ];
@@ -203,13 +228,50 @@ fn gaps_have_the_labels_of_fibonacci_and_harper() {
     }
     // The opposite frequency has the same spectrum, and pumps the other way.
     let [forwards, backwards] = ["model.parameters.alpha=0.3819", "model.parameters.alpha=-0.3819"].map(|alpha| {
-        folder.make(&[harper[0], harper[1], alpha, "observables={ gaps = { kind = 'gaps', min_gap = 1 } }"]);
+        folder.make(&[&harper[..], &[alpha, WIDE]].concat());
         column(&folder, "gaps", "label")
     });
     assert_eq!((forwards, backwards), (vec![1.0, -1.0], vec![-1.0, 1.0]));
-    // At 1/3 the labels 1 and −2 have the same count, and a tiling of the plane has none.
-    folder.make(&[harper[0], harper[1], "model.parameters.alpha=1/3"]);
-    assert!(folder.result("gaps").len() == 2 && folder.result("gaps").iter().all(|row| row["label"].is_null()));
+    // At 1/3 the labels 1 and −2 have the same count, and without a check the count's error is unknown.
+    for setting in ["model.parameters.alpha=1/3", "accuracy.check=false"] {
+        folder.make(&[&harper[..], &[setting, WIDE]].concat());
+        assert!(folder.result("gaps").len() == 2 && folder.result("gaps").iter().all(|row| row["label"].is_null()));
+    }
+}
+
+#[test]
+fn a_sample_has_the_label_of_its_chain_or_none() {
+    let folder = Folder::with(
+        r#"geometry = { tiling = "chain", modulations = [["2*pi*0.0574"]] }
+        model = { kind = "vertex", onsite = "2*cos(phase1)" }
+        observables.gaps = { kind = "gaps", min_gap = 0.3 }"#,
+    );
+    for (radius, is_short) in [(100, true), (10_000, false)] {
+        folder.make(&[&format!("sample.radius={radius}")]);
+        let labels = Vec::from_iter(folder.result("gaps").iter().filter_map(|row| row["label"].as_f64()));
+        let of_chain = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, -6.0, -5.0, -4.0, -3.0, -2.0, -1.0];
+        assert!(labels == of_chain || (labels.is_empty() && is_short), "{labels:?}");
+    }
+}
+
+#[test]
+fn a_level_in_a_gap_leaves_the_uncertainty_in_a_band_small() {
+    let folder = Folder::with(&square("[observables.x]\nkind = 'transport'\nfermi = [0.2, 2]\nkt = 0.025\n"));
+    folder.make(&["moments={}", "mesh={ kind = 'torus' }"]);
+    let [in_gap, in_band] = [0, 1].map(|row| folder.result("x")[row].clone());
+    assert!(in_gap["kappa"].is_number());
+    assert!(in_band["kappa_uncertainty"].as_f64().unwrap() < 0.011 * in_band["kappa"].as_f64().unwrap());
+}
+
+#[test]
+fn a_width_above_the_temperature_is_said_to_carry_heat() {
+    let folder = Folder::with(
+        "geometry.tiling = 'chain'\nmodel = { kind = 'vertex', disorder = 2 }\nsample.radius = 400\nobservables.x.kind = 'transport'",
+    );
+    for (kt, is_warned) in [(0.1, false), (0.025, true)] {
+        let run = folder.make(&[&format!("observables.x.kt={kt}")]);
+        assert_eq!(run.errors().contains("carry heat"), is_warned);
+    }
 }
 
 #[test]

@@ -26,7 +26,7 @@ impl Planner {
                     continue;
                 }
                 let system = self.system(setup)?;
-                let written = system.workload.serving(&written, Numerics { local: false, ..written.split_by(None) });
+                let written = system.workload.serving(Numerics { local: false, ..written.split_by(None) });
                 let name = format!("{} {}", system.name, setup.name_of(&written));
                 let group = *known.entry(name).or_insert(groups.len());
                 groups.resize(groups.len().max(group + 1), Vec::new());

@@ -94,17 +94,18 @@ impl Planner {
 
     pub fn system(&mut self, setup: &Setup) -> Result<Rc<System>> {
         let ids = [&setup.geometry.id, &setup.model.id, &setup.basis.id, &setup.mesh.id].map(String::clone);
-        let ids = (ids, setup.needs().wishes(setup.mesh.value.symmetry));
-        if !self.systems.contains_key(&ids) {
+        let wishes = setup.needs().wishes(setup.mesh.value.symmetry);
+        let key = (ids, wishes.clone());
+        if !self.systems.contains_key(&key) {
             if self.systems.len() == MOST_SYSTEMS {
                 self.systems.clear();
             }
-            let system = self.builder(setup)?.build(&setup.model.value, &setup.basis.value, &ids.1)?;
+            let system = self.builder(setup)?.build(&setup.model.value, &setup.basis.value, &wishes)?;
             self.systems.insert(
-                ids.clone(),
+                key.clone(),
                 System { name: format!("{} {}", setup.geometry.id, system.name), ..system }.into(),
             );
         }
-        Ok(self.systems[&ids].clone())
+        Ok(self.systems[&key].clone())
     }
 }

@@ -122,11 +122,7 @@ impl<'a> Draft<'a> {
         }
         if setup.kind().needs().spectrum {
             // The stage `hamiltonian` shows only the differences of the orbitals' positions.
-            self.parameters.add(
-                point,
-                "model",
-                &format!("#{}", digest(spelled(&setup.model.value.without_operators()))),
-            );
+            self.parameters.add(point, "model", &format!("#{}", digest(spelled(&setup.model.value.of_hamiltonian()))));
             let rows = system.structure.graph().map_or(0, |own| own.sites()) as f64
                 * system.sectors().iter().map(|own| own.states).sum::<f64>();
             self.forecast.seconds += 2.0 * cost::seconds_to_diagonalise(rows, true);

@@ -112,7 +112,7 @@ impl Evaluation<'_, '_> {
         written.local = members.iter().any(|(_, setup)| setup.kind().needs().local);
         written.request.by = members.iter().filter_map(|(_, setup)| setup.kind().needs().split()).max();
         let system = self.runner.borrow_mut().planner.system(first)?;
-        let written = system.workload.serving(&written, written.clone());
+        let written = system.workload.serving(written);
         let takes_levels = |needs: Needs| needs.takes_levels() && !needs.gaps && needs.truncation == Truncation::Cuts;
         let may_diagonalise =
             written.open.precision && members.iter().all(|(_, setup)| takes_levels(setup.kind().needs()));

@@ -58,20 +58,22 @@ pub fn add_bands(panel: &mut Panel, view: &Selection<'_>, curves: &[(&Selection<
 /// Fills the gaps of a map with the colours of their Chern numbers or labels. Returns the view of the result that has those.
 fn colour_gaps(panel: &mut Panel, view: &Selection<'_>, sweep: &str) -> Option<View> {
     let lines = Lines::of(view, sweep);
-    let (place, names) = view.companions.iter().enumerate().find_map(|(place, Shown { table, layout })| {
+    let (place, names) = view.companions.all.iter().enumerate().find_map(|(place, Shown { table, layout })| {
         let names = if layout.view == View::Chern { ("chern", "C") } else { (LABEL, "n") };
         let has_any = (0..table.rows()).any(|row| table.number(names.0, row).is_some());
         (has_any && table.meta_lines("sweep").contains(&sweep)).then_some((place, names))
     })?;
     let found = view.rows_of(place)?;
     diagrams::add_gaps(panel, &found, &lines, sweep, names);
-    panel.colour_bar.iter_mut().filter(|bar| bar.colours == Colours::Usual).for_each(|bar| bar.colours = Colours::Grey);
+    panel.colour_bar.iter_mut().for_each(|bar| bar.colours = Colours::Grey);
     Some(found.layout.view)
 }
 
 /// Marks the companions on a colour map of energy against `sweep`.
 pub fn add_to_map(panel: &mut Panel, view: &Selection<'_>, sweep: &str) {
-    let coloured = (view.layout.view == View::Density).then(|| colour_gaps(panel, view, sweep)).flatten();
+    // Red and blue can mean only one thing in a panel.
+    let is_signed = panel.colour_bar.as_ref().is_some_and(|bar| bar.colours == Colours::Signed);
+    let coloured = (view.layout.view == View::Density && !is_signed).then(|| colour_gaps(panel, view, sweep)).flatten();
     for (kind, name, colour) in KINDS.into_iter().filter(|own| Some(own.0) != coloured) {
         let Some(found) = view.companion(kind) else { continue };
         if !found.table.meta_lines("sweep").contains(&sweep) {

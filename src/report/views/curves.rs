@@ -44,7 +44,7 @@ fn map<'a>(view: &Selection<'a>, sweep: &'a str, x: &str, y: &str) -> Panel {
     if ENERGIES.contains(&x) {
         companions::add_to_map(&mut panel, view, sweep);
     }
-    panel
+    diagrams::scaled(panel, view, &[sweep, x][..if ENERGIES.contains(&x) { 1 } else { 2 }])
 }
 
 fn lines(view: &Selection<'_>, x: &str, y: &str) -> Panel {

@@ -11,6 +11,8 @@ use std::collections::BTreeMap;
 pub const LEAST_LINES: usize = 3;
 /// A value is doubtful if it may lie this far from its integer.
 const DOUBTFUL: f64 = 0.25;
+/// Values that span this factor, and are spread more evenly in their logarithm, get a logarithmic axis.
+const LOGARITHMIC_FROM: f64 = 30.0;
 const MOST_RESAMPLED: f64 = 1500.0;
 const ZERO: Colour = [208, 208, 200];
 /// These are the colours of 1, 2, … and of −1, −2, …. The last of each stands for all beyond.
@@ -36,7 +38,10 @@ const COOL: [Colour; 8] = [
 ];
 
 /// Holds the values of a swept number in ascending order.
-pub struct Lines(Vec<f64>);
+pub struct Lines {
+    values: Vec<f64>,
+    is_logarithmic: bool,
+}
 
 impl Lines {
     pub fn of(view: &Selection<'_>, column: &str) -> Self {
@@ -44,35 +49,41 @@ impl Lines {
         let mut lines = swept.map_or_else(|| view.numbers(column), |own| own.1.clone());
         lines.sort_by(f64::total_cmp);
         lines.dedup();
-        Self(lines)
+        let is_logarithmic = lines.first().zip(lines.last()).is_some_and(|(&low, &high)| {
+            let middle = lines[lines.len() / 2].midpoint(lines[(lines.len() - 1) / 2]);
+            let geometric = (low * high).sqrt();
+            low > 0.0 && high >= LOGARITHMIC_FROM * low && middle < (geometric * low.midpoint(high)).sqrt()
+        });
+        Self { values: lines, is_logarithmic }
     }
 
     fn place(&self, value: f64) -> usize {
-        self.0.partition_point(|&line| line < value).min(self.0.len() - 1)
+        self.values.partition_point(|&line| line < value).min(self.values.len() - 1)
     }
 
     /// Returns the interval that is nearer to this value than to any other.
     pub fn cell(&self, value: f64) -> (f64, f64) {
-        let place = self.place(value);
-        let [before, after] =
-            [place.wrapping_sub(1), place + 1].map(|own| self.0.get(own).map(|line| (line - value).abs() / 2.0));
-        (value - before.or(after).unwrap_or(0.5), value + after.or(before).unwrap_or(0.5))
+        let [drawn, back]: [fn(f64) -> f64; 2] = if self.is_logarithmic { [f64::ln, f64::exp] } else { [|own| own; 2] };
+        let (place, value) = (self.place(value), drawn(value));
+        let [before, after] = [place.wrapping_sub(1), place + 1]
+            .map(|own| self.values.get(own).map(|&line| (drawn(line) - value).abs() / 2.0));
+        (back(value - before.or(after).unwrap_or(0.5)), back(value + after.or(before).unwrap_or(0.5)))
     }
 
     fn range(&self) -> (f64, f64) {
-        (self.cell(self.0[0]).0, self.cell(self.0[self.0.len() - 1]).1)
+        (self.cell(self.values[0]).0, self.cell(self.values[self.values.len() - 1]).1)
     }
 
     /// Returns both ends of each cell, so that a map which is interpolated between them stays flat within a cell.
     fn ends(&self) -> Vec<f64> {
-        let ends = self.0.iter().map(|&line| self.cell(line));
+        let ends = self.values.iter().map(|&line| self.cell(line));
         ends.flat_map(|(low, high)| [low, high - 1e-9 * (high - low)]).collect()
     }
 }
 
 /// Returns the two free numbers with the most values, if they span a plane. A `place` of the rows may be the second.
 pub fn plane<'a>(view: &Selection<'a>, place: Option<&'a str>) -> Option<[&'a str; 2]> {
-    let count = |column: &str| Lines::of(view, column).0.len();
+    let count = |column: &str| Lines::of(view, column).values.len();
     let mut swept = view.swept_numbers();
     swept.sort_by_key(|column| std::cmp::Reverse(count(column)));
     let mut long = swept.into_iter().chain(place).filter(|column| count(column) >= LEAST_LINES);
@@ -88,7 +99,14 @@ pub fn panels<'a>(
 ) -> Figure {
     let mut others = [&view.free(None), extra].concat();
     others.retain(|column| !axes.contains(column));
-    wrap(view.split(&others, super::MOST_PANELS).iter().map(draw), 2)
+    wrap(view.split(&others, super::MOST_PANELS).iter().map(|own| scaled(draw(own), own, &axes)), 2)
+}
+
+/// Makes x, and then y, logarithmic if the values of its column call for that.
+pub fn scaled(mut panel: Panel, view: &Selection<'_>, columns: &[&str]) -> Panel {
+    let axes = columns.iter().zip([true, false]).filter(|(column, _)| Lines::of(view, column).is_logarithmic);
+    axes.for_each(|(_, is_x)| panel.take_logarithm(is_x));
+    panel
 }
 
 fn empty(view: &Selection<'_>, [x, y]: [&str; 2], title: String) -> Panel {
@@ -103,15 +121,18 @@ pub fn map(
     value: impl Fn(usize) -> Option<f64>,
 ) -> Panel {
     let [xs, ys] = [x, y].map(|column| Lines::of(view, column));
-    let mut cells = Array2::from_elem((ys.0.len(), xs.0.len()), f64::NAN);
+    let mut cells = Array2::from_elem((ys.values.len(), xs.values.len()), f64::NAN);
     for &row in &view.rows {
         let Some((x, y)) = view.table.number(x, row).zip(view.table.number(y, row)) else { continue };
         let cell = &mut cells[(ys.place(y), xs.place(x))];
         *cell = value(row).map_or(*cell, |own| own.max(*cell));
     }
-    let values = Array2::from_shape_fn((2 * ys.0.len(), 2 * xs.0.len()), |(j, i)| cells[(j / 2, i / 2)]);
+    let values = Array2::from_shape_fn((2 * ys.values.len(), 2 * xs.values.len()), |(j, i)| cells[(j / 2, i / 2)]);
     let mut panel = empty(view, [x, y], title);
     panel.show(Map { xs: xs.ends(), ys: ys.ends(), values }, label);
+    if cells.iter().all(|cell| cell.is_nan()) {
+        (panel.title, panel.map, panel.colour_bar) = (format!("{} (no point has a value)", panel.title), None, None);
+    }
     panel
 }
 
@@ -131,7 +152,7 @@ pub fn density<'a>(view: &Selection<'a>, sweep: &'a str, column: &str) -> Panel 
     let curves = curves
         .iter()
         .map(|own| own.curve("energy", |row| view.table.number(column, row)).into_iter().flatten().unzip());
-    let (curves, mut ys): (Vec<(Vec<f64>, Vec<f64>)>, _) = (curves.collect(), Lines::of(view, "energy").0);
+    let (curves, mut ys): (Vec<(Vec<f64>, Vec<f64>)>, _) = (curves.collect(), Lines::of(view, "energy").values);
     if ys.len() as f64 > MOST_RESAMPLED {
         let (low, high) = (ys[0], ys[ys.len() - 1]);
         ys = (0..=MOST_RESAMPLED as usize).map(|step| low + (high - low) * step as f64 / MOST_RESAMPLED).collect();

@@ -13,7 +13,7 @@ mod structure;
 mod topology;
 
 use super::figure::{Axis, Colour, Figure, Map, Margin, PALETTE, Panel, Point, Shape};
-use super::{Shown, labels, uncertainty};
+use super::{Companions, Shown, labels, uncertainty};
 use qcpipe_base::Table;
 use qcpipe_physics::observables::layout::{Heading, Layout, Role, SIGMA_IMAG, View};
 use qcpipe_physics::observables::typical::TYPICAL;
@@ -28,15 +28,13 @@ const FEW_POINTS: usize = 30;
 /// A map says so if its uncertainty exceeds this share of its largest value.
 const ROUGH_MAP: f64 = 0.05;
 
-/// Selects some rows of a result. It also holds the companions, which are other results that the picture may show.
+/// Selects some rows of a result.
 #[derive(Clone)]
 pub struct Selection<'a> {
     table: &'a Table,
     layout: &'a Layout,
     rows: Vec<usize>,
-    companions: &'a [Shown<'a>],
-    /// This many of the companions were asked for. The rest may only colour gaps.
-    named: usize,
+    companions: Companions<'a>,
     /// These are the indices of the companions that the picture has shown so far.
     drawn: &'a RefCell<BTreeSet<usize>>,
     /// These columns have a single value in the selected rows.
@@ -45,7 +43,7 @@ pub struct Selection<'a> {
 }
 
 /// Returns the figure of a result, and the indices of the companions that it shows.
-pub fn figure(result: &Shown<'_>, companions: (&[Shown<'_>], usize), outlines: &[Table]) -> (Figure, BTreeSet<usize>) {
+pub fn figure(result: &Shown<'_>, companions: Companions<'_>, outlines: &[Table]) -> (Figure, BTreeSet<usize>) {
     let drawn = RefCell::default();
     let view = Selection::whole(result, companions, &drawn);
     let figure = match result.layout.view {
@@ -129,14 +127,10 @@ fn add_margins(panel: &mut Panel, margins: &[Option<Margin>], colour: Colour, is
 }
 
 impl<'a> Selection<'a> {
-    fn whole(
-        result: &'a Shown<'a>,
-        (companions, named): (&'a [Shown<'a>], usize),
-        drawn: &'a RefCell<BTreeSet<usize>>,
-    ) -> Self {
+    fn whole(result: &'a Shown<'a>, companions: Companions<'a>, drawn: &'a RefCell<BTreeSet<usize>>) -> Self {
         let Shown { table, layout } = result;
         let rows = (0..table.rows()).collect();
-        let mut view = Self { table, layout, rows, companions, named, drawn, fixed: Vec::new(), remark: String::new() };
+        let mut view = Self { table, layout, rows, companions, drawn, fixed: Vec::new(), remark: String::new() };
         view.fixed = table.meta_lines("sweep").into_iter().filter(|column| view.count(column) == 1).collect();
         view
     }
@@ -278,13 +272,13 @@ impl<'a> Selection<'a> {
 
     /// Selects the rows of the companion with this view that belong to the same sweep point, and marks it as drawn.
     fn companion(&self, view: View) -> Option<Self> {
-        self.rows_of(self.companions[..self.named].iter().position(|other| other.layout.view == view)?)
+        self.rows_of(self.companions.all[..self.companions.named].iter().position(|other| other.layout.view == view)?)
     }
 
     /// Does the same for the companion with this index.
     fn rows_of(&self, place: usize) -> Option<Self> {
         self.drawn.borrow_mut().insert(place);
-        let Shown { table, layout } = &self.companions[place];
+        let Shown { table, layout } = &self.companions.all[place];
         let shared: Vec<&str> =
             table.meta_lines("sweep").into_iter().filter(|column| self.fixed.contains(column)).collect();
         let wanted: Vec<String> = shared.iter().map(|column| self.table.label(column, self.rows[0])).collect();

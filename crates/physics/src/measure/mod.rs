@@ -3,12 +3,14 @@
 //! An observable integrates a kernel against one. It does not know whether moments or eigenvalues are behind it.
 
 pub mod chebyshev;
+mod clusters;
 pub mod integrated_dos;
 mod levels;
 mod moments;
 mod nodes;
 pub mod resolution;
 
+pub use clusters::Clusters;
 pub use integrated_dos::{Gap, IntegratedDos};
 pub use levels::{ANY_ORDER, LevelMeasure, LevelPairs, Levels, SAME_LEVEL, Selection};
 pub use moments::{ChebyshevMeasure, ChebyshevPairs, SplitMoments};

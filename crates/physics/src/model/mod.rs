@@ -100,7 +100,7 @@ impl ModelSpec {
     }
 
     /// Returns what the Hamiltonian depends on.
-    pub fn without_operators(&self) -> Self {
+    pub fn of_hamiltonian(&self) -> Self {
         Self { operators: BTreeMap::new(), units: UnitNames::default(), ..self.clone() }
     }
 

@@ -224,10 +224,10 @@ impl Workload {
         mesh.reduced_count(self.structure(), symmetries)
     }
 
-    /// Returns the numerics with the components that are computed where `written` has its own.
-    pub fn serving(&self, written: &Numerics, numerics: Numerics) -> Numerics {
-        let is_bulk = written.moment() == Moment::Pair && numerics.discretisation.mesh.is_quadrature();
-        let components = self.stand_in.filter(|_| is_bulk).or(written.request.components);
+    /// Returns the numerics with the components that stand in for the wanted ones, if any do.
+    pub fn serving(&self, numerics: Numerics) -> Numerics {
+        let is_bulk = numerics.moment() == Moment::Pair && numerics.discretisation.mesh.is_quadrature();
+        let components = self.stand_in.filter(|_| is_bulk).or(numerics.request.components);
         Numerics { request: Request { components, ..numerics.request }, ..numerics }
     }
 

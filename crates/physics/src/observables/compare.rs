@@ -106,6 +106,7 @@ impl Derived {
             Self::Compare(_) => (first.clone(), &STACKED),
             Self::Error(_) => (Layout { units: first.units.clone(), ..Layout::new(View::Errors, errors) }, &MEASURED),
         };
+        parts.iter().for_each(|part| layout.share_titles(part));
         let settings = parts.iter().flat_map(|part| &part.columns).filter(|heading| heading.role == Role::Setting);
 
         let swept = parts[parts.len() - 1].named(Role::Setting);

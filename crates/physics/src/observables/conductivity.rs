@@ -12,7 +12,7 @@ use super::thermal::THERMAL_REACH;
 use crate::measure::PairMeasure;
 use crate::measure::SAME_LEVEL;
 use crate::measure::resolution::{PAIR_TOLERANCE, for_gaussian, for_pole, for_temperature};
-use crate::measure::{ANY_ORDER, Nodes};
+use crate::measure::{ANY_ORDER, Clusters, Nodes};
 use crate::numerics::Route;
 use crate::solver::Components;
 use errorfunctions::RealErrorFunctions;
@@ -145,10 +145,11 @@ impl Optical {
     }
 
     /// Returns the response of these transitions at one photon energy.
-    fn response(&self, transitions: &Nodes, omega: f64) -> c64 {
+    fn response(&self, transitions: &Clusters, omega: f64) -> c64 {
         let (width, scaled) = (self.width, |step: f64| (omega - step) / (SQRT_2 * self.width));
-        let absorbed = transitions.integrate_near(omega, GAUSSIAN_REACH * width, 0.0, |step| gauss(step, omega, width));
-        let reactive = transitions.integrate_near(omega, f64::INFINITY, 0.0, |step| scaled(step).dawson());
+        let absorbed =
+            transitions.nodes.integrate_near(omega, GAUSSIAN_REACH * width, 0.0, |step| gauss(step, omega, width));
+        let reactive = transitions.integrate(omega, |step| scaled(step).dawson());
         c64::new(absorbed, SQRT_2 / (PI * width) * reactive)
     }
 }
@@ -156,7 +157,7 @@ impl Optical {
 impl Kind for Optical {
     fn layout(&self) -> Layout {
         let omega = Heading::new(Role::Place, "omega", "Photon energy ħω").unit(Unit::Energy);
-        let symbol = format!("σ{}", self.component.map_or("", <&str>::from));
+        let symbol = self.component.map_or("σ".into(), |own| format!("σ, {}", <&str>::from(own)));
         let title = if self.component.is_some() { format!("Re {symbol}") } else { "Optical conductivity σ".into() };
         let role = if self.component.is_some() { Role::Value } else { Role::Detail };
         let parts =
@@ -198,9 +199,13 @@ impl OfMeasures<2> for Optical {
                 let kt = diagnose(measures, &*pairs, [self.width, self.kt], diagnostics);
                 let parts = measures.factors(sector, self.axes()).into_iter().zip([c64::ONE, c64::I]);
                 for (factors, phase) in parts.filter(|(factors, _)| factors.iter().any(|&own| own != 0.0)) {
-                    let transitions = self.transitions(&*pairs, &factors, [level, kt]);
+                    let transitions = Clusters::new(self.transitions(&*pairs, &factors, [level, kt]));
                     let at = |omega| factor * phase * self.response(&transitions, omega);
-                    sigma.par_iter_mut().zip(&self.omega).for_each(|(sigma, &omega)| *sigma += at(omega));
+                    // Im σ is odd in ω, which a truncated basis keeps only roughly.
+                    sigma.par_iter_mut().zip(&self.omega).for_each(|(sigma, &omega)| {
+                        let (own, mirrored) = (at(omega), at(-omega));
+                        *sigma += c64::new(own.re, (own.im - mirrored.im) / 2.0);
+                    });
                 }
             }
             let table =

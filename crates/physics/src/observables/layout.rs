@@ -170,6 +170,16 @@ impl Layout {
         Self { view, matching: Matching::ByPlace, arrangement: Arrangement::Scattered, columns, decades, units, swept }
     }
 
+    /// Shortens each title to the clauses that it shares with the same column of `other`.
+    pub fn share_titles(&mut self, other: &Self) {
+        for heading in &mut self.columns {
+            let Some(theirs) = other.heading(&heading.name) else { continue };
+            let clauses = heading.title.split(", ");
+            let shared = clauses.clone().zip(theirs.title.split(", ")).take_while(|(own, their)| own == their).count();
+            heading.title = Vec::from_iter(clauses.take(shared.max(1))).join(", ");
+        }
+    }
+
     /// Creates the layout of a result by momentum, with these columns after those of the momentum.
     pub fn local(columns: impl IntoIterator<Item = Heading>) -> Self {
         Self::new(View::Local, Heading::momentum().into_iter().chain(columns))

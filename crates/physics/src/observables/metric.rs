@@ -44,6 +44,10 @@ impl OfBothMeasures for Metric {
         pairs: PairMeasures<'_>,
         diagnostics: &mut Diagnostics,
     ) -> Result<Table> {
+        if measures.structure().graph().is_some_and(|own| own.periods.is_none()) {
+            diagnostics
+                .note("with open ends the metric includes any edge states; for the bulk's, take a periodic sample");
+        }
         self.tracking.find(&self.criterion, measures, diagnostics)?.table("metric", |gap| {
             let own = self.in_gap(measures, pairs, gap, diagnostics)?;
             let scale = own.value.max(LEAST_SCALE * measures.structure().spacing().powi(2));

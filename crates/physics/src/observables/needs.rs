@@ -61,11 +61,8 @@ impl Needs {
     /// Returns what it asks of its system.
     pub fn wishes(&self, uses_symmetry: bool) -> Wishes {
         let operator = self.operator.clone().filter(|_| self.any_moments());
-        Wishes {
-            uses_symmetry,
-            operator,
-            element: self.components.filter(|own| matches!(own, Components::Element(..))),
-        }
+        let element = self.components.filter(|own| matches!(own, Components::Element(..)));
+        Wishes { uses_symmetry, operator, element, is_by_sector: element.is_some() && self.by.is_some() }
     }
 
     pub fn rows(self, key: &'static str, count: usize) -> Self {

@@ -11,7 +11,6 @@ use super::thermal::THERMAL_REACH;
 use crate::measure::{Nodes, PairMeasure};
 use crate::numerics::Route;
 use crate::solver::Components;
-use qcpipe_base::Column;
 use qcpipe_base::dense::dot;
 use qcpipe_expr::keys::{fermi_level, width};
 use qcpipe_expr::{fermi, gauss};
@@ -26,6 +25,8 @@ const LEAST_SEEBECK: f64 = 1.0;
 const LORENZ: f64 = PI * PI / 3.0;
 /// A ratio to σ is null unless σ is known to this share of itself.
 const MOST_DOUBT: f64 = 0.5;
+/// A warning says if the transitions' own widths carry more than this share of the heat.
+const MOST_SPURIOUS_HEAT: f64 = 0.05;
 
 /// The conductivity, the thermopower and the thermal conductivity of the electrons, averaged over the axes.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -34,7 +35,7 @@ pub struct Transport {
     #[schemars(transform = fermi_level().several().or(0))]
     fermi: Vec<f64>,
     /// The values of k_B·T.
-    #[schemars(transform = width().several().or(0.025))]
+    #[schemars(transform = width().several().or(0.1))]
     kt: Vec<f64>,
     /// The standard deviation of the Gaussian that each transition is given. It stands for the rate of scattering.
     #[schemars(transform = width().or(0.1))]
@@ -78,19 +79,25 @@ impl Transitions {
         Self { level, pairs, energies: all }
     }
 
-    /// Returns L₀, L₁ and L₂ without their common factor.
-    fn onsager(&self, level: f64, kt: f64) -> [f64; 3] {
+    /// Returns L₀, L₁ and L₂ without their common factor, and then what the transitions' own widths add to L₂.
+    fn onsager(&self, level: f64, kt: f64) -> [f64; 4] {
         let scaled = |energy: f64| (energy - level) / kt;
         let slope = |energy: f64| 0.5 / (kt * (1.0 + scaled(energy).cosh()));
         let of_power = |n| self.level.integrate_near(level, THERMAL_REACH * kt, 0.0, |e| slope(e) * scaled(e).powi(n));
         // Below the level the holes are counted, since 1 − f would lose its digits there.
         let few: Vec<f64> = self.energies.iter().map(|&energy| fermi((energy - level).abs(), 0.0, kt)).collect();
-        self.pairs.iter().fold([0, 1, 2].map(of_power), |[zeroth, first, second], &(ends, weight)| {
+        let staying = [of_power(0), of_power(1), of_power(2), 0.0];
+        self.pairs.iter().fold(staying, |[zeroth, first, second, spurious], &(ends, weight)| {
             let ([low, high], [a, b]) =
                 (ends.map(|own| self.energies[own as usize]), ends.map(|own| few[own as usize]));
             let difference = if low < level && level < high { 1.0 - a - b } else { (a - b).abs() };
             let (term, x) = (weight * difference, scaled(low.midpoint(high)));
-            [zeroth + term, first + term * x, second + term * x * x]
+            [
+                zeroth + term,
+                first + term * x,
+                second + term * x * x,
+                spurious + term * ((high - low) / kt).powi(2) / 12.0,
+            ]
         })
     }
 }
@@ -145,7 +152,7 @@ impl OfMeasures<2> for Transport {
     fn evaluate(&self, measures: PairMeasures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
         let (places, factor, widths) = (self.places(), kubo_factor(measures.structure()), [self.width, self.lowest()]);
         split::by_sector(measures.sectors(), self.by, Per::Area, diagnostics, |sectors, diagnostics| {
-            let mut sums = vec![[0.0; 3]; places.len()];
+            let mut sums = vec![[0.0; 4]; places.len()];
             for sector in sectors {
                 let (pairs, shift) = (measures.mean(sector)?, measures.sectors()[sector].shift);
                 diagnose(measures, &*pairs, widths, diagnostics);
@@ -156,7 +163,14 @@ impl OfMeasures<2> for Transport {
                         .for_each(|(sum, own)| *sum += factor * own);
                 });
             }
-            let seebeck = |own: &[f64; 3]| own[0].is_normal().then(|| -own[1] / own[0]);
+            // Without comparison runs, moments are taken to give σ to the tolerance.
+            let is_unchecked = !measures.accuracy().check && measures.route() == Route::Moments;
+            let scale = sums.iter().map(|own| own[0]).fold(LEAST_SCALE, f64::max);
+            let is_lost = |sigma: f64| is_unchecked && MOST_DOUBT * sigma < measures.accuracy().tolerance * scale;
+            let seebeck = |own: &[f64; 4]| (own[0].is_normal() && !is_lost(own[0])).then(|| -own[1] / own[0]);
+            if sums.iter().any(|own| own[3] > MOST_SPURIOUS_HEAT * own[2].max(LORENZ * LEAST_SCALE * scale)) {
+                diagnostics.note("transitions as wide as `width` carry heat of their own, so kappa is too high; keep width at or below kt");
+            }
             let table = Table::default()
                 .float("kt", places.iter().map(|own| own[0]))
                 .float("fermi", places.iter().map(|own| own[1]))
@@ -171,7 +185,7 @@ impl OfMeasures<2> for Transport {
     /// δκ = δ(L₂ + 2S L₁ + S² L₀). A row where σ is lost in its error then spoils no other.
     fn with_uncertainty(
         &self,
-        mut table: Table,
+        table: Table,
         comparer: &Comparer<'_, 2>,
         diagnostics: &mut Diagnostics,
     ) -> Result<Table> {
@@ -180,36 +194,42 @@ impl OfMeasures<2> for Transport {
         let (own, rows) = (onsager_of(&table), 0..table.rows());
         // Levels have positive weights, so even a tiny σ has a relative error. Moments leave the same error everywhere.
         let has_levels = comparer.measures.route() == Route::Levels;
-        let unit = |row: usize| if has_levels && own[row][0].is_normal() { own[row][0].abs() } else { scale };
-        let errors_of = |factors: &dyn Fn(usize) -> [f64; 3]| {
-            let combined = |(row, onsager): (usize, [f64; 3])| dot(&factors(row), &onsager) / unit(row);
-            comparer.errors(
-                &table,
-                &|other| Ok(vec![onsager_of(other).into_iter().enumerate().map(combined).collect()]),
-                1.0,
-            )
+        // This is the size of L_n in a row. In a gap the carriers lie many kT from the level, which must spoil no other row.
+        let unit = |n: i32, row: usize| match own[row] {
+            [zeroth, _, second] if has_levels && zeroth.is_normal() => {
+                zeroth.abs() * (second / zeroth).max(LORENZ).sqrt().powi(n)
+            }
+            _ => scale * LORENZ.sqrt().powi(n),
         };
-        let doubts = errors_of(&|_| [1.0, 0.0, 0.0])?;
-        let least_sigma = |row: usize| own[row][0] - doubts[row].total() * unit(row);
+        let errors_of = |n: i32, factors: &dyn Fn(usize) -> [f64; 3]| {
+            let combined = |(row, onsager): (usize, [f64; 3])| dot(&factors(row), &onsager) / unit(n, row);
+            let quantity = |other: &Table| Ok(vec![onsager_of(other).into_iter().enumerate().map(combined).collect()]);
+            comparer.errors(&table, &quantity, 1.0)
+        };
+        let doubts = errors_of(0, &|_| [1.0, 0.0, 0.0])?;
+        let least_sigma = |row: usize| own[row][0] - doubts[row].total() * unit(0, row);
         let seebeck =
             |row: usize| table.number(COLUMNS[1], row).filter(|_| least_sigma(row) > MOST_DOUBT * own[row][0].abs());
         let known = |row: usize| seebeck(row).unwrap_or_default();
-        let of_seebeck = errors_of(&|row| [known(row), 1.0, 0.0])?;
-        let of_kappa = errors_of(&|row| [known(row).powi(2), 2.0 * known(row), 1.0])?;
+        let of_seebeck = errors_of(1, &|row| [known(row), 1.0, 0.0])?;
+        let of_kappa = errors_of(2, &|row| [known(row).powi(2), 2.0 * known(row), 1.0])?;
 
         let kappa = |row: usize| seebeck(row).and(table.number(COLUMNS[2], row));
-        let largest =
-            |value: &dyn Fn(usize) -> f64| rows.clone().map(|row| value(row).abs() / unit(row)).fold(0.0, f64::max);
-        comparer.hold(&of_seebeck, largest(&|row| known(row) * own[row][0]).max(LEAST_SEEBECK), diagnostics)?;
-        comparer.hold(&of_kappa, largest(&|row| own[row][2]).max(LORENZ), diagnostics)?;
-        let seebeck_error = |row: usize| seebeck(row).map(|_| of_seebeck[row].total() * unit(row) / least_sigma(row));
+        let largest = |n: i32| rows.clone().map(|row| own[row][n as usize].abs() / unit(n, row)).fold(0.0, f64::max);
+        comparer.hold(&of_seebeck, largest(1).max(LEAST_SEEBECK / LORENZ.sqrt()), diagnostics)?;
+        comparer.hold(&of_kappa, largest(2).max(1.0), diagnostics)?;
+        let seebeck_error =
+            |row: usize| seebeck(row).map(|_| of_seebeck[row].total() * unit(1, row) / least_sigma(row));
         // The second term is what the first order leaves out.
         let kappa_error =
-            |row: usize| Some(of_kappa[row].total() * unit(row) + seebeck_error(row)?.powi(2) * own[row][0]);
-        let columns: [&dyn Fn(usize) -> Option<f64>; 4] = [&seebeck, &kappa, &seebeck_error, &kappa_error];
-        let (columns, first) =
-            (columns.map(|column| Column::Nullable(rows.clone().map(column).collect())), table.columns.len() - 4);
-        table.columns[first..].iter_mut().zip(columns).for_each(|((_, old), new)| *old = new);
-        Ok(super::uncertainty::added(table, &of_sigma))
+            |row: usize| Some(of_kappa[row].total() * unit(2, row) + seebeck_error(row)?.powi(2) * own[row][0]);
+        let mut judged = table.clone();
+        judged.columns.retain(|(name, _)| !COLUMNS[1..].contains(&&**name) && !UNCERTAINTIES.contains(&&**name));
+        let judged = judged
+            .nullable(COLUMNS[1], rows.clone().map(seebeck))
+            .nullable(COLUMNS[2], rows.clone().map(kappa))
+            .nullable(UNCERTAINTIES[0], rows.clone().map(seebeck_error))
+            .nullable(UNCERTAINTIES[1], rows.clone().map(kappa_error));
+        Ok(super::uncertainty::added(judged, &of_sigma))
     }
 }

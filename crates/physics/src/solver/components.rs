@@ -78,6 +78,14 @@ impl Components {
         }
     }
 
+    pub fn output_count(self, dimension: usize) -> usize {
+        match self {
+            Self::Hall | Self::Longitudinal => 1,
+            Self::Tensor => 2 * dimension * dimension,
+            Self::Element(i, j) => 1 + usize::from(i != j),
+        }
+    }
+
     /// Returns each output's name, and whether it is an imaginary part.
     pub fn outputs(self, dimension: usize) -> Vec<(String, bool)> {
         let axes = &AXES[..dimension];

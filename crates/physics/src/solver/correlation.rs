@@ -61,7 +61,7 @@ impl Correlation<'_> {
     }
 
     fn outputs(&self) -> usize {
-        self.components.outputs(self.operator.problem.dimension()).len()
+        self.components.output_count(self.operator.problem.dimension())
     }
 
     fn batches<'b>(&'b self, probes: &'b [Probe<'b>]) -> Batches<'b> {
@@ -156,7 +156,7 @@ impl<'a, T: Real> Rights<'a, T> {
         start: &Vector<T>,
         maps: Maps<'_>,
     ) -> Self {
-        let (outputs, sums) = (components.outputs(currents.len()).len(), components.names(currents.len()).len());
+        let (outputs, sums) = (components.output_count(currents.len()), components.names(currents.len()).len());
         let factors = |to: usize, from: usize| -> Vec<f64> {
             let of = |probe: usize| maps.map_or(f64::from(to == from), |maps| maps[probe][(to, from)]);
             (0..batch.shape.lanes()).map(|lane| batch.lanes.get(lane).map_or(0.0, |lane| of(lane.probe))).collect()

@@ -24,7 +24,7 @@ const POINTS_PER_TASK: usize = 256;
 pub fn diagonalise(operator: &Operator<'_>, points: &[Point], request: Request, images: &[Image]) -> Levels {
     let (dense, size, dimension) = (Dense::new(operator), operator.states(), operator.problem.dimension());
     let rows = if request.by == Some(By::Orbital) { operator.problem.orbitals() } else { 1 };
-    let outputs = request.components.map_or(0, |own| own.outputs(dimension).len());
+    let outputs = request.components.map_or(0, |own| own.output_count(dimension));
     let maps =
         request.components.filter(|_| !images.is_empty()).map(|own| weighted_maps(own, images)).unwrap_or_default();
     let weighting = operator.problem.weighting();
@@ -90,12 +90,7 @@ pub(super) fn pair_strengths(
     let weighted: Option<Vec<_>> =
         weighting.map(|matrix| currents.iter().map(|own| halved(overlaps(matrix.as_ref(), own.as_ref()))).collect());
     let firsts = weighted.as_deref().unwrap_or(currents);
-    let outputs = match components {
-        Components::Hall | Components::Longitudinal => 1,
-        Components::Tensor => 2 * axes * axes,
-        Components::Element(i, j) => 1 + usize::from(i != j),
-    };
-    Array2::from_shape_fn((outputs, size * size), |(output, pair)| {
+    Array2::from_shape_fn((components.output_count(axes), size * size), |(output, pair)| {
         let (n, m) = (pair / size, pair % size);
         let strength = |i: usize, j: usize| firsts[i][(n, m)] * started[j][(m, n)];
         let part = |own: c64| if output % 2 == 0 { own.re } else { own.im };

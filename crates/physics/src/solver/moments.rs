@@ -74,8 +74,8 @@ impl Moments<'_> {
 
     /// Turns the dot products of a recurrence into moments.
     fn finish(&self, mut dots: ArrayViewMut1<'_, f64>) {
-        for n in (2..dots.len()).filter(|_| self.operator.problem.weighting().is_none()) {
-            dots[n] = 2.0 * dots[n] - dots[n % 2];
+        if self.operator.problem.weighting().is_none() {
+            (2..dots.len()).for_each(|n| dots[n] = 2.0 * dots[n] - dots[n % 2]);
         }
     }
 

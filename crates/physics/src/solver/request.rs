@@ -124,7 +124,7 @@ impl Request {
         };
         let steps = 1 + dimension + chains;
         let steps = (if basis.dense { steps - dimension } else { steps }) as f64;
-        let outputs = components.outputs(dimension).len() as f64;
+        let outputs = components.output_count(dimension) as f64;
         let bytes = 4.0 * outputs * order * order;
         let flops = n * order * (steps * step + products as f64 * 2.0 * order * length / SINGLE_GEMM_GAIN);
         let held = 8.0 * bytes;
@@ -164,7 +164,7 @@ impl Request {
             ),
             (None, Some(_), _) => (2.0 * order * step, FEW_CLASSES.max(orbitals) * order, 1.0, 3.0 * words * slot),
             (Some(components), ..) => {
-                let (axes, outputs) = (components.axes(dimension) as f64, components.outputs(dimension).len() as f64);
+                let (axes, outputs) = (components.axes(dimension) as f64, components.output_count(dimension) as f64);
                 let panels = slot * (order + (order * outputs).min(RIGHT_BLOCK as f64));
                 // Where the panels do not fit, the right-hand chains are run again.
                 let passes = (panels / PANEL_BUDGET as f64).ceil().min(order);
@@ -189,7 +189,7 @@ impl Request {
     /// Returns the cost of diagonalising H(k) in place of these moments.
     pub fn cost_of_levels(self, basis: &Estimate, orbitals: usize, dimension: usize) -> Cost {
         let size = orbitals as f64 * basis.size;
-        let outputs = self.components.map_or(0, |own| own.outputs(dimension).len()) as f64;
+        let outputs = self.components.map_or(0, |own| own.output_count(dimension)) as f64;
         let has_vectors = outputs > 0.0 || self.by.is_some() || basis.size > 1.0;
         let passes = 1.0 + f64::from(has_vectors) + if outputs > 0.0 { dimension as f64 / 2.0 } else { 0.0 };
         let seconds: f64 = (0..).zip(SECONDS_TO_DIAGONALISE).map(|(power, own)| own * size.powi(power)).sum();

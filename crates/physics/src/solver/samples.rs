@@ -159,7 +159,7 @@ pub(super) fn pair_moments(
     solver: &Chebyshev<'_>,
     components: Components,
 ) -> Result<Array3<f64>> {
-    let outputs = components.outputs(operator.problem.dimension()).len();
+    let outputs = components.output_count(operator.problem.dimension());
     let maps: Vec<_> = probes.iter().map(|probe| Array2::eye(outputs) * probe.point.weight).collect();
     solver.correlation(operator, components).sum(probes, &maps)
 }

@@ -76,7 +76,7 @@ pub fn system(graph: &Arc<Graph>, spec: &ModelSpec, wishes: &Wishes) -> Result<S
         stand_in: None,
     };
     Ok(System {
-        name: digest(spelled(&(spec.without_operators(), is_weighted.then_some(weightings)))),
+        name: digest(spelled(&(spec.of_hamiltonian(), is_weighted.then_some(weightings)))),
         sectors: Sectors::new(outline.sectors.iter().map(sector).collect(), false, operator.as_ref()),
         parts: outline.sectors.iter().map(part).collect(),
         workload,

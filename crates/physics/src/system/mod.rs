@@ -42,6 +42,8 @@ pub struct Wishes {
     pub operator: Option<String>,
     /// This element of μ_pq is wanted, unless the symmetries give it from other components.
     pub element: Option<Components>,
+    /// This is true if it is wanted of each sector, and not only of their sum.
+    pub is_by_sector: bool,
 }
 
 impl Wishes {

@@ -70,7 +70,8 @@ pub fn system(stack: &Arc<Stack>, model: &ModelSpec, wishes: &Wishes) -> Result<
             is_complex: false,
             flux: 0.0,
             is_weighted: false,
-            stand_in: wishes.stand_in(&groups, 2),
+            // One sheet's μ_xy has a real antisymmetric part too, the chiral response, which cancels in the sum.
+            stand_in: wishes.stand_in(&groups, 2).filter(|&own| !(wishes.is_by_sector && own == Components::Hall)),
         },
         warnings: model.warnings(stack),
         has_unused_hops: false,

@@ -24,6 +24,8 @@ pub struct Labelling {
     /// The spectrum is this wide.
     span: f64,
     least_error: f64,
+    /// This is the share of one state in the count of a sample, and zero on the infinite chain.
+    one_state: f64,
     runs: Vec<Run>,
 }
 
@@ -56,15 +58,16 @@ fn frequency(tiling: &Tiling) -> Option<(f64, f64)> {
 }
 
 impl Labelling {
-    /// Returns `None` if the gaps of this structure have no single label.
+    /// Returns `None` if the gaps of this structure have no single label, or the error of their counts is unknown.
     pub fn new(measures: Measures<'_>, sectors: Range<usize>, gap_tolerance: f64) -> Result<Option<Self>> {
-        let (tiling, ends) = match measures.structure() {
-            Structure::Tiling(tiling) => (tiling, 0.0),
+        let (tiling, ends, one_state) = match measures.structure() {
+            _ if !measures.accuracy().check => return Ok(None),
+            Structure::Tiling(tiling) => (tiling, 0.0, 0.0),
             // Each end of a sample can hold back as many states as there are hops across a cut.
             Structure::Finite(graph) => match &graph.origin {
                 Origin::Tiling(own) => {
                     let crossing: i32 = own.tiling.hops.iter().flat_map(|hop| hop.index).map(i32::abs).sum();
-                    (&own.tiling, 2.0 * f64::from(crossing) * measures.sectors().orbitals() / graph.sites() as f64)
+                    (&own.tiling, 2.0 * f64::from(crossing) * measures.sectors().orbitals(), 1.0 / graph.sites() as f64)
                 }
                 Origin::File(_) => return Ok(None),
             },
@@ -86,9 +89,8 @@ impl Labelling {
                 blends: Vec::new(),
             });
         }
-        // Without comparison runs, the plateau itself is all that is known.
-        let least_error = ends + gap_tolerance * if measures.accuracy().check { LEAST_ERROR } else { 1.0 };
-        Ok(Some(Self { frequency, sites, span: 2.0 * measures.span()?.half_width, least_error, runs }))
+        let least_error = ends * one_state + LEAST_ERROR * gap_tolerance;
+        Ok(Some(Self { frequency, sites, span: 2.0 * measures.span()?.half_width, least_error, one_state, runs }))
     }
 
     /// Returns the one integer that fits the count in a gap, if there is exactly one.
@@ -103,7 +105,8 @@ impl Labelling {
         let most = (PI * self.span / gap.width()).ceil() as i64;
         let fits = |&label: &i64| {
             let rest = self.sites * gap.states - label as f64 * self.frequency;
-            (rest - rest.round()).abs() <= error
+            // The two ends of a sample lie at different phases, and up to n states are pumped between those.
+            (rest - rest.round()).abs() <= error + self.sites * self.one_state * label.abs() as f64
         };
         let mut fitting = (-most..=most).filter(fits);
         fitting.next().filter(|_| fitting.next().is_none()).map(|label| label as f64)

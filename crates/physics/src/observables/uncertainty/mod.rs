@@ -14,6 +14,11 @@ const USUAL_WIDTHS: std::ops::RangeInclusive<f64> = 1e-4..=2.0;
 /// Returns an observable's layout, with a column for the uncertainty if it is made from a model.
 pub fn layout(kind: &dyn Kind) -> Layout {
     let mut layout = super::split::layout(kind.layout(), kind.needs().by);
+    if let Some(name) = kind.needs().wishes(false).operator {
+        let is_weighted =
+            |own: &&mut Heading| own.name == "weight" || (own.role == Role::Value && own.name != "energy");
+        layout.columns.iter_mut().filter(is_weighted).for_each(|own| own.title += &format!(", weighted by {name}"));
+    }
     if kind.needs().reads_model() {
         let unit = layout.columns.iter().find(|heading| heading.role == Role::Value).and_then(|heading| heading.unit);
         layout.columns.push(Heading { unit, ..Heading::new(Role::Detail, UNCERTAINTY, "Uncertainty") });
