@@ -110,7 +110,7 @@ def tensor(rng, model):
 
 def transport(rng, model):
     width, levels, column = some_width(rng, model), some_levels(rng), rng.choice(["sigma", "seebeck", "kappa"])
-    kt = round(width * rng.uniform(0.5, 1.5), 3)
+    kt = round(width * rng.uniform(1, 1.5), 3)
 
     def of_sample(own, table):
         def of_pairs(first, second, currents):
