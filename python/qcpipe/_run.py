@@ -175,7 +175,9 @@ class Run(Mapping[str, pl.DataFrame]):
         kind = {"correlation": {"jackson": _arguments.flag("jackson", jackson)}}
         return self._apply(Kernel(function, ["E1", "E2"], over), kind, of, local, operator, progress)
 
-    def _apply(self, kernel: Kernel, kind: Message, of: str | None, local: bool, operator: str | None, progress: bool | None) -> pl.DataFrame:
+    def _apply(
+        self, kernel: Kernel, kind: Message, of: str | None, local: bool, operator: str | None, progress: bool | None
+    ) -> pl.DataFrame:
         action = {
             "kind": kind,
             "functions": kernel.count,

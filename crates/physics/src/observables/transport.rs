@@ -169,7 +169,7 @@ impl OfMeasures<2> for Transport {
             let is_lost = |sigma: f64| is_unchecked && MOST_DOUBT * sigma < measures.accuracy().tolerance * scale;
             let seebeck = |own: &[f64; 4]| (own[0].is_normal() && !is_lost(own[0])).then(|| -own[1] / own[0]);
             if sums.iter().any(|own| own[3] > MOST_SPURIOUS_HEAT * own[2].max(LORENZ * LEAST_SCALE * scale)) {
-                diagnostics.note("transitions as wide as `width` carry heat of their own, so kappa is too high; keep width at or below kt");
+                diagnostics.note("transitions as wide as `width` carry heat of their own, so kappa is too high; take a width well below kt");
             }
             let table = Table::default()
                 .float("kt", places.iter().map(|own| own[0]))
