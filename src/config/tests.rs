@@ -112,6 +112,10 @@ fn a_key_with_one_letter_more_is_never_ignored() {
         for (place, _) in
             text.match_indices(" = ").filter(|(place, _)| !text[..*place].rsplit('\n').next().unwrap().contains('#'))
         {
+            // An operator's name is the user's own, and is looked up when its observable is planned.
+            if text[..place].rsplit("\n[").next().unwrap().starts_with("model.operators]") {
+                continue;
+            }
             let end = place - usize::from(text[..place].ends_with('"'));
             assert!(
                 load(format!("{}q{}", &text[..end], &text[end..]).as_bytes(), &[]).is_err(),
