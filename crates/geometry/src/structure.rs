@@ -146,6 +146,10 @@ impl Structure {
         }
     }
 
+    pub fn has_open_ends(&self) -> bool {
+        self.graph().is_some_and(|own| own.periods.is_none())
+    }
+
     /// Returns its sites and bonds, if it is finite.
     pub fn graph(&self) -> Option<&Arc<Graph>> {
         if let Self::Finite(graph) = self { Some(graph) } else { None }

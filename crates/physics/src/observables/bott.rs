@@ -5,7 +5,7 @@
 use super::prelude::*;
 use crate::measure::SAME_LEVEL;
 use crate::model::Block;
-use crate::solver::eigen::{Eigen, overlaps, product};
+use crate::solver::eigen::{Eigen, between_states, overlaps, product};
 use crate::solver::finite::Spectrum;
 use faer::{Mat, MatRef, c64};
 use qcpipe_expr::keys::fermi_level;
@@ -140,7 +140,7 @@ fn spin_index(states: MatRef<'_, c64>, operator: &Block, places: &Places) -> Res
         return Ok((index(states, places)?, None));
     }
     let mut eigen = Eigen::new(states.ncols());
-    let Eigen { values, vectors, .. } = eigen.solve(&overlaps(states, operator.on_sites(states).as_ref()), true);
+    let Eigen { values, vectors, .. } = eigen.solve(&between_states(operator, states), true);
     let split = product(states, vectors.as_ref());
     let (down, up) = split.as_ref().split_at_col(values.partition_point(|&own| own < 0.0));
     let (down, up) = (index(down, places)?, index(up, places)?);

@@ -250,7 +250,7 @@ impl OfMeasures<2> for Hall {
     }
 
     fn evaluate(&self, measures: PairMeasures<'_>, diagnostics: &mut Diagnostics) -> Result<Table> {
-        if measures.structure().graph().is_some_and(|own| own.periods.is_none()) {
+        if measures.structure().has_open_ends() {
             diagnostics.note(
                 "with open ends the edge states cancel the bulk's σ_xy, in part or in whole; for the bulk's, take `marker`, `bott` or a periodic sample",
             );

@@ -44,7 +44,7 @@ impl OfBothMeasures for Metric {
         pairs: PairMeasures<'_>,
         diagnostics: &mut Diagnostics,
     ) -> Result<Table> {
-        if measures.structure().graph().is_some_and(|own| own.periods.is_none()) {
+        if measures.structure().has_open_ends() {
             diagnostics
                 .note("with open ends the metric includes any edge states; for the bulk's, take a periodic sample");
         }

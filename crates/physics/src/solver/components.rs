@@ -73,7 +73,7 @@ impl Components {
                     (Some(wanted), own) => f64::from(wanted == own),
                     (None, [i, j]) => f64::from(i == j) / dimension as f64,
                 };
-                (0..2 * dimension * dimension).map(factor).collect()
+                (0..self.output_count(dimension)).map(factor).collect()
             }),
         }
     }

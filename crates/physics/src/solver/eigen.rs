@@ -1,5 +1,6 @@
 //! Diagonalises Hermitian matrices, one after another in the same memory.
 
+use crate::model::Block;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
 use faer::{Col, Mat, Par, c64};
@@ -58,6 +59,11 @@ pub fn overlaps(a: faer::MatRef<'_, c64>, b: faer::MatRef<'_, c64>) -> Mat<c64> 
     let mut product = Mat::zeros(a.ncols(), b.ncols());
     faer::linalg::matmul::matmul(&mut product, faer::Accum::Replace, a.adjoint(), b, c64::ONE, Par::Seq);
     product
+}
+
+/// Returns ⟨n|O|m⟩ between these states, for an operator O over the orbitals of each site.
+pub fn between_states(operator: &Block, states: faer::MatRef<'_, c64>) -> Mat<c64> {
+    overlaps(states, operator.on_sites(states).as_ref())
 }
 
 /// Returns AB.

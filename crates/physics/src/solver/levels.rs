@@ -4,7 +4,7 @@
 //! the measures whose Chebyshev moments are μ_n and μ_pq, and an operator enters them as it enters those.
 
 use super::average::weighted_maps;
-use super::eigen::{Eigen, overlaps, projected};
+use super::eigen::{Eigen, between_states, overlaps, projected};
 use super::{Components, Request, lanczos};
 use crate::discretisation::mesh::Point;
 use crate::discretisation::{By, Image};
@@ -53,7 +53,7 @@ pub fn diagonalise(operator: &Operator<'_>, points: &[Point], request: Request, 
             let Some(components) = request.components else { continue };
             let current = |axis| projected(&dense.at(point, Some(axis)), vectors.as_ref());
             let currents: Vec<_> = (0..components.axes(dimension)).map(current).collect();
-            let between = weighting.map(|own| overlaps(vectors.as_ref(), own.on_sites(vectors.as_ref()).as_ref()));
+            let between = weighting.map(|own| between_states(own, vectors.as_ref()));
             let own = pair_strengths(components, &currents, between.as_ref(), amplitudes.as_ref());
             let folded = maps.get(number).map(|map| map.dot(&own) / point.weight).unwrap_or(own);
             strengths.index_axis_mut(Axis(0), place).iter_mut().zip(&folded).for_each(|(to, &from)| *to = from as f32);

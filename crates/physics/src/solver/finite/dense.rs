@@ -5,7 +5,7 @@ use crate::measure::Levels;
 use crate::model::finite::Matrix;
 use crate::operator::Bounds;
 use crate::operator::finite::Problem;
-use crate::solver::eigen::{Eigen, overlaps};
+use crate::solver::eigen::{Eigen, between_states, overlaps};
 use crate::solver::levels::{MARGIN, pair_strengths, row_weights};
 use crate::solver::{Request, lanczos};
 use faer::{Mat, Side, c64};
@@ -123,7 +123,7 @@ pub fn levels(whole: &Matrix, problem: &Problem, request: Request, classes: &[Cl
     if let Some(components) = request.components {
         let current = |axis| overlaps(vectors, matrix.times(vectors, Some(axis)).as_ref());
         let currents: Vec<_> = (0..components.axes(dimension)).into_par_iter().map(current).collect();
-        let between = weighting.map(|own| overlaps(vectors, own.on_sites(vectors).as_ref()));
+        let between = weighting.map(|own| between_states(own, vectors));
         let own = pair_strengths(components, &currents, between.as_ref(), None);
         strengths = Array4::from_shape_fn((1, own.nrows(), size, size), |(_, output, n, m)| {
             (per_site * own[(output, n * size + m)]) as f32
