@@ -24,6 +24,8 @@ pub enum Property {
         axes: u8,
     },
     Draw(Draw),
+    /// This is ±1 on the two halves of a bipartite structure.
+    Sublattice,
 }
 
 /// Writes six entries unless the step needs more, since that form is in the cache keys of stored moments.
@@ -54,7 +56,7 @@ impl Question {
     /// Lists the questions that are written as a plain name, which are all but `has(…)` and the draws.
     pub(super) fn named() -> impl Iterator<Item = Self> {
         let internal = (0..INTERNAL_NAMES.len() as u8).map(Property::Internal);
-        let all = [Property::Coordination, Property::Layer].into_iter().chain(internal);
+        let all = [Property::Coordination, Property::Layer, Property::Sublattice].into_iter().chain(internal);
         let all = all.chain((0..MAX_PHASES as u8).map(Property::Phase));
         all.flat_map(|property| [false, true].map(|far| Self { property, far }))
     }
@@ -66,6 +68,7 @@ impl fmt::Display for Question {
         let end = if self.far { "2" } else { "" };
         match self.property {
             Property::Coordination => write!(f, "coordination{end}"),
+            Property::Sublattice => write!(f, "sublattice{end}"),
             Property::Layer => write!(f, "layer{end}"),
             Property::Internal(axis) => write!(f, "{}{end}", INTERNAL_NAMES[usize::from(axis)]),
             Property::Phase(number) => write!(f, "phase{}{end}", number + 1),

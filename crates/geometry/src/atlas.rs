@@ -30,12 +30,59 @@ pub struct Step {
 pub struct Atlas<'a> {
     tiling: &'a Tiling,
     cells: &'a [Cell],
+    parts: Vec<(usize, &'a Region)>,
+    boxes: Vec<[Vector; 2]>,
+    grid: Grid,
+}
+
+/// A locator finds the cell of a site as an atlas does, but owns what it needs.
+pub struct Locator {
+    parts: Vec<(usize, Region)>,
+    grid: Grid,
+}
+
+struct Grid {
     origin: Vector,
     bucket_size: Vector,
     shape: [usize; 3],
-    parts: Vec<(usize, &'a Region)>,
-    boxes: Vec<[Vector; 2]>,
+    /// Each bucket of each layer lists the parts whose boxes meet it.
     layers: FxHashMap<Layer, Vec<Vec<u32>>>,
+}
+
+impl Grid {
+    fn each_bucket(&self, ends: [Vector; 2], mut visit: impl FnMut(usize)) {
+        let [low, high] = ends.map(|end| (end - self.origin) / self.bucket_size);
+        // The casts round down, and take what lies below the first bucket to zero.
+        let along = |axis: usize| low[axis] as usize..((high[axis] + 1.0) as usize).min(self.shape[axis]);
+        for z in along(2) {
+            for y in along(1) {
+                along(0).for_each(|x| visit((z * self.shape[1] + y) * self.shape[0] + x));
+            }
+        }
+    }
+
+    /// Lists the parts that may hold a site.
+    fn near(&self, site: Site) -> impl Iterator<Item = usize> {
+        let mut near: &[u32] = &[];
+        if let Some(buckets) = self.layers.get(&site.layer) {
+            self.each_bucket([site.internal; 2], |bucket| near = &buckets[bucket]);
+        }
+        near.iter().map(|&place| place as usize)
+    }
+}
+
+impl Locator {
+    pub fn cells(&self) -> usize {
+        self.parts.last().map_or(0, |(cell, _)| cell + 1)
+    }
+
+    /// Returns the cell that holds a site, or the nearest one if round-off leaves the site on or beyond a wall.
+    pub fn find(&self, site: Site) -> Option<usize> {
+        let near = || self.grid.near(site).map(|place| &self.parts[place]);
+        let beyond = |part: &Region| part.sides.iter().map(|side| side.excess(site.internal)).fold(f64::MIN, f64::max);
+        let nearest = || near().min_by(|a, b| beyond(&a.1).total_cmp(&beyond(&b.1)));
+        near().find(|(_, part)| part.contains(site.internal)).or_else(nearest).map(|(cell, _)| *cell)
+    }
 }
 
 impl Step {
@@ -67,35 +114,30 @@ impl<'a> Atlas<'a> {
         let bucket_size = (top - origin) / Vector::from_array(shape.map(|count| count as f64));
         let parts = cells.iter().enumerate().flat_map(|(i, cell)| cell.parts.iter().map(move |p| (i, p))).collect();
         let boxes = cells.iter().flat_map(|cell| &cell.parts).map(Region::bounding_box).collect();
-        let mut atlas = Self { tiling, cells, origin, bucket_size, shape, parts, boxes, layers: FxHashMap::default() };
+        let mut atlas = Self {
+            tiling,
+            cells,
+            parts,
+            boxes,
+            grid: Grid { origin, bucket_size, shape, layers: FxHashMap::default() },
+        };
         let mut layers: FxHashMap<Layer, Vec<Vec<u32>>> = FxHashMap::default();
         for (place, (cell, _)) in atlas.parts.iter().enumerate() {
             let buckets = layers.entry(cells[*cell].layer).or_insert_with(|| vec![Vec::new(); shape.iter().product()]);
-            atlas.each_bucket(atlas.boxes[place], |bucket| buckets[bucket].push(place as u32));
+            atlas.grid.each_bucket(atlas.boxes[place], |bucket| buckets[bucket].push(place as u32));
         }
-        atlas.layers = layers;
+        atlas.grid.layers = layers;
         atlas
     }
 
-    fn each_bucket(&self, ends: [Vector; 2], mut visit: impl FnMut(usize)) {
-        let [low, high] = ends.map(|end| (end - self.origin) / self.bucket_size);
-        // The casts round down, and take what lies below the first bucket to zero.
-        let along = |axis: usize| low[axis] as usize..((high[axis] + 1.0) as usize).min(self.shape[axis]);
-        for z in along(2) {
-            for y in along(1) {
-                along(0).for_each(|x| visit((z * self.shape[1] + y) * self.shape[0] + x));
-            }
-        }
+    pub fn into_locator(self) -> Locator {
+        Locator { parts: self.parts.into_iter().map(|(cell, part)| (cell, part.clone())).collect(), grid: self.grid }
     }
 
     /// Returns the index of the cell that holds a site.
     pub fn find(&self, site: Site) -> Option<usize> {
-        let (buckets, mut found) = (self.layers.get(&site.layer)?, None);
-        self.each_bucket([site.internal; 2], |bucket| {
-            let mut near = buckets[bucket].iter().map(|&place| self.parts[place as usize]);
-            found = near.find(|(_, part)| part.contains(site.internal));
-        });
-        found.map(|(cell, _)| cell)
+        let mut near = self.grid.near(site).map(|place| self.parts[place]);
+        near.find(|(_, part)| part.contains(site.internal)).map(|(cell, _)| cell)
     }
 
     /// Returns the overlaps between cells under a hop. Without a hop, each part of a cell overlaps only itself.
@@ -126,8 +168,8 @@ impl<'a> Atlas<'a> {
             (other[0].cmplt(high) & low.cmplt(other[1])).all()
         };
         let layers = &self.tiling.scheme.layers;
-        for (_, buckets) in self.layers.iter().filter(|(to, _)| layers.same(layer + step.layer, **to)) {
-            self.each_bucket([low, high], |bucket| near.extend(buckets[bucket].iter().filter(overlaps)));
+        for (_, buckets) in self.grid.layers.iter().filter(|(to, _)| layers.same(layer + step.layer, **to)) {
+            self.grid.each_bucket([low, high], |bucket| near.extend(buckets[bucket].iter().filter(overlaps)));
         }
         near.sort_unstable();
         near.dedup();

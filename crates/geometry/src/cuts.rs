@@ -22,7 +22,8 @@ pub fn cuts(tiling: &Tiling, weights: &[Weight], group: &[Operation]) -> Vec<f64
         return Vec::new();
     }
     let (mut jumps, mut slopes) = (Vec::new(), Vec::new());
-    for weight in weights.iter().filter(|weight| !weight.is_of_patterns()) {
+    // A computed weight jumps only where some cells end in any case.
+    for weight in weights.iter().filter(|weight| !weight.is_of_patterns() && weight.profile.is_none()) {
         let hop = weight.hop_in(tiling);
         for piece in weight.window(tiling) {
             let profile = Profile::new(tiling, weight, piece);

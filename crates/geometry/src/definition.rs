@@ -32,6 +32,9 @@ pub struct Definition {
     /// If the sites are tiles, this is the tiling of their corners.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub vertices: Option<Box<Definition>>,
+    /// This is true if each site must know its sublattice.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub sublattices: bool,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

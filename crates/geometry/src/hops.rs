@@ -25,7 +25,7 @@ pub struct Hop {
 
 impl Hop {
     /// Builds the hop along whichever of ±n points into the upper half space, or if it is level, the upper half plane.
-    fn new(scheme: &Scheme, window: &[Piece], n: Index) -> Self {
+    pub(crate) fn new(scheme: &Scheme, window: &[Piece], n: Index) -> Self {
         let step = scheme.physical(n);
         let is_upward = if step.z.abs() > 1e-9 { step.z > 0.0 } else { angle(step) < PI - 1e-9 };
         let index = scheme.layers.shortest(if is_upward { n } else { negate(n) });

@@ -158,6 +158,10 @@ pub struct Geometry {
 }
 
 impl Geometry {
+    pub fn with_structure(&self, structure: StructureSpec) -> Self {
+        Self { structure, ..self.clone() }
+    }
+
     /// Converts a unit that is declared in tile edges to this structure's own.
     pub fn unit(&self, unit: Unit) -> Unit {
         let is_atomic = self.wannier.is_some() || matches!(self.structure, StructureSpec::Moire { .. });

@@ -16,7 +16,7 @@ pub struct Partition<'a> {
 }
 
 /// Says how the window's pieces are split into the cells of depth 0.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Seeds {
     /// Lists the lattice vectors at which formulas look for a site.
     pub probes: Vec<Index>,

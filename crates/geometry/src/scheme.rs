@@ -76,6 +76,11 @@ impl Scheme {
         project(self.internal_rows(), n)
     }
 
+    /// Returns the rows of the projection P∥ onto physical space.
+    pub fn physical_rows(&self) -> &[Vec<f64>] {
+        &self.rows[..self.dimension]
+    }
+
     /// Returns the rows of the projection P⊥ onto internal space.
     pub fn internal_rows(&self) -> &[Vec<f64>] {
         &self.rows[self.dimension..][..self.internal_dimension]

@@ -81,13 +81,13 @@ impl Tiling {
         self.definition.meant(padded(&step.iter().map(|&entry| entry.into()).collect::<Vec<_>>()))
     }
 
-    /// Returns the number by which formulas and results know a layer of the window. That is its one entry, or with
+    /// Returns the number by which results know a layer of the window. That is its one entry, or with
     /// several rows of layers, its index among the window's layers.
     pub fn label(&self, layer: Layer) -> i32 {
         if self.scheme.layers.rows.len() <= 1 {
             return layer.x;
         }
-        self.layers.partition_point(|own| own.to_array() < layer.to_array()) as i32
+        self.place_of(layer) as i32
     }
 
     pub fn labelled(&self, label: i32) -> Layer {
@@ -124,7 +124,8 @@ impl Tiling {
     pub fn property(&self, site: Site, property: Property) -> f64 {
         match property {
             Property::Coordination => self.edges().filter(|&n| self.has(site, n)).count() as f64,
-            Property::Layer => self.label(site.layer).into(),
+            Property::Layer => self.written_label(site.layer).into(),
+            Property::Sublattice => self.sublattices.get(self.place_of(site.layer)).copied().unwrap_or(f64::NAN),
             // A phason shift moves the pattern with the window, and so changes no bulk result.
             Property::Internal(axis) => (site.internal - self.shift)[usize::from(axis)],
             Property::Phase(number) => site.phases[usize::from(number)],

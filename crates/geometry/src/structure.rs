@@ -79,6 +79,14 @@ impl StructureSpec {
         Ok(Self::Finite { whole, cut: Some(cut) })
     }
 
+    /// Returns it with sites that know their sublattice.
+    pub fn with_sublattices(mut self) -> Self {
+        if let Self::Tiling(definition) | Self::Finite { whole: Whole::Tiling(definition), .. } = &mut self {
+            definition.sublattices = true;
+        }
+        self
+    }
+
     pub fn is_finite(&self) -> bool {
         matches!(self, Self::Finite { .. })
     }

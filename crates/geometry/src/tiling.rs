@@ -21,14 +21,18 @@ pub struct Tiling {
     pub volume: f64,
     pub hops: Vec<Hop>,
     /// Gives the number of each hop by its canonical lattice vector.
-    numbers: BTreeMap<Index, usize>,
+    pub(crate) numbers: BTreeMap<Index, usize>,
     /// The window was moved this far from where it was written.
     pub shift: Vector,
     /// A modulated crystal has these wave vectors q_j.
     pub modulations: Vec<Vector>,
     /// Every neighbour within this distance is a hop.
     pub hop_distance: Option<f64>,
-    group: OnceLock<Vec<Operation>>,
+    /// If the definition asks for sublattices, this is ±1 for each of `layers`.
+    pub(crate) sublattices: Vec<f64>,
+    /// If that took two copies of the window, this row tells which a site lies in.
+    pub parity: Option<Index>,
+    pub(crate) group: OnceLock<Vec<Operation>>,
 }
 
 impl Tiling {
@@ -48,13 +52,37 @@ impl Tiling {
         let hops = hops::build(&scheme, &window, definition)?;
         let shift = window::phason_shift(&scheme, definition)?;
         let modulations = modulation::build(&scheme, definition)?;
+        let tiling = Self::of_parts(definition, scheme, window, hops, shift, modulations);
+        if definition.sublattices { tiling.with_sublattices() } else { Ok(tiling) }
+    }
+
+    pub(crate) fn of_parts(
+        definition: &Definition,
+        scheme: Scheme,
+        window: Vec<Piece>,
+        hops: Vec<Hop>,
+        shift: Vector,
+        modulations: Vec<Vector>,
+    ) -> Self {
         let mut layers: Vec<Layer> = window.iter().map(|piece| piece.layer).collect();
         layers.sort_by_key(Layer::to_array);
         layers.dedup();
-        let (hop_distance, group) = (definition.hop_distance, OnceLock::new());
         let numbers = hops.iter().map(|hop| scheme.layers.canonical(hop.index)).zip(0..).collect();
-        let definition = definition.clone();
-        Ok(Self { definition, scheme, window, layers, volume, hops, numbers, shift, modulations, hop_distance, group })
+        Self {
+            definition: definition.clone(),
+            volume: window::volume(&window),
+            scheme,
+            window,
+            layers,
+            hops,
+            numbers,
+            shift,
+            modulations,
+            hop_distance: definition.hop_distance,
+            sublattices: Vec::new(),
+            parity: None,
+            group: OnceLock::new(),
+        }
     }
 
     /// Counts the axes of the window and the phases of a modulated crystal.

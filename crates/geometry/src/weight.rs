@@ -1,7 +1,7 @@
 //! A weight is a real function w(y) over the window, by which a term of a model depends on where its hop starts.
 
 use crate::site::key_of;
-use crate::{Hop, Index, Operation, Partition, Piece, Site, Tiling, Vector};
+use crate::{Hop, Index, Operation, Partition, Piece, Profile, Site, Tiling, Vector};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::draw::scrambled;
 use qcpipe_expr::{Expr, Luck, Property, Question};
@@ -24,11 +24,27 @@ pub struct Weight {
     pub formula: Expr,
     /// This is true if the weight is the formula's imaginary part, and false for its real part.
     pub imaginary: bool,
+    /// If this is set it gives the values, and the formula only says what they depend on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub profile: Option<Profile>,
 }
 
 impl Weight {
+    pub fn new(hop: Option<usize>, formula: Expr, imaginary: bool) -> Self {
+        Self { hop, formula, imaginary, profile: None }
+    }
+
     pub fn on_sites(formula: Expr) -> Self {
-        Self { hop: None, formula, imaginary: false }
+        Self::new(None, formula, false)
+    }
+
+    pub fn of_profile(tiling: &Tiling, profile: Profile) -> Self {
+        let variable = match tiling.hidden_dimension() {
+            0 => Property::Layer,
+            _ if tiling.is_modulated() => Property::Phase(0),
+            _ => Property::Internal(0),
+        };
+        Self { profile: Some(profile), ..Self::on_sites(Expr::asking(variable)) }
     }
 
     pub fn hop_in<'t>(&self, tiling: &'t Tiling) -> Option<&'t Hop> {
@@ -41,6 +57,9 @@ impl Weight {
     }
 
     pub fn at(&self, tiling: &Tiling, site: Site) -> f64 {
+        if let Some(profile) = &self.profile {
+            return (profile.at)(site);
+        }
         let property = |Question { property, far }: Question| match self.hop_in(tiling).filter(|_| far) {
             Some(hop) => tiling.property(tiling.stepped(site, hop.index), property),
             None => tiling.property(site, property),
@@ -107,7 +126,8 @@ pub fn probes<'f>(
         match question.property {
             Property::Coordination => probes.extend(tiling.edges()),
             Property::Has { step, .. } => _ = probes.insert(tiling.lattice_vector(&step)),
-            Property::Layer | Property::Internal(_) | Property::Phase(_) | Property::Draw(_) => {}
+            Property::Layer | Property::Sublattice | Property::Internal(_) | Property::Phase(_) | Property::Draw(_) => {
+            }
         }
     }
     let images: Vec<Index> = probes.iter().flat_map(|&n| group.iter().map(move |own| own.image(n))).collect();

@@ -11,7 +11,7 @@ mod sites;
 pub use periods::Periods;
 pub use sample::Sample;
 
-use crate::{Index, MAX_RANK, Matrix, Scheme, Site, Tiling, Vector, tiles, unit, window};
+use crate::{Index, MAX_RANK, Matrix, Scheme, Site, Tiling, Vector, sublattice, tiles, unit, window};
 use qcpipe_base::Result;
 use qcpipe_expr::Property;
 use std::f64::consts::TAU;
@@ -49,7 +49,7 @@ impl<'a> Approximant<'a> {
         let fractions: [Vector; MAX_RANK] = std::array::from_fn(|axis| axes.inverse() * scheme.physical(unit(axis)));
         let misfits = with_columns(Matrix::ZERO, each().map(|n| scheme.internal(n)));
         let sheared = |axis: usize| scheme.internal(&unit(axis)) - misfits * fractions[axis];
-        let row = |row: usize| (0..scheme.rank()).map(|axis| sheared(axis)[row]).collect();
+        let row = |row: usize| (0..definition.parallel[0].len()).map(|axis| sheared(axis)[row]).collect();
         let internal: Vec<Vec<f64>> = (0..scheme.internal_dimension).map(row).collect();
 
         let mut tiling = original.clone();
@@ -57,6 +57,10 @@ impl<'a> Approximant<'a> {
         // The shadow of the cube is sheared too, so that its tiles still fit together.
         tiling.window = tiles::sheared_window(&tiling.scheme, definition)?;
         tiling.shift = window::phason_shift(&tiling.scheme, definition)?;
+        if let Some(parity) = original.parity {
+            tiling.scheme = sublattice::doubled_scheme(&tiling.scheme, parity)?;
+            tiling.window = sublattice::doubled_window(&tiling.scheme, &tiling.window);
+        }
         for q in &mut tiling.modulations {
             *q = axes.inverse().transpose() * (axes.transpose() * *q / TAU).round() * TAU;
         }

@@ -10,10 +10,11 @@ pub use cut::{Cut, SampleKeys};
 pub use listed::{Columns, Listing, SiteFiles};
 pub use of_tiling::OfTiling;
 
+use crate::sublattice::{alternating, not_bipartite};
 use crate::{Matrix, Scheme, Vector};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::draw::scrambled;
-use qcpipe_expr::{Luck, Property};
+use qcpipe_expr::{Luck, Property, Question};
 use std::sync::Arc;
 
 pub const MAX_SITES: usize = 5_000_000;
@@ -94,10 +95,22 @@ impl Graph {
             (Property::Draw(draw), _) => Some((0..self.sites()).map(|site| draw.with(self.luck(site, seed))).collect()),
             (_, Origin::Tiling(own)) => own.property(self, property),
             (Property::Coordination, Origin::File(own)) => Some(own.coordination.iter().map(|&n| n.into()).collect()),
+            (Property::Sublattice, Origin::File(_)) => {
+                alternating(self.sites(), self.bonds.iter().map(|bond| [bond.from as usize, bond.to as usize]))
+            }
             (Property::Layer | Property::Internal(_) | Property::Phase(_) | Property::Has { .. }, Origin::File(_)) => {
                 None
             }
         }
+    }
+
+    /// Does the same for a formula, and says why if the sites lack the property.
+    pub fn answers(&self, question: Question, seed: u32) -> Result<Vec<f64>> {
+        self.property(question.property, seed).ok_or_else(|| match question.property {
+            Property::Sublattice => not_bipartite(),
+            _ => Error::input(format!("a formula uses `{question}`, which the sites of a file do not have"))
+                .hint("put what you need into a column of the file, and use that column's name"),
+        })
     }
 
     /// Says whether a bond is a tile edge, as every bond of a file is.

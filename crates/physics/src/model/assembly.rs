@@ -128,7 +128,7 @@ impl<'a> Assembly<'a> {
         let before: Vec<Block> = sites.iter().map(|&site| earlier.at(self.tiling, site)).collect();
         let Some(site) = first_difference(&before, &blocks) else { return Ok(()) };
         let index = |backwards| if backwards { negate(hop.index) } else { hop.index };
-        let name = |backwards| format!("{:?}", &index(backwards)[..self.tiling.scheme.rank()]);
+        let name = |backwards| format!("{:?}", &index(backwards)[..self.tiling.definition.parallel[0].len()]);
         let (first, second, place) =
             (name(*earlier_backwards), name(backwards), self.describe(&[earlier, &forward], sites[site]));
         let so = if first == second { "" } else { ", so H is not Hermitian" };

@@ -166,7 +166,7 @@ impl Blocks {
         let mut taken = self.select(tiling, term).ok()?.into_iter().map(|(place, _)| &tiling.hops[place]);
         let nearest = nearest_length(tiling, length);
         let hop = taken.find(|hop| (hop.length() - nearest).abs() > MERGED * shortest)?;
-        let (index, own) = (&hop.index[..tiling.scheme.rank()], hop.length());
+        let (index, own) = (&hop.index[..tiling.definition.parallel[0].len()], hop.length());
         Some(format!(
             "`length = {length}` also takes the hop {index:?} of length {own:.5}; give each length within 0.1% a term \
              of its own, with the matrix 0 if it has none"
@@ -180,7 +180,7 @@ impl Blocks {
         let miss = |length: f64| {
             let mut left_out = tiling.hops.iter().enumerate().filter(|(place, _)| !covered.contains(place));
             let (_, hop) = left_out.find(|(_, hop)| (hop.length() - length).abs() < NEARLY * length)?;
-            let (index, own) = (&hop.index[..tiling.scheme.rank()], hop.length());
+            let (index, own) = (&hop.index[..tiling.definition.parallel[0].len()], hop.length());
             let miss = format!("`length = {length}` narrowly misses the hop {index:?} of length {own:.5}");
             let advice = "give it one, or write the tiling's irrational entries as formulas";
             Some(format!("{miss}, which gets no matrix; {advice}"))

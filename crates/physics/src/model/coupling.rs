@@ -37,7 +37,7 @@ impl Coupling {
             let (constant, varying) = formulas[i][j].separated(variables);
             for (factor, formula) in varying {
                 for imaginary in [false, true].into_iter().filter(|&imaginary| !imaginary || formula.is_complex()) {
-                    let weight = Weight { hop, formula: formula.clone(), imaginary };
+                    let weight = Weight::new(hop, formula.clone(), imaginary);
                     let place = entries.iter().position(|(known, _)| *known == weight).unwrap_or(entries.len());
                     entries.extend((place == entries.len()).then(|| (weight, vec![c64::ZERO; size * size])));
                     entries[place].1[i * size + j] += if imaginary { c64::I * factor } else { factor };

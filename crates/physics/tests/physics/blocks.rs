@@ -114,7 +114,7 @@ fn weights_without_symmetry_and_classes_of_sites_equal_the_dense_ones() {
     let (tiling, keys) = (tiling("penrose"), index(2, 1e-5));
     let on_layer = || Expr::indicator(Property::Layer, 2);
     let of_three = Weight::on_sites(Expr::indicator(Property::Coordination, 3));
-    let weights = [Weight::on_sites(on_layer()), Weight { hop: Some(3), formula: on_layer(), imaginary: false }];
+    let weights = [Weight::on_sites(on_layer()), Weight::new(Some(3), on_layer(), false)];
     let [own, plain] = [in_blocks(&tiling, keys), dense(&tiling, keys)].map(|(basis, functions)| {
         let class = functions.expanded(&tiling, &basis, of_three.clone()).unwrap();
         let products =

@@ -158,7 +158,7 @@ fn terms_and_positions_equal_exact_diagonalisation() {
     for (place, formula) in [(0, "x_internal"), (2, "coordination2/4")] {
         let (hop, formula) = (model.terms[place].hop(), Expr::complex(formula, &[], Ends::Both).unwrap());
         let varying = vec![Varying {
-            weight: Weight { hop, formula, imaginary: false },
+            weight: Weight::new(hop, formula, false),
             block: model.terms[place].coupling().constant.clone(),
         }];
         model.terms[place] = model.terms[place].map(|own| Coupling { varying: varying.clone(), ..own.clone() });

@@ -96,9 +96,11 @@ impl<'a> Ensemble<'a> {
         let of_site = |own: usize| match property {
             Property::Coordination => sample.neighbours(own).filter(is_edge).count() as f64,
             Property::Draw(draw) => draw.with(sample.luck(own)),
-            Property::Layer | Property::Internal(_) | Property::Phase(_) | Property::Has { .. } => {
-                self.approximant.property(site(own), property)
-            }
+            Property::Layer
+            | Property::Sublattice
+            | Property::Internal(_)
+            | Property::Phase(_)
+            | Property::Has { .. } => self.approximant.property(site(own), property),
         };
         sites.map(of_site).collect()
     }

@@ -52,5 +52,5 @@ fn write_weights<S: Serializer>(weights: &[Weight], serializer: S) -> Result<S::
 
 fn read_weights<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Weight>, D::Error> {
     let all = Vec::<(Option<usize>, Expr, bool)>::deserialize(deserializer)?;
-    Ok(all.into_iter().map(|(hop, formula, imaginary)| Weight { hop, formula, imaginary }).collect())
+    Ok(all.into_iter().map(|(hop, formula, imaginary)| Weight::new(hop, formula, imaginary)).collect())
 }
