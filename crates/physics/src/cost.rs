@@ -167,3 +167,6 @@ pub const SECONDS_PER_GRAPH_ELEMENT: f64 = 5e-7;
 pub fn seconds_to_diagonalise(rows: f64, is_complex: bool) -> f64 {
     SECONDS_TO_DIAGONALISE[3] * rows.powi(3) * if is_complex { 1.0 } else { 0.3 }
 }
+
+/// One link of a mean field's operator takes this long, for one point and one step of the recurrence.
+pub const SECONDS_PER_MEAN_FIELD_LINK: f64 = 6e-10;

@@ -7,6 +7,7 @@ pub mod accuracy;
 pub mod bands;
 pub mod cost;
 pub mod discretisation;
+pub mod mean_field;
 pub mod measure;
 pub mod model;
 pub mod numerics;

@@ -15,12 +15,19 @@ pub struct Hamiltonian {
     pub positions: Vec<Vector>,
     /// Its moments are weighted by this operator, which is then one more thing that a symmetry must keep.
     pub weighting: Option<Block>,
+    /// This is true if its currents carry charge, and every second orbital is a hole.
+    pub has_holes: bool,
 }
 
 impl Hamiltonian {
     pub fn new(onsite: Coupling, hops: impl Iterator<Item = Coupling>) -> Self {
         let hops = hops.enumerate().map(|(hop, coupling)| Term::Hop(hop, coupling));
-        Self { terms: [Term::OnSite(onsite)].into_iter().chain(hops).collect(), positions: Vec::new(), weighting: None }
+        Self {
+            terms: [Term::OnSite(onsite)].into_iter().chain(hops).collect(),
+            positions: Vec::new(),
+            weighting: None,
+            has_holes: false,
+        }
     }
 
     /// Builds one with the same matrices on every site.
@@ -61,13 +68,13 @@ impl Hamiltonian {
 
     /// Keeps only what μ_n depend on.
     pub fn without_positions(&self) -> Self {
-        Self { positions: Vec::new(), ..self.clone() }
+        Self { positions: Vec::new(), has_holes: false, ..self.clone() }
     }
 
     pub fn map(&self, change: impl Fn(&Coupling) -> Coupling) -> Self {
         let terms = self.terms.iter().map(|term| term.map(&change)).collect();
         let weighting = self.weighting.clone().map(|own| change(&Coupling::constant(own)).constant);
-        Self { terms, positions: self.positions.clone(), weighting }
+        Self { terms, positions: self.positions.clone(), weighting, has_holes: self.has_holes }
     }
 
     /// Says whether it is the complex conjugate of another, and differs from that.
@@ -78,10 +85,16 @@ impl Hamiltonian {
     /// Names it in the keys of stored moments.
     pub fn digest(&self) -> String {
         let entries = self.blocks().chain(&self.weighting).flat_map(Block::values).flat_map(|z| [z.re, z.im]);
-        let of_blocks = digest(entries.flat_map(f64::to_ne_bytes).collect::<Vec<u8>>());
+        let of_blocks =
+            digest(entries.flat_map(f64::to_ne_bytes).chain(self.has_holes.then_some(1)).collect::<Vec<u8>>());
         if self.varying().next().is_none() && self.positions.is_empty() && self.weighting.is_none() {
             return of_blocks;
         }
         digest(serde_json::json!([of_blocks, self.weights(), padding::written_vectors(&self.positions)]).to_string())
     }
+}
+
+/// Returns the charge that a current carries on an orbital, in units of the electron's.
+pub fn charge(has_holes: bool, orbital: usize) -> f64 {
+    if has_holes && orbital % 2 == 1 { -1.0 } else { 1.0 }
 }

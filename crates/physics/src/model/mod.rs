@@ -5,6 +5,7 @@ mod assembly;
 mod block;
 pub mod blocks;
 pub mod coupling;
+pub mod dressing;
 pub(crate) mod field;
 pub mod finite;
 mod hamiltonian;
@@ -20,7 +21,7 @@ pub mod wannier;
 
 pub use ambient::Ambient;
 pub use block::Block;
-pub use hamiltonian::Hamiltonian;
+pub use hamiltonian::{Hamiltonian, charge};
 pub use operators::Weighting;
 use qcpipe_expr::parameters::Mentions;
 use qcpipe_expr::{Expr, Property};
@@ -45,6 +46,10 @@ pub struct ModelSpec {
     /// The names of its units, which label the results and change no number.
     #[serde(default, skip_serializing_if = "UnitNames::is_usual")]
     pub units: UnitNames,
+    /// With [interaction], the model is in this mean field.
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    pub mean_field: Option<dressing::Dressing>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
@@ -126,6 +131,10 @@ impl ModelSpec {
         }
     }
 
+    pub fn asks_for_sublattices(&self) -> bool {
+        self.asks(|own| own == Property::Sublattice)
+    }
+
     /// Names what it has that only a basis of sites can hold, with its key.
     pub fn needing_sites(&self, dimension: usize) -> Option<(&'static str, &'static str)> {
         let all = [
@@ -144,7 +153,17 @@ impl ModelSpec {
     pub fn build(&self, tiling: &Tiling) -> Result<Model> {
         let mut model = self.without_disorder(tiling)?;
         self.ambient.add_disorder(&mut model.hamiltonian);
-        Ok(model)
+        let Some(dressing) = &self.mean_field else { return Ok(model) };
+        Ok(Model { hamiltonian: dressing.on_tiling(&model.hamiltonian, tiling)?, shifts: vec![0.0; 2] })
+    }
+
+    pub fn in_mean_field(&self, mean_field: Option<dressing::Dressing>) -> Self {
+        Self { mean_field, ..self.clone() }
+    }
+
+    /// Says whether every second orbital is a hole, whose charge is opposite.
+    pub fn has_holes(&self) -> bool {
+        self.mean_field.as_ref().is_some_and(|own| own.order == crate::mean_field::Order::Pairing)
     }
 
     fn without_disorder(&self, tiling: &Tiling) -> Result<Model> {

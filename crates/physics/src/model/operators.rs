@@ -62,13 +62,15 @@ impl ModelSpec {
 
     /// Returns the operator of this name, which must have a row for each of the `orbitals`.
     pub fn operator(&self, name: &str, orbitals: usize) -> Result<Block> {
-        let built_in = if matches!(self.kind, Kind::Sp(_)) { &SPINS[..] } else { &[] };
+        let spins = SPINS.into_iter().zip((0..).map(pauli)).filter(|_| matches!(self.kind, Kind::Sp(_)));
+        let built_in: Vec<_> = spins.chain(self.mean_field.as_ref().map(|own| own.order.operator())).collect();
         let Some(Written(formulas)) = self.operators.get(name) else {
-            let known: Vec<&str> = self.operators.keys().map(String::as_str).chain(built_in.iter().copied()).collect();
+            let known: Vec<&str> =
+                self.operators.keys().map(String::as_str).chain(built_in.iter().map(|own| own.0)).collect();
             let hint =
                 if known.is_empty() { "give its matrix under [model.operators]".into() } else { suggest(name, &known) };
             let unknown = || Error::at("operator", format!("the model has no operator `{name}`")).hint(hint);
-            return built_in.iter().position(|own| *own == name).map(pauli).ok_or_else(unknown);
+            return built_in.iter().find(|own| own.0 == name).map(|own| own.1.clone()).ok_or_else(unknown);
         };
         let key = format!("model.operators.{name}");
         let block = Coupling::new(formulas, orbitals, &self.parameter_values(), None)

@@ -37,7 +37,7 @@ pub fn symmetries(
         let scale = pairs.iter().map(|(a, b)| a.norm().max(b.norm())).fold(0.0, f64::max);
         // Without any term, the conditions below must still count.
         let scale = if scale > 0.0 || hamiltonian.weighting.is_none() { scale } else { 1.0 };
-        pairs.extend(of_orbitals(hamiltonian, operation, apart, scale));
+        pairs.extend(of_orbitals(hamiltonian, operation, apart || hamiltonian.has_holes, scale));
         let weighting = hamiltonian.weighting.as_ref().map(|own| own.combined(scale / own.norm(), own, 0.0));
         pairs.extend(weighting.map(|own| (own.clone(), own)));
         for reverses_time in [false, true].into_iter().skip(usize::from(number == 0)) {

@@ -168,7 +168,7 @@ impl Kind for Optical {
 
     fn needs(&self) -> Needs {
         let components = self.axes().map_or(Components::Longitudinal, |[i, j]| Components::Element(i, j));
-        let needs = Needs::pairs(components).by(self.by).rows("omega", self.omega.len());
+        let needs = Needs::pairs(components).charge(Charge::Carried).by(self.by).rows("omega", self.omega.len());
         // Levels have no lowest temperature, and at zero they would miss the Fermi surface.
         let route = Some(Route::Moments).filter(|_| self.kt == 0.0);
         Needs { route, takes_tensor: self.component.is_some(), ..needs.width("width", self.width).temperature(self.kt) }
@@ -235,7 +235,11 @@ impl Kind for Hall {
     }
 
     fn needs(&self) -> Needs {
-        let needs = Needs::pairs(Components::Hall).by(self.by).operator(&self.operator).rows("fermi", self.fermi.len());
+        let needs = Needs::pairs(Components::Hall)
+            .charge(Charge::Carried)
+            .by(self.by)
+            .operator(&self.operator)
+            .rows("fermi", self.fermi.len());
         needs.width("damping", self.damping).temperature(self.kt)
     }
 

@@ -65,7 +65,11 @@ impl Kind for Correlation {
 
     fn needs(&self) -> Needs {
         let truncation = if self.jackson { Truncation::Defines } else { Truncation::Cuts };
-        Needs { local: self.local, truncation, ..Needs::pairs(self.components()).operator(&self.operator) }
+        Needs {
+            local: self.local,
+            truncation,
+            ..Needs::pairs(self.components()).charge(Charge::Carried).operator(&self.operator)
+        }
     }
 
     fn check(&self) -> Result<()> {

@@ -114,7 +114,10 @@ impl Needs {
         let (dimension, internal) = structure.axes();
         let has_rival =
             depth && !is_sampled && !self.local && by != Some(By::Cell) && is_automatic && given.leaves_route_out;
-        let basis = has_rival && (dimension == 3 || internal.len() == 3 || model.varies_over_the_window());
+        // A mean field is a function of the true window, which an approximant shears.
+        let basis = has_rival
+            && model.mean_field.is_none()
+            && (dimension == 3 || internal.len() == 3 || model.varies_over_the_window());
         let of = |components, order: Option<usize>| {
             let request = Request { components, order: order.unwrap_or(0), precision, by };
             let open =

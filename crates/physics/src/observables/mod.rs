@@ -34,7 +34,8 @@ pub mod uncertainty;
 pub use compare::{Derived, Extent, Part};
 pub use gaps::tracking::SAME_FILLING;
 pub use given::Given;
-pub use needs::{Effort, Needs, Truncation};
+pub use needs::{Charge, Effort, Needs, Truncation};
+pub use thermal::THERMAL_REACH;
 pub use trace::Trace;
 
 use prelude::*;
@@ -43,7 +44,7 @@ use prelude::*;
 mod prelude {
     pub use super::layout::{Heading, Layout, Matching, Role, View};
     pub use super::uncertainty::Comparer;
-    pub use super::{Effort, Kind, Needs, OfBothMeasures, OfMeasures, OfSample, OfScan, OfTiling, Truncation};
+    pub use super::{Charge, Effort, Kind, Needs, OfBothMeasures, OfMeasures, OfSample, OfScan, OfTiling, Truncation};
     pub use crate::accuracy::{Alteration, Cause, Diagnostics, ErrorEstimate, Moment, UNCERTAINTY};
     pub use crate::discretisation::By;
     pub use crate::operator::Bounds;

@@ -2,6 +2,7 @@
 
 use crate::accuracy::Moment;
 use crate::discretisation::By;
+use crate::mean_field::Goal;
 use crate::numerics::Route;
 use crate::solver::Components;
 use crate::solver::finite::Wanted;
@@ -27,6 +28,9 @@ pub struct Needs {
     pub operator: Option<String>,
     /// This is true if it reads no model, and has a meaning on a finite structure even so.
     pub suits_finite: bool,
+    /// It reads the mean field itself, and no Hamiltonian.
+    pub mean_field: Option<Goal>,
+    pub charge: Charge,
     /// Its rows are split by this.
     pub by: Option<By>,
     /// This is true if, on a patch, the real-space Chern marker takes the place of μ_pq.
@@ -62,7 +66,17 @@ impl Needs {
     pub fn wishes(&self, uses_symmetry: bool) -> Wishes {
         let operator = self.operator.clone().filter(|_| self.any_moments());
         let element = self.components.filter(|own| matches!(own, Components::Element(..)));
-        Wishes { uses_symmetry, operator, element, is_by_sector: element.is_some() && self.by.is_some() }
+        Wishes {
+            uses_symmetry,
+            operator,
+            element,
+            is_by_sector: element.is_some() && self.by.is_some(),
+            is_of_charge: self.charge == Charge::Carried,
+        }
+    }
+
+    pub fn charge(self, charge: Charge) -> Self {
+        Self { charge, ..self }
     }
 
     pub fn rows(self, key: &'static str, count: usize) -> Self {
@@ -101,8 +115,12 @@ impl Needs {
         self.moments || self.components.is_some()
     }
 
-    pub fn reads_model(&self) -> bool {
+    pub fn reads_hamiltonian(&self) -> bool {
         self.any_moments() || self.states.is_some() || self.spectrum
+    }
+
+    pub fn reads_model(&self) -> bool {
+        self.reads_hamiltonian() || self.mean_field.is_some()
     }
 
     /// Says whether eigenvalues can serve it in place of moments.
@@ -110,6 +128,17 @@ impl Needs {
         let is_of_sites = self.by.is_some_and(By::is_of_sites);
         self.route != Some(Route::Moments) && self.truncation != Truncation::Defines && !is_of_sites
     }
+}
+
+/// Says what an observable takes for granted of the charge, which matters where pairing mixes electrons with holes.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum Charge {
+    #[default]
+    Ignored,
+    /// Its currents carry charge.
+    Carried,
+    /// Each state holds one electron.
+    Counted,
 }
 
 /// Says what a finite Chebyshev order does to a result.

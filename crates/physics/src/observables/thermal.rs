@@ -117,7 +117,12 @@ impl Kind for Electrons {
     }
 
     fn needs(&self) -> Needs {
-        Needs::moments().by(self.by).operator(&self.operator).rows("fermi", self.fermi.len()).temperature(self.kt)
+        Needs::moments()
+            .charge(Charge::Counted)
+            .by(self.by)
+            .operator(&self.operator)
+            .rows("fermi", self.fermi.len())
+            .temperature(self.kt)
     }
 }
 
@@ -140,7 +145,7 @@ impl Kind for ChemicalPotential {
     }
 
     fn needs(&self) -> Needs {
-        Needs::moments().temperature(self.kt)
+        Needs::moments().charge(Charge::Counted).temperature(self.kt)
     }
 }
 

@@ -135,7 +135,10 @@ impl Kind for Transport {
     }
 
     fn needs(&self) -> Needs {
-        let needs = Needs::pairs(Components::Longitudinal).by(self.by).rows("fermi", self.fermi.len() * self.kt.len());
+        let needs = Needs::pairs(Components::Longitudinal)
+            .charge(Charge::Counted)
+            .by(self.by)
+            .rows("fermi", self.fermi.len() * self.kt.len());
         Needs { takes_tensor: true, ..needs.width("width", self.width).temperature(self.lowest()) }
     }
 

@@ -3,6 +3,7 @@
 use super::{Form, Operator, moire, tiling};
 use crate::discretisation::mesh::Point;
 use crate::discretisation::{Basis, Shifts};
+use crate::model::charge;
 use crate::model::moire::Layered;
 use faer::{Mat, c64};
 use ndarray::Array2;
@@ -45,7 +46,8 @@ impl Bloch {
             let physical = padding::vector(&problem.steps.row(hop).to_vec());
             for (&(a, b, overlap), (i, j)) in matrix.iter().flat_map(|own| entries().map(move |entry| (own, entry))) {
                 let (row, column) = (a as usize * orbitals + i, b as usize * orbitals + j);
-                let (value, step) = (block.at(i, j) * overlap, physical + place(j) - place(i));
+                let (value, step) =
+                    (block.at(i, j) * overlap, (physical + place(j) - place(i)) * charge(problem.has_holes, i));
                 let reverse = Link { row: column, column: row, value: value.conj(), shift: shift + 1, step: -step };
                 bloch.links.extend([Link { row, column, value, shift, step }, reverse]);
             }

@@ -18,6 +18,7 @@ pub mod levels;
 pub mod marker;
 pub mod moments;
 mod panel;
+pub mod projection;
 mod request;
 pub mod samples;
 mod split;

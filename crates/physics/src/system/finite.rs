@@ -46,6 +46,7 @@ pub fn system(graph: &Arc<Graph>, spec: &ModelSpec, wishes: &Wishes) -> Result<S
     let weighting = |members: &Vec<usize>| Weighting::of(operator.as_ref(), members).matrix;
     let weightings: Vec<_> = outline.sectors.iter().map(weighting).collect();
     let is_weighted = weightings.iter().any(Option::is_some);
+    let has_holes = wishes.is_of_charge && spec.has_holes();
     let sector = |members: &Vec<usize>| Sector {
         orbitals: members.len(),
         states: members.len() as f64,
@@ -59,6 +60,7 @@ pub fn system(graph: &Arc<Graph>, spec: &ModelSpec, wishes: &Wishes) -> Result<S
             seed,
             colours: None,
             weighting: weighting(members),
+            has_holes,
         };
         Box::new(Members { problem, identity: identity.clone() }) as Box<dyn Part>
     };
@@ -76,7 +78,7 @@ pub fn system(graph: &Arc<Graph>, spec: &ModelSpec, wishes: &Wishes) -> Result<S
         stand_in: None,
     };
     Ok(System {
-        name: digest(spelled(&(spec.of_hamiltonian(), is_weighted.then_some(weightings)))),
+        name: digest(spelled(&(spec.of_hamiltonian(), is_weighted.then_some(weightings), has_holes))),
         sectors: Sectors::new(outline.sectors.iter().map(sector).collect(), false, operator.as_ref()),
         parts: outline.sectors.iter().map(part).collect(),
         workload,

@@ -44,6 +44,8 @@ pub struct Wishes {
     pub element: Option<Components>,
     /// This is true if it is wanted of each sector, and not only of their sum.
     pub is_by_sector: bool,
+    /// This is true if the currents are those of charge, and false if they are velocities.
+    pub is_of_charge: bool,
 }
 
 impl Wishes {

@@ -125,6 +125,7 @@ pub fn system(
     };
     for sectors::Restriction { mut hamiltonian, shift, members } in sectors::split(&model) {
         hamiltonian.weighting = Weighting::of(operator.as_ref(), &members).matrix;
+        hamiltonian.has_holes = wishes.is_of_charge && spec.has_holes();
         workload.is_weighted |= hamiltonian.weighting.is_some();
         let mut partner = None;
         for (place, earlier) in parts.iter().enumerate().filter(|(_, earlier)| earlier.partner.is_none()).rev() {

@@ -106,7 +106,7 @@ impl<'a> Chart<'a> {
     }
 
     /// Returns a site inside a cell.
-    fn site(&self, cell: usize) -> Site {
+    pub fn site(&self, cell: usize) -> Site {
         let Site { layer, internal, .. } = self.cells[cell].site();
         match self.atlas {
             Some(_) => Site::at(layer, internal + self.tiling.shift),

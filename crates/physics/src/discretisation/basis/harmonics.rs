@@ -4,7 +4,7 @@
 
 use super::{Basis, Demand, Element, Estimate, Shifts};
 use faer::c64;
-use ndarray::{ArrayD, Axis, Dimension};
+use ndarray::{Array1, ArrayD, Axis, Dimension};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::site::MAX_PHASES;
 use qcpipe_geometry::{Hop, Layer, Site, Tiling, Weight};
@@ -42,6 +42,10 @@ fn angle(m: Harmonic, phases: [f64; MAX_PHASES]) -> f64 {
     m.iter().zip(phases).map(|(&times, phase)| f64::from(times) * phase).sum()
 }
 
+fn sum_at(series: &Series, phases: [f64; MAX_PHASES]) -> f64 {
+    series.iter().map(|&(m, coefficient)| (coefficient * c64::cis(angle(m, phases))).re).sum()
+}
+
 impl<'a> Harmonics<'a> {
     pub fn new(tiling: &'a Tiling, depth: usize) -> Self {
         let mut ball = vec![[0; MAX_PHASES]];
@@ -71,6 +75,43 @@ impl<'a> Harmonics<'a> {
             series.retain(|&(m, _)| size(m) <= 2 * self.depth);
             series
         })
+    }
+
+    /// Returns the series on each layer of the function with these coefficients.
+    fn series_of(&self, coefficients: &Array1<f64>) -> FxHashMap<Layer, Series> {
+        let scale = (self.tiling.window.len() as f64).sqrt();
+        let on = |layer: Layer| {
+            let mut sums: BTreeMap<Harmonic, c64> = BTreeMap::new();
+            for (&(m, alpha), own) in self.functions.iter().zip(coefficients.iter().skip(self.first_on(layer))) {
+                *sums.entry(m).or_default() += alpha * own * scale;
+                *sums.entry(m.map(|entry| -entry)).or_default() += alpha.conj() * own * scale;
+            }
+            (layer, sums.into_iter().collect())
+        };
+        self.tiling.layers.iter().copied().map(on).collect()
+    }
+
+    /// Builds the on-site matrix of the function with these coefficients.
+    pub fn multiplier(&self, coefficients: &Array1<f64>) -> Vec<Element> {
+        let series = self.series_of(coefficients);
+        self.matrix(None, |site| series[&site.layer].clone())
+    }
+
+    /// Returns that function itself.
+    pub fn function(&self, coefficients: &Array1<f64>) -> impl Fn(Site) -> f64 + use<> {
+        let series = self.series_of(coefficients);
+        move |site| series.get(&site.layer).map_or(f64::NAN, |own| sum_at(own, site.phases))
+    }
+
+    /// Finds each of its functions among those of a lower depth. It has the factor zero if they lack it.
+    pub fn sources(&self, depth: usize) -> Vec<(usize, f64)> {
+        // Both lists are in the same order.
+        let (mut next, mut sources) = (0, Vec::new());
+        for &(m, _) in self.tiling.window.iter().flat_map(|_| &self.functions) {
+            sources.push(if size(m) <= depth { (next, 1.0) } else { (0, 0.0) });
+            next += usize::from(size(m) <= depth);
+        }
+        sources
     }
 
     fn first_on(&self, layer: Layer) -> usize {
@@ -150,8 +191,7 @@ fn usual_misfit(tiling: &Tiling, weight: &Weight, site: Site, series: &Series) -
     let mut rng = fastrand::Rng::with_seed(1);
     let mut misfits: [f64; 15] = std::array::from_fn(|_| {
         let phases = std::array::from_fn(|_| TAU * rng.f64());
-        let sum: f64 = series.iter().map(|&(m, coefficient)| (coefficient * c64::cis(angle(m, phases))).re).sum();
-        (sum - weight.at(tiling, Site { phases, ..site })).abs()
+        (sum_at(series, phases) - weight.at(tiling, Site { phases, ..site })).abs()
     });
     *misfits.select_nth_unstable_by(7, f64::total_cmp).1
 }

@@ -102,7 +102,7 @@ pub struct Estimate {
 }
 
 /// Holds what the terms of a model ask of a basis.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Requirements {
     pub seeds: Seeds,
     /// For each term, a row of its matrix has about this many entries in a sparse basis.

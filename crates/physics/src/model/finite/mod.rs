@@ -108,6 +108,9 @@ impl ModelSpec {
     }
 
     pub fn outline(&self, graph: &Graph) -> Result<Outline> {
+        if let Some(dressing) = &self.mean_field {
+            return dressing.outline(self.in_mean_field(None).outline(graph)?);
+        }
         let mut outline = match &graph.origin {
             Origin::Tiling(own) => Outline {
                 warnings: self.warnings(&own.tiling),
@@ -135,6 +138,9 @@ impl ModelSpec {
 
     /// Builds the Hamiltonian, with its field and its disorder.
     pub fn matrix(&self, graph: &Graph) -> Result<Matrix> {
+        if let Some(dressing) = &self.mean_field {
+            return Ok(dressing.on_graph(&self.in_mean_field(None).matrix(graph)?));
+        }
         let Outline { orbitals, positions, entries_per_site, .. } = self.outline(graph)?;
         let elements = Vec::with_capacity((entries_per_site * graph.sites() as f64) as usize);
         let mut assembly =
@@ -159,12 +165,8 @@ impl Answers {
     fn new<'f>(graph: &Graph, formulas: impl IntoIterator<Item = &'f qcpipe_expr::Expr>, seed: u32) -> Result<Self> {
         let mut known: Vec<(Property, Vec<f64>)> = Vec::new();
         for question in formulas.into_iter().flat_map(qcpipe_expr::Expr::questions) {
-            let lacking = || {
-                Error::at("model", format!("a formula uses `{question}`, which the sites of a file do not have"))
-                    .hint("put what you need into a column of the file, and use that column's name")
-            };
             if known.iter().all(|(own, _)| *own != question.property) {
-                known.push((question.property, graph.property(question.property, seed).ok_or_else(lacking)?));
+                known.push((question.property, graph.answers(question, seed).map_err(|error| error.or_at("model"))?));
             }
         }
         Ok(Self(known))

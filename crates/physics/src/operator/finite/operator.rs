@@ -1,8 +1,8 @@
 //! Gives the tables of one sector's H for the vector kernel, and the vectors that its recurrences start from.
 
 use crate::discretisation::basis::approximant::VECTORS_PER_SAMPLE;
-use crate::model::Block;
 use crate::model::finite::Matrix;
+use crate::model::{Block, charge};
 use crate::operator::sample::{Entry, Stencil};
 use crate::operator::{Batch, Real, Vector};
 use faer::c64;
@@ -23,6 +23,18 @@ pub struct Problem {
     /// This operator weights the moments.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub weighting: Option<Block>,
+    /// This is true if every second orbital carries the opposite current.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_holes: bool,
+}
+
+impl Problem {
+    /// Returns its part of the whole matrix. The step of each element is that which its charge makes.
+    pub fn part_of(&self, whole: &Matrix) -> Matrix {
+        let mut part = whole.restricted(&self.members);
+        part.elements.iter_mut().for_each(|own| own.step *= charge(self.has_holes, own.row as usize));
+        part
+    }
 }
 
 /// A probing gives each row a colour, and a random phase that its `key` decides.

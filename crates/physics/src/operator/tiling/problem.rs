@@ -29,6 +29,9 @@ pub struct Problem {
     pub quadratic: bool,
     /// This operator weights the moments.
     pub weighting: Option<Block>,
+    /// This is true if every second orbital carries the opposite current.
+    #[serde(default)]
+    pub has_holes: bool,
 }
 
 impl Problem {
@@ -62,6 +65,7 @@ impl Problem {
             steps,
             quadratic,
             weighting: hamiltonian.weighting,
+            has_holes: hamiltonian.has_holes,
         }
     }
 

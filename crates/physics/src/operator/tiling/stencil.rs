@@ -3,7 +3,7 @@
 use super::operator::Tile;
 use super::vector_kernel::{Entry, Row, Stencil};
 use super::{Operator, Problem};
-use crate::model::Block;
+use crate::model::{Block, charge};
 use crate::operator::{Bounds, Real};
 
 /// Builds the stencil of 2H̄ = 2(H − b)/a.
@@ -15,14 +15,15 @@ pub fn doubled<T: Real>(operator: &Operator<'_>, bounds: Bounds) -> Stencil<T> {
 
 /// Builds the stencil of K = iJ along one axis. Unlike the current J, it has real tiles wherever t_z has.
 pub fn current<T: Real>(operator: &Operator<'_>, axis: usize) -> Stencil<T> {
-    let Problem { onsite, hops, positions, steps, .. } = operator.problem;
-    if positions.is_empty() {
+    let Problem { onsite, hops, positions, steps, has_holes, .. } = operator.problem;
+    if positions.is_empty() && !has_holes {
         let along = |hop: usize| [1.0, -1.0].map(|sign| sign * steps[(hop, axis)]);
         return build(operator, &Block::scalar(operator.orbitals(), 0.0), hops, along);
     }
     // An entry moves a charge from one orbital's place to the other's, even within a site.
+    let place = |orbital: usize| positions.get(orbital).map_or(0.0, |own| own[axis]);
     let moving = |(block, &step): (&Block, &f64)| {
-        Block::new(block.size(), |i, j| block.at(i, j) * (step + positions[j][axis] - positions[i][axis]))
+        Block::new(block.size(), |i, j| block.at(i, j) * (step + place(j) - place(i)) * charge(*has_holes, i))
     };
     let hops: Vec<Block> = hops.iter().zip(steps.column(axis)).map(moving).collect();
     build(operator, &moving((onsite, &0.0)), &hops, |_| [1.0, -1.0])

@@ -102,8 +102,7 @@ pub(super) fn parts(matrix: &Matrix, by: By, classes: &[Class]) -> (Vec<usize>, 
 
 /// Returns the levels of one sector as those of a mesh of one point, with their weights per site.
 pub fn levels(whole: &Matrix, problem: &Problem, request: Request, classes: &[Class]) -> Result<Levels> {
-    let (matrix, dimension, weighting) =
-        (&whole.restricted(&problem.members), problem.dimension, problem.weighting.as_ref());
+    let (matrix, dimension, weighting) = (&problem.part_of(whole), problem.dimension, problem.weighting.as_ref());
     let unsplit = || weighting.map(|_| (vec![0; matrix.rows()], vec![matrix.sites as f64]));
     let parts = request.by.map(|by| parts(matrix, by, classes)).or_else(unsplit);
     let spectrum = Spectrum::of_sector(matrix, parts.is_some() || request.components.is_some())?;

@@ -129,6 +129,7 @@ impl Search<'_> {
     /// that would take too long.
     pub fn run(&self) -> Result<Option<(Ritz, Bounds)>> {
         let problem = Problem::Finite(finite::Problem {
+            has_holes: false,
             weighting: None,
             dimension: 1,
             members: (0..self.matrix.orbitals).collect(),

@@ -41,7 +41,7 @@ impl<'a> Probed<'a> {
         let Problem::Finite(own) = problem else {
             return Err(Error::failure("a stored basis belongs to another kind of system"));
         };
-        Ok((own, whole.restricted(&own.members).renumbered()))
+        Ok((own, own.part_of(whole).renumbered()))
     }
 
     pub fn new(problem: &'a Problem, whole: &Matrix) -> Result<Self> {

@@ -1,0 +1,391 @@
+//! Refines the basis, the mesh and the temperature in turn, until the fields meet the tolerance.
+//!
+//! Each run starts from the one before, and differs from it in one setting. What the last two refinements of a setting
+//! changed is taken for its error.
+
+use super::Problem;
+use super::errors::{Change, Errors};
+use super::iteration::{Equations, Run, Trial};
+use super::keys::Reservoir;
+use super::medium::{Medium, Setting, norm};
+use super::problem::WARM_ITERATIONS;
+use super::solution::{Outcome, Solution, Source};
+use crate::operator::Bounds;
+use ndarray::Array1;
+use qcpipe_base::{Error, Result};
+use qcpipe_geometry::Seeds;
+use serde::{Deserialize, Serialize};
+use std::ops::ControlFlow;
+use std::rc::Rc;
+
+/// The loop ends at a residual of this share of the tolerance, or of the second where an iteration is exact.
+const RESIDUAL_SHARE: f64 = 0.02;
+const EXACT_RESIDUAL_SHARE: f64 = 1e-4;
+/// The slack of a filling is a tenth of the tolerance where the mesh and the series leave the count uncertain.
+const SLACK_OVER_RESIDUAL: f64 = 5.0;
+const RESIDUALS: [f64; 2] = [1e-12, 1e-3];
+/// A temperature of this share of the half width is taken at once. A lower one is approached by halving the second,
+/// down to the third at most.
+const RESOLVED_TEMPERATURE: f64 = 1.0 / 200.0;
+const TEMPERATURES: [f64; 2] = [1.0 / 50.0, 1e-4];
+/// So many runs in a row may fail, since a finer basis or mesh often has a solution where a coarse one has none.
+const MOST_FAILURES: usize = 3;
+const KNOBS: [Source; 3] = [Source::Basis, Source::Mesh, Source::Temperature];
+const BASIS: usize = 0;
+const MESH: usize = 1;
+const TEMPERATURE: usize = 2;
+/// An error is this multiple of the last change, which covers one that only halves with each refinement. Two runs may
+/// agree by accident, so the change before counts too.
+const OF_THE_CHANGE: f64 = 1.5;
+const OF_THE_CHANGE_BEFORE: f64 = 0.25;
+/// Meshes are compared on the basis with this place in the list, for at most this share of the budget.
+const SURVEYED_DEPTH: usize = 1;
+const SURVEY_SHARE: f64 = 0.5;
+const LEAST_PART: f64 = 0.3;
+
+/// Gives the medium of each setting.
+pub trait Media {
+    fn medium(&self, setting: Setting) -> Result<Rc<dyn Medium + '_>>;
+    /// Returns an interval that about holds the spectrum of H₀.
+    fn bounds(&self) -> Bounds;
+    /// Estimates the seconds of one iteration.
+    fn seconds(&self, setting: Setting) -> f64;
+
+    fn depths(&self) -> &[usize] {
+        &[0]
+    }
+
+    fn divisions(&self) -> &[usize] {
+        &[0]
+    }
+
+    /// Returns by how much an iteration may miss the logarithm of the gain.
+    fn truncation(&self) -> f64 {
+        0.0
+    }
+
+    fn seeds(&self) -> Seeds {
+        Seeds::default()
+    }
+}
+
+/// Holds the runs that have ended and the one that has not. Climbing again with it repeats no iteration.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Progress {
+    runs: Vec<Run>,
+    trial: Option<Trial>,
+}
+
+pub trait Watcher {
+    /// Is told of each iteration, with a line that describes it.
+    fn iterated(&mut self, line: &str, progress: &Progress) -> Result<()>;
+}
+
+/// A rung gives the place of the depth, of the divisions and of the temperature in their lists.
+type Rung = [usize; 3];
+
+pub struct Ladder<'a> {
+    problem: &'a Problem<'a>,
+    media: &'a dyn Media,
+    temperatures: Vec<f64>,
+    progress: Progress,
+    watcher: &'a mut dyn Watcher,
+    /// This climb has got through so many of the runs.
+    reached: usize,
+    /// For each knob, these are the pairs of runs that show its error, each with the factor of their difference.
+    changes: [Vec<(f64, [usize; 2])>; 3],
+}
+
+/// Writes a function of a run's basis in that of a medium.
+pub fn lifted<T: Copy + std::ops::Mul<f64, Output = T>>(function: &Array1<T>, sources: &[(usize, f64)]) -> Array1<T> {
+    sources.iter().map(|&(source, factor)| function[source] * factor).collect()
+}
+
+impl<'a> Ladder<'a> {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        media: &'a dyn Media,
+        progress: Progress,
+        watcher: &'a mut dyn Watcher,
+    ) -> Self {
+        let (kt, half_width) = (problem.interaction.kt, media.bounds().half_width);
+        let [highest, lowest] = TEMPERATURES.map(|share| share * half_width);
+        let halved = std::iter::successors(Some(highest), |own| Some(own / 2.0));
+        let halved = halved.take_while(|&own| kt < RESOLVED_TEMPERATURE * half_width && own > (1.3 * kt).max(lowest));
+        let temperatures = halved.chain((kt >= lowest).then_some(kt)).collect();
+        Self { problem, media, temperatures, progress, watcher, reached: 0, changes: Default::default() }
+    }
+
+    fn counts(&self) -> Rung {
+        [self.media.depths().len(), self.media.divisions().len(), self.temperatures.len()]
+    }
+
+    fn setting(&self, [depth, divisions, kt]: Rung) -> Setting {
+        Setting {
+            depth: self.media.depths()[depth],
+            divisions: self.media.divisions()[divisions],
+            kt: self.temperatures[kt],
+        }
+    }
+
+    fn is_given(&self, knob: usize) -> bool {
+        [self.problem.controls.depth.is_some(), self.problem.controls.divisions.is_some(), false][knob]
+    }
+
+    fn raised(&self, mut rung: Rung, knob: usize) -> Option<Rung> {
+        rung[knob] += 1;
+        (rung[knob] < self.counts()[knob]).then_some(rung)
+    }
+
+    fn known(&self, rung: Rung) -> Option<usize> {
+        self.progress.runs[..self.reached].iter().position(|run| run.setting == self.setting(rung))
+    }
+
+    /// Says whether a run on this rung fits within a share of the budget, after all those so far.
+    fn can_afford(&self, rung: Rung, share: f64) -> bool {
+        let spent: f64 = self.progress.runs[..self.reached]
+            .iter()
+            .map(|run| run.iterations as f64 * self.media.seconds(run.setting))
+            .sum();
+        self.known(rung).is_some()
+            || spent + WARM_ITERATIONS * self.media.seconds(self.setting(rung))
+                <= share * self.problem.controls.accuracy.budget
+    }
+
+    fn first_trial(&self, equations: &Equations<'_>, from: Option<usize>) -> Result<Trial> {
+        let medium = equations.medium;
+        if let Some(run) = from.map(|own| &self.progress.runs[own]) {
+            let (sources, fields) = (medium.sources(run.setting.depth, &run.wave), &run.point.fields);
+            if run.has_converged && run.point.margin > 0.0 {
+                return Ok(equations.trial(
+                    &lifted(&fields.level, &sources),
+                    &lifted(&run.shape, &sources),
+                    norm(&fields.order),
+                ));
+            }
+        }
+        // An order that died on a coarser setting may live on this one, even across a jump, so it starts afresh.
+        let start = medium.start().map_err(|error| error.or_at("interaction.start"))?;
+        if !norm(&start).is_finite() {
+            return Err(Error::at("interaction.start", "it is not a finite number on some sites"));
+        }
+        let fermi = match self.problem.interaction.reservoir() {
+            Reservoir::Fermi(fermi) => fermi,
+            Reservoir::Electrons(wanted) => self.media.bounds().energy(0.6 * (wanted - 1.0)),
+        };
+        Ok(equations.trial(&(medium.wave() * -fermi), &start, norm(&start)))
+    }
+
+    /// Runs the loop on a rung, starting `from` an earlier run, and returns the number of the run.
+    fn run(&mut self, rung: Rung, from: Option<usize>) -> Result<usize> {
+        if let Some(known) = self.known(rung) {
+            return Ok(known);
+        }
+        let (setting, media, number) = (self.setting(rung), self.media, self.reached);
+        self.reached += 1;
+        if number < self.progress.runs.len() {
+            return Ok(number);
+        }
+        let share = if media.truncation() > 0.0 { RESIDUAL_SHARE } else { EXACT_RESIDUAL_SHARE };
+        let aim = (share * self.problem.controls.accuracy.tolerance).clamp(RESIDUALS[0], RESIDUALS[1]);
+        let (medium, half_width) = (media.medium(setting)?, media.bounds().half_width);
+        let equations = Equations {
+            interaction: self.problem.interaction,
+            medium: &*medium,
+            setting,
+            half_width,
+            aim,
+            slack: SLACK_OVER_RESIDUAL * aim,
+        };
+        while number == self.progress.runs.len() {
+            let mut trial = self.progress.trial.take().map_or_else(|| self.first_trial(&equations, from), Ok)?;
+            let ended = equations.advance(&mut trial)?;
+            let line =
+                format!("{}iteration {}, residual {:.1e}", self.describe(setting), trial.iterations, trial.residual);
+            if !trial.residual.is_finite() {
+                return Err(Error::at("interaction", "the mean field overflows").hint("scale the model and U down"));
+            }
+            self.progress.trial = ended.is_none().then_some(trial);
+            self.progress.runs.extend(ended);
+            self.watcher.iterated(&line, &self.progress)?;
+        }
+        Ok(number)
+    }
+
+    fn describe(&self, Setting { depth, divisions, kt }: Setting) -> String {
+        let parts = [format!("depth {depth}, "), format!("{divisions} divisions, "), format!("kT {kt:.2e}, ")];
+        parts.into_iter().zip(self.counts()).filter(|(_, count)| *count > 1).map(|(part, _)| part).collect()
+    }
+
+    fn has_converged(&self, run: usize) -> bool {
+        self.progress.runs[run].has_converged
+    }
+
+    /// Raises one knob from the run `last`, and returns the new run. One that failed says nothing of an error.
+    fn refine(&mut self, rung: &mut Rung, last: usize, knob: usize) -> Result<usize> {
+        rung[knob] += 1;
+        // A mesh that was too coarse may have led to another state, which the next would inherit.
+        let surveyed =
+            self.known([rung[BASIS].min(SURVEYED_DEPTH), rung[MESH], rung[TEMPERATURE]]).filter(|_| knob == MESH);
+        let run = self.run(*rung, surveyed.or(Some(last).filter(|_| knob != MESH || rung[MESH] > 1)))?;
+        if knob != MESH {
+            let older = self.changes[knob].last().map(|&(_, runs)| (OF_THE_CHANGE_BEFORE, runs));
+            let changes = older.into_iter().chain([(OF_THE_CHANGE, [last, run])]);
+            self.changes[knob] = changes.filter(|_| self.has_converged(last) && self.has_converged(run)).collect();
+        }
+        Ok(run)
+    }
+
+    /// Judges a rung's mesh by three in a row. They are finer ones on a shallow basis, where that is cheap and where
+    /// walks stray most, or else coarser ones.
+    fn survey(&mut self, rung: Rung) -> Result<()> {
+        let (on, own) = (|mesh: usize| [rung[BASIS].min(SURVEYED_DEPTH), mesh, rung[TEMPERATURE]], rung[MESH]);
+        let finer = (own + 1..self.counts()[MESH]).take(if self.counts()[BASIS] > 1 { 2 } else { 0 });
+        let finest =
+            finer.take_while(|&mesh| mesh == 1 || self.can_afford(on(mesh), SURVEY_SHARE)).last().unwrap_or(own);
+        let (depth, mut runs) = (self.setting(on(own)).depth, Vec::new());
+        let mut from = self.progress.runs[..self.reached].iter().rposition(|run| run.setting.depth == depth);
+        for mesh in finest.saturating_sub(2)..=finest {
+            from = Some(self.run(on(mesh), from.filter(|_| mesh != 1 || rung[TEMPERATURE] > 0))?);
+            runs.extend(from.map(|run| (mesh, run)));
+        }
+        let change = |pair: &[(usize, usize)]| {
+            let factor = if pair[1].0 == finest || pair[0].0 >= own { OF_THE_CHANGE } else { OF_THE_CHANGE_BEFORE };
+            (factor, [pair[0].1, pair[1].1])
+        };
+        let pairs = runs.windows(2).rev().take_while(|pair| pair.iter().all(|own| self.has_converged(own.1)));
+        self.changes[MESH] = pairs.map(change).collect();
+        Ok(())
+    }
+
+    fn errors<'s>(&'s self, medium: &'s dyn Medium, run: usize) -> Errors<'s> {
+        let (runs, mut changes) = (&self.progress.runs, Vec::new());
+        for (source, own) in KNOBS.into_iter().zip(&self.changes) {
+            let is_exact = source == Source::Temperature && runs[run].setting.kt == self.problem.interaction.kt;
+            let change = |&(factor, [before, after]): &(f64, [usize; 2])| Change {
+                source,
+                factor,
+                before: &runs[before],
+                after: &runs[after],
+            };
+            changes.extend(own.iter().filter(|_| !is_exact).map(change));
+        }
+        let (truncation, half_width) = (self.media.truncation(), self.media.bounds().half_width);
+        Errors { problem: self.problem, medium, run: &runs[run], changes, truncation, half_width }
+    }
+
+    /// Returns a knob that must be refined before its error can be told, or to reach the value that is given.
+    fn owed(&self, rung: Rung) -> Option<usize> {
+        let is_owed = |&knob: &usize| {
+            let known = if knob != MESH {
+                self.changes[knob].len()
+            } else if self.counts()[BASIS] > 1 {
+                2
+            } else {
+                rung[MESH]
+            };
+            let is_wanted =
+                |next: Rung| self.is_given(knob) || known == 0 || (known == 1 && self.can_afford(next, 1.0));
+            self.raised(rung, knob).is_some_and(is_wanted)
+        };
+        [BASIS, MESH, TEMPERATURE].into_iter().find(is_owed)
+    }
+
+    pub fn climb(mut self) -> Result<Solution> {
+        let (mut rung, mut failures) = ([0, if self.is_given(MESH) { self.counts()[MESH] - 1 } else { 0 }, 0], 0);
+        let mut last = self.run(rung, None)?;
+        loop {
+            failures = if self.has_converged(last) { 0 } else { failures + 1 };
+            let knob = if failures > 0 {
+                let knobs = if failures % 2 == 1 { [MESH, BASIS] } else { [BASIS, MESH] };
+                let knob =
+                    knobs.into_iter().find(|&knob| self.is_open(rung, knob)).filter(|_| failures < MOST_FAILURES);
+                let Some(knob) = knob else { return Ok(self.solution(last, None)) };
+                knob
+            } else if let Some(knob) = self.owed(rung) {
+                knob
+            } else {
+                self.survey(rung)?;
+                match self.judged(rung, last)? {
+                    ControlFlow::Continue(knob) => knob,
+                    ControlFlow::Break(solution) => return Ok(solution),
+                }
+            };
+            last = self.refine(&mut rung, last, knob)?;
+        }
+    }
+
+    fn is_open(&self, rung: Rung, knob: usize) -> bool {
+        self.raised(rung, knob).is_some_and(|next| self.can_afford(next, 1.0))
+    }
+
+    /// Returns the solution if a run meets the tolerance or cannot be bettered, and else the knob to refine.
+    fn judged(&self, rung: Rung, run: usize) -> Result<ControlFlow<Solution, usize>> {
+        // Where a comparison did not converge, the error is unknown.
+        if let Some(knob) =
+            [BASIS, MESH].into_iter().find(|&knob| self.counts()[knob] > 1 && self.changes[knob].is_empty())
+        {
+            let failed = self.progress.runs[..self.reached].iter().rposition(|run| !run.has_converged).unwrap_or(run);
+            return Ok(if self.is_open(rung, knob) {
+                ControlFlow::Continue(knob)
+            } else {
+                ControlFlow::Break(self.solution(failed, None))
+            });
+        }
+        let medium = self.media.medium(self.setting(rung))?;
+        let errors = self.errors(&*medium, run);
+        let states = errors.states();
+        let excesses = errors.excesses(&states);
+        let (total, worst) = (excesses.iter().copied().fold(0.0, f64::hypot), |a: &usize, b: &usize| {
+            excesses[*a].total_cmp(&excesses[*b])
+        });
+        // A knob that holds a small part of the error cannot mend it.
+        let helps = |&knob: &usize| total > 1.0 && excesses[knob] > LEAST_PART * total && self.is_open(rung, knob);
+        if let Some(knob) = Some(MESH)
+            .filter(|knob| helps(knob) && excesses[MESH] > 1.0)
+            .or_else(|| (0..KNOBS.len()).filter(helps).max_by(worst))
+        {
+            return Ok(ControlFlow::Continue(knob));
+        }
+        let mut solution = Solution { states, ..self.solution(run, Some(&*medium)) };
+        solution.outcome.shortfall =
+            (0..KNOBS.len()).max_by(worst).filter(|_| total > 1.0).map(|knob| self.shortfall(rung, knob, total));
+        Ok(ControlFlow::Break(solution))
+    }
+
+    fn shortfall(&self, rung: Rung, knob: usize, excess: f64) -> String {
+        let cause = ["the basis", "the mesh", "the lowest temperature that was reached"][knob];
+        let remedy = match self.raised(rung, knob) {
+            _ if self.is_given(knob) => {
+                ["raise basis.depth, or leave it out", "raise mesh.divisions, or leave it out"][knob]
+            }
+            Some(_) => "raise accuracy.budget",
+            None => "that is at its limit",
+        };
+        format!(
+            "the mean field is {excess:.1} times as uncertain as the tolerance allows, mostly from {cause}; {remedy}"
+        )
+    }
+
+    fn solution(&self, run: usize, medium: Option<&dyn Medium>) -> Solution {
+        let (Run { setting, residual, .. }, interaction) = (&self.progress.runs[run], self.problem.interaction);
+        let outcome = Outcome {
+            depth: (self.counts()[0] > 1).then_some(setting.depth),
+            divisions: (self.counts()[1] > 1).then_some(setting.divisions),
+            kt: setting.kt,
+            iterations: self.progress.runs.iter().map(|run| run.iterations).sum(),
+            residual: *residual,
+            shortfall: None,
+        };
+        let places = medium.iter().flat_map(|own| own.places()).map(|(place, _)| *place).collect();
+        Solution {
+            order: interaction.order,
+            u: interaction.u,
+            outcome,
+            seeds: self.media.seeds(),
+            places,
+            states: Vec::new(),
+            locator: Default::default(),
+        }
+    }
+}
