@@ -86,6 +86,7 @@ class _Work:
     label: str
     total: int | None
     done: int = 0
+    status: str = ""
     started: float = field(default_factory=time.monotonic)
 
     def __str__(self) -> str:
@@ -113,6 +114,9 @@ class Progress:
             case "advanced":
                 self._work[-1].done += event["count"]
                 self._draw()
+            case "status":
+                self._work[-1].status = ", " + printable(event["text"])
+                self._draw()
             case "ended":
                 self._work.pop()
             case "computed":
@@ -130,7 +134,7 @@ class Progress:
         if is_due or now - self._started > _QUIET_SECONDS:
             work = next((work for work in reversed(self._work) if work.total), self._work[-1])
             stages = f" ({self._computed} stages computed)" if self._computed else ""
-            self._screen.draw(f"{work}{stages}", work.done / work.total if work.total else None)
+            self._screen.draw(f"{work}{self._work[-1].status}{stages}", work.done / work.total if work.total else None)
             self._drawn, self._is_drawn = now, True
 
     def close(self) -> None:

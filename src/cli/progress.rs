@@ -64,6 +64,7 @@ pub fn show(event: Event<'_>) {
         Event::Begun { origin, description } => screen.say(&format!("{origin}: {description}")),
         Event::Started { label, parts, unit, .. } => screen.bars.push(Bar::new(label, parts, unit)),
         Event::Advanced { parts } => screen.bars.last_mut().into_iter().for_each(|bar| bar.advance(parts)),
+        Event::Status(text) => screen.bars.last_mut().into_iter().for_each(|bar| bar.say(text)),
         Event::Ended => drop(screen.bars.pop()),
         Event::Computed(step) => screen.computed(step),
         Event::Submitted { job, shards, tasks } => screen.say(&submitted(job, shards, tasks)),
@@ -153,6 +154,7 @@ impl Screen {
 }
 
 struct Bar {
+    label: String,
     bar: ProgressBar,
 }
 
@@ -166,7 +168,11 @@ impl Bar {
         let bar = ProgressBar::hidden().with_message(printable(label)).with_prefix(unit.to_owned());
         bar.set_length(parts.unwrap_or(0) as u64);
         bar.set_style(style(if parts.is_some() { COUNTING } else { "{msg} {spinner} {elapsed}" }));
-        Self { bar }
+        Self { label: printable(label), bar }
+    }
+
+    fn say(&self, status: &str) {
+        self.bar.set_message(format!("{}, {status}", self.label));
     }
 
     fn draw(&self, is_shown: bool) {

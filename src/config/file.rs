@@ -9,6 +9,7 @@ use qcpipe_geometry::GeometryKeys;
 use qcpipe_geometry::graph::SampleKeys;
 use qcpipe_physics::accuracy::Accuracy;
 use qcpipe_physics::discretisation::{BasisSpec, MeshChoice};
+use qcpipe_physics::mean_field::Interaction;
 use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::observables::{Derived, Observable};
 use schemars::JsonSchema;
@@ -31,6 +32,9 @@ pub struct File {
     /// The Hamiltonian; `sp` if left out.
     #[schemars(transform = apart())]
     model: Option<ModelSpec>,
+    /// Adds spin and Hubbard's U to a spinless model, which is then solved in mean field.
+    #[schemars(transform = apart())]
+    interaction: Option<Interaction>,
     #[serde(flatten)]
     numerics: Numerics,
     /// The results, each under a name of your own.

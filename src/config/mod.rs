@@ -5,6 +5,7 @@ mod document;
 mod edit;
 mod file;
 mod files;
+mod interaction;
 mod kernel_table;
 mod modulations;
 pub mod moments;
@@ -26,6 +27,7 @@ mod value;
 mod tests;
 
 pub use document::Document;
+pub use interaction::Interacting;
 pub use pipeline::Pipeline;
 pub use points::varied;
 pub use schema::schema;

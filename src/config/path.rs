@@ -3,7 +3,7 @@
 use qcpipe_base::{Error, Result};
 
 /// These sections describe a system.
-pub const SECTIONS: [&str; 7] = ["geometry", "sample", "model", "basis", "mesh", "moments", "accuracy"];
+pub const SECTIONS: [&str; 8] = ["geometry", "sample", "model", "interaction", "basis", "mesh", "moments", "accuracy"];
 /// An observable may have its own table for each of these sections, in place of the pipeline's.
 pub const REPLACEABLE: [&str; 5] = ["sample", "basis", "mesh", "moments", "accuracy"];
 /// In this section, an observable's own table replaces only the keys that it has, and inherits the rest.
@@ -50,10 +50,10 @@ pub fn names_a_kind(key: &str) -> bool {
     matches!(split(key), ("geometry", "tiling") | (_, "kind"))
 }
 
-/// Returns a key of the model with its prefix `model.`, whether or not it was written with one.
+/// Returns a key of the model or its interaction. One that is written without a prefix gets `model.`.
 pub fn model_key(key: &str) -> Result<String> {
     let key = if key.contains('.') { dotted(key) } else { join("model", &dotted(key)) };
-    if !key.starts_with("model.") {
+    if !key.starts_with("model.") && !key.starts_with("interaction.") {
         return Err(Error::input("it must be a key of the model, such as \"model.zeeman\" or \"model.parameters.m\""));
     }
     Ok(key)

@@ -3,7 +3,7 @@
 use super::moments::Moments;
 use super::section::Section;
 use super::sweep::Axis;
-use super::{Document, Setup, Spec, Sweep, edit, modulations, path, rule, value};
+use super::{Document, Interacting, Setup, Spec, Sweep, edit, interaction, modulations, path, rule, value};
 use crate::memory;
 use qcpipe_base::{Error, Result};
 use qcpipe_geometry::graph::SampleKeys;
@@ -11,6 +11,7 @@ use qcpipe_geometry::{Geometry, GeometryKeys};
 use qcpipe_physics::accuracy::Accuracy;
 use qcpipe_physics::cost;
 use qcpipe_physics::discretisation::{BasisSpec, MeshChoice};
+use qcpipe_physics::mean_field::{Interaction, Order};
 use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::observables::Observable;
 use serde::Serialize;
@@ -35,8 +36,15 @@ type Specs<T> = Vec<Arc<Spec<T>>>;
 type Systems =
     (Specs<Geometry>, Specs<ModelSpec>, Specs<BasisSpec>, Specs<MeshChoice>, Specs<Moments>, Specs<Accuracy>);
 
-/// Returns a copy of the setup with one key of its model set to `value`.
+/// Returns a copy of the setup with one key of its model or its interaction set to `value`.
 pub fn varied(setup: &Setup, key: &str, value: f64) -> Result<Setup> {
+    if let ("interaction", short) = path::split(key) {
+        let mut own = setup.interacting.clone().ok_or_else(|| Error::at(key, "the pipeline has no [interaction]"))?;
+        let mut table = own.keys.table.clone();
+        edit::assign(&mut table, "interaction", short, value.into(), &[])?;
+        own.keys = Spec::new("interaction", value::section("interaction", &table, None)?, table);
+        return Ok(Setup { interacting: Some(own), ..setup.clone() });
+    }
     let mut table = setup.model.table.clone();
     if !table.contains_key("kind") {
         table.extend(edit::default_section("model", Some(setup.geometry.value.tiling)));
@@ -202,20 +210,27 @@ impl<'a> Reader<'a> {
         Ok(self.find("model")?.filter(|_| is_driven).map(|model| (model, axes.collect())))
     }
 
+    /// Returns the full name of a section that has no default, if it is written or swept.
+    fn optional(&self, name: &str) -> Result<Option<String>> {
+        let is_swept = self.axes.iter().any(|axis| path::last(path::split(&axis.key).0) == name);
+        Ok(self.find(name)?.map(|own| own.name).or(is_swept.then(|| name.into())))
+    }
+
+    pub fn interactions(&self) -> Result<Option<Specs<Interaction>>> {
+        let read = |_| self.section("interaction", None, |keys: Interaction, _| keys.checked());
+        self.optional("interaction")?.map(read).transpose()
+    }
+
     /// Returns the geometries, each cut to its sample if there is one.
     fn geometries(&self) -> Result<Specs<Geometry>> {
         let whole = self.section("geometry", None, |keys: GeometryKeys, _| keys.checked(&self.document.source))?;
         whole.iter().try_for_each(|own| own.value.structure.check_beside(&whole[0].value.structure))?;
-        let is_swept = self.axes.iter().any(|axis| path::last(path::split(&axis.key).0) == "sample");
-        let Some(name) = self.find("sample")?.map(|own| own.name).or(is_swept.then(|| "sample".into())) else {
-            return Ok(whole);
-        };
+        let Some(name) = self.optional("sample")? else { return Ok(whole) };
         let keys = self.section("sample", None, |keys: SampleKeys, _| Ok(keys))?;
         combined(&whole, &keys, |whole, keys| {
             let cut =
                 keys.value.clone().checked(whole.value.structure.axes().0).map_err(|error| error.inside(&name))?;
-            let mut geometry = whole.value.clone();
-            geometry.structure = geometry.structure.cut(cut.clone())?;
+            let geometry = whole.value.with_structure(whole.value.structure.cut(cut.clone())?);
             Ok(whole.joined(geometry, "sample", &cut, &keys.table))
         })
     }
@@ -263,7 +278,27 @@ impl<'a> Reader<'a> {
     }
 
     fn observables(&self) -> Result<Specs<Observable>> {
-        self.section("observable", None, |observable: Observable, _| observable.kind().check().map(|()| observable))
+        let mut orders: Vec<Order> = self.interactions()?.iter().flatten().map(|own| own.value.order).collect();
+        orders.dedup();
+        self.section("observable", None, |mut observable: Observable, table| {
+            if !orders.is_empty() {
+                observable = observable.interacting(&orders, &|key| table.contains_key(key))?;
+            }
+            observable.kind().check().map(|()| observable)
+        })
+    }
+
+    /// Returns what decides the mean field at each point. An observable that reads a Hamiltonian leaves the loop to the
+    /// pipeline's own numerics, so that all of them see the same fields.
+    fn interacting(&self, is_own_loop: bool) -> Result<Vec<Option<Interacting>>> {
+        let Some(keys) = self.interactions()? else { return Ok(vec![None; self.points]) };
+        let shared = Self::new(self.document, self.observable.filter(|_| is_own_loop), self.axes.clone())?;
+        let (_, _, basis, mesh, _, accuracy) = shared.systems()?;
+        let at = |(point, keys): (usize, Arc<Spec<Interaction>>)| {
+            let controls = interaction::controls(&basis[point], &mesh[point], accuracy[point].value);
+            Some(Interacting { keys, controls, has_implied_sample: false })
+        };
+        Ok(keys.into_iter().enumerate().map(at).collect())
     }
 
     pub fn sweep(mut self) -> Result<Sweep> {
@@ -273,9 +308,12 @@ impl<'a> Reader<'a> {
         let (scan, has_model) = (first.value.kind().scan(), first.value.kind().needs().reads_model());
         self.axes.retain(|axis| scan.as_ref().is_none_or(|(key, _)| *key != axis.key));
         let has_moments = first.value.kind().needs().any_moments();
+        let has_loop = first.value.kind().needs().mean_field.is_some();
         let is_driven = self.driving_modulations()?.is_some();
         self.axes.retain(|axis| match axis.key.split('.').next() {
             Some("geometry" | "sample" | "observables") => true,
+            Some("interaction") => has_model,
+            Some("basis" | "mesh" | "accuracy") => has_moments || has_loop,
             Some("model") => has_model || (is_driven && axis.key.starts_with(PARAMETERS)),
             _ => has_moments,
         });
@@ -286,6 +324,7 @@ impl<'a> Reader<'a> {
         let setup = |i: usize| Setup {
             geometry: geometry[i].clone(),
             model: model[i].clone(),
+            interacting: None,
             basis: basis[i].clone(),
             mesh: mesh[i].clone(),
             moments: moments[i].clone(),
@@ -300,6 +339,8 @@ impl<'a> Reader<'a> {
             let column = axis.column(rule).take((0..reader.points).map(|point| reader.position(number, point)));
             keys.push((rule.heading(&axis.key), column));
         }
-        Ok(Sweep { keys, setups: (0..reader.points).map(setup).collect() })
+        let completed = |(point, interacting)| setup(point).completed(interacting);
+        let setups = reader.interacting(has_loop)?.into_iter().enumerate().map(completed).collect::<Result<_>>();
+        Ok(Sweep { keys, setups: setups.map_err(|error| error.inside(reader.observable.map_or("", |own| &own.name)))? })
     }
 }

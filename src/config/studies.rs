@@ -25,7 +25,8 @@ pub fn read(document: &Document) -> Result<Vec<Study>> {
     axes.iter().try_for_each(|axis| check_axis(axis, &names))?;
     // The pipeline's own sections are checked even where every observable replaces them.
     let shared: Vec<Axis> = axes.iter().filter(|axis| !axis.key.starts_with("observables.")).cloned().collect();
-    Reader::new(document, None, shared)?.systems()?;
+    let reader = Reader::new(document, None, shared)?;
+    reader.systems().and(reader.interactions())?;
     let observables = observables.ok_or_else(|| {
         Error::at("observables", "the pipeline has none").hint("add one, such as [observables.dos] with kind = \"dos\"")
     })?;

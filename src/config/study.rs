@@ -1,5 +1,6 @@
 //! This module defines a study: one observable over its sweep, with a checked description of the system at each point.
 
+use super::Interacting;
 use super::moments::Moments;
 use super::path::{SECTIONS, last};
 use qcpipe_base::digest::{fields, spelled};
@@ -60,6 +61,8 @@ impl<T: Serialize> Spec<T> {
 pub struct Setup {
     pub geometry: Arc<Spec<Geometry>>,
     pub model: Arc<Spec<ModelSpec>>,
+    /// This is set if the pipeline has an interaction, and the observable reads the model.
+    pub interacting: Option<Interacting>,
     pub basis: Arc<Spec<BasisSpec>>,
     pub mesh: Arc<Spec<MeshChoice>>,
     pub moments: Arc<Spec<Moments>>,

@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 pub type Listener<'a> = &'a (dyn Fn(Event<'_>) + Sync);
 
 /// Reports a run's progress. `Begun` follows the planning. `Started` opens a piece of work with its expected seconds,
-/// and the number of its parts if that is known. `Ended` closes it. Pieces of work can be nested.
+/// and the number of its parts if that is known. `Status` says how it stands, and `Ended` closes it. Pieces of work can be nested.
 pub enum Event<'a> {
     Begun { origin: &'a str, description: &'a str },
     Started { label: &'a str, parts: Option<usize>, unit: &'a str, seconds: f64 },
     Advanced { parts: usize },
+    Status(&'a str),
     Ended,
     Computed(&'a Step),
     Submitted { job: &'a str, shards: usize, tasks: usize },

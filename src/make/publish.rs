@@ -79,6 +79,8 @@ fn parameters(study: &Study) -> Vec<Vec<String>> {
     for setup in study.setups() {
         let mut sections = vec![setup.geometry.settings(), setup.observable.settings()];
         sections.extend(setup.kind().needs().reads_model().then(|| setup.model.settings()));
+        sections.extend(setup.interacting.iter().map(|own| own.keys.settings()));
+        sections.extend(setup.kind().needs().mean_field.map(|_| setup.accuracy.settings()));
         if setup.kind().needs().any_moments() {
             let may_be_sampled = setup.written().iter().any(|own| own.open.basis || own.sampling().is_some());
             match may_be_sampled && setup.basis.table.is_empty() {
@@ -87,7 +89,8 @@ fn parameters(study: &Study) -> Vec<Vec<String>> {
             }
             sections.extend([setup.moments.settings(), setup.accuracy.settings()]);
         }
-        for (key, value, is_given) in sections.concat() {
+        for (key, value, is_given) in sections.concat().into_iter().filter(|own| !own.0.starts_with("model.mean_field"))
+        {
             let is_chosen = !is_given && value == "0" && CHOSEN.contains(&key);
             let shown = if is_chosen { "as the tolerance needs" } else { value.split(" #").next().unwrap_or(value) };
             let (values, was_given) = keys.entry(key).or_default();

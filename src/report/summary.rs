@@ -5,7 +5,7 @@ use super::labels::{self, settings};
 use super::uncertainty::{self, Rounded};
 use qcpipe_base::{Column, Table};
 use qcpipe_physics::observables::SAME_FILLING;
-use qcpipe_physics::observables::layout::{LABEL, Layout, Role, View};
+use qcpipe_physics::observables::layout::{LABEL, Layout, MOMENT, PAIRING, Role, SZ, View};
 use qcpipe_physics::observables::split::SHARE;
 use std::collections::BTreeMap;
 
@@ -65,8 +65,15 @@ fn whole(table: &Table, layout: &Layout) -> Vec<String> {
 }
 
 fn listed(table: &Table, layout: &Layout) -> Vec<String> {
-    let is_margin = |name: &str| layout.own().iter().any(|own| uncertainty::column_of(layout, own) == Some(name));
-    let is_unused = |name: &str| name == LABEL && (0..table.rows()).all(|row| table.label(name, row).is_empty());
+    let is_margin = |name: &str| layout.own().iter().any(|own| layout.uncertainty_of(own) == Some(name));
+    // These belong to the order that is not looked for.
+    let other_order = |name: &str| {
+        let column = if name == SZ { MOMENT } else { name };
+        [PAIRING, MOMENT].contains(&column) && layout.heading(column).is_some_and(|own| own.role == Role::Detail)
+    };
+    let is_unused = |name: &str| {
+        (name == LABEL && (0..table.rows()).all(|row| table.label(name, row).is_empty())) || other_order(name)
+    };
     let names: Vec<&str> = table.names().into_iter().filter(|name| !is_margin(name) && !is_unused(name)).collect();
     let cell = |name, row| uncertainty::cell(table, layout, name, row).unwrap_or_else(|| table.label(name, row));
     let rows = (0..table.rows()).map(|row| names.iter().map(|name| cell(name, row)).collect());

@@ -2,18 +2,9 @@
 
 use super::labels;
 use qcpipe_base::Table;
-use qcpipe_physics::observables::layout::{Layout, Role, SIGMA_IMAG};
+use qcpipe_physics::observables::layout::Layout;
 
 pub const COLUMN: &str = "uncertainty";
-
-/// Names the column that holds the uncertainty of another. `COLUMN` is that of the main value, of its imaginary part
-/// and of a gap's upper edge.
-pub fn column_of<'a>(layout: &'a Layout, column: &str) -> Option<&'a str> {
-    let values = layout.named(Role::Value);
-    let is_shared = values.first() == Some(&column) || (values.contains(&column) && ["im", "upper"].contains(&column));
-    let own = || layout.heading(&format!("{column}_{COLUMN}")).map(|heading| heading.name.as_str());
-    (is_shared || column == SIGMA_IMAG).then_some(COLUMN).or_else(own)
-}
 
 /// Returns the fewest decimals that a column shows. A bare integer would claim that the result is quantised.
 fn least_decimals(column: &str) -> Option<i32> {
@@ -53,7 +44,7 @@ impl Rounded {
 
 /// Formats a cell like `-1.006 ± 0.008`, or returns `None` if it has no uncertainty.
 pub fn written(table: &Table, layout: &Layout, column: &str, row: usize) -> Option<String> {
-    let (value, uncertainty) = table.number(column, row).zip(table.number(column_of(layout, column)?, row))?;
+    let (value, uncertainty) = table.number(column, row).zip(table.number(layout.uncertainty_of(column)?, row))?;
     let rounded = Rounded::new(uncertainty, value, column);
     Some(format!("{} ± {}", rounded.value(value), rounded.margin()))
 }

@@ -12,6 +12,7 @@ pub mod functions;
 pub mod geometry;
 pub mod levels;
 pub mod marker;
+pub mod mean_field;
 pub mod mesh;
 pub mod moments;
 pub mod numerics;
@@ -39,9 +40,10 @@ pub const PICTURE: &str = "picture";
 pub const AUXILIARY: &str = "twin_";
 
 /// Lists every stage, upstream first.
-pub const NAMES: [&str; 34] = [
+pub const NAMES: [&str; 35] = [
     geometry::NAME,
     finite::SITES,
+    mean_field::NAME,
     finite::HAMILTONIAN,
     structure_factors::NAME,
     transform::NAME,

@@ -2,7 +2,6 @@
 //!
 //! Three dimensions are shown in planes across the point group's axes: cuts of the window, and a slab of the patch.
 
-use super::functions;
 use qcpipe_base::{Column, Result, Table};
 use qcpipe_geometry::padding::written;
 use qcpipe_geometry::patch::{Patch, sites};
@@ -10,7 +9,8 @@ use qcpipe_geometry::plane::{self, Axis, Plane, SLAB};
 use qcpipe_geometry::region::mean;
 use qcpipe_geometry::scheme::ball_radius;
 use qcpipe_geometry::{Hop, Layer, Tiling, Vector};
-use qcpipe_physics::discretisation::{BasisSpec, Chart};
+use qcpipe_physics::discretisation::Chart;
+use qcpipe_physics::discretisation::basis::functions::Functions;
 use qcpipe_store::Recipe;
 
 pub const NAME: &str = "outlines";
@@ -31,9 +31,8 @@ pub fn recipe(tiling: &Tiling) -> Recipe {
     Recipe::new(NAME, VERSION).with("geometry.shift", &written(tiling.shift))
 }
 
-pub fn compute(spec: &BasisSpec, tiling: &Tiling, of_basis: &Table) -> Result<Table> {
-    let (functions, dimension) = (functions::decode(of_basis, spec, tiling)?, tiling.scheme.dimension);
-    let (chart, group) = (Chart::new(tiling, &functions)?, tiling.point_group());
+pub fn compute(tiling: &Tiling, functions: &Functions<'_>) -> Result<Table> {
+    let (chart, group, dimension) = (Chart::new(tiling, functions)?, tiling.point_group(), tiling.scheme.dimension);
     let rigid = group.iter().filter(|operation| operation.internal_isometry);
     let cuts = tiling.has_solid_window().then(|| plane::axes(rigid.map(|operation| operation.sites.matrix)));
     let across =

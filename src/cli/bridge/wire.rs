@@ -50,6 +50,7 @@ pub fn tell(event: Event<'_>) {
             send("started", json!({ "label": label, "total": parts, "seconds": seconds.min(f64::MAX) }), &[]);
         }
         Event::Advanced { parts } => send("advanced", json!({ "count": parts }), &[]),
+        Event::Status(text) => send("status", json!({ "text": text }), &[]),
         Event::Ended => send("ended", json!({}), &[]),
         Event::Computed(_) => send("computed", json!({}), &[]),
         Event::Submitted { job, shards, tasks } => line(&progress::submitted(job, shards, tasks)),

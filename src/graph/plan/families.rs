@@ -6,6 +6,7 @@ use super::task::{Family, Set, SystemTasks, Task};
 use crate::config::{self, Setup};
 use crate::stages::geometry;
 use qcpipe_base::{Error, Result};
+use qcpipe_geometry::Structure;
 use qcpipe_physics::accuracy::Moment;
 use qcpipe_physics::numerics::Route;
 use qcpipe_physics::numerics::{Numerics, comparisons};
@@ -42,20 +43,25 @@ impl Planner {
         self.system(&first_scanned(setup)?)
     }
 
-    pub fn tasks_of(&mut self, setup: &Setup) -> Result<SystemTasks> {
-        let (structure, needs) = (self.structure(setup)?, setup.kind().needs());
-        let geometry = match structure.graph() {
+    pub(super) fn geometry(&mut self, setup: &Setup, structure: &Structure) -> Rc<Task> {
+        match structure.graph() {
             Some(graph) => self.sites(setup, graph.clone()),
             None => {
                 let (own, recipe) = (structure.clone(), geometry::recipe(&setup.geometry.value.structure));
                 self.add(Task { is_quick: true, ..of_tiling(setup, recipe, move |_| geometry::compute(&own)) })
             }
-        };
-        let system = needs.reads_model().then(|| self.system(setup)).transpose()?;
+        }
+    }
+
+    pub fn tasks_of(&mut self, setup: &Setup) -> Result<SystemTasks> {
+        let (structure, needs) = (self.structure(setup)?, setup.kind().needs());
+        let (geometry, mean_field) = (self.geometry(setup, &structure), self.mean_field(setup)?);
+        let system = needs.reads_hamiltonian().then(|| self.system(setup)).transpose()?;
         let mut tasks = SystemTasks {
             setup: setup.clone(),
             structure,
             geometry,
+            mean_field,
             system: system.clone(),
             families: Vec::new(),
             crystals: Vec::new(),

@@ -37,6 +37,7 @@ pub fn notes(setup: &Setup) -> Fields {
     for fields in [&tiling_note(setup), &setup.model.fields, &setup.basis.fields, &setup.mesh.fields] {
         notes.extend(fields.clone());
     }
+    notes.extend(setup.interacting.iter().flat_map(|own| own.keys.fields.clone()));
     notes.retain(|key, _| !setup.model.value.shifting_keys().contains(&key.as_str()));
     for key in setup.written().iter().flat_map(Numerics::chosen).map(|(key, _)| key) {
         notes.entry(key.into()).and_modify(|value| *value = "left out".into());

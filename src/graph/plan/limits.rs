@@ -120,7 +120,10 @@ impl Check<'_> {
                 memory::check(key, "this result", setup.kind().effort(&structure).memory)
                     .map_err(|error| error.hint("lower it"))?;
             }
-            if let Some(graph) = structure.graph().filter(|_| needs.reads_model()) {
+            if setup.interacting.is_some() {
+                scanned(setup)?.iter().try_for_each(|own| self.mean_field(own, &structure))?;
+            }
+            if let Some(graph) = structure.graph().filter(|_| needs.reads_hamiltonian()) {
                 rows += self.finite(setup, graph)?;
                 memory::check(key, &format!("a result of more than {rows:.1e} rows"), rows * cost::MEMORY_PER_ROW)
                     .map_err(|error| error.hint("take fewer states, Fermi levels or sweep points"))?;
@@ -151,6 +154,17 @@ impl Check<'_> {
         self.demand.disk_bytes += rows * cost::DISK_PER_ROW;
         self.demand.result_bytes = self.demand.result_bytes.max(rows * cost::MEMORY_PER_ROW);
         Ok(())
+    }
+
+    fn mean_field(&mut self, setup: &Setup, structure: &Structure) -> Result<()> {
+        let Some(task) = self.planner.mean_field(setup)? else { return Ok(()) };
+        let warnings = match structure.graph() {
+            Some(graph) => setup.model.value.outline(graph)?.warnings,
+            None => setup.model.value.warnings(structure.tiling()?),
+        };
+        self.notices.extend(warnings.into_iter().map(Notice::Rounded));
+        memory::check("interaction", "this mean field", task.forecast.memory_bytes)
+            .map_err(|error| error.hint("take a smaller sample, depth or mesh"))
     }
 
     /// Checks what a finite structure needs beside moments, and counts the rows of a result that reads its eigenstates.

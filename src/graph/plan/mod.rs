@@ -7,6 +7,7 @@ pub mod families;
 mod finite;
 mod frames;
 pub mod limits;
+pub mod mean_field;
 pub mod results;
 mod samples;
 mod sets;
@@ -43,6 +44,7 @@ pub struct Planner {
     builders: HashMap<String, Rc<SystemBuilder>>,
     systems: HashMap<([String; 4], Wishes), Rc<System>>,
     families: HashMap<String, Rc<Family>>,
+    mean_fields: HashMap<Key, Rc<Task>>,
     /// Counts all the tasks that were ever planned.
     planned: usize,
     /// This many tasks outlived the last `forget`, and this many structures were built since.
@@ -68,6 +70,7 @@ impl Planner {
     /// Drops every task that nothing else holds, and returns the ids of the others.
     pub fn forget(&mut self) -> HashSet<TaskId> {
         self.families.clear();
+        self.mean_fields.clear();
         let all: Vec<_> = self.tasks.drain().map(|(identity, task)| (identity, Rc::downgrade(&task))).collect();
         self.tasks.extend(all.into_iter().filter_map(|(identity, task)| Some((identity, task.upgrade()?))));
         (self.kept, self.built) = (self.tasks.len(), 0);

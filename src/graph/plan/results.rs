@@ -3,10 +3,10 @@
 use super::Planner;
 use super::frames::{notes, of_tiling};
 use super::task::{Earlier, Family, Output, SystemTasks, Task, Work, not_computed};
-use crate::config::{Setup, Study, Sweep};
+use crate::config::{Interacting, Setup, Study, Sweep};
 use crate::graph::step::Forecast;
 use crate::stages::observable::{self, Gathered};
-use crate::stages::{self, outlines, sectors};
+use crate::stages::{self, functions, outlines, sectors};
 use qcpipe_base::digest::{digest, fields, spelled};
 use qcpipe_base::{Fields, Result, Table};
 use qcpipe_geometry::padding;
@@ -211,11 +211,16 @@ impl Planner {
             return Ok(None);
         }
         let system = self.tasks_of(setup)?;
+        if let Some(field) = system.mean_field.as_ref().filter(|_| system.system.is_none()) {
+            return Ok(Some((self.outlines_of_field(setup, field)?, 0.0)));
+        }
         let family = system.families.first().ok_or_else(not_computed)?;
         let (spec, frame) = (family.numerics.discretisation.basis, &family.sets[0].frame);
         let tiling = system.structure.tiling()?.clone();
         let (recipe, cells) = (outlines::recipe(&tiling), frame.estimate.size);
-        let compute = move |inputs: &[Output]| outlines::compute(&spec, &tiling, &inputs[0].table()?);
+        let compute = move |inputs: &[Output]| {
+            outlines::compute(&tiling, &functions::decode(&inputs[0].table()?, &spec, &tiling)?)
+        };
         let mut task = of_tiling(setup, recipe, compute).after([&frame.functions, &frame.geometry]);
         task.forecast.seconds += cost::SECONDS_PER_OUTLINE * cells;
         Ok(Some((self.add(task), cells)))
@@ -277,7 +282,17 @@ fn own_fields(setup: &Setup, families: &[Rc<Family>]) -> Fields {
         ));
         own.insert(format!("numerics.{stage}"), format!("{basis_and_mesh} #{}", stages::numerics::VERSION));
     }
+    if let Some(interacting) = &setup.interacting {
+        own.extend(setup.accuracy.fields.clone());
+        own.insert("sample.is_implied".into(), interacting.has_implied_sample.to_string());
+    }
     if let Some((parameter, _)) = setup.kind().scan() {
+        if let Some(Interacting { keys, controls, .. }) = &setup.interacting {
+            own.extend(
+                keys.fields.clone().into_iter().filter(|(key, _)| key != parameter).chain(fields("loop", controls)),
+            );
+            own.extend(setup.geometry.fields.clone());
+        }
         // A bisection builds the model between the scanned values.
         own.extend(setup.model.fields.clone().into_iter().filter(|(key, _)| key != parameter));
     }

@@ -1,5 +1,6 @@
 //! This module defines tasks and the other parts of a plan.
 
+use super::mean_field::Loop;
 use crate::config::Setup;
 use crate::graph::step::Forecast;
 use crate::stages::pieces::{self, Reader, Stored};
@@ -67,6 +68,8 @@ pub enum Work {
     Moments { frame: Rc<Frame>, bounds: Rc<Task>, request: Request, shard_points: Option<usize>, is_summed: bool },
     /// Averages a set of moments over the mesh, and cuts it down to the order of `request`.
     Average { frame: Rc<Frame>, moments: Rc<Task>, request: Request },
+    /// Iterates a mean field, and keeps its progress meanwhile.
+    MeanField(Box<Loop>),
     /// Searches for the numerics that a group leaves out.
     Choice(Group),
     /// Evaluates an observable over its sweep. It can ask for tasks beyond the steps `upstream`, as a bisection does.
@@ -150,7 +153,9 @@ pub struct SystemTasks {
     pub structure: Structure,
     /// This is the task of the stage `sites` if the structure is finite.
     pub geometry: Rc<Task>,
-    /// An observable that reads no model has no system.
+    /// This is planned if the model has an interaction.
+    pub mean_field: Option<Rc<Task>>,
+    /// An observable that reads no Hamiltonian has no system.
     pub system: Option<Rc<System>>,
     /// The family of μ_n comes before that of μ_pq.
     pub families: Vec<Rc<Family>>,
@@ -198,7 +203,7 @@ impl SystemTasks {
     /// Returns the tasks that an evaluation is known to read. `only` restricts them to those of μ_n or of μ_pq.
     pub fn inputs(&self, only: Option<Moment>) -> Vec<Rc<Task>> {
         let mut inputs = vec![&self.geometry];
-        inputs.extend(self.hamiltonian.iter().chain(&self.states));
+        inputs.extend(self.mean_field.iter().chain(&self.hamiltonian).chain(&self.states));
         inputs.extend(self.crystals.iter().map(|crystal| &crystal.edges));
         for family in self.families.iter().filter(|family| only.is_none_or(|only| family.numerics.moment() == only)) {
             for set in family.sets.iter().chain(family.compared.iter().flatten()) {

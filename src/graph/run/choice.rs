@@ -41,6 +41,7 @@ impl Runner<'_> {
                 studies.push(study.clone());
             }
         }
+        self.settle(pipeline, &mut studies, &is_selected)?;
         if studies.iter().flat_map(Study::setups).any(|setup| setup.left_open(Moment::Single).is_some()) {
             self.checkpoints = Some(Checkpoints::new(checkpoint_bytes()? as usize));
         }

@@ -3,6 +3,7 @@
 use super::{Runner, Trail};
 use crate::graph::plan::task::{Output, Task};
 use qcpipe_base::{Result, Table};
+use qcpipe_physics::mean_field::Outcome;
 use qcpipe_physics::numerics::Numerics;
 use qcpipe_physics::reading::Memory;
 use std::cell::RefCell;
@@ -16,12 +17,20 @@ pub struct Evaluation<'r, 'a> {
     asked: RefCell<Trail>,
     /// Collects the numerics that were chosen for the values of a scan.
     pub settled: RefCell<Vec<Numerics>>,
+    /// Collects how each mean field that was read had been reached.
+    pub outcomes: RefCell<Vec<Outcome>>,
 }
 
 impl<'r, 'a> Evaluation<'r, 'a> {
     pub fn new(runner: &'r mut Runner<'a>) -> Self {
         let memory = runner.memory.clone();
-        Self { runner: runner.into(), memory, asked: RefCell::default(), settled: RefCell::default() }
+        Self {
+            runner: runner.into(),
+            memory,
+            asked: RefCell::default(),
+            settled: RefCell::default(),
+            outcomes: RefCell::default(),
+        }
     }
 
     pub fn ask(&self, task: &Rc<Task>) -> Result<Output> {

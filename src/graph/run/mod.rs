@@ -3,6 +3,7 @@
 mod choice;
 mod evaluation;
 mod history;
+mod mean_field;
 mod moments;
 pub mod pieces;
 mod result;
@@ -16,6 +17,7 @@ mod trial;
 pub use choice::Chosen;
 pub use history::files;
 use qcpipe_physics::bands::Bands;
+use qcpipe_physics::mean_field::Solution;
 use qcpipe_physics::measure::Levels;
 use qcpipe_physics::solver::finite::Spectrum;
 use qcpipe_physics::solver::groups::Groups;
@@ -98,6 +100,7 @@ pub struct Runner<'a> {
     levels: Latest<Levels, 8>,
     bands: Latest<Bands, 16>,
     spectra: Latest<Spectrum, 1>,
+    mean_fields: Latest<Solution, 4>,
     groups: Rc<Latest<Groups, 4>>,
     memory: Rc<Memory>,
     /// Keeps paused recurrences for a higher order to resume. It is set only if some numerics of μ_n are left out.
@@ -164,6 +167,7 @@ impl<'a> Runner<'a> {
             levels: Latest::default(),
             bands: Latest::default(),
             spectra: Latest::default(),
+            mean_fields: Latest::default(),
             groups: Rc::default(),
             memory,
             checkpoints: None,
@@ -284,6 +288,14 @@ impl<'a> Runner<'a> {
             }
             Work::Average { frame, moments, request } => {
                 self.entry(task, &bound, |runner| runner.average(frame, moments, *request).map(Some))?
+            }
+            Work::MeanField(own) => {
+                let resolved =
+                    self.entry(task, &bound, |runner| runner.iterate(&own.problem(), &bound.recipe).map(Some))?;
+                if resolved.status == Status::Computed {
+                    self.forget_progress(&bound.recipe);
+                }
+                resolved
             }
             Work::Choice(group) => {
                 let resolved = self.entry(task, &bound, |runner| runner.search(task, group))?;

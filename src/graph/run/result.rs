@@ -1,8 +1,8 @@
 //! This module evaluates an observable over its sweep, and gathers the result's metadata and warnings.
 
-use super::Runner;
 use super::evaluation::Evaluation;
 use super::storage::Cached;
+use super::{Runner, mean_field};
 use crate::config::Setup;
 use crate::graph::events::Activity;
 use crate::graph::plan::task::SystemTasks;
@@ -76,8 +76,9 @@ impl Runner<'_> {
         if !axes.is_empty() {
             table = table.with_meta("axes", axes.join("\n"));
         }
-        if !used.is_empty() {
-            table = table.with_meta("chosen", chosen(&used).join("\n"));
+        let of_fields = mean_field::described(&evaluation.outcomes.take());
+        if !used.is_empty() || of_fields.is_some() {
+            table = table.with_meta("chosen", Vec::from_iter(of_fields.into_iter().chain(chosen(&used))).join("\n"));
         }
         let orders =
             MOMENTS.into_iter().filter_map(|moment| diagnostics.about_order(moment, unchecked_orders[moment as usize]));
@@ -101,7 +102,8 @@ pub(super) fn measure(
             .note(format!("this is the mean over a `{mesh}` mesh, not a bulk value; `torus` and `pbz` give those"));
     }
     let cached = Cached { evaluation, tasks: system.clone() };
-    system.setup.observable.value.evaluate(&system.structure, &cached, diagnostics)
+    let table = system.setup.observable.value.evaluate(&system.structure, &cached, diagnostics)?;
+    mean_field::judged(evaluation, system, table, diagnostics)
 }
 
 /// Describes the chosen numerics in a line for μ_n and one for μ_pq, with the range of each key over the sweep.

@@ -11,11 +11,12 @@ use crate::stages::{bands, finite, levels, states, variance};
 use ndarray::Array1;
 use ndarray::ArrayD;
 use qcpipe_base::{Error, Result};
-use qcpipe_physics::accuracy::Moment;
+use qcpipe_physics::accuracy::{Accuracy, Moment};
 use qcpipe_physics::bands::{Bands, Flux};
 use qcpipe_physics::discretisation::Missed;
 use qcpipe_physics::discretisation::Sampling;
 use qcpipe_physics::discretisation::{Class, Image};
+use qcpipe_physics::mean_field::Solution;
 use qcpipe_physics::measure::Levels;
 use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::model::finite::Matrix;
@@ -97,6 +98,15 @@ impl Sample for Cached<'_, '_, '_> {
 impl Storage for Cached<'_, '_, '_> {
     fn sample(&self) -> Option<&dyn Sample> {
         self.tasks.hamiltonian.as_ref().map(|_| self as _)
+    }
+
+    fn mean_field(&self) -> Result<Arc<Solution>> {
+        let output = self.evaluation.ask(self.tasks.mean_field.as_ref().ok_or_else(unasked)?)?;
+        self.evaluation.runner.borrow().solution(&output)
+    }
+
+    fn accuracy(&self) -> Accuracy {
+        self.tasks.setup.accuracy.value
     }
 
     fn solved(&self, moment: Moment) -> Result<Solved<'_>> {

@@ -2,7 +2,6 @@
 
 use super::{Selection, dots, wrap};
 use crate::report::figure::{Colour, Figure, INK, Map, Panel, Point, Shape, rectangle};
-use crate::report::uncertainty;
 use ndarray::Array2;
 use qcpipe_physics::measure::integrated_dos::interpolate;
 use std::collections::BTreeMap;
@@ -200,7 +199,7 @@ fn add_integers(
     cell: impl Fn(usize) -> Option<[(f64, f64); 2]>,
 ) {
     let (mut cells, mut doubtful): (BTreeMap<i64, Vec<_>>, Vec<Point>) = Default::default();
-    let (most, margins) = (WARM.len() as i64, uncertainty::column_of(view.layout, column));
+    let (most, margins) = (WARM.len() as i64, view.layout.uncertainty_of(column));
     for &row in &view.rows {
         let Some((value, [across, up])) = view.table.number(column, row).zip(cell(row)) else { continue };
         cells.entry((value.round() as i64).clamp(-most, most)).or_default().push(rectangle(across, up));

@@ -241,7 +241,7 @@ impl<'a> Selection<'a> {
     /// Returns the points of the curve of y with their uncertainties, or nothing if those belong to another column.
     fn margins(&self, x: &str, y: &str) -> Vec<Option<Margin>> {
         let margins = |column| self.with_margins(x, column, |row| self.table.number(y, row));
-        uncertainty::column_of(self.layout, y).map(margins).unwrap_or_default()
+        self.layout.uncertainty_of(y).map(margins).unwrap_or_default()
     }
 
     fn margins_of(&self, x: &str, y: impl Fn(usize) -> Option<f64>) -> Vec<Option<Margin>> {
@@ -255,7 +255,7 @@ impl<'a> Selection<'a> {
 
     /// Returns the title of a map of one column.
     fn title_of(&self, column: &str) -> String {
-        let is_main = uncertainty::column_of(self.layout, column) == Some(uncertainty::COLUMN);
+        let is_main = self.layout.uncertainty_of(column) == Some(uncertainty::COLUMN);
         if is_main { self.map_title() } else { self.title() }
     }
 

@@ -1,5 +1,6 @@
 //! Describes the columns of a result, and how it is compared and drawn.
 
+use crate::accuracy::UNCERTAINTY;
 use crate::discretisation::{Arrangement, Image};
 use qcpipe_base::{Column, Error, Result, Table, Unit, UnitNames};
 use qcpipe_geometry::padding;
@@ -7,6 +8,9 @@ use serde::Serialize;
 
 pub const SIGMA_IMAG: &str = "sigma_imag";
 pub const LABEL: &str = "label";
+pub const PAIRING: &str = "pairing";
+pub const MOMENT: &str = "moment";
+pub const SZ: &str = "sz";
 pub const MOMENTUM: [&str; 3] = ["kx", "ky", "kz"];
 /// Lists the columns of a third physical axis and of a third internal one, each after the column that it follows.
 const THIRD_AXES: [&[[&str; 2]]; 2] =
@@ -212,6 +216,16 @@ impl Layout {
 
     pub fn heading(&self, name: &str) -> Option<&Heading> {
         self.columns.iter().rfind(|heading| heading.name == name)
+    }
+
+    /// Names the column that holds the uncertainty of another. The plain `uncertainty` is that of the main value, of its
+    /// imaginary part and of a gap's upper edge.
+    pub fn uncertainty_of(&self, column: &str) -> Option<&str> {
+        let values = self.named(Role::Value);
+        let is_shared =
+            values.first() == Some(&column) || (values.contains(&column) && ["im", "upper"].contains(&column));
+        let own = || self.heading(&format!("{column}_{UNCERTAINTY}")).map(|heading| heading.name.as_str());
+        (is_shared || column == SIGMA_IMAG).then_some(UNCERTAINTY).or_else(own)
     }
 
     pub fn named(&self, role: Role) -> Vec<&str> {

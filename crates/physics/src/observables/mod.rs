@@ -18,6 +18,8 @@ mod lines;
 mod marker;
 mod metric;
 mod needs;
+mod onsets;
+mod order;
 mod pseudogaps;
 mod reciprocal;
 mod scan;
@@ -38,6 +40,7 @@ pub use needs::{Charge, Effort, Needs, Truncation};
 pub use thermal::THERMAL_REACH;
 pub use trace::Trace;
 
+use crate::mean_field::{Order, Solution};
 use prelude::*;
 
 /// Gathers the imports that the kinds of observable share.
@@ -141,6 +144,11 @@ pub trait OfBothMeasures: Kind {
     fn assess(&self, measures: Measures<'_>, diagnostics: &mut Diagnostics) -> Result<()>;
 }
 
+/// An observable of this kind reads the self-consistent fields themselves.
+pub trait OfMeanField: Kind {
+    fn evaluate(&self, solution: &Solution, structure: &Structure) -> Result<Table>;
+}
+
 /// An observable of this kind varies a key of the model itself.
 pub trait OfScan: Kind {
     fn evaluate(&self, system: &dyn Scannable, diagnostics: &mut Diagnostics) -> Result<Table>;
@@ -153,6 +161,7 @@ enum Reads<'a> {
     BothMeasures(&'a dyn OfBothMeasures),
     Scan(&'a dyn OfScan),
     Sample(&'a dyn OfSample),
+    MeanField(&'a dyn OfMeanField),
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema, strum_macros::IntoStaticStr)]
@@ -173,6 +182,7 @@ pub enum Observable {
     Metric(metric::Metric),
     Electrons(thermal::Electrons),
     ChemicalPotential(thermal::ChemicalPotential),
+    Order(order::Order),
     States(states::States),
     Bott(bott::Bott),
     Marker(marker::Marker),
@@ -200,6 +210,7 @@ impl Observable {
             Self::Metric(kind) => Reads::BothMeasures(kind),
             Self::Chern(kind) => Reads::BothMeasures(kind),
             Self::Transitions(kind) => Reads::Scan(kind),
+            Self::Order(kind) => Reads::MeanField(kind),
             Self::States(kind) => Reads::Sample(kind),
             Self::Bott(kind) => Reads::Sample(kind),
             Self::Marker(kind) => Reads::Sample(kind),
@@ -219,6 +230,17 @@ impl Observable {
             Reads::BothMeasures(kind) => kind,
             Reads::Scan(kind) => kind,
             Reads::Sample(kind) => kind,
+            Reads::MeanField(kind) => kind,
         }
+    }
+
+    /// Returns what it means in a pipeline that looks for these orders. `is_given` tells which keys were written.
+    pub fn interacting(mut self, orders: &[Order], is_given: &dyn Fn(&str) -> bool) -> Result<Self> {
+        if let Self::Order(own) = &mut self {
+            own.sought = [Order::Pairing, Order::Magnetic].map(|own| orders.contains(&own));
+        } else if let Self::Transitions(own) = &mut self {
+            own.follow_order(is_given)?;
+        }
+        Ok(self)
     }
 }

@@ -1,12 +1,15 @@
 //! Finds where a gap opens, closes or changes its Chern number, by a scan and then by bisection.
 
+use super::onsets::{self, Onsets};
 use super::prelude::*;
 use super::scan::{Scan, State};
+use crate::mean_field::Goal;
+use qcpipe_base::digest::fields;
 use qcpipe_expr::Form;
 use qcpipe_expr::decimal::typed;
 use qcpipe_expr::keys::{LARGEST, between, fillings, key};
 
-/// Where a tracked gap opens, closes or changes its Chern number along one key of the model.
+/// Where a tracked gap opens, closes or changes its Chern number along one key of the model. With [interaction], where the order sets in.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Transitions {
     /// Fractions of all states, such as "5/6". For each, the open gap nearest in filling is tracked.
@@ -14,7 +17,7 @@ pub struct Transitions {
     fillings: Vec<f64>,
     #[serde(flatten)]
     method: super::chern::Method,
-    /// The key of the model that is varied.
+    /// The key of the model that is varied. With [interaction] it may be one of that, and is "interaction.kt" if left out.
     #[schemars(transform = key().written(Form::ModelKey).or("model.zeeman"))]
     parameter: String,
     /// Where the scan starts.
@@ -29,6 +32,10 @@ pub struct Transitions {
     /// The width of the bracket at which a bisection stops.
     #[schemars(transform = between(1e-9, LARGEST).or(0.001))]
     tolerance: f64,
+    /// This is true if it follows the order of a mean field, and no gap.
+    #[serde(skip_deserializing, skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(skip)]
+    is_of_order: bool,
 }
 
 struct Row {
@@ -43,6 +50,23 @@ struct Row {
 const WIDTH_SHARE: f64 = 0.48;
 
 impl Transitions {
+    pub(super) fn follow_order(&mut self, is_given: &dyn Fn(&str) -> bool) -> Result<()> {
+        let own = ["kind", "parameter", "from", "to", "steps", "tolerance", "is_of_order"];
+        let keys = fields("", self).into_keys().map(|key| key.trim_start_matches('.').to_owned());
+        if let Some(key) = keys.into_iter().find(|key| !own.contains(&key.as_str()) && is_given(key)) {
+            return Err(Error::at(
+                key,
+                "it concerns a gap, and with [interaction] a transition is where the order sets in",
+            )
+            .hint("leave it out; for Chern numbers in a mean field, sweep kind = \"chern\""));
+        }
+        if !is_given("parameter") {
+            self.parameter = onsets::TEMPERATURE.into();
+        }
+        self.is_of_order = true;
+        Ok(())
+    }
+
     fn values(&self) -> Vec<f64> {
         let Self { from, to, steps, .. } = *self;
         (0..=steps).map(|i| typed(from + (to - from) * i as f64 / steps as f64, from.abs().max(to.abs()))).collect()
@@ -114,6 +138,9 @@ impl Transitions {
 
 impl Kind for Transitions {
     fn layout(&self) -> Layout {
+        if self.is_of_order {
+            return onsets::layout(&self.parameter);
+        }
         let side = |name| Heading::new(Role::Detail, name, "Chern number");
         let value = Heading::new(Role::Value, "value", "Transition");
         let columns = [Heading::target(), value, side("chern_below"), side("chern_above")];
@@ -121,11 +148,11 @@ impl Kind for Transitions {
     }
 
     fn needs(&self) -> Needs {
-        self.method.needs()
+        if self.is_of_order { Needs { mean_field: Some(Goal::Phase), ..Needs::default() } } else { self.method.needs() }
     }
 
     fn check_on(&self, structure: &Structure) -> Result<()> {
-        structure.check_chern_number()
+        if self.is_of_order { Ok(()) } else { structure.check_chern_number() }
     }
 
     fn check(&self) -> Result<()> {
@@ -142,7 +169,11 @@ impl Kind for Transitions {
 
 impl OfScan for Transitions {
     fn evaluate(&self, system: &dyn Scannable, diagnostics: &mut Diagnostics) -> Result<Table> {
-        let tolerance = system.solved(Moment::Single)?.accuracy.tolerance;
+        if self.is_of_order {
+            return Onsets { parameter: &self.parameter, values: self.values(), bracket: self.tolerance }
+                .evaluate(system, diagnostics);
+        }
+        let tolerance = system.accuracy().tolerance;
         let allowed = tolerance * (self.to - self.from) / 2.0;
         let mut found: Vec<Row> = Vec::new();
         for &target in &self.fillings {

@@ -5,6 +5,7 @@ use crate::accuracy::{Accuracy, Comparison, Diagnostics, Moment};
 use crate::bands::{Bands, Flux};
 use crate::discretisation::Missed;
 use crate::discretisation::{Class, Image};
+use crate::mean_field::Solution;
 use crate::measure::Levels;
 use crate::model::ModelSpec;
 use crate::model::finite::Matrix;
@@ -14,7 +15,7 @@ use crate::solver::finite::{Spectrum, States};
 use crate::system::System;
 use ndarray::Array1;
 use ndarray::ArrayD;
-use qcpipe_base::Result;
+use qcpipe_base::{Error, Result};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -57,6 +58,12 @@ pub trait Storage {
         None
     }
 
+    /// Returns the self-consistent fields, if the model has an interaction.
+    fn mean_field(&self) -> Result<Arc<Solution>> {
+        Err(Error::failure("this system has no mean field"))
+    }
+
+    fn accuracy(&self) -> Accuracy;
     fn solved(&self, moment: Moment) -> Result<Solved<'_>>;
     fn bounds(&self, set: SetId) -> Result<Bounds>;
     /// Returns how many times the usual round-off its recurrence has.

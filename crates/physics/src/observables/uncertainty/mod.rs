@@ -1,12 +1,15 @@
 //! Estimates how far a result may lie from the infinite tiling's, and which numerical choice is to blame.
 
 mod by_comparison;
+mod of_fields;
 
 use super::prelude::*;
 use super::{Observable, Reads};
 use crate::numerics::Numerics;
 use crate::numerics::search::usual_order;
 pub use by_comparison::Comparer;
+pub use of_fields::widened;
+use qcpipe_base::Column;
 
 /// A width outside this range of the spectrum's half width is likely to be in another unit.
 const USUAL_WIDTHS: std::ops::RangeInclusive<f64> = 1e-4..=2.0;
@@ -45,7 +48,11 @@ impl Observable {
             Reads::PairMeasures(kind) => return of_measures(kind, Measures::of(system)?, diagnostics),
             Reads::BothMeasures(kind) => kind.evaluate(Measures::of(system)?, Measures::of(system)?, diagnostics)?,
             Reads::Scan(kind) => kind.evaluate(system, diagnostics)?,
+            Reads::MeanField(kind) => kind.evaluate(&*system.mean_field()?, structure)?,
         };
+        if !self.kind().needs().any_moments() {
+            return Ok(if system.accuracy().check { table } else { without_uncertainties(table) });
+        }
         checked(self.kind(), table, <Measures>::of(system)?, diagnostics)
     }
 
@@ -74,6 +81,12 @@ fn of_measures<const ENERGIES: usize>(
 
 pub(super) fn added(table: Table, errors: &[ErrorEstimate]) -> Table {
     table.nullable(UNCERTAINTY, errors.iter().map(|error| Some(error.total())))
+}
+
+fn without_uncertainties(mut table: Table) -> Table {
+    let unknown = Column::Nullable(vec![None; table.rows()]);
+    table.columns.iter_mut().filter(|(name, _)| name.ends_with(UNCERTAINTY)).for_each(|own| own.1 = unknown.clone());
+    table
 }
 
 /// Warns of widths in another unit, and empties the uncertainty if the user wants none.

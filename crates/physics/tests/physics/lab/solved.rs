@@ -115,6 +115,10 @@ impl<'a> InMemory<'a> {
 }
 
 impl Storage for InMemory<'_> {
+    fn accuracy(&self) -> Accuracy {
+        self.setup.accuracy
+    }
+
     fn solved(&self, moment: Moment) -> Result<Solved<'_>> {
         let Family { numerics, comparisons, .. } = self.family(moment);
         let (observable, memory) = (&self.setup.observable_name, &self.solved_sets.memory);
