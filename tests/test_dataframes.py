@@ -26,6 +26,7 @@ PIPELINES = {
     "samples": ["disordered_chern", "--set", "observables={ x = { kind = 'hall', kt = 1, damping = 1 } }"]
     + ["--set", "observables.y.kind=dos", "--set", "model.disorder=1"],
     "finite": ["edge_states", "--set", "sample.radius=4", "--set", "observables.bott={ kind = 'bott' }"],
+    "mean field": ["antiferromagnet", "--set", "observables={ map = { kind = 'order', by = 'cell' } }"],
 }
 WITH_OLD_POLARS = pytest.mark.skipif("OLD_POLARS" not in os.environ, reason="it needs Polars 1.0, as under .ci/run")
 OF_CRYSTALS = ["levels", "level_pairs", "band_edges", "band_chern"]
@@ -46,9 +47,10 @@ for name, unused in UNUSED.items():
     unused += OF_CRYSTALS * (name != "crystal") + ["missed_variance"] * (name != "sites")
     unused += ["basis_modes", "basis_blocks"] * (name != "blocks")
     unused += ["sample_moments", "sample_correlations"] * (name != "samples")
-    unused += OF_FINITE
+    unused += [*OF_FINITE, "mean_field"]
 # Its observable `marker` takes the name of that stage.
 UNUSED["finite"] = [stage for stage in STAGES if stage not in [*OF_FINITE, "marker", "observable", "picture"]]
+UNUSED["mean field"] = [own for own in STAGES if own not in ["geometry", "mean_field", "outlines", "observable", "picture"]]
 UNUSED["every observable"].remove("levels")
 
 

@@ -20,6 +20,7 @@ built_in!(
     "sites", "Models and results that vary from site to site": "fibonacci_onsite", "harper", "harper_butterfly", "laplacian", "confined_states";
     "real-space", "Magnetic fields and disorder": "hofstadter", "disordered_chern";
     "samples", "Finite samples": "edge_states", "corner_states", "thouless_pump";
+    "mean-field", "Superconductivity and magnetism": "superconductor", "antiferromagnet";
     "solids", "Three dimensions": "icosahedral", "decagonal";
     "moire", "Moiré layers": "graphene_quasicrystal", "flat_bands", "van_hove";
     "geometry", "Geometry": "diffraction", "twelvefold";

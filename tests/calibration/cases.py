@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from . import finite, models, questions, real_space, responses
+from . import finite, mean_field, models, questions, real_space, responses
 
 QCPIPE = os.environ.get("QCPIPE", "qcpipe")
 # An eighth of the default, so that hundreds of cases end within the hour.
@@ -23,6 +23,8 @@ FIRST_FINITE = 20_000
 OPEN_FINITE = 'basis = { kind = "sites", diagonalise = false }'
 # From this one on, a model on any of those routes is asked for a response, or has an operator.
 FIRST_RESPONSE = 30_000
+# From this one on, it has an interaction.
+FIRST_MEAN_FIELD = 40_000
 LEFT_OPEN = ("", OPEN_APPROXIMANT, OPEN_FINITE)
 
 
@@ -150,17 +152,45 @@ def pipeline(model, question, given):
     return f"{model.text}\n{given}\naccuracy.budget = {BUDGET}\nobservables.x = {{ {question.keys} }}\n"
 
 
-def measure(seed):
-    model, kind, question, given = draw(seed)
+def made(seed, text, files=()):
+    """The result `x` of a pipeline, and its warnings."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "p.toml").write_text(pipeline(model, question, given))
-        for name, (header, rows) in model.files.items():
+        Path(folder, "p.toml").write_text(text)
+        for name, (header, rows) in files:
             np.savetxt(Path(folder, name), rows, delimiter=",", header=",".join(header))
         command = [QCPIPE, "make", "p.toml", "--cache", "cache", "--jobs", "1"]
         run = subprocess.run(command, cwd=folder, text=True, capture_output=True)
         assert run.returncode == 0, f"seed {seed}: {run.stderr}"
-        table = pl.read_parquet(Path(folder, "results/p/x.parquet")).drop_nulls(question.columns)
-    warnings = [own for own in run.stderr.splitlines() if "warning: x:" in own and "open ends" not in own]
+        table = pl.read_parquet(Path(folder, "results/p/x.parquet"))
+    return table, [own for own in run.stderr.splitlines() if "warning: x:" in own and "open ends" not in own]
+
+
+def measure_mean_field(seed):
+    """A tiling in the plane is judged by coordination, against a run with a tenth of the tolerance."""
+    family, text, hubbard, samples = mean_field.draw(np.random.default_rng(seed))
+    text += '\nobservables.x = { kind = "order"' + ("" if samples else ', by = "coordination"') + " }\n"
+    columns = [hubbard.column, *mean_field.COLUMNS]
+    margins = ["uncertainty", *(f"{own}_uncertainty" for own in mean_field.COLUMNS)]
+    table, warnings = made(seed, text)
+    outcome = Outcome(seed, family, hubbard.order, True, warnings)
+    if samples:
+        exact = mean_field.exact(hubbard, samples)
+    else:
+        finer = made(seed, f"{text}accuracy.tolerance = 1e-3")[0].drop_nulls()
+        exact = (finer.select(columns).to_numpy(), finer.select(margins).to_numpy() / 3) if len(finer) else None
+    if exact and len(table.drop_nulls()):
+        errors, uncertainties = abs(table.select(columns).to_numpy() - exact[0]), table.select(margins).to_numpy()
+        outcome.ratios = (np.maximum(errors - exact[1], 0) / np.maximum(uncertainties, 1e-300)).ravel()
+        outcome.margins = uncertainties[errors > exact[1]] / errors[errors > exact[1]]
+    return outcome
+
+
+def measure(seed):
+    if seed >= FIRST_MEAN_FIELD:
+        return measure_mean_field(seed)
+    model, kind, question, given = draw(seed)
+    table, warnings = made(seed, pipeline(model, question, given), model.files.items())
+    table = table.drop_nulls(question.columns)
     outcome = Outcome(seed, model.family, kind, given in LEFT_OPEN, warnings)
     if len(table) == 0 and not (kind == "gaps" or (kind == "chern" and model.cell)):
         return outcome

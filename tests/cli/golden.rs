@@ -11,9 +11,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Upstream first.
-pub const STAGES: [&str; 34] = [
+pub const STAGES: [&str; 35] = [
     "geometry",
     "sites",
+    "mean_field",
     "hamiltonian",
     "structure_factors",
     "transform",
@@ -229,6 +230,30 @@ observables.sampled = { kind = "trace", kernel = "E^2", operator = "o", by = "co
 observables.finite = { kind = "trace", kernel = "E^2", operator = "o", sample.radius = 2 }
 "#;
 
+/// A mean field over the window, over the phases and on a sample. A tight tolerance keeps it in double precision.
+const INTERACTING: &str = r#"
+geometry = { tiling = "fibonacci" }
+model = { kind = "vertex", hopping = [-1, -0.6] }
+interaction = { u = -3, order = "pairing", filling = 0.4, kt = 0.2 }
+basis = { kind = "cells", depth = 8 }
+mesh = { kind = "torus", divisions = 12 }
+moments = { order = 16, correlation_order = 8, bounds = [-4, 4] }
+accuracy = { tolerance = 0.002 }
+observables.cells = { kind = "order", by = "cell" }
+observables.sites = { kind = "order", by = "site", sample.radius = 9 }
+observables.critical = { kind = "transitions", from = 0.2, steps = 1, tolerance = 0.05 }
+observables.optical = { kind = "optical", omega = [1, 2], width = 2, kt = 1 }
+"#;
+const MAGNETIC: &str = r#"
+geometry = { tiling = "chain", modulations = [["2*pi/golden"]] }
+model = { kind = "vertex", onsite = "0.3*cos(phase1)" }
+interaction = { u = 4, order = "magnetic", fermi = 0.1, kt = 0.2 }
+moments = { order = 16, precision = "double", bounds = [-4, 4] }
+accuracy = { tolerance = 0.002 }
+observables.means = { kind = "order" }
+observables.spin = { kind = "trace", kernel = "exp(E/2)", operator = "sz", by = "cell", basis = { kind = "cells", depth = 4 }, mesh = { kind = "torus", divisions = 4 } }
+"#;
+
 /// Each case's name, pipeline and setting.
 fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     let gallery = include_str!("../fixtures/gallery.toml");
@@ -244,6 +269,7 @@ fn cases() -> Vec<(&'static str, &'static str, &'static str)> {
     cases.extend([("finite", FINITE, "sweep={}"), ("listed", LISTED, "sweep={}"), ("wannier90", WANNIER, "sweep={}")]);
     cases.push(("tiles", SYSTEM, "geometry.sites=tiles"));
     cases.push(("operator", WEIGHTED, "sweep={}"));
+    cases.extend([("pairing", INTERACTING, "sweep={}"), ("magnetic", MAGNETIC, "sweep={}")]);
     cases
 }
 

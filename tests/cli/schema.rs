@@ -5,8 +5,8 @@ use qcpipe::Pipeline;
 use serde_json::Value;
 use std::collections::BTreeSet;
 
-const SECTIONS: [&str; 9] =
-    ["geometry", "sample", "model", "basis", "mesh", "moments", "accuracy", "observables", "slurm"];
+const SECTIONS: [&str; 10] =
+    ["geometry", "sample", "model", "interaction", "basis", "mesh", "moments", "accuracy", "observables", "slurm"];
 
 /// One kind of a section, or with an empty name the keys that all of its kinds have.
 pub struct Kind {

@@ -121,8 +121,8 @@ impl Errors<'_> {
         sum
     }
 
-    fn means<T: Copy + std::iter::Sum + std::ops::Mul<f64, Output = T>>(&self, function: &Array1<T>) -> Vec<T> {
-        self.medium.places().iter().map(|(_, mean)| mean.iter().map(|&(a, u)| function[a as usize] * u).sum()).collect()
+    fn means(&self, function: &Array1<f64>) -> Vec<f64> {
+        self.medium.means(&function.mapv(c64::from)).into_iter().map(|own| own.re).collect()
     }
 
     /// Returns the result, and then its displaced copies.
@@ -132,7 +132,8 @@ impl Errors<'_> {
             |(source, Point { fields: Fields { level, order }, electrons, fermi, free_energy, margin })| State {
                 source,
                 level: self.means(&level),
-                order: self.means(&order),
+                order: self.medium.means(&order),
+                size: self.medium.sizes(&order),
                 electrons: self.means(&electrons),
                 harmonics: is_modulated.then(|| [level, order.mapv(|z| z.re), order.mapv(|z| z.im)]),
                 fermi,
@@ -159,7 +160,7 @@ impl Errors<'_> {
     pub fn excesses(&self, states: &[State]) -> [f64; 4] {
         let (controls, result) = (self.problem.controls, &states[0]);
         let tolerance = controls.accuracy.tolerance;
-        let field = |state: &State| self.by_coordination(state.order.iter().map(|own| own.norm()));
+        let field = |state: &State| self.by_coordination(state.size.iter().copied());
         let electrons = |state: &State| self.by_coordination(state.electrons.iter().copied());
         let [size, count] = [field(result), electrons(result)].map(|own| own[own.len() - 1]);
         let (is_phase, thermal) = (controls.goal == Goal::Phase, (2.0 * self.run.setting.kt).powi(2));

@@ -61,6 +61,17 @@ pub trait Medium {
     fn respond(&self, fields: &Fields, kt: f64) -> Result<Response>;
     /// Lists its cells or sites, each with the vector whose product with a function is the mean there.
     fn places(&self) -> &[(Place, Vec<(u32, f64)>)];
+
+    /// Returns the mean of a function on each place.
+    fn means(&self, function: &Array1<c64>) -> Vec<c64> {
+        self.places().iter().map(|(_, mean)| mean.iter().map(|&(a, u)| function[a as usize] * u).sum()).collect()
+    }
+
+    /// Returns the mean of its absolute value.
+    fn sizes(&self, function: &Array1<c64>) -> Vec<f64> {
+        self.means(function).into_iter().map(c64::norm).collect()
+    }
+
     /// For each of its functions, finds the one of a shallower basis that it takes its coefficient from, and a factor.
     fn sources(&self, depth: usize, wave: &Array1<f64>) -> Vec<(usize, f64)>;
 }

@@ -42,9 +42,10 @@ pub(super) const SOURCES: [Source; 4] = [Source::Basis, Source::Mesh, Source::Te
 #[derive(Debug, Clone)]
 pub struct State {
     pub source: Source,
-    /// These three have a value for each place.
+    /// These four are means over each place: of W, of F, of |F| and of n.
     pub level: Vec<f64>,
     pub order: Vec<c64>,
+    pub size: Vec<f64>,
     pub electrons: Vec<f64>,
     /// On a modulated crystal these are the harmonics of the level and of the field's two parts.
     pub harmonics: Option<[Array1<f64>; 3]>,

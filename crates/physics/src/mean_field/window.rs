@@ -6,7 +6,7 @@ use super::medium::{Fields, Medium, Response};
 use super::{Place, Problem};
 use crate::accuracy::nested::ancestors;
 use crate::discretisation::basis::cells::Cells;
-use crate::discretisation::basis::classes;
+use crate::discretisation::basis::classes::{self, BINS};
 use crate::discretisation::basis::functions::Functions;
 use crate::discretisation::mesh::{Point, torus};
 use crate::discretisation::{Basis, BasisSpec, Built, By, Chart, Requirements, Shifts, Torus};
@@ -24,8 +24,9 @@ use faer::c64;
 use ndarray::{Array1, s};
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::{Expr, Property, fermi};
-use qcpipe_geometry::{Symmetry, Tiling, Weight};
+use qcpipe_geometry::{Site, Symmetry, Tiling, Weight};
 use std::cell::RefCell;
+use std::f64::consts::TAU;
 use std::rc::Rc;
 
 /// The Fermi function is cut off where its coefficients have fallen to this share of the tolerance.
@@ -35,6 +36,8 @@ const SINGLE_TOLERANCE: f64 = 3e-3;
 /// Bounds are powers of this, so that they stay as they are while the loop settles.
 const BOUNDS_GRAIN: f64 = 1.04;
 const MOST_WIDENINGS: i32 = 6;
+/// The size of a field is sampled at this many points across a bin, with one phase and with two.
+const ACROSS_A_BIN: [usize; 2] = [16, 3];
 
 /// Holds what all bases and meshes of one problem share.
 pub struct Frame<'a> {
@@ -183,12 +186,9 @@ impl Space<'_> {
 impl Window<'_> {
     /// Returns an interval that holds the spectrum in these fields, if the bounds of H₀ hold.
     fn enclosure(&self, fields: &Fields) -> [f64; 2] {
-        let (mut levels, mut field) = ([f64::MAX, f64::MIN], 0.0);
-        for (_, mean) in &self.space.places {
-            let level: f64 = mean.iter().map(|&(a, u)| u * fields.level[a as usize]).sum();
-            levels = [levels[0].min(level), levels[1].max(level)];
-            field = mean.iter().map(|&(a, u)| u * fields.order[a as usize]).sum::<c64>().norm().max(field);
-        }
+        let (levels, field) = (self.means(&fields.level.mapv(c64::from)), self.means(&fields.order));
+        let levels = [f64::min, f64::max].map(|pick| levels.iter().map(|own| own.re).reduce(pick).unwrap_or_default());
+        let field = field.into_iter().map(c64::norm).fold(0.0, f64::max);
         let [low, high] = [self.bounds.energy(-1.0) + levels[0] - field, self.bounds.energy(1.0) + levels[1] + field];
         match self.frame.problem.interaction.order {
             Order::Pairing => [low.min(-high), high.max(-low)],
@@ -260,6 +260,34 @@ impl Medium for Window<'_> {
 
     fn places(&self) -> &[(Place, Vec<(u32, f64)>)] {
         &self.space.places
+    }
+
+    fn sizes(&self, function: &Array1<c64>) -> Vec<f64> {
+        let (Functions::Harmonics(harmonics), tiling) = (&self.space.functions, self.frame.tiling) else {
+            return self.means(function).into_iter().map(c64::norm).collect();
+        };
+        // A bin is no finer for more harmonics, so a change of sign within it must be looked for.
+        let phases = tiling.modulations.len();
+        let (across, parts) = (
+            ACROSS_A_BIN[phases - 1],
+            [|z: c64| z.re, |z: c64| z.im].map(|part| harmonics.function(&function.mapv(part))),
+        );
+        let offset = |step: usize| {
+            TAU / BINS[phases - 1] as f64 * ((step % across) as f64 + 0.5 - across as f64 / 2.0) / across as f64
+        };
+        let size = |((place, _), mean): (&(Place, _), c64)| {
+            let at = |point: usize| {
+                let phases = [place.position.x + offset(point), place.position.y + offset(point / across), 0.0, 0.0];
+                let site = Site { layer: tiling.labelled(place.copy as i32), phases, ..Site::default() };
+                c64::new(parts[0](site), if self.frame.is_complex { parts[1](site) } else { 0.0 })
+            };
+            let values: Vec<c64> = (0..across.pow(phases as u32)).map(at).collect();
+            // The points only give what cancels in the exact mean.
+            mean.norm()
+                + (values.iter().map(|own| own.norm()).sum::<f64>() - values.iter().sum::<c64>().norm())
+                    / values.len() as f64
+        };
+        self.space.places.iter().zip(self.means(function)).map(size).collect()
     }
 
     fn sources(&self, depth: usize, wave: &Array1<f64>) -> Vec<(usize, f64)> {

@@ -113,7 +113,7 @@ impl OfMeanField for Order {
         let is_magnetic = solution.order == mean_field::Order::Magnetic;
         let per_field = if is_magnetic && solution.u > 0.0 { solution.u.recip() } else { 0.0 };
         let orders: [Vec<_>; 2] =
-            [f64::from(!is_magnetic), per_field].map(|factor| estimate(&|state, own| factor * state.order[own].norm()));
+            [f64::from(!is_magnetic), per_field].map(|factor| estimate(&|state, own| factor * state.size[own]));
         let others = [
             estimate(&|state, own| state.electrons[own]),
             estimate(&|state, own| -per_field * state.order[own].re)
