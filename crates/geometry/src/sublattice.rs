@@ -31,7 +31,7 @@ pub fn alternating(nodes: usize, links: impl Iterator<Item = [usize; 2]>) -> Opt
 
 pub fn not_bipartite() -> Error {
     Error::input("this structure has no two sublattices, since some of its edges form a loop of odd length").hint(
-        "`sublattice` and a Néel start need them; list only the nearest neighbours as edges, or give another formula",
+        "`sublattice` and a Néel start need them; list only the nearest neighbours as edges, or give interaction.start a formula without it",
     )
 }
 

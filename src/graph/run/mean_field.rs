@@ -7,6 +7,7 @@ use crate::config::{Body, Pipeline, Setup, Study};
 use crate::graph::events::{Activity, Event, Listener};
 use crate::graph::plan::task::{Output, SystemTasks};
 use crate::stages::mean_field;
+use qcpipe_base::digest::spelled;
 use qcpipe_base::{Result, Table};
 use qcpipe_physics::accuracy::{Accuracy, Diagnostics};
 use qcpipe_physics::mean_field::{Outcome, Problem, Progress, Solution, Watcher};
@@ -85,7 +86,7 @@ impl Runner<'_> {
     ) -> Result<()> {
         let name = |own: &Setup| {
             let interacting = own.interacting.as_ref().filter(|_| own.model.value.mean_field.is_some())?;
-            Some([&own.geometry.id, &own.model.id, &interacting.keys.id].map(String::clone))
+            Some(spelled(&(&own.geometry.id, &own.model.id, &interacting.keys.id, interacting.controls)))
         };
         let wanted: HashSet<_> =
             studies.iter().filter(|own| is_selected(own)).flat_map(Study::setups).filter_map(name).collect();
@@ -116,7 +117,7 @@ pub(super) fn judged(
         system.structure.graph().filter(|_| setup.interacting.as_ref().is_some_and(|own| own.has_implied_sample))
     {
         diagnostics.note(format!(
-            "this mean field differs from site to site, so it was solved on one periodic sample of {} sites, whose size and disorder are no part of the uncertainty; give [sample] to choose it",
+            "this needs sites in real space, so its mean field was solved on one periodic sample of {} sites, whose size and disorder are no part of the uncertainty; give [sample] to choose it",
             graph.sites()
         ));
     }

@@ -13,8 +13,14 @@ use std::collections::BTreeMap;
 const OF_THE_NEXT_STEP: f64 = 3.0;
 /// An order that has not set in at kT is at most this many times kT at any lower temperature. BCS theory gives 1.76.
 const LARGEST_RATIO: f64 = 2.0;
-/// The tolerance allows that bound to be this share of the half width times itself.
-const UNRESOLVED_SCALE: f64 = 0.25;
+/// The tolerance allows that bound to be this share of the half width or of |U|, times itself.
+const UNRESOLVED_SCALE: f64 = 0.5;
+/// The free energy is held to the tolerance times this share of the half width, since two orders differ by little.
+const FREE_ENERGY_SCALE: f64 = 0.025;
+/// μ is held to this share of it, since every spectrum is measured from there.
+const FERMI_SCALE: f64 = 0.1;
+/// Single cells may be so many times less certain than the means. More shows that two runs found different states.
+const OF_SINGLE_CELLS: f64 = 10.0;
 /// The electrons are held to a share of this many at least.
 const LEAST_ELECTRONS: f64 = 0.05;
 
@@ -75,7 +81,8 @@ impl Errors<'_> {
     /// Returns how large an order may be that sets in only below the temperature of the last run.
     fn unresolved(&self) -> Option<f64> {
         let is_above = self.run.setting.kt > self.problem.interaction.kt;
-        (is_above && self.has_field() && self.run.point.margin <= 0.0).then_some(LARGEST_RATIO * self.run.setting.kt)
+        (is_above && self.has_field() && self.run.point.margin <= 0.0)
+            .then_some((LARGEST_RATIO * self.run.setting.kt).min(self.problem.interaction.u.abs() / 2.0))
     }
 
     fn points(&self) -> Vec<(Source, Point)> {
@@ -155,6 +162,15 @@ impl Errors<'_> {
         sums.into_values().map(|[sum, share]| sum / share).collect()
     }
 
+    /// Returns the root mean square of the difference of two states' fields, but for that of μ.
+    fn distance(&self, own: &State, other: &State) -> f64 {
+        let square = |a: usize| {
+            (own.level[a] + own.fermi - other.level[a] - other.fermi).powi(2)
+                + (own.order[a] - other.order[a]).norm_sqr()
+        };
+        self.medium.places().iter().enumerate().map(|(a, (place, _))| place.share * square(a)).sum::<f64>().sqrt()
+    }
+
     /// Returns each source's error over what the tolerance allows. The field and the electrons are held on the sites of
     /// each coordination. Near a transition no field is known to a share of itself, so there its margin is held.
     pub fn excesses(&self, states: &[State]) -> [f64; 4] {
@@ -172,12 +188,24 @@ impl Errors<'_> {
                 changes(states, source, &quantities(result), quantities).into_iter().fold(0.0, f64::max)
             };
             let of_order = match self.unresolved().filter(|_| source == Source::Temperature) {
-                Some(size) => size / (tolerance * UNRESOLVED_SCALE * self.half_width),
+                Some(size) => {
+                    size / (tolerance * UNRESOLVED_SCALE * self.half_width.min(self.problem.interaction.u.abs()))
+                }
                 None => most(&|state| vec![state.margin]) / of_margin,
             };
             let of_values = (most(&field) / of_field)
                 .max(most(&electrons) / (tolerance * count.min(2.0 - count).max(LEAST_ELECTRONS)));
-            if is_phase { of_order } else { of_order.max(of_values) }
+            let of_energy = most(&|state| vec![state.free_energy]) / (tolerance * FREE_ENERGY_SCALE * self.half_width);
+            let of_fermi = most(&|state| vec![state.fermi]) / (tolerance * FERMI_SCALE * self.half_width);
+            let of_cells = most(&|state| vec![self.distance(state, result)])
+                / (OF_SINGLE_CELLS
+                    * tolerance
+                    * (size + self.problem.interaction.u.abs() / 4.0).max(FREE_ENERGY_SCALE * self.half_width));
+            if is_phase {
+                of_order
+            } else {
+                [of_values, of_energy, of_fermi, of_cells].into_iter().fold(of_order, f64::max)
+            }
         })
     }
 }

@@ -21,6 +21,8 @@ pub const LEAST_SLOPE: f64 = 0.1;
 const LONGEST_STEP: f64 = 1.5;
 /// The step that would come next may be this many times the residual that is aimed at.
 const LAST_STEP: f64 = 4.0;
+/// A step foresees a slow drift only after so many iterations, unless the residual is far below the aim.
+const LEAST_ITERATIONS: usize = 3;
 /// Without order, the shape need only be found to this share of −ln g.
 const SHAPE_WITHOUT_ORDER: f64 = 0.003;
 
@@ -72,6 +74,7 @@ pub struct Equations<'a> {
     pub aim: f64,
     /// A filling that lies in a gap may be missed by this share of the electrons or holes.
     pub slack: f64,
+    pub most_iterations: usize,
 }
 
 /// Returns the root mean square of a field with this margin.
@@ -117,19 +120,36 @@ impl Equations<'_> {
         }
     }
 
+    /// Returns how far μ must rise for a spectrum that it merely shifts to hold the `wanted` electrons. In a gap the
+    /// count hardly moves, so μ lies midway between where it is a little too low and a little too high.
+    fn rise(&self, response: &Response, wanted: f64) -> f64 {
+        let slack = self.slack * wanted.min(2.0 - wanted);
+        response
+            .level_for(wanted - slack, self.setting.kt)
+            .midpoint(response.level_for(wanted + slack, self.setting.kt))
+    }
+
+    /// Finds the response to some fields. Without pairs, a filling that is missed is mended at once: the order
+    /// would otherwise answer to the wrong electrons, which in a narrow band throws it far off.
+    fn respond(&self, fields: &mut Fields, is_paired: bool) -> Result<Response> {
+        let (wave, response) = (self.medium.wave(), self.medium.respond(fields, self.setting.kt)?);
+        let Reservoir::Electrons(wanted) = self.interaction.reservoir() else { return Ok(response) };
+        if is_paired || (wave.dot(&response.electrons) - wanted).abs() <= 2.0 * self.slack * wanted.min(2.0 - wanted) {
+            return Ok(response);
+        }
+        fields.level.scaled_add(-self.rise(&response, wanted), wave);
+        self.medium.respond(fields, self.setting.kt)
+    }
+
     /// Returns the level that the electrons ask for. At a given filling its mean moves to bring that about.
     fn asked(&self, level: &Array1<f64>, response: &Response, is_paired: bool) -> Array1<f64> {
-        let (wave, kt) = (self.medium.wave(), self.setting.kt);
+        let wave = self.medium.wave();
         let hartree = (&response.electrons - wave) * (self.interaction.u / 2.0);
         let rise = match self.interaction.reservoir() {
             Reservoir::Fermi(fermi) => return hartree - wave * fermi,
             // Pairs follow μ smoothly, though their spectrum has a gap.
             Reservoir::Electrons(wanted) if is_paired => 4.0 * self.unit() * (wanted - wave.dot(&response.electrons)),
-            // In a gap the count hardly moves, so μ lies midway between where it is a little too low and too high.
-            Reservoir::Electrons(wanted) => {
-                let slack = self.slack * wanted.min(2.0 - wanted);
-                response.level_for(wanted - slack, kt).midpoint(response.level_for(wanted + slack, kt))
-            }
+            Reservoir::Electrons(wanted) => self.rise(response, wanted),
         };
         &hartree + &(wave * (wave.dot(level) - wave.dot(&hartree) - rise))
     }
@@ -151,8 +171,9 @@ impl Equations<'_> {
     pub fn advance(&self, trial: &mut Trial) -> Result<Option<Run>> {
         let ((level, shape, margin), kt) = (self.unpacked(&trial.unknowns), self.setting.kt);
         let (size, has_field) = (amplitude(margin, kt), norm(&shape) > 0.5);
-        let fields = Fields { level, order: &shape * size };
-        let response = self.medium.respond(&fields, kt)?;
+        let (mut fields, is_pairing) =
+            (Fields { level, order: &shape * size }, self.interaction.order == Order::Pairing);
+        let response = self.respond(&mut fields, is_pairing && !trial.is_dying)?;
         let Response { electrons, coherence, .. } = &response;
 
         // The phase of the whole field means nothing, so it is kept as it is.
@@ -160,7 +181,7 @@ impl Equations<'_> {
         let answered = if has_field { normalised(&(coherence * along.conj())) } else { shape.clone() };
         let gain = (self.interaction.u.abs() * norm(coherence) / size).max(1e-30).ln();
         let is_dying = !has_field || margin + 2.0 * gain <= LEAST_MARGIN;
-        let asked = self.asked(&fields.level, &response, self.interaction.order == Order::Pairing && !is_dying);
+        let asked = self.asked(&fields.level, &response, is_pairing && !is_dying);
         let unknowns = self.packed(&fields.level, &shape, margin);
         let residual =
             self.packed(&asked, &answered, if is_dying { LEAST_MARGIN } else { margin + 2.0 * gain }) - &unknowns;
@@ -184,9 +205,10 @@ impl Equations<'_> {
         };
         (trial.unknowns, trial.iterations, trial.residual) =
             (&unknowns + &step, trial.iterations + 1, weighted(&residual));
+        let is_foreseen = trial.iterations >= LEAST_ITERATIONS || trial.residual <= self.aim / LAST_STEP;
         let has_converged =
-            trial.residual <= self.aim && weighted(&step) <= LAST_STEP * self.aim && is_dead == is_dying;
-        if !has_converged && trial.iterations < self.interaction.iterations {
+            is_foreseen && trial.residual <= self.aim && weighted(&step) <= LAST_STEP * self.aim && is_dead == is_dying;
+        if !has_converged && trial.iterations < self.most_iterations {
             return Ok(None);
         }
 

@@ -32,11 +32,11 @@ pub struct Interaction {
     /// k_B·T.
     #[schemars(transform = temperature().titled("Temperature").symbol("kT"))]
     pub kt: f64,
-    /// The pairing or the sz that the loop starts from: a formula in the site's surroundings, and on a sample in x, y and z. If left out, it is uniform pairing or a Néel state. With 0 there is no order.
+    /// The pairing or the sz that the loop starts from: a formula in the site's surroundings, and on a sample in x, y, z and the columns of a file. If left out, it is uniform pairing or a Néel state. With 0 there is no order.
     #[schemars(transform = key().written(Form::Amplitude(COORDINATES.map(String::from).into(), Ends::One)))]
     start: Option<Amplitude>,
-    /// The most iterations on one basis and mesh.
-    #[schemars(transform = between(1, 100_000).or(300))]
+    /// The most iterations on one basis and mesh. Beyond 150, the budget limits them too.
+    #[schemars(transform = between(1, 100_000).or(1000))]
     pub iterations: usize,
 }
 
@@ -60,34 +60,38 @@ impl Interaction {
         }
     }
 
-    /// Returns the field that the loop starts from, as a factor and a formula. The usual one is half saturated.
-    pub(super) fn start(&self) -> (f64, Expr) {
-        let (factor, formula) = match (&self.start, self.order) {
+    /// Returns the field that it would start from at any U, as a factor and a formula. The usual one is saturated.
+    fn written_start(&self) -> (f64, Expr) {
+        match (&self.start, self.order) {
             (Some(own), Order::Pairing) => (1.0, own.formula()),
             (Some(own), Order::Magnetic) => (-self.u, own.formula()),
-            (None, Order::Pairing) => (-self.u / 4.0, Expr::number(1.0)),
-            (None, Order::Magnetic) => (-self.u / 4.0, Expr::asking(Property::Sublattice)),
-        };
-        (if self.drives_order() { factor } else { 0.0 }, formula)
+            (None, Order::Pairing) => (-self.u / 2.0, Expr::number(1.0)),
+            (None, Order::Magnetic) => (-self.u / 2.0, Expr::asking(Property::Sublattice)),
+        }
+    }
+
+    pub(super) fn start(&self) -> (f64, Expr) {
+        if self.drives_order() { self.written_start() } else { (0.0, Expr::number(0.0)) }
     }
 
     /// Says whether its start asks such a thing about a site.
     fn asks(&self, is_such: fn(Property) -> bool) -> bool {
-        self.start().1.questions().any(|own| is_such(own.property))
+        self.written_start().1.questions().any(|own| is_such(own.property))
     }
 
-    pub fn asks_for_sublattices(&self) -> bool {
-        self.asks(|own| own == Property::Sublattice)
+    /// Says whether the sites must know their sublattice: at its own U, or at any if that `is_scanned`.
+    pub fn asks_for_sublattices(&self, is_scanned: bool) -> bool {
+        (is_scanned || self.drives_order()) && self.asks(|own| own == Property::Sublattice)
     }
 
     /// Says whether its start is no function over the window.
     pub fn needs_sites(&self) -> bool {
         self.asks(|own| matches!(own, Property::Draw(_)))
-            || (0..COORDINATES.len()).any(|axis| self.start().1.uses(axis))
+            || (0..COORDINATES.len()).any(|axis| self.written_start().1.uses(axis))
     }
 
     pub fn checked(self) -> Result<Self> {
-        if self.order == Order::Magnetic && self.start().1.is_complex() {
+        if self.order == Order::Magnetic && self.written_start().1.is_complex() {
             return Err(Error::at("start", "a collinear moment is real, and this formula is complex")
                 .hint("spirals and other moments that turn are not supported"));
         }

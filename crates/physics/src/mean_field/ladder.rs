@@ -3,33 +3,33 @@
 //! Each run starts from the one before, and differs from it in one setting. What the last two refinements of a setting
 //! changed is taken for its error.
 
-use super::Problem;
 use super::errors::{Change, Errors};
 use super::iteration::{Equations, Run, Trial};
 use super::keys::Reservoir;
-use super::medium::{Medium, Setting, norm};
+use super::medium::{Media, Medium, Setting, norm};
 use super::problem::WARM_ITERATIONS;
 use super::solution::{Outcome, Solution, Source};
-use crate::operator::Bounds;
+use super::{Goal, Problem};
+use crate::discretisation::mesh::torus::SHIFTS;
 use ndarray::Array1;
 use qcpipe_base::{Error, Result};
-use qcpipe_geometry::Seeds;
 use serde::{Deserialize, Serialize};
 use std::ops::ControlFlow;
-use std::rc::Rc;
 
 /// The loop ends at a residual of this share of the tolerance, or of the second where an iteration is exact.
 const RESIDUAL_SHARE: f64 = 0.02;
-const EXACT_RESIDUAL_SHARE: f64 = 1e-4;
+const EXACT_RESIDUAL_SHARE: f64 = 1e-3;
 /// The slack of a filling is a tenth of the tolerance where the mesh and the series leave the count uncertain.
 const SLACK_OVER_RESIDUAL: f64 = 5.0;
 const RESIDUALS: [f64; 2] = [1e-12, 1e-3];
 /// A temperature of this share of the half width is taken at once. A lower one is approached by halving the second,
 /// down to the third at most.
-const RESOLVED_TEMPERATURE: f64 = 1.0 / 200.0;
+pub const RESOLVED_TEMPERATURE: f64 = 1.0 / 200.0;
 const TEMPERATURES: [f64; 2] = [1.0 / 50.0, 1e-4];
 /// So many runs in a row may fail, since a finer basis or mesh often has a solution where a coarse one has none.
 const MOST_FAILURES: usize = 3;
+/// A run that has begun may take so many iterations, whatever they cost.
+const ITERATIONS_BEYOND_THE_BUDGET: usize = 150;
 const KNOBS: [Source; 3] = [Source::Basis, Source::Mesh, Source::Temperature];
 const BASIS: usize = 0;
 const MESH: usize = 1;
@@ -38,36 +38,10 @@ const TEMPERATURE: usize = 2;
 /// agree by accident, so the change before counts too.
 const OF_THE_CHANGE: f64 = 1.5;
 const OF_THE_CHANGE_BEFORE: f64 = 0.25;
-/// Meshes are compared on the basis with this place in the list, for at most this share of the budget.
+/// Meshes are first compared on the basis with this place in the list.
 const SURVEYED_DEPTH: usize = 1;
-const SURVEY_SHARE: f64 = 0.5;
+/// A knob that holds less than this part of the error cannot mend it.
 const LEAST_PART: f64 = 0.3;
-
-/// Gives the medium of each setting.
-pub trait Media {
-    fn medium(&self, setting: Setting) -> Result<Rc<dyn Medium + '_>>;
-    /// Returns an interval that about holds the spectrum of H₀.
-    fn bounds(&self) -> Bounds;
-    /// Estimates the seconds of one iteration.
-    fn seconds(&self, setting: Setting) -> f64;
-
-    fn depths(&self) -> &[usize] {
-        &[0]
-    }
-
-    fn divisions(&self) -> &[usize] {
-        &[0]
-    }
-
-    /// Returns by how much an iteration may miss the logarithm of the gain.
-    fn truncation(&self) -> f64 {
-        0.0
-    }
-
-    fn seeds(&self) -> Seeds {
-        Seeds::default()
-    }
-}
 
 /// Holds the runs that have ended and the one that has not. Climbing again with it repeats no iteration.
 #[derive(Default, Serialize, Deserialize)]
@@ -124,6 +98,7 @@ impl<'a> Ladder<'a> {
         Setting {
             depth: self.media.depths()[depth],
             divisions: self.media.divisions()[divisions],
+            copy: None,
             kt: self.temperatures[kt],
         }
     }
@@ -137,19 +112,28 @@ impl<'a> Ladder<'a> {
         (rung[knob] < self.counts()[knob]).then_some(rung)
     }
 
-    fn known(&self, rung: Rung) -> Option<usize> {
-        self.progress.runs[..self.reached].iter().position(|run| run.setting == self.setting(rung))
+    /// Returns the latest run of this climb whose setting is such.
+    fn latest(&self, is_such: impl Fn(Setting) -> bool) -> Option<usize> {
+        self.progress.runs[..self.reached].iter().rposition(|run| is_such(run.setting))
     }
 
-    /// Says whether a run on this rung fits within a share of the budget, after all those so far.
-    fn can_afford(&self, rung: Rung, share: f64) -> bool {
+    /// Returns the rung on which a rung's mesh is first judged.
+    fn shallow([depth, divisions, kt]: Rung) -> Rung {
+        [depth.min(SURVEYED_DEPTH), divisions, kt]
+    }
+
+    fn known(&self, rung: Rung) -> Option<usize> {
+        self.latest(|own| own == self.setting(rung))
+    }
+
+    /// Says whether a run at this setting fits within the budget, after all those so far.
+    fn can_afford(&self, setting: Setting) -> bool {
         let spent: f64 = self.progress.runs[..self.reached]
             .iter()
             .map(|run| run.iterations as f64 * self.media.seconds(run.setting))
             .sum();
-        self.known(rung).is_some()
-            || spent + WARM_ITERATIONS * self.media.seconds(self.setting(rung))
-                <= share * self.problem.controls.accuracy.budget
+        self.latest(|own| own == setting).is_some()
+            || spent + WARM_ITERATIONS * self.media.seconds(setting) <= self.problem.controls.accuracy.budget
     }
 
     fn first_trial(&self, equations: &Equations<'_>, from: Option<usize>) -> Result<Trial> {
@@ -173,15 +157,17 @@ impl<'a> Ladder<'a> {
             Reservoir::Fermi(fermi) => fermi,
             Reservoir::Electrons(wanted) => self.media.bounds().energy(0.6 * (wanted - 1.0)),
         };
-        Ok(equations.trial(&(medium.wave() * -fermi), &start, norm(&start)))
+        // Across a jump a weak start dies out where a stable order exists, so a search for the phase starts saturated.
+        let size = if self.problem.controls.goal == Goal::Phase { f64::INFINITY } else { norm(&start) };
+        Ok(equations.trial(&(medium.wave() * -fermi), &start, size))
     }
 
-    /// Runs the loop on a rung, starting `from` an earlier run, and returns the number of the run.
-    fn run(&mut self, rung: Rung, from: Option<usize>) -> Result<usize> {
-        if let Some(known) = self.known(rung) {
+    /// Runs the loop at a setting, starting `from` an earlier run, and returns the number of the run.
+    fn run(&mut self, setting: Setting, from: Option<usize>) -> Result<usize> {
+        if let Some(known) = self.latest(|own| own == setting) {
             return Ok(known);
         }
-        let (setting, media, number) = (self.setting(rung), self.media, self.reached);
+        let (media, number) = (self.media, self.reached);
         self.reached += 1;
         if number < self.progress.runs.len() {
             return Ok(number);
@@ -189,6 +175,7 @@ impl<'a> Ladder<'a> {
         let share = if media.truncation() > 0.0 { RESIDUAL_SHARE } else { EXACT_RESIDUAL_SHARE };
         let aim = (share * self.problem.controls.accuracy.tolerance).clamp(RESIDUALS[0], RESIDUALS[1]);
         let (medium, half_width) = (media.medium(setting)?, media.bounds().half_width);
+        let affordable = (self.problem.controls.accuracy.budget / media.seconds(setting)) as usize;
         let equations = Equations {
             interaction: self.problem.interaction,
             medium: &*medium,
@@ -196,6 +183,7 @@ impl<'a> Ladder<'a> {
             half_width,
             aim,
             slack: SLACK_OVER_RESIDUAL * aim,
+            most_iterations: self.problem.interaction.iterations.min(affordable.max(ITERATIONS_BEYOND_THE_BUDGET)),
         };
         while number == self.progress.runs.len() {
             let mut trial = self.progress.trial.take().map_or_else(|| self.first_trial(&equations, from), Ok)?;
@@ -212,7 +200,7 @@ impl<'a> Ladder<'a> {
         Ok(number)
     }
 
-    fn describe(&self, Setting { depth, divisions, kt }: Setting) -> String {
+    fn describe(&self, Setting { depth, divisions, kt, .. }: Setting) -> String {
         let parts = [format!("depth {depth}, "), format!("{divisions} divisions, "), format!("kT {kt:.2e}, ")];
         parts.into_iter().zip(self.counts()).filter(|(_, count)| *count > 1).map(|(part, _)| part).collect()
     }
@@ -225,9 +213,8 @@ impl<'a> Ladder<'a> {
     fn refine(&mut self, rung: &mut Rung, last: usize, knob: usize) -> Result<usize> {
         rung[knob] += 1;
         // A mesh that was too coarse may have led to another state, which the next would inherit.
-        let surveyed =
-            self.known([rung[BASIS].min(SURVEYED_DEPTH), rung[MESH], rung[TEMPERATURE]]).filter(|_| knob == MESH);
-        let run = self.run(*rung, surveyed.or(Some(last).filter(|_| knob != MESH || rung[MESH] > 1)))?;
+        let surveyed = self.known(Self::shallow(*rung)).filter(|_| knob == MESH);
+        let run = self.run(self.setting(*rung), surveyed.or(Some(last).filter(|_| knob != MESH || rung[MESH] > 1)))?;
         if knob != MESH {
             let older = self.changes[knob].last().map(|&(_, runs)| (OF_THE_CHANGE_BEFORE, runs));
             let changes = older.into_iter().chain([(OF_THE_CHANGE, [last, run])]);
@@ -236,25 +223,59 @@ impl<'a> Ladder<'a> {
         Ok(run)
     }
 
-    /// Judges a rung's mesh by three in a row. They are finer ones on a shallow basis, where that is cheap and where
-    /// walks stray most, or else coarser ones.
+    /// Judges a rung's mesh on a shallow basis, where that is cheap: by the next finer one, or else by two coarser ones.
     fn survey(&mut self, rung: Rung) -> Result<()> {
-        let (on, own) = (|mesh: usize| [rung[BASIS].min(SURVEYED_DEPTH), mesh, rung[TEMPERATURE]], rung[MESH]);
-        let finer = (own + 1..self.counts()[MESH]).take(if self.counts()[BASIS] > 1 { 2 } else { 0 });
-        let finest =
-            finer.take_while(|&mesh| mesh == 1 || self.can_afford(on(mesh), SURVEY_SHARE)).last().unwrap_or(own);
+        let (on, own) = (|mesh: usize| Self::shallow([rung[BASIS], mesh, rung[TEMPERATURE]]), rung[MESH]);
+        let has_finer = self.finer_mesh(on(own)).is_some() || (own == 0 && self.raised(rung, MESH).is_some());
         let (depth, mut runs) = (self.setting(on(own)).depth, Vec::new());
-        let mut from = self.progress.runs[..self.reached].iter().rposition(|run| run.setting.depth == depth);
-        for mesh in finest.saturating_sub(2)..=finest {
-            from = Some(self.run(on(mesh), from.filter(|_| mesh != 1 || rung[TEMPERATURE] > 0))?);
-            runs.extend(from.map(|run| (mesh, run)));
+        let mut from = self.latest(|own| own.depth == depth && own.copy.is_none());
+        for mesh in if has_finer { own..=own + 1 } else { own.saturating_sub(2)..=own } {
+            // The first mesh may be so coarse that it leads to another state, which the second must not inherit.
+            from = Some(self.run(self.setting(on(mesh)), from.filter(|_| mesh != 1 || rung[TEMPERATURE] > 0))?);
+            runs.extend(from);
         }
-        let change = |pair: &[(usize, usize)]| {
-            let factor = if pair[1].0 == finest || pair[0].0 >= own { OF_THE_CHANGE } else { OF_THE_CHANGE_BEFORE };
-            (factor, [pair[0].1, pair[1].1])
-        };
-        let pairs = runs.windows(2).rev().take_while(|pair| pair.iter().all(|own| self.has_converged(own.1)));
-        self.changes[MESH] = pairs.map(change).collect();
+        let pairs = runs.windows(2).rev().take_while(|pair| pair.iter().all(|&run| self.has_converged(run)));
+        self.changes[MESH] =
+            [OF_THE_CHANGE, OF_THE_CHANGE_BEFORE].into_iter().zip(pairs.map(|pair| [pair[0], pair[1]])).collect();
+        Ok(())
+    }
+
+    /// Returns the rung with the next mesh, if that is to be compared with. A crystal would take it instead.
+    fn finer_mesh(&self, rung: Rung) -> Option<Rung> {
+        self.raised(rung, MESH).filter(|&next| self.counts()[BASIS] > 1 && self.can_afford(self.setting(next)))
+    }
+
+    /// Makes the comparisons that are worth their cost only for a run that seems to be the last.
+    fn confirm(&mut self, rung: Rung, run: usize) -> Result<()> {
+        let lowered =
+            |knob: usize| (rung[knob] > 0).then(|| std::array::from_fn(|own| rung[own] - usize::from(own == knob)));
+        if let Some(shallow) = self.known(Self::shallow(rung)).filter(|_| self.media.has_sharp_momenta()) {
+            // Meshes that all hold the symmetric points can miss a Fermi surface alike.
+            for copy in 0..SHIFTS.len() {
+                let shifted = Setting { copy: Some(copy), ..self.setting(Self::shallow(rung)) };
+                if self.can_afford(shifted) {
+                    self.compare(MESH, shifted, shallow)?;
+                }
+            }
+        }
+        // A shallow basis blurs the long walks that a mesh gets wrong.
+        if let Some(other) = self.finer_mesh(rung).or(lowered(MESH)).filter(|_| rung[BASIS] > SURVEYED_DEPTH) {
+            self.compare(MESH, self.setting(other), run)?;
+        }
+        // A lower temperature sees further than the one at which the depths were compared.
+        if let Some(other) = lowered(BASIS).filter(|_| rung[TEMPERATURE] > 0) {
+            self.compare(BASIS, self.setting(other), run)?;
+        }
+        Ok(())
+    }
+
+    /// Adds to a knob's changes that from a run to another setting.
+    fn compare(&mut self, knob: usize, setting: Setting, run: usize) -> Result<()> {
+        let from = if knob == BASIS { self.latest(|own| own.depth == setting.depth) } else { Some(run) };
+        let other = self.run(setting, from)?;
+        if self.has_converged(other) && self.has_converged(run) {
+            self.changes[knob].push((OF_THE_CHANGE, [other, run]));
+        }
         Ok(())
     }
 
@@ -285,7 +306,7 @@ impl<'a> Ladder<'a> {
                 rung[MESH]
             };
             let is_wanted =
-                |next: Rung| self.is_given(knob) || known == 0 || (known == 1 && self.can_afford(next, 1.0));
+                |next: Rung| self.is_given(knob) || known == 0 || (known == 1 && self.can_afford(self.setting(next)));
             self.raised(rung, knob).is_some_and(is_wanted)
         };
         [BASIS, MESH, TEMPERATURE].into_iter().find(is_owed)
@@ -293,7 +314,7 @@ impl<'a> Ladder<'a> {
 
     pub fn climb(mut self) -> Result<Solution> {
         let (mut rung, mut failures) = ([0, if self.is_given(MESH) { self.counts()[MESH] - 1 } else { 0 }, 0], 0);
-        let mut last = self.run(rung, None)?;
+        let mut last = self.run(self.setting(rung), None)?;
         loop {
             failures = if self.has_converged(last) { 0 } else { failures + 1 };
             let knob = if failures > 0 {
@@ -306,7 +327,12 @@ impl<'a> Ladder<'a> {
                 knob
             } else {
                 self.survey(rung)?;
-                match self.judged(rung, last)? {
+                let mut verdict = self.judged(rung, last)?;
+                if verdict.is_break() {
+                    self.confirm(rung, last)?;
+                    verdict = self.judged(rung, last)?;
+                }
+                match verdict {
                     ControlFlow::Continue(knob) => knob,
                     ControlFlow::Break(solution) => return Ok(solution),
                 }
@@ -316,15 +342,15 @@ impl<'a> Ladder<'a> {
     }
 
     fn is_open(&self, rung: Rung, knob: usize) -> bool {
-        self.raised(rung, knob).is_some_and(|next| self.can_afford(next, 1.0))
+        self.raised(rung, knob).is_some_and(|next| self.can_afford(self.setting(next)))
     }
 
     /// Returns the solution if a run meets the tolerance or cannot be bettered, and else the knob to refine.
     fn judged(&self, rung: Rung, run: usize) -> Result<ControlFlow<Solution, usize>> {
         // Where a comparison did not converge, the error is unknown.
-        if let Some(knob) =
-            [BASIS, MESH].into_iter().find(|&knob| self.counts()[knob] > 1 && self.changes[knob].is_empty())
-        {
+        let is_inexact =
+            [self.counts()[BASIS] > 1, self.counts()[MESH] > 1, self.setting(rung).kt != self.problem.interaction.kt];
+        if let Some(knob) = (0..KNOBS.len()).find(|&knob| is_inexact[knob] && self.changes[knob].is_empty()) {
             let failed = self.progress.runs[..self.reached].iter().rposition(|run| !run.has_converged).unwrap_or(run);
             return Ok(if self.is_open(rung, knob) {
                 ControlFlow::Continue(knob)
@@ -339,7 +365,6 @@ impl<'a> Ladder<'a> {
         let (total, worst) = (excesses.iter().copied().fold(0.0, f64::hypot), |a: &usize, b: &usize| {
             excesses[*a].total_cmp(&excesses[*b])
         });
-        // A knob that holds a small part of the error cannot mend it.
         let helps = |&knob: &usize| total > 1.0 && excesses[knob] > LEAST_PART * total && self.is_open(rung, knob);
         if let Some(knob) = Some(MESH)
             .filter(|knob| helps(knob) && excesses[MESH] > 1.0)
@@ -370,8 +395,8 @@ impl<'a> Ladder<'a> {
     fn solution(&self, run: usize, medium: Option<&dyn Medium>) -> Solution {
         let (Run { setting, residual, .. }, interaction) = (&self.progress.runs[run], self.problem.interaction);
         let outcome = Outcome {
-            depth: (self.counts()[0] > 1).then_some(setting.depth),
-            divisions: (self.counts()[1] > 1).then_some(setting.divisions),
+            depth: (self.counts()[BASIS] > 1).then_some(setting.depth),
+            divisions: (self.counts()[MESH] > 1).then_some(setting.divisions),
             kt: setting.kt,
             iterations: self.progress.runs.iter().map(|run| run.iterations).sum(),
             residual: *residual,

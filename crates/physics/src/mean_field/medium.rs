@@ -4,11 +4,14 @@
 
 use super::Place;
 use crate::observables::THERMAL_REACH;
+use crate::operator::Bounds;
 use faer::c64;
 use ndarray::Array1;
 use qcpipe_base::Result;
 use qcpipe_expr::fermi;
+use qcpipe_geometry::Seeds;
 use serde::{Deserialize, Serialize};
+use std::rc::Rc;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Fields {
@@ -50,6 +53,8 @@ impl Response {
 pub struct Setting {
     pub depth: usize,
     pub divisions: usize,
+    /// A comparison takes the shifted copy of the mesh with this number.
+    pub copy: Option<usize>,
     /// A temperature that is too low to be resolved is approached from above.
     pub kt: f64,
 }
@@ -74,6 +79,37 @@ pub trait Medium {
 
     /// For each of its functions, finds the one of a shallower basis that it takes its coefficient from, and a factor.
     fn sources(&self, depth: usize, wave: &Array1<f64>) -> Vec<(usize, f64)>;
+}
+
+/// Gives the medium of each setting.
+pub trait Media {
+    fn medium(&self, setting: Setting) -> Result<Rc<dyn Medium + '_>>;
+    /// Returns an interval that about holds the spectrum of H₀.
+    fn bounds(&self) -> Bounds;
+    /// Estimates the seconds of one iteration.
+    fn seconds(&self, setting: Setting) -> f64;
+
+    fn depths(&self) -> &[usize] {
+        &[0]
+    }
+
+    fn divisions(&self) -> &[usize] {
+        &[0]
+    }
+
+    /// Says whether its states lie near single momenta, as those of a crystal and of a chain do.
+    fn has_sharp_momenta(&self) -> bool {
+        false
+    }
+
+    /// Returns by how much an iteration may miss the logarithm of the gain.
+    fn truncation(&self) -> f64 {
+        0.0
+    }
+
+    fn seeds(&self) -> Seeds {
+        Seeds::default()
+    }
 }
 
 pub fn norm(function: &Array1<c64>) -> f64 {

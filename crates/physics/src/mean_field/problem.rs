@@ -1,8 +1,8 @@
 //! Describes one mean-field problem, and lists the settings that it can be solved at.
 
 use super::keys::Interaction;
-use super::ladder::{Ladder, Media, Progress, Watcher};
-use super::medium::{Medium, Setting};
+use super::ladder::{Ladder, Progress, RESOLVED_TEMPERATURE, Watcher};
+use super::medium::{Media, Medium, Setting};
 use super::sites::Sites;
 use super::solution::Solution;
 use super::window::{self, Frame, Space};
@@ -24,6 +24,9 @@ use std::rc::Rc;
 
 /// A setting that is given is compared with two that are coarser by at least this factor.
 const COARSER: f64 = 1.25;
+/// |U| may be so many times the width of the bands, and kT the second number times their sum.
+const MOST_OVER_THE_BAND: f64 = 1000.0;
+const HOTTEST: f64 = 2.0;
 /// A loop that starts from a coarser one takes about this many iterations, and a first one about the second number.
 pub(super) const WARM_ITERATIONS: f64 = 8.0;
 const COLD_ITERATIONS: f64 = 20.0;
@@ -74,28 +77,43 @@ impl Problem<'_> {
             .hint("write a commensurate cell as a `custom` tiling, or list a flake in a file")),
             Structure::Finite(graph) => {
                 let sites = OnSites::new(self, graph)?;
+                self.check_scales(sites.bounds())?;
                 sites.medium.start().map_err(|error| error.or_at("interaction.start"))?;
                 Ok([
-                    COLD_ITERATIONS * sites.seconds(Setting { depth: 0, divisions: 0, kt: 0.0 }),
+                    COLD_ITERATIONS * sites.seconds(Setting { depth: 0, divisions: 0, copy: None, kt: 0.0 }),
                     cost::MEMORY_PER_AMPLITUDE * (2.0 * graph.sites() as f64).powi(2),
                 ])
             }
             Structure::Tiling(tiling) => {
                 let frame = self.frame(tiling)?;
                 let media = OnWindow::new(self, tiling, &frame)?;
+                self.check_scales(media.bounds)?;
                 let least = |all: &[usize], given: Option<usize>| given.unwrap_or(all[all.len().min(4) - 1]);
                 let (depth, divisions) =
                     (least(&media.depths, self.controls.depth), least(&media.divisions, self.controls.divisions));
                 let seconds = media.seconds(Setting {
                     depth,
                     divisions,
-                    kt: self.interaction.kt.max(media.bounds.half_width / 200.0),
+                    copy: None,
+                    kt: self.interaction.kt.max(RESOLVED_TEMPERATURE * media.bounds.half_width),
                 });
                 let memory = media.sizes.of(&BasisSpec::Cells(Cells { depth })).memory
                     + cost::MEMORY_PER_MESH_POINT * media.points(divisions);
                 Ok([COLD_ITERATIONS * seconds, memory])
             }
         }
+    }
+
+    fn check_scales(&self, bounds: Bounds) -> Result<()> {
+        let Interaction { u, kt, .. } = *self.interaction;
+        let width = 2.0 * bounds.half_width;
+        let is_far = [
+            ("interaction.u", u.abs() > MOST_OVER_THE_BAND * width),
+            ("interaction.kt", kt > HOTTEST * (width + u.abs())),
+        ];
+        let Some((key, _)) = is_far.into_iter().find(|own| own.1) else { return Ok(()) };
+        Err(Error::at(key, format!("it is out of all scale with the model's bands, which are about {width:.1e} wide"))
+            .hint("it must be in the model's unit of energy, so 300 K is kt = 0.02585 electronvolts"))
     }
 
     fn frame<'f>(&'f self, tiling: &'f Tiling) -> Result<Frame<'f>> {
@@ -192,7 +210,7 @@ impl<'a> OnWindow<'a> {
         let deeper = |own: &Discretisation| own.refine(Knob::Basis, Step::Level, &sizes);
         let mut depths =
             Vec::from_iter(std::iter::successors(Some(first.clone()), deeper).filter_map(|own| own.depth()));
-        // An odd number of divisions would join the two sublattices, and so break the symmetry of half filling.
+        // An odd number of divisions would join the two copies of a doubled window.
         let finer = |own: &Discretisation| {
             Some(own.on_torus(own.refine(Knob::Mesh, Step::Level, &sizes)?.torus()?.divisions.next_multiple_of(2)))
         };
@@ -217,7 +235,7 @@ impl<'a> OnWindow<'a> {
         }
         let divisions = ending_at(controls.divisions, divisions.collect());
         let space = Rc::new(frame.space(depths[0])?);
-        let bounds = frame.window(space.clone(), divisions[0].max(2))?.bounds;
+        let bounds = frame.window(space.clone(), (divisions[0].max(2), None))?.bounds;
         Ok(Self { problem, tiling, frame, sizes, depths, divisions, bounds, latest: space.into() })
     }
 
@@ -232,20 +250,21 @@ impl Media for OnWindow<'_> {
         if self.latest.borrow().depth != setting.depth {
             self.latest.replace(self.frame.space(setting.depth)?.into());
         }
-        Ok(Rc::new(self.frame.window(self.latest.borrow().clone(), setting.divisions)?))
+        Ok(Rc::new(self.frame.window(self.latest.borrow().clone(), (setting.divisions, setting.copy))?))
     }
 
     fn bounds(&self) -> Bounds {
         self.bounds
     }
 
-    fn seconds(&self, Setting { depth, divisions, kt }: Setting) -> f64 {
+    fn seconds(&self, Setting { depth, divisions, copy, kt }: Setting) -> f64 {
         let (basis, tolerance) =
             (self.sizes.of(&BasisSpec::Cells(Cells { depth })), self.problem.controls.accuracy.tolerance);
         let order = window::order_for(self.bounds.half_width + self.problem.interaction.u.abs() / 2.0, kt, tolerance);
         // The fields join all harmonics to one another, and each cell to itself.
         let links = 2.0 * basis.elements + 4.0 * basis.size * if self.tiling.is_modulated() { basis.size } else { 1.0 };
-        let points = self.points(divisions) / self.frame.symmetry_count() as f64 + 16.0;
+        let points =
+            self.points(divisions) / if copy.is_some() { 1.0 } else { self.frame.symmetry_count() as f64 } + 16.0;
         cost::SECONDS_PER_MEAN_FIELD_LINK * links * points * order + basis.seconds / WARM_ITERATIONS
     }
 
@@ -255,6 +274,10 @@ impl Media for OnWindow<'_> {
 
     fn divisions(&self) -> &[usize] {
         &self.divisions
+    }
+
+    fn has_sharp_momenta(&self) -> bool {
+        self.tiling.scheme.internal_dimension == 0 || self.tiling.scheme.dimension == 1
     }
 
     fn truncation(&self) -> f64 {

@@ -11,6 +11,7 @@ use ndarray::Array1;
 use qcpipe_base::Result;
 use qcpipe_expr::{Property, fermi};
 use qcpipe_geometry::Graph;
+use qcpipe_geometry::graph::Origin;
 
 pub struct Sites<'a> {
     problem: &'a Problem<'a>,
@@ -49,7 +50,11 @@ impl Medium for Sites<'_> {
         }
         let on = |site: usize| {
             let answer = |question| answers.iter().find(|own| own.0 == question).map_or(f64::NAN, |own| own.1[site]);
-            formula.evaluate_complex(&self.graph.positions[site].to_array(), answer) * factor * self.wave[site]
+            let mut variables = self.graph.positions[site].to_array().to_vec();
+            if let Origin::File(file) = &self.graph.origin {
+                variables.extend(file.listing.sites.variables().map(|(_, column)| column[file.rows[site] as usize]));
+            }
+            formula.evaluate_complex(&variables, answer) * factor * self.wave[site]
         };
         Ok((0..self.graph.sites()).map(on).collect())
     }

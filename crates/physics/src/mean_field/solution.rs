@@ -104,7 +104,8 @@ impl Solution {
         let Outcome { iterations, residual, .. } = self.outcome;
         let message =
             format!("the mean field has not converged: its residual is {residual:.1e} after {iterations} iterations");
-        Error::at("interaction", message).hint("raise interaction.iterations or kt, or try another `start`")
+        Error::at("interaction", message)
+            .hint("raise interaction.iterations and accuracy.budget, or try a higher kt or another `start`")
     }
 
     /// Returns some quantities of the result, each with its uncertainty. The sources are independent.

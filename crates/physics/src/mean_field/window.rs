@@ -135,10 +135,10 @@ impl<'a> Frame<'a> {
         Ok(Space { depth, functions, basis, wave, places, orbits })
     }
 
-    pub fn window(&'a self, space: Rc<Space<'a>>, divisions: usize) -> Result<Window<'a>> {
+    pub fn window(&'a self, space: Rc<Space<'a>>, (divisions, copy): (usize, Option<usize>)) -> Result<Window<'a>> {
         let period_factor = self.problem.controls.period_factor(self.tiling);
         let points =
-            torus::build(&self.tiling.scheme, Torus { divisions, period_factor, copy: None }, &self.symmetries).points;
+            torus::build(&self.tiling.scheme, Torus { divisions, period_factor, copy }, &self.symmetries).points;
         let problem =
             |hamiltonian| operator::Problem::Tiling(tiling::Problem::new(self.tiling, hamiltonian, false).into());
         let bare = problem(self.bare.without_positions());
@@ -147,6 +147,7 @@ impl<'a> Frame<'a> {
 
         // The matrices of these weights are put into the basis anew for each iteration.
         let order = self.problem.interaction.order;
+        // Spins are turned onto x, so that a moment lies off the diagonal as a pairing does, and one chain gives it.
         let mut blocks = order.blocks();
         blocks[1] = Order::Pairing.blocks()[1].clone();
         let parts = blocks.into_iter().take(2 + usize::from(self.is_complex));
@@ -202,9 +203,9 @@ impl Window<'_> {
         if order > 10.0 * MAX_ORDER as f64 {
             return Err(Error::at(
                 "interaction",
-                "its U or its Fermi level is out of all scale with the model's bands",
+                "its Fermi level is out of all scale with the model's bands and with kt",
             )
-            .hint("both are in the model's unit of energy"));
+            .hint("it must be in the model's unit of energy"));
         }
         let (order, nodes) = (order as usize, Array1::from(node_energies(bounds, node_count(order as usize))));
         let series = &coefficients(nodes.mapv(|energy| fermi(energy, 0.0, kt)).view()).slice_move(s![..order]);

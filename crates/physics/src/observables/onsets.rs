@@ -8,6 +8,9 @@ use super::prelude::*;
 pub const TEMPERATURE: &str = "interaction.kt";
 /// A bisection ends when its bracket is this share of the stretch that is in doubt.
 const OF_THE_DOUBT: f64 = 0.25;
+/// So many brackets behind a continuous transition the margin is several times as large, and behind a jump it is not.
+const BEHIND: f64 = 6.0;
+const NEARLY_AS_LARGE: f64 = 0.7;
 
 pub struct Onsets<'a> {
     pub parameter: &'a str,
@@ -25,11 +28,25 @@ pub fn layout(parameter: &str) -> Layout {
 }
 
 impl Onsets<'_> {
-    /// Says whether there is order at a value, if that is certain.
-    fn is_ordered(&self, system: &dyn Scannable, value: f64) -> Result<Option<bool>> {
+    /// Returns the margin of the order at a value, if its sign is certain.
+    fn margin(&self, system: &dyn Scannable, value: f64) -> Result<Option<f64>> {
         let solution = system.varied(self.parameter, value)?.mean_field()?;
         let margin = solution.has_converged().then(|| solution.estimate(|state| vec![state.margin])[0]);
-        Ok(margin.filter(|(margin, error)| margin.abs() > *error).map(|(margin, _)| margin > 0.0))
+        Ok(margin.filter(|(margin, error)| margin.abs() > *error).map(|(margin, _)| margin))
+    }
+
+    fn is_ordered(&self, system: &dyn Scannable, value: f64) -> Result<Option<bool>> {
+        Ok(self.margin(system, value)?.map(|margin| margin > 0.0))
+    }
+
+    /// Says whether the order is nearly as large at the end of a bracket as some way behind it, but not beyond `last`.
+    fn jumps(&self, system: &dyn Scannable, [ordered, other]: [f64; 2], last: f64) -> Result<bool> {
+        let behind = ordered + BEHIND * (ordered - other);
+        if (behind - ordered).abs() > (last - ordered).abs() {
+            return Ok(false);
+        }
+        let margins = self.margin(system, ordered)?.zip(self.margin(system, behind)?);
+        Ok(margins.is_some_and(|(near, far)| near > NEARLY_AS_LARGE * far))
     }
 
     /// Moves the ends of a stretch inward, each as far as its phase is certain.
@@ -65,7 +82,13 @@ impl Onsets<'_> {
         in_doubt.retain(|value| certain.iter().all(|own| own.0 != *value));
         for pair in certain.windows(2).filter(|pair| pair[0].1 != pair[1].1) {
             in_doubt.retain(|value| !(pair[0].0..pair[1].0).contains(value));
-            rows.push((self.narrowed(system, [pair[0].0, pair[1].0], pair[0].1)?, pair[0].1));
+            let (below, [low, high]) = (pair[0].1, self.narrowed(system, [pair[0].0, pair[1].0], pair[0].1)?);
+            let (ends, last) =
+                if below { ([low, high], self.values[0]) } else { ([high, low], self.values[self.values.len() - 1]) };
+            if self.jumps(system, ends, last)? {
+                diagnostics.note("the order jumps at a transition, so its value is only about where the ordered state ceases to be stable; compare `free_energy` with that of start = 0 to find where it ceases to be the lowest");
+            }
+            rows.push(([low, high], below));
         }
         if let [first, .., last] | [first @ last] = in_doubt[..] {
             let place = if first == last {

@@ -62,7 +62,7 @@ impl Kind for Order {
         let role = |is_sought: bool| if is_sought { Role::Value } else { Role::Detail };
         let others = [
             Heading::new(Role::Value, OTHERS[0], "Electrons per site").unit(Unit::States),
-            Heading::new(Role::Detail, OTHERS[1], "Spin along z"),
+            Heading::new(role(self.sought[1]), OTHERS[1], "Spin along z"),
             Heading::fermi(Role::Detail),
             Heading::new(role(self.by.is_none()), OTHERS[3], "Free energy").unit(Unit::EnergyPerSite),
         ];

@@ -181,7 +181,7 @@ impl<const ENERGIES: usize> Distances<'_, ENERGIES> {
 }
 
 /// Gives each row the largest distance in its block of rows and the two beside it, and at least a share of the peak.
-fn envelope(distances: &[f64]) -> impl Iterator<Item = f64> {
+pub(super) fn envelope(distances: &[f64]) -> impl Iterator<Item = f64> {
     let length = ((NEIGHBOURHOOD * distances.len() as f64) as usize).clamp(1, 50);
     let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
     let blocks: Vec<f64> = distances.chunks(length).map(largest).collect();

@@ -1,5 +1,6 @@
 //! Widens the uncertainty of a result by how far the errors of its mean field move it.
 
+use super::by_comparison::envelope;
 use crate::observables::prelude::*;
 use qcpipe_base::Column;
 
@@ -24,7 +25,13 @@ pub fn widened(mut table: Table, layout: &Layout, other: &Table, diagnostics: &m
         let own: Vec<&str> =
             layout.own().into_iter().filter(|name| layout.uncertainty_of(name) == Some(margin)).collect();
         let moved = |row: usize| own.iter().filter_map(|name| change(name, [row, partners[row]?])).fold(0.0, f64::max);
-        Column::Nullable((0..table.rows()).map(|row| Some(table.number(margin, row)?.hypot(moved(row)))).collect())
+        let mut moved: Vec<f64> = (0..table.rows()).map(moved).collect();
+        if layout.matching == Matching::ByPlace {
+            moved = envelope(&moved).collect();
+        }
+        Column::Nullable(
+            moved.into_iter().enumerate().map(|(row, own)| Some(table.number(margin, row)?.hypot(own))).collect(),
+        )
     };
     let margins = table.names().into_iter().enumerate().filter(|(_, name)| name.ends_with(UNCERTAINTY));
     for (place, column) in Vec::from_iter(margins.map(|(place, name)| (place, wider(name)))) {
