@@ -45,7 +45,10 @@ impl Converge {
         let mut studies = pipeline.select(&self.observables)?;
         studies.retain(|study| study.setups().iter().any(|setup| setup.kind().needs().any_moments()));
         if studies.is_empty() {
-            return Err(Error::input("no observable here depends on a basis, a mesh or an order"));
+            let has_loop = pipeline.studies.iter().flat_map(Study::setups).any(|own| own.interacting.is_some());
+            let hint = has_loop.then_some("a mean field refines its own; run it again with a lower accuracy.tolerance");
+            return Err(Error::input("no observable here depends on a basis, a mesh or an order that this can refine")
+                .or_hint(hint));
         }
         let names: Vec<String> = studies.iter().map(|study| study.name.clone()).collect();
         let mut plan = Plan::new(&pipeline, &names, store, &progress::show)?;

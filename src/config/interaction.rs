@@ -55,7 +55,7 @@ impl Setup {
             return Ok(self);
         }
         if self.model.value.asks_for_sublattices()
-            || interacting.as_ref().is_some_and(|own| own.keys.value.asks_for_sublattices())
+            || interacting.as_ref().is_some_and(|own| own.keys.value.asks_for_sublattices(self.kind().scan().is_some()))
         {
             let halves = self.geometry.value.with_structure(self.geometry.value.structure.clone().with_sublattices());
             self.geometry = self.geometry.joined(halves, "geometry.sublattices", &true, &Default::default());

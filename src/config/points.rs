@@ -111,7 +111,7 @@ impl<'a> Reader<'a> {
     fn swept(&self, section: &Section<'_>, positions: &[(usize, usize)]) -> Result<Table> {
         let (mut table, mut assigned) = (section.table.clone(), Vec::new());
         for &(axis, position) in positions {
-            let Axis { key, values } = &self.axes[axis];
+            let Axis { key, values, .. } = &self.axes[axis];
             let (short, is_kind) = (path::split(key).1, path::names_a_kind(key));
             let rivals: &[Value] = if is_kind { values } else { &[] };
             let dropped = edit::assign(&mut table, &section.name, short, values[position].clone(), rivals)?;
@@ -217,7 +217,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn interactions(&self) -> Result<Option<Specs<Interaction>>> {
-        let read = |_| self.section("interaction", None, |keys: Interaction, _| keys.checked());
+        let read =
+            |_| self.section("interaction", Some(&self.geometries()?[0].value), |keys: Interaction, _| keys.checked());
         self.optional("interaction")?.map(read).transpose()
     }
 
@@ -292,7 +293,13 @@ impl<'a> Reader<'a> {
     /// pipeline's own numerics, so that all of them see the same fields.
     fn interacting(&self, is_own_loop: bool) -> Result<Vec<Option<Interacting>>> {
         let Some(keys) = self.interactions()? else { return Ok(vec![None; self.points]) };
-        let shared = Self::new(self.document, self.observable.filter(|_| is_own_loop), self.axes.clone())?;
+        // An axis without a key touches no section, and still counts among the points.
+        let mut axes = self.axes.clone();
+        let is_foreign = |axis: &&mut Axis| {
+            axis.is_own && !is_own_loop && ["basis", "mesh", "accuracy"].contains(&path::split(&axis.key).0)
+        };
+        axes.iter_mut().filter(is_foreign).for_each(|axis| axis.key.clear());
+        let shared = Self::new(self.document, self.observable.filter(|_| is_own_loop), axes)?;
         let (_, _, basis, mesh, _, accuracy) = shared.systems()?;
         let at = |(point, keys): (usize, Arc<Spec<Interaction>>)| {
             let controls = interaction::controls(&basis[point], &mesh[point], accuracy[point].value);
@@ -303,7 +310,11 @@ impl<'a> Reader<'a> {
 
     pub fn sweep(mut self) -> Result<Sweep> {
         // A key that the observable varies itself, or cannot depend on, would only repeat its rows.
-        let firsts = self.axes.iter().map(|axis| Axis { key: axis.key.clone(), values: axis.values[..1].to_vec() });
+        let firsts = self.axes.iter().map(|axis| Axis {
+            values: axis.values[..1].to_vec(),
+            key: axis.key.clone(),
+            is_own: axis.is_own,
+        });
         let first = Self::new(self.document, self.observable, firsts.collect())?.observables()?.remove(0);
         let (scan, has_model) = (first.value.kind().scan(), first.value.kind().needs().reads_model());
         self.axes.retain(|axis| scan.as_ref().is_none_or(|(key, _)| *key != axis.key));

@@ -122,7 +122,7 @@ fn study(section: &Section<'_>, (body, layout): (Body, Layout), names: &[&String
 }
 
 fn direct(document: &Document, section: &Section<'_>, shared: &[Axis], names: &[&String]) -> Result<(Body, Layout)> {
-    let own = sweep::axes(section)?;
+    let own: Vec<Axis> = sweep::axes(section)?.into_iter().map(|axis| Axis { is_own: true, ..axis }).collect();
     own.iter().try_for_each(|axis| check_axis(axis, names))?;
     let is_own = |axis: &Axis| axis.key.starts_with(&format!("{}.", section.name));
     if let Some(axis) = own.iter().find(|axis| axis.key.starts_with("observables.") && !is_own(axis)) {

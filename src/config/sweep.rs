@@ -15,6 +15,8 @@ const RANGE_KEYS: [&str; 3] = ["from", "to", "step"];
 pub struct Axis {
     pub key: String,
     pub values: Vec<Value>,
+    /// This is true if it is in an observable's own sweep, and not in the pipeline's.
+    pub is_own: bool,
 }
 
 /// Visits the pipeline's sweep and then each observable's, with its path and the sections that the observable replaces.
@@ -117,7 +119,7 @@ pub fn axes(owner: &Section<'_>) -> Result<Vec<Axis>> {
             Value::Array(items) => items.clone(),
             single => vec![single.clone()],
         };
-        Ok(Axis { key: key.clone(), values })
+        Ok(Axis { key: key.clone(), values, is_own: false })
     };
     sweep.table.iter().map(axis).collect()
 }
