@@ -68,8 +68,7 @@ fn listed(table: &Table, layout: &Layout) -> Vec<String> {
     let is_margin = |name: &str| layout.own().iter().any(|own| layout.uncertainty_of(own) == Some(name));
     // These belong to the order that is not looked for.
     let other_order = |name: &str| {
-        let column = if name == SZ { MOMENT } else { name };
-        [PAIRING, MOMENT].contains(&column) && layout.heading(column).is_some_and(|own| own.role == Role::Detail)
+        [PAIRING, MOMENT, SZ].contains(&name) && layout.heading(name).is_some_and(|own| own.role == Role::Detail)
     };
     let is_unused = |name: &str| {
         (name == LABEL && (0..table.rows()).all(|row| table.label(name, row).is_empty())) || other_order(name)

@@ -50,11 +50,16 @@ fn unmarked(range: (f64, f64)) -> Axis {
 }
 
 pub fn maps(view: &Selection<'_>, outlines: &[Table]) -> Figure {
-    let (y, places) = (view.layout.named(Role::Value)[0], &view.layout.named(Role::Place)[1..]);
+    let (ys, places) = (view.mapped(), &view.layout.named(Role::Place)[1..]);
     let points = view.split(&view.table.meta_lines("sweep"), outlines.len());
     let mut figure = Figure::new();
     for (point, outlines) in points.iter().zip(outlines) {
-        figure.extend(point.spread(places, MOST_MAPS / points.len()).iter().map(|map| pair(map, y, outlines)));
+        figure.extend(
+            point
+                .spread(places, MOST_MAPS / points.len())
+                .iter()
+                .flat_map(|map| ys.iter().map(|y| pair(map, y, outlines))),
+        );
     }
     figure
 }

@@ -15,7 +15,7 @@ mod topology;
 use super::figure::{Axis, Colour, Figure, Map, Margin, PALETTE, Panel, Point, Shape};
 use super::{Companions, Shown, labels, uncertainty};
 use qcpipe_base::Table;
-use qcpipe_physics::observables::layout::{Heading, Layout, Role, SIGMA_IMAG, View};
+use qcpipe_physics::observables::layout::{Heading, Layout, Role, SIGMA_IMAG, SZ, View};
 use qcpipe_physics::observables::typical::TYPICAL;
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -133,6 +133,12 @@ impl<'a> Selection<'a> {
         let mut view = Self { table, layout, rows, companions, drawn, fixed: Vec::new(), remark: String::new() };
         view.fixed = table.meta_lines("sweep").into_iter().filter(|column| view.count(column) == 1).collect();
         view
+    }
+
+    /// Lists the columns that get a map: the main value, and beside a moment its sign.
+    fn mapped(&self) -> Vec<&'a str> {
+        let values = self.layout.named(Role::Value);
+        values.iter().copied().filter(|&own| own == values[0] || own == SZ).collect()
     }
 
     fn axis(&self, column: &str) -> Axis {

@@ -123,10 +123,12 @@ fn about_zero(values: &[f64]) -> (f64, f64) {
 }
 
 pub fn maps(view: &Selection<'_>, outlines: &[Table]) -> Figure {
-    let (y, places) = (view.layout.named(Role::Value)[0], &view.layout.named(Role::Place)[1..]);
+    let (ys, places) = (view.mapped(), &view.layout.named(Role::Place)[1..]);
     let (points, mut panels) = (view.split(&view.table.meta_lines("sweep"), outlines.len()), Vec::new());
     for (point, sites) in points.iter().zip(outlines.iter().map(Sites::new)) {
-        for map in point.spread(places, MOST_MAPS / points.len()) {
+        for (map, &y) in
+            point.spread(places, MOST_MAPS / points.len()).iter().flat_map(|map| ys.iter().map(move |y| (map, y)))
+        {
             let values: Vec<f64> = map.rows.iter().map(|&row| map.table.number(y, row).unwrap_or(f64::NAN)).collect();
             let mut bar = Axis::colour_bar(map.axis(y).label, values.clone());
             if y == "marker" {
@@ -135,7 +137,7 @@ pub fn maps(view: &Selection<'_>, outlines: &[Table]) -> Figure {
                 bar.label += if values.iter().any(|own| own.abs() > range.1) { ", clipped" } else { "" };
             }
             let title = if y == "marker" { map.title() } else { map.map_title() };
-            panels.push(sites.panel(&map, title, &values, bar, false));
+            panels.push(sites.panel(map, title, &values, bar, false));
         }
     }
     wrap(panels, 2)
