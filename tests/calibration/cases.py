@@ -171,12 +171,12 @@ def measure_mean_field(seed):
     text += '\nobservables.x = { kind = "order"' + ("" if samples else ', by = "coordination"') + " }\n"
     columns = [hubbard.column, *mean_field.COLUMNS]
     margins = ["uncertainty", *(f"{own}_uncertainty" for own in mean_field.COLUMNS)]
-    table, warnings = made(seed, text)
+    table, warnings = made(seed, f"{text}accuracy.budget = {2 * BUDGET}")
     outcome = Outcome(seed, family, hubbard.order, True, warnings)
     if samples:
         exact = mean_field.exact(hubbard, samples)
     else:
-        finer = made(seed, f"{text}accuracy.tolerance = 1e-3")[0].drop_nulls()
+        finer = made(seed, f"{text}accuracy = {{ tolerance = 1e-3, budget = {4 * BUDGET} }}")[0].drop_nulls()
         exact = (finer.select(columns).to_numpy(), finer.select(margins).to_numpy() / 3) if len(finer) else None
     if exact and len(table.drop_nulls()):
         errors, uncertainties = abs(table.select(columns).to_numpy() - exact[0]), table.select(margins).to_numpy()

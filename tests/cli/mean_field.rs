@@ -321,3 +321,51 @@ fn sublattice_is_plus_or_minus_one_across_every_edge() {
         assert!(margin < 0.02 * plain, "{case:?}");
     }
 }
+
+/// A coarse mesh holds the right number of electrons at the wrong μ, from which every spectrum is then measured.
+#[test]
+fn a_metal_at_a_given_filling_has_the_right_fermi_level_and_spectrum() {
+    let folder = Folder::with(HUBBARD);
+    let dos = "observables.d={ kind = 'dos', width = 0.1, energy = [1.5, 1.88, 2.2] }";
+    for filling in [0.15, 0.2, 0.4] {
+        folder.make(&[&format!("interaction={{ u = 1, order = 'magnetic', filling = {filling} }}"), dos]);
+        let count = |fermi: f64| Bcs { u: 0.0, fermi, kt: 0.025 }.electrons(0.0);
+        let fermi = root(|fermi| 2.0 * filling - count(fermi), [-4.0, 4.0]);
+        assert_within(&folder, "o", "fermi", fermi + filling - 0.5, 5e-3);
+        let exact = [1.5, 1.88, 2.2].map(|energy| over_the_band(|band| 2.0 * gauss(energy + fermi - band, 0.1)));
+        assert_covered(&folder.result("d"), "dos", &exact, 0.0, 0.02);
+    }
+}
+
+#[test]
+fn a_narrow_band_that_is_fully_polarised_converges_at_zero_temperature() {
+    let folder = Folder::with(HUBBARD);
+    folder.make(&[
+        "geometry.tiling=chain",
+        "interaction={ u = 10, order = 'magnetic', start = 0.25, filling = 0.1, kt = 0 }",
+    ]);
+    assert_covered(&folder.result("o"), "moment", &[0.1], 0.0, 1e-3);
+}
+
+/// A ferromagnet on a half-filled chain is saturated, and stable once U exceeds the band's width of 4 by a few kT.
+#[test]
+fn a_transition_of_first_order_does_not_depend_on_the_size_of_the_start() {
+    let folder = Folder::with(&HUBBARD.replace("square", "chain"));
+    let scan = "observables.o={ kind = 'transitions', parameter = 'interaction.u', from = 3, to = 8, steps = 5, tolerance = 0.01 }";
+    let found = [0.1, 0.5].map(|start| {
+        let interaction = format!("interaction={{ u = 1, order = 'magnetic', kt = 0.05, start = {start} }}");
+        folder.try_make("p.toml", &[&interaction, scan]).exits(0, &["the order jumps"]);
+        value(&folder, "o", "value")
+    });
+    assert!(found[0] == found[1] && (4.0..4.4).contains(&found[0]), "{found:?}");
+}
+
+#[test]
+fn a_u_of_the_other_sign_leaves_the_level_alone_and_needs_no_sublattices() {
+    let folder = Folder::with(HUBBARD);
+    let triangular = "geometry={ tiling = 'custom', parallel = [[1, 0.5], [0, 'sqrt(3)/2']], hop_distance = 1 }";
+    folder.make(&[triangular, "interaction.order=magnetic", "interaction.u=-1"]);
+    let magnetic = ["moment", "electrons"].map(|column| value(&folder, "o", column));
+    folder.make(&[triangular, "interaction.start=0", "interaction.u=-1"]);
+    assert_all_close(&magnetic, &[0.0, value(&folder, "o", "electrons")], 1e-4);
+}

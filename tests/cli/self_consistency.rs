@@ -16,6 +16,8 @@ fn all_observables_share_one_loop_which_no_kernel_runs_again() {
     assert_eq!(first.stages("computed").iter().filter(|own| own["stage"] == "mean_field").count(), 1);
     let map = "observables.m={ kind = 'order', by = 'cell' }";
     folder.make(&[CHAIN[0], CHAIN[1], &DOS.replace("0.3", "0.4"), map]).kept(&["mean_field"]);
+    let depths = "observables.d.sweep={ 'basis.depth' = [4, 8] }";
+    folder.make(&[CHAIN[0], CHAIN[1], DOS, depths]).kept(&["mean_field"]);
     let colder = folder.make(&[CHAIN[0], CHAIN[1], DOS, "interaction.kt=0.09"]);
     assert!(colder.reasons("mean_field")[0].contains("interaction.kt"), "{:?}", colder.reasons("mean_field"));
 }
@@ -89,7 +91,7 @@ fn numerics_that_fall_short_are_named() {
 fn disorder_or_a_field_is_solved_on_a_sample_that_is_named() {
     let folder = Folder::with(HUBBARD);
     let by_site = "observables.o.by=site";
-    for term in ["model.disorder=1.5", "model.flux=0.02", "interaction.start=0.5 + 0.1*random(1)"] {
+    for term in ["model.disorder=1.5", "model.flux=0.02", "interaction.start=0.5 + 0.1*uniform(1)"] {
         let run = folder.try_make("p.toml", &[term, by_site, "basis={ kind = 'approximant', sites = 100 }"]);
         run.exits(0, &["one periodic sample of 100 sites"]);
         let implied = folder.result("o");
@@ -104,11 +106,17 @@ fn disorder_or_a_field_is_solved_on_a_sample_that_is_named() {
 fn a_flake_from_a_file_has_liebs_spin() {
     let folder = Folder::with(HUBBARD);
     let sites = (0..7).flat_map(|x| (0..7).map(move |y| (x, y))).filter(|(x, y)| x % 2 == 0 || y % 2 == 0);
-    folder.write("lieb.csv", sites.fold("x,y\n".to_owned(), |text, (x, y)| format!("{text}{x},{y}\n")));
+    folder.write(
+        "lieb.csv",
+        sites.fold("x,y,side\n".to_owned(), |text, (x, y)| format!("{text}{x},{y},{}\n", (x + y) % 2)),
+    );
     let flake = "geometry={ tiling = 'file', file = 'lieb.csv', hop_distance = 1 }";
     folder.make(&[flake, "interaction={ u = 2, order = 'magnetic', kt = 0 }"]);
     // There are 16 corners and 24 sites between them.
     assert_all_close(&numbers(&folder.result("o"), "sz"), &[-4.0 / 40.0], 1e-4);
+    let by_bonds = folder.result("o");
+    folder.make(&[flake, "interaction={ u = 2, order = 'magnetic', kt = 0, start = '0.5 - side' }"]);
+    assert_all_close(&numbers(&folder.result("o"), "sz"), &numbers(&by_bonds, "sz"), 1e-4);
     folder.try_make("p.toml", &[&flake.replace("= 1 }", "= 1.5 }"), NEEL]).exits(2, &["no two sublattices"]);
 }
 
@@ -116,7 +124,7 @@ fn a_flake_from_a_file_has_liebs_spin() {
 fn what_is_not_supported_is_refused_with_its_reason() {
     let folder = Folder::with(HUBBARD);
     let triangular = "geometry={ tiling = 'custom', parallel = [[1, 0.5], [0, 'sqrt(3)/2']], hop_distance = 1 }";
-    let cases: [(&[&str], &str); 12] = [
+    let cases: [(&[&str], &str); 13] = [
         (&["model={ kind = 'sp' }"], "6 orbitals"),
         (&["model={ kind = 'sp' }", "sample={ radius = 3 }"], "6 orbitals"),
         (&["geometry={ tiling = 'twisted-graphene', twist = 30 }", "model={ kind = 'slater-koster' }"], "moiré layers"),
@@ -124,6 +132,7 @@ fn what_is_not_supported_is_refused_with_its_reason() {
         (&[NEEL, "interaction.start=i*sublattice"], "collinear"),
         (&["interaction.start=1/layer"], "not a finite number"),
         (&["interaction.start=phase1"], "modulations"),
+        (&["interaction.kt=300"], "out of all scale"),
         (&["observables.o.by=orbital"], "whole site"),
         (&["observables.o={ kind = 'electrons' }"], "part hole"),
         (&["observables.o={ kind = 'transitions', fillings = 0.5 }"], "where the order sets in"),
