@@ -50,7 +50,9 @@ for name, unused in UNUSED.items():
     unused += [*OF_FINITE, "mean_field"]
 # Its observable `marker` takes the name of that stage.
 UNUSED["finite"] = [stage for stage in STAGES if stage not in [*OF_FINITE, "marker", "observable", "picture"]]
-UNUSED["mean field"] = [own for own in STAGES if own not in ["geometry", "mean_field", "outlines", "observable", "picture"]]
+UNUSED["mean field"] = [
+    own for own in STAGES if own not in ["geometry", "mean_field", "outlines", "observable", "picture"]
+]
 UNUSED["every observable"].remove("levels")
 
 

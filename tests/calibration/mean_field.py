@@ -133,7 +133,9 @@ def tiling(rng, order):
     """No approximant that can be iterated is good to much below a percent, so these have no exact answer here."""
     name, onsite = rng.choice(["penrose", "ammann-beenker"]), "0"
     if order == "pairing":
-        onsite = rng.choice(["0", f"{rng.uniform(-0.3, 0.3):.3f}*(coordination - 4)", f"{rng.random():.3f}*x_internal^2"])
+        onsite = rng.choice(
+            ["0", f"{rng.uniform(-0.3, 0.3):.3f}*(coordination - 4)", f"{rng.random():.3f}*x_internal^2"]
+        )
     return name, f'geometry.tiling = "{name}"\nmodel = {{ kind = "vertex", hopping = -1, onsite = "{onsite}" }}', []
 
 
@@ -141,7 +143,9 @@ def draw(rng):
     """Returns a family, a pipeline, an interaction, and cells with momenta that are samples of the exact answer."""
     order = rng.choice(["pairing", "pairing", "magnetic"])
     family, text, samples = rng.choice([crystal, crystal, chain, chain, tiling])(rng, order)
-    kt, size, level = (round(own, 3) for own in (10 ** rng.uniform(-1.5, -0.5), rng.uniform(1.5, 5), rng.uniform(-1, 1)))
+    kt, size, level = (
+        round(own, 3) for own in (10 ** rng.uniform(-1.5, -0.5), rng.uniform(1.5, 5), rng.uniform(-1, 1))
+    )
     # A doped magnet has many stable states, of which two programs need not find the same.
     fermi, filling = (level, None) if rng.random() < 0.5 else (None, round(0.5 + 0.3 * level, 3))
     if order == "magnetic":

@@ -1,8 +1,7 @@
 //! Turns what the refinements changed into displaced copies of the last run, and holds those to the tolerance.
 
 use super::iteration::{LEAST_SLOPE, Point, Run, amplitude};
-use super::ladder::lifted;
-use super::medium::{Fields, Medium, norm};
+use super::medium::{Fields, Medium, lifted, norm};
 use super::solution::{SOURCES, Source, State, changes};
 use super::{Goal, Problem};
 use faer::c64;

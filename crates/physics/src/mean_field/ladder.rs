@@ -3,33 +3,22 @@
 //! Each run starts from the one before, and differs from it in one setting. What the last two refinements of a setting
 //! changed is taken for its error.
 
+use super::Problem;
 use super::errors::{Change, Errors};
-use super::iteration::{Equations, Run, Trial};
-use super::keys::Reservoir;
-use super::medium::{Media, Medium, Setting, norm};
-use super::problem::WARM_ITERATIONS;
+use super::iteration::Run;
+use super::medium::{Media, Medium, Setting};
+use super::runs::{Progress, Runs, Watcher};
 use super::solution::{Outcome, Solution, Source};
-use super::{Goal, Problem};
 use crate::discretisation::mesh::torus::SHIFTS;
-use ndarray::Array1;
-use qcpipe_base::{Error, Result};
-use serde::{Deserialize, Serialize};
+use qcpipe_base::Result;
 use std::ops::ControlFlow;
 
-/// The loop ends at a residual of this share of the tolerance, or of the second where an iteration is exact.
-const RESIDUAL_SHARE: f64 = 0.02;
-const EXACT_RESIDUAL_SHARE: f64 = 1e-3;
-/// The slack of a filling is a tenth of the tolerance where the mesh and the series leave the count uncertain.
-const SLACK_OVER_RESIDUAL: f64 = 5.0;
-const RESIDUALS: [f64; 2] = [1e-12, 1e-3];
 /// A temperature of this share of the half width is taken at once. A lower one is approached by halving the second,
 /// down to the third at most.
 pub const RESOLVED_TEMPERATURE: f64 = 1.0 / 200.0;
 const TEMPERATURES: [f64; 2] = [1.0 / 50.0, 1e-4];
 /// So many runs in a row may fail, since a finer basis or mesh often has a solution where a coarse one has none.
 const MOST_FAILURES: usize = 3;
-/// A run that has begun may take so many iterations, whatever they cost.
-const ITERATIONS_BEYOND_THE_BUDGET: usize = 150;
 const KNOBS: [Source; 3] = [Source::Basis, Source::Mesh, Source::Temperature];
 const BASIS: usize = 0;
 const MESH: usize = 1;
@@ -43,18 +32,6 @@ const SURVEYED_DEPTH: usize = 1;
 /// A knob that holds less than this part of the error cannot mend it.
 const LEAST_PART: f64 = 0.3;
 
-/// Holds the runs that have ended and the one that has not. Climbing again with it repeats no iteration.
-#[derive(Default, Serialize, Deserialize)]
-pub struct Progress {
-    runs: Vec<Run>,
-    trial: Option<Trial>,
-}
-
-pub trait Watcher {
-    /// Is told of each iteration, with a line that describes it.
-    fn iterated(&mut self, line: &str, progress: &Progress) -> Result<()>;
-}
-
 /// A rung gives the place of the depth, of the divisions and of the temperature in their lists.
 type Rung = [usize; 3];
 
@@ -62,17 +39,9 @@ pub struct Ladder<'a> {
     problem: &'a Problem<'a>,
     media: &'a dyn Media,
     temperatures: Vec<f64>,
-    progress: Progress,
-    watcher: &'a mut dyn Watcher,
-    /// This climb has got through so many of the runs.
-    reached: usize,
+    runs: Runs<'a>,
     /// For each knob, these are the pairs of runs that show its error, each with the factor of their difference.
     changes: [Vec<(f64, [usize; 2])>; 3],
-}
-
-/// Writes a function of a run's basis in that of a medium.
-pub fn lifted<T: Copy + std::ops::Mul<f64, Output = T>>(function: &Array1<T>, sources: &[(usize, f64)]) -> Array1<T> {
-    sources.iter().map(|&(source, factor)| function[source] * factor).collect()
 }
 
 impl<'a> Ladder<'a> {
@@ -87,7 +56,13 @@ impl<'a> Ladder<'a> {
         let halved = std::iter::successors(Some(highest), |own| Some(own / 2.0));
         let halved = halved.take_while(|&own| kt < RESOLVED_TEMPERATURE * half_width && own > (1.3 * kt).max(lowest));
         let temperatures = halved.chain((kt >= lowest).then_some(kt)).collect();
-        Self { problem, media, temperatures, progress, watcher, reached: 0, changes: Default::default() }
+        Self {
+            problem,
+            media,
+            temperatures,
+            runs: Runs::new(problem, media, progress, watcher),
+            changes: Default::default(),
+        }
     }
 
     fn counts(&self) -> Rung {
@@ -112,101 +87,13 @@ impl<'a> Ladder<'a> {
         (rung[knob] < self.counts()[knob]).then_some(rung)
     }
 
-    /// Returns the latest run of this climb whose setting is such.
-    fn latest(&self, is_such: impl Fn(Setting) -> bool) -> Option<usize> {
-        self.progress.runs[..self.reached].iter().rposition(|run| is_such(run.setting))
-    }
-
     /// Returns the rung on which a rung's mesh is first judged.
     fn shallow([depth, divisions, kt]: Rung) -> Rung {
         [depth.min(SURVEYED_DEPTH), divisions, kt]
     }
 
     fn known(&self, rung: Rung) -> Option<usize> {
-        self.latest(|own| own == self.setting(rung))
-    }
-
-    /// Says whether a run at this setting fits within the budget, after all those so far.
-    fn can_afford(&self, setting: Setting) -> bool {
-        let spent: f64 = self.progress.runs[..self.reached]
-            .iter()
-            .map(|run| run.iterations as f64 * self.media.seconds(run.setting))
-            .sum();
-        self.latest(|own| own == setting).is_some()
-            || spent + WARM_ITERATIONS * self.media.seconds(setting) <= self.problem.controls.accuracy.budget
-    }
-
-    fn first_trial(&self, equations: &Equations<'_>, from: Option<usize>) -> Result<Trial> {
-        let medium = equations.medium;
-        if let Some(run) = from.map(|own| &self.progress.runs[own]) {
-            let (sources, fields) = (medium.sources(run.setting.depth, &run.wave), &run.point.fields);
-            if run.has_converged && run.point.margin > 0.0 {
-                return Ok(equations.trial(
-                    &lifted(&fields.level, &sources),
-                    &lifted(&run.shape, &sources),
-                    norm(&fields.order),
-                ));
-            }
-        }
-        // An order that died on a coarser setting may live on this one, even across a jump, so it starts afresh.
-        let start = medium.start().map_err(|error| error.or_at("interaction.start"))?;
-        if !norm(&start).is_finite() {
-            return Err(Error::at("interaction.start", "it is not a finite number on some sites"));
-        }
-        let fermi = match self.problem.interaction.reservoir() {
-            Reservoir::Fermi(fermi) => fermi,
-            Reservoir::Electrons(wanted) => self.media.bounds().energy(0.6 * (wanted - 1.0)),
-        };
-        // Across a jump a weak start dies out where a stable order exists, so a search for the phase starts saturated.
-        let size = if self.problem.controls.goal == Goal::Phase { f64::INFINITY } else { norm(&start) };
-        Ok(equations.trial(&(medium.wave() * -fermi), &start, size))
-    }
-
-    /// Runs the loop at a setting, starting `from` an earlier run, and returns the number of the run.
-    fn run(&mut self, setting: Setting, from: Option<usize>) -> Result<usize> {
-        if let Some(known) = self.latest(|own| own == setting) {
-            return Ok(known);
-        }
-        let (media, number) = (self.media, self.reached);
-        self.reached += 1;
-        if number < self.progress.runs.len() {
-            return Ok(number);
-        }
-        let share = if media.truncation() > 0.0 { RESIDUAL_SHARE } else { EXACT_RESIDUAL_SHARE };
-        let aim = (share * self.problem.controls.accuracy.tolerance).clamp(RESIDUALS[0], RESIDUALS[1]);
-        let (medium, half_width) = (media.medium(setting)?, media.bounds().half_width);
-        let affordable = (self.problem.controls.accuracy.budget / media.seconds(setting)) as usize;
-        let equations = Equations {
-            interaction: self.problem.interaction,
-            medium: &*medium,
-            setting,
-            half_width,
-            aim,
-            slack: SLACK_OVER_RESIDUAL * aim,
-            most_iterations: self.problem.interaction.iterations.min(affordable.max(ITERATIONS_BEYOND_THE_BUDGET)),
-        };
-        while number == self.progress.runs.len() {
-            let mut trial = self.progress.trial.take().map_or_else(|| self.first_trial(&equations, from), Ok)?;
-            let ended = equations.advance(&mut trial)?;
-            let line =
-                format!("{}iteration {}, residual {:.1e}", self.describe(setting), trial.iterations, trial.residual);
-            if !trial.residual.is_finite() {
-                return Err(Error::at("interaction", "the mean field overflows").hint("scale the model and U down"));
-            }
-            self.progress.trial = ended.is_none().then_some(trial);
-            self.progress.runs.extend(ended);
-            self.watcher.iterated(&line, &self.progress)?;
-        }
-        Ok(number)
-    }
-
-    fn describe(&self, Setting { depth, divisions, kt, .. }: Setting) -> String {
-        let parts = [format!("depth {depth}, "), format!("{divisions} divisions, "), format!("kT {kt:.2e}, ")];
-        parts.into_iter().zip(self.counts()).filter(|(_, count)| *count > 1).map(|(part, _)| part).collect()
-    }
-
-    fn has_converged(&self, run: usize) -> bool {
-        self.progress.runs[run].has_converged
+        self.runs.latest(|own| own == self.setting(rung))
     }
 
     /// Raises one knob from the run `last`, and returns the new run. One that failed says nothing of an error.
@@ -214,11 +101,13 @@ impl<'a> Ladder<'a> {
         rung[knob] += 1;
         // A mesh that was too coarse may have led to another state, which the next would inherit.
         let surveyed = self.known(Self::shallow(*rung)).filter(|_| knob == MESH);
-        let run = self.run(self.setting(*rung), surveyed.or(Some(last).filter(|_| knob != MESH || rung[MESH] > 1)))?;
+        let run =
+            self.runs.at(self.setting(*rung), surveyed.or(Some(last).filter(|_| knob != MESH || rung[MESH] > 1)))?;
         if knob != MESH {
             let older = self.changes[knob].last().map(|&(_, runs)| (OF_THE_CHANGE_BEFORE, runs));
             let changes = older.into_iter().chain([(OF_THE_CHANGE, [last, run])]);
-            self.changes[knob] = changes.filter(|_| self.has_converged(last) && self.has_converged(run)).collect();
+            self.changes[knob] =
+                changes.filter(|_| self.runs.has_converged(last) && self.runs.has_converged(run)).collect();
         }
         Ok(run)
     }
@@ -228,13 +117,13 @@ impl<'a> Ladder<'a> {
         let (on, own) = (|mesh: usize| Self::shallow([rung[BASIS], mesh, rung[TEMPERATURE]]), rung[MESH]);
         let has_finer = self.finer_mesh(on(own)).is_some() || (own == 0 && self.raised(rung, MESH).is_some());
         let (depth, mut runs) = (self.setting(on(own)).depth, Vec::new());
-        let mut from = self.latest(|own| own.depth == depth && own.copy.is_none());
+        let mut from = self.runs.latest(|own| own.depth == depth && own.copy.is_none());
         for mesh in if has_finer { own..=own + 1 } else { own.saturating_sub(2)..=own } {
             // The first mesh may be so coarse that it leads to another state, which the second must not inherit.
-            from = Some(self.run(self.setting(on(mesh)), from.filter(|_| mesh != 1 || rung[TEMPERATURE] > 0))?);
+            from = Some(self.runs.at(self.setting(on(mesh)), from.filter(|_| mesh != 1 || rung[TEMPERATURE] > 0))?);
             runs.extend(from);
         }
-        let pairs = runs.windows(2).rev().take_while(|pair| pair.iter().all(|&run| self.has_converged(run)));
+        let pairs = runs.windows(2).rev().take_while(|pair| pair.iter().all(|&run| self.runs.has_converged(run)));
         self.changes[MESH] =
             [OF_THE_CHANGE, OF_THE_CHANGE_BEFORE].into_iter().zip(pairs.map(|pair| [pair[0], pair[1]])).collect();
         Ok(())
@@ -242,7 +131,7 @@ impl<'a> Ladder<'a> {
 
     /// Returns the rung with the next mesh, if that is to be compared with. A crystal would take it instead.
     fn finer_mesh(&self, rung: Rung) -> Option<Rung> {
-        self.raised(rung, MESH).filter(|&next| self.counts()[BASIS] > 1 && self.can_afford(self.setting(next)))
+        self.raised(rung, MESH).filter(|&next| self.counts()[BASIS] > 1 && self.runs.can_afford(self.setting(next)))
     }
 
     /// Makes the comparisons that are worth their cost only for a run that seems to be the last.
@@ -253,7 +142,7 @@ impl<'a> Ladder<'a> {
             // Meshes that all hold the symmetric points can miss a Fermi surface alike.
             for copy in 0..SHIFTS.len() {
                 let shifted = Setting { copy: Some(copy), ..self.setting(Self::shallow(rung)) };
-                if self.can_afford(shifted) {
+                if self.runs.can_afford(shifted) {
                     self.compare(MESH, shifted, shallow)?;
                 }
             }
@@ -271,16 +160,16 @@ impl<'a> Ladder<'a> {
 
     /// Adds to a knob's changes that from a run to another setting.
     fn compare(&mut self, knob: usize, setting: Setting, run: usize) -> Result<()> {
-        let from = if knob == BASIS { self.latest(|own| own.depth == setting.depth) } else { Some(run) };
-        let other = self.run(setting, from)?;
-        if self.has_converged(other) && self.has_converged(run) {
+        let from = if knob == BASIS { self.runs.latest(|own| own.depth == setting.depth) } else { Some(run) };
+        let other = self.runs.at(setting, from)?;
+        if self.runs.has_converged(other) && self.runs.has_converged(run) {
             self.changes[knob].push((OF_THE_CHANGE, [other, run]));
         }
         Ok(())
     }
 
     fn errors<'s>(&'s self, medium: &'s dyn Medium, run: usize) -> Errors<'s> {
-        let (runs, mut changes) = (&self.progress.runs, Vec::new());
+        let (runs, mut changes) = (self.runs.all(), Vec::new());
         for (source, own) in KNOBS.into_iter().zip(&self.changes) {
             let is_exact = source == Source::Temperature && runs[run].setting.kt == self.problem.interaction.kt;
             let change = |&(factor, [before, after]): &(f64, [usize; 2])| Change {
@@ -305,8 +194,9 @@ impl<'a> Ladder<'a> {
             } else {
                 rung[MESH]
             };
-            let is_wanted =
-                |next: Rung| self.is_given(knob) || known == 0 || (known == 1 && self.can_afford(self.setting(next)));
+            let is_wanted = |next: Rung| {
+                self.is_given(knob) || known == 0 || (known == 1 && self.runs.can_afford(self.setting(next)))
+            };
             self.raised(rung, knob).is_some_and(is_wanted)
         };
         [BASIS, MESH, TEMPERATURE].into_iter().find(is_owed)
@@ -314,9 +204,9 @@ impl<'a> Ladder<'a> {
 
     pub fn climb(mut self) -> Result<Solution> {
         let (mut rung, mut failures) = ([0, if self.is_given(MESH) { self.counts()[MESH] - 1 } else { 0 }, 0], 0);
-        let mut last = self.run(self.setting(rung), None)?;
+        let mut last = self.runs.at(self.setting(rung), None)?;
         loop {
-            failures = if self.has_converged(last) { 0 } else { failures + 1 };
+            failures = if self.runs.has_converged(last) { 0 } else { failures + 1 };
             let knob = if failures > 0 {
                 let knobs = if failures % 2 == 1 { [MESH, BASIS] } else { [BASIS, MESH] };
                 let knob =
@@ -342,7 +232,7 @@ impl<'a> Ladder<'a> {
     }
 
     fn is_open(&self, rung: Rung, knob: usize) -> bool {
-        self.raised(rung, knob).is_some_and(|next| self.can_afford(self.setting(next)))
+        self.raised(rung, knob).is_some_and(|next| self.runs.can_afford(self.setting(next)))
     }
 
     /// Returns the solution if a run meets the tolerance or cannot be bettered, and else the knob to refine.
@@ -351,7 +241,7 @@ impl<'a> Ladder<'a> {
         let is_inexact =
             [self.counts()[BASIS] > 1, self.counts()[MESH] > 1, self.setting(rung).kt != self.problem.interaction.kt];
         if let Some(knob) = (0..KNOBS.len()).find(|&knob| is_inexact[knob] && self.changes[knob].is_empty()) {
-            let failed = self.progress.runs[..self.reached].iter().rposition(|run| !run.has_converged).unwrap_or(run);
+            let failed = self.runs.all().iter().rposition(|run| !run.has_converged).unwrap_or(run);
             return Ok(if self.is_open(rung, knob) {
                 ControlFlow::Continue(knob)
             } else {
@@ -393,12 +283,12 @@ impl<'a> Ladder<'a> {
     }
 
     fn solution(&self, run: usize, medium: Option<&dyn Medium>) -> Solution {
-        let (Run { setting, residual, .. }, interaction) = (&self.progress.runs[run], self.problem.interaction);
+        let (Run { setting, residual, .. }, interaction) = (&self.runs.all()[run], self.problem.interaction);
         let outcome = Outcome {
             depth: (self.counts()[BASIS] > 1).then_some(setting.depth),
             divisions: (self.counts()[MESH] > 1).then_some(setting.divisions),
             kt: setting.kt,
-            iterations: self.progress.runs.iter().map(|run| run.iterations).sum(),
+            iterations: self.runs.all().iter().map(|run| run.iterations).sum(),
             residual: *residual,
             shortfall: None,
         };

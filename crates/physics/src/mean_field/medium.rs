@@ -115,3 +115,8 @@ pub trait Media {
 pub fn norm(function: &Array1<c64>) -> f64 {
     function.iter().map(|z| z.norm_sqr()).sum::<f64>().sqrt()
 }
+
+/// Writes a function of a run's basis in that of a medium.
+pub fn lifted<T: Copy + std::ops::Mul<f64, Output = T>>(function: &Array1<T>, sources: &[(usize, f64)]) -> Array1<T> {
+    sources.iter().map(|&(source, factor)| function[source] * factor).collect()
+}

@@ -14,11 +14,12 @@ mod ladder;
 mod medium;
 mod mixing;
 mod problem;
+mod runs;
 mod sites;
 mod solution;
 mod window;
 
 pub use keys::{Interaction, Order};
-pub use ladder::{Progress, Watcher};
 pub use problem::{Controls, Goal, Problem};
+pub use runs::{Progress, Watcher};
 pub use solution::{Outcome, Place, Solution, Source, State};

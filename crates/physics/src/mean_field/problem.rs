@@ -1,8 +1,9 @@
 //! Describes one mean-field problem, and lists the settings that it can be solved at.
 
 use super::keys::Interaction;
-use super::ladder::{Ladder, Progress, RESOLVED_TEMPERATURE, Watcher};
+use super::ladder::{Ladder, RESOLVED_TEMPERATURE};
 use super::medium::{Media, Medium, Setting};
+use super::runs::{Progress, Watcher};
 use super::sites::Sites;
 use super::solution::Solution;
 use super::window::{self, Frame, Space};
