@@ -90,6 +90,17 @@ fn a_curve_has_a_band_and_a_map_gives_its_largest_uncertainty() {
 }
 
 #[test]
+fn a_second_value_has_a_panel_only_if_it_varies_beyond_its_uncertainty() {
+    let columns = [(Role::Value, "moment"), (Role::Value, "electrons"), (Role::Detail, "electrons_uncertainty")];
+    let layout = layout(View::Values, columns.map(|(role, name)| Heading::new(role, name, name)));
+    for (slope, panels) in [(0.05, 1), (0.2, 2)] {
+        let cell = |name: &str, field: f64, _| if name == "electrons" { slope * field } else { 0.1 };
+        let shown = Shown { table: table(&layout, 3, 1, cell), layout: &layout };
+        assert_eq!(views::figure(&shown, named(&[]), &[]).0.len(), panels);
+    }
+}
+
+#[test]
 fn each_curves_gaps_have_its_colour() {
     let marks = panel(&dos(&dos_layout(), 3, 41), &[gaps(&gaps_layout(), 3)]).marks;
     for (field, colour) in [0.0, 1.0, 2.0].into_iter().zip(PALETTE) {

@@ -63,7 +63,9 @@ pub fn figure(result: &Shown<'_>, companions: Companions<'_>, outlines: &[Table]
         View::Curves { x, ys } => curves::curves(&view, x, ys),
         View::Values => {
             let places = &view.layout.named(Role::Place)[view.table.meta_lines("by").len()..];
-            curves::values(&view, places, &view.layout.named(Role::Value))
+            let mut values = view.layout.named(Role::Value);
+            values.retain(|column| !view.is_flat_detail(column));
+            curves::values(&view, places, &values)
         }
         View::Local => momentum::local(&view),
         View::Bands => momentum::lines(&view),
@@ -139,6 +141,16 @@ impl<'a> Selection<'a> {
     fn mapped(&self) -> Vec<&'a str> {
         let values = self.layout.named(Role::Value);
         values.iter().copied().filter(|&own| own == values[0] || own == SZ).collect()
+    }
+
+    /// Says whether a column with an uncertainty of its own is constant within that, so that a panel would magnify noise.
+    fn is_flat_detail(&self, column: &str) -> bool {
+        let Some(margins) = self.layout.uncertainty_of(column).filter(|&own| own != uncertainty::COLUMN) else {
+            return false;
+        };
+        let rows = self.pairs(column, margins);
+        let highest_floor = rows.iter().map(|(value, margin)| value - margin).fold(f64::MIN, f64::max);
+        rows.len() > 1 && rows.iter().all(|(value, margin)| value + margin >= highest_floor)
     }
 
     fn axis(&self, column: &str) -> Axis {
