@@ -340,6 +340,15 @@ fn add_picture(print: &mut Print, path: &Path) {
     print.insert("pixels".into(), brightness(&std::fs::read(path.with_extension("png")).unwrap()));
 }
 
+/// Sums the weights of a point's levels. Processors share a weight out differently among levels of one energy.
+fn by_energy(point: usize, row: &Row) -> f64 {
+    let (mut energies, mut weights) = (Vec::new(), Vec::new());
+    flatten(&row["energy"], &mut energies);
+    flatten(&row["weight"], &mut weights);
+    let factor = |i: usize| 1.5 + (9.0 * energies[i % energies.len()] + (point + i / energies.len()) as f64).sin();
+    weights.iter().enumerate().map(|(i, weight)| weight * factor(i)).sum()
+}
+
 fn add_table(print: &mut Print, path: &Path) {
     let (table, meta) = (rows(path), footer(path));
     *print.entry("rows".into()).or_default() += table.len() as f64;
@@ -362,7 +371,11 @@ fn add_table(print: &mut Print, path: &Path) {
         // Channels are eigenvectors, so only what survives their rotation is the same on every processor.
         let is_rotated =
             column == "values" && (is_in("basis_blocks") || meta.get("dense").is_some_and(|own| own == "1"));
-        let sum = if is_rotated { numbers.iter().map(|x| x * x).sum() } else { weighted(&numbers) };
+        let sum = match column.as_str() {
+            "weight" if is_in("levels") => table.iter().enumerate().map(|(point, row)| by_energy(point, row)).sum(),
+            _ if is_rotated => numbers.iter().map(|x| x * x).sum(),
+            _ => weighted(&numbers),
+        };
         *print.entry(column.clone()).or_default() += sum;
     }
 }
@@ -397,8 +410,8 @@ fn measure() -> (BTreeMap<String, Stage>, Vec<Value>) {
 
 /// Processors differ in the last bits of single precision, which can move a mark by the smallest step of the drawing.
 fn tolerance(stage: &str, case: &str, part: &str, known: f64) -> f64 {
-    let of_pairs =
-        ["re", "im", "chern", "chern_below", "chern_above", "sigma", "sigma_xy", "uncertainty"].contains(&part);
+    let of_pairs = part.ends_with("uncertainty")
+        || ["re", "im", "chern", "chern_below", "chern_above", "sigma", "sigma_imag", "sigma_xy"].contains(&part);
     match (stage, part) {
         _ if part.ends_with(" words") => 0.0,
         ("picture", "marks") => 10.0,
