@@ -2,7 +2,7 @@
 //! The method is that of Anderson, J. ACM 12, 547 (1965), and of Pulay, Chem. Phys. Lett. 73, 393 (1980).
 
 use faer::linalg::solvers::Solve;
-use faer::{Mat, Side};
+use faer::{Mat, Side, c64};
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 
@@ -25,7 +25,7 @@ impl Mixer {
         let step = self.extrapolated(trial, residual).map(|correction| &plain - &correction);
         self.history.drain(..(self.history.len() + 1).saturating_sub(MEMORY));
         self.history.push([trial.clone(), residual.clone()]);
-        // A step against the residual heads for a fixed point that is unstable.
+        // Far from a fixed point the history can mislead, and a step against the residual shows that.
         step.filter(|own| own.dot(residual) > 0.0).unwrap_or(plain)
     }
 
@@ -39,12 +39,24 @@ impl Mixer {
         let count = differences.len();
         let overlaps =
             Mat::from_fn(count, count, |i, j| differences[i][1].dot(&differences[j][1]) + RIDGE * f64::from(i == j));
-        let shares =
-            overlaps.llt(Side::Lower).ok()?.solve(Mat::from_fn(count, 1, |i, _| differences[i][1].dot(residual)));
+        let overlaps = overlaps.llt(Side::Lower).ok().filter(|_| count > 0)?;
+        let shares = overlaps.solve(Mat::from_fn(count, 1, |i, _| differences[i][1].dot(residual)));
+        let inverse_jacobian =
+            overlaps.solve(Mat::from_fn(count, count, |i, j| differences[i][1].dot(&differences[j][0])));
+        let shares = with_growing_modes_reversed(&inverse_jacobian, &shares)?;
         let parts =
             differences.iter().enumerate().map(|(i, [moved, change])| (moved + change * DAMPING) * shares[(i, 0)]);
         parts.reduce(|sum, part| sum + part)
     }
+}
+
+/// The plain method undoes a mode that grows like any other, and so ends on saddles. This doubles such a mode instead.
+fn with_growing_modes_reversed(inverse_jacobian: &Mat<f64>, shares: &Mat<f64>) -> Option<Mat<f64>> {
+    let (modes, count) = (Some(inverse_jacobian).filter(|own| own.is_all_finite())?.eigen().ok()?, shares.nrows());
+    let parts = modes.U().partial_piv_lu().solve(Mat::from_fn(count, 1, |i, _| c64::from(shares[(i, 0)])));
+    let signed = |mode: usize| if modes.S()[mode].re > 0.0 { -parts[(mode, 0)] } else { parts[(mode, 0)] };
+    let reversed = modes.U() * Mat::from_fn(count, 1, |mode, _| signed(mode));
+    Some(Mat::from_fn(count, 1, |i, _| reversed[(i, 0)].re)).filter(|own| own.is_all_finite())
 }
 
 #[cfg(test)]
@@ -61,6 +73,13 @@ mod tests {
     fn a_stiff_linear_problem_takes_a_few_steps() {
         let found = fixed_point(|x| array![9.0, 1.0, 0.02] * (array![1.0, 2.0, 3.0] - x), array![0.0, 0.0, 0.0], 9);
         assert!((found - array![1.0, 2.0, 3.0]).iter().all(|miss| miss.abs() < 1e-4));
+    }
+
+    #[test]
+    fn a_saddle_is_left_along_a_slow_mode_that_faster_ones_hide() {
+        let residual = |x: &Array1<f64>| array![0.01 * x[0] * (1.0 - x[0] * x[0]), -x[1], -0.3 * x[2], -0.02 * x[3]];
+        let found = fixed_point(residual, array![0.01, 1.0, 1.0, 1.0], 60);
+        assert!((found[0].abs() - 1.0).abs() < 1e-6, "{found}");
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! On a finite structure the fields have a value on each site, and H is diagonalised.
 
 use super::keys::Order;
-use super::medium::{Fields, Medium, Response};
+use super::medium::{Fields, Medium, Response, norm};
 use super::{Place, Problem};
 use crate::model::dressing::dressed_matrix;
 use crate::model::finite::Matrix;
@@ -12,6 +12,10 @@ use qcpipe_base::Result;
 use qcpipe_expr::{Property, fermi};
 use qcpipe_geometry::Graph;
 use qcpipe_geometry::graph::Origin;
+
+/// The start gets a fixed noise of up to this share of its size. The loop would else keep the sample's symmetries, and
+/// so miss the vortices of a field.
+const NOISE: f64 = 0.3;
 
 pub struct Sites<'a> {
     problem: &'a Problem<'a>,
@@ -56,7 +60,12 @@ impl Medium for Sites<'_> {
             }
             formula.evaluate_complex(&variables, answer) * factor * self.wave[site]
         };
-        Ok((0..self.graph.sites()).map(on).collect())
+        let start: Array1<c64> = (0..self.graph.sites()).map(on).collect();
+        let is_complex =
+            self.problem.interaction.order == Order::Pairing && (self.bare.is_complex() || formula.is_complex());
+        let (size, mut rng) = (NOISE * norm(&start) * self.wave[0], fastrand::Rng::with_seed(0));
+        let mut noise = || size * (2.0 * rng.f64() - 1.0);
+        Ok(start.mapv(|own| own + c64::new(noise(), if is_complex { noise() } else { 0.0 })))
     }
 
     fn respond(&self, fields: &Fields, kt: f64) -> Result<Response> {
