@@ -45,7 +45,7 @@ def approximants(binary: str, pipeline: str, truth: dict[int, float]) -> Iterato
     """Yields the sites, the error and the seconds of ever larger approximants."""
     for size in SIZES:
         # This tolerance ends the loop at the residual that the cells have.
-        sample = f"sample={{ shape = 'periodic', sites = {size} }}", "accuracy.tolerance=0.2"
+        sample = f"sample={{ shape = 'periodic', sites = {size} }}", "accuracy.tolerance=2"
         values, seconds, sites, iterations = solved(binary, pipeline, *sample)
         yield sites, error(values, truth), min(seconds, iterations * lapack_seconds(pipeline, sites))
 

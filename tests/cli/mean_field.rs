@@ -144,6 +144,18 @@ fn transitions_finds_the_critical_temperature_above_which_the_field_is_zero() {
     assert_eq!(folder.result("t")[0]["ordered"], "above");
 }
 
+/// A Dirac cone needs a finite U, which is 2.231 (Sorella and Tosatti, Europhys. Lett. 19, 699 (1992)).
+#[test]
+fn the_honeycomb_has_its_critical_u_at_zero_temperature() {
+    let folder = Folder::with(HUBBARD);
+    let honeycomb = "geometry={ tiling = 'custom', parallel = [[1, -0.5, -0.5], [0, 'sqrt(3)/2', '-sqrt(3)/2']], layers = [1, 1, 1], window = [{ layer = 0 }, { layer = 1 }], hop_distance = 1 }";
+    let scan = "observables.o={ kind = 'transitions', parameter = 'interaction.u', from = 2.1, to = 2.4, steps = 1, tolerance = 0.4 }";
+    let cold = "interaction={ u = 3, order = 'magnetic', kt = 0 }";
+    folder.try_make("p.toml", &[honeycomb, cold, scan]).exits(0, &["counts as none"]);
+    assert_covered(&folder.result("o"), "value", &[2.231], 0.0, 0.16);
+    folder.try_make("p.toml", &[honeycomb, NEEL, &scan.replace("2.4", "2.2")]).exits(0, &["no order at every value"]);
+}
+
 #[test]
 fn an_order_too_weak_to_resolve_is_zero_within_its_uncertainty() {
     let folder = Folder::with(HUBBARD);
@@ -235,7 +247,12 @@ fn the_window_agrees_with_a_sample_in_its_fields_and_their_spectrum() {
     // The phases of the two hops cancel over a long chain, and leave a pairing that turns back and forth.
     let complex = "model={ kind = 'blocks', hops = [{ hop = [1, 0], matrix = '-exp(-0.2i/golden)' }, { hop = [0, 1], matrix = '-0.7*exp(0.2i)' }] }";
     let cases: [&[&str]; 4] = [
-        &["geometry.tiling=fibonacci", "model.hopping=[-1, -0.6]", "model.onsite=0.5*x_internal"],
+        &[
+            "geometry.tiling=fibonacci",
+            "model.hopping=[-1, -0.6]",
+            "model.onsite=0.5*x_internal",
+            "interaction.filling=0.15",
+        ],
         &[
             "geometry.tiling=fibonacci",
             "model.hopping=[-1, -0.6]",
@@ -244,16 +261,17 @@ fn the_window_agrees_with_a_sample_in_its_fields_and_their_spectrum() {
         ],
         &[
             "geometry={ tiling = 'chain', modulations = [['2*pi/golden']] }",
-            "model.onsite=cos(phase1)",
-            "interaction.filling=0.3",
+            "model.onsite=0.5*cos(phase1)",
+            "interaction.filling=0.12",
         ],
-        &["geometry.tiling=fibonacci", complex],
+        &["geometry.tiling=fibonacci", complex, "interaction.filling=0.15"],
     ];
     let dos = "observables.d={ kind = 'dos', width = 0.3, energy = [-1.5, -0.7, 0.2, 1.1] }";
     for case in cases {
-        folder.make(&[case, &[dos, "sample={ shape = 'periodic', sites = 288 }"][..]].concat());
+        folder.make(&[case, &[dos, "sample={ shape = 'periodic', sites = 178 }"][..]].concat());
         let (sample, spectrum) = (folder.result("o"), numbers(&folder.result("d"), "dos"));
         folder.make(&[case, &[dos][..]].concat());
+        assert!(value(&folder, "o", "pairing") + value(&folder, "o", "moment") > 0.3);
         for column in ["pairing", "moment", "electrons", "free_energy", "fermi"] {
             assert_close(value(&folder, "o", column), numbers(&sample, column)[0], 2e-3);
         }

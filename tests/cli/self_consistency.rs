@@ -6,26 +6,31 @@ use crate::support::{Folder, footer, wait_until};
 use serde_json::Value;
 
 const DOS: &str = "observables.d={ kind = 'dos', width = 0.3 }";
-const CHAIN: [&str; 2] = ["geometry.tiling=fibonacci", "model.hopping=[-1, -0.6]"];
+const CHAIN: &str = r#"
+geometry.tiling = "fibonacci"
+model = { kind = "vertex", hopping = [-1, -0.6] }
+interaction = { u = -3, order = "pairing", filling = 0.15, kt = 0.1 }
+observables.o = { kind = "order" }
+"#;
 
 #[test]
 fn all_observables_share_one_loop_which_no_kernel_runs_again() {
-    let folder = Folder::with(HUBBARD);
+    let folder = Folder::with(CHAIN);
     let own_mesh = "observables.s={ kind = 'spectral', width = 0.3, mesh = { kind = 'path', divisions = 4 } }";
-    let first = folder.make(&[CHAIN[0], CHAIN[1], DOS, own_mesh]);
+    let first = folder.make(&[DOS, own_mesh]);
     assert_eq!(first.stages("computed").iter().filter(|own| own["stage"] == "mean_field").count(), 1);
     let map = "observables.m={ kind = 'order', by = 'cell' }";
-    folder.make(&[CHAIN[0], CHAIN[1], &DOS.replace("0.3", "0.4"), map]).kept(&["mean_field"]);
+    folder.make(&[&DOS.replace("0.3", "0.4"), map]).kept(&["mean_field"]);
     let depths = "observables.d.sweep={ 'basis.depth' = [4, 8] }";
-    folder.make(&[CHAIN[0], CHAIN[1], DOS, depths]).kept(&["mean_field"]);
-    let colder = folder.make(&[CHAIN[0], CHAIN[1], DOS, "interaction.kt=0.09"]);
+    folder.make(&[DOS, depths]).kept(&["mean_field"]);
+    let colder = folder.make(&[DOS, "interaction.kt=0.09"]);
     assert!(colder.reasons("mean_field")[0].contains("interaction.kt"), "{:?}", colder.reasons("mean_field"));
 }
 
 #[test]
 fn a_result_depends_on_neither_the_cache_nor_the_threads() {
-    let (fresh, used) = (Folder::with(HUBBARD), Folder::with(HUBBARD));
-    let settings = [CHAIN[0], CHAIN[1], DOS];
+    let (fresh, used) = (Folder::with(CHAIN), Folder::with(CHAIN));
+    let settings = [DOS];
     fresh.make(&settings);
     used.make(&[&settings[..], &["sweep={ 'interaction.kt' = [0.09, 0.11] }"]].concat());
     let arguments = settings.iter().flat_map(|own| ["--set", own]);
@@ -99,6 +104,30 @@ fn disorder_or_a_field_is_solved_on_a_sample_that_is_named() {
         assert!(!written.errors().contains("periodic sample of"));
         assert_eq!(implied, folder.result("o"));
     }
+}
+
+/// The stable states have vortices, which break the symmetry of a uniform start about the middle. The temperature is
+/// that of the linearised gap equation, solved in NumPy.
+#[test]
+fn pairing_in_a_field_does_not_depend_on_the_gauge() {
+    let folder = Folder::with(HUBBARD);
+    let scan = "observables.t={ kind = 'transitions', from = 0.2, to = 0.23, steps = 1, tolerance = 0.001 }";
+    let found = [0, 20].map(|x| {
+        let sample = format!("sample={{ radius = 4, shape = 'square', centre = [{x}, 0] }}");
+        folder.make(&["model.flux=0.03", "interaction.kt=0.05", &sample, scan]);
+        crate::rows::assert_covered(&folder.result("t"), "value", &[0.2132], 1e-4, 1e-3);
+        ["pairing", "free_energy"].map(|column| numbers(&folder.result("o"), column)[0])
+    });
+    assert_all_close(&found[0], &found[1], 1e-4);
+}
+
+/// At depth 3 the fields of this case circle for ever. The values are from a periodic sample of 521 sites.
+#[test]
+fn a_shallow_basis_that_does_not_converge_is_passed_over() {
+    let folder = Folder::with(&HUBBARD.replace("square", "penrose"));
+    let interaction = "interaction={ u = -4.051, order = 'pairing', kt = 0.075, filling = 0.29 }";
+    folder.make(&[interaction, "accuracy.budget=30"]);
+    crate::rows::assert_covered(&folder.result("o"), "pairing", &[1.0431], 0.002, 0.02);
 }
 
 /// Lieb's theorem gives a bipartite flake the spin |N_A − N_B|/2, and the mean field keeps that.

@@ -59,8 +59,8 @@ impl Tiling {
         if self.scheme.rank() == MAX_RANK || self.scheme.layers.rows.len() == MAX_ROWS {
             return Err(Error::at(
                 "geometry",
-                "its sublattices need one more axis and row of layers than the limits allow",
-            ));
+                "its layers form no two sublattices, and it has too many axes or rows of layers to be doubled",
+            ).hint("tiles have no sublattices where an odd number of them meet; give interaction.start a formula without `sublattice`"));
         }
         let rows = (1..1 << self.scheme.rank()).rev().map(|bits| std::array::from_fn(|axis| bits >> axis & 1));
         let mut doublings = rows.filter_map(|parity| self.doubled(parity).ok());

@@ -51,6 +51,8 @@ fn trial(group: &Group) -> Result<Option<Forecast>> {
     // A few members stand for all.
     let step = group.members.len().div_ceil(MOST + 1);
     let mut members: Vec<_> = group.members.iter().step_by(step).cloned().collect();
+    // The loop of a mean field has its own forecast, and must not run here.
+    members.iter_mut().for_each(|own| own.1.interacting = None);
     let budget = BUDGET.min(group.budget());
     for member in members.iter_mut().filter(|_| group.moment == Moment::Pair) {
         if let Some((chosen, _)) =

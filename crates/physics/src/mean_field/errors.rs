@@ -1,6 +1,7 @@
 //! Turns what the refinements changed into displaced copies of the last run, and holds those to the tolerance.
 
 use super::iteration::{LEAST_SLOPE, Point, Run, amplitude};
+use super::keys::Reservoir;
 use super::medium::{Fields, Medium, lifted, norm};
 use super::solution::{SOURCES, Source, State, changes};
 use super::{Goal, Problem};
@@ -12,8 +13,9 @@ use std::collections::BTreeMap;
 const OF_THE_NEXT_STEP: f64 = 3.0;
 /// An order that has not set in at kT is at most this many times kT at any lower temperature. BCS theory gives 1.76.
 const LARGEST_RATIO: f64 = 2.0;
-/// The tolerance allows that bound to be this share of the half width or of |U|, times itself.
-const UNRESOLVED_SCALE: f64 = 0.5;
+/// The tolerance allows that bound to be this share of the half width or of |U|, times itself. A search for
+/// the phase, which makes many runs, takes the second.
+const UNRESOLVED_SCALES: [f64; 2] = [0.5, 2.0];
 /// The free energy is held to the tolerance times this share of the half width, since two orders differ by little.
 const FREE_ENERGY_SCALE: f64 = 0.025;
 /// μ is held to this share of it, since every spectrum is measured from there.
@@ -69,7 +71,7 @@ impl Errors<'_> {
             .into_iter()
             .max_by(|a, b| shift(a).total_cmp(&shift(b)))
             .unwrap_or_default();
-        self.with_field(&self.run.shape * amplitude(margin, kt), margin)
+        self.with_field(&self.run.shape * amplitude(margin, kt).min(self.problem.interaction.u.abs()), margin)
     }
 
     fn with_field(&self, order: Array1<c64>, margin: f64) -> Point {
@@ -94,13 +96,18 @@ impl Errors<'_> {
         let by_margin: Vec<_> =
             by_margin.filter(|(source, _)| self.has_field() && *source != Source::Temperature).collect();
 
-        // The truncation of the Fermi function moves the gain, and each count by less than that.
-        let mut truncated = self.with_margin(self.truncation / LEAST_SLOPE);
-        truncated.electrons.scaled_add(self.truncation / 4.0, self.medium.wave());
+        // The truncation of the Fermi function moves the gain, and each count by less than that. So may a residual in a
+        // slow mode, which the next step does not foresee.
+        let missed = self.truncation.max(run.residual);
+        let mut truncated = self.with_margin(missed / LEAST_SLOPE);
+        truncated.electrons.scaled_add(missed / 4.0, self.medium.wave());
+        if matches!(self.problem.interaction.reservoir(), Reservoir::Electrons(_)) {
+            truncated.fermi += missed * self.half_width / 4.0;
+        }
         truncated.free_energy += self.truncation * run.setting.kt + 1e-12 * self.half_width;
         let unresolved = self
             .unresolved()
-            .map(|size| self.with_field(self.medium.wave().mapv(|own| (own * size).into()), -own.margin));
+            .map(|size| self.with_field(self.medium.wave().mapv(|own| (own * size).into()), own.margin));
         let rest = [(Source::Iteration, truncated)].into_iter().chain(unresolved.map(|own| (Source::Temperature, own)));
         let apart: Vec<_> = moved.into_iter().chain(by_margin).chain(rest).collect();
         [(Source::None, own.clone()), (Source::All, self.joined(&apart))].into_iter().chain(apart).collect()
@@ -188,7 +195,9 @@ impl Errors<'_> {
             };
             let of_order = match self.unresolved().filter(|_| source == Source::Temperature) {
                 Some(size) => {
-                    size / (tolerance * UNRESOLVED_SCALE * self.half_width.min(self.problem.interaction.u.abs()))
+                    size / (tolerance
+                        * UNRESOLVED_SCALES[usize::from(is_phase)]
+                        * self.half_width.min(self.problem.interaction.u.abs()))
                 }
                 None => most(&|state| vec![state.margin]) / of_margin,
             };

@@ -18,7 +18,7 @@ use std::ops::ControlFlow;
 pub const RESOLVED_TEMPERATURE: f64 = 1.0 / 200.0;
 const TEMPERATURES: [f64; 2] = [1.0 / 50.0, 1e-4];
 /// So many runs in a row may fail, since a finer basis or mesh often has a solution where a coarse one has none.
-const MOST_FAILURES: usize = 3;
+const MOST_FAILURES: usize = 4;
 const KNOBS: [Source; 3] = [Source::Basis, Source::Mesh, Source::Temperature];
 const BASIS: usize = 0;
 const MESH: usize = 1;
@@ -27,8 +27,6 @@ const TEMPERATURE: usize = 2;
 /// agree by accident, so the change before counts too.
 const OF_THE_CHANGE: f64 = 1.5;
 const OF_THE_CHANGE_BEFORE: f64 = 0.25;
-/// Meshes are first compared on the basis with this place in the list.
-const SURVEYED_DEPTH: usize = 1;
 /// A knob that holds less than this part of the error cannot mend it.
 const LEAST_PART: f64 = 0.3;
 
@@ -40,6 +38,8 @@ pub struct Ladder<'a> {
     media: &'a dyn Media,
     temperatures: Vec<f64>,
     runs: Runs<'a>,
+    /// Meshes are first compared on the basis with this place in the list.
+    surveyed: usize,
     /// For each knob, these are the pairs of runs that show its error, each with the factor of their difference.
     changes: [Vec<(f64, [usize; 2])>; 3],
 }
@@ -61,6 +61,7 @@ impl<'a> Ladder<'a> {
             media,
             temperatures,
             runs: Runs::new(problem, media, progress, watcher),
+            surveyed: 1,
             changes: Default::default(),
         }
     }
@@ -88,8 +89,8 @@ impl<'a> Ladder<'a> {
     }
 
     /// Returns the rung on which a rung's mesh is first judged.
-    fn shallow([depth, divisions, kt]: Rung) -> Rung {
-        [depth.min(SURVEYED_DEPTH), divisions, kt]
+    fn shallow(&self, [depth, divisions, kt]: Rung) -> Rung {
+        [depth.min(self.surveyed), divisions, kt]
     }
 
     fn known(&self, rung: Rung) -> Option<usize> {
@@ -100,7 +101,7 @@ impl<'a> Ladder<'a> {
     fn refine(&mut self, rung: &mut Rung, last: usize, knob: usize) -> Result<usize> {
         rung[knob] += 1;
         // A mesh that was too coarse may have led to another state, which the next would inherit.
-        let surveyed = self.known(Self::shallow(*rung)).filter(|_| knob == MESH);
+        let surveyed = self.known(self.shallow(*rung)).filter(|_| knob == MESH);
         let run =
             self.runs.at(self.setting(*rung), surveyed.or(Some(last).filter(|_| knob != MESH || rung[MESH] > 1)))?;
         if knob != MESH {
@@ -114,7 +115,8 @@ impl<'a> Ladder<'a> {
 
     /// Judges a rung's mesh on a shallow basis, where that is cheap: by the next finer one, or else by two coarser ones.
     fn survey(&mut self, rung: Rung) -> Result<()> {
-        let (on, own) = (|mesh: usize| Self::shallow([rung[BASIS], mesh, rung[TEMPERATURE]]), rung[MESH]);
+        let [depth, own, kt] = self.shallow(rung);
+        let on = |mesh: usize| [depth, mesh, kt];
         let has_finer = self.finer_mesh(on(own)).is_some() || (own == 0 && self.raised(rung, MESH).is_some());
         let (depth, mut runs) = (self.setting(on(own)).depth, Vec::new());
         let mut from = self.runs.latest(|own| own.depth == depth && own.copy.is_none());
@@ -122,6 +124,10 @@ impl<'a> Ladder<'a> {
             // The first mesh may be so coarse that it leads to another state, which the second must not inherit.
             from = Some(self.runs.at(self.setting(on(mesh)), from.filter(|_| mesh != 1 || rung[TEMPERATURE] > 0))?);
             runs.extend(from);
+        }
+        if self.surveyed < rung[BASIS] && runs.iter().any(|&run| !self.runs.has_converged(run)) {
+            self.surveyed += 1;
+            return self.survey(rung);
         }
         let pairs = runs.windows(2).rev().take_while(|pair| pair.iter().all(|&run| self.runs.has_converged(run)));
         self.changes[MESH] =
@@ -138,17 +144,17 @@ impl<'a> Ladder<'a> {
     fn confirm(&mut self, rung: Rung, run: usize) -> Result<()> {
         let lowered =
             |knob: usize| (rung[knob] > 0).then(|| std::array::from_fn(|own| rung[own] - usize::from(own == knob)));
-        if let Some(shallow) = self.known(Self::shallow(rung)).filter(|_| self.media.has_sharp_momenta()) {
+        if let Some(shallow) = self.known(self.shallow(rung)).filter(|_| self.media.has_sharp_momenta()) {
             // Meshes that all hold the symmetric points can miss a Fermi surface alike.
             for copy in 0..SHIFTS.len() {
-                let shifted = Setting { copy: Some(copy), ..self.setting(Self::shallow(rung)) };
+                let shifted = Setting { copy: Some(copy), ..self.setting(self.shallow(rung)) };
                 if self.runs.can_afford(shifted) {
                     self.compare(MESH, shifted, shallow)?;
                 }
             }
         }
         // A shallow basis blurs the long walks that a mesh gets wrong.
-        if let Some(other) = self.finer_mesh(rung).or(lowered(MESH)).filter(|_| rung[BASIS] > SURVEYED_DEPTH) {
+        if let Some(other) = self.finer_mesh(rung).or(lowered(MESH)).filter(|_| rung[BASIS] > self.surveyed) {
             self.compare(MESH, self.setting(other), run)?;
         }
         // A lower temperature sees further than the one at which the depths were compared.
@@ -208,7 +214,7 @@ impl<'a> Ladder<'a> {
         loop {
             failures = if self.runs.has_converged(last) { 0 } else { failures + 1 };
             let knob = if failures > 0 {
-                let knobs = if failures % 2 == 1 { [MESH, BASIS] } else { [BASIS, MESH] };
+                let knobs = if failures % 2 == 1 { [BASIS, MESH] } else { [MESH, BASIS] };
                 let knob =
                     knobs.into_iter().find(|&knob| self.is_open(rung, knob)).filter(|_| failures < MOST_FAILURES);
                 let Some(knob) = knob else { return Ok(self.solution(last, None)) };

@@ -68,7 +68,7 @@ pub struct Problem<'a> {
 }
 
 impl Problem<'_> {
-    /// Refuses what the loop cannot do, and estimates the seconds and the bytes of the least that it will.
+    /// Refuses what the loop cannot do, and estimates the seconds and the bytes of a loop that needs few refinements.
     pub fn check(&self) -> Result<[f64; 2]> {
         match self.structure {
             Structure::Moire(_) => Err(Error::at(
@@ -89,9 +89,9 @@ impl Problem<'_> {
                 let frame = self.frame(tiling)?;
                 let media = OnWindow::new(self, tiling, &frame)?;
                 self.check_scales(media.bounds)?;
-                let least = |all: &[usize], given: Option<usize>| given.unwrap_or(all[all.len().min(4) - 1]);
-                let (depth, divisions) =
-                    (least(&media.depths, self.controls.depth), least(&media.divisions, self.controls.divisions));
+                // Three depths and two meshes are the fewest that show an error.
+                let depth = self.controls.depth.unwrap_or(media.depths[media.depths.len().min(3) - 1]);
+                let divisions = self.controls.divisions.unwrap_or(media.divisions[media.divisions.len().min(2) - 1]);
                 let seconds = media.seconds(Setting {
                     depth,
                     divisions,
@@ -100,7 +100,9 @@ impl Problem<'_> {
                 });
                 let memory = media.sizes.of(&BasisSpec::Cells(Cells { depth })).memory
                     + cost::MEMORY_PER_MESH_POINT * media.points(divisions);
-                Ok([COLD_ITERATIONS * seconds, memory])
+                let is_chosen = self.controls.depth.or(self.controls.divisions).is_none();
+                let limit = if is_chosen { self.controls.accuracy.budget } else { f64::INFINITY };
+                Ok([(COLD_ITERATIONS * seconds).min(limit), memory])
             }
         }
     }

@@ -10,12 +10,16 @@ use serde::{Deserialize, Serialize};
 
 /// The loop ends at a residual of this share of the tolerance, or of the second where an iteration is exact.
 const RESIDUAL_SHARE: f64 = 0.02;
-const EXACT_RESIDUAL_SHARE: f64 = 1e-3;
+const EXACT_RESIDUAL_SHARE: f64 = 1e-4;
 /// The slack of a filling is a tenth of the tolerance where the mesh and the series leave the count uncertain.
 const SLACK_OVER_RESIDUAL: f64 = 5.0;
 const RESIDUALS: [f64; 2] = [1e-12, 1e-3];
 /// A run that has begun may take so many iterations, whatever they cost.
 const ITERATIONS_BEYOND_THE_BUDGET: usize = 150;
+
+/// The fields of a shallow basis may circle for ever. So where a deeper one can follow, a run ends after so many
+/// iterations, and after twice as many for each run that has failed.
+const PATIENCE: usize = 100;
 
 /// Holds the runs that have ended and the one that has not. Climbing again with it repeats no iteration.
 #[derive(Default, Serialize, Deserialize)]
@@ -68,6 +72,15 @@ impl<'a> Runs<'a> {
             || spent + WARM_ITERATIONS * self.media.seconds(setting) <= self.problem.controls.accuracy.budget
     }
 
+    fn most_iterations(&self, setting: Setting, number: usize) -> usize {
+        let (budget, earlier) = (self.problem.controls.accuracy.budget, &self.progress.runs[..number]);
+        let affordable = ((budget / self.media.seconds(setting)) as usize).max(ITERATIONS_BEYOND_THE_BUDGET);
+        let has_deeper = self.media.depths().last() != Some(&setting.depth);
+        let failures = earlier.iter().filter(|run| !run.has_converged).count();
+        let patience = if has_deeper { PATIENCE << failures.min(16) } else { usize::MAX };
+        self.problem.interaction.iterations.min(affordable).min(patience)
+    }
+
     fn first_trial(&self, equations: &Equations<'_>, from: Option<usize>) -> Result<Trial> {
         let medium = equations.medium;
         if let Some(run) = from.map(|own| &self.progress.runs[own]) {
@@ -107,7 +120,6 @@ impl<'a> Runs<'a> {
         let share = if media.truncation() > 0.0 { RESIDUAL_SHARE } else { EXACT_RESIDUAL_SHARE };
         let aim = (share * self.problem.controls.accuracy.tolerance).clamp(RESIDUALS[0], RESIDUALS[1]);
         let (medium, half_width) = (media.medium(setting)?, media.bounds().half_width);
-        let affordable = (self.problem.controls.accuracy.budget / media.seconds(setting)) as usize;
         let equations = Equations {
             interaction: self.problem.interaction,
             medium: &*medium,
@@ -115,7 +127,7 @@ impl<'a> Runs<'a> {
             half_width,
             aim,
             slack: SLACK_OVER_RESIDUAL * aim,
-            most_iterations: self.problem.interaction.iterations.min(affordable.max(ITERATIONS_BEYOND_THE_BUDGET)),
+            most_iterations: self.most_iterations(setting, number),
         };
         while number == self.progress.runs.len() {
             let mut trial = self.progress.trial.take().map_or_else(|| self.first_trial(&equations, from), Ok)?;

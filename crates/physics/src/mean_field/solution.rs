@@ -99,6 +99,12 @@ impl Solution {
         !self.states.is_empty()
     }
 
+    /// Returns the lowest temperature that was reached, if there was no order at it but may be below.
+    pub fn unresolved_below(&self) -> Option<f64> {
+        let may_grow = |own: &State| own.source == Source::Temperature && own.size.iter().any(|&size| size > 0.0);
+        (self.states.first()?.margin <= 0.0 && self.states.iter().any(may_grow)).then_some(self.outcome.kt)
+    }
+
     /// Describes a loop that did not converge.
     pub fn failure(&self) -> Error {
         let Outcome { iterations, residual, .. } = self.outcome;

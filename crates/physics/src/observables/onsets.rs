@@ -73,6 +73,15 @@ impl Onsets<'_> {
         }
     }
 
+    /// Returns the highest temperature below which order was not looked for, over the scan and some further values.
+    fn unresolved_below(&self, system: &dyn Scannable, further: impl Iterator<Item = f64>) -> Result<Option<f64>> {
+        let mut temperatures = Vec::new();
+        for value in self.values.iter().copied().chain(further) {
+            temperatures.extend(system.varied(self.parameter, value)?.mean_field()?.unresolved_below());
+        }
+        Ok(temperatures.into_iter().reduce(f64::max))
+    }
+
     pub fn evaluate(&self, system: &dyn Scannable, diagnostics: &mut Diagnostics) -> Result<Table> {
         let (mut certain, mut rows) = (Vec::new(), Vec::new());
         for &value in &self.values {
@@ -91,15 +100,18 @@ impl Onsets<'_> {
             rows.push(([low, high], below));
         }
         if let [first, .., last] | [first @ last] = in_doubt[..] {
-            let place = if first == last {
-                format!("{first}")
-            } else {
-                format!("{} values from {first} to {last}", in_doubt.len())
-            };
+            let place = if first == last { format!("{first}") } else { format!("{first} … {last}") };
             diagnostics.note(format!(
-                "at {} = {place} it is not certain whether there is order, so a transition there may be missing; an `order` there says why",
+                "at {} = {place} it is not certain whether there is order, so a transition there may be missing; the loop has not converged there, or is too near a transition",
                 self.parameter
             ));
+        }
+        if let Some((_, is_ordered)) = certain.first().filter(|_| rows.is_empty() && in_doubt.is_empty()) {
+            let phase = if *is_ordered { "order" } else { "no order" };
+            diagnostics.note(format!("there is {phase} at every value of the scan; `from` and `to` set its range"));
+        }
+        if let Some(kt) = self.unresolved_below(system, rows.iter().flat_map(|own| own.0))? {
+            diagnostics.note(format!("an order that sets in only below kt = {kt:.1e} counts as none, and how far that moves a transition is no part of its uncertainty; a lower accuracy.tolerance reaches further down"));
         }
         let allowed = system.accuracy().tolerance * (self.values[self.values.len() - 1] - self.values[0]);
         if rows.iter().any(|([low, high], _)| (high - low) / 2.0 > allowed.max(self.bracket)) {
