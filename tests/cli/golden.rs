@@ -419,6 +419,8 @@ fn tolerance(stage: &str, case: &str, part: &str, known: f64) -> f64 {
         ("correlation_moments" | "correlation_sums" | "correlation_average" | "observable", _) if of_pairs => {
             1e-5 * known.abs().max(1.0)
         }
+        // An iteration magnifies the last bits of double precision.
+        ("mean_field", _) => 1e-6 * known.abs().max(1.0),
         ("level_pairs", "strength") => 1e-5 * known.abs().max(1.0),
         _ if case.starts_with("single") => 1e-5 * known.abs().max(1.0),
         _ => 1e-9 * known.abs().max(1.0),

@@ -23,6 +23,8 @@ const LONGEST_STEP: f64 = 1.5;
 const LAST_STEP: f64 = 4.0;
 /// A step foresees a slow drift only after so many iterations, unless the residual is far below the aim.
 const LEAST_ITERATIONS: usize = 3;
+/// A field that has revived so often is left to the mixer.
+const MOST_REVIVALS: usize = 2;
 /// Without order, the shape need only be found to this share of −ln g.
 const SHAPE_WITHOUT_ORDER: f64 = 0.003;
 
@@ -60,6 +62,8 @@ pub struct Trial {
     mixer: Mixer,
     /// This is true if the last iteration would have taken the margin below the least.
     is_dying: bool,
+    /// The field has recovered from that so many times.
+    revivals: usize,
     pub iterations: usize,
     pub residual: f64,
 }
@@ -110,7 +114,7 @@ impl Equations<'_> {
     pub fn trial(&self, level: &Array1<f64>, shape: &Array1<c64>, size: f64) -> Trial {
         let margin = (size.min(self.interaction.u.abs() / 2.0) / (2.0 * self.setting.kt)).powi(2).ln_1p();
         let unknowns = self.packed(level, &normalised(shape), margin.max(LEAST_MARGIN));
-        Trial { unknowns, mixer: Mixer::default(), is_dying: false, iterations: 0, residual: f64::MAX }
+        Trial { unknowns, mixer: Mixer::default(), is_dying: false, revivals: 0, iterations: 0, residual: f64::MAX }
     }
 
     fn fermi(&self, level: &Array1<f64>) -> f64 {
@@ -180,13 +184,15 @@ impl Equations<'_> {
         let along: c64 = shape.iter().zip(coherence).map(|(own, other)| own.conj() * other).sum();
         let answered = if has_field { normalised(&(coherence * along.conj())) } else { shape.clone() };
         let gain = (self.interaction.u.abs() * norm(coherence) / size).max(1e-30).ln();
-        let is_dying = !has_field || margin + 2.0 * gain <= LEAST_MARGIN;
+        // Where the gain falls steeply, a field that is dropped at once would revive and overshoot for ever.
+        let may_die = trial.revivals < MOST_REVIVALS || margin <= 2.0 * LEAST_MARGIN;
+        let is_dying = !has_field || (may_die && margin + 2.0 * gain <= LEAST_MARGIN);
         let asked = self.asked(&fields.level, &response, is_pairing && !is_dying);
         let unknowns = self.packed(&fields.level, &shape, margin);
         let residual =
             self.packed(&asked, &answered, if is_dying { LEAST_MARGIN } else { margin + 2.0 * gain }) - &unknowns;
         if std::mem::replace(&mut trial.is_dying, is_dying) != is_dying {
-            trial.mixer = Mixer::default();
+            (trial.mixer, trial.revivals) = (Mixer::default(), trial.revivals + usize::from(!is_dying));
         }
         let mut step = trial.mixer.step(&unknowns, &residual);
         step *= (LONGEST_STEP / length(&step)).min(1.0);
@@ -225,8 +231,9 @@ impl Equations<'_> {
                 margin,
             }
         };
-        // The electrons respond to a level by about its ratio to the half width.
-        let moved = electrons + &(&residual.slice(s![..count]) * (self.unit() / self.half_width));
+        // The electrons follow a level by about 2/half width, and in a slow mode by 2/|U|, since they are its cause.
+        let response = 2.0 * self.unit() / self.half_width.max(self.interaction.u.abs());
+        let moved = electrons + &(&step.slice(s![..count]) * response);
         let change = if has_field { length(&residual) } else { 0.0 };
         Ok(Some(Run {
             setting: self.setting,

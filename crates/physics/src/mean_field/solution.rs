@@ -111,7 +111,7 @@ impl Solution {
         let message =
             format!("the mean field has not converged: its residual is {residual:.1e} after {iterations} iterations");
         Error::at("interaction", message)
-            .hint("raise interaction.iterations and accuracy.budget, or try a higher kt or another `start`")
+            .hint("raise interaction.iterations and accuracy.budget, or try a higher kt, another `start` or a [sample]")
     }
 
     /// Returns some quantities of the result, each with its uncertainty. The sources are independent.
