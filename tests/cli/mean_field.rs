@@ -144,7 +144,7 @@ fn transitions_finds_the_critical_temperature_above_which_the_field_is_zero() {
     assert_eq!(folder.result("t")[0]["ordered"], "above");
 }
 
-/// A Dirac cone needs a finite U, which is 2.231 (Sorella and Tosatti, Europhys. Lett. 19, 699 (1992)).
+/// A Dirac cone needs a finite U, which is 2.231, the inverse of the mean of 1/(2|E|) over the bands.
 #[test]
 fn the_honeycomb_has_its_critical_u_at_zero_temperature() {
     let folder = Folder::with(HUBBARD);
