@@ -2,30 +2,13 @@
 
 use super::Planner;
 use super::frames::of_tiling;
-use super::task::{Output, Task, Work};
-use crate::config::{Interacting, Setup};
+use super::task::{Loop, Output, Task, Work};
+use crate::config::Setup;
 use crate::graph::step::Forecast;
 use crate::stages::{mean_field, outlines};
 use qcpipe_base::Result;
-use qcpipe_geometry::Structure;
 use qcpipe_physics::cost;
-use qcpipe_physics::mean_field::Problem;
-use qcpipe_physics::model::ModelSpec;
 use std::rc::Rc;
-
-/// Holds all that the loop reads.
-pub struct Loop {
-    structure: Structure,
-    model: ModelSpec,
-    interacting: Interacting,
-}
-
-impl Loop {
-    pub fn problem(&self) -> Problem<'_> {
-        let Interacting { keys, controls, .. } = &self.interacting;
-        Problem { structure: &self.structure, model: &self.model, interaction: &keys.value, controls: *controls }
-    }
-}
 
 impl Planner {
     /// Plans the mean field of a setup, if it has an interaction, and refuses one that cannot be solved.

@@ -1,7 +1,6 @@
 //! This module defines tasks and the other parts of a plan.
 
-use super::mean_field::Loop;
-use crate::config::Setup;
+use crate::config::{Interacting, Setup};
 use crate::graph::step::Forecast;
 use crate::stages::pieces::{self, Reader, Stored};
 use crate::stages::{AUXILIARY, Job};
@@ -12,6 +11,8 @@ use qcpipe_physics::accuracy::{Comparison, Moment};
 use qcpipe_physics::discretisation::Estimate;
 use qcpipe_physics::discretisation::Sampling;
 use qcpipe_physics::discretisation::mesh::Point;
+use qcpipe_physics::mean_field;
+use qcpipe_physics::model::ModelSpec;
 use qcpipe_physics::numerics::{Numerics, Workload};
 use qcpipe_physics::observables::layout::Layout;
 use qcpipe_physics::operator::{Operator, Problem};
@@ -305,4 +306,23 @@ impl Output {
 
 pub fn not_computed() -> Error {
     Error::failure("a stage that this needs has not been computed").hint("run `qcpipe make` first")
+}
+
+/// Holds all that the loop of a mean field reads.
+pub struct Loop {
+    pub structure: Structure,
+    pub model: ModelSpec,
+    pub interacting: Interacting,
+}
+
+impl Loop {
+    pub fn problem(&self) -> mean_field::Problem<'_> {
+        let Interacting { keys, controls, .. } = &self.interacting;
+        mean_field::Problem {
+            structure: &self.structure,
+            model: &self.model,
+            interaction: &keys.value,
+            controls: *controls,
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! Reads `[interaction]`.
 
+pub use crate::model::dressing::Order;
 use qcpipe_base::{Error, Result};
 use qcpipe_expr::keys::{between, energy, fermi_level, fraction, key, temperature};
 use qcpipe_expr::{Amplitude, Ends, Expr, Form, Property};
@@ -8,13 +9,6 @@ use serde::{Deserialize, Serialize};
 
 /// A start may use these, on a finite structure.
 pub(super) const COORDINATES: [&str; 3] = ["x", "y", "z"];
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Order {
-    Pairing,
-    Magnetic,
-}
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Interaction {

@@ -3,7 +3,7 @@
 //! A function on it is held as its coefficients in an orthonormal basis, so that their norm is its root mean square.
 
 use super::Place;
-use crate::observables::THERMAL_REACH;
+use crate::measure::resolution::THERMAL_REACH;
 use crate::operator::Bounds;
 use faer::c64;
 use ndarray::Array1;

@@ -15,6 +15,7 @@ mod medium;
 mod mixing;
 mod problem;
 mod runs;
+mod settings;
 mod sites;
 mod solution;
 mod window;

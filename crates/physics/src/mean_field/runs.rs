@@ -3,7 +3,6 @@
 use super::iteration::{Equations, Run, Trial};
 use super::keys::Reservoir;
 use super::medium::{Media, Setting, lifted, norm};
-use super::problem::WARM_ITERATIONS;
 use super::{Goal, Problem};
 use qcpipe_base::{Error, Result};
 use serde::{Deserialize, Serialize};
@@ -14,6 +13,8 @@ const EXACT_RESIDUAL_SHARE: f64 = 1e-4;
 /// The slack of a filling is a tenth of the tolerance where the mesh and the series leave the count uncertain.
 const SLACK_OVER_RESIDUAL: f64 = 5.0;
 const RESIDUALS: [f64; 2] = [1e-12, 1e-3];
+/// A run that starts from a coarser one takes about this many iterations.
+pub const WARM_ITERATIONS: f64 = 8.0;
 /// A run that has begun may take so many iterations, whatever they cost.
 const ITERATIONS_BEYOND_THE_BUDGET: usize = 150;
 

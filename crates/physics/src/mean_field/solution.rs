@@ -3,6 +3,7 @@
 use super::keys::Order;
 use crate::discretisation::basis::functions::Functions;
 use crate::discretisation::basis::harmonics::Harmonics;
+use crate::model::dressing::Solved;
 use faer::c64;
 use ndarray::Array1;
 use qcpipe_base::{Error, Result};
@@ -133,9 +134,22 @@ impl Solution {
     fn partition<'t>(&self, tiling: &'t Tiling) -> Partition<'t> {
         Partition::of_depth(tiling, &self.seeds, self.outcome.depth.unwrap_or(0))
     }
+}
 
-    /// Returns the level and the field of a state as weights. An imaginary part follows if there is one.
-    pub(crate) fn weights(&self, state: usize, tiling: &Tiling, name: &str) -> Result<Vec<Weight>> {
+impl Solved for Solution {
+    fn order(&self) -> Order {
+        self.order
+    }
+
+    fn is_complex(&self, state: usize) -> bool {
+        self.states[state].is_complex()
+    }
+
+    fn on_site(&self, state: usize, site: usize) -> (f64, c64) {
+        (self.states[state].level[site], self.states[state].order[site])
+    }
+
+    fn weights(&self, state: usize, tiling: &Tiling, name: &str) -> Result<Vec<Weight>> {
         let own = &self.states[state];
         let weight = |part: usize| {
             let at: Arc<dyn Fn(Site) -> f64 + Send + Sync> = match &own.harmonics {

@@ -11,6 +11,8 @@ pub const MAX_CORRELATION_ORDER: usize = 4096;
 pub const TOLERANCE: f64 = 1e-4;
 /// Kernels of two energies cost the square of the order, so they get a looser tolerance.
 pub const PAIR_TOLERANCE: f64 = 1e-3;
+/// The Fermi function is within 10⁻¹⁷ of 0 or 1 this many kT out.
+pub const THERMAL_REACH: f64 = 40.0;
 
 /// Returns the order that resolves a Gaussian of width η, whose coefficients fall like exp(−(nη/a)²/2).
 pub fn for_gaussian(bounds: Bounds, width: f64, tolerance: f64) -> f64 {

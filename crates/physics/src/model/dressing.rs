@@ -6,12 +6,29 @@ use super::coupling::{Coupling, Varying};
 use super::finite::{Element, Matrix, Outline};
 use super::term::Term;
 use super::{Block, Hamiltonian};
-use crate::mean_field::{Order, Solution};
 use faer::c64;
 use qcpipe_base::{Error, Result};
 use qcpipe_geometry::{Tiling, Vector, Weight};
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Order {
+    Pairing,
+    Magnetic,
+}
+
+/// Gives the fields that a loop has found. State 0 is the result, and state 1 is displaced by its errors.
+pub trait Solved: std::fmt::Debug + Send + Sync {
+    fn order(&self) -> Order;
+    fn is_complex(&self, state: usize) -> bool;
+    /// Returns the level and the field as weights. An imaginary part follows if there is one.
+    fn weights(&self, state: usize, tiling: &Tiling, name: &str) -> Result<Vec<Weight>>;
+    /// Returns the level and the field on a site of a finite structure.
+    fn on_site(&self, state: usize, site: usize) -> (f64, c64);
+}
 
 /// A dressing is the mean field that a model is in.
 #[derive(Debug, Clone, Serialize)]
@@ -21,7 +38,7 @@ pub struct Dressing {
     name: String,
     /// The fields are this state of a solution.
     #[serde(skip)]
-    solved: Option<(Arc<Solution>, usize)>,
+    solved: Option<(Arc<dyn Solved>, usize)>,
 }
 
 impl Order {
@@ -106,8 +123,8 @@ impl Dressing {
     }
 
     /// Takes the result of a solution. `name` must tell all that the solution holds.
-    pub fn of(solution: Arc<Solution>, name: &str) -> Self {
-        Self { order: solution.order, name: format!("#{name}"), solved: Some((solution, 0)) }
+    pub fn of(solution: Arc<dyn Solved>, name: &str) -> Self {
+        Self { order: solution.order(), name: format!("#{name}"), solved: Some((solution, 0)) }
     }
 
     /// Returns the same fields, displaced by their errors.
@@ -129,15 +146,14 @@ impl Dressing {
     pub(super) fn outline(&self, bare: Outline) -> Result<Outline> {
         refuse_several_orbitals(bare.orbitals)?;
         let sectors = if self.order == Order::Pairing { vec![vec![0, 1]] } else { vec![vec![0], vec![1]] };
-        let is_complex = bare.is_complex || self.solved.iter().any(|(own, state)| own.states[*state].is_complex());
+        let is_complex = bare.is_complex || self.solved.iter().any(|(own, state)| own.is_complex(*state));
         let (positions, entries_per_site) = (bare.positions.repeat(2), 2.0 * bare.entries_per_site + 4.0);
         Ok(Outline { orbitals: 2, sectors, positions, entries_per_site, is_complex, ..bare })
     }
 
     pub(super) fn on_graph(&self, bare: &Matrix) -> Matrix {
-        let state = self.solved.as_ref().map(|(solution, state)| &solution.states[*state]);
         dressed_matrix(bare, self.order, |site| {
-            state.map_or((0.0, c64::ZERO), |own| (own.level[site], own.order[site]))
+            self.solved.as_ref().map_or((0.0, c64::ZERO), |(solution, state)| solution.on_site(*state, site))
         })
     }
 }

@@ -163,7 +163,7 @@ impl ModelSpec {
 
     /// Says whether every second orbital is a hole, whose charge is opposite.
     pub fn has_holes(&self) -> bool {
-        self.mean_field.as_ref().is_some_and(|own| own.order == crate::mean_field::Order::Pairing)
+        self.mean_field.as_ref().is_some_and(|own| own.order == dressing::Order::Pairing)
     }
 
     fn without_disorder(&self, tiling: &Tiling) -> Result<Model> {

@@ -37,7 +37,6 @@ pub use compare::{Derived, Extent, Part};
 pub use gaps::tracking::SAME_FILLING;
 pub use given::Given;
 pub use needs::{Charge, Effort, Needs, Truncation};
-pub use thermal::THERMAL_REACH;
 pub use trace::Trace;
 
 use crate::mean_field::{Order, Solution};

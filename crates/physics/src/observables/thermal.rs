@@ -4,14 +4,13 @@
 use super::prelude::*;
 use super::split;
 use crate::measure::Nodes;
+use crate::measure::resolution::THERMAL_REACH;
 use crate::measure::resolution::{TOLERANCE, for_temperature};
 use crate::measure::{ANY_ORDER, SAME_LEVEL};
 use crate::reading::Shifted;
 use qcpipe_expr::fermi;
 use qcpipe_expr::keys::{fermi_level, fillings, temperature};
 
-/// The Fermi function is within 10⁻¹⁷ of 0 or 1 this many kT out.
-pub const THERMAL_REACH: f64 = 40.0;
 /// In a gap the count hardly moves, so the potential is the midpoint of where it is this close to its target.
 const COUNT_SLACK: f64 = 1e-4;
 /// The midpoint is rejected if its count misses the target by this share of the slack, as it does at a light doping.

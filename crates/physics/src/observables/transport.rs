@@ -7,7 +7,7 @@ use super::conductivity::{DEGENERATE, LEAST_SCALE, diagnose, kubo_factor};
 use super::dos::GAUSSIAN_REACH;
 use super::prelude::*;
 use super::split::{self, BySector, Per};
-use super::thermal::THERMAL_REACH;
+use crate::measure::resolution::THERMAL_REACH;
 use crate::measure::{Nodes, PairMeasure};
 use crate::numerics::Route;
 use crate::solver::Components;
